@@ -1,0 +1,81 @@
+"""The entry point: finds the command, and turns whatever ends it into a short message and an exit code."""
+
+import gc
+import os
+import signal
+import sys
+from contextlib import suppress
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from gcdna import GcdnaError, ParameterError, __version__
+
+_COMMANDS = ("encode", "decode", "simulate", "plan", "inspect", "inner", "fer", "density")
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return getattr(import_module(f".{cmd_name}", __package__), cmd_name) if cmd_name in _COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+            sys.stdout.flush()
+        except ParameterError as error:
+            _fail(str(error), 2)
+        except GcdnaError as error:
+            _fail(str(error), 1)
+        except BrokenPipeError:
+            raise SystemExit(_PIPE_CLOSED) from None
+        except KeyboardInterrupt:
+            raise SystemExit(_INTERRUPTED) from None
+        except OSError as error:
+            _fail(f"cannot write the output: {error.strerror or error}", 1)
+        except MemoryError:
+            _fail("out of memory; free some, or use fewer --threads", 1)
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    click.echo(f"Error: {message}", err=True)
+    raise SystemExit(code)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="gcdna")
+def gcdna() -> None:
+    """Store files in DNA, and get them back from a sequencer's reads.
+
+    \b
+    Example:
+      gcdna encode file.bin > oligos.fasta
+      gcdna simulate oligos.fasta | gcdna decode > file.out
+
+    Each command has its own --help. Exit codes: 0 success, 1 data that cannot be read or recovered, 2 wrong usage.
+    """
+
+
+def _terminated(number: int, frame: object) -> NoReturn:
+    raise SystemExit(128 + number)
+
+
+def main() -> NoReturn:
+    # gcdna does no linear algebra; idle BLAS threads and collections during numba's import only cost time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)
+    signal.signal(signal.SIGTERM, _terminated)
+    code = 0
+    try:
+        gcdna(prog_name="gcdna")
+    except SystemExit as stop:
+        code = int(stop.code or 0)
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError, AttributeError):
+            stream.flush()
+    # Everything is closed by now. A normal exit would wait for threads that are still in a kernel.
+    os._exit(code)

@@ -1,0 +1,119 @@
+"""Value types and option groups that several commands share."""
+
+import math
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from gcdna.channel.model import MIXES, PROFILES
+
+Decorator = Callable[[Any], Any]
+
+
+class Parsed(click.ParamType):
+    """A type made from a function that raises ValueError, and a phrase that says what it expects."""
+
+    def __init__(self, name: str, parse: Callable[[str], Any], expected: str) -> None:
+        self.name, self._parse, self._expected = name, parse, expected
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except ValueError:
+            self.fail(f"{value!r} is not {self._expected}", param, ctx)
+
+
+def _number(text: str) -> float:
+    if not math.isfinite(float(text)):
+        raise ValueError(text)
+    return float(text)
+
+
+def _rate(text: str) -> float:
+    value = round(_number(text[:-1]) / 100, 15) if text.endswith("%") else _number(text)
+    if not 0 <= value <= 1:
+        raise ValueError(text)
+    return value
+
+
+def _mix(text: str) -> tuple[float, float, float]:
+    substitution, deletion, insertion = MIXES.get(text) or (_number(part.rstrip("%")) for part in text.split(","))
+    return substitution, deletion, insertion
+
+
+def _percent_range(text: str) -> tuple[float, float]:
+    low, high = (_number(part.rstrip("%")) for part in text.split(":"))
+    return low, high
+
+
+def _sweep(parse: Callable[[str], float]) -> Callable[[str], tuple[float, ...]]:
+    def values(text: str) -> tuple[float, ...]:
+        if ":" not in text:
+            return tuple(map(parse, text.split(",")))
+        first, last, step = map(parse, text.split(":"))
+        if step <= 0 or not 0 <= (last - first) / step <= 1000:
+            raise ValueError(text)
+        return tuple(round(first + k * step, 12) for k in range(int((last - first) / step + 1e-6) + 1))
+
+    return values
+
+
+NUMBER = Parsed("number", _number, "a number")
+RATE = Parsed("rate", _rate, "a share between 0 and 1, such as 0.01 or 1%")
+MIX = Parsed("mix", _mix, "asymmetric, symmetric, or three shares as in SUB,DEL,INS")
+PERCENT_RANGE = Parsed("lo:hi", _percent_range, "two percentages, as in 40:60")
+RATES = Parsed("rates", _sweep(_rate), "a list such as 0.5%,1%, or FIRST:LAST:STEP with up to 1,000 steps")
+WHOLES = Parsed("numbers", _sweep(int), "a list such as 2,3,4, or FIRST:LAST:STEP with up to 1,000 steps")
+INPUT = click.Path(allow_dash=True, readable=False)
+
+
+def grouped(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def refuse_terminal_input(paths: tuple[str, ...]) -> None:
+    if not paths and sys.stdin.isatty():
+        raise click.UsageError("no input: give a path, or pipe data in (a lone - reads from the keyboard)")
+
+
+output = click.option("-o", "--output", metavar="OUT", help="Write here instead of to stdout.")
+quiet = click.option("-q", "--quiet", is_flag=True, help="No progress and no summary; only warnings and errors.")
+threads = click.option("--threads", type=click.IntRange(1, 1024), metavar="N", help="Threads to use.  [default: all cores]")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run the batches on this Dask cluster instead.")
+seed = click.option("--seed", type=click.IntRange(0), metavar="S", help="Makes the run repeatable.  [default: random]")
+mix = click.option(
+    "--mix", type=MIX, metavar="MIX",
+    help="Shares of the edits: asymmetric (53% substitutions, 45% deletions, 2% insertions), symmetric, or "
+    "SUB,DEL,INS.  [default: asymmetric]",
+)  # fmt: skip
+primers = click.option("--primers", metavar="FWD,REV", help="Both 5'->3' as ordered; an oligo is FWD + codeword + revcomp(REV).")
+paired = click.option("--paired", is_flag=True, help="Merge mates: give R1 and R2, a folder, or one interleaved file.")
+length = click.option("--length", type=int, metavar="N", help="Longest oligo allowed, primers included; up to 350.  [default: 150]")
+constraints = grouped(
+    primers,
+    click.option("--max-homopolymer", default=4, metavar="N", show_default=True, help="Longest run of one base."),
+    click.option("--gc", type=PERCENT_RANGE, default="40:60", show_default=True, help="GC content of the codeword, in percent."),
+    click.option("--avoid", multiple=True, metavar="MOTIF|ENZYME", help="Keep this off both strands. IUPAC codes work. Repeatable."),
+)  # fmt: skip
+channel = grouped(
+    click.option("--profile", type=click.Choice(list(PROFILES)), help="Start from a channel fitted to a real run; the options below change it."),
+    click.option("--edit-rate", type=RATE, metavar="P", help="Sequencing edits per base, as 0.01 or 1%.  [default: 1%]"),
+    mix,
+    click.option("--window", type=int, metavar="W", help="Confine a read's edits to W bases at a random place."),
+    click.option("--coverage", type=NUMBER, metavar="X", help="Mean reads per oligo; without --skew a whole X is exact.  [default: 1]"),
+    click.option("--skew", type=NUMBER, metavar="SIGMA", help="Log-normal abundance with this sigma, and Poisson reads."),
+    click.option("--dropout", type=RATE, metavar="F", help="Share of oligos lost outright."),
+    click.option("--both-strands/--one-strand", default=None, help="Reverse-complement half of the reads.  [default: one strand]"),
+    click.option("--synthesis-rate", type=RATE, metavar="P", help="Edits per base that all reads of a molecule share."),
+    click.option("--molecules", type=int, metavar="M", help="Distinct molecules of each oligo.  [default: 1]"),
+    click.option("--burst-share", type=RATE, metavar="F", help="Share of deletions that take several bases."),
+    click.option("--burst-length", type=NUMBER, metavar="L", help="Mean length of those.  [default: 4]"),
+    click.option("--read-spread", type=NUMBER, metavar="SIGMA", help="Log-normal spread of the edit rate among reads."),
+)  # fmt: skip

@@ -1,0 +1,57 @@
+"""GF(2^m) as tables of logarithms and powers of the generator 2."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import Array, helper, kernel, signed
+
+
+class Field(NamedTuple):
+    """`exp[log[a] + log[b]]` is a·b for all a and b: `log[0]` points into a run of zeros in `exp`."""
+
+    order: int  # of the multiplicative group, 2^m - 1
+    log: Array
+    exp: Array
+
+
+@kernel
+def _fill_powers(polynomial: int, powers: Array) -> None:
+    value = 1
+    for exponent in range(len(powers)):
+        powers[exponent] = value
+        value <<= 1
+        if value > len(powers):
+            value ^= polynomial
+
+
+@cache
+def field(polynomial: int) -> Field:
+    """The field of a primitive polynomial, given as its bits.
+
+    >>> int(field(0x11D).exp[8])
+    29
+    """
+    order = (1 << polynomial.bit_length() - 1) - 1
+    exp = np.zeros(4 * order + 1, np.uint16)
+    _fill_powers(polynomial, exp[:order])
+    exp[order : 2 * order] = exp[:order]
+    log = np.full(order + 1, 2 * order, np.uint32)
+    log[exp[:order]] = np.arange(order)
+    return Field(order, log, exp)
+
+
+def product(gf: Field, left: Array | int, right: Array | int) -> Array:
+    """Elementwise product, outside kernels."""
+    return gf.exp[gf.log[left] + gf.log[right]]
+
+
+@helper
+def times(gf: Field, left: int, right: int) -> int:
+    return signed(gf.exp[gf.log[np.uint32(left)] + gf.log[np.uint32(right)]])
+
+
+@helper
+def over(gf: Field, top: int, bottom: int) -> int:
+    return signed(gf.exp[gf.log[top] + gf.order - gf.log[bottom]])

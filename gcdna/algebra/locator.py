@@ -1,0 +1,58 @@
+"""Error locators: the shortest linear recurrence that syndromes obey."""
+
+from ..jit import Array, helper
+from .field import Field, over, times
+
+
+@helper
+def shortest_recurrence(gf: Field, rows: Array, count: int, limit: int, polynomials: Array, marks: Array) -> int:
+    """Find the shortest recurrence shared by the first `count` entries of every row.
+
+    Returns its length t, or -1 once that exceeds `limit`. Its coefficients, starting with 1, are left in
+    `polynomials[-1]`. With one row this is Berlekamp-Massey; with more it is the multi-sequence form of
+    Schmidt and Sidorenko (2006), which keeps one auxiliary polynomial per row. `polynomials` has two rows
+    more than `rows`, and `marks` has three entries per row: the auxiliary's step, length and discrepancy.
+    """
+    current = len(polynomials) - 1
+    saved = current - 1
+    polynomials[current, 0] = 1
+    for row in range(len(rows)):
+        polynomials[row, 0] = 0
+        marks[row, 0], marks[row, 1], marks[row, 2] = -1, 0, 1
+    length = 0
+    for step in range(count):
+        for row in range(len(rows)):
+            if step < length:
+                break
+            miss = rows[row, step]
+            for i in range(1, length + 1):
+                miss ^= times(gf, polynomials[current, i], rows[row, step - i])
+            if miss == 0:
+                continue
+            shift = step - marks[row, 0]
+            grown = shift + marks[row, 1]
+            if grown > limit:
+                return -1
+            if grown > length:
+                for i in range(length + 1):
+                    polynomials[saved, i] = polynomials[current, i]
+                for i in range(length + 1, grown + 1):
+                    polynomials[current, i] = 0
+            scale = over(gf, miss, marks[row, 2])
+            for i in range(marks[row, 1] + 1):
+                polynomials[current, i + shift] ^= times(gf, scale, polynomials[row, i])
+            if grown > length:
+                for i in range(length + 1):
+                    polynomials[row, i] = polynomials[saved, i]
+                marks[row, 0], marks[row, 1], marks[row, 2] = step, length, miss
+                length = grown
+    return length
+
+
+@helper
+def is_root(gf: Field, polynomials: Array, length: int, point: int) -> bool:
+    """Whether the recurrence just found has `point` as a characteristic root, which marks an error there."""
+    value = 1
+    for i in range(1, length + 1):
+        value = times(gf, value, point) ^ polynomials[len(polynomials) - 1, i]
+    return value == 0

@@ -1,0 +1,1 @@
+"""Theory, Monte Carlo experiments, planning and plots."""

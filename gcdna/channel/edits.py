@@ -1,0 +1,91 @@
+"""The edit channel of the paper (section IV-A), with deletion bursts, for any alphabet."""
+
+import math
+
+import numpy as np
+
+from ..bits import GOLDEN, mix
+from ..jit import Array, helper, kernel
+from ..sequences import Sequences
+from .model import Channel
+
+
+@helper
+def _uniform(state: Array) -> float:
+    """A number in (0, 1]."""
+    state[0] += GOLDEN
+    return (float(mix(state[0]) >> np.uint64(11)) + 1.0) / 2.0**53
+
+
+@helper
+def _below(state: Array, bound: int) -> int:
+    return min(int(_uniform(state) * bound), bound - 1)
+
+
+@helper
+def _failures(state: Array, chance: float) -> int:
+    """Trials before the first success."""
+    if chance >= 1:
+        return 0
+    return int(min(math.log(_uniform(state)) / math.log1p(-chance), 1e9)) if chance > 0 else 10**9
+
+
+@helper
+def _edit(word: Array, alphabet: int, window: int, rate: float, shape: Array, state: Array, out: Array) -> int:
+    """Write an edited copy of `word` and return its length. It jumps from one edit to the next."""
+    substitution, deletion, burst_share, burst_end = shape[0], shape[1], shape[2], shape[3]
+    first = _below(state, len(word) - window + 1) if window < len(word) else 0
+    stop = min(len(word), first + window)
+    taken, written = 0, 0
+    while True:
+        at = max(taken, first) + _failures(state, rate)
+        at = at if at < stop else len(word)
+        for i in range(at - taken):
+            out[written + i] = word[taken + i]
+        written += at - taken
+        if at == len(word):
+            return written
+        taken = at + 1
+        kind = _uniform(state)
+        if kind <= substitution:
+            out[written] = (word[at] + 1 + _below(state, alphabet - 1)) % alphabet
+            written += 1
+        elif kind > substitution + deletion:
+            out[written], out[written + 1] = _below(state, alphabet), word[at]
+            written += 2
+        elif _uniform(state) <= burst_share:
+            taken = min(stop, taken + 1 + _failures(state, burst_end))
+
+
+@kernel
+def _edit_all(
+    symbols: Array, offsets: Array, alphabet: int, window: int, rates: Array, shape: Array, seeds: Array,
+    out: Array, out_offsets: Array,
+) -> None:  # fmt: skip
+    for i in range(len(seeds)):
+        word, target = symbols[offsets[i] : offsets[i + 1]], out[out_offsets[i] :]
+        out_offsets[i + 1] = out_offsets[i] + _edit(word, alphabet, window, rates[i], shape, seeds[i : i + 1], target)
+
+
+def apply_edits(words: Sequences, channel: Channel, rates: Array, seeds: Array, alphabet: int = 4) -> Sequences:
+    """Edit word i at `rates[i]`, with the channel's mix, window and bursts. Equal seeds give equal edits."""
+    substitution, deletion, insertion = channel.mix
+    # A burst deletes several bases, so fewer must start for the rate of deleted bases to stay as asked.
+    starts = deletion / (1 + channel.burst_share * (channel.burst_length - 1))
+    events = substitution + starts + insertion
+    shape = np.array([substitution / events, starts / events, channel.burst_share, 1 / (channel.burst_length - 1)])
+    out, offsets = np.empty(2 * len(words.symbols), np.uint8), np.zeros(len(words) + 1, np.int64)
+    window, scaled = min(channel.window or 10**9, 10**9), rates * (events / sum(channel.mix))
+    _edit_all(words.symbols, words.offsets, alphabet, window, scaled, shape, seeds.astype(np.uint64), out, offsets)
+    return Sequences(out[: offsets[-1]], offsets)
+
+
+def transmit(words: Sequences, channel: Channel, rng: np.random.Generator, alphabet: int = 4) -> Sequences:
+    """One independent read of each word."""
+    rates = channel.edit_rate * unit_lognormal(rng, channel.read_spread, len(words))
+    return apply_edits(words, channel, rates, rng.integers(1 << 63, size=len(words)), alphabet)
+
+
+def unit_lognormal(rng: np.random.Generator, sigma: float, count: int) -> Array:
+    """Log-normal factors whose mean is 1."""
+    return rng.lognormal(-(sigma**2) / 2, sigma, count) if sigma else np.ones(count)

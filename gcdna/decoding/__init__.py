@@ -1,0 +1,1 @@
+"""From reads to the file: survey, rounds of inner decoding, vote, outer code, digest."""

@@ -1,0 +1,57 @@
+"""Learning the edit rates from the reads that decode easily.
+
+Whatever the decoder's reach, reads with one edit of a kind outnumber exact reads by n·P/(1 - P_edit). That
+ratio is blind to foreign reads and to hard ones.
+"""
+
+import numpy as np
+
+from ..channel.model import EditRates
+from ..inner.code import Code
+from ..inner.keys import decode_exact
+from ..inner.likelihood import LikelihoodDecoder
+from ..inner.suffix import CLEAR_LEAD, compare_strands
+from ..pool.geometry import SUFFIX_LENGTH
+from ..sequences import UNKNOWN, Sequences
+
+_FEWEST_EXACT = 10
+_LEAST_STRAY, _MOST_STRAY = 0.003, 0.5
+
+
+def _from_suffixes(code: Code, pieces: Sequences, whole_suffixes: int) -> EditRates:
+    """At high noise: the total from the share of whole suffixes, and the mix from the typical length."""
+    total = min(max(1 - ((whole_suffixes + 1) / (len(pieces) + 1)) ** (1 / SUFFIX_LENGTH), 0.01), 0.3)
+    shortfall = 1 - float(np.median(pieces.lengths)) / code.length if len(pieces) else 0.0
+    lean = min(max(shortfall / total, -0.5), 0.5)
+    return EditRates.of(total, (0.4, 0.3 + lean / 2, 0.3 - lean / 2))
+
+
+def learn_noise(code: Code, pieces: Sequences, budget: int) -> tuple[EditRates, float]:
+    """The rates, and the share of the pieces that they do not explain."""
+    if decode_exact(code, pieces).confidence.all():
+        return EditRates.of(0.002), _LEAST_STRAY
+    leads, _ = compare_strands(pieces)
+    pieces = pieces.take(np.arange(len(pieces)), leads < 0)
+    exact = decode_exact(code, pieces).confidence > 0
+    if exact.sum() < _FEWEST_EXACT:
+        return _from_suffixes(code, pieces, int(np.count_nonzero(abs(leads) == CLEAR_LEAD))), _LEAST_STRAY
+    decoder = LikelihoodDecoder(code, EditRates.of(0.005, (1, 1, 1)), budget)
+    counts = [_single_edits(decoder, pieces.take(~exact), shift) for shift in (0, -1, 1)]
+    odds = (np.array(counts) + 0.5) / (exact.sum() * code.length)
+    rates = EditRates(*(odds / (1 + odds.sum())).tolist())
+    explained = exact.sum() / (1 - rates.total) ** code.length
+    return rates, float(np.clip(1 - explained / len(pieces), _LEAST_STRAY, _MOST_STRAY))
+
+
+def _single_edits(decoder: LikelihoodDecoder, pieces: Sequences, shift: int) -> int:
+    """How many pieces with Δ = `shift` share all but one edit with their codeword, as a prefix and a suffix."""
+    group = pieces.take(pieces.lengths == decoder.code.length + shift)
+    if not len(group):
+        return 0
+    messages, confidence = decoder.decode(group)
+    reads, words = group.symbols.reshape(len(group), -1), decoder.code.encode(messages)
+    width = min(reads.shape[1], words.shape[1])
+    ahead = np.cumprod(reads[:, :width] == words[:, :width], axis=1).sum(axis=1)
+    behind = np.cumprod(reads[:, : -width - 1 : -1] == words[:, : -width - 1 : -1], axis=1).sum(axis=1)
+    single = (ahead + behind >= width - (shift == 0)) & (reads != UNKNOWN).all(axis=1)
+    return int(np.count_nonzero(single & (confidence > 0)))

@@ -1,0 +1,55 @@
+"""What is known of a file that cannot be recovered whole."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import RecoveryError
+from ..jit import Array
+from ..outer.code import to_bytes
+from .blocks import Assembly, vote
+from .store import blocks_per_group
+
+_STATES = ("confirmed", "unverified", "missing")
+_CONFIRMED, _UNVERIFIED, _MISSING = range(3)
+_LEAST_SHARE = 1e-3
+
+
+class Gap(NamedTuple):
+    """Bytes `start` up to `stop`. Missing ones are written as zeros; unverified ones come straight from reads."""
+
+    start: int
+    stop: int
+    state: str
+
+
+def _block(assembly: Assembly, number: int) -> tuple[Array, Array]:
+    """Its bytes and the state of each. A byte is known only if every fragment that it overlaps is."""
+    geometry = assembly.geometry
+    fragments, known = np.zeros((2, geometry.data, geometry.columns), np.uint16)
+    if assembly.is_confirmed(number):
+        return assembly.content(number), np.full(geometry.block_bytes, _CONFIRMED)
+    if number in assembly.blocks:
+        points, received, reads, leads = vote(dict(assembly.records(number // blocks_per_group(geometry)))[number])
+        usable = (points < geometry.data) & (reads > 0) & (leads > 0)
+        fragments[points[usable]], known[points[usable]] = received[usable], 0x3FFF
+    whole = to_bytes(known) == 0xFF
+    return to_bytes(fragments) * whole, np.where(whole, _UNVERIFIED, _MISSING)
+
+
+def salvage(assembly: Assembly, gaps: list[Gap]) -> Iterator[memoryview]:
+    """The file at its full size. The spans that the outer code does not confirm are appended to `gaps`."""
+    geometry = assembly.geometry
+    if sum(block.found for block in assembly.blocks.values()) < _LEAST_SHARE * geometry.blocks * geometry.data:
+        raise RecoveryError(f"under {_LEAST_SHARE:.1%} of the file is known, so nothing was salvaged; sequence more")
+    for start in range(0, geometry.size, geometry.block_bytes):
+        content, states = (part[: geometry.size - start] for part in _block(assembly, start // geometry.block_bytes))
+        edges = [0, *(np.flatnonzero(np.diff(states)) + 1).tolist(), len(states)]
+        for first, stop in zip(edges, edges[1:], strict=False):
+            gap = Gap(start + first, start + stop, _STATES[states[first]])
+            if gaps and gaps[-1].stop == gap.start and gaps[-1].state == gap.state:
+                gaps[-1] = gaps[-1]._replace(stop=gap.stop)
+            elif states[first] != _CONFIRMED:
+                gaps.append(gap)
+        yield content.data

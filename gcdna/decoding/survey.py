@@ -1,0 +1,104 @@
+"""What a sample of the reads shows: whether they are ours, the inner code's shape, and how to trim them."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..events import Listener
+from ..inner.code import Code
+from ..inner.keys import decode_exact
+from ..pool.geometry import LONGEST_OLIGO
+from ..pool.primers import Primers
+from ..pool.shape import Shape, exact_shapes
+from ..reads.anchors import Anchors, beyond_chance, find_anchors
+from ..reads.ends import Flanks, infer_flanks
+from ..reads.trim import Trimmer, cut_at_flanks
+from ..sequences import Sequences, reverse_complement
+
+_ANCHORS_TRIED = (500, 8000)
+_ENOUGH_CODEWORDS = 40
+_SECOND_POOL_SHARE = 0.3
+PICK_ONE = "pick one with --primers FWD,REV, or sequence them apart"
+
+
+class Survey(NamedTuple):
+    code: Code | None  # None if no read is clean enough to show it
+    trimmer: Trimmer
+
+
+def _spread(anchors: Anchors, most: int) -> Anchors:
+    return anchors.where(np.arange(0, len(anchors.owners), 1 + len(anchors.owners) // most))
+
+
+def _shapes(reads: Sequences, anchors: Anchors) -> tuple[list[Shape], Anchors]:
+    """The shapes, and the anchors that were tried for them."""
+    for most in _ANCHORS_TRIED:
+        tried = _spread(anchors, most)
+        shapes = exact_shapes(tried.cut(reads, LONGEST_OLIGO, 0), np.ascontiguousarray(tried.words))
+        if len(tried.owners) == len(anchors.owners) or (shapes and shapes[0].codewords >= _ENOUGH_CODEWORDS):
+            break
+    return shapes, tried
+
+
+def _one_code(shapes: list[Shape], listener: Listener) -> Code | None:
+    if len(shapes) > 1:
+        first, second = (f"{code.length}-nt codewords with {code.guess_parities} guess parities" for code, _ in shapes[:2])
+        if shapes[1].codewords >= max(3, _SECOND_POOL_SHARE * shapes[0].codewords):
+            raise InputError(f"the reads hold two gcdna pools, one of {first} and one of {second}; {PICK_ONE}")
+        listener.warn(f"ignored a trace of another pool, of {second}")
+    return shapes[0].code if shapes else None
+
+
+def find_code(reads: Sequences, listener: Listener) -> Code | None:
+    return _one_code(_shapes(reads, find_anchors(reads))[0], listener)
+
+
+def _given_primers(sample: Sequences, anchors: Anchors, primers: Primers, listener: Listener) -> Trimmer | None:
+    """A trimmer for the user's primers; None if the reads were trimmed already."""
+    flanks = Flanks(primers.forward, primers.tail)
+    anchored = sample.take(np.unique(anchors.owners))
+    pieces, framed = cut_at_flanks(anchored, flanks, 0)
+    # A piece counts only if its primers lie right beside the codeword, on both sides or at the read's end.
+    inside = find_anchors(pieces)
+    fitting = np.count_nonzero(pieces.lengths[inside.owners] - inside.ends <= 2)
+    if fitting >= max(2, 0.002 * len(anchored)) and beyond_chance(pieces, inside):
+        return Trimmer(flanks, exclusive=True)
+    left, right = infer_flanks(sample, anchors)
+    if left and right and left[-8:] != reverse_complement(right)[-8:]:
+        raise InputError(
+            f"no reads carry the given primers; the reads' own end in {left} and {reverse_complement(right)}. "
+            "Check --primers, or leave it out"
+        )
+    listener.warn("the reads do not carry the given primers, and seem to be trimmed already")
+    return None
+
+
+def survey(sample: Sequences, primers: Primers, listener: Listener) -> Survey:
+    anchors = find_anchors(sample)
+    trimmer = _given_primers(sample, anchors, primers, listener) if primers.length and len(anchors.owners) else None
+    if trimmer is not None:
+        sample = trimmer.cut(sample)[0]
+        anchors = find_anchors(sample)
+    shapes, tried = _shapes(sample, anchors)
+    code = _one_code(shapes, listener)
+    if code is None and not beyond_chance(sample, anchors):
+        raise InputError(
+            "these sequences are not a gcdna pool: they do not end in its check words; check that this is the right "
+            "file, and use --paired if the oligos are longer than the reads"
+        )
+    if trimmer is not None:
+        return Survey(code, replace(trimmer, typical=code.length if code else int(np.median(sample.lengths))))
+    trimmer = Trimmer(infer_flanks(sample, anchors))
+    if code is None:
+        pieces, _ = trimmer.cut(sample.take(anchors.owners))
+        return Survey(None, replace(trimmer, typical=int(np.median(pieces.lengths)) if len(pieces) else 0))
+    trimmer = replace(trimmer, typical=code.length)
+    # If trimming lays bare too few of the codewords that the anchors found, something unknown flanks them.
+    pieces, _ = trimmer.cut(sample.take(tried.owners))
+    flipped = pieces.take(np.arange(len(pieces)), np.ones(len(pieces), np.bool_))
+    bare = decode_exact(code, pieces).confidence.sum() + decode_exact(code, flipped).confidence.sum()
+    if bare < 0.7 * shapes[0].codewords:
+        trimmer = Trimmer(Flanks(), code.length, open_start=True)
+    return Survey(code, trimmer)

@@ -1,0 +1,90 @@
+"""One interface for running batches: on threads, or on a Dask cluster."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+from .errors import GcdnaError, ParameterError
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Executor:
+    """`submit(function, job)` returns a future. Jobs must be pure, since a cluster may run one twice."""
+
+    submit: Callable[..., Any]
+    workers: int
+
+    def map(self, function: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
+        """Results in the order of the jobs. Few jobs are in flight at once, which bounds memory."""
+        running: deque[Any] = deque()
+        try:
+            for job in jobs:
+                running.append(self.submit(function, job))
+                if len(running) > 2 * self.workers:
+                    yield running.popleft().result()
+            while running:
+                yield running.popleft().result()
+        finally:
+            for future in running:
+                future.cancel()
+
+
+@dataclass(frozen=True)
+class _Deferred:
+    """A future that runs when it is asked for its result."""
+
+    function: Callable[[Any], Any]
+    job: Any
+
+    def result(self) -> Any:
+        return self.function(self.job)
+
+    def cancel(self) -> None:
+        """Nothing has started, so there is nothing to stop."""
+
+
+SERIAL = Executor(_Deferred, 0)
+
+
+@contextmanager
+def open_executor(threads: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
+    """Threads, one per core unless told, or the Dask cluster at `scheduler`."""
+    if threads is not None and threads < 1:
+        raise ParameterError("the number of threads must be 1 or more")
+    threads = threads or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    if scheduler is not None:
+        with _connect(scheduler) as client:
+            yield Executor(partial(client.submit, pure=False), max(2, sum(client.nthreads().values())))
+    elif threads == 1:
+        yield SERIAL
+    else:
+        pool = ThreadPoolExecutor(threads)
+        try:
+            yield Executor(pool.submit, threads)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _connect(scheduler: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ParameterError("--scheduler needs Dask: install gcdna with its extra, pip install '.[cluster]'") from None
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise GcdnaError(f"no Dask scheduler answers at {scheduler} ({error}); check the address") from None
+    try:
+        client.wait_for_workers(1, timeout=60)
+    except TimeoutError:
+        client.close()
+        raise GcdnaError(f"the cluster at {scheduler} has no workers; start one with `dask worker`") from None
+    return client

@@ -1,0 +1,157 @@
+"""The GC+ code and its encoder (section III-A of the paper)."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import reedsolo
+
+from ..algebra.field import Field, field, product
+from ..errors import ParameterError
+from ..jit import Array, helper, kernel
+from .protection import Layout, Protection, Sld, pack, unpack
+
+MAX_MESSAGE_BITS = 65_536
+MAX_PARITY_BITS = 1024
+# Guess parities of the codes that the paper's last figure names.
+NAMED_CODES = dict(zip("ABCDEF", range(2, 8), strict=True))
+
+
+@dataclass(frozen=True)
+class Code:
+    """A message of `message_bits` (k), cut into segments of `segment_bits` (ℓ), with `guess_parities` (c1) and
+    `check_parities` (c2) of a Reed-Solomon code. The defaults are the paper's DNA code.
+
+    >>> Code().length, Code(140, 7, alphabet="binary").length
+    (128, 216)
+    """
+
+    message_bits: int = 168
+    segment_bits: int = 8
+    guess_parities: int = 8
+    check_parities: int = 1
+    protection: Protection = Sld()
+    alphabet: str = "dna"
+
+    def __post_init__(self) -> None:
+        if not 3 <= self.segment_bits <= 16:
+            raise ParameterError("a segment has 3 to 16 bits")
+        if not 1 <= self.message_bits <= MAX_MESSAGE_BITS:
+            raise ParameterError(f"a message has 1 to {MAX_MESSAGE_BITS:,} bits")
+        if self.alphabet == "dna" and (self.segment_bits % 2 or self.message_bits % 2):
+            raise ParameterError("a base holds two bits, so DNA needs an even number of segment bits and message bits")
+        if self.guess_parities < 0 or self.check_parities < 1 or self.parity_bits > MAX_PARITY_BITS:
+            raise ParameterError(
+                f"a code needs 0 or more guess parities, 1 or more check parities, and at most {MAX_PARITY_BITS} "
+                "parity bits in all"
+            )
+        if self.segments + self.check_parities >= 1 << self.segment_bits:
+            raise ParameterError(
+                f"the field is too small: {self.segment_bits}-bit segments allow {(1 << self.segment_bits) - 1} "
+                f"segments, parities included, and this code has {self.segments + self.check_parities}; "
+                "use longer segments"
+            )
+        self.protection.added(self.layout)
+
+    @property
+    def symbol_bits(self) -> int:
+        return 2 if self.alphabet == "dna" else 1
+
+    @property
+    def segment_length(self) -> int:
+        return self.segment_bits // self.symbol_bits
+
+    @property
+    def message_segments(self) -> int:
+        """K."""
+        return -(-self.message_bits // self.segment_bits)
+
+    @property
+    def segments(self) -> int:
+        """N′: the segments of the body, which is the message and the guess parities."""
+        return self.message_segments + self.guess_parities
+
+    @property
+    def parities(self) -> int:
+        return self.guess_parities + self.check_parities
+
+    @property
+    def parity_bits(self) -> int:
+        return self.parities * self.segment_bits
+
+    @property
+    def layout(self) -> Layout:
+        guess, check = self.guess_parities * self.segment_length, self.check_parities * self.segment_length
+        return Layout(self.symbol_bits, self.message_bits // self.symbol_bits, guess, check)
+
+    @property
+    def body_length(self) -> int:
+        return self.layout.message + self.layout.guess
+
+    @property
+    def length(self) -> int:
+        """n, in symbols."""
+        return self.body_length + self.layout.check + self.protection.added(self.layout)
+
+    @property
+    def field(self) -> Field:
+        return field(_polynomial(self.segment_bits))
+
+    def encode(self, messages: Array) -> Array:
+        """Rows of message symbols to rows of codeword symbols."""
+        layout = self.layout
+        plain = np.empty((len(messages), self.body_length + layout.check), np.uint8)
+        plain[:, : layout.message] = messages
+        _append_all_parities(parity_table(self), self.symbol_bits, plain)
+        return self.protection.protect(layout, plain)
+
+
+@lru_cache
+def _polynomial(bits: int) -> int:
+    """The primitive polynomial that reedsolo's RSCodec picks."""
+    return 0x11D if bits == 8 else int(reedsolo.find_prime_polys(2, bits, fast_primes=True, single=True))
+
+
+@lru_cache(64)
+def parity_symbols(code: Code) -> Array:
+    """At [j, v]: the parities, as symbols, of the message that is zero but for the symbol v at position j."""
+    gf, count = code.field, code.parities
+    generator = np.ones(1, np.uint16)
+    for root in gf.exp[:count]:
+        generator = np.append(generator, 0) ^ np.append(0, product(gf, generator, root))
+    remainders = [generator[1:]]  # of x^c, x^(c+1), ...: the parities of a 1 in the last, second last, ... segment
+    for _ in range(code.message_segments - 1):
+        remainders.append(np.append(remainders[-1][1:], 0) ^ product(gf, generator[1:], remainders[-1][0]))
+    positions = np.arange(code.layout.message)
+    segments = positions // code.segment_length
+    later = np.minimum((segments + 1) * code.segment_length, len(positions)) - 1 - positions
+    values = np.arange(1 << code.symbol_bits) << (later * code.symbol_bits)[:, None]
+    parities = product(gf, values[:, :, None], np.array(remainders[::-1])[segments, None, :])
+    return unpack(parities, code.segment_length, code.symbol_bits).reshape(*values.shape, -1)
+
+
+@lru_cache(64)
+def parity_table(code: Code) -> Array:
+    """`parity_symbols` packed 62 bits to a word, at [word, j, v]. The code is linear, so parities are XORs of it."""
+    symbols, step = parity_symbols(code), 62 // code.symbol_bits
+    return np.stack([pack(symbols[..., at : at + step], code.symbol_bits) for at in range(0, symbols.shape[2], step)])
+
+
+@helper
+def append_parities(table: Array, symbol_bits: int, word: Array) -> None:
+    """Fill the rest of `word` with the parities of the message at its start."""
+    step = 62 // symbol_bits
+    for part in range(len(table)):
+        packed = 0
+        for j in range(table.shape[1]):
+            packed ^= table[part, j, word[j]]
+        first = table.shape[1] + part * step
+        for i in range(min(first + step, len(word)) - 1, first - 1, -1):
+            word[i] = packed & (1 << symbol_bits) - 1
+            packed >>= symbol_bits
+
+
+@kernel
+def _append_all_parities(table: Array, symbol_bits: int, words: Array) -> None:
+    for i in range(len(words)):
+        append_parities(table, symbol_bits, words[i])

@@ -1,0 +1,168 @@
+"""The three ways to protect the parities (the function f of section III-E), and how each is read back.
+
+Everything here counts in channel symbols: bits for the binary code, bases for DNA.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import ParameterError
+from ..jit import Array, kernel
+from ..sequences import Sequences
+from .codebook import codebook, suffix_distance
+
+# Check bits, by bits per symbol: the shortest length at which the greedy search reaches distance 5.
+_SLD_LENGTHS = {1: {3: 14, 4: 15, 5: 17, 6: 19, 7: 20, 8: 22, 9: 23}, 2: {4: 9, 6: 11, 8: 12}}
+
+
+class Layout(NamedTuple):
+    """Lengths, in symbols, of the parts of a codeword before protection."""
+
+    symbol_bits: int
+    message: int
+    guess: int
+    check: int
+
+
+class Received(NamedTuple):
+    """Reads made ready for guess-and-check. A read has one row of `checks` for each candidate."""
+
+    bodies: Sequences  # each starts with the message and the guess parities
+    owners: Array
+    checks: Array
+    intact: Array  # mask of the reads whose message is known to be untouched
+
+
+def pack(rows: Array, symbol_bits: int) -> Array:
+    """Each row of symbols as an integer, first symbol most significant."""
+    return rows.astype(np.int64) @ (1 << symbol_bits * np.arange(rows.shape[-1])[::-1])
+
+
+def unpack(values: Array, length: int, symbol_bits: int) -> Array:
+    shifts = symbol_bits * np.arange(length)[::-1]
+    return (values[..., None] >> shifts & (1 << symbol_bits) - 1).astype(np.uint8)
+
+
+def _tails(reads: Sequences, length: int) -> Array:
+    """The last symbols of each read, as rows. An unknown base counts as A."""
+    return reads.cut(reads.offsets[1:] - length, reads.offsets[1:]).symbols.reshape(-1, length) & 3
+
+
+@kernel
+def _nearest_words(tails: Array, words: Array, length: int, symbol_bits: int, distances: Array) -> None:
+    for i in range(len(tails)):
+        for j in range(len(words)):
+            distances[i, j] = suffix_distance(tails[i], words[j], length, symbol_bits)
+
+
+@dataclass(frozen=True)
+class Sld:
+    """The check parities become one word of a codebook with the given suffix-SLD."""
+
+    length: int | None = None
+    distance: int = 5
+
+    def added(self, layout: Layout) -> int:
+        bits = layout.check * layout.symbol_bits
+        length = self.length or _SLD_LENGTHS[layout.symbol_bits].get(bits)
+        if length is None:
+            raise ParameterError(
+                f"an SLD codebook for {bits} check bits is too large a search: "
+                "use fewer or shorter check parities, or protect them with repetition:T"
+            )
+        return length - layout.check
+
+    def words(self, layout: Layout) -> Array:
+        length = layout.check + self.added(layout)
+        return codebook(layout.symbol_bits, length, layout.check * layout.symbol_bits, self.distance)
+
+    def protect(self, layout: Layout, plain: Array) -> Array:
+        suffixes = self.words(layout)[pack(plain[:, -layout.check :], layout.symbol_bits)]
+        return np.hstack([plain[:, : -layout.check], suffixes])
+
+    def receive(self, layout: Layout, reads: Sequences) -> Received:
+        """Minimum-distance decoding. The distance is not a metric, so words can tie: all of those are kept."""
+        words = self.words(layout)
+        packed, tails = pack(words, layout.symbol_bits), pack(_tails(reads, words.shape[1]), layout.symbol_bits)
+        nearest = np.minimum(np.searchsorted(packed, tails), len(packed) - 1)
+        exact = packed[nearest] == tails
+        distances = np.empty((np.count_nonzero(~exact), len(words)), np.int8)
+        _nearest_words(tails[~exact], packed, words.shape[1], layout.symbol_bits, distances)
+        rows, tied = np.nonzero(distances == distances.min(axis=1, keepdims=True))
+        owners = np.concatenate([np.flatnonzero(exact), np.flatnonzero(~exact)[rows]])
+        checks = unpack(np.concatenate([nearest[exact], tied]), layout.check, layout.symbol_bits)
+        return Received(reads, owners, checks, np.zeros(len(reads), np.bool_))
+
+
+@dataclass(frozen=True)
+class Repetition:
+    """Each symbol of the check parities is sent `times` times (t), and read back by a vote in fixed windows."""
+
+    times: int
+
+    def added(self, layout: Layout) -> int:
+        return (self.times - 1) * layout.check
+
+    def words(self, layout: Layout) -> Array:
+        values = np.arange(1 << layout.check * layout.symbol_bits)
+        return unpack(values, layout.check, layout.symbol_bits).repeat(self.times, axis=1)
+
+    def protect(self, layout: Layout, plain: Array) -> Array:
+        return np.hstack([plain[:, : -layout.check], plain[:, -layout.check :].repeat(self.times, axis=1)])
+
+    def receive(self, layout: Layout, reads: Sequences) -> Received:
+        windows = _tails(reads, self.times * layout.check).reshape(len(reads), layout.check, self.times)
+        votes = np.stack([(windows == symbol).sum(axis=2) for symbol in range(1 << layout.symbol_bits)])
+        checks = votes.argmax(axis=0).astype(np.uint8)
+        return Received(reads, np.arange(len(reads)), checks, np.zeros(len(reads), np.bool_))
+
+
+@dataclass(frozen=True)
+class Buffer:
+    """Three runs between message and parities, so that edits within `window` symbols (w) cannot reach both."""
+
+    window: int
+
+    def symbols(self, layout: Layout) -> Array:
+        run = self.window * layout.symbol_bits + 1
+        bits = np.repeat([1, 0, 1], [run, run, run + layout.symbol_bits - 1])
+        return pack(bits.reshape(-1, layout.symbol_bits), 1).astype(np.uint8)
+
+    def added(self, layout: Layout) -> int:
+        return len(self.symbols(layout))
+
+    def protect(self, layout: Layout, plain: Array) -> Array:
+        buffers = np.tile(self.symbols(layout), (len(plain), 1))
+        return np.hstack([plain[:, : layout.message], buffers, plain[:, layout.message :]])
+
+    def receive(self, layout: Layout, reads: Sequences) -> Received:
+        """Edits that reach the message spare all but the buffer's first w - 1 symbols, counted from the end."""
+        buffer, parities = self.symbols(layout), layout.guess + layout.check
+        tails = _tails(reads, len(buffer) + parities)
+        spared = (tails[:, self.window - 1 : len(buffer)] == buffer[self.window - 1 :]).all(axis=1)
+        shifted = reads.lengths != layout.message + len(buffer) + parities
+        ends = reads.offsets[1:]
+        starts = np.column_stack([reads.offsets[:-1], ends - parities]).ravel()
+        halves = reads.cut(starts, np.column_stack([ends - tails.shape[1], ends]).ravel())
+        bodies = Sequences(halves.symbols, halves.offsets[::2].copy())
+        intact = shifted & ~spared & (reads.lengths >= layout.message)
+        return Received(bodies, np.arange(len(reads)), tails[:, -layout.check :], intact)
+
+
+Protection = Sld | Repetition | Buffer
+
+
+def parse_protection(text: str) -> Protection:
+    """
+    >>> parse_protection("repetition:3"), parse_protection("sld:9,3")
+    (Repetition(times=3), Sld(length=9, distance=3))
+    """
+    match = re.fullmatch(r"(sld)(?::(\d{1,3})(?:,(\d{1,2}))?)?|(repetition|buffer):(\d{1,3})", text, re.ASCII)
+    kind, *digits = [part for part in match.groups() if part] if match else [""]
+    numbers = [int(part) for part in digits]
+    if not kind or 0 in numbers:
+        raise ParameterError(f"{text!r} is no protection; use sld, sld:LENGTH,DISTANCE, repetition:T or buffer:W")
+    return Sld(*numbers) if kind == "sld" else Repetition(*numbers) if kind == "repetition" else Buffer(*numbers)

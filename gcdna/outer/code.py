@@ -1,0 +1,45 @@
+"""The outer code. Each column of 14-bit symbols is a polynomial, and fragment i is its value at the point i.
+
+The data fragments are the first points, so the code is systematic. A parity fragment does not depend on how
+many others there are, so any can be left out and more can be added.
+"""
+
+import numpy as np
+
+from ..algebra.fft import interpolate
+from ..jit import Array, kernel
+
+SYMBOL_BITS = 14
+POINTS = 1 << SYMBOL_BITS
+POLYNOMIAL = 0x402B
+
+
+def extend(data: Array, span: int) -> Array:
+    """The first `span` fragments of the codeword that starts with the rows of `data`."""
+    return interpolate(POLYNOMIAL, np.arange(len(data)), data, span)
+
+
+@kernel
+def regroup(source: Array, source_bits: int, target: Array, target_bits: int) -> None:
+    """Recut a stream of bits, most significant first. Zeros follow the end of the source."""
+    held, count, taken = 0, 0, 0
+    for i in range(len(target)):
+        while count < target_bits:
+            held = held << source_bits | (source[taken] if taken < len(source) else 0)
+            count += source_bits
+            taken += 1
+        count -= target_bits
+        target[i] = held >> count
+        held &= (1 << count) - 1
+
+
+def to_fragments(data: Array, count: int, columns: int) -> Array:
+    fragments = np.empty((count, columns), np.uint16)
+    regroup(data, 8, fragments.reshape(-1), SYMBOL_BITS)
+    return fragments
+
+
+def to_bytes(fragments: Array) -> Array:
+    data = np.empty(fragments.size * SYMBOL_BITS // 8, np.uint8)
+    regroup(fragments.reshape(-1), SYMBOL_BITS, data, 8)
+    return data

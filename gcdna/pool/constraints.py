@@ -1,0 +1,123 @@
+"""What every oligo must meet: run length, GC content and forbidden motifs."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import ParameterError
+from ..jit import Array, helper, kernel
+from ..sequences import reverse_complement, to_codes
+from .primers import Primers
+
+MAX_MOTIF = 62
+_IUPAC = {
+    "A": "A", "C": "C", "G": "G", "T": "T", "R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC",
+    "B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG", "N": "ACGT",
+}  # fmt: skip
+_STARTS, _ENDS = 4, 5
+
+
+class Screen(NamedTuple):
+    """Motifs laid side by side in words, for shift-and matching (Baeza-Yates and Gonnet, 1992)."""
+
+    motifs: Array  # per word: the positions that allow each base, then the motifs' first and last positions
+    codeword_start: int
+    codeword_stop: int
+    fewest_strong: int  # G or C in the codeword
+    most_strong: int
+
+
+@helper
+def passes(screen: Screen, oligo: Array) -> bool:
+    for word in screen.motifs:
+        state, starts, ends = 0, word[_STARTS], word[_ENDS]
+        for i in range(len(oligo)):
+            state = (state << 1 | starts) & word[oligo[i]]
+            if state & ends:
+                return False
+    codeword, strong = oligo[screen.codeword_start : screen.codeword_stop], 0
+    for i in range(len(codeword)):
+        strong += (codeword[i] ^ codeword[i] >> 1) & 1
+    return screen.fewest_strong <= strong <= screen.most_strong
+
+
+@kernel
+def _screen_rows(screen: Screen, oligos: Array, verdicts: Array) -> None:
+    for i in range(len(oligos)):
+        verdicts[i] = passes(screen, oligos[i])
+
+
+def passing(screen: Screen, oligos: Array) -> Array:
+    verdicts = np.zeros(len(oligos), np.bool_)
+    _screen_rows(screen, oligos, verdicts)
+    return verdicts
+
+
+def _motif_words(motifs: list[str]) -> Array:
+    words: list[list[int]] = []
+    used = MAX_MOTIF
+    for motif in motifs:
+        if used + len(motif) > MAX_MOTIF:
+            words.append([0] * 6)
+            used = 0
+        for at, letter in enumerate(motif, used):
+            for base in _IUPAC[letter]:
+                words[-1]["ACGT".index(base)] |= 1 << at
+        words[-1][_STARTS] |= 1 << used
+        used += len(motif)
+        words[-1][_ENDS] |= 1 << used - 1
+    return np.array(words, np.int64).reshape(-1, 6)
+
+
+def _sites(name: str) -> list[str]:
+    """A motif as it stands, or an enzyme's recognition sites."""
+    motif = name.strip().upper().replace("U", "T")
+    if motif and set(motif) <= set(_IUPAC):
+        if len(motif) > MAX_MOTIF:
+            raise ParameterError(f"a motif to avoid has at most {MAX_MOTIF} bases; give a part of it")
+        return [motif]
+    from Bio.Restriction.Restriction_Dictionary import rest_dict
+
+    for enzyme, facts in rest_dict.items():
+        if enzyme.lower() == name.strip().lower():
+            return str(facts["site"]).split("|")
+    raise ParameterError(f"{name!r} is neither a motif in IUPAC codes nor a known restriction enzyme, such as EcoRI")
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """Runs and motifs count over the whole oligo and on both strands; GC, in percent, over the codeword."""
+
+    max_homopolymer: int = 4
+    gc: tuple[float, float] = (40.0, 60.0)
+    avoid: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.max_homopolymer < 1:
+            raise ParameterError("the longest run allowed must be 1 or more")
+        if not 0 <= self.gc[0] <= self.gc[1] <= 100:
+            raise ParameterError("GC bounds are two percentages, the lower first, as in 40:60")
+
+    def rules(self) -> dict[str, list[str]]:
+        """The forbidden motifs, by how an error message names them."""
+        run = min(self.max_homopolymer + 1, MAX_MOTIF)
+        rules = {f"a run longer than {self.max_homopolymer}": [base * run for base in "ACGT"]}
+        for name in self.avoid:
+            sites = _sites(name)
+            rules[f"the avoided {name}"] = sorted({*sites, *map(reverse_complement, sites)})
+        return rules
+
+    def check_primers(self, primers: Primers) -> None:
+        for rule, motifs in self.rules().items() if primers.length else ():
+            for name, primer in zip(("forward", "reverse"), primers, strict=True):
+                if not passing(Screen(_motif_words(motifs), 0, 0, 0, 0), to_codes(primer)[None])[0]:
+                    raise ParameterError(
+                        f"the {name} primer {primer} itself holds {rule}; choose another primer, or relax the constraint"
+                    )
+
+    def screen(self, primers: Primers, length: int) -> Screen:
+        words = _motif_words([motif for motifs in self.rules().values() for motif in motifs])
+        fewest, most = math.ceil(self.gc[0] * length / 100 - 1e-9), math.floor(self.gc[1] * length / 100 + 1e-9)
+        return Screen(words, len(primers.forward), len(primers.forward) + length, fewest, most)

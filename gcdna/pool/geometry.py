@@ -1,0 +1,92 @@
+"""The numbers that fix a pool: the inner code's shape, and how the file is cut into blocks and fragments."""
+
+import math
+from dataclasses import dataclass
+
+from ..inner.code import Code
+from ..outer.code import SYMBOL_BITS
+
+SEED_BITS = 4
+BASE_HEADER_BITS = SEED_BITS + SYMBOL_BITS
+MAX_HEADER_BITS = 62
+DIGEST_BYTES = 32
+SUFFIX_LENGTH = 12
+SHORTEST_CODEWORD, LONGEST_OLIGO = 74, 350
+MIN_MESSAGE_BITS = 64
+MAX_GUESS_PARITIES = 24
+MAX_FILE_BYTES = 1 << 44
+
+
+def message_bits(length: int, guess_parities: int) -> int:
+    return 2 * (length - SUFFIX_LENGTH) - 8 * guess_parities
+
+
+def pool_code(length: int, guess_parities: int) -> Code:
+    """
+    >>> pool_code(128, 8) == Code()
+    True
+    """
+    return Code(message_bits(length, guess_parities), guess_parities=guess_parities)
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """What the descriptor records. All blocks are alike."""
+
+    size: int  # of the file, in bytes
+    columns: int  # 14-bit symbols in a fragment
+    data: int  # data fragments in a block
+    parity: int  # oligos in a block beyond that number
+    span: int  # every fragment's index is below this
+    key: int
+
+    @property
+    def fragment_bits(self) -> int:
+        return self.columns * SYMBOL_BITS
+
+    @property
+    def block_bytes(self) -> int:
+        return self.data * self.fragment_bits // 8
+
+    @property
+    def blocks(self) -> int:
+        return -(-(self.size + DIGEST_BYTES) // self.block_bytes)
+
+    @property
+    def block_oligos(self) -> int:
+        return self.data + self.parity
+
+    @property
+    def redundancy(self) -> float:
+        return self.parity / self.block_oligos
+
+    def bearable_loss(self, risk: float = 1e-3) -> float:
+        """The share of oligos that may be lost at random, with the given chance that some block then fails."""
+        low, high = 0.0, 1.0
+        for _ in range(20):
+            middle = (low + high) / 2
+            safe = self.blocks * binomial_tail(self.block_oligos, middle, self.parity) <= risk
+            low, high = (middle, high) if safe else (low, middle)
+        return low
+
+
+def binomial_tail(trials: int, chance: float, most: int) -> float:
+    """The probability of more than `most` successes.
+
+    >>> round(binomial_tail(3, 0.5, 1), 6)
+    0.5
+    """
+    if chance <= 0 or most >= trials:
+        return 0.0
+    if chance >= 1 or most < 0:
+        return 1.0
+    if most + 1 < trials * chance:  # Sum the side that falls away from its first term.
+        return 1 - binomial_tail(trials, 1 - chance, trials - most - 1)
+    count, total = most + 1, 0.0
+    log_choices = math.lgamma(trials + 1) - math.lgamma(count + 1) - math.lgamma(trials - count + 1)
+    term = math.exp(log_choices + count * math.log(chance) + (trials - count) * math.log1p(-chance))
+    while term > 1e-12 * total:
+        total += term
+        term *= (trials - count) / (count + 1) * chance / (1 - chance)
+        count += 1
+    return total

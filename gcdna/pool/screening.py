@@ -1,0 +1,75 @@
+"""From fragments to finished oligos: try each seed until the whole oligo meets the constraints."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import ParameterError
+from ..inner.code import Code, append_parities, parity_table
+from ..inner.suffix import make_book
+from ..jit import Array, kernel
+from ..outer.code import POINTS
+from ..sequences import to_codes
+from .constraints import Constraints, Screen, passes, passing
+from .descriptor import NONCES, candidate_messages, copy_count, is_descriptor, part_count
+from .geometry import SEED_BITS, SUFFIX_LENGTH, Geometry
+from .primers import Primers
+from .whitening import number, whiten
+
+TRIALS = 2048
+TOO_STRICT = "too few oligos meet these constraints; allow longer runs or a wider GC range, avoid less, or use a shorter --length"
+
+
+@kernel
+def _write_oligos(key: int, first: int, fragments: Array, table: Array, words: Array, screen: Screen, oligos: Array) -> int:
+    """Fill `oligos`, whose primers are in place, from the fragments that pass. Returns how many it filled."""
+    filled = 0
+    for index in range(len(fragments)):
+        if filled == len(oligos):
+            break
+        codeword = oligos[filled, screen.codeword_start : screen.codeword_stop]
+        message, body_length = codeword[: table.shape[1]], len(codeword) - SUFFIX_LENGTH
+        for seed in range(1 << SEED_BITS):
+            whiten(key, first + index, seed, fragments[index], message)
+            append_parities(table, 2, codeword[: body_length + 4])
+            check = number(codeword[body_length : body_length + 4])
+            for i in range(SUFFIX_LENGTH):
+                codeword[body_length + i] = words[check, i]
+            if passes(screen, oligos[filled]) and not is_descriptor(message):
+                filled += 1
+                break
+    return filled
+
+
+@dataclass(frozen=True)
+class Screener:
+    code: Code
+    primers: Primers
+    constraints: Constraints
+
+    def _with_primers(self, codewords: Array) -> Array:
+        ends = [np.tile(to_codes(end), (len(codewords), 1)) for end in (self.primers.forward, self.primers.tail)]
+        return np.hstack([ends[0], codewords, ends[1]])
+
+    def oligos(self, key: int, block: int, fragments: Array, count: int) -> Array:
+        """Oligos for the first `count` fragments that have a good seed; fewer if the fragments run out."""
+        oligos = self._with_primers(np.empty((count, self.code.length), np.uint8))
+        screen, words = self.constraints.screen(self.primers, self.code.length), make_book(self.code).words
+        return oligos[: _write_oligos(key, block * POINTS, fragments, parity_table(self.code), words, screen, oligos)]
+
+    def pass_rate(self, columns: int) -> float:
+        """The share of fragments that have a good seed. Whitening makes it the same for any content."""
+        return len(self.oligos(0, 0, np.zeros((TRIALS, columns), np.uint16), TRIALS)) / TRIALS
+
+    def descriptor_oligos(self, geometry: Geometry) -> Array:
+        """All copies, the parts taking turns."""
+        parts, copies = part_count(self.code), copy_count(self.code, geometry)
+        screen = self.constraints.screen(self.primers, self.code.length)
+        for tried in (TRIALS, NONCES):
+            turns = np.arange(tried)
+            oligos = self._with_primers(self.code.encode(candidate_messages(self.code, geometry, turns)))
+            good = turns[passing(screen, oligos)]
+            chosen = [good[good % parts == part][:copies] for part in range(parts)]
+            if min(map(len, chosen)) == copies:
+                return oligos[np.column_stack(chosen).ravel()]
+        raise ParameterError(TOO_STRICT)

@@ -1,0 +1,117 @@
+"""Finding the inner code's shape from reads: its length, and how many leading syndromes vanish."""
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra.field import Field, times
+from ..channel.model import EditRates
+from ..inner.code import Code
+from ..inner.likelihood import LikelihoodDecoder
+from ..jit import Array, helper, kernel
+from ..sequences import Sequences
+from .geometry import (
+    LONGEST_OLIGO,
+    MAX_GUESS_PARITIES,
+    MIN_MESSAGE_BITS,
+    SHORTEST_CODEWORD,
+    SUFFIX_LENGTH,
+    message_bits,
+    pool_code,
+)
+from .whitening import number
+
+_LEAST_EVIDENCE_BITS = 22
+
+
+class Shape(NamedTuple):
+    code: Code
+    codewords: int  # reads that are codewords of it
+
+
+@helper
+def _syndromes_vanish(gf: Field, segments: Array, count: int) -> bool:
+    """`segments` run from the last to the first."""
+    for power in range(1, count):
+        value = 0
+        for i in range(len(segments) - 1, -1, -1):
+            value = times(gf, value, gf.exp[power]) ^ segments[i]
+        if value:
+            return False
+    return True
+
+
+@helper
+def _codeword_length(gf: Field, body: Array, check: int, parities: int, last_segment: int, segments: Array) -> int:
+    """The shortest codeword that ends with `body` and has such a last message segment; 0 if there is none.
+
+    Walking back a segment at a time, the first syndrome is just the XOR so far.
+    """
+    segments[0], total, at, count = check, check, len(body), 1
+    while True:
+        width = last_segment if count == parities + 1 else 4
+        if at < width:
+            return 0
+        segments[count] = number(body[at - width : at]) & 255
+        total, at, count = total ^ segments[count], at - width, count + 1
+        length = len(body) - at + SUFFIX_LENGTH
+        fits = length >= SHORTEST_CODEWORD and 2 * (len(body) - at) - 8 * parities >= MIN_MESSAGE_BITS
+        if total == 0 and fits and _syndromes_vanish(gf, segments[:count], parities + 1):
+            return length
+
+
+@kernel
+def _read_shapes(gf: Field, symbols: Array, offsets: Array, checks: Array, segments: Array, shapes: Array) -> None:
+    for i in range(len(checks)):
+        body = symbols[max(offsets[i], offsets[i + 1] - LONGEST_OLIGO) : offsets[i + 1] - SUFFIX_LENGTH]
+        for parities in range(1, MAX_GUESS_PARITIES + 1):
+            for last_segment in range(1, 5):
+                length = _codeword_length(gf, body, checks[i], parities, last_segment, segments)
+                if length:
+                    shapes[i, 0], shapes[i, 1] = length, parities
+
+
+def exact_shapes(heads: Sequences, checks: Array) -> list[Shape]:
+    """The shapes that too many reads fit for chance, commonest first. Read i ends in the word for `checks[i]`.
+
+    Reads with the same word may be copies of one oligo, so only distinct words count as evidence.
+    """
+    shapes = np.zeros((len(heads), 2), np.int64)
+    _read_shapes(Code().field, heads.symbols, heads.offsets, checks, np.zeros(LONGEST_OLIGO, np.int64), shapes)
+    fitting = shapes[:, 0] > 0
+    words = defaultdict(list)
+    for (length, parities), check in zip(shapes[fitting].tolist(), checks[fitting].tolist(), strict=True):
+        words[length, parities].append(check)
+    found = []
+    for (length, parities), seen in words.items():
+        votes = len(set(seen))
+        evidence = votes * (8 * (parities + 1) - math.log2(len(heads))) + math.log2(math.factorial(votes))
+        if evidence >= _LEAST_EVIDENCE_BITS:
+            found.append(Shape(pool_code(length, parities), len(seen)))
+    found.sort(key=lambda shape: -shape.codewords)
+    return [shape for shape in found if not _is_shadow(shape, found[0])]
+
+
+def _is_shadow(shape: Shape, main: Shape) -> bool:
+    """One codeword in 256 starts with a zero segment, and so is a shorter codeword too."""
+    shorter = main.code.length - shape.code.length
+    rare = shape.codewords < 4 + main.codewords / 20
+    return shape.code.guess_parities == main.code.guess_parities and shorter in (4, 8) and rare
+
+
+def searched_shape(reads: Sequences) -> Code | None:
+    """When no read is exact: the shape under which a short search decodes most. Reads are trimmed and forward."""
+    typical = int(np.median(reads.lengths)) if len(reads) else 0
+    best, best_evidence = None, 2.0 * _LEAST_EVIDENCE_BITS
+    for length in range(max(typical - 2, SHORTEST_CODEWORD), min(typical + 2 + typical // 40, LONGEST_OLIGO) + 1):
+        for parities in range(2, MAX_GUESS_PARITIES + 1):
+            if message_bits(length, parities) < MIN_MESSAGE_BITS:
+                break
+            code = pool_code(length, parities)
+            confidence = LikelihoodDecoder(code, EditRates.of(0.02), 4000, 0.5).decode(reads).confidence
+            evidence = np.count_nonzero(confidence > 0.99) * 8 * parities
+            if evidence > best_evidence:
+                best, best_evidence = code, float(evidence)
+    return best

@@ -1,0 +1,86 @@
+"""Codebook words inside reads. Every codeword ends in one, so a hit gives its strand and its end."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..inner.code import Code
+from ..inner.suffix import make_book
+from ..jit import Array, kernel, signed
+from ..sequences import Sequences
+
+_LENGTH = 12
+_ONE_EDIT, _EXACT = 1, 2
+_SHORTEST_HEAD = 60
+
+
+class Anchors(NamedTuple):
+    owners: Array
+    flips: Array
+    ends: Array  # of the word, counted on the strand that holds it
+    words: Array  # -1 for a hit with one edit
+
+    def where(self, chosen: Array) -> "Anchors":
+        return Anchors(*(column[chosen] for column in self))
+
+    def cut(self, reads: Sequences, before: int, after: int) -> Sequences:
+        """Up to so many bases before and after each end, on the word's strand."""
+        lengths, starts = reads.lengths[self.owners], reads.offsets[self.owners]
+        low, high = np.maximum(self.ends - before, 0), np.minimum(self.ends + after, lengths)
+        low, high = np.where(self.flips, lengths - high, low), np.where(self.flips, lengths - low, high)
+        return reads.cut(starts + low, starts + high, self.flips)
+
+
+@cache
+def _grades() -> Array:
+    """For every 12-mer, whether it is the end of a word with one edit, or a word."""
+    words, grades = make_book(Code()).packed[:, None], np.zeros(4**_LENGTH, np.uint8)
+    bases = np.arange(4)
+    for shift in range(0, 2 * _LENGTH, 2):
+        low = words & (1 << shift) - 1
+        grades[words ^ bases << shift] = _ONE_EDIT
+        grades[bases << 2 * _LENGTH - 2 | words >> shift + 2 << shift | low] = _ONE_EDIT
+        grades[(words >> shift << shift + 2 | bases << shift | low) & 4**_LENGTH - 1] = _ONE_EDIT
+    grades[words] = _EXACT
+    return grades
+
+
+@kernel
+def _find_hits(symbols: Array, offsets: Array, grades: Array, least_grade: int, least_end: int, hits: Array) -> int:
+    """A read's exact hits; or, if it has none, those with one edit that do not overlap."""
+    count = 0
+    for owner in range(len(offsets) - 1):
+        read, first = symbols[offsets[owner] : offsets[owner + 1]], count
+        for grade in range(_EXACT, least_grade - 1, -1):
+            for flip in range(2 if count == first else 0):
+                word, earliest = 0, least_end
+                for end in range(max(least_end - _LENGTH, 0) + 1, len(read) + 1):
+                    base = 3 - signed(read[-end]) if flip else signed(read[end - 1])
+                    word = (word << 2 | base & 3) & len(grades) - 1
+                    if end >= earliest and grades[word] == grade and count < len(hits):
+                        hits[count, 0], hits[count, 1], hits[count, 2], hits[count, 3] = owner, flip, end, word
+                        count, earliest = count + 1, end + _LENGTH
+    return count
+
+
+def find_anchors(reads: Sequences, exact: bool = True, least_end: int = _SHORTEST_HEAD) -> Anchors:
+    hits = np.zeros((2 * len(reads) + len(reads.symbols) // _SHORTEST_HEAD, 4), np.int64)
+    count = _find_hits(reads.symbols, reads.offsets, _grades(), _EXACT if exact else _ONE_EDIT, least_end, hits)
+    owners, flips, ends, packed = hits[:count].T
+    words = np.where(_grades()[packed] == _EXACT, np.searchsorted(make_book(Code()).packed, packed), -1)
+    return Anchors(owners, flips.astype(np.bool_), ends, words)
+
+
+def few_per_word(anchors: Anchors, most: int) -> Anchors:
+    """At most so many hits of each word, so that no one sequence can dominate."""
+    order = np.argsort(anchors.words, kind="stable")
+    ranks = np.arange(len(order)) - np.searchsorted(anchors.words[order], anchors.words[order])
+    return anchors.where(order[ranks < most])
+
+
+def beyond_chance(reads: Sequences, anchors: Anchors) -> bool:
+    """Whether the reads hold more codebook words than any DNA would."""
+    expected = 2 * 256 * np.maximum(reads.lengths - _SHORTEST_HEAD + 1, 0).sum() / 4**_LENGTH
+    most = 2 + int(expected / 32)
+    return bool(len(few_per_word(anchors, most).words) > 1.5 * expected + 5 * np.sqrt(expected) + 1)

@@ -1,0 +1,86 @@
+"""Inferring the sequences that flank every codeword, be they primers or adapters.
+
+Anchors orient the reads. What follows the codebook word is the right flank. The left flank is the last stretch
+before it that reads with many different words share; it ends where their bases stop agreeing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import Array
+from ..sequences import UNKNOWN, Sequences, to_text
+from .anchors import Anchors, few_per_word
+
+_SEED, _SHORTEST, _LONGEST = 8, 6, 24
+_NEAREST, _FARTHEST = 56, 400  # how far before a word's end the left flank is looked for
+_HITS_PER_WORD = 8
+
+
+class Flanks(NamedTuple):
+    """As they stand on the codeword's strand. Either may be empty."""
+
+    left: str = ""
+    right: str = ""
+
+
+def _rows(pieces: Sequences, width: int, align_right: bool) -> Array:
+    rows = np.full((len(pieces), width), UNKNOWN, np.uint8)
+    filled = np.arange(width) < pieces.lengths[:, None]
+    rows[filled[:, ::-1] if align_right else filled] = pieces.symbols
+    return rows
+
+
+def _extend(rows: Array, words: Array, places: Array, step: int, most: int) -> list[int]:
+    """Walk on from `places` for as long as the rows that agreed so far agree on the next base.
+
+    One row of each word votes. The test is a likelihood ratio: a shared base read at 15% error, against chance.
+    """
+    bases: list[int] = []
+    alive = np.arange(len(rows))
+    while len(bases) < most:
+        at = places[alive] + step * len(bases)
+        inside = (at >= 0) & (at < rows.shape[1])
+        alive, following = alive[inside], rows[alive[inside], at[inside]]
+        alive, following = alive[following != UNKNOWN], following[following != UNKNOWN]
+        votes = np.bincount(following[np.unique(words[alive], return_index=True)[1]], minlength=4)
+        if 1.22 * votes.max() - 1.61 * (votes.sum() - votes.max()) < 3.4:
+            break
+        bases.append(int(votes.argmax()))
+        alive = alive[following == bases[-1]]
+    return bases
+
+
+def _left_flank(rows: Array, words: Array) -> list[int]:
+    seeds, known = np.zeros((len(rows), rows.shape[1] - _SEED + 1), np.int64), True
+    for i in range(_SEED):
+        column = rows[:, i : i + seeds.shape[1]]
+        seeds, known = seeds << 2 | column & 3, known & (column != UNKNOWN)  # type: ignore[assignment]
+    owners, places = np.nonzero(known)
+    seeds = seeds[owners, places]
+    spread = np.bincount(np.unique(seeds << 8 | words[owners]) >> 8, minlength=1)
+    by_chance = len(seeds) / 4**_SEED
+    if spread.max() < 4 + 3 * by_chance + 0.08 * len(np.unique(words)):
+        return []
+    common = np.flatnonzero(spread >= 0.6 * spread.max())[:500]
+    seed = max(common, key=lambda seed: float(np.median(places[seeds == seed])))
+    owners, places = owners[seeds == seed], places[seeds == seed]
+    inward = _extend(rows[owners], words[owners], places, 1, _FARTHEST)
+    outward = _extend(rows[owners], words[owners], places - 1, -1, _LONGEST)
+    return (outward[::-1] + inward)[-_LONGEST:]
+
+
+def _as_flank(bases: list[int]) -> str:
+    """A tail of one base, such as poly-G, has no edge to find."""
+    usable = len(bases) >= _SHORTEST and np.bincount(bases).max() < 0.8 * len(bases)
+    return to_text(np.array(bases)) if usable else ""
+
+
+def infer_flanks(reads: Sequences, anchors: Anchors) -> Flanks:
+    anchors = few_per_word(anchors, _HITS_PER_WORD)
+    after = _rows(anchors.cut(reads, 0, _LONGEST), _LONGEST, False)
+    width = int(min(_FARTHEST, anchors.ends.max(initial=0)))
+    before = _rows(anchors.cut(reads, width, 0), width, True)[:, : max(width - _NEAREST, 0)]
+    left = _left_flank(before, anchors.words) if before.shape[1] >= _SEED else []
+    right = _extend(after, anchors.words, np.zeros(len(after), np.int64), 1, _LONGEST)
+    return Flanks(_as_flank(left), _as_flank(right))

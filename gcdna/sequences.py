@@ -1,0 +1,132 @@
+"""A batch of sequences as two flat arrays. Bases A, C, G, T are 0 to 3, and an unknown base is 4."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .jit import Array, helper, kernel
+
+UNKNOWN = 4
+NOT_A_BASE = 255
+LETTERS = np.frombuffer(b"ACGTN", np.uint8).copy()
+
+CODES = np.full(256, NOT_A_BASE, np.uint8)
+for _code, _letters in enumerate(["A", "C", "G", "TU", "NRYSWKMBDHV"]):
+    CODES[list((_letters + _letters.lower()).encode())] = _code
+
+
+def to_codes(text: str) -> Array:
+    return CODES[np.frombuffer(text.encode("ascii", "replace"), np.uint8)]
+
+
+def to_text(codes: Array) -> str:
+    return str(LETTERS[codes].tobytes().decode())
+
+
+def reverse_complement(text: str) -> str:
+    """
+    >>> reverse_complement("AACGR")
+    'YCGTT'
+    """
+    return text.translate(str.maketrans("ACGTRYKMBVDH", "TGCAYRMKVBHD"))[::-1]
+
+
+def offsets_of(lengths: Array) -> Array:
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+@helper
+def copy_strand(source: Array, flip: bool, target: Array) -> None:
+    """Write `source`, or its reverse complement, to the start of `target`."""
+    if flip:
+        for i in range(len(source)):
+            base = source[len(source) - 1 - i]
+            target[i] = base if base == UNKNOWN else 3 - base
+    else:
+        for i in range(len(source)):
+            target[i] = source[i]
+
+
+@kernel
+def _copy_pieces(symbols: Array, starts: Array, flips: Array, offsets: Array, out: Array) -> None:
+    for i in range(len(starts)):
+        copy_strand(symbols[starts[i] : starts[i] + offsets[i + 1] - offsets[i]], flips[i], out[offsets[i] :])
+
+
+@dataclass(frozen=True)
+class Sequences:
+    """Sequence i is `symbols[offsets[i]:offsets[i + 1]]`.
+
+    >>> Sequences.from_strings(["ACGT", "ttn"]).take(np.array([1]), np.array([True])).strings()
+    ['NAA']
+    """
+
+    symbols: Array
+    offsets: Array
+
+    @classmethod
+    def from_strings(cls, texts: Sequence[str]) -> "Sequences":
+        return cls(to_codes("".join(texts)), offsets_of(np.fromiter(map(len, texts), np.int64, len(texts))))
+
+    @classmethod
+    def from_rows(cls, rows: Array) -> "Sequences":
+        return cls(np.ascontiguousarray(rows, np.uint8).ravel(), np.arange(len(rows) + 1) * rows.shape[1])
+
+    @classmethod
+    def join(cls, batches: Iterable["Sequences"]) -> "Sequences":
+        parts = [cls.from_strings([]), *batches]
+        lengths = np.concatenate([part.lengths for part in parts])
+        return cls(np.concatenate([part.symbols for part in parts]), offsets_of(lengths))
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, index: int) -> Array:
+        return self.symbols[self.offsets[index] : self.offsets[index + 1]]
+
+    @property
+    def lengths(self) -> Array:
+        return np.diff(self.offsets)
+
+    def cut(self, starts: Array, stops: Array, flips: Array | None = None) -> "Sequences":
+        """The given spans of `symbols`, reverse-complemented where `flips` says so."""
+        offsets = offsets_of(stops - starts)
+        out = np.empty(offsets[-1], np.uint8)
+        flips = np.zeros(len(starts), np.bool_) if flips is None else np.ascontiguousarray(flips, np.bool_)
+        _copy_pieces(self.symbols, np.ascontiguousarray(starts, np.int64), flips, offsets, out)
+        return Sequences(out, offsets)
+
+    def take(self, chosen: Array, flips: Array | None = None) -> "Sequences":
+        """The sequences picked by an index array or a mask."""
+        return self.cut(self.offsets[:-1][chosen], self.offsets[1:][chosen], flips)
+
+    def span(self, first: int, stop: int) -> "Sequences":
+        """Sequences `first` up to `stop`, without a copy."""
+        offsets = self.offsets[min(first, len(self)) : stop + 1]
+        return Sequences(self.symbols[offsets[0] : offsets[-1]], offsets - offsets[0])
+
+    def split(self, size: int) -> Iterator["Sequences"]:
+        return (self.span(first, first + size) for first in range(0, len(self), size))
+
+    def strings(self) -> list[str]:
+        text, offsets = to_text(self.symbols), self.offsets.tolist()
+        return [text[start:stop] for start, stop in zip(offsets, offsets[1:], strict=False)]
+
+
+def rebatch(batches: Iterable[Sequences], size: int) -> Iterator[Sequences]:
+    """The same sequences in batches of exactly `size`, but for the last."""
+    waiting: list[Sequences] = []
+    count = 0
+    for batch in batches:
+        waiting.append(batch)
+        count += len(batch)
+        if count >= size:
+            joined = Sequences.join(waiting) if len(waiting) > 1 else batch
+            whole = count - count % size
+            yield from joined.span(0, whole).split(size)
+            waiting, count = [joined.span(whole, count)], count - whole
+    if count:
+        yield Sequences.join(waiting)
