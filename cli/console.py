@@ -21,7 +21,9 @@ class Console(Listener):
             from tqdm import tqdm
 
             layout = None if total else "{desc}: {elapsed}"
-            self._bar = tqdm(desc=name, total=total, unit=f" {unit}", unit_scale=True, leave=False, delay=0.3, bar_format=layout)
+            self._bar = tqdm(
+                desc=name, total=total, unit=f" {unit}", unit_scale=True, leave=False, delay=0.3, bar_format=layout
+            )
 
     def advance(self, count: int) -> None:
         if self._bar is not None:

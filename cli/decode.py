@@ -33,7 +33,8 @@ def _summary(report: "Report") -> str:
     assert report.geometry is not None
     return (
         f"Read {report.reads:,} reads: {report.exact:,} exact, {report.corrected:,} corrected, "
-        f"{report.by_consensus:,} used in consensus, {report.ignored + report.undecoded:,} foreign, too damaged or not needed.\n"
+        f"{report.by_consensus:,} used in consensus, "
+        f"{report.ignored + report.undecoded:,} foreign, too damaged or not needed.\n"
         f"Recovered {report.geometry.size:,} bytes; SHA-256 matches. {report.lost:,} oligos erased, "
         f"{sum(block.wrong for block in report.blocks.values()):,} wrong ones overruled; "
         f"margin left: {report.margin:,} oligos{' in the weakest block' * (report.geometry.blocks > 1)}."
@@ -49,7 +50,9 @@ def _salvage(decoding: "Decoding", output: str | None) -> list[dict[str, Any]]:
         return []
     _write(output, salvage(decoding.assembly, gaps), decoding.assembly.geometry.size)
     lines = [f"  bytes {gap.start}-{gap.stop - 1} {gap.state}" for gap in gaps]
-    click.echo("\n".join(["Salvaged what is known. Missing bytes are zeros; the digest vouches for none.", *lines]), err=True)
+    click.echo(
+        "\n".join(["Salvaged what is known. Missing bytes are zeros; the digest vouches for none.", *lines]), err=True
+    )
     return [gap._asdict() for gap in gaps]
 
 
@@ -58,16 +61,32 @@ def _salvage(decoding: "Decoding", output: str | None) -> list[dict[str, Any]]:
 @options.output
 @options.paired
 @click.option("--primers", metavar="FWD,REV", help="Not needed, but picks one pool when a tube holds several.")
-@click.option("--decoder", type=click.Choice(["likelihood", "classic"]), default="likelihood", show_default=True, help="classic is the paper's.")
-@click.option("--report", metavar="FILE.json", help="Write counts, edit rates, coverage and margins; decodes every read.")
+@click.option(
+    "--decoder",
+    type=click.Choice(["likelihood", "classic"]),
+    default="likelihood",
+    show_default=True,
+    help="classic is the paper's.",
+)
+@click.option(
+    "--report", metavar="FILE.json", help="Write counts, edit rates, coverage and margins; decodes every read."
+)
 @click.option("--salvage", is_flag=True, help="On failure, write what is known and list the gaps. Still exits 1.")
 @options.threads
 @options.scheduler
 @options.quiet
 def decode(
-    reads: tuple[str, ...], output: str | None, paired: bool, primers: str | None, decoder: str, report: str | None,
-    salvage: bool, threads: int | None, scheduler: str | None, quiet: bool,
-) -> None:  # fmt: skip
+    reads: tuple[str, ...],
+    output: str | None,
+    paired: bool,
+    primers: str | None,
+    decoder: str,
+    report: str | None,
+    salvage: bool,
+    threads: int | None,
+    scheduler: str | None,
+    quiet: bool,
+) -> None:
     """Recover a file from a sequencer's reads.
 
     READS are files, folders or stdin: FASTA, FASTQ, unaligned BAM, CSV, TSV or a sequence per line, compressed or

@@ -1,7 +1,5 @@
 import os
-import sys
 from collections.abc import Iterator
-from contextlib import nullcontext
 from typing import Any
 
 import click
@@ -14,13 +12,12 @@ from .output import check_target, open_output
 
 
 def _chunks(path: str) -> Iterator[bytes]:
-    try:
-        with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
-            yield from iter(lambda: stream.read(1 << 20), b"")
-    except IsADirectoryError:
-        raise InputError(f"{path} is a folder; pack it first, as in: tar c FOLDER | gcdna encode") from None
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    from gcdna.reads.files import open_input
+
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder; pack it first, as in: tar c FOLDER | gcdna encode")
+    with open_input(path) as (stream, _):
+        yield from iter(lambda: stream.read(1 << 20), b"")
 
 
 @click.command()
@@ -28,17 +25,47 @@ def _chunks(path: str) -> Iterator[bytes]:
 @options.output
 @options.length
 @click.option("--fragment-bits", type=int, metavar="B", help="Payload per oligo instead of --length; a multiple of 14.")
-@click.option("--guess-parities", type=int, metavar="C1", help="Strength of the inner code, 4 nt each.  [default: 4; fewer if --density needs it]")
-@click.option("--redundancy", type=options.RATE, metavar="R", help="Share of oligos that are parity, so about the share that may be lost.  [default: 15%]")
-@click.option("--density", type=options.NUMBER, metavar="D", help="Instead: the most parity that still gives D net bits per nucleotide.")
+@click.option(
+    "--guess-parities",
+    type=int,
+    metavar="C1",
+    help="Strength of the inner code, 4 nt each.  [default: 4; fewer if --density needs it]",
+)
+@click.option(
+    "--redundancy",
+    type=options.RATE,
+    metavar="R",
+    help="Share of oligos that are parity, so about the share that may be lost.  [default: 15%]",
+)
+@click.option(
+    "--density",
+    type=options.NUMBER,
+    metavar="D",
+    help="Instead: the most parity that still gives D net bits per nucleotide.",
+)
 @options.constraints
-@click.option("--format", "form", type=click.Choice(["fasta", "csv", "tsv", "txt"]), default="fasta", show_default=True, help="csv and tsv hold name and sequence; txt a sequence per line.")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["fasta", "csv", "tsv", "txt"]),
+    default="fasta",
+    show_default=True,
+    help="csv and tsv hold name and sequence; txt a sequence per line.",
+)
 @options.threads
 @options.quiet
 def encode(
-    file: str | None, output: str | None, primers: str | None, max_homopolymer: int, gc: tuple[float, float],
-    avoid: tuple[str, ...], form: str, threads: int | None, quiet: bool, **sizes: Any,
-) -> None:  # fmt: skip
+    file: str | None,
+    output: str | None,
+    primers: str | None,
+    max_homopolymer: int,
+    gc: tuple[float, float],
+    avoid: tuple[str, ...],
+    form: str,
+    threads: int | None,
+    quiet: bool,
+    **sizes: Any,
+) -> None:
     """Turn a file (or stdin) into oligos to order.
 
     The defaults survive 1% edits and 5% loss at one read per oligo. `gcdna plan` finds options for your channel.
@@ -68,8 +95,9 @@ def encode(
             stream.writelines(format_sequences(encoder.oligos(executor), form, "oligo"))
         design, geometry = encoder.design, encoder.design.geometry
         console.say(
-            f"Encoded {geometry.size:,} bytes in {design.oligos:,} oligos of {design.code.length + wanted.primers.length} nt "
-            f"({design.code.guess_parities} guess parities), at a net density of {design.density:.3f} bit/nt.\n"
+            f"Encoded {geometry.size:,} bytes in {design.oligos:,} oligos of "
+            f"{design.code.length + wanted.primers.length} nt ({design.code.guess_parities} guess parities), "
+            f"at a net density of {design.density:.3f} bit/nt.\n"
             f"The pool bears a random loss of {geometry.bearable_loss():.1%} of its oligos, unreadable ones included."
         )
         if geometry.size > 1000 and encoder.compressed_share < 0.9:

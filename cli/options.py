@@ -85,35 +85,65 @@ def refuse_terminal_input(paths: tuple[str, ...]) -> None:
 
 output = click.option("-o", "--output", metavar="OUT", help="Write here instead of to stdout.")
 quiet = click.option("-q", "--quiet", is_flag=True, help="No progress and no summary; only warnings and errors.")
-threads = click.option("--threads", type=click.IntRange(1, 1024), metavar="N", help="Threads to use.  [default: all cores]")
+threads = click.option(
+    "--threads", type=click.IntRange(1, 1024), metavar="N", help="Threads to use.  [default: all cores]"
+)
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run the batches on this Dask cluster instead.")
 seed = click.option("--seed", type=click.IntRange(0), metavar="S", help="Makes the run repeatable.  [default: random]")
 mix = click.option(
-    "--mix", type=MIX, metavar="MIX",
+    "--mix",
+    type=MIX,
+    metavar="MIX",
     help="Shares of the edits: asymmetric (53% substitutions, 45% deletions, 2% insertions), symmetric, or "
     "SUB,DEL,INS.  [default: asymmetric]",
-)  # fmt: skip
-primers = click.option("--primers", metavar="FWD,REV", help="Both 5'->3' as ordered; an oligo is FWD + codeword + revcomp(REV).")
+)
+primers = click.option(
+    "--primers", metavar="FWD,REV", help="Both 5'->3' as ordered; an oligo is FWD + codeword + revcomp(REV)."
+)
 paired = click.option("--paired", is_flag=True, help="Merge mates: give R1 and R2, a folder, or one interleaved file.")
-length = click.option("--length", type=int, metavar="N", help="Longest oligo allowed, primers included; up to 350.  [default: 150]")
+length = click.option(
+    "--length", type=int, metavar="N", help="Longest oligo allowed, primers included; up to 350.  [default: 150]"
+)
 constraints = grouped(
     primers,
     click.option("--max-homopolymer", default=4, metavar="N", show_default=True, help="Longest run of one base."),
-    click.option("--gc", type=PERCENT_RANGE, default="40:60", show_default=True, help="GC content of the codeword, in percent."),
-    click.option("--avoid", multiple=True, metavar="MOTIF|ENZYME", help="Keep this off both strands. IUPAC codes work. Repeatable."),
-)  # fmt: skip
+    click.option(
+        "--gc", type=PERCENT_RANGE, default="40:60", show_default=True, help="GC content of the codeword, in percent."
+    ),
+    click.option(
+        "--avoid",
+        multiple=True,
+        metavar="MOTIF|ENZYME",
+        help="Keep this off both strands. IUPAC codes work. Repeatable.",
+    ),
+)
 channel = grouped(
-    click.option("--profile", type=click.Choice(list(PROFILES)), help="Start from a channel fitted to a real run; the options below change it."),
-    click.option("--edit-rate", type=RATE, metavar="P", help="Sequencing edits per base, as 0.01 or 1%.  [default: 1%]"),
+    click.option(
+        "--profile",
+        type=click.Choice(list(PROFILES)),
+        help="Start from a channel fitted to a real run; the options below change it.",
+    ),
+    click.option(
+        "--edit-rate", type=RATE, metavar="P", help="Sequencing edits per base, as 0.01 or 1%.  [default: 1%]"
+    ),
     mix,
     click.option("--window", type=int, metavar="W", help="Confine a read's edits to W bases at a random place."),
-    click.option("--coverage", type=NUMBER, metavar="X", help="Mean reads per oligo; without --skew a whole X is exact.  [default: 1]"),
-    click.option("--skew", type=NUMBER, metavar="SIGMA", help="Log-normal abundance with this sigma, and Poisson reads."),
+    click.option(
+        "--coverage",
+        type=NUMBER,
+        metavar="X",
+        help="Mean reads per oligo; without --skew a whole X is exact.  [default: 1]",
+    ),
+    click.option(
+        "--skew", type=NUMBER, metavar="SIGMA", help="Log-normal abundance with this sigma, and Poisson reads."
+    ),
     click.option("--dropout", type=RATE, metavar="F", help="Share of oligos lost outright."),
-    click.option("--both-strands/--one-strand", default=None, help="Reverse-complement half of the reads.  [default: one strand]"),
+    click.option(
+        "--both-strands/--one-strand", default=None, help="Reverse-complement half of the reads.  [default: one strand]"
+    ),
     click.option("--synthesis-rate", type=RATE, metavar="P", help="Edits per base that all reads of a molecule share."),
     click.option("--molecules", type=int, metavar="M", help="Distinct molecules of each oligo.  [default: 1]"),
     click.option("--burst-share", type=RATE, metavar="F", help="Share of deletions that take several bases."),
     click.option("--burst-length", type=NUMBER, metavar="L", help="Mean length of those.  [default: 4]"),
     click.option("--read-spread", type=NUMBER, metavar="SIGMA", help="Log-normal spread of the edit rate among reads."),
-)  # fmt: skip
+)

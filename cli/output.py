@@ -44,7 +44,9 @@ def open_output(path: str | None) -> Iterator[IO[bytes]]:
         raise
     except OSError as error:
         name = "the output" if is_stdout(path) else path
-        raise GcdnaError(f"cannot write {name}: {error.strerror or error}; free some space, or write elsewhere") from None
+        raise GcdnaError(
+            f"cannot write {name}: {error.strerror or error}; free some space, or write elsewhere"
+        ) from None
 
 
 @contextmanager

@@ -15,14 +15,27 @@ from .output import check_target, open_output
 @options.output
 @options.channel
 @click.option("--shuffle", is_flag=True, help="Put the reads in random order.")
-@click.option("--format", "form", type=click.Choice(["fasta", "fastq"]), default="fasta", show_default=True, help="FASTQ gets the edit rate as its quality.")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["fasta", "fastq"]),
+    default="fasta",
+    show_default=True,
+    help="FASTQ gets the edit rate as its quality.",
+)
 @options.seed
 @options.threads
 @options.quiet
 def simulate(
-    oligos: str | None, output: str | None, shuffle: bool, form: str, seed: int | None, threads: int | None, quiet: bool,
+    oligos: str | None,
+    output: str | None,
+    shuffle: bool,
+    form: str,
+    seed: int | None,
+    threads: int | None,
+    quiet: bool,
     **noise: Any,
-) -> None:  # fmt: skip
+) -> None:
     """Make noisy reads of a pool, as synthesis and sequencing would.
 
     By default every oligo gets one read with 1% edits: the channel of the GC+ paper.

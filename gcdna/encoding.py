@@ -23,7 +23,7 @@ from .spool import Spool
 _COMPRESSION_SAMPLE = 1 << 18
 
 
-def _encode_block(screener: Screener, geometry: Geometry, descriptors: Array, job: tuple[int, Array]) -> Sequences:
+def encode_block(screener: Screener, geometry: Geometry, descriptors: Array, job: tuple[int, Array]) -> Sequences:
     """A block's oligos, with its share of the descriptor's spread evenly among them."""
     block, content = job
     fragments = extend(to_fragments(content, geometry.data, geometry.columns), geometry.span)
@@ -70,7 +70,7 @@ class Encoder:
     def oligos(self, executor: Executor = SERIAL) -> Iterator[Sequences]:
         """One batch for each block. Call it once."""
         self._listener.stage("encoding", self.design.oligos, "oligos")
-        encode = partial(_encode_block, self._screener, self.design.geometry, self._descriptors)
+        encode = partial(encode_block, self._screener, self.design.geometry, self._descriptors)
         for batch in executor.map(encode, enumerate(self._contents())):
             self._listener.advance(len(batch))
             yield batch

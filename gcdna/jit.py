@@ -27,6 +27,8 @@ unsigned = cast(Callable[[Any], int], np.uint64)
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Sums of probabilities may be reordered, so that they vectorise.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+# The numba releases on which `_load_without_compiler` is known to be safe. Others take the usual way.
+_QUICK_LOADING = {(0, 68)}
 
 
 def helper(function: Function) -> Function:
@@ -44,9 +46,21 @@ def kernel(function: Function) -> Function:
     function.__qualname__ += f"_{sum(map(_checksum, _source_files(function))):x}"
     try:
         compiled = numba.njit(cache=True, fastmath=_FAST_MATH, **_OPTIONS)(function)
+        if numba.version_info.short in _QUICK_LOADING:
+            _load_without_compiler(compiled._cache)
     except RuntimeError:  # Neither the install directory nor the user's cache can be written.
         compiled = numba.njit(fastmath=_FAST_MATH, **_OPTIONS)(function)
     return cast(Function, compiled)
+
+
+def _load_without_compiler(store: Any) -> None:
+    """numba sets up its whole compiler before it looks in the cache: half a second that a hit does not need."""
+
+    def load(signature: Any, context: Any) -> Any:
+        with store._guard_against_spurious_io_errors():
+            return store._load_overload(signature, context)
+
+    store.load_overload = load
 
 
 @cache

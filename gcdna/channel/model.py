@@ -10,6 +10,10 @@ MIXES = {"asymmetric": (0.53, 0.45, 0.02), "symmetric": (1.0, 1.0, 1.0)}
 MAX_COVERAGE = 100_000
 
 
+def mix_name(mix: tuple[float, float, float]) -> str:
+    return next((name for name, shares in MIXES.items() if shares == mix), ":".join(f"{share:g}" for share in mix))
+
+
 class EditRates(NamedTuple):
     """Chances per symbol (P_s, P_d and P_i in section IV-A of the paper).
 
@@ -74,8 +78,27 @@ class Channel:
 
 # Fitted to two public runs by benchmarks/fit_profile.py; docs/planning.md names the runs.
 PROFILES = {
-    "illumina": Channel(),
-    "nanopore": Channel(),
+    "illumina": Channel(
+        edit_rate=0.00275,
+        mix=(0.00127, 0.00136, 0.00012),
+        burst_share=0.25,
+        burst_length=10.7,
+        read_spread=1.57,
+        coverage=4,
+        skew=0.49,
+        dropout=0.003,
+        both_strands=True,
+    ),
+    "nanopore": Channel(
+        edit_rate=0.05795,
+        mix=(0.01926, 0.02082, 0.01787),
+        burst_share=0.28,
+        burst_length=2.3,
+        read_spread=0.31,
+        coverage=28,
+        skew=0.58,
+        both_strands=True,
+    ),
 }
 
 

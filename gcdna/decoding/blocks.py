@@ -56,7 +56,11 @@ def _vote(records: Array, rivals: Array, winners: Array) -> int:
         for k in range(1, distinct):
             second = max(second, min(rivals[k, 2], rivals[best, 2]))
             best = k if rivals[k, 2] > rivals[best, 2] else best
-        winners[count, 0], winners[count, 1], winners[count, 2] = rivals[best, 0], rivals[best, 1], rivals[best, 2] - second
+        winners[count, 0], winners[count, 1], winners[count, 2] = (
+            rivals[best, 0],
+            rivals[best, 1],
+            rivals[best, 2] - second,
+        )
         count, first = count + 1, stop
     return count
 
@@ -76,7 +80,9 @@ def _solve(geometry: Geometry, job: tuple[int, Array]) -> tuple[int, Block, Arra
     checked = solution is not None and solution.checked
     doubted = solution.wrong if solution is not None and checked else leads < _DOUBTFUL_WEIGHT
     coverage = np.bincount(np.minimum(reads[~doubted], MOST_COUNTED))
-    block = Block(int(np.count_nonzero(~doubted)), int(doubted.sum()) * checked, solution is not None, checked, coverage)
+    block = Block(
+        int(np.count_nonzero(~doubted)), int(doubted.sum()) * checked, solution is not None, checked, coverage
+    )
     return number, block, None if solution is None else to_bytes(solution.data)
 
 

@@ -49,6 +49,7 @@ class Settings:
     decoder: str = "likelihood"
     thorough: bool = False  # run the usual rounds even if fewer suffice, so that the counts are complete
     measure: bool = False  # count edits by kind and position
+    trial_code: Code | None = None  # the planner's: skip the search for the shape, and the last search
 
     def __post_init__(self) -> None:
         if self.decoder not in ("likelihood", "classic"):
@@ -69,7 +70,7 @@ class Decoding:
         """Returns the file's bytes, which last as long as the spool."""
         self._take_in(reads)
         code = self.report.code = self._survey()
-        self._store = Store(code, self._spool)
+        self.store = Store(code, self._spool)
         for name in self._rounds(code):
             self.report.rounds += [name] * (name not in self.report.rounds)
             self.report.undecoded = self._pending.count
@@ -80,7 +81,7 @@ class Decoding:
         if not self.report.recovered and not self._attempt():
             raise self._failure()
         assert self.assembly is not None
-        if len(self._store.descriptors.geometries()) > 1:
+        if len(self.store.descriptors.geometries()) > 1:
             self._listener.warn("ignored a trace of another pool")
         return self.assembly.chunks()
 
@@ -98,15 +99,17 @@ class Decoding:
         self.sample = Sequences.join(batch.take(np.arange(0, len(batch), stride)) for batch in batches)
 
     def _survey(self) -> Code:
-        code, trimmer = survey(self.sample, self._settings.primers, self._listener)
-        if code is None:  # No read is exact, so look at consensus sequences, and at last search single reads.
+        code, certain, trimmer = survey(self.sample, self._settings.primers, self._listener)
+        if self._settings.trial_code is not None:
+            code = self._settings.trial_code
+        elif not certain:  # Hardly a read is exact, so look at consensus sequences, and at last search single reads.
             self._listener.stage("finding the inner code", None, "reads")
             for arrays in self._spool.read("reads"):
                 self._pending.add(trimmer.cut(Sequences(*arrays))[0])
             pieces = next(self._pending.groups(), Sequences.join([]))
             self._pending.clear()
             polished = sample_consensus(pieces, _SHAPE_READS)
-            code = find_code(polished, self._listener)
+            code = find_code(polished, self._listener) or code
             if code is None:
                 pieces = Sequences.join([polished.span(0, 200), pieces.span(0, 400)])
                 code = searched_shape(pieces.take(np.arange(len(pieces)), compare_strands(pieces)[0] < 0))
@@ -141,14 +144,20 @@ class Decoding:
         several = self.assembly is None or self.report.reads > 1.2 * Design(code, self.assembly.geometry).oligos
         together = self._consensus(self._inner(code, _CONSENSUS_RATES, _CONSENSUS_STRAY, _DEEP))
         yield from together if several or self._settings.thorough else ()
-        for name, budget, hope in [("medium search", _MEDIUM, 1), ("deep search", _DEEP, 1), ("last search", _LAST_RESORT, 0.3)]:
+        for name, budget, hope in [
+            ("medium search", _MEDIUM, 1),
+            ("deep search", _DEEP, 1),
+            ("last search", _LAST_RESORT, 0.3),
+        ]:
+            if budget == _LAST_RESORT and self._settings.trial_code is not None:
+                return
             if budget == _LAST_RESORT:
                 yield from together
             shortfall = 0 if self._settings.thorough and budget <= _DEEP else self._shortfall()
             if not classic and self._pending.count and shortfall <= hope * self._pending.count:
                 self._listener.stage(name, self._pending.count, "reads")
-                jobs = rebatch(self._pending.drain(), min(_WORK_PER_JOB // budget, self._pending.count // 8 + 1))
-                self._collect(self._executor.map(partial(decode_pieces, inner(budget)), jobs))
+                batches = rebatch(self._pending.drain(), min(_WORK_PER_JOB // budget, self._pending.count // 8 + 1))
+                self._collect(self._executor.map(partial(decode_pieces, inner(budget)), batches))
                 yield name
 
     def _shortfall(self) -> float:
@@ -158,7 +167,7 @@ class Decoding:
     def _collect(self, outcomes: Iterable[Outcome]) -> None:
         report = self.report
         for outcome in outcomes:
-            self._store.add(outcome.found)
+            self.store.add(outcome.found)
             self._pending.add(outcome.left)
             report.exact += outcome.exact
             report.corrected += outcome.corrected
@@ -172,7 +181,7 @@ class Decoding:
             self._pending.lent = len(pieces)
             for joints in generations:
                 for joint in joints:
-                    self._store.add(joint.found)
+                    self.store.add(joint.found)
                     self.report.clusters += int(joint.sure.sum())
                     self.report.edits += joint.edits
                 self.report.by_consensus += self._pending.lent - len(generations.pieces)
@@ -182,11 +191,11 @@ class Decoding:
             self._pending.add(generations.pieces)
 
     def _find_descriptor(self) -> None:
-        pools = self._store.descriptors.geometries()
+        pools = self.store.descriptors.geometries()
         if len(pools) > 1 and pools[1][1] >= _SECOND_POOL_COVERAGE * pools[0][1] > 0.25:
             raise self._two_pools()
         if pools and (self.assembly is None or self.assembly.geometry != pools[0][0]):
-            self.assembly = Assembly(pools[0][0], self._store, self._spool)
+            self.assembly = Assembly(pools[0][0], self.store, self._spool)
             self.report.geometry, self.report.blocks = self.assembly.geometry, self.assembly.blocks
 
     def _attempt(self) -> bool:
@@ -196,12 +205,12 @@ class Decoding:
         return self.report.recovered
 
     def _two_pools(self) -> InputError:
-        first, second = (geometry.size for geometry, _ in self._store.descriptors.geometries()[:2])
+        first, second = (geometry.size for geometry, _ in self.store.descriptors.geometries()[:2])
         return InputError(f"the reads hold two gcdna pools, of files of {first:,} and {second:,} bytes; {PICK_ONE}")
 
     def _failure(self) -> Exception:
         report = self.report
-        if len(self._store.descriptors.geometries()) > 1:
+        if len(self.store.descriptors.geometries()) > 1:
             return self._two_pools()
         if self.assembly is None:
             return RecoveryError(

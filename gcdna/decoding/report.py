@@ -64,7 +64,8 @@ class Report:
         geometry, counts = self.geometry, np.append(self.coverage, [0, 0])
         message = f"cannot recover the file: found {self.found:,} oligos, and needs {geometry.blocks * geometry.data:,}"
         if geometry.blocks > 1:
-            message += f" ({geometry.data:,} in each of {geometry.blocks:,} blocks; the weakest has {self.margin + geometry.data:,})"
+            weakest = self.margin + geometry.data
+            message += f" ({geometry.data:,} in each of {geometry.blocks:,} blocks; the weakest has {weakest:,})"
         if self.margin >= 0:
             message += " that are right, but the digest does not match"
         # Chao's estimate of the oligos that are in the tube but were not read.

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..inner.classic import ClassicDecoder
+from ..inner.choice import Decoder
 from ..inner.code import Code
 from ..inner.keys import decode_exact
-from ..inner.likelihood import LikelihoodDecoder
 from ..inner.result import Decoded
 from ..inner.suffix import compare_strands
 from ..jit import Array
@@ -26,7 +25,7 @@ _OPEN_START_SHIFTS = (0, -1, -2, 1, -3)
 
 @dataclass(frozen=True)
 class Inner:
-    decoder: ClassicDecoder | LikelihoodDecoder
+    decoder: Decoder
     open_start: bool = False
     measure: bool = False  # align what decodes, to count its edits
 
@@ -59,7 +58,9 @@ class Attempts:
     def view(self, chosen: Array, flips: Array, lengths: Array) -> Sequences:
         """The last `lengths` bases of the chosen pieces, after flipping."""
         starts, stops = self.pieces.offsets[:-1][chosen], self.pieces.offsets[1:][chosen]
-        return self.pieces.cut(np.where(flips, starts, stops - lengths), np.where(flips, starts + lengths, stops), flips)
+        return self.pieces.cut(
+            np.where(flips, starts, stops - lengths), np.where(flips, starts + lengths, stops), flips
+        )
 
     def _try(self, decode: Callable[[Sequences], Decoded], chosen: Array, flips: Array, most: int, cap: float) -> None:
         unsure = self.result.confidence[chosen] < SURE
@@ -80,7 +81,9 @@ class Attempts:
         leads, _ = compare_strands(self.pieces.take(unsure))
         lengths = [inner.code.length + shift for shift in _OPEN_START_SHIFTS] if inner.open_start else [1 << 30]
         reverse = unsure if inner.open_start else unsure[leads < 0]
-        self._try(partial(decode_exact, inner.code), reverse, leads[np.searchsorted(unsure, reverse)] < 0, lengths[0], 1)
+        self._try(
+            partial(decode_exact, inner.code), reverse, leads[np.searchsorted(unsure, reverse)] < 0, lengths[0], 1
+        )
         for most in lengths:
             self._try(inner.decoder.decode, unsure, leads < 0, most, _CORRECTED)
         tied = unsure[leads == 0]

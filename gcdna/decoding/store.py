@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..spool import Spool
 # Columns of a record. WEIGHT is -ln Pr(wrong), in hundredths.
 BLOCK, INDEX, READS, WEIGHT, FRAGMENT = range(5)
 _LEAST_DOUBT = 1e-9
+_SURE_WEIGHT = 900
 _MOST_GROUPS, _MOST_BLOCKS_PER_GROUP = 64, 16
 
 
@@ -49,6 +51,12 @@ def _unpack(packed: Array, messages: Array) -> None:
                 piece[j] = signed(packed[i, j]) >> 2 * part & 3
 
 
+def _unpacked(code: Code, packed: Array) -> Array:
+    messages = np.empty((len(packed), code.layout.message), np.uint8)
+    _unpack(packed, messages)
+    return messages
+
+
 def make_found(result: Decoded, reads: Array) -> Found:
     """Every answer, however unsure: a wrong one lands on a random address and does little harm."""
     answered = result.confidence > 0
@@ -68,10 +76,8 @@ def blocks_per_group(geometry: Geometry) -> int:
 def _file(code: Code, geometry: Geometry, entry: list[Array]) -> list[tuple[int, Array]]:
     """Records by group of blocks. Addresses that the pool does not have are dropped."""
     packed, notes = entry
-    messages = np.empty((len(packed), code.layout.message), np.uint8)
     addresses, fragments = np.empty(len(packed), np.int64), np.empty((len(packed), geometry.columns), np.uint16)
-    _unpack(packed, messages)
-    unwhiten(geometry.key, messages, addresses, fragments)
+    unwhiten(geometry.key, _unpacked(code, packed), addresses, fragments)
     blocks, indices = np.divmod(addresses, POINTS)
     valid = np.flatnonzero((blocks < geometry.blocks) & (indices < geometry.span))
     valid = valid[np.argsort(blocks[valid], kind="stable")]
@@ -90,6 +96,7 @@ class Store:
 
     def add(self, found: Found) -> None:
         self.descriptors.add(found.descriptors, found.descriptor_reads)
+        self._spool.add("descriptors", found.descriptors[found.descriptor_reads > 0])
         if len(found.packed):
             self._spool.add("unfiled", found.packed, found.notes)
 
@@ -108,6 +115,13 @@ class Store:
         self._spool.move("unfiled", "filed")
         self.groups |= grown
         return grown
+
+    def sure_messages(self) -> Iterator[Array]:
+        """Batches of the messages that are all but certain, repeats included."""
+        yield from (messages for (messages,) in self._spool.read("descriptors") if len(messages))
+        for packed, notes in chain(self._spool.read("filed"), self._spool.read("unfiled")):
+            if (sure := notes[:, -1] >= _SURE_WEIGHT).any():
+                yield _unpacked(self._code, packed[sure])
 
     def records(self, group: int) -> Iterator[Array]:
         return (records for (records,) in self._spool.read(("group", group)))

@@ -25,6 +25,7 @@ PICK_ONE = "pick one with --primers FWD,REV, or sequence them apart"
 
 class Survey(NamedTuple):
     code: Code | None  # None if no read is clean enough to show it
+    certain: bool  # several reads show it; one alone may have an edit that mimics another shape
     trimmer: Trimmer
 
 
@@ -44,7 +45,9 @@ def _shapes(reads: Sequences, anchors: Anchors) -> tuple[list[Shape], Anchors]:
 
 def _one_code(shapes: list[Shape], listener: Listener) -> Code | None:
     if len(shapes) > 1:
-        first, second = (f"{code.length}-nt codewords with {code.guess_parities} guess parities" for code, _ in shapes[:2])
+        first, second = (
+            f"{code.length}-nt codewords with {code.guess_parities} guess parities" for code, _ in shapes[:2]
+        )
         if shapes[1].codewords >= max(3, _SECOND_POOL_SHARE * shapes[0].codewords):
             raise InputError(f"the reads hold two gcdna pools, one of {first} and one of {second}; {PICK_ONE}")
         listener.warn(f"ignored a trace of another pool, of {second}")
@@ -83,22 +86,23 @@ def survey(sample: Sequences, primers: Primers, listener: Listener) -> Survey:
         anchors = find_anchors(sample)
     shapes, tried = _shapes(sample, anchors)
     code = _one_code(shapes, listener)
+    certain = code is not None and shapes[0].codewords >= 3
     if code is None and not beyond_chance(sample, anchors):
         raise InputError(
             "these sequences are not a gcdna pool: they do not end in its check words; check that this is the right "
             "file, and use --paired if the oligos are longer than the reads"
         )
     if trimmer is not None:
-        return Survey(code, replace(trimmer, typical=code.length if code else int(np.median(sample.lengths))))
+        return Survey(code, certain, replace(trimmer, typical=code.length if code else int(np.median(sample.lengths))))
     trimmer = Trimmer(infer_flanks(sample, anchors))
     if code is None:
         pieces, _ = trimmer.cut(sample.take(anchors.owners))
-        return Survey(None, replace(trimmer, typical=int(np.median(pieces.lengths)) if len(pieces) else 0))
+        return Survey(None, False, replace(trimmer, typical=int(np.median(pieces.lengths)) if len(pieces) else 0))
     trimmer = replace(trimmer, typical=code.length)
     # If trimming lays bare too few of the codewords that the anchors found, something unknown flanks them.
     pieces, _ = trimmer.cut(sample.take(tried.owners))
     flipped = pieces.take(np.arange(len(pieces)), np.ones(len(pieces), np.bool_))
     bare = decode_exact(code, pieces).confidence.sum() + decode_exact(code, flipped).confidence.sum()
-    if bare < 0.7 * shapes[0].codewords:
+    if certain and bare < 0.7 * shapes[0].codewords:
         trimmer = Trimmer(Flanks(), code.length, open_start=True)
-    return Survey(code, trimmer)
+    return Survey(code, certain, trimmer)

@@ -55,6 +55,7 @@ class ClassicDecoder:
     84
     """
 
+    name = "classic"
     code: Code
     depths: tuple[int, ...] = PAPER_DEPTHS
     check: str | None = None
@@ -106,22 +107,22 @@ class ClassicDecoder:
         messages[intact] = reads.cut(starts, starts + messages.shape[1]).symbols.reshape(-1, messages.shape[1]) & 3
         confidence[intact] = 1.0
         table, bounds = _shape_ranges(self)
-        guesser = make_guesser(code, self.most_shift + max(self.depths))
+        shifts, guesser = shifts[owners], make_guesser(code, self.most_shift + max(self.depths))
 
-        def attempt(rows: Array, ranges: Array, burst: bool, reach: int) -> None:
-            attempts = np.column_stack([owners[rows], ranges])
+        def attempt(guesser: Guesser, rows: Array, ranges: Array, known: Array, reach: int) -> None:
+            attempts, known = np.column_stack([owners[rows], ranges[rows]]), np.ascontiguousarray(known[rows])
             _first_guesses(
-                guesser, bodies.symbols, bodies.offsets, attempts, np.ascontiguousarray(checks[rows]), table,
-                self.movable, burst, reach, messages, confidence,
+                guesser, bodies.symbols, bodies.offsets, attempts, known, table, self.movable, self.burst, reach,
+                messages, confidence,
             )  # fmt: skip
 
-        shifts = shifts[owners]
         if buffered:  # With Δ = 0 the buffer tells nothing, and all parities correct substitutions.
-            attempt(shifts == 0, np.tile([0, 1], (np.count_nonzero(shifts == 0), 1)), False, code.parities)
-        attempt(np.arange(len(owners)), bounds[shifts + self.most_shift], self.burst, code.guess_parities)
+            no_offsets = np.tile([0, 1], (len(owners), 1))
+            attempt(make_guesser(code, 0, True), shifts == 0, no_offsets, checks[:, :0], code.parities)
+        attempt(guesser, np.arange(len(owners)), bounds[shifts + self.most_shift], checks, code.guess_parities)
         if not buffered:  # An indel may lie in the protected suffix, so try Δ one step nearer to zero.
-            nearer = (shifts - np.sign(shifts))[shifts != 0]
-            attempt(shifts != 0, bounds[nearer + self.most_shift], self.burst, code.guess_parities)
+            nearer = bounds[shifts - np.sign(shifts) + self.most_shift]
+            attempt(guesser, shifts != 0, nearer, checks, code.guess_parities)
         result.messages[usable], result.confidence[usable] = messages, confidence
         return result
 

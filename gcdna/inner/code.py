@@ -1,7 +1,7 @@
 """The GC+ code and its encoder (section III-A of the paper)."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import reedsolo
@@ -53,7 +53,7 @@ class Code:
             )
         self.protection.added(self.layout)
 
-    @property
+    @cached_property
     def symbol_bits(self) -> int:
         return 2 if self.alphabet == "dna" else 1
 
@@ -66,7 +66,7 @@ class Code:
         """K."""
         return -(-self.message_bits // self.segment_bits)
 
-    @property
+    @cached_property
     def segments(self) -> int:
         """N′: the segments of the body, which is the message and the guess parities."""
         return self.message_segments + self.guess_parities
@@ -79,16 +79,16 @@ class Code:
     def parity_bits(self) -> int:
         return self.parities * self.segment_bits
 
-    @property
+    @cached_property
     def layout(self) -> Layout:
         guess, check = self.guess_parities * self.segment_length, self.check_parities * self.segment_length
         return Layout(self.symbol_bits, self.message_bits // self.symbol_bits, guess, check)
 
-    @property
+    @cached_property
     def body_length(self) -> int:
         return self.layout.message + self.layout.guess
 
-    @property
+    @cached_property
     def length(self) -> int:
         """n, in symbols."""
         return self.body_length + self.layout.check + self.protection.added(self.layout)

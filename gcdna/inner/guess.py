@@ -38,11 +38,16 @@ class Guesser(NamedTuple):
     body: Array  # the same, as symbols
 
 
-def make_guesser(code: Code, most_drift: int) -> Guesser:
-    layout, count, segments, drifts = code.layout, code.parities, code.segments, 2 * most_drift + 1
-    step = code.segment_length
-    starts = np.append(np.arange(0, layout.message, step), np.arange(layout.message, code.body_length + 1, step))
-    locators = code.field.exp[: segments + code.check_parities][::-1].astype(np.int64)
+def make_guesser(code: Code, most_drift: int, checks_in_body: bool = False) -> Guesser:
+    """With `checks_in_body`, the check parities are read and corrected like any other segment."""
+    message, length, step = (
+        code.layout.message,
+        code.body_length + checks_in_body * code.layout.check,
+        code.segment_length,
+    )
+    starts = np.append(np.arange(0, message, step), np.arange(message, length + 1, step))
+    count, segments, drifts = code.parities, len(starts) - 1, 2 * most_drift + 1
+    locators = code.field.exp[: code.segments + code.check_parities][::-1].astype(np.int64)
 
     def zeros(*shape: int) -> Array:
         return np.zeros(shape, np.int64)
@@ -51,7 +56,7 @@ def make_guesser(code: Code, most_drift: int) -> Guesser:
         code.field, code.symbol_bits, step, starts, locators, zeros(drifts), zeros(drifts, segments),
         np.zeros((drifts, segments + 1, count), np.uint16), zeros(count), zeros(count + 1), zeros(segments + count),
         zeros(count), zeros(1, count), zeros(3, count + 2), zeros(1, 3), zeros(segments),
-        np.zeros(code.body_length, np.uint8),
+        np.zeros(length, np.uint8),
     )  # fmt: skip
 
 

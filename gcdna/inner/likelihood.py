@@ -129,7 +129,9 @@ def _decode_read(search: _Search, read: Array) -> float:
 
 
 @kernel
-def _decode_all(search: _Search, symbols: Array, offsets: Array, chosen: Array, messages: Array, chances: Array) -> None:
+def _decode_all(
+    search: _Search, symbols: Array, offsets: Array, chosen: Array, messages: Array, chances: Array
+) -> None:
     for i in chosen:
         chances[i] = _decode_read(search, symbols[offsets[i] : offsets[i + 1]])
         for j in range(messages.shape[1] if chances[i] else 0):
@@ -160,6 +162,7 @@ class LikelihoodDecoder:
     True
     """
 
+    name = "likelihood"
     code: Code
     rates: EditRates = EditRates.of(0.01)
     budget: int = DEFAULT_BUDGET

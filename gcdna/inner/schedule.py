@@ -107,7 +107,9 @@ def _guess_tasks(code: Code, deleted: int, inserted: int) -> Iterator[_Task]:
 def _burst_tasks(code: Code, rates: EditRates, stray: float, shift: int) -> Iterator[tuple[float, _Task]]:
     """One long deletion, and any damage within as many segments as can be erased: with their probabilities."""
     spanned = (abs(shift) - 2) // code.segment_length + 2
-    long_deletion = code.body_length * rates.deletion * BURST_SHARE * BURST_GOES_ON ** (-shift - 2) * (1 - BURST_GOES_ON)
+    long_deletion = (
+        code.body_length * rates.deletion * BURST_SHARE * BURST_GOES_ON ** (-shift - 2) * (1 - BURST_GOES_ON)
+    )
     for width, probability in [
         (spanned, long_deletion if shift <= -2 else 0.0),
         (code.parities - 1, stray * _STRAY_AT_SHIFT * _STRAY_IN_ONE_PLACE),
@@ -129,9 +131,13 @@ def _class_probabilities(code: Code, rates: EditRates, deleted: int, inserted: i
     ]
 
 
-def _cover(code: Code, deleted: int, inserted: int, open_classes: list[float], budget: int) -> list[tuple[float, _Task]]:
+def _cover(
+    code: Code, deleted: int, inserted: int, open_classes: list[float], budget: int
+) -> list[tuple[float, _Task]]:
     """Choose tasks greedily. What they cover is zeroed in `open_classes`."""
     chance = chance_of_codeword(code)
+    if comb(code.segments, max(deleted + inserted - 2, 0)) * _GUESS_COST > budget:  # No task is cheaper than this.
+        return []
     hits = (_bodies(code, deleted, inserted, count) * chance for count in range(len(open_classes)))
     useful = len(list(takewhile(lambda expected: expected <= _MOST_CHANCE_HITS, hits)))
     options = [*_edit_tasks(code, deleted, inserted), *_guess_tasks(code, deleted, inserted)]
@@ -162,7 +168,7 @@ def make_schedule(code: Code, rates: EditRates, stray: float, budget: int) -> Sc
     for shift in range(-MOST_SHIFT, MOST_SHIFT + 1):
         chosen = list(_burst_tasks(code, rates, stray, shift))
         uncovered = stray * _STRAY_AT_SHIFT
-        for cancelled in range(_MOST_CANCELLED + 3 if abs(shift) <= 2 * MOST_INDELS else 0):
+        for cancelled in range(_MOST_CANCELLED + 3 if abs(shift) <= MOST_INDELS + 2 else 0):
             deleted, inserted = max(-shift, 0) + cancelled, max(shift, 0) + cancelled
             classes = _class_probabilities(code, rates, deleted, inserted)
             if cancelled <= _MOST_CANCELLED and deleted + inserted <= MOST_INDELS:

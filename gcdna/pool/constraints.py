@@ -114,7 +114,7 @@ class Constraints:
             for name, primer in zip(("forward", "reverse"), primers, strict=True):
                 if not passing(Screen(_motif_words(motifs), 0, 0, 0, 0), to_codes(primer)[None])[0]:
                     raise ParameterError(
-                        f"the {name} primer {primer} itself holds {rule}; choose another primer, or relax the constraint"
+                        f"the {name} primer {primer} itself holds {rule}; choose another, or relax the constraint"
                     )
 
     def screen(self, primers: Primers, length: int) -> Screen:

@@ -24,7 +24,9 @@ class Primers(NamedTuple):
         """
         if pair is None:
             return cls()
-        parts = [part.strip().upper().replace("U", "T") for part in (pair.split(",") if isinstance(pair, str) else pair)]
+        parts = [
+            part.strip().upper().replace("U", "T") for part in (pair.split(",") if isinstance(pair, str) else pair)
+        ]
         if len(parts) != 2 or not all(re.fullmatch("[ACGT]{8,}", part) for part in parts):
             raise ParameterError("primers are two sequences of 8 or more of A, C, G and T, as in FORWARD,REVERSE")
         return cls(*parts)

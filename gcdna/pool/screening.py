@@ -17,11 +17,16 @@ from .primers import Primers
 from .whitening import number, whiten
 
 TRIALS = 2048
-TOO_STRICT = "too few oligos meet these constraints; allow longer runs or a wider GC range, avoid less, or use a shorter --length"
+TOO_STRICT = (
+    "too few oligos meet these constraints; "
+    "allow longer runs or a wider GC range, avoid less, or use a shorter --length"
+)
 
 
 @kernel
-def _write_oligos(key: int, first: int, fragments: Array, table: Array, words: Array, screen: Screen, oligos: Array) -> int:
+def _write_oligos(
+    key: int, first: int, fragments: Array, table: Array, words: Array, screen: Screen, oligos: Array
+) -> int:
     """Fill `oligos`, whose primers are in place, from the fragments that pass. Returns how many it filled."""
     filled = 0
     for index in range(len(fragments)):

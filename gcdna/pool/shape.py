@@ -95,10 +95,8 @@ def exact_shapes(heads: Sequences, checks: Array) -> list[Shape]:
 
 
 def _is_shadow(shape: Shape, main: Shape) -> bool:
-    """One codeword in 256 starts with a zero segment, and so is a shorter codeword too."""
-    shorter = main.code.length - shape.code.length
-    rare = shape.codewords < 4 + main.codewords / 20
-    return shape.code.guess_parities == main.code.guess_parities and shorter in (4, 8) and rare
+    """A few reads of any pool fit a shape next door: zeros can come or go, and one more syndrome can vanish."""
+    return abs(main.code.length - shape.code.length) <= 8 and shape.codewords < 4 + main.codewords / 20
 
 
 def searched_shape(reads: Sequences) -> Code | None:

@@ -46,7 +46,9 @@ def _root(parents: Array, i: int) -> int:
 
 
 @kernel
-def _join_neighbours(symbols: Array, offsets: Array, signatures: Array, order: Array, parents: Array, scratch: Array) -> int:
+def _join_neighbours(
+    symbols: Array, offsets: Array, signatures: Array, order: Array, parents: Array, scratch: Array
+) -> int:
     joins = 0
     for rank in range(1, len(order)):
         i = order[rank]

@@ -14,7 +14,8 @@ from .anchors import Anchors, few_per_word
 
 _SEED, _SHORTEST, _LONGEST = 8, 6, 24
 _NEAREST, _FARTHEST = 56, 400  # how far before a word's end the left flank is looked for
-_HITS_PER_WORD = 8
+_HITS_PER_WORD = 6
+_MOST_SEEDS = 400
 
 
 class Flanks(NamedTuple):
@@ -52,17 +53,21 @@ def _extend(rows: Array, words: Array, places: Array, step: int, most: int) -> l
 
 
 def _left_flank(rows: Array, words: Array) -> list[int]:
-    seeds, known = np.zeros((len(rows), rows.shape[1] - _SEED + 1), np.int64), True
+    seeds = np.zeros((len(rows), rows.shape[1] - _SEED + 1), np.int32)
+    known = np.ones(seeds.shape, np.bool_)
     for i in range(_SEED):
         column = rows[:, i : i + seeds.shape[1]]
-        seeds, known = seeds << 2 | column & 3, known & (column != UNKNOWN)  # type: ignore[assignment]
+        seeds, known = seeds << 2 | column & 3, known & (column != UNKNOWN)
     owners, places = np.nonzero(known)
     seeds = seeds[owners, places]
-    spread = np.bincount(np.unique(seeds << 8 | words[owners]) >> 8, minlength=1)
-    by_chance = len(seeds) / 4**_SEED
-    if spread.max() < 4 + 3 * by_chance + 0.08 * len(np.unique(words)):
+    counts = np.bincount(seeds, minlength=1)
+    enough = 4 + 3 * len(seeds) / 4**_SEED + 0.08 * len(np.unique(words))
+    frequent = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts >= enough)][:_MOST_SEEDS]
+    shared = [seed for seed in frequent if len(np.unique(words[owners[seeds == seed]])) >= enough]
+    if not shared:
         return []
-    common = np.flatnonzero(spread >= 0.6 * spread.max())[:500]
+    # A seed that reaches into the codeword is four times rarer for each base.
+    common = [seed for seed in shared if counts[seed] >= 0.6 * counts[shared[0]]]
     seed = max(common, key=lambda seed: float(np.median(places[seeds == seed])))
     owners, places = owners[seeds == seed], places[seeds == seed]
     inward = _extend(rows[owners], words[owners], places, 1, _FARTHEST)

@@ -5,8 +5,9 @@ import itertools
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -40,24 +41,43 @@ def _bam_batches(source: Source, name: str, listener: Listener) -> Iterator[Batc
     stream = records()
     while group := list(itertools.islice(stream, _BAM_BATCH)):
         texts = [record.sequence if len(record) <= MAX_READ else "" for record in group]
-        scores = "".join((record.qualities or "5" * len(text))[: len(text)] for record, text in zip(group, texts, strict=True))
+        scores = "".join(
+            (record.qualities or "5" * len(text))[: len(text)] for record, text in zip(group, texts, strict=True)
+        )
         reads = Sequences.from_strings(texts)
-        yield Batch(Sequences(np.minimum(reads.symbols, 4), reads.offsets), np.frombuffer(scores.encode(), np.uint8) - 33)
+        yield Batch(
+            Sequences(np.minimum(reads.symbols, 4), reads.offsets), np.frombuffer(scores.encode(), np.uint8) - 33
+        )
 
 
-def _read_file(path: str, with_qualities: bool, listener: Listener) -> Iterator[Batch]:
+@contextmanager
+def open_input(path: str) -> Iterator[tuple[IO[bytes], str]]:
+    """The stream, and its name for messages."""
     name = "the input" if path == STDIN else path
     try:
         with nullcontext(sys.stdin.buffer) if path == STDIN else open(path, "rb") as stream:
-            source = decompressed(stream)
-            if source.peek(4) == b"BAM\1":
-                yield from _bam_batches(source, name, listener)
-            else:
-                yield from scan(line_chunks(source, name), name, with_qualities, listener)
-            if source.damage:
-                listener.warn(f"the compressed data of {name} {source.damage}; the whole reads before that are kept")
+            yield stream, name
     except OSError as error:
-        raise InputError(f"cannot read {name}: {error.strerror or error}") from None
+        raise InputError(f"cannot read {name}: {error.strerror or error}; check the path") from None
+
+
+def read_lines(path: str) -> Iterator[bytes]:
+    with open_input(path) as (stream, name):
+        source = decompressed(stream)
+        yield from line_chunks(source, name)
+        if source.damage:
+            raise InputError(f"the compressed data of {name} {source.damage}; get a new copy")
+
+
+def _read_file(path: str, with_qualities: bool, listener: Listener) -> Iterator[Batch]:
+    with open_input(path) as (stream, name):
+        source = decompressed(stream)
+        if source.peek(4) == b"BAM\1":
+            yield from _bam_batches(source, name, listener)
+        else:
+            yield from scan(line_chunks(source, name), name, with_qualities, listener)
+        if source.damage:
+            listener.warn(f"the compressed data of {name} {source.damage}; the whole reads before that are kept")
 
 
 def _files_in(path: str) -> list[str]:

@@ -69,7 +69,14 @@ def _merge(first: Array, first_scores: Array, second: Array, second_scores: Arra
 
 @kernel
 def _merge_all(
-    symbols: Array, scores: Array, bounds: Array, flipped: Array, places: Array, votes: Array, out: Array, offsets: Array
+    symbols: Array,
+    scores: Array,
+    bounds: Array,
+    flipped: Array,
+    places: Array,
+    votes: Array,
+    out: Array,
+    offsets: Array,
 ) -> int:
     """Each row of `bounds` holds the start and stop of both mates. Mates that do not overlap stay two reads."""
     count = 0

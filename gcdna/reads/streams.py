@@ -75,7 +75,9 @@ def _wide_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32, by the byte-order mark or else by where the zero bytes fall."""
     for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
         text = head.decode(encoding, "replace")
-        if text.startswith("\ufeff") or (len(text) > 3 and sum("\t" <= letter <= "~" for letter in text) > len(text) / 2):
+        if text.startswith("\ufeff") or (
+            len(text) > 3 and sum("\t" <= letter <= "~" for letter in text) > len(text) / 2
+        ):
             return encoding
     return None
 

@@ -157,7 +157,9 @@ def scan(chunks: Iterable[bytes], name: str, with_qualities: bool, listener: Lis
     def plausible(batch: Batch) -> Batch:
         if state[_BASES] > MAX_RECORD_BYTES:
             raise InputError(f"{name} has a record of over {MAX_RECORD_BYTES:,} bases, so it is no read file")
-        if state[_UNREADABLE] > 10 * state[_GOOD] + 1000 or (size > 1 << 20 and not state[[_GOOD, _LONG, _BASES]].any()):
+        if state[_UNREADABLE] > 10 * state[_GOOD] + 1000 or (
+            size > 1 << 20 and not state[[_GOOD, _LONG, _BASES]].any()
+        ):
             raise NotSequences(name)
         return batch
 

@@ -47,7 +47,7 @@ def _cut_at_flanks(
     """Rows of (read, start, stop). Of two pieces that overlap the better one stays. `typical` may be 0."""
     count, kept_score = 0, 0.0
     low, high = (typical * 3 // 4, typical * 5 // 4) if typical else (_SHORTEST_PIECE, _LONGEST_PIECE)
-    enough = 0.3 * patterns[:, UNKNOWN + 1].min()
+    enough = 0.6 * min(patterns[0, UNKNOWN + 1], patterns[-1, UNKNOWN + 1])
     for owner in range(len(offsets) - 1):
         read, first = symbols[offsets[owner] : offsets[owner + 1]], count
         copy_strand(read, True, flipped)
@@ -61,7 +61,7 @@ def _cut_at_flanks(
                 off = abs(stop - start - typical) if typical else 0
                 score = opening + closing - off / 4
                 # One flank alone is weak evidence, so the length must be right too.
-                if score < 2 * enough or (not (opening and closing) and off > 4 + typical // 20):
+                if score < enough or (not (opening and closing) and off > 4 + typical // 20):
                     continue
                 if count > first and start < pieces[count - 1, 2]:
                     if score <= kept_score:

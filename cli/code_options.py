@@ -1,0 +1,85 @@
+"""The options that describe an inner code and its decoder."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from . import options
+
+if TYPE_CHECKING:
+    from gcdna.inner.choice import DecoderChoice
+    from gcdna.inner.code import Code
+
+code = options.grouped(
+    click.option(
+        "--code",
+        "name",
+        type=click.Choice(list("ABCDEF"), case_sensitive=False),
+        help="One of the paper's codes: 2 to 7 guess parities.",
+    ),
+    click.option("--message-bits", default=168, metavar="K", show_default=True, help="Length of a message."),
+    click.option("--segment-bits", default=8, metavar="L", show_default=True, help="3 to 16; even for DNA."),
+    click.option("--guess-parities", type=int, metavar="C1", help="Parities that make a guess.  [default: 8]"),
+    click.option("--check-parities", type=int, metavar="C2", help="Parities that check it.  [default: 1]"),
+    click.option(
+        "--protect",
+        default="sld",
+        metavar="HOW",
+        show_default=True,
+        help="sld, sld:LENGTH,DISTANCE, repetition:T or buffer:W.",
+    ),
+    click.option(
+        "--alphabet",
+        type=click.Choice(["dna", "binary"]),
+        default="dna",
+        show_default=True,
+        help="What the channel carries.",
+    ),
+)
+depths = click.option(
+    "--depths",
+    type=options.WHOLES,
+    metavar="L0,L1,...",
+    help="Classic: the depth for |shift| = 0, 1, ...; a larger shift fails.  [default: 1,1,0,0,0]",
+)
+decoder = options.grouped(
+    click.option(
+        "--decoder",
+        type=click.Choice(["likelihood", "classic"]),
+        help="classic is the paper's.  [default: likelihood, where the code allows it]",
+    ),
+    depths,
+    click.option(
+        "--check",
+        type=click.Choice(["general", "burst"]),
+        help="Classic: which check.  [default: burst with a buffer, else general]",
+    ),
+    click.option(
+        "--budget", type=click.IntRange(1000, 10**9), metavar="N", help="Likelihood: most table look-ups per read."
+    ),
+)
+
+
+def take_decoder(given: dict[str, Any]) -> "DecoderChoice":
+    """Removes the decoder's options from `given`."""
+    from gcdna.inner.choice import DecoderChoice
+
+    return DecoderChoice(*(given.pop(name) for name in ("decoder", "depths", "check", "budget")))
+
+
+def make_code(name: str | None, protect: str, window: int | None = None, **sizes: Any) -> "Code":
+    """With a `window`, a bare "buffer" fits it, and the parities default to the segments that it can span."""
+    from gcdna.inner.code import NAMED_CODES, Code
+    from gcdna.inner.protection import parse_protection
+
+    if name is not None:
+        if sizes["guess_parities"] is not None:
+            raise click.UsageError("--code sets the guess parities; give only one of the two")
+        sizes["guess_parities"] = NAMED_CODES[name.upper()]
+    defaults: dict[str, Any] = {}
+    if protect == "buffer" and window:
+        symbols = max(sizes["segment_bits"] // (2 if sizes["alphabet"] == "dna" else 1), 1)
+        defaults = dict.fromkeys(["guess_parities", "check_parities"], -(-(window - 1) // symbols) + 1)
+        protect = f"buffer:{window}"
+    chosen = {option: value for option, value in sizes.items() if value is not None}
+    return Code(protection=parse_protection(protect), **(defaults | chosen))

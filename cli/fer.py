@@ -1,0 +1,135 @@
+import secrets
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gcdna.channel.model import Channel, mix_name
+
+from . import code_options, options, tables
+from .console import open_console
+from .output import open_output
+
+if TYPE_CHECKING:
+    from gcdna.analysis.fer import Point
+
+
+def _record(point: "Point") -> dict[str, Any]:
+    from gcdna.analysis.fer import wilson_interval
+
+    channel, theory = point.channel, point.theory
+    record: dict[str, Any] = {
+        "edit_rate": channel.edit_rate, "mix": mix_name(channel.mix), "window": channel.window,
+        "length": point.decoder.code.length, "decoder": point.decoder.name, "trials": point.trials,
+        "failures": point.failures, "miscorrections": point.miscorrections,
+    }  # fmt: skip
+    for name, count in [
+        ("fer", point.errors),
+        ("failure_rate", point.failures),
+        ("miscorrection_rate", point.miscorrections),
+    ]:
+        values = (count / point.trials, *wilson_interval(count, point.trials)) if point.trials else (None,) * 3
+        record |= zip((name, f"{name}_low", f"{name}_high"), values, strict=True)
+    return record | dict(
+        zip(("theory", "e1", "e2", "e3"), (theory.total, *theory) if theory else (None,) * 4, strict=True)
+    )
+
+
+def _row(record: dict[str, Any]) -> dict[str, str]:
+    def rate(name: str, digits: int = 2) -> str:
+        return "-" if record[name] is None else f"{record[name]:.{digits}e}" if record[name] else "0"
+
+    row = {"edits": f"{100 * record['edit_rate']:g}%", "mix": record["mix"]}
+    row |= {"window": str(record["window"])} if record["window"] else {}
+    row["length"] = str(record["length"])
+    if not record["trials"]:
+        return row | {
+            name.upper() if name != "theory" else name: rate(name, 4) for name in ("e1", "e2", "e3", "theory")
+        }
+    for title, name, value in [
+        ("failed", "failure_rate", f"{record['failures']:,}"),
+        ("wrong", "miscorrection_rate", f"{record['miscorrections']:,}"),
+        ("FER", "fer", rate("fer")),
+    ]:
+        row[f"{title} (95% interval)"] = f"{value} ({rate(name + '_low', 1)}, {rate(name + '_high', 1)})"
+    return row | {"theory (classic)": rate("theory")}
+
+
+@click.command()
+@code_options.code
+@code_options.decoder
+@click.option(
+    "--edit-rate",
+    "rates",
+    type=options.RATES,
+    default="0.5%,1%,1.5%",
+    show_default=True,
+    help="A list, or FIRST:LAST:STEP.",
+)
+@click.option(
+    "--mix",
+    "mixes",
+    type=options.MIX,
+    multiple=True,
+    default=["asymmetric"],
+    metavar="MIX",
+    help="asymmetric, symmetric or SUB,DEL,INS. Repeatable.  [default: asymmetric]",
+)
+@click.option(
+    "--window",
+    "windows",
+    type=options.WHOLES,
+    help="Confine edits to windows of these lengths. `--protect buffer` then follows the window.",
+)
+@click.option(
+    "--trials",
+    type=click.IntRange(0),
+    default=100_000,
+    metavar="N",
+    show_default=True,
+    help="For each point; 0 gives the theory alone.",
+)
+@tables.results
+def fer(
+    rates: tuple[float, ...],
+    mixes: tuple[tuple[float, float, float], ...],
+    windows: tuple[int, ...] | None,
+    trials: int,
+    csv_path: str | None,
+    plot: str | None,
+    seed: int | None,
+    threads: int | None,
+    scheduler: str | None,
+    quiet: bool,
+    **given: Any,
+) -> None:
+    """Measure an inner code's frame error rate, beside the theory.
+
+    Failures and miscorrections (wrong) are counted apart. The default code is the paper's 128-nt DNA code.
+
+    \b
+    Examples:
+      gcdna fer --decoder classic --edit-rate 0.1%:1.5%:0.1% --plot fer.png
+      gcdna fer --protect buffer --window 2:5:1 --edit-rate 99% --mix symmetric
+    """
+    from gcdna.analysis.fer import make_point, measure
+    from gcdna.analysis.plots import plot_error_rates
+    from gcdna.executor import open_executor
+
+    form, choice = tables.check_results(csv_path, plot), code_options.take_decoder(given)
+    seed = secrets.randbits(32) if seed is None else seed
+    points = [
+        make_point(code_options.make_code(window=window, **given), Channel(rate, mix, window), choice)
+        for mix, rate, window in product(mixes, rates, windows or [None])
+    ]
+    with open_console(quiet) as console, open_executor(threads, scheduler) as executor:
+        points = list(measure(points, trials, seed, executor, console))
+        console.close()
+        decoder, alphabet = points[0].decoder, {"dna": "DNA", "binary": "Binary"}[given["alphabet"]]
+        title = f"{alphabet} GC+, {decoder.code.message_bits} bits, {given['protect']}, {decoder.name} decoder"
+        console.say(f"{title}; {trials:,} trials a point, seed {seed}")
+    records = [_record(point) for point in points]
+    tables.write_results([_row(record) for record in records], records, csv_path)
+    if plot:
+        with open_output(plot) as stream:
+            stream.write(plot_error_rates(points, title, form))

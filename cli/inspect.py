@@ -1,0 +1,83 @@
+import json
+from typing import Any
+
+import click
+
+from . import options
+from .console import open_console
+from .output import check_target, open_output, write_text
+
+
+def _text(facts: dict[str, Any]) -> str:
+    reads, rows = facts["reads"], {}
+    if pool := facts.get("pool"):
+        oligos = facts["oligos"]
+        rows["Format version"] = pool["format_version"]
+        rows["File"] = f"{pool['file_bytes']:,} bytes"
+        rows["Pool"] = f"{pool['oligos']:,} oligos in {pool['blocks']:,} block(s), {pool['redundancy']:.1%} parity"
+        rows["Codeword"] = (
+            "{codeword_length} nt: {fragment_bits} fragment bits, {guess_parities} guess parities".format(**pool)
+        )
+        rows["Net density"] = f"{pool['density']:.3f} bit/nt"
+        share = oligos["found"] / (oligos["found"] + oligos["lost"])
+        rows["Present"] = (
+            f"{share:.1%}: {oligos['found']:,} oligos besides the descriptor's; {oligos['needed']:,} are needed"
+        )
+        rows["Coverage"] = f"{facts['coverage']['mean']:.1f} decoded reads per oligo"
+    rows["Primers"] = ",".join(facts["primers"] or ["none seen"])
+    if facts["gc_percent"]:
+        rows["GC"] = "{:.1f} to {:.1f}%".format(*facts["gc_percent"])
+        rows["Longest run"] = facts["longest_run"]
+    rows["Sequences"] = (
+        f"{reads['total']:,}; {reads['exact']:,} exact, {reads['ignored'] + reads['undecoded']:,} foreign or unreadable"
+    )
+    if facts["edit_rates"]:
+        rows["Edits"] = ", ".join(f"{rate:.2%} {name}s" for name, rate in facts["edit_rates"].items())
+    rows["Recoverable"] = (
+        f"yes, with a margin of {facts['margin']:,} oligos" if facts["recovered"] else f"no; {facts['problem']}"
+    )
+    return "".join(f"{name:16}{value}\n" for name, value in rows.items())
+
+
+@click.command()
+@click.argument("sequences", nargs=-1, type=options.INPUT)
+@options.paired
+@click.option("--primers", metavar="FWD,REV", help="Picks one pool when a tube holds several.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--plot", metavar="FILE", help="Draw GC, coverage and errors by position as .png, .svg or .pdf.")
+@options.threads
+@options.quiet
+def inspect(
+    sequences: tuple[str, ...],
+    paired: bool,
+    primers: str | None,
+    as_json: bool,
+    plot: str | None,
+    threads: int | None,
+    quiet: bool,
+) -> None:
+    """Describe a pool or its reads, and say how much is present.
+
+    It takes the same input as `gcdna decode`, and exits 0 even if the file cannot be recovered.
+
+    \b
+    Examples:
+      gcdna inspect oligos.fasta
+      gcdna inspect reads.fastq.gz --plot run.png
+    """
+    from gcdna.analysis.inspection import inspect as examine
+    from gcdna.analysis.plots import plot_format, plot_inspection
+    from gcdna.executor import open_executor
+    from gcdna.pool.primers import Primers
+    from gcdna.reads.files import read_sequences
+
+    options.refuse_terminal_input(sequences)
+    check_target(plot, sequences)
+    form = plot_format(plot) if plot else ""
+    with open_console(quiet) as console, open_executor(threads) as executor:
+        inspection = examine(read_sequences(sequences, paired, console), Primers.parse(primers), executor, console)
+    facts = inspection.as_json()
+    write_text(None, json.dumps(facts, indent=2) + "\n" if as_json else _text(facts))
+    if plot:
+        with open_output(plot) as stream:
+            stream.write(plot_inspection(inspection, form))

@@ -1,0 +1,30 @@
+"""Choosing between the two inner decoders."""
+
+from dataclasses import dataclass
+
+from ..channel.model import EditRates
+from ..errors import ParameterError
+from .classic import PAPER_DEPTHS, ClassicDecoder
+from .code import Code
+from .likelihood import DEFAULT_BUDGET, LikelihoodDecoder, obstacle
+
+Decoder = ClassicDecoder | LikelihoodDecoder
+
+
+@dataclass(frozen=True)
+class DecoderChoice:
+    """Without a name, the likelihood decoder is taken unless the code or the other options rule it out."""
+
+    name: str | None = None
+    depths: tuple[int, ...] | None = None
+    check: str | None = None
+    budget: int | None = None
+
+    def build(self, code: Code, rates: EditRates) -> Decoder:
+        classic_options = self.depths is not None or self.check is not None
+        classic = self.name == "classic" or (self.name is None and (classic_options or obstacle(code) is not None))
+        if (classic and self.budget is not None) or (not classic and classic_options):
+            raise ParameterError("--depths and --check belong to the classic decoder, and --budget to the other")
+        if classic:
+            return ClassicDecoder(code, self.depths or PAPER_DEPTHS, self.check)
+        return LikelihoodDecoder(code, rates, self.budget or DEFAULT_BUDGET)
