@@ -18,9 +18,10 @@ from .trial import Losses, failure_chance, run_trial
 
 MOST_COVERAGE = 60  # More reads than this are not simulated, which errs on the safe side.
 _GUESS_PARITIES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24)
-_LENGTH_SHARES = (1.0, 0.75, 0.55, 0.4, 0.28)
+_SHORTENING, _HOPELESS_LOSS = 0.87, 0.5
 # Reads in a trial at each stage, and the bounds on its oligos.
 _SCREEN, _REFINE, _CONFIRM = (3000, 100, 400), (10_000, 300, 1500), (60_000, 1000, 12_000)
+_EDITS_WORTH_TRYING = 2.0  # in a single read, beyond the shortest oligo: the search reaches about four
 _CLOSE = 0.04
 _REDUNDANCY_STEPS = 2000
 
@@ -99,20 +100,24 @@ class Planner:
             self._losses[options] = self._trial(options, _SCREEN, self.seed)
             merit = self._measured_merit(options)
             best, misses = max(best, merit), 0 if merit > best else misses + 1
-            if misses >= (2 if best else 5):
+            if misses >= (2 if best else 4) or (misses and best < 0.9 * self._measured_merit(self._best())):
                 return
 
     def _screen(self) -> None:
-        primers = self.base.primers.length
-        for room in dict.fromkeys(max(int(self.base.room * share), LEAST_ROOM) for share in _LENGTH_SHARES):
+        """Shorter oligos hold fewer edits. Shorten them until that has twice failed to pay."""
+        room, first, misses, channel = self.base.room, 0, 0, self.channel
+        if channel.coverage < 1.5 and channel.window is None and channel.edit_rate:
+            room = min(room, LEAST_ROOM + int(_EDITS_WORTH_TRYING / channel.edit_rate))
+        while misses < 2:
             before = self._best() if self._losses else None
-            if before is not None and self._losses[before].rate(0) < 0.1:
+            self._screen_length(room + self.base.primers.length, first)
+            best = self._best()
+            if room == LEAST_ROOM:
                 return
-            self._screen_length(
-                room + primers, max(_GUESS_PARITIES.index(before.guess_parities or 1) - 2, 0) if before else 0
-            )
-            if self._best() == before and self._measured_merit(self._best()):
-                return
+            hopeless = self._losses[best].rate(0) > _HOPELESS_LOSS
+            misses = misses + 1 if best == before and not hopeless else 0
+            room = max(int(room * _SHORTENING ** (3 if hopeless else 1)), LEAST_ROOM)
+            first = max(_GUESS_PARITIES.index(best.guess_parities or 1) - 2, 0)
 
     def _least_redundancy(self, options: Options, rates: list[tuple[float, float]]) -> Options | None:
         def at(step: int) -> Options:

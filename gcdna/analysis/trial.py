@@ -19,6 +19,8 @@ from ..pool.descriptor import copy_count, part_count
 from ..pool.design import Design, Options
 from ..pool.geometry import DIGEST_BYTES, binomial_tail
 from ..pool.screening import Screener
+from ..reads.ends import Flanks
+from ..reads.trim import Trimmer
 from ..spool import Spool
 
 _SPARE = 2  # parities kept back for locating wrong fragments
@@ -57,9 +59,9 @@ def failure_chance(design: Design, rates: list[tuple[float, float]]) -> float:
 
 def run_trial(design: Design, options: Options, channel: Channel, oligos: int, seed: int, executor: Executor) -> Losses:
     """Encode a small pool with the design's inner code, read it, and decode it. Dropout is left to the caller."""
-    rng = np.random.default_rng(seed)
+    rng, span = np.random.default_rng(seed), (oligos + 100) * design.geometry.span // design.geometry.block_oligos + 100
     geometry = replace(
-        design.geometry, data=oligos // 2, parity=oligos - oligos // 2, span=POINTS, key=seed % (1 << 24)
+        design.geometry, data=oligos // 2, parity=oligos - oligos // 2, span=min(span, POINTS), key=seed % (1 << 24)
     )
     geometry = replace(geometry, size=geometry.block_bytes - DIGEST_BYTES)
     content = rng.bytes(geometry.size)
@@ -69,7 +71,8 @@ def run_trial(design: Design, options: Options, channel: Channel, oligos: int, s
         screener, geometry, screener.descriptor_oligos(geometry), (0, np.frombuffer(content, np.uint8).copy())
     )
     with Spool() as spool:
-        decoding = Decoding(Settings(thorough=True, trial_code=design.code), spool, executor)
+        trimmer = Trimmer(Flanks(options.primers.forward, options.primers.tail), design.code.length)
+        decoding = Decoding(Settings(thorough=True, trial=(design.code, trimmer)), spool, executor)
         reads = simulate([pool], replace(channel, dropout=0.0), seed, True, executor)
         with suppress(GcdnaError):
             decoding.run(part for batch in reads for part in batch.split(1024))

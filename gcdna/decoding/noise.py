@@ -4,6 +4,8 @@ Whatever the decoder's reach, reads with one edit of a kind outnumber exact read
 ratio is blind to foreign reads and to hard ones.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..channel.model import EditRates
@@ -12,10 +14,16 @@ from ..inner.keys import decode_exact
 from ..inner.likelihood import LikelihoodDecoder
 from ..inner.suffix import CLEAR_LEAD, compare_strands
 from ..pool.geometry import SUFFIX_LENGTH
+from ..reads.trim import Trimmer
 from ..sequences import UNKNOWN, Sequences
 
-_FEWEST_EXACT = 10
+_FEWEST_EXACT, _MOST_READS, _BUDGET = 10, 4000, 1000
 _LEAST_STRAY, _MOST_STRAY = 0.003, 0.5
+
+
+class Noise(NamedTuple):
+    rates: EditRates
+    stray: float  # the share of the pieces that the rates do not explain
 
 
 def _from_suffixes(code: Code, pieces: Sequences, whole_suffixes: int) -> EditRates:
@@ -26,8 +34,17 @@ def _from_suffixes(code: Code, pieces: Sequences, whole_suffixes: int) -> EditRa
     return EditRates.of(total, (0.4, 0.3 + lean / 2, 0.3 - lean / 2))
 
 
-def learn_noise(code: Code, pieces: Sequences, budget: int) -> tuple[EditRates, float]:
-    """The rates, and the share of the pieces that they do not explain."""
+def learn_noise(code: Code, sample: Sequences, trimmer: Trimmer) -> Noise:
+    pieces, _ = trimmer.cut(sample.take(np.arange(0, len(sample), 1 + len(sample) // _MOST_READS)))
+    if not trimmer.open_start:
+        return Noise(*_from_pieces(code, pieces))
+    # With no known start, an indel hides in the length. Only substitutions can be counted.
+    ends = pieces.offsets[1:]
+    rates, stray = _from_pieces(code, pieces.cut(np.maximum(ends - code.length, pieces.offsets[:-1]), ends))
+    return Noise(EditRates(*(max(rate, rates.substitution) for rate in rates)), stray)
+
+
+def _from_pieces(code: Code, pieces: Sequences) -> tuple[EditRates, float]:
     if decode_exact(code, pieces).confidence.all():
         return EditRates.of(0.002), _LEAST_STRAY
     leads, _ = compare_strands(pieces)
@@ -35,7 +52,7 @@ def learn_noise(code: Code, pieces: Sequences, budget: int) -> tuple[EditRates, 
     exact = decode_exact(code, pieces).confidence > 0
     if exact.sum() < _FEWEST_EXACT:
         return _from_suffixes(code, pieces, int(np.count_nonzero(abs(leads) == CLEAR_LEAD))), _LEAST_STRAY
-    decoder = LikelihoodDecoder(code, EditRates.of(0.005, (1, 1, 1)), budget)
+    decoder = LikelihoodDecoder(code, EditRates.of(0.005, (1, 1, 1)), _BUDGET)
     counts = [_single_edits(decoder, pieces.take(~exact), shift) for shift in (0, -1, 1)]
     odds = (np.array(counts) + 0.5) / (exact.sum() * code.length)
     rates = EditRates(*(odds / (1 + odds.sum())).tolist())

@@ -1,13 +1,13 @@
 """The decoder's rounds of rising effort. After each, the outer code tries to close and the digest is checked.
 
-1. Spool all reads, and survey a sample.
-2. Trim; take exact reads, and search the others cheaply.
-3. Consensus of the reads that remain, if oligos have several.
-4. Ever deeper searches of single reads.
+1. Trim; take exact reads, and search the others cheaply.
+2. Consensus of the reads that remain. If oligos seem to have one read each, this waits until after step 3.
+3. Two deeper searches of single reads.
+4. A last and deepest search, if it could close the gap.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -22,24 +22,26 @@ from ..inner.likelihood import LikelihoodDecoder
 from ..inner.suffix import CLEAR_LEAD, compare_strands
 from ..pool.design import Design
 from ..pool.primers import Primers
-from ..pool.shape import searched_shape
+from ..reads.trim import Trimmer
 from ..sequences import Sequences, rebatch
 from ..spool import Spool
 from .blocks import Assembly
-from .noise import learn_noise
+from .intake import READS, recognise, spool_reads
+from .noise import Noise, learn_noise
 from .pending import Pending
 from .report import Report
 from .singles import Inner, Outcome, decode_pieces, trim_and_decode
 from .store import Store
-from .survey import PICK_ONE, find_code, survey
-from .together import Generations, sample_consensus
+from .survey import PICK_ONE
+from .together import Generations
 
 # Work per read, in table look-ups.
-_CHEAP, _MEDIUM, _DEEP, _LAST_RESORT = 4_000, 200_000, 3_000_000, 30_000_000
-_WORK_PER_JOB = 400_000_000
-_READS_PER_JOB = 16_384
-_SAMPLE_READS, _NOISE_READS, _SHAPE_READS = 20_000, 4_000, 12_000
-_CONSENSUS_RATES, _CONSENSUS_STRAY = EditRates(0.002, 0.003, 0.002), 0.1
+_CHEAP, _MEDIUM, _DEEP, _DEEPEST = 4_000, 200_000, 3_000_000, 30_000_000
+_DEEPEST_YIELD = 0.3  # the most of the remaining reads that the last search is likely to add
+_WORK_PER_JOB = 600_000_000
+_READS_PER_JOB = 8192
+_CONSENSUS_NOISE = Noise(EditRates(0.002, 0.003, 0.002), 0.1)
+_LEAST_CONFIDENCE = 0.05
 _SECOND_POOL_COVERAGE = 0.5
 
 
@@ -47,9 +49,9 @@ _SECOND_POOL_COVERAGE = 0.5
 class Settings:
     primers: Primers = Primers()
     decoder: str = "likelihood"
-    thorough: bool = False  # run the usual rounds even if fewer suffice, so that the counts are complete
+    thorough: bool = False  # run steps 1 to 3 even if less suffices, so that the counts are complete
     measure: bool = False  # count edits by kind and position
-    trial_code: Code | None = None  # the planner's: skip the search for the shape, and the last search
+    trial: tuple[Code, Trimmer] | None = None  # the planner knows these, and does not count on the last search
 
     def __post_init__(self) -> None:
         if self.decoder not in ("likelihood", "classic"):
@@ -59,110 +61,71 @@ class Settings:
 class Decoding:
     """`run` raises unless the file matches its digest. `report` is filled either way."""
 
-    def __init__(self, settings: Settings, spool: Spool, executor: Executor = SERIAL, listener: Listener = SILENT):
+    def __init__(
+        self, settings: Settings, spool: Spool, executor: Executor = SERIAL, listener: Listener = SILENT
+    ) -> None:
         self.report = Report()
         self.assembly: Assembly | None = None
-        self.sample = Sequences.join([])
         self._settings, self._spool, self._executor, self._listener = settings, spool, executor, listener
         self._pending = Pending(spool)
 
     def run(self, reads: Iterable[Sequences]) -> Iterator[memoryview]:
         """Returns the file's bytes, which last as long as the spool."""
-        self._take_in(reads)
-        code = self.report.code = self._survey()
-        self.store = Store(code, self._spool)
-        for name in self._rounds(code):
-            self.report.rounds += [name] * (name not in self.report.rounds)
-            self.report.undecoded = self._pending.count
-            if self._settings.thorough and name != "deep search" and self._pending.count:
-                self._find_descriptor()
-            elif self._attempt():
+        report, settings = self.report, self._settings
+        report.reads, sample = spool_reads(reads, self._spool, self._listener)
+        self._code, report.trimmer = settings.trial or recognise(sample, self._spool, settings.primers, self._listener)
+        report.code, self.store = self._code, Store(self._code, self._spool)
+        for _ in self._rounds(sample):
+            if self._attempt():
                 break
-        if not self.report.recovered and not self._attempt():
+        else:
             raise self._failure()
         assert self.assembly is not None
         if len(self.store.descriptors.geometries()) > 1:
             self._listener.warn("ignored a trace of another pool")
         return self.assembly.chunks()
 
-    def _take_in(self, reads: Iterable[Sequences]) -> None:
-        self._listener.stage("reading", None, "reads")
-        for batch in reads:
-            self._spool.add_sequences("reads", batch)
-            self.report.reads += len(batch)
-            self._listener.advance(len(batch))
-        if not self.report.reads:
-            raise InputError("the input is empty: it holds no reads")
-        step = 1 + self._spool.count("reads") // 32
-        stride = 1 + self.report.reads // (step * _SAMPLE_READS)
-        batches = (Sequences(*arrays) for arrays in self._spool.read("reads", step))
-        self.sample = Sequences.join(batch.take(np.arange(0, len(batch), stride)) for batch in batches)
+    def _rounds(self, sample: Sequences) -> Iterator[None]:
+        """Yields whenever there is something new for the outer code."""
+        noise = None if self._settings.decoder == "classic" else learn_noise(self._code, sample, self.report.trimmer)
+        consensus = self._consensus(self._inner(noise and _CONSENSUS_NOISE, _DEEP))
+        usual = self._usual_rounds(noise, consensus)
+        yield from list(usual)[-1:] if self._settings.thorough else usual
+        yield from consensus
+        hopeful = self.assembly is not None and self.assembly.shortfall <= _DEEPEST_YIELD * self._pending.count
+        if noise and hopeful and self._settings.trial is None:
+            self._search("last search", noise, _DEEPEST)
+            yield
 
-    def _survey(self) -> Code:
-        code, certain, trimmer = survey(self.sample, self._settings.primers, self._listener)
-        if self._settings.trial_code is not None:
-            code = self._settings.trial_code
-        elif not certain:  # Hardly a read is exact, so look at consensus sequences, and at last search single reads.
-            self._listener.stage("finding the inner code", None, "reads")
-            for arrays in self._spool.read("reads"):
-                self._pending.add(trimmer.cut(Sequences(*arrays))[0])
-            pieces = next(self._pending.groups(), Sequences.join([]))
-            self._pending.clear()
-            polished = sample_consensus(pieces, _SHAPE_READS)
-            code = find_code(polished, self._listener) or code
-            if code is None:
-                pieces = Sequences.join([polished.span(0, 200), pieces.span(0, 400)])
-                code = searched_shape(pieces.take(np.arange(len(pieces)), compare_strands(pieces)[0] < 0))
-        if code is None:
-            raise RecoveryError(
-                f"cannot recover the file: the {self.report.reads:,} reads look like a gcdna pool, but no oligo can be "
-                "read from them. More sequencing is likely to help; use --paired if the reads are pairs"
-            )
-        self.report.trimmer = replace(trimmer, typical=code.length)
-        return code
+    def _usual_rounds(self, noise: Noise | None, consensus: Iterator[None]) -> Iterator[None]:
+        jobs = (job for batch in self._spool.drain_sequences(READS) for job in batch.split(_READS_PER_JOB))
+        self._begin("first search", self.report.reads)
+        decode = partial(trim_and_decode, self.report.trimmer, self._inner(noise, _CHEAP))
+        self._collect(self._executor.map(decode, jobs))
+        yield
+        self._find_descriptor()
+        if self.assembly is None or self.report.reads > 1.2 * Design(self._code, self.assembly.geometry).oligos:
+            yield from consensus
+        for name, budget in [("medium search", _MEDIUM), ("deep search", _DEEP)]:
+            if noise and self._pending.count:
+                self._search(name, noise, budget)
+                yield
 
-    def _inner(self, code: Code, rates: EditRates, stray: float, budget: int) -> Inner:
-        classic = self._settings.decoder == "classic"
-        decoder = ClassicDecoder(code) if classic else LikelihoodDecoder(code, rates, budget, stray, 0.05)
-        return Inner(decoder, self.report.trimmer.open_start, self._settings.measure)
+    def _inner(self, noise: Noise | None, budget: int) -> Inner:
+        code, open_start, measure = self._code, self.report.trimmer.open_start, self._settings.measure
+        if noise is None:
+            return Inner(ClassicDecoder(code), open_start, measure)
+        return Inner(LikelihoodDecoder(code, noise.rates, budget, noise.stray, _LEAST_CONFIDENCE), open_start, measure)
 
-    def _rounds(self, code: Code) -> Iterator[str]:
-        """Does a round's work, then yields its name."""
-        trimmer = self.report.trimmer
-        pieces, _ = trimmer.cut(self.sample.take(np.arange(0, len(self.sample), 1 + len(self.sample) // _NOISE_READS)))
-        if trimmer.open_start:
-            pieces = pieces.cut(np.maximum(pieces.offsets[1:] - code.length, pieces.offsets[:-1]), pieces.offsets[1:])
-        classic = self._settings.decoder == "classic"
-        rates, stray = (EditRates.of(0.01), 0.0) if classic else learn_noise(code, pieces, _CHEAP)
-        if trimmer.open_start:  # Only substitutions can be counted when the start is unknown.
-            rates = EditRates(*(max(rate, rates.substitution) for rate in rates))
-        inner = partial(self._inner, code, rates, stray)
-        jobs = (job for batch in self._spool.drain_sequences("reads") for job in batch.split(_READS_PER_JOB))
-        self._listener.stage("decoding", self.report.reads, "reads")
-        self._collect(self._executor.map(partial(trim_and_decode, trimmer, inner(_CHEAP)), jobs))
-        yield "cheap search"
-        several = self.assembly is None or self.report.reads > 1.2 * Design(code, self.assembly.geometry).oligos
-        together = self._consensus(self._inner(code, _CONSENSUS_RATES, _CONSENSUS_STRAY, _DEEP))
-        yield from together if several or self._settings.thorough else ()
-        for name, budget, hope in [
-            ("medium search", _MEDIUM, 1),
-            ("deep search", _DEEP, 1),
-            ("last search", _LAST_RESORT, 0.3),
-        ]:
-            if budget == _LAST_RESORT and self._settings.trial_code is not None:
-                return
-            if budget == _LAST_RESORT:
-                yield from together
-            shortfall = 0 if self._settings.thorough and budget <= _DEEP else self._shortfall()
-            if not classic and self._pending.count and shortfall <= hope * self._pending.count:
-                self._listener.stage(name, self._pending.count, "reads")
-                batches = rebatch(self._pending.drain(), min(_WORK_PER_JOB // budget, self._pending.count // 8 + 1))
-                self._collect(self._executor.map(partial(decode_pieces, inner(budget)), batches))
-                yield name
+    def _begin(self, name: str, reads: int) -> None:
+        self.report.rounds.append(name)
+        self._listener.stage(name, reads, "reads")
 
-    def _shortfall(self) -> float:
-        """Without a descriptor, there is hope in all but the last search."""
-        return 0.5 * self._pending.count if self.assembly is None else self.assembly.shortfall
+    def _search(self, name: str, noise: Noise, budget: int) -> None:
+        self._begin(name, self._pending.count)
+        size = min(_WORK_PER_JOB // budget, self._pending.count // 8 + 16)
+        jobs = rebatch(self._pending.drain(), size)
+        self._collect(self._executor.map(partial(decode_pieces, self._inner(noise, budget)), jobs))
 
     def _collect(self, outcomes: Iterable[Outcome]) -> None:
         report = self.report
@@ -175,7 +138,7 @@ class Decoding:
             report.edits += outcome.edits
             self._listener.advance(outcome.exact + outcome.corrected + outcome.ignored + len(outcome.left))
 
-    def _consensus(self, inner: Inner) -> Iterator[str]:
+    def _consensus(self, inner: Inner) -> Iterator[None]:
         for pieces in self._pending.groups(regroup=True):
             generations = Generations(pieces, inner, self._executor, self._listener)
             self._pending.lent = len(pieces)
@@ -186,7 +149,8 @@ class Decoding:
                     self.report.edits += joint.edits
                 self.report.by_consensus += self._pending.lent - len(generations.pieces)
                 self._pending.lent = len(generations.pieces)
-                yield "consensus"
+                self.report.rounds += ["consensus"] * (self.report.rounds[-1] != "consensus")
+                yield
             self._pending.lent = 0
             self._pending.add(generations.pieces)
 
@@ -200,6 +164,7 @@ class Decoding:
 
     def _attempt(self) -> bool:
         self._find_descriptor()
+        self.report.undecoded = self._pending.count
         self._listener.stage("outer code", None, "blocks")
         self.report.recovered = self.assembly is not None and self.assembly.attempt(self._executor)
         return self.report.recovered

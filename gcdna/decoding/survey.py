@@ -18,6 +18,7 @@ from ..reads.trim import Trimmer, cut_at_flanks
 from ..sequences import Sequences, reverse_complement
 
 _ANCHORS_TRIED = (500, 8000)
+_THIN_SAMPLE = 4000
 _ENOUGH_CODEWORDS = 40
 _SECOND_POOL_SHARE = 0.3
 PICK_ONE = "pick one with --primers FWD,REV, or sequence them apart"
@@ -79,7 +80,12 @@ def _given_primers(sample: Sequences, anchors: Anchors, primers: Primers, listen
 
 
 def survey(sample: Sequences, primers: Primers, listener: Listener) -> Survey:
-    anchors = find_anchors(sample)
+    thinned = sample.take(np.arange(0, len(sample), 1 + len(sample) // _THIN_SAMPLE))
+    anchors = find_anchors(thinned)
+    if len(anchors.owners) > 0.75 * len(thinned):  # Reads this clean tell all in few.
+        sample = thinned
+    else:
+        anchors = find_anchors(sample)
     trimmer = _given_primers(sample, anchors, primers, listener) if primers.length and len(anchors.owners) else None
     if trimmer is not None:
         sample = trimmer.cut(sample)[0]
