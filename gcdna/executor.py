@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 from .errors import GcdnaError, ParameterError
 
+_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
@@ -79,11 +81,11 @@ def _connect(scheduler: str) -> Any:
     except ImportError:
         raise ParameterError("--scheduler needs Dask: install gcdna with its extra, pip install '.[cluster]'") from None
     try:
-        client = Client(scheduler, timeout=10, set_as_default=False)
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise GcdnaError(f"no Dask scheduler answers at {scheduler} ({error}); check the address") from None
     try:
-        client.wait_for_workers(1, timeout=60)
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
     except TimeoutError:
         client.close()
         raise GcdnaError(f"the cluster at {scheduler} has no workers; start one with `dask worker`") from None

@@ -107,7 +107,7 @@ def interpolate(polynomial: int, points: Array, values: Array, span: int) -> Arr
     [0, 1, 2, 3]
     """
     gf = field(polynomial)
-    size = 1 << (span - 1).bit_length()
+    size = 1 << int(span - 1).bit_length()
     unknown = np.ones(size, np.bool_)
     unknown[points] = False
     logs = log_distances(gf, unknown)

@@ -51,6 +51,6 @@ def inspect(reads: Iterable[Sequences], primers: Primers, executor: Executor, li
         for messages in decoding.store.sure_messages():
             codewords = code.encode(messages)
             strong += np.bincount(((codewords == 1) | (codewords == 2)).sum(axis=1), minlength=len(strong))
-            left, right = (np.tile(to_codes(flank), (len(codewords), 1)) for flank in flanks)
+            left, right = (np.tile(to_codes(flank), (len(codewords), 1)) for flank in flanks[:2])
             longest = max(longest, _longest_run(np.hstack([left, codewords, right])))
         return Inspection(decoding.report, strong, longest, problem)

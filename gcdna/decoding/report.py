@@ -79,7 +79,7 @@ class Report:
 
     def as_json(self) -> dict[str, Any]:
         names = ("ignored", "exact", "corrected", "by_consensus", "undecoded")
-        left, right = self.trimmer.flanks
+        left, right, _ = self.trimmer.flanks
         facts: dict[str, Any] = {
             "recovered": self.recovered,
             "reads": {"total": self.reads, **{name: getattr(self, name) for name in names}},

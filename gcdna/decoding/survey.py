@@ -13,7 +13,7 @@ from ..pool.geometry import LONGEST_OLIGO
 from ..pool.primers import Primers
 from ..pool.shape import Shape, exact_shapes
 from ..reads.anchors import Anchors, beyond_chance, find_anchors
-from ..reads.ends import Flanks, infer_flanks
+from ..reads.ends import MOST_EDITS, Flanks, infer_flanks
 from ..reads.trim import Trimmer, cut_at_flanks
 from ..sequences import Sequences, reverse_complement
 
@@ -59,17 +59,29 @@ def find_code(reads: Sequences, listener: Listener) -> Code | None:
     return _one_code(_shapes(reads, find_anchors(reads))[0], listener)
 
 
-def _given_primers(sample: Sequences, anchors: Anchors, primers: Primers, listener: Listener) -> Trimmer | None:
-    """A trimmer for the user's primers; None if the reads were trimmed already."""
-    flanks = Flanks(primers.forward, primers.tail)
-    anchored = sample.take(np.unique(anchors.owners))
-    pieces, framed = cut_at_flanks(anchored, flanks, 0)
-    # A piece counts only if its primers lie right beside the codeword, on both sides or at the read's end.
-    inside = find_anchors(pieces)
-    fitting = np.count_nonzero(pieces.lengths[inside.owners] - inside.ends <= 2)
-    if fitting >= max(2, 0.002 * len(anchored)) and beyond_chance(pieces, inside):
-        return Trimmer(flanks, exclusive=True)
-    left, right = infer_flanks(sample, anchors)
+def _tightened(flanks: Flanks, sample: Sequences) -> Flanks:
+    """Allow no more edits than the reads need, so that another pool's similar primers do not pass."""
+    before = 0
+    for most_edits in range(1, MOST_EDITS if flanks.left and flanks.right else 0):
+        count = len(cut_at_flanks(sample, flanks._replace(most_edits=most_edits), 0, True)[0])
+        if 0 < count <= 1.02 * before:
+            return flanks._replace(most_edits=most_edits + 1)
+        before = count
+    return flanks
+
+
+def _between_primers(sample: Sequences, anchors: Anchors, flanks: Flanks, listener: Listener) -> Sequences | None:
+    """The pieces that the user's primers frame; None if the reads were trimmed already.
+
+    Another pool may share one primer, so one alone counts only if no reads have both.
+    """
+    for both in (True, False):
+        pieces, _ = cut_at_flanks(sample, flanks, 0, both)
+        inside = find_anchors(pieces)
+        inside = inside.where(pieces.lengths[inside.owners] == inside.ends)
+        if len(inside.owners) >= 0.002 * len(anchors.owners) and beyond_chance(pieces, inside):
+            return pieces
+    left, right, _ = infer_flanks(sample, anchors)
     if left and right and left[-8:] != reverse_complement(right)[-8:]:
         raise InputError(
             f"no reads carry the given primers; the reads' own end in {left} and {reverse_complement(right)}. "
@@ -82,14 +94,14 @@ def _given_primers(sample: Sequences, anchors: Anchors, primers: Primers, listen
 def survey(sample: Sequences, primers: Primers, listener: Listener) -> Survey:
     thinned = sample.take(np.arange(0, len(sample), 1 + len(sample) // _THIN_SAMPLE))
     anchors = find_anchors(thinned)
-    if len(anchors.owners) > 0.75 * len(thinned):  # Reads this clean tell all in few.
+    if len(anchors.owners) > 0.75 * len(thinned) and not primers.length:  # Reads this clean tell all in few.
         sample = thinned
     else:
         anchors = find_anchors(sample)
-    trimmer = _given_primers(sample, anchors, primers, listener) if primers.length and len(anchors.owners) else None
-    if trimmer is not None:
-        sample = trimmer.cut(sample)[0]
-        anchors = find_anchors(sample)
+    given = _tightened(Flanks(primers.forward, primers.tail), thinned)
+    framed = _between_primers(sample, anchors, given, listener) if primers.length and len(anchors.owners) else None
+    if framed is not None:
+        sample, anchors = framed, find_anchors(framed)
     shapes, tried = _shapes(sample, anchors)
     code = _one_code(shapes, listener)
     certain = code is not None and shapes[0].codewords >= 3
@@ -98,9 +110,9 @@ def survey(sample: Sequences, primers: Primers, listener: Listener) -> Survey:
             "these sequences are not a gcdna pool: they do not end in its check words; check that this is the right "
             "file, and use --paired if the oligos are longer than the reads"
         )
-    if trimmer is not None:
-        return Survey(code, certain, replace(trimmer, typical=code.length if code else int(np.median(sample.lengths))))
-    trimmer = Trimmer(infer_flanks(sample, anchors))
+    if framed is not None:
+        return Survey(code, certain, Trimmer(given, code.length if code else int(np.median(framed.lengths)), True))
+    trimmer = Trimmer(_tightened(infer_flanks(sample, anchors), thinned))
     if code is None:
         pieces, _ = trimmer.cut(sample.take(anchors.owners))
         return Survey(None, False, replace(trimmer, typical=int(np.median(pieces.lengths)) if len(pieces) else 0))

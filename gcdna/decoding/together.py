@@ -27,7 +27,7 @@ from .store import Found, make_found
 _READS_PER_JOB = 1500
 _PILOT_READS = 600
 _GENERATIONS = 5
-_FIRST_RATES = EditRates(0.03, 0.03, 0.03)
+_FIRST_RATES, _LEAST_RATE = EditRates(0.03, 0.03, 0.03), 0.001
 
 
 class Joint(NamedTuple):
@@ -74,14 +74,22 @@ def _largest(pieces: Sequences, labels: Array, reads: int) -> Array:
     return (large & (spent <= reads + 60))[labels]
 
 
-def _learn_rates(pieces: Sequences, labels: Array) -> EditRates:
-    rates = _FIRST_RATES
+def _learn_rates(pieces: Sequences, labels: Array, length: int | None = None) -> EditRates:
+    """From the larger clusters' own consensus. Small clusters cannot tell a deletion in one read from an
+    insertion in another, but the codeword's `length`, if known, gives the difference of the two rates.
+    """
+    rates, pilot = _FIRST_RATES, _largest(pieces, labels, _PILOT_READS)
     for _ in range(2):
         edits = no_edits()
-        for _indices, clusters in _batches(pieces, labels, _largest(pieces, labels, _PILOT_READS)):
+        for _indices, clusters in _batches(pieces, labels, pilot):
             polished = consensus(clusters, rates)
             edits += count_edits(polished.sequences, clusters.owners[polished.fits], polished.reads.take(polished.fits))
-        rates = EditRates(*(max(rate, 0.002) for rate in edit_rates(edits)))
+        substitution, deletion, insertion = edit_rates(edits)
+        if length and pilot.any():
+            indels = deletion + insertion
+            excess = float(np.clip(1 - pieces.lengths[pilot].mean() / length, -indels, indels))
+            deletion, insertion = (indels + excess) / 2, (indels - excess) / 2
+        rates = EditRates(*(max(rate, _LEAST_RATE) for rate in (substitution, deletion, insertion)))
     return rates
 
 
@@ -124,7 +132,8 @@ class Generations:
                 return
 
     def _decode(self, chosen: Array) -> list[Joint]:
-        self._rates = self._rates or _learn_rates(self.pieces, self._labels)
+        length = None if self._inner.open_start else self._inner.code.length
+        self._rates = self._rates or _learn_rates(self.pieces, self._labels, length)
         self._listener.stage("consensus", int(chosen.sum()), "reads")
         batches = list(_batches(self.pieces, self._labels, chosen))
         decode = partial(decode_clusters, self._inner, self._rates)

@@ -14,6 +14,7 @@ from .geometry import (
     LONGEST_OLIGO,
     MAX_FILE_BYTES,
     MAX_GUESS_PARITIES,
+    MAX_HEADER_BITS,
     MIN_MESSAGE_BITS,
     SHORTEST_CODEWORD,
     SUFFIX_LENGTH,
@@ -103,9 +104,10 @@ def _shape(options: Options, guess_parities: int, block_bits: int) -> tuple[Code
     header_bits = BASE_HEADER_BITS + block_bits
     room_bits = options.fragment_bits or message_bits(options.room, guess_parities) - header_bits
     columns = room_bits // SYMBOL_BITS
-    bases = (header_bits + columns * SYMBOL_BITS + 1) // 2
-    length = bases + 4 * guess_parities + SUFFIX_LENGTH
-    if 2 * bases < MIN_MESSAGE_BITS or columns < 1 or length < SHORTEST_CODEWORD:
+    bases = (max(header_bits + columns * SYMBOL_BITS, MIN_MESSAGE_BITS) + 1) // 2
+    length = max(bases + 4 * guess_parities + SUFFIX_LENGTH, SHORTEST_CODEWORD)
+    too_long = options.fragment_bits is None and length > options.room
+    if columns < 1 or too_long or message_bits(length, guess_parities) - columns * SYMBOL_BITS > MAX_HEADER_BITS:
         raise ParameterError("too little of the oligo is left for data; use longer oligos or fewer guess parities")
     if length + options.primers.length > LONGEST_OLIGO:
         raise ParameterError(f"the oligo would be over {LONGEST_OLIGO} nt; use fewer fragment bits or guess parities")

@@ -14,6 +14,7 @@ from .anchors import Anchors, few_per_word
 
 _SEED, _SHORTEST, _LONGEST = 8, 6, 24
 _NEAREST, _FARTHEST = 56, 400  # how far before a word's end the left flank is looked for
+MOST_EDITS = 9
 _HITS_PER_WORD = 6
 _MOST_SEEDS = 400
 
@@ -23,6 +24,7 @@ class Flanks(NamedTuple):
 
     left: str = ""
     right: str = ""
+    most_edits: int = MOST_EDITS  # with which a flank still counts as found; short flanks allow fewer
 
 
 def _rows(pieces: Sequences, width: int, align_right: bool) -> Array:

@@ -1,6 +1,7 @@
 """From a binary stream to whole lines of UTF-8: decompression, text encoding and line ends, all by content."""
 
 import codecs
+import gzip
 import io
 from collections.abc import Iterable, Iterator
 from typing import IO, Any
@@ -12,7 +13,7 @@ MAX_READ = 100_000
 MAX_RECORD_BYTES = 1 << 30
 _MAGIC = {b"\x1f\x8b": "gz", b"BZh": "bz2", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zst"}
 _MOST_LAYERS = 3
-_PIECE_BYTES = 8192
+_PIECE_BYTES = 1 << 16
 
 
 class Source(io.RawIOBase):
@@ -34,7 +35,7 @@ class Source(io.RawIOBase):
             self._head += more
         return self._head[:size]
 
-    def read(self, size: int = CHUNK_BYTES) -> bytes:
+    def read(self, size: int) -> bytes:  # type: ignore[override]
         pieces, self._head = [self._head[:size]], self._head[size:]
         missing = size - len(pieces[0])
         while missing and (more := self._more(missing)):
@@ -50,7 +51,7 @@ class Source(io.RawIOBase):
     def _more(self, size: int) -> bytes:
         if self._below is None:
             return self._stream.read(size)
-        try:  # A failing read loses what it had gathered, so reads are small.
+        try:
             return b"" if self._damage else self._stream.read1(min(size, _PIECE_BYTES))  # type: ignore[attr-defined]
         except MemoryError:
             raise
@@ -59,15 +60,23 @@ class Source(io.RawIOBase):
             return b""
 
 
+def _decompressor(kind: Any, stream: IO[bytes]) -> Any:
+    """A reader whose `read1` hands over all that it has before it meets a cut. xopen's gzip and its buffers do not."""
+    if kind == "gz":
+        return gzip.GzipFile(fileobj=stream)
+    from xopen import xopen
+
+    opened = xopen(stream, "rb", format=kind, threads=0)
+    return opened.detach() if isinstance(opened, io.BufferedReader) else opened
+
+
 def decompressed(stream: IO[bytes]) -> Source:
     source = Source(stream)
     for _ in range(_MOST_LAYERS):
-        kind: Any = next((kind for magic, kind in _MAGIC.items() if source.peek(len(magic)) == magic), None)
+        kind = next((kind for magic, kind in _MAGIC.items() if source.peek(len(magic)) == magic), None)
         if kind is None:
             break
-        from xopen import xopen
-
-        source = Source(xopen(io.BufferedReader(source), "rb", format=kind, threads=0), source)
+        source = Source(_decompressor(kind, io.BufferedReader(source)), source)
     return source
 
 
@@ -83,7 +92,7 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def _utf8_chunks(source: Source) -> Iterable[bytes]:
-    encoding, chunks = _wide_encoding(source.peek(256)), iter(source.read, b"")
+    encoding, chunks = _wide_encoding(source.peek(256)), iter(lambda: source.read(CHUNK_BYTES), b"")
     return chunks if encoding is None else map(str.encode, codecs.iterdecode(chunks, encoding, "replace"))
 
 

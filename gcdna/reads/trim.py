@@ -17,6 +17,7 @@ from .ends import Flanks
 
 OPEN_START_SPARE = 2
 _LONGEST_PATTERN = 30
+_LENGTH, _ALLOWED = UNKNOWN + 1, UNKNOWN + 2  # columns of a pattern
 _SHORTEST_PIECE, _LONGEST_PIECE = 40, LONGEST_OLIGO + 60
 _EDIT_COST = 2.5  # in matched bases: a flank's gain is its length less this for each edit
 
@@ -26,14 +27,14 @@ def _mark_flank_ends(read: Array, patterns: Array, gains: Array) -> None:
     """gains[i] > 0 where a flank ends just before base i. Of equally good neighbours the middle one counts."""
     gains[: len(read) + 1] = 0.0
     for pattern in patterns:
-        length = pattern[UNKNOWN + 1]
+        length = pattern[_LENGTH]
         up, down, distance, since = -1, 0, length, 0
         for i in range(len(read) + 1):
             change = 1
             if i < len(read):
                 up, down, gain, loss = edit_column(pattern[read[i]], up, down, 0)
                 change = (gain >> length - 1 & 1) - (loss >> length - 1 & 1)
-            if change > 0 and since >= 0 and distance <= (length - 4) * 3 // 8:
+            if change > 0 and since >= 0 and distance <= pattern[_ALLOWED]:
                 middle = (since + i + 1) // 2
                 gains[middle] = max(gains[middle], length - _EDIT_COST * distance)
             since = i + 1 if change < 0 else -1 if change > 0 else since
@@ -42,12 +43,13 @@ def _mark_flank_ends(read: Array, patterns: Array, gains: Array) -> None:
 
 @kernel
 def _cut_at_flanks(
-    symbols: Array, offsets: Array, patterns: Array, typical: int, flipped: Array, gains: Array, pieces: Array
-) -> int:
+    symbols: Array, offsets: Array, patterns: Array, typical: int, both: bool, flipped: Array, gains: Array,
+    pieces: Array,
+) -> int:  # fmt: skip
     """Rows of (read, start, stop). Of two pieces that overlap the better one stays. `typical` may be 0."""
     count, kept_score = 0, 0.0
     low, high = (typical * 3 // 4, typical * 5 // 4) if typical else (_SHORTEST_PIECE, _LONGEST_PIECE)
-    enough = 0.6 * min(patterns[0, UNKNOWN + 1], patterns[-1, UNKNOWN + 1])
+    enough = 0.6 * min(patterns[0, _LENGTH], patterns[-1, _LENGTH])
     for owner in range(len(offsets) - 1):
         read, first = symbols[offsets[owner] : offsets[owner + 1]], count
         copy_strand(read, True, flipped)
@@ -61,7 +63,7 @@ def _cut_at_flanks(
                 off = abs(stop - start - typical) if typical else 0
                 score = opening + closing - off / 4
                 # One flank alone is weak evidence, so the length must be right too.
-                if score < enough or (not (opening and closing) and off > 4 + typical // 20):
+                if score < enough or (not (opening and closing) and (both or off > 4 + typical // 20)):
                     continue
                 if count > first and start < pieces[count - 1, 2]:
                     if score <= kept_score:
@@ -73,23 +75,24 @@ def _cut_at_flanks(
 
 
 def _patterns(flanks: Flanks) -> Array:
-    """Per opening flank: the positions that each base matches, then its length."""
+    """Per opening flank: the positions that each base matches, its length, and the edits allowed in it."""
     rows = []
     for text in filter(None, dict.fromkeys([flanks.left, reverse_complement(flanks.right)])):
         codes = to_codes(text[-_LONGEST_PATTERN:])
-        rows.append([*((codes == base) @ (1 << np.arange(len(codes))) for base in range(UNKNOWN + 1)), len(codes)])
+        matches = [(codes == base) @ (1 << np.arange(len(codes))) for base in range(UNKNOWN + 1)]
+        rows.append([*matches, len(codes), min(flanks.most_edits, (len(codes) - 4) * 3 // 8)])
     return np.array(rows, np.int64)
 
 
-def cut_at_flanks(reads: Sequences, flanks: Flanks, typical: int) -> tuple[Sequences, Array]:
-    """The pieces, and the mask of the reads that gave one."""
+def cut_at_flanks(reads: Sequences, flanks: Flanks, typical: int, both: bool = False) -> tuple[Sequences, Array]:
+    """The pieces, and the mask of the reads that gave one. With `both`, a piece needs two flanks."""
     framed = np.zeros(len(reads), np.bool_)
-    if not any(flanks):
+    if not flanks.left and not flanks.right:
         return reads.span(0, 0), framed
     longest = reads.lengths.max(initial=0) + 1
     pieces = np.zeros((len(reads.symbols) // (_SHORTEST_PIECE * 3 // 4) + 1, 3), np.int64)
     scratch = np.zeros(longest, np.uint8), np.zeros((2, longest))
-    count = _cut_at_flanks(reads.symbols, reads.offsets, _patterns(flanks), typical, *scratch, pieces)
+    count = _cut_at_flanks(reads.symbols, reads.offsets, _patterns(flanks), typical, both, *scratch, pieces)
     owners, starts, stops = pieces[:count].T
     framed[owners] = True
     return reads.cut(reads.offsets[owners] + starts, reads.offsets[owners] + stops), framed

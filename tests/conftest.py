@@ -1,0 +1,18 @@
+import pytest
+from helpers import random_bytes
+from hypothesis import settings
+
+import gcdna
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    return random_bytes(3000)
+
+
+@pytest.fixture(scope="session")
+def pool(data):
+    return tuple(gcdna.encode(data))

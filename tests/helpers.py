@@ -1,0 +1,76 @@
+"""What several test files share. The noise here is plain Python, independent of gcdna's simulator."""
+
+import random
+import subprocess
+import sys
+from pathlib import Path
+
+from click.testing import CliRunner
+
+from gcdna.channel.model import Channel
+from gcdna.channel.simulate import simulate
+from gcdna.decoding.pipeline import Decoding, Settings
+from gcdna.executor import open_executor
+from gcdna.sequences import Sequences
+from gcdna.spool import Spool
+from gcdna_cli.main import gcdna as command
+
+ROOT = Path(__file__).parents[1]
+PRIMERS = ("ACACGACGCTCTTCCGATCT", "AGACGTGTGCTCTTCCGATC")
+OTHER_PRIMERS = ("TCGTCGGCAGCGTCAGATGT", "GTCTCGTGGGCTCGGAGATG")
+ADAPTER = "AGATCGGAAGAGCACACGTCTGAACTCCAGTCACATCACGATCTCGTATGCC"
+GCDNA = [sys.executable, "-c", "from gcdna_cli.main import main; main()"]
+
+
+def random_bytes(size, seed=0):
+    return random.Random(seed).randbytes(size)
+
+
+def random_dna(length, rng):
+    return "".join(rng.choices("ACGT", k=length))
+
+
+def revcomp(text):
+    return text.translate(str.maketrans("ACGT", "TGCA"))[::-1]
+
+
+def mutate(text, rate, rng):
+    """Equal shares of substitutions, deletions and insertions."""
+    out = []
+    for base in text:
+        kind = rng.randrange(3) if rng.random() < rate else None
+        out.append(
+            [rng.choice("ACGT".replace(base, "")), "", rng.choice("ACGT") + base][kind] if kind is not None else base
+        )
+    return "".join(out)
+
+
+def either_strand(reads, rng):
+    return [revcomp(read) if rng.random() < 0.5 else read for read in reads]
+
+
+def fasta(sequences):
+    return "".join(f">s{number}\n{sequence}\n" for number, sequence in enumerate(sequences)).encode()
+
+
+def fastq(sequences):
+    return "".join(f"@s{n}\n{sequence}\n+\n{'I' * len(sequence)}\n" for n, sequence in enumerate(sequences)).encode()
+
+
+def noisy(oligos, seed=0, **channel):
+    return Sequences.join(simulate([Sequences.from_strings(oligos)], Channel(**channel), seed, True)).strings()
+
+
+def decode_with_report(reads, **settings):
+    with Spool() as spool, open_executor() as executor:
+        decoding = Decoding(Settings(**settings), spool, executor)
+        return b"".join(decoding.run([Sequences.from_strings(reads)])), decoding.report
+
+
+def cli(*args, stdin=b""):
+    """Run a command in this process. An exception that escapes it fails the test."""
+    return CliRunner().invoke(command, [str(arg) for arg in args], input=stdin, catch_exceptions=False)
+
+
+def process(*args, **options):
+    return subprocess.run([*GCDNA, *map(str, args)], capture_output=True, timeout=240, **options)
