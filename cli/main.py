@@ -12,8 +12,10 @@ import click
 
 from gcdna import GcdnaError, ParameterError, __version__
 
+from .output import remove_drafts
+
 _COMMANDS = ("encode", "decode", "simulate", "plan", "inspect", "inner", "fer", "density")
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+_PIPE_CLOSED = 141
 
 
 class _Commands(click.Group):
@@ -33,8 +35,6 @@ class _Commands(click.Group):
             _fail(str(error), 1)
         except BrokenPipeError:
             raise SystemExit(_PIPE_CLOSED) from None
-        except KeyboardInterrupt:
-            raise SystemExit(_INTERRUPTED) from None
         except OSError as error:
             _fail(f"cannot write the output: {error.strerror or error}", 1)
         except MemoryError:
@@ -60,15 +60,21 @@ def gcdna() -> None:
     """
 
 
-def _terminated(number: int, frame: object) -> NoReturn:
-    raise SystemExit(128 + number)
+def _stop(number: int, frame: object) -> NoReturn:
+    """An exception could be swallowed by the compiler's callbacks. Temporary files have no name to remove."""
+    remove_drafts()
+    if os.isatty(2):
+        os.write(2, b"\n")
+    os._exit(128 + number)
 
 
 def main() -> NoReturn:
     # gcdna does no linear algebra; idle BLAS threads and collections during numba's import only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)
-    signal.signal(signal.SIGTERM, _terminated)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), _stop)
     code = 0
     try:
         gcdna(prog_name="gcdna")

@@ -10,6 +10,8 @@ from typing import IO
 
 from gcdna import GcdnaError, ParameterError
 
+_drafts: set[Path] = set()
+
 
 def is_stdout(path: str | None) -> bool:
     return path in (None, "-")
@@ -52,6 +54,7 @@ def open_output(path: str | None) -> Iterator[IO[bytes]]:
 @contextmanager
 def _replacing(target: Path) -> Iterator[IO[bytes]]:
     draft = target.with_name(f".{target.name[:64]}.{os.urandom(4).hex()}.part")
+    _drafts.add(draft)
     try:
         with open(draft, "xb") as stream:
             if target.exists():
@@ -59,8 +62,13 @@ def _replacing(target: Path) -> Iterator[IO[bytes]]:
             yield stream
         draft.replace(target)
     finally:
+        remove_drafts()
+
+
+def remove_drafts() -> None:
+    while _drafts:
         with suppress(OSError):
-            draft.unlink()
+            _drafts.pop().unlink()
 
 
 def write_text(path: str | None, text: str) -> None:

@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -64,7 +64,13 @@ def open_executor(threads: int | None = None, scheduler: str | None = None) -> I
     threads = threads or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
     if scheduler is not None:
         with _connect(scheduler) as client:
-            yield Executor(partial(client.submit, pure=False), max(2, sum(client.nthreads().values())))
+            from distributed import KilledWorker
+            from distributed.comm import CommClosedError
+
+            try:
+                yield Executor(partial(client.submit, pure=False), max(2, sum(client.nthreads().values())))
+            except (CancelledError, CommClosedError, KilledWorker):
+                raise GcdnaError(f"the cluster at {scheduler} failed; see its logs, or run without it") from None
     elif threads == 1:
         yield SERIAL
     else:

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from click.testing import CliRunner
+from gcdna_cli.main import gcdna as command
 
 from gcdna.channel.model import Channel
 from gcdna.channel.simulate import simulate
@@ -13,7 +14,6 @@ from gcdna.decoding.pipeline import Decoding, Settings
 from gcdna.executor import open_executor
 from gcdna.sequences import Sequences
 from gcdna.spool import Spool
-from gcdna_cli.main import gcdna as command
 
 ROOT = Path(__file__).parents[1]
 PRIMERS = ("ACACGACGCTCTTCCGATCT", "AGACGTGTGCTCTTCCGATC")

@@ -176,6 +176,11 @@ def test_other_files_are_not_sequences(read, content):
         read(content)
 
 
+def test_a_genome_alone_is_not_a_pool(read):
+    with pytest.raises(InputError, match="only records over the limit"):
+        read(b">chr1\n" + b"ACGT" * 100_000)
+
+
 @pytest.mark.parametrize("content", [b"", b"\n \n", gzip.compress(b"")])
 def test_empty_input_says_so(read, content):
     with pytest.raises(InputError, match="empty"):

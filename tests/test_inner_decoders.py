@@ -67,8 +67,7 @@ def test_every_single_edit_is_corrected(code, name):
     places = range(len(word))
     reads = [np.delete(word, at) for at in places] + [np.insert(word, at, at % 2) for at in places]
     reads += [word ^ (np.arange(len(word)) == at) for at in places]
-    share = right(DecoderChoice(name).build(code, EditRates.of(0.01)), message, batch(reads)).mean()
-    assert share == 1
+    assert right(DecoderChoice(name).build(code, EditRates.of(0.01)), message, batch(reads)).all()
 
 
 @pytest.mark.parametrize("name", ["classic", "likelihood"])

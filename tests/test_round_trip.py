@@ -1,4 +1,6 @@
+import hashlib
 import random
+from types import SimpleNamespace
 
 import pytest
 from helpers import ROOT, decode_with_report, noisy, random_bytes, random_dna
@@ -79,14 +81,10 @@ def test_effort_rises_only_on_demand(data, pool):
 
 
 def test_reads_vote_against_a_rival_at_the_same_address(data, pool, monkeypatch):
-    class SameKey:
-        """The rival pool gets this pool's key, so that its oligos claim the same addresses."""
-
-        def __init__(self, real=gcdna.encoding.hashlib.sha256(data)):
-            self.digest, self.update = real.digest, len
-
+    """The rival pool gets this pool's digest, and so its key: its oligos claim the same addresses."""
+    same_digest = SimpleNamespace(digest=hashlib.sha256(data).digest, update=len)
     with monkeypatch.context() as patch:
-        patch.setattr("gcdna.encoding.hashlib", type("Hashes", (), {"sha256": SameKey}))
+        patch.setattr("gcdna.encoding.hashlib", SimpleNamespace(sha256=lambda: same_digest))
         rival = gcdna.encode(random_bytes(len(data), 1))
     assert gcdna.decode([*rival, *pool, *pool]) == data
     with pytest.raises(RecoveryError, match="digest does not match"):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..events import SILENT, Listener
 from ..executor import SERIAL, Executor
-from ..sequences import Sequences, rebatch
+from ..sequences import Sequences, offsets_of, rebatch
 from ..spool import Spool
 from .edits import apply_edits, transmit, unit_lognormal
 from .model import Channel
@@ -55,8 +55,9 @@ def _shuffled(batches: Iterable[Sequences], heaps: int, spool: Spool, rng: np.ra
     """Deal the reads onto random heaps, then shuffle each heap: a uniform permutation in bounded memory."""
     for reads in batches:
         dealt = rng.integers(heaps, size=len(reads))
-        for heap in range(heaps):
-            spool.add_sequences(heap, reads.take(dealt == heap))
+        reads, bounds = reads.take(np.argsort(dealt, kind="stable")), offsets_of(np.bincount(dealt))
+        for heap in range(len(bounds) - 1):
+            spool.add_sequences(heap, reads.span(bounds[heap], bounds[heap + 1]))
     for heap in range(heaps):
         reads = Sequences.join(spool.drain_sequences(heap))
         order = rng.permutation(len(reads))

@@ -39,6 +39,7 @@ from .suffix import MOST_ENDINGS, SLACK, Book, Endings, find_endings, make_book,
 DEFAULT_BUDGET = 30_000_000
 # A task runs if its chance of holding the answer is at least its cost over this many budgets.
 _PATIENCE = 50
+_WORK_PER_CALL = 1_000_000_000  # A kernel cannot be interrupted, so it must return often.
 _MOST_FILLED = 4
 _LEAST_RATE = 1e-5
 
@@ -188,6 +189,8 @@ class LikelihoodDecoder:
         )  # fmt: skip
         result = Decoded.failures(code, len(reads))
         chosen = np.flatnonzero(abs(reads.lengths - code.length) <= MOST_SHIFT - SLACK)
-        _decode_all(search, reads.symbols, reads.offsets, chosen, *result)
+        step = max(_WORK_PER_CALL // self.budget, 1)
+        for first in range(0, len(chosen), step):
+            _decode_all(search, reads.symbols, reads.offsets, chosen[first : first + step], *result)
         result.confidence[result.confidence < self.least_confidence] = 0.0
         return result

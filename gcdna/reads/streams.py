@@ -35,7 +35,9 @@ class Source(io.RawIOBase):
             self._head += more
         return self._head[:size]
 
-    def read(self, size: int) -> bytes:  # type: ignore[override]
+    def read(self, size: int = -1) -> bytes:
+        if size < 0:
+            return self.readall()
         pieces, self._head = [self._head[:size]], self._head[size:]
         missing = size - len(pieces[0])
         while missing and (more := self._more(missing)):

@@ -123,10 +123,11 @@ def _scan(text: Array, ends: Array, codes: Array, state: Array, symbols: Array, 
 
 
 class NotSequences(InputError):
-    def __init__(self, name: str) -> None:
-        super().__init__(
-            f"{name} holds no DNA sequences; give FASTA, FASTQ, unaligned BAM, CSV, TSV or one sequence per line"
-        )
+    """A file in a folder that raises this is skipped."""
+
+
+_NO_SEQUENCES = "{} holds no DNA sequences; give FASTA, FASTQ, unaligned BAM, CSV, TSV or one sequence per line"
+_ALL_TOO_LONG = f"{{}} holds only records over the limit of {MAX_READ:,} nt, so it is not a gcdna pool; check the path"
 
 
 class _Scanner:
@@ -160,7 +161,7 @@ def scan(chunks: Iterable[bytes], name: str, with_qualities: bool, listener: Lis
         if state[_UNREADABLE] > 10 * state[_GOOD] + 1000 or (
             size > 1 << 20 and not state[[_GOOD, _LONG, _BASES]].any()
         ):
-            raise NotSequences(name)
+            raise NotSequences(_NO_SEQUENCES.format(name))
         return batch
 
     for chunk in chunks:
@@ -175,8 +176,8 @@ def scan(chunks: Iterable[bytes], name: str, with_qualities: bool, listener: Lis
     if state[_PHASE] == _FASTA and not cut:
         last = scanner.feed(b">\n")
         yield last
-    if size and not state[_GOOD] and not state[_LONG]:
-        raise NotSequences(name)
+    if size and not state[_GOOD]:
+        raise NotSequences((_ALL_TOO_LONG if state[_LONG] else _NO_SEQUENCES).format(name))
     if cut or (not chunk.endswith(b"\n") and state[_GOOD] > 1 and 0 < len(last.reads.symbols) < 0.9 * shortest):
         listener.warn(f"the last record of {name} is cut short; the whole reads before it are kept")
     if state[_LONG]:

@@ -18,7 +18,7 @@ from .ends import Flanks
 OPEN_START_SPARE = 2
 _LONGEST_PATTERN = 30
 _LENGTH, _ALLOWED = UNKNOWN + 1, UNKNOWN + 2  # columns of a pattern
-_SHORTEST_PIECE, _LONGEST_PIECE = 40, LONGEST_OLIGO + 60
+_SHORTEST_PIECE, _LONGEST_PIECE = 40, LONGEST_OLIGO + 60  # within what polishing has room for
 _EDIT_COST = 2.5  # in matched bases: a flank's gain is its length less this for each edit
 
 
@@ -48,7 +48,7 @@ def _cut_at_flanks(
 ) -> int:  # fmt: skip
     """Rows of (read, start, stop). Of two pieces that overlap the better one stays. `typical` may be 0."""
     count, kept_score = 0, 0.0
-    low, high = (typical * 3 // 4, typical * 5 // 4) if typical else (_SHORTEST_PIECE, _LONGEST_PIECE)
+    low, high = max(typical * 3 // 4, _SHORTEST_PIECE), min(typical * 5 // 4 or _LONGEST_PIECE, _LONGEST_PIECE)
     enough = 0.6 * min(patterns[0, _LENGTH], patterns[-1, _LENGTH])
     for owner in range(len(offsets) - 1):
         read, first = symbols[offsets[owner] : offsets[owner + 1]], count
@@ -90,7 +90,7 @@ def cut_at_flanks(reads: Sequences, flanks: Flanks, typical: int, both: bool = F
     if not flanks.left and not flanks.right:
         return reads.span(0, 0), framed
     longest = reads.lengths.max(initial=0) + 1
-    pieces = np.zeros((len(reads.symbols) // (_SHORTEST_PIECE * 3 // 4) + 1, 3), np.int64)
+    pieces = np.zeros((len(reads.symbols) // _SHORTEST_PIECE + 1, 3), np.int64)
     scratch = np.zeros(longest, np.uint8), np.zeros((2, longest))
     count = _cut_at_flanks(reads.symbols, reads.offsets, _patterns(flanks), typical, both, *scratch, pieces)
     owners, starts, stops = pieces[:count].T
@@ -110,7 +110,7 @@ class Trimmer:
         pieces, framed = cut_at_flanks(reads, self.flanks, self.typical)
         if self.exclusive:
             return pieces, int(np.count_nonzero(~framed))
-        longest = self.typical + 12 + self.typical // 20 if self.typical else _LONGEST_PIECE
+        longest = min(self.typical + 12 + self.typical // 20, _LONGEST_PIECE) if self.typical else _LONGEST_PIECE
         bare = ~framed & (reads.lengths >= _SHORTEST_PIECE) & (reads.lengths <= longest) & (not self.open_start)
         if bare.all():
             return reads, 0
