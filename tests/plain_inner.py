@@ -1,7 +1,7 @@
 """The paper's general check, written plainly on reedsolo. It is the kernel's oracle and the benchmark's baseline."""
 
 from functools import cache
-from itertools import combinations, product
+from itertools import combinations, groupby, product
 
 import reedsolo
 
@@ -33,6 +33,10 @@ def offset_patterns(shift, segments, guess_parities, depth):
     ]
 
 
+def norm(pattern):
+    return sum(abs(offset) for _, offset in pattern)
+
+
 class PlainDecoder:
     """For DNA, 8-bit segments, whole segments of message, one check parity and an SLD codebook."""
 
@@ -59,7 +63,8 @@ class PlainDecoder:
         errors = sum(a != b for index, (a, b) in enumerate(zip(segments, whole, strict=False)) if index not in offsets)
         if whole[-1] != check or len(offsets) + 2 * errors > self.guess:
             return None
-        return [byte >> shift & 3 for byte in message for shift in (6, 4, 2, 0)]
+        spare = (self.guess - len(offsets)) // 2 - errors
+        return [byte >> shift & 3 for byte in message for shift in (6, 4, 2, 0)], spare
 
     def decode(self, read):
         shift, codec = len(read) - self.length, reedsolo.RSCodec(self.guess + 1)
@@ -68,7 +73,12 @@ class PlainDecoder:
         checks = self.checks(read)
         for tried in dict.fromkeys([shift, shift - (shift > 0) + (shift < 0)]):
             patterns = offset_patterns(tried, self.data + self.guess, self.guess, self.depths[abs(tried)])
-            for check, pattern in product(checks, patterns):
-                if (message := self.guess_once(codec, read, pattern, check)) is not None:
-                    return message
+            for check, (_, level) in ((check, level) for check in checks for level in groupby(patterns, norm)):
+                weak = []
+                for message, spare in filter(None, (self.guess_once(codec, read, pattern, check) for pattern in level)):
+                    if spare:
+                        return message
+                    weak.append(message)
+                if weak:
+                    return weak[0]
         return None

@@ -80,6 +80,11 @@ def test_the_classic_decoder_matches_the_figures(code, mix, threads):
     assert 0.6 < error_rate(code, Channel(0.015, MIXES[mix]), "classic", int(300 / paper), threads) / paper < 1.25
 
 
+def test_spurious_guesses_at_the_full_radius_yield(threads):
+    (point,) = measure([make_point(BINARY, Channel(0.005), DecoderChoice("classic"))], 100_000, 7, threads)
+    assert point.miscorrections < 20 and 0.6 < point.errors / (100_000 * 0.000659) < 1.25
+
+
 def test_localized_edits_are_no_worse_than_the_papers(threads):
     code, trials = Code(140, 7, 2, 2, Buffer(8), "binary"), 200_000
     errors = trials * error_rate(code, Channel(0.99, MIXES["symmetric"], 8), "classic", trials, threads)

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..errors import ParameterError
-from ..jit import Array, kernel
-from ..sequences import Sequences
+from ..jit import Array, helper, kernel
+from ..sequences import Sequences, copy_strand
 from .code import Code
 from .guess import Guesser, count_unknowns, make_guesser, next_guess, set_check
 from .patterns import Shape, count_patterns, general_shapes, shape_table
@@ -17,6 +17,31 @@ from .result import Decoded
 PAPER_DEPTHS = (1, 1, 0, 0, 0)
 MAX_PATTERNS = 20_000_000
 MAX_OFFSET_SUM = 12
+
+
+@helper
+def _search(guesser: Guesser, read: Array, rows: Array, movable: int, burst: bool, reach: int, message: Array) -> bool:
+    """Take the first guess that checks, by rising L1 norm. The paper leaves the order within a norm open.
+
+    Nearly all spurious guesses use up the whole correction radius. So, as in the author's code, such a guess
+    yields to one of the same norm that has an error to spare.
+    """
+    unknowns, held_norm = count_unknowns(read) > 0, -1
+    for row in rows:
+        offsets, norm = row[1 : 1 + row[0]], 0
+        for offset in offsets:
+            norm += abs(offset)
+        if 0 <= held_norm < norm:
+            break
+        guesser.places[-1] = 0
+        while next_guess(guesser, read, offsets, movable, burst, reach, unknowns):
+            final = burst or guesser.spare[0] > 0
+            if final or held_norm < 0:
+                copy_strand(guesser.body[: len(message)], False, message)
+                held_norm = norm
+            if final:
+                return True
+    return held_norm >= 0
 
 
 @kernel
@@ -30,16 +55,10 @@ def _first_guesses(
         if confidence[owner]:
             continue
         read = symbols[offsets[owner] : offsets[owner + 1]]
-        unknowns = count_unknowns(read) > 0
         guesser.ready[:] = 0
         set_check(guesser, checks[attempt])
-        for row in range(attempts[attempt, 1], attempts[attempt, 2]):
-            guesser.places[-1] = 0
-            if next_guess(guesser, read, table[row, 1 : 1 + table[row, 0]], movable, burst, reach, unknowns):
-                for i in range(messages.shape[1]):
-                    messages[owner, i] = guesser.body[i]
-                confidence[owner] = 1.0
-                break
+        rows = table[attempts[attempt, 1] : attempts[attempt, 2]]
+        confidence[owner] = _search(guesser, read, rows, movable, burst, reach, messages[owner])
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ class Guesser(NamedTuple):
     marks: Array
     fixed: Array  # the corrected segments
     body: Array  # the same, as symbols
+    spare: Array  # how many more errors the guess could have corrected
 
 
 def make_guesser(code: Code, most_drift: int, checks_in_body: bool = False) -> Guesser:
@@ -56,7 +57,7 @@ def make_guesser(code: Code, most_drift: int, checks_in_body: bool = False) -> G
         code.field, code.symbol_bits, step, starts, locators, zeros(drifts), zeros(drifts, segments),
         np.zeros((drifts, segments + 1, count), np.uint16), zeros(count), zeros(count + 1), zeros(segments + count),
         zeros(count), zeros(1, count), zeros(3, count + 2), zeros(1, 3), zeros(segments),
-        np.zeros(length, np.uint8),
+        np.zeros(length, np.uint8), zeros(1),
     )  # fmt: skip
 
 
@@ -208,6 +209,7 @@ def next_guess(
         errors = shortest_recurrence(gf, reduced, total - erased, limit, guesser.polynomials, guesser.marks)
         if errors >= 0 and _locate(guesser, erased, errors):
             _gather(guesser, offsets)
+            guesser.spare[0] = limit - errors
             if _correct(guesser, erased + errors):
                 return True
     return False
