@@ -23,6 +23,19 @@ def _log_normal_sigma(counts: list[int]) -> float:
     return math.sqrt(math.log(1 + max(float(np.var(counts)) - mean, 0) / mean**2))
 
 
+def _shared_edits(length: int, references: list[list[str]]) -> tuple[float, int]:
+    """Reads of one reference repeat each other's edits. Fit that as errors at a rate s in each of M molecules:
+    two reads then share an edit at the rate s/M, and three at s/M².
+    """
+    repeats = [n for traces in references for n in Counter(re.findall(r"\d+[SDI]\w?", ",".join(traces))).values()]
+    pairs, triples = (
+        sum(math.comb(n, size) for n in repeats) / (length * sum(math.comb(len(traces), size) for traces in references))
+        for size in (2, 3)
+    )
+    molecules = max(1, round(pairs / triples))
+    return pairs * molecules, molecules
+
+
 def fit(length: int, references: list[list[str]]) -> Channel:
     kinds: Counter[str] = Counter()
     runs, events = [], []
@@ -38,8 +51,11 @@ def fit(length: int, references: list[list[str]]) -> Channel:
     skew = _log_normal_sigma(depths)
     abundances = np.random.default_rng(0).lognormal(-(skew**2) / 2, skew, 1_000_000)
     unread = float(np.exp(-np.mean(depths) * abundances).mean())
+    shared, molecules = _shared_edits(length, references)
     return Channel(
-        edit_rate=round(sum(rates), 5),
+        edit_rate=round(sum(rates) - shared, 5),
+        synthesis_rate=round(shared, 5),
+        molecules=molecules,
         mix=(rates[0], rates[1], rates[2]),
         burst_share=round(len(bursts) / len(runs), 2),
         burst_length=round(float(np.mean(bursts)), 1),

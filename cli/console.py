@@ -20,10 +20,9 @@ class Console(Listener):
         if not self._quiet and sys.stderr.isatty():
             from tqdm import tqdm
 
-            layout = None if total else "{desc}: {elapsed}"
-            self._bar = tqdm(
-                desc=name, total=total, unit=f" {unit}", unit_scale=True, leave=False, delay=0.3, bar_format=layout
-            )
+            layout = None if total else "{desc}: {n:,}{unit} [{elapsed}]" if unit else "{desc}"
+            scale = (total or 0) >= 10_000
+            self._bar = tqdm(desc=name, total=total, unit=f" {unit}", unit_scale=scale, leave=False, bar_format=layout)
 
     def advance(self, count: int) -> None:
         if self._bar is not None:

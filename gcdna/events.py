@@ -5,7 +5,7 @@ class Listener:
     """Ignores everything. The command line overrides these methods."""
 
     def stage(self, name: str, total: int | None, unit: str) -> None:
-        """A new stage begins, of `total` units if that is known."""
+        """A new stage begins, of `total` units if that is known. With no `unit` it reports no progress."""
 
     def advance(self, count: int) -> None:
         """The stage has done `count` more units."""

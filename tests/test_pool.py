@@ -21,6 +21,8 @@ from gcdna.pool.design import Options, design_pool
 from gcdna.pool.geometry import Geometry, binomial_tail
 from gcdna.pool.primers import Primers
 from gcdna.pool.screening import Screener
+from gcdna.pool.shape import exact_shapes
+from gcdna.reads.anchors import find_anchors
 from gcdna.sequences import Sequences
 
 CONTENTS = {"zeros": bytes(8000), "text": (ROOT / "pyproject.toml").read_bytes() * 4, "random": random_bytes(8000)}
@@ -162,6 +164,12 @@ def test_the_descriptor_parser_takes_any_bytes(junk, fields):
     except InputError:
         return
     assert geometry.blocks >= 1 and geometry.data <= geometry.span <= 16_384
+
+
+@pytest.mark.parametrize("count", [1, 4, 137])
+def test_any_number_of_clean_codewords_shows_one_shape(pool, count):
+    reads = Sequences.from_strings(pool[:count])
+    assert [shape.code for shape in exact_shapes(reads, find_anchors(reads).words.copy())] == [Code(242, 8, 4)]
 
 
 def test_binomial_tail_equals_simulation():

@@ -40,7 +40,7 @@ class EditRates(NamedTuple):
 
 @dataclass(frozen=True)
 class Channel:
-    """What happens to a pool between the order and the read file. docs/reference.md describes each field."""
+    """What happens to a pool between the order and the read file. docs/planning.md describes each field."""
 
     edit_rate: float = 0.01
     mix: tuple[float, float, float] = MIXES["asymmetric"]
@@ -79,7 +79,9 @@ class Channel:
 # Fitted to two public runs by benchmarks/fit_profile.py; docs/planning.md names the runs.
 PROFILES = {
     "illumina": Channel(
-        edit_rate=0.00275,
+        edit_rate=0.00264,
+        synthesis_rate=0.00011,
+        molecules=2,
         mix=(0.00127, 0.00136, 0.00012),
         burst_share=0.25,
         burst_length=10.7,
@@ -90,7 +92,9 @@ PROFILES = {
         both_strands=True,
     ),
     "nanopore": Channel(
-        edit_rate=0.05795,
+        edit_rate=0.04293,
+        synthesis_rate=0.01502,
+        molecules=5,
         mix=(0.01926, 0.02082, 0.01787),
         burst_share=0.28,
         burst_length=2.3,

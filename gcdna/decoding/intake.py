@@ -40,7 +40,7 @@ def spool_reads(reads: Iterable[Sequences], spool: Spool, listener: Listener) ->
 
 def _code_from_noisy_reads(spool: Spool, trimmer: Trimmer, hint: Code | None, listener: Listener) -> Code | None:
     """Look at consensus sequences, and at last search single reads."""
-    listener.stage("finding the inner code", None, "reads")
+    listener.stage("finding the inner code", None, "")
     pending = Pending(spool)
     for arrays in spool.read(READS):
         pending.add(trimmer.cut(Sequences(*arrays))[0])

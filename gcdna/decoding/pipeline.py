@@ -165,7 +165,7 @@ class Decoding:
     def _attempt(self) -> bool:
         self._find_descriptor()
         self.report.undecoded = self._pending.count
-        self._listener.stage("outer code", None, "blocks")
+        self._listener.stage("outer code", None, "")
         self.report.recovered = self.assembly is not None and self.assembly.attempt(self._executor)
         return self.report.recovered
 

@@ -118,7 +118,7 @@ class Generations:
 
     def __iter__(self) -> Iterator[list[Joint]]:
         for generation in range(_GENERATIONS):
-            self._listener.stage("clustering", None, "reads")
+            self._listener.stage("clustering", None, "")
             items = Sequences.join([self.pieces, self._guides]) if len(self._guides) else self.pieces
             labels = np.concatenate([self._labels, self._labels[self._guided]])
             self._labels = cluster(items, labels, generation)[: len(self.pieces)]

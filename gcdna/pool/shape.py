@@ -91,7 +91,7 @@ def exact_shapes(heads: Sequences, checks: Array) -> list[Shape]:
         if evidence >= _LEAST_EVIDENCE_BITS:
             found.append(Shape(pool_code(length, parities), len(seen)))
     found.sort(key=lambda shape: -shape.codewords)
-    return [shape for shape in found if not _is_shadow(shape, found[0])]
+    return found[:1] + [shape for shape in found[1:] if not _is_shadow(shape, found[0])]
 
 
 def _is_shadow(shape: Shape, main: Shape) -> bool:
