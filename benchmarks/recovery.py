@@ -89,7 +89,9 @@ def real_errors(script: str) -> None:
 
 def eth_case(density: float, runs: int, **channel: float) -> int:
     name = f"19,456 bytes, 152 nt, 30 reads, {density} bit/nt, {channel}"
-    return case(name, runs, 19_456, simulated(coverage=30, **channel), length=152, density=density)
+    guess_parities = 1 if "dropout" in channel else None  # With no edits, the outer code should have the bases.
+    reader = simulated(coverage=30, **channel)
+    return case(name, runs, 19_456, reader, length=152, density=density, guess_parities=guess_parities)
 
 
 def eth() -> None:
@@ -99,11 +101,11 @@ def eth() -> None:
 
 
 def thresholds() -> None:
-    """Lower the noise from a level that fails, until 19 of 20 pools come back. Three runs screen each level."""
-    for density, name, levels in [(1.5, "edit_rate", 29), (1.0, "edit_rate", 31), (0.5, "dropout", 68)]:
+    """Lower the noise from a level that fails, until 19 of 20 pools come back. Two runs screen each level."""
+    for density, name, levels in [(0.5, "dropout", 69), (1.5, "edit_rate", 31), (1.0, "edit_rate", 33)]:
         for level in range(levels, 0, -1):
             channel = {"edit_rate": 0.0, name: level / 100}
-            if eth_case(density, 3, **channel) == 3 and eth_case(density, 20, **channel) >= 19:
+            if eth_case(density, 2, **channel) == 2 and eth_case(density, 20, **channel) >= 19:
                 break
 
 
