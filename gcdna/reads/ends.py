@@ -60,7 +60,7 @@ def _left_flank(rows: Array, words: Array) -> list[int]:
     for i in range(_SEED):
         column = rows[:, i : i + seeds.shape[1]]
         seeds, known = seeds << 2 | column & 3, known & (column != UNKNOWN)
-    owners, places = np.nonzero(known)
+    owners, places = np.argwhere(known).T
     seeds = seeds[owners, places]
     counts = np.bincount(seeds, minlength=1)
     enough = 4 + 3 * len(seeds) / 4**_SEED + 0.08 * len(np.unique(words))
