@@ -1,4 +1,4 @@
-"""Speed as ratios to baselines measured in the same run, and peak memory. Takes about ten minutes.
+"""Speed as ratios to baselines measured in the same run, and peak memory. Takes about 15 minutes.
 
     python benchmarks/speed.py [--replay SCRIPT] [--only kernel|commands|scale|consensus|compile]
 
