@@ -9,7 +9,7 @@ from gcdna import GcdnaError, ParameterError, RecoveryError
 
 from . import options
 from .console import open_console
-from .output import check_target, is_stdout, open_output, write_text
+from .output import check_targets, is_stdout, open_output, write_text
 
 if TYPE_CHECKING:
     from gcdna.decoding.pipeline import Decoding
@@ -105,10 +105,7 @@ def decode(
     from gcdna.spool import Spool
 
     options.refuse_terminal_input(reads)
-    check_target(output, reads)
-    check_target(report, reads)
-    if report is not None and (report == output or (is_stdout(report) and is_stdout(output))):
-        raise ParameterError("the report and the file cannot go to the same place; give --report a path of its own")
+    check_targets("-" if output is None else output, report, inputs=reads)
     settings = Settings(Primers.parse(primers), decoder, thorough=report is not None, measure=report is not None)
     with open_console(quiet) as console, Spool() as spool, open_executor(threads, scheduler) as executor:
         decoding, failure = Decoding(settings, spool, executor, console), dict[str, Any]()

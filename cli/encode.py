@@ -8,7 +8,7 @@ from gcdna import InputError
 
 from . import options
 from .console import open_console
-from .output import check_target, open_output
+from .output import check_targets, open_output
 
 
 def _chunks(path: str) -> Iterator[bytes]:
@@ -86,7 +86,7 @@ def encode(
 
     paths = () if file is None else (file,)
     options.refuse_terminal_input(paths)
-    check_target(output, paths)
+    check_targets(output, inputs=paths)
     check_size(os.path.getsize(file) if file and os.path.isfile(file) else 0)
     with open_console(quiet) as console, Spool() as spool, open_executor(threads) as executor:
         wanted = Options(primers=Primers.parse(primers), constraints=Constraints(max_homopolymer, gc, avoid), **sizes)

@@ -10,7 +10,7 @@ from gcdna.channel.model import MIXES, EditRates
 
 from . import code_options, options
 from .console import open_console
-from .output import check_target, write_text
+from .output import check_targets, write_text
 from .tables import aligned
 
 _lines = options.grouped(click.argument("file", type=options.INPUT, required=False), options.output)
@@ -21,7 +21,7 @@ def _chunks(file: str | None, output: str | None) -> Iterable[bytes]:
 
     paths = () if file is None else (file,)
     options.refuse_terminal_input(paths)
-    check_target(output, paths)
+    check_targets(output, inputs=paths)
     return read_lines(file or "-")
 
 

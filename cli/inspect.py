@@ -5,7 +5,7 @@ import click
 
 from . import options
 from .console import open_console
-from .output import check_target, open_output, write_text
+from .output import check_targets, open_output, write_text
 
 
 def _text(facts: dict[str, Any]) -> str:
@@ -72,7 +72,7 @@ def inspect(
     from gcdna.reads.files import read_sequences
 
     options.refuse_terminal_input(sequences)
-    check_target(plot, sequences)
+    check_targets("-", plot, inputs=sequences)
     form = plot_format(plot) if plot else ""
     with open_console(quiet) as console, open_executor(threads) as executor:
         inspection = examine(read_sequences(sequences, paired, console), Primers.parse(primers), executor, console)

@@ -2,8 +2,9 @@
 
 import os
 import shutil
+import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
@@ -17,17 +18,51 @@ def is_stdout(path: str | None) -> bool:
     return path in (None, "-")
 
 
-def check_target(path: str | None, inputs: tuple[str, ...] = ()) -> None:
-    """Refuse before the work what would fail after it, or would destroy an input."""
-    if path is None or is_stdout(path):
-        return
+def check_targets(*paths: str | None, inputs: Sequence[str] | None = None) -> None:
+    """Refuse before the work what would fail after it, or would destroy an input or another output.
+
+    A path is "-" for stdout, and None for an output that is not wanted. Empty `inputs` mean stdin.
+    """
+    taken = []
+    for path in (path for path in paths if path is not None):
+        place = _place(path, sys.stdout)
+        if place in taken:
+            raise ParameterError("two outputs cannot go to the same place; give each a path of its own")
+        taken.append(place)
+        if not is_stdout(path):
+            _check_writable(path)
+            if inputs is not None and os.path.isfile(path) and _is_input(path, inputs or ["-"]):
+                raise ParameterError(f"{path} is also an input, and would be lost; choose another name")
+
+
+def _place(path: str, standard: IO[str]) -> Hashable:
+    """What a path leads to, however it is spelled. "-" leads to the stream `standard`."""
+    try:
+        status = os.fstat(standard.fileno()) if path == "-" else os.stat(path)
+    except (OSError, ValueError):
+        return os.path.realpath(path)
+    if stat.S_ISCHR(status.st_mode):  # A terminal or the null device loses nothing by being named twice.
+        return path if path == "-" else object()
+    return status.st_dev, status.st_ino
+
+
+def _check_writable(path: str) -> None:
     target = Path(path)
     if target.is_dir() or not target.parent.is_dir():
         raise ParameterError(f"cannot write {path}: give the path of a file in a folder that exists")
     if not os.access(target if target.exists() else target.parent, os.W_OK):
         raise ParameterError(f"cannot write {path}: permission denied; choose another place")
-    if target.is_file() and any(os.path.exists(source) and target.samefile(source) for source in inputs):
-        raise ParameterError(f"{path} is also an input, and would be lost; choose another name")
+
+
+def _is_input(path: str, inputs: Sequence[str]) -> bool:
+    """A file in an input folder counts only if it holds sequences, so that a result there can be written again."""
+    place = _place(path, sys.stdout)
+    if any(_place(source, sys.stdin) == place for source in inputs):
+        return True
+    from gcdna.reads.files import files_in, holds_sequences
+
+    in_folder = any(_place(file, sys.stdin) == place for source in inputs for file in files_in(source))
+    return in_folder and holds_sequences(path)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from gcdna.channel.model import make_channel
 
 from . import options
 from .console import open_console
-from .output import check_target, open_output
+from .output import check_targets, open_output
 
 
 @click.command()
@@ -52,7 +52,7 @@ def simulate(
 
     paths = () if oligos is None else (oligos,)
     options.refuse_terminal_input(paths)
-    check_target(output, paths)
+    check_targets(output, inputs=paths)
     channel = make_channel(**noise)
     quality = round(-10 * math.log10(max(channel.edit_rate, 1e-4)))
     with open_console(quiet) as console, open_executor(threads) as executor, open_output(output) as stream:

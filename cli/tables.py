@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import click
 
 from . import options
-from .output import check_target, is_stdout, write_text
+from .output import check_targets, is_stdout, write_text
 
 results = options.grouped(
     click.option(
@@ -30,8 +30,7 @@ def check_results(csv_path: str | None, plot: str | None) -> str:
     """Returns the plot's format."""
     from gcdna.analysis.plots import plot_format
 
-    check_target(csv_path)
-    check_target(plot)
+    check_targets(csv_path, plot)
     return plot_format(plot) if plot else ""
 
 

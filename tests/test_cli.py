@@ -44,6 +44,15 @@ def test_failure_leaves_an_existing_output_untouched(tmp_path, pool):
     assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [("old", b"precious")]
 
 
+def test_in_an_input_folder_results_can_be_replaced_but_reads_cannot(tmp_path, data, pool):
+    (tmp_path / "reads").write_bytes(fasta(pool))
+    for option in ("-o", "--report"):
+        assert "also an input" in cli("decode", tmp_path, option, tmp_path / "reads").stderr
+    for _ in range(2):
+        assert cli("decode", tmp_path, "-o", tmp_path / "out", "--report", tmp_path / "r.json").exit_code == 0
+    assert (tmp_path / "reads").read_bytes() == fasta(pool) and (tmp_path / "out").read_bytes() == data
+
+
 @pytest.mark.parametrize(
     ("args", "code", "reason"),
     [
@@ -53,6 +62,10 @@ def test_failure_leaves_an_existing_output_untouched(tmp_path, pool):
         ("encode -o no/such/folder", 2, "folder that exists"),
         ("encode here -o here", 2, "also an input"),
         ("decode -o x --report x", 2, "same place"),
+        ("decode -o x --report ./x", 2, "same place"),
+        ("decode -o here --report ./here", 2, "same place"),
+        ("decode --report -", 2, "same place"),
+        ("fer --csv x.png --plot ./x.png", 2, "same place"),
         ("encode --redundancy 150%", 2, "between 0 and 1"),
         ("encode --density nan", 2, "not a number"),
         ("simulate --mix 1,2", 2, "SUB,DEL,INS"),

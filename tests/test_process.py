@@ -75,6 +75,18 @@ def test_a_signal_leaves_no_file_behind(tmp_path, pool, number):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    ("args", "stream", "reason"),
+    [(["encode", "-o"], "stdin", b"also an input"), (["decode", "--report"], "stdout", b"same place")],
+)
+def test_a_file_behind_a_redirection_is_not_replaced(tmp_path, args, stream, reason):
+    (tmp_path / "file").write_bytes(b"precious")
+    with open(tmp_path / "file", "r+b") as file:
+        streams = {"stdin": subprocess.DEVNULL, "stderr": subprocess.PIPE, stream: file}
+        result = subprocess.run([*GCDNA, *args, tmp_path / "file"], **streams)
+    assert result.returncode == 2 and reason in result.stderr and (tmp_path / "file").read_bytes() == b"precious"
+
+
 def limit_files_to(size):
     return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 

@@ -80,7 +80,8 @@ def _read_file(path: str, with_qualities: bool, listener: Listener) -> Iterator[
             listener.warn(f"the compressed data of {name} {source.damage}; the whole reads before that are kept")
 
 
-def _files_in(path: str) -> list[str]:
+def files_in(path: str) -> list[str]:
+    """The files that are read for `path`: all but the hidden ones of a folder, or else itself."""
     if path == STDIN or not Path(path).is_dir():
         return [path]
     found = (file for file in sorted(Path(path).rglob("*")) if file.is_file())
@@ -108,7 +109,7 @@ def _pair_up(files: list[str], strict: bool, listener: Listener) -> list[tuple[s
 def read_sequences(paths: Sequence[str], paired: bool = False, listener: Listener = SILENT) -> Iterator[Sequences]:
     """The sequences in `paths`, or on stdin if there are none. Overlapping mates come out merged."""
     paths = paths or [STDIN]
-    files = [file for path in paths for file in _files_in(path)]
+    files = [file for path in paths for file in files_in(path)]
 
     def single(file: str) -> Iterator[Sequences]:
         try:
@@ -134,3 +135,10 @@ def read_sequences(paths: Sequence[str], paired: bool = False, listener: Listene
             yield reads if reads.lengths.all() else reads.take(reads.lengths > 0)
     if not count:
         raise InputError("the input is empty: it holds no reads; check the path, or the command that feeds the pipe")
+
+
+def holds_sequences(path: str) -> bool:
+    try:
+        return any(len(reads) for reads in read_sequences([path]))
+    except InputError:
+        return False
