@@ -50,6 +50,24 @@ def shortest_recurrence(gf: Field, rows: Array, count: int, limit: int, polynomi
 
 
 @helper
+def may_recur(gf: Field, row: Array, count: int, limit: int) -> bool:
+    """A quick test that most rows fail if their first `count` entries obey no recurrence of length `limit`.
+
+    Such a recurrence makes the Hankel matrix of order `limit` + 1 singular. In characteristic 2 the terms of a
+    symmetric determinant cancel in pairs, but for those written here.
+    """
+    if limit > 2 or count <= 2 * limit:
+        return True
+    if limit == 0:
+        return bool(row[0] == 0)
+    minor = times(gf, row[0], row[2]) ^ times(gf, row[1], row[1])
+    if limit == 1:
+        return minor == 0
+    rest = times(gf, row[0], times(gf, row[3], row[3])) ^ times(gf, row[2], times(gf, row[2], row[2]))
+    return times(gf, minor, row[4]) == rest
+
+
+@helper
 def is_root(gf: Field, polynomials: Array, length: int, point: int) -> bool:
     """Whether the recurrence just found has `point` as a characteristic root, which marks an error there."""
     value = 1

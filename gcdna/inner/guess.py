@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.field import Field, over, times
-from ..algebra.locator import is_root, shortest_recurrence
+from ..algebra.locator import is_root, may_recur, shortest_recurrence
 from ..jit import Array, helper, signed
 from ..sequences import UNKNOWN
 from .code import Code
@@ -206,6 +206,8 @@ def next_guess(
             for power in range(total - 1 - k):
                 reduced[0, power] = reduced[0, power + 1] ^ times(gf, reduced[0, power], locator)
         limit = (reach - erased) // 2
+        if not may_recur(gf, reduced[0], total - erased, limit):
+            continue
         errors = shortest_recurrence(gf, reduced, total - erased, limit, guesser.polynomials, guesser.marks)
         if errors >= 0 and _locate(guesser, erased, errors):
             _gather(guesser, offsets)

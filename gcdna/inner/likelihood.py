@@ -36,7 +36,7 @@ from .schedule import (
 from .score import BEST, MOST_DRIFT, SURE, TOTAL, UNSEEN, Tally, consider, make_tally
 from .suffix import MOST_ENDINGS, SLACK, Book, Endings, find_endings, make_book, make_endings
 
-DEFAULT_BUDGET = 30_000_000
+DEFAULT_BUDGET = 100_000_000
 # A task runs if its chance of holding the answer is at least its cost over this many budgets.
 _PATIENCE = 50
 _WORK_PER_CALL = 1_000_000_000  # A kernel cannot be interrupted, so it must return often.
