@@ -1,6 +1,7 @@
 """The entry point: finds the command, and turns whatever ends it into a short message and an exit code."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -68,7 +69,20 @@ def _stop(number: int, frame: object) -> NoReturn:
     os._exit(128 + number)
 
 
+def _steady_streams() -> None:
+    """Make stdin and stdout move all the data or raise, however the caller left them."""
+    # A closed stream is replaced by one that is open the wrong way, so that only its use is an error.
+    sys.stdin = sys.stdin or open(os.open(os.devnull, os.O_WRONLY))
+    sys.stdout = sys.stdout or open(os.open(os.devnull, os.O_RDONLY), "w")
+    if isinstance(sys.stdout.buffer, io.RawIOBase):  # Under PYTHONUNBUFFERED a write may stop short, and not raise.
+        sys.stdout = open(sys.stdout.fileno(), "w", encoding=sys.stdout.encoding, closefd=False)
+    for stream in (sys.stdin, sys.stdout):
+        with suppress(OSError, AttributeError):  # On a non-blocking pipe, a pause would look like the end.
+            os.set_blocking(stream.fileno(), True)
+
+
 def main() -> NoReturn:
+    _steady_streams()
     # gcdna does no linear algebra; idle BLAS threads and collections during numba's import only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)

@@ -42,8 +42,14 @@ def test_help_loads_neither_numpy_nor_numba():
     assert "numpy" not in result.stderr and "numba" not in result.stderr
 
 
-def test_a_closed_pipe_ends_quietly(tmp_path):
-    (tmp_path / "big").write_bytes(random_bytes(500_000))
+@pytest.fixture(params=["", "1"], ids=["buffered", "unbuffered"])
+def either_buffering(request, monkeypatch):
+    monkeypatch.setenv("PYTHONUNBUFFERED", request.param)
+
+
+@pytest.mark.parametrize("size", [100_000, 500_000])
+def test_a_closed_pipe_ends_quietly(tmp_path, either_buffering, size):
+    (tmp_path / "big").write_bytes(random_bytes(size))
     with subprocess.Popen(
         [*GCDNA, "encode", "-q", tmp_path / "big"], stdout=subprocess.PIPE, stderr=subprocess.PIPE
     ) as running:
@@ -100,6 +106,34 @@ def test_a_full_disk_keeps_the_old_output(tmp_path):
         result.returncode == 1 and result.stderr.startswith(b"Error: cannot write") and result.stderr.count(b"\n") == 1
     )
     assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [("out", b"precious")]
+
+
+@pytest.mark.parametrize("command", ["encode", "simulate", "decode"])
+def test_a_disk_that_fills_under_the_last_write_to_stdout_is_an_error(tmp_path, either_buffering, pool, command):
+    limit = 4_000_000  # Above the size of any file in the kernel cache.
+    with open(tmp_path / "out", "wb") as out:
+        out.seek(limit - 100)
+        options = {"stdout": out, "stderr": subprocess.PIPE, "preexec_fn": limit_files_to(limit)}
+        result = subprocess.run([*GCDNA, command, "-q"], input=fasta(pool), **options)
+    assert result.returncode == 1 and result.stderr.startswith(b"Error: cannot write")
+
+
+@pytest.mark.parametrize(("closed", "reason"), [(0, b"Error: cannot read"), (1, b"Error: cannot write")])
+def test_a_closed_stream_is_an_error_only_if_it_is_used(tmp_path, closed, reason):
+    options = {"stdin": subprocess.DEVNULL, "preexec_fn": lambda: os.close(closed)}
+    result = process("encode", "-q", **options)
+    assert result.returncode == 1 and result.stderr.startswith(reason)
+    assert process("encode", __file__, "-o", tmp_path / "out", **options).returncode == 0
+
+
+def test_non_blocking_pipes_lose_nothing():
+    def unblock():
+        for stream in (0, 1):
+            os.set_blocking(stream, False)
+
+    content = random_bytes(1_500_000)
+    result = process("encode", "--format", "txt", input=content, preexec_fn=unblock)
+    assert result.returncode == 0 and result.stdout.decode().split() == gcdna.encode(content)
 
 
 def test_a_full_temporary_folder_says_so(tmp_path):
