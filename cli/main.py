@@ -5,7 +5,8 @@ import io
 import os
 import signal
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import NoReturn
 
@@ -26,20 +27,30 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return getattr(import_module(f".{cmd_name}", __package__), cmd_name) if cmd_name in _COMMANDS else None
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _short_errors():  # --help and --version write from here.
+            return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> None:
-        try:
+        with _short_errors():
             super().invoke(ctx)
             sys.stdout.flush()
-        except ParameterError as error:
-            _fail(str(error), 2)
-        except GcdnaError as error:
-            _fail(str(error), 1)
-        except BrokenPipeError:
-            raise SystemExit(_PIPE_CLOSED) from None
-        except OSError as error:
-            _fail(f"cannot write the output: {error.strerror or error}", 1)
-        except MemoryError:
-            _fail("out of memory; free some, or use fewer --threads", 1)
+
+
+@contextmanager
+def _short_errors() -> Iterator[None]:
+    try:
+        yield
+    except ParameterError as error:
+        _fail(str(error), 2)
+    except GcdnaError as error:
+        _fail(str(error), 1)
+    except BrokenPipeError:
+        raise SystemExit(_PIPE_CLOSED) from None
+    except OSError as error:
+        _fail(f"cannot write the output: {error.strerror or error}", 1)
+    except MemoryError:
+        _fail("out of memory; free some, or use fewer --threads", 1)
 
 
 def _fail(message: str, code: int) -> NoReturn:

@@ -108,14 +108,14 @@ def test_a_full_disk_keeps_the_old_output(tmp_path):
     assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [("out", b"precious")]
 
 
-@pytest.mark.parametrize("command", ["encode", "simulate", "decode"])
+@pytest.mark.parametrize("command", ["encode", "simulate", "decode", "--help"])
 def test_a_disk_that_fills_under_the_last_write_to_stdout_is_an_error(tmp_path, either_buffering, pool, command):
     limit = 4_000_000  # Above the size of any file in the kernel cache.
     with open(tmp_path / "out", "wb") as out:
         out.seek(limit - 100)
         options = {"stdout": out, "stderr": subprocess.PIPE, "preexec_fn": limit_files_to(limit)}
-        result = subprocess.run([*GCDNA, command, "-q"], input=fasta(pool), **options)
-    assert result.returncode == 1 and result.stderr.startswith(b"Error: cannot write")
+        result = subprocess.run([*GCDNA, command], input=fasta(pool), **options)
+    assert result.returncode == 1 and result.stderr.splitlines()[-1].startswith(b"Error: cannot write")
 
 
 @pytest.mark.parametrize(("closed", "reason"), [(0, b"Error: cannot read"), (1, b"Error: cannot write")])
