@@ -23,7 +23,7 @@ def check_targets(*paths: str | None, inputs: Sequence[str] | None = None) -> No
 
     A path is "-" for stdout, and None for an output that is not wanted. Empty `inputs` mean stdin.
     """
-    taken = []
+    taken, sources = [], () if inputs is None else inputs or ["-"]
     for path in (path for path in paths if path is not None):
         place = _place(path, sys.stdout)
         if place in taken:
@@ -31,7 +31,7 @@ def check_targets(*paths: str | None, inputs: Sequence[str] | None = None) -> No
         taken.append(place)
         if not is_stdout(path):
             _check_writable(path)
-            if inputs is not None and os.path.isfile(path) and _is_input(path, inputs or ["-"]):
+            if os.path.isfile(path) and any(_is_input(path, place, source) for source in sources):
                 raise ParameterError(f"{path} is also an input, and would be lost; choose another name")
 
 
@@ -54,15 +54,13 @@ def _check_writable(path: str) -> None:
         raise ParameterError(f"cannot write {path}: permission denied; choose another place")
 
 
-def _is_input(path: str, inputs: Sequence[str]) -> bool:
+def _is_input(path: str, place: Hashable, source: str) -> bool:
     """A file in an input folder counts only if it holds sequences, so that a result there can be written again."""
-    place = _place(path, sys.stdout)
-    if any(_place(source, sys.stdin) == place for source in inputs):
-        return True
     from gcdna.reads.files import files_in, holds_sequences
 
-    in_folder = any(_place(file, sys.stdin) == place for source in inputs for file in files_in(source))
-    return in_folder and holds_sequences(path)
+    return any(
+        _place(file, sys.stdin) == place and (file == source or holds_sequences(path)) for file in files_in(source)
+    )
 
 
 @contextmanager
