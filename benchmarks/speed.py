@@ -64,7 +64,7 @@ def kernel() -> None:
 
     from gcdna.channel.edits import transmit
     from gcdna.channel.model import Channel
-    from gcdna.inner.classic import ClassicDecoder
+    from gcdna.inner.classic.decoder import ClassicDecoder
     from gcdna.inner.code import Code
     from gcdna.sequences import Sequences
 

@@ -49,11 +49,17 @@ class Console(Listener):
 @contextmanager
 def open_console(quiet: bool) -> Iterator[Console]:
     """Also announces the first compilation, which would otherwise look like a hang."""
-    from gcdna.jit import on_first_compilation
+    from gcdna.jit.cache import KernelCache
 
     console = Console(quiet)
+
+    def announce(kernel: str) -> None:
+        KernelCache.on_miss = None
+        console.say("Compiling for this machine. It takes up to a minute, once.")
+
+    KernelCache.on_miss = announce
     try:
-        with on_first_compilation(lambda: console.say("Compiling for this machine. It takes up to a minute, once.")):
-            yield console
+        yield console
     finally:
+        KernelCache.on_miss = None
         console.close()

@@ -12,7 +12,7 @@ from .console import open_console
 from .output import check_targets, is_stdout, open_output, write_text
 
 if TYPE_CHECKING:
-    from gcdna.decoding.pipeline import Decoding
+    from gcdna.decoding.driver import Decoding
     from gcdna.decoding.report import Report
 
 _MOST_SHOWN_BYTES = 1 << 20
@@ -98,10 +98,10 @@ def decode(
       gcdna decode fastq_pass/ -o photo.png
       gcdna decode --paired run_R1.fastq.gz run_R2.fastq.gz -o photo.png --report run.json
     """
-    from gcdna.decoding.pipeline import Decoding, Settings
+    from gcdna.decoding.driver import Decoding, Settings
     from gcdna.executor import open_executor
+    from gcdna.files.inputs import read_sequences
     from gcdna.pool.primers import Primers
-    from gcdna.reads.files import read_sequences
     from gcdna.spool import Spool
 
     options.refuse_terminal_input(reads)

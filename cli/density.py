@@ -77,10 +77,10 @@ def density(
       gcdna density --edit-rate 1% --code B --code C
       gcdna density --decoder classic --plot density.png
     """
-    from gcdna.analysis.density import Experiment
-    from gcdna.analysis.plots import plot_densities
     from gcdna.executor import open_executor
     from gcdna.inner.code import NAMED_CODES, Code
+    from gcdna.paper.density import Experiment
+    from gcdna.paper.plots import plot_densities
 
     form, choice = tables.check_results(csv_path, plot), code_options.take_decoder(given)
     seed = secrets.randbits(32) if seed is None else seed

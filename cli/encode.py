@@ -12,7 +12,7 @@ from .output import check_targets, open_output
 
 
 def _chunks(path: str) -> Iterator[bytes]:
-    from gcdna.reads.files import open_input
+    from gcdna.files.inputs import open_input
 
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder; pack it first, as in: tar c FOLDER | gcdna encode")
@@ -78,10 +78,10 @@ def encode(
     """
     from gcdna.encoding import Encoder
     from gcdna.executor import open_executor
+    from gcdna.files.writer import format_sequences
     from gcdna.pool.constraints import Constraints
     from gcdna.pool.design import Options, check_size
     from gcdna.pool.primers import Primers
-    from gcdna.reads.writer import format_sequences
     from gcdna.spool import Spool
 
     paths = () if file is None else (file,)

@@ -11,11 +11,11 @@ from .console import open_console
 from .output import open_output
 
 if TYPE_CHECKING:
-    from gcdna.analysis.fer import Point
+    from gcdna.paper.error_rates import Point
 
 
 def _record(point: "Point") -> dict[str, Any]:
-    from gcdna.analysis.fer import wilson_interval
+    from gcdna.paper.error_rates import wilson_interval
 
     channel, theory = point.channel, point.theory
     record: dict[str, Any] = {
@@ -112,9 +112,9 @@ def fer(
       gcdna fer --decoder classic --edit-rate 0.1%:1.5%:0.1% --plot fer.png
       gcdna fer --protect buffer --window 2:5:1 --edit-rate 99% --mix symmetric
     """
-    from gcdna.analysis.fer import make_point, measure
-    from gcdna.analysis.plots import plot_error_rates
     from gcdna.executor import open_executor
+    from gcdna.paper.error_rates import make_point, measure
+    from gcdna.paper.plots import plot_error_rates
 
     form, choice = tables.check_results(csv_path, plot), code_options.take_decoder(given)
     seed = secrets.randbits(32) if seed is None else seed

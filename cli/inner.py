@@ -17,7 +17,7 @@ _lines = options.grouped(click.argument("file", type=options.INPUT, required=Fal
 
 
 def _chunks(file: str | None, output: str | None) -> Iterable[bytes]:
-    from gcdna.reads.files import read_lines
+    from gcdna.files.inputs import read_lines
 
     paths = () if file is None else (file,)
     options.refuse_terminal_input(paths)
@@ -138,7 +138,7 @@ def patterns(depths: tuple[int, ...] | None, **given: Any) -> None:
     Example:
       gcdna inner patterns --depths 2,1,1,0
     """
-    from gcdna.inner.classic import PAPER_DEPTHS
+    from gcdna.inner.classic.decoder import PAPER_DEPTHS
     from gcdna.inner.patterns import count_patterns, pattern_bound
 
     code, rows = code_options.make_code(**given), []

@@ -65,11 +65,12 @@ def inspect(
       gcdna inspect oligos.fasta
       gcdna inspect reads.fastq.gz --plot run.png
     """
-    from gcdna.analysis.inspection import inspect as examine
-    from gcdna.analysis.plots import plot_format, plot_inspection
     from gcdna.executor import open_executor
+    from gcdna.figures import plot_format
+    from gcdna.files.inputs import read_sequences
+    from gcdna.inspection import inspect as examine
+    from gcdna.inspection import plot_inspection
     from gcdna.pool.primers import Primers
-    from gcdna.reads.files import read_sequences
 
     options.refuse_terminal_input(sequences)
     check_targets("-", plot, inputs=sequences)

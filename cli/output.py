@@ -56,7 +56,7 @@ def _check_writable(path: str) -> None:
 
 def _is_input(path: str, place: Hashable, source: str) -> bool:
     """A file in an input folder counts only if it holds sequences, so that a result there can be written again."""
-    from gcdna.reads.files import files_in, holds_sequences
+    from gcdna.files.inputs import files_in, holds_sequences
 
     return any(
         _place(file, sys.stdin) == place and (file == source or holds_sequences(path)) for file in files_in(source)

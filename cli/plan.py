@@ -12,8 +12,8 @@ from .console import open_console
 from .output import write_text
 
 if TYPE_CHECKING:
-    from gcdna.analysis.plan import Plan
     from gcdna.channel.model import Channel
+    from gcdna.planning.planner import Plan
 
 
 def _bytes(text: str) -> int:
@@ -36,7 +36,7 @@ def _encode_args(plan: "Plan") -> list[str]:
 
 
 def _facts(plan: "Plan", channel: "Channel", price: float | None) -> dict[str, Any]:
-    from gcdna.analysis.plan import MOST_COVERAGE
+    from gcdna.planning.planner import MOST_COVERAGE
 
     design, losses = plan.design, plan.losses
     length = design.code.length + plan.options.primers.length
@@ -122,8 +122,8 @@ def plan(
       gcdna plan --size 200kB --profile nanopore --coverage 8 --price 0.001
       gcdna plan --size 19456 --length 152 --density 1.5 --edit-rate 12% --coverage 30 --json
     """
-    from gcdna.analysis.plan import Planner
     from gcdna.executor import open_executor
+    from gcdna.planning.planner import Planner
     from gcdna.pool.constraints import Constraints
     from gcdna.pool.design import Options
     from gcdna.pool.primers import Primers

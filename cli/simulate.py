@@ -47,8 +47,8 @@ def simulate(
     """
     from gcdna.channel.simulate import simulate as make_reads
     from gcdna.executor import open_executor
-    from gcdna.reads.files import read_sequences
-    from gcdna.reads.writer import format_sequences
+    from gcdna.files.inputs import read_sequences
+    from gcdna.files.writer import format_sequences
 
     paths = () if oligos is None else (oligos,)
     options.refuse_terminal_input(paths)

@@ -50,7 +50,7 @@ def encode(
 
 
 def _batches(reads: Iterable[str]) -> Iterator["Sequences"]:
-    from .reads.streams import MAX_READ
+    from .files.streams import MAX_READ
     from .sequences import UNKNOWN, Sequences
 
     texts = (read.decode("latin-1") if isinstance(read, bytes) else str(read) for read in reads)
@@ -73,9 +73,9 @@ def decode(
     `InputError` if the reads are not one gcdna pool, and `RecoveryError` if they do not suffice. What is
     returned has matched the SHA-256 inside the pool.
     """
-    from .decoding.pipeline import Decoding, Settings
+    from .decoding.driver import Decoding, Settings
+    from .files.inputs import read_sequences
     from .pool.primers import Primers
-    from .reads.files import read_sequences
     from .spool import Spool
 
     if isinstance(reads, str | os.PathLike):

@@ -9,10 +9,10 @@ from itertools import chain
 
 import numpy as np
 
+from .arrays import Bases, Bytes
 from .errors import ParameterError
 from .events import SILENT, Listener
 from .executor import SERIAL, Executor
-from .jit import Array
 from .outer.code import extend, to_fragments
 from .pool.design import Options, check_size, design_pool
 from .pool.geometry import Geometry
@@ -23,7 +23,7 @@ from .spool import Spool
 _COMPRESSION_SAMPLE = 1 << 18
 
 
-def encode_block(screener: Screener, geometry: Geometry, descriptors: Array, job: tuple[int, Array]) -> Sequences:
+def encode_block(screener: Screener, geometry: Geometry, descriptors: Bases, job: tuple[int, Bytes]) -> Sequences:
     """A block's oligos, with its share of the descriptor's spread evenly among them."""
     block, content = job
     fragments = extend(to_fragments(content, geometry.data, geometry.columns), geometry.span)
@@ -57,7 +57,7 @@ class Encoder:
         self._screener = Screener(design.code, options.primers, options.constraints)
         self._descriptors = self._screener.descriptor_oligos(self.design.geometry)
 
-    def _contents(self) -> Iterator[Array]:
+    def _contents(self) -> Iterator[Bytes]:
         size, held = self.design.geometry.block_bytes, np.zeros(0, np.uint8)
         for (chunk,) in self._spool.drain("file"):
             held = np.concatenate([held, chunk])

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .jit import Array, helper, kernel
+from .arrays import Bases, Counts, Indices, Mask, Offsets, Selection
+from .jit import helper, kernel
 
 UNKNOWN = 4
 NOT_A_BASE = 255
@@ -16,11 +17,11 @@ for _code, _letters in enumerate(["A", "C", "G", "TU", "NRYSWKMBDHV"]):
     CODES[list((_letters + _letters.lower()).encode())] = _code
 
 
-def to_codes(text: str) -> Array:
+def to_codes(text: str) -> Bases:
     return CODES[np.frombuffer(text.encode("ascii", "replace"), np.uint8)]
 
 
-def to_text(codes: Array) -> str:
+def to_text(codes: Bases) -> str:
     return str(LETTERS[codes].tobytes().decode())
 
 
@@ -32,14 +33,14 @@ def reverse_complement(text: str) -> str:
     return text.translate(str.maketrans("ACGTRYKMBVDH", "TGCAYRMKVBHD"))[::-1]
 
 
-def offsets_of(lengths: Array) -> Array:
+def offsets_of(lengths: Counts) -> Offsets:
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])
     return offsets
 
 
 @helper
-def copy_strand(source: Array, flip: bool, target: Array) -> None:
+def copy_strand(source: Bases, flip: bool, target: Bases) -> None:
     """Write `source`, or its reverse complement, to the start of `target`."""
     if flip:
         for i in range(len(source)):
@@ -51,7 +52,7 @@ def copy_strand(source: Array, flip: bool, target: Array) -> None:
 
 
 @kernel
-def _copy_pieces(symbols: Array, starts: Array, flips: Array, offsets: Array, out: Array) -> None:
+def _copy_pieces(symbols: Bases, starts: Indices, flips: Mask, offsets: Offsets, out: Bases) -> None:
     for i in range(len(starts)):
         copy_strand(symbols[starts[i] : starts[i] + offsets[i + 1] - offsets[i]], flips[i], out[offsets[i] :])
 
@@ -64,15 +65,15 @@ class Sequences:
     ['NAA']
     """
 
-    symbols: Array
-    offsets: Array
+    symbols: Bases
+    offsets: Offsets
 
     @classmethod
     def from_strings(cls, texts: Sequence[str]) -> "Sequences":
         return cls(to_codes("".join(texts)), offsets_of(np.fromiter(map(len, texts), np.int64, len(texts))))
 
     @classmethod
-    def from_rows(cls, rows: Array) -> "Sequences":
+    def from_rows(cls, rows: Bases) -> "Sequences":
         return cls(np.ascontiguousarray(rows, np.uint8).ravel(), np.arange(len(rows) + 1) * rows.shape[1])
 
     @classmethod
@@ -84,14 +85,14 @@ class Sequences:
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
-    def __getitem__(self, index: int) -> Array:
+    def __getitem__(self, index: int) -> Bases:
         return self.symbols[self.offsets[index] : self.offsets[index + 1]]
 
     @property
-    def lengths(self) -> Array:
+    def lengths(self) -> Counts:
         return np.diff(self.offsets)
 
-    def cut(self, starts: Array, stops: Array, flips: Array | None = None) -> "Sequences":
+    def cut(self, starts: Indices, stops: Indices, flips: Mask | None = None) -> "Sequences":
         """The given spans of `symbols`, reverse-complemented where `flips` says so."""
         offsets = offsets_of(stops - starts)
         out = np.empty(offsets[-1], np.uint8)
@@ -99,7 +100,7 @@ class Sequences:
         _copy_pieces(self.symbols, np.ascontiguousarray(starts, np.int64), flips, offsets, out)
         return Sequences(out, offsets)
 
-    def take(self, chosen: Array, flips: Array | None = None) -> "Sequences":
+    def take(self, chosen: Selection, flips: Mask | None = None) -> "Sequences":
         """The sequences picked by an index array or a mask."""
         return self.cut(self.offsets[:-1][chosen], self.offsets[1:][chosen], flips)
 

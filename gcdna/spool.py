@@ -7,8 +7,8 @@ from typing import IO, NamedTuple, Self
 
 import numpy as np
 
+from .arrays import AnyArray
 from .errors import GcdnaError
-from .jit import Array
 from .sequences import Sequences
 
 MEMORY_BYTES = 96 << 20
@@ -20,7 +20,7 @@ class _OnDisk(NamedTuple):
     dtype: np.dtype
 
 
-def _bytes_held(entry: list[Array | _OnDisk]) -> int:
+def _bytes_held(entry: list[AnyArray | _OnDisk]) -> int:
     return sum(item.nbytes for item in entry if not isinstance(item, _OnDisk))
 
 
@@ -28,7 +28,7 @@ class Spool:
     """Lists of array tuples, by key. The file has no name, so it vanishes however the process ends."""
 
     def __init__(self) -> None:
-        self._entries: dict[Hashable, list[list[Array | _OnDisk]]] = defaultdict(list)
+        self._entries: dict[Hashable, list[list[AnyArray | _OnDisk]]] = defaultdict(list)
         self._held = 0
         self._file: IO[bytes] | None = None
 
@@ -40,17 +40,17 @@ class Spool:
         if self._file is not None:
             self._file.close()
 
-    def add(self, key: Hashable, *arrays: Array) -> None:
+    def add(self, key: Hashable, *arrays: AnyArray) -> None:
         self._entries[key].append([self._store(array) for array in arrays])
 
-    def read(self, key: Hashable, step: int = 1) -> Iterator[list[Array]]:
+    def read(self, key: Hashable, step: int = 1) -> Iterator[list[AnyArray]]:
         for entry in self._entries.get(key, [])[::step]:
             yield [self._load(item) for item in entry]
 
     def count(self, key: Hashable) -> int:
         return len(self._entries.get(key, []))
 
-    def drain(self, key: Hashable) -> Iterator[list[Array]]:
+    def drain(self, key: Hashable) -> Iterator[list[AnyArray]]:
         """Read a key's entries, and forget them. What is added meanwhile starts the key's next list."""
         return self._release(self._entries.pop(key, [])[::-1])
 
@@ -67,13 +67,13 @@ class Spool:
     def drain_sequences(self, key: Hashable) -> Iterator[Sequences]:
         return (Sequences(*arrays) for arrays in self.drain(key))
 
-    def _release(self, entries: list[list[Array | _OnDisk]]) -> Iterator[list[Array]]:
+    def _release(self, entries: list[list[AnyArray | _OnDisk]]) -> Iterator[list[AnyArray]]:
         while entries:
             entry = entries.pop()
             self._held -= _bytes_held(entry)
             yield [self._load(item) for item in entry]
 
-    def _store(self, array: Array) -> Array | _OnDisk:
+    def _store(self, array: AnyArray) -> AnyArray | _OnDisk:
         if self._held + array.nbytes <= MEMORY_BYTES or not array.nbytes:
             self._held += array.nbytes
             # A view would keep its whole base alive, uncounted.
@@ -89,7 +89,7 @@ class Spool:
             raise temporary_space_error(error) from None
         return _OnDisk(position, array.shape, array.dtype)
 
-    def _load(self, item: Array | _OnDisk) -> Array:
+    def _load(self, item: AnyArray | _OnDisk) -> AnyArray:
         if not isinstance(item, _OnDisk):
             return item
         assert self._file is not None

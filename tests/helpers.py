@@ -10,7 +10,7 @@ from gcdna_cli.main import gcdna as command
 
 from gcdna.channel.model import Channel
 from gcdna.channel.simulate import simulate
-from gcdna.decoding.pipeline import Decoding, Settings
+from gcdna.decoding.driver import Decoding, Settings
 from gcdna.executor import open_executor
 from gcdna.sequences import Sequences
 from gcdna.spool import Spool

@@ -9,12 +9,13 @@ from functools import cache
 
 import numpy as np
 
-from ..jit import Array, helper, kernel
+from ..arrays import Counts, Elements, Indices, Logarithms, Mask
+from ..jit import helper, kernel
 from .field import Field, field, product
 
 
 @cache
-def _constants(polynomial: int) -> tuple[Array, Array]:
+def _constants(polynomial: int) -> tuple[Logarithms, Logarithms]:
     """Logarithms of W_l(i), at index i + 2^l for each multiple i of 2^(l+1), and of the derivatives W_l'."""
     gf = field(polynomial)
     bits = gf.order.bit_length()
@@ -30,19 +31,19 @@ def _constants(polynomial: int) -> tuple[Array, Array]:
 
 
 @helper
-def _add_scaled(gf: Field, target: Array, source: Array, log_factor: int) -> None:
+def _add_scaled(gf: Field, target: Elements, source: Elements, log_factor: int) -> None:
     for i in range(len(target)):
         target[i] ^= gf.exp[gf.log[source[i]] + log_factor]
 
 
 @helper
-def _add(target: Array, source: Array) -> None:
+def _add(target: Elements, source: Elements) -> None:
     for i in range(len(target)):
         target[i] ^= source[i]
 
 
 @kernel
-def _differentiate_values(gf: Field, twiddles: Array, slopes: Array, flat: Array, size: int) -> None:
+def _differentiate_values(gf: Field, twiddles: Logarithms, slopes: Logarithms, flat: Elements, size: int) -> None:
     """Replace a polynomial's values at the first `size` points by its derivative's. Rows of `flat` are points."""
     width = len(flat) // size
     half = 1
@@ -68,7 +69,7 @@ def _differentiate_values(gf: Field, twiddles: Array, slopes: Array, flat: Array
 
 
 @kernel
-def _walsh(values: Array) -> None:
+def _walsh(values: Counts) -> None:
     half = 1
     while half < len(values):
         for start in range(0, len(values), 2 * half):
@@ -77,7 +78,7 @@ def _walsh(values: Array) -> None:
         half *= 2
 
 
-def log_distances(gf: Field, members: Array) -> Array:
+def log_distances(gf: Field, members: Mask) -> Counts:
     """For each point x, the logarithm of the product of (x - m) over the members m other than x.
 
     Subtraction is XOR, so this is a dyadic convolution. `members` is a mask whose length is a power of two.
@@ -92,13 +93,13 @@ def log_distances(gf: Field, members: Array) -> Array:
 
 
 @kernel
-def _scale_rows(gf: Field, rows: Array, log_factors: Array) -> None:
+def _scale_rows(gf: Field, rows: Elements, log_factors: Counts) -> None:
     for row in range(len(rows)):
         for column in range(rows.shape[1]):
             rows[row, column] = gf.exp[gf.log[rows[row, column]] + log_factors[row]]
 
 
-def interpolate(polynomial: int, points: Array, values: Array, span: int) -> Array:
+def interpolate(polynomial: int, points: Indices, values: Elements, span: int) -> Elements:
     """Values at points 0 to `span` - 1 of the lowest-degree polynomials through the columns of `values`.
 
     With E vanishing on the unknown points, f·E is known everywhere, and f = (f·E)'/E' on those points.

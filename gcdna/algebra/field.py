@@ -5,19 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Array, helper, kernel, signed
+from ..arrays import Elements, Integers, Logarithms
+from ..jit import helper, kernel, signed
 
 
 class Field(NamedTuple):
     """`exp[log[a] + log[b]]` is a·b for all a and b: `log[0]` points into a run of zeros in `exp`."""
 
     order: int  # of the multiplicative group, 2^m - 1
-    log: Array
-    exp: Array
+    log: Logarithms
+    exp: Elements
 
 
 @kernel
-def _fill_powers(polynomial: int, powers: Array) -> None:
+def _fill_powers(polynomial: int, powers: Elements) -> None:
     value = 1
     for exponent in range(len(powers)):
         powers[exponent] = value
@@ -42,7 +43,7 @@ def field(polynomial: int) -> Field:
     return Field(order, log, exp)
 
 
-def product(gf: Field, left: Array | int, right: Array | int) -> Array:
+def product(gf: Field, left: Integers | int, right: Integers | int) -> Elements:
     """Elementwise product, outside kernels."""
     return gf.exp[gf.log[left] + gf.log[right]]
 

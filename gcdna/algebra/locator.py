@@ -1,11 +1,14 @@
 """Error locators: the shortest linear recurrence that syndromes obey."""
 
-from ..jit import Array, helper
+from ..arrays import AnyArray, Integers
+from ..jit import helper
 from .field import Field, over, times
 
 
 @helper
-def shortest_recurrence(gf: Field, rows: Array, count: int, limit: int, polynomials: Array, marks: Array) -> int:
+def shortest_recurrence(
+    gf: Field, rows: AnyArray, count: int, limit: int, polynomials: AnyArray, marks: Integers
+) -> int:
     """Find the shortest recurrence shared by the first `count` entries of every row.
 
     Returns its length t, or -1 once that exceeds `limit`. Its coefficients, starting with 1, are left in
@@ -50,7 +53,7 @@ def shortest_recurrence(gf: Field, rows: Array, count: int, limit: int, polynomi
 
 
 @helper
-def may_recur(gf: Field, row: Array, count: int, limit: int) -> bool:
+def may_recur(gf: Field, row: Integers, count: int, limit: int) -> bool:
     """A quick test that most rows fail if their first `count` entries obey no recurrence of length `limit`.
 
     Such a recurrence makes the Hankel matrix of order `limit` + 1 singular. In characteristic 2 the terms of a
@@ -68,7 +71,7 @@ def may_recur(gf: Field, row: Array, count: int, limit: int) -> bool:
 
 
 @helper
-def is_root(gf: Field, polynomials: Array, length: int, point: int) -> bool:
+def is_root(gf: Field, polynomials: AnyArray, length: int, point: int) -> bool:
     """Whether the recurrence just found has `point` as a characteristic root, which marks an error there."""
     value = 1
     for i in range(1, length + 1):

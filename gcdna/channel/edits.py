@@ -4,26 +4,27 @@ import math
 
 import numpy as np
 
+from ..arrays import Bases, Offsets, Probabilities, Scores, Seeds
 from ..bits import GOLDEN, mix
-from ..jit import Array, helper, kernel
+from ..jit import helper, kernel
 from ..sequences import Sequences
 from .model import Channel
 
 
 @helper
-def _uniform(state: Array) -> float:
+def _uniform(state: Seeds) -> float:
     """A number in (0, 1]."""
     state[0] += GOLDEN
     return (float(mix(state[0]) >> np.uint64(11)) + 1.0) / 2.0**53
 
 
 @helper
-def _below(state: Array, bound: int) -> int:
+def _below(state: Seeds, bound: int) -> int:
     return min(int(_uniform(state) * bound), bound - 1)
 
 
 @helper
-def _failures(state: Array, chance: float) -> int:
+def _failures(state: Seeds, chance: float) -> int:
     """Trials before the first success."""
     if chance >= 1:
         return 0
@@ -31,7 +32,7 @@ def _failures(state: Array, chance: float) -> int:
 
 
 @helper
-def _edit(word: Array, alphabet: int, window: int, rate: float, shape: Array, state: Array, out: Array) -> int:
+def _edit(word: Bases, alphabet: int, window: int, rate: float, shape: Probabilities, state: Seeds, out: Bases) -> int:
     """Write an edited copy of `word` and return its length. It jumps from one edit to the next."""
     substitution, deletion, burst_share, burst_end = shape[0], shape[1], shape[2], shape[3]
     first = _below(state, len(word) - window + 1) if window < len(word) else 0
@@ -59,15 +60,15 @@ def _edit(word: Array, alphabet: int, window: int, rate: float, shape: Array, st
 
 @kernel
 def _edit_all(
-    symbols: Array, offsets: Array, alphabet: int, window: int, rates: Array, shape: Array, seeds: Array,
-    out: Array, out_offsets: Array,
+    symbols: Bases, offsets: Offsets, alphabet: int, window: int, rates: Probabilities, shape: Probabilities,
+    seeds: Seeds, out: Bases, out_offsets: Offsets,
 ) -> None:  # fmt: skip
     for i in range(len(seeds)):
         word, target = symbols[offsets[i] : offsets[i + 1]], out[out_offsets[i] :]
         out_offsets[i + 1] = out_offsets[i] + _edit(word, alphabet, window, rates[i], shape, seeds[i : i + 1], target)
 
 
-def apply_edits(words: Sequences, channel: Channel, rates: Array, seeds: Array, alphabet: int = 4) -> Sequences:
+def apply_edits(words: Sequences, channel: Channel, rates: Probabilities, seeds: Seeds, alphabet: int = 4) -> Sequences:
     """Edit word i at `rates[i]`, with the channel's mix, window and bursts. Equal seeds give equal edits."""
     substitution, deletion, insertion = channel.mix
     # A burst deletes several bases, so fewer must start for the rate of deleted bases to stay as asked.
@@ -86,6 +87,6 @@ def transmit(words: Sequences, channel: Channel, rng: np.random.Generator, alpha
     return apply_edits(words, channel, rates, rng.integers(1 << 63, size=len(words)), alphabet)
 
 
-def unit_lognormal(rng: np.random.Generator, sigma: float, count: int) -> Array:
+def unit_lognormal(rng: np.random.Generator, sigma: float, count: int) -> Scores:
     """Log-normal factors whose mean is 1."""
     return rng.lognormal(-(sigma**2) / 2, sigma, count) if sigma else np.ones(count)

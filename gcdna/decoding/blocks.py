@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import AnyArray as Array
 from ..executor import Executor
-from ..jit import Array, helper, kernel
+from ..jit import helper, kernel
 from ..outer.code import to_bytes
 from ..outer.decoder import decode_block
 from ..pool.geometry import DIGEST_BYTES, Geometry
 from ..spool import Spool
-from .store import BLOCK, FRAGMENT, INDEX, READS, WEIGHT, Store, blocks_per_group
+from .messages import BLOCK, FRAGMENT, INDEX, READS, WEIGHT, Store, blocks_per_group
 
 MOST_COUNTED = 1000
 _MOST_RIVALS = 16

@@ -7,16 +7,16 @@ import numpy as np
 
 from ..errors import InputError, RecoveryError
 from ..events import Listener
+from ..inner.check_words import compare_strands
 from ..inner.code import Code
-from ..inner.suffix import compare_strands
 from ..pool.primers import Primers
 from ..pool.shape import searched_shape
 from ..reads.trim import Trimmer
 from ..sequences import Sequences
 from ..spool import Spool
+from .clusters import sample_consensus
 from .pending import Pending
 from .survey import find_code, survey
-from .together import sample_consensus
 
 READS = "reads"
 _SAMPLE_READS, _SAMPLE_BATCHES, _CONSENSUS_READS = 20_000, 32, 12_000

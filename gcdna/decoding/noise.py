@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..channel.model import EditRates
+from ..inner.check_words import CLEAR_LEAD, compare_strands
 from ..inner.code import Code
-from ..inner.keys import decode_exact
-from ..inner.likelihood import LikelihoodDecoder
-from ..inner.suffix import CLEAR_LEAD, compare_strands
+from ..inner.likelihood.decoder import LikelihoodDecoder
+from ..inner.syndromes import decode_exact
 from ..pool.geometry import SUFFIX_LENGTH
 from ..reads.trim import Trimmer
 from ..sequences import UNKNOWN, Sequences

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..inner.suffix import compare_strands
+from ..inner.check_words import compare_strands
 from ..sequences import Sequences
 from ..spool import Spool
 

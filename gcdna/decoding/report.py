@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import AnyArray as Array
 from ..inner.code import Code
-from ..jit import Array
 from ..pool.descriptor import VERSION
 from ..pool.design import Design
 from ..pool.geometry import Geometry
-from ..reads.align import BASES, edit_rates, no_edits
+from ..reads.edit_counts import BASES, edit_rates, no_edits
 from ..reads.trim import Trimmer
 from ..sequences import reverse_complement
 from .blocks import MOST_COUNTED, Block

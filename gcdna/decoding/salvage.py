@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import AnyArray as Array
 from ..errors import RecoveryError
-from ..jit import Array
 from ..outer.code import to_bytes
 from .blocks import Assembly, vote
-from .store import blocks_per_group
+from .messages import blocks_per_group
 
 _STATES = ("confirmed", "unverified", "missing")
 _CONFIRMED, _UNVERIFIED, _MISSING = range(3)

@@ -8,12 +8,12 @@ import numpy as np
 from ..errors import InputError
 from ..events import Listener
 from ..inner.code import Code
-from ..inner.keys import decode_exact
+from ..inner.syndromes import decode_exact
 from ..pool.geometry import LONGEST_OLIGO
 from ..pool.primers import Primers
 from ..pool.shape import Shape, exact_shapes
 from ..reads.anchors import Anchors, beyond_chance, find_anchors
-from ..reads.ends import MOST_EDITS, Flanks, infer_flanks
+from ..reads.flanks import MOST_EDITS, Flanks, infer_flanks
 from ..reads.trim import Trimmer, cut_at_flanks
 from ..sequences import Sequences, reverse_complement
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from ..channel.model import EditRates
 from ..errors import ParameterError
-from .classic import PAPER_DEPTHS, ClassicDecoder
+from .classic.decoder import PAPER_DEPTHS, ClassicDecoder
 from .code import Code
-from .likelihood import DEFAULT_BUDGET, LikelihoodDecoder, obstacle
+from .likelihood.decoder import DEFAULT_BUDGET, LikelihoodDecoder, obstacle
 
 Decoder = ClassicDecoder | LikelihoodDecoder
 

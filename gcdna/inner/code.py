@@ -7,8 +7,9 @@ import numpy as np
 import reedsolo
 
 from ..algebra.field import Field, field, product
+from ..arrays import Bases, BitWords
 from ..errors import ParameterError
-from ..jit import Array, helper, kernel
+from ..jit import helper, kernel
 from .protection import Layout, Protection, Sld, pack, unpack
 
 MAX_MESSAGE_BITS = 65_536
@@ -97,7 +98,7 @@ class Code:
     def field(self) -> Field:
         return field(_polynomial(self.segment_bits))
 
-    def encode(self, messages: Array) -> Array:
+    def encode(self, messages: Bases) -> Bases:
         """Rows of message symbols to rows of codeword symbols."""
         layout = self.layout
         plain = np.empty((len(messages), self.body_length + layout.check), np.uint8)
@@ -113,7 +114,7 @@ def _polynomial(bits: int) -> int:
 
 
 @lru_cache(64)
-def parity_symbols(code: Code) -> Array:
+def parity_symbols(code: Code) -> Bases:
     """At [j, v]: the parities, as symbols, of the message that is zero but for the symbol v at position j."""
     gf, count = code.field, code.parities
     generator = np.ones(1, np.uint16)
@@ -131,14 +132,14 @@ def parity_symbols(code: Code) -> Array:
 
 
 @lru_cache(64)
-def parity_table(code: Code) -> Array:
+def parity_table(code: Code) -> BitWords:
     """`parity_symbols` packed 62 bits to a word, at [word, j, v]. The code is linear, so parities are XORs of it."""
     symbols, step = parity_symbols(code), 62 // code.symbol_bits
     return np.stack([pack(symbols[..., at : at + step], code.symbol_bits) for at in range(0, symbols.shape[2], step)])
 
 
 @helper
-def append_parities(table: Array, symbol_bits: int, word: Array) -> None:
+def append_parities(table: BitWords, symbol_bits: int, word: Bases) -> None:
     """Fill the rest of `word` with the parities of the message at its start."""
     step = 62 // symbol_bits
     for part in range(len(table)):
@@ -152,6 +153,6 @@ def append_parities(table: Array, symbol_bits: int, word: Array) -> None:
 
 
 @kernel
-def _append_all_parities(table: Array, symbol_bits: int, words: Array) -> None:
+def _append_all_parities(table: BitWords, symbol_bits: int, words: Bases) -> None:
     for i in range(len(words)):
         append_parities(table, symbol_bits, words[i])

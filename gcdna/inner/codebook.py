@@ -9,9 +9,10 @@ from importlib.resources import files
 
 import numpy as np
 
+from ..arrays import Bases, BitWords
 from ..bits import edit_column
 from ..errors import ParameterError
-from ..jit import Array, helper, kernel
+from ..jit import helper, kernel
 from ..sequences import to_codes
 
 MAX_CHECK_BITS = 9
@@ -58,7 +59,9 @@ def _easy_to_synthesise(word: int, length: int) -> bool:
 
 
 @kernel
-def _greedy_pass(first: int, stop: int, length: int, symbol_bits: int, distance: int, kept: Array, count: int) -> int:
+def _greedy_pass(
+    first: int, stop: int, length: int, symbol_bits: int, distance: int, kept: BitWords, count: int
+) -> int:
     """Keep each word that is far from all kept ones. The last to object moves to the front: it will again."""
     for word in range(first, stop):
         if symbol_bits == 2 and not _easy_to_synthesise(word, length):
@@ -78,7 +81,7 @@ def _greedy_pass(first: int, stop: int, length: int, symbol_bits: int, distance:
     return count
 
 
-def search(symbol_bits: int, length: int, check_bits: int, distance: int) -> Array:
+def search(symbol_bits: int, length: int, check_bits: int, distance: int) -> Bases:
     """The first 2^`check_bits` words that a greedy pass in numeric order keeps, as rows of symbols.
 
     >>> search(1, 4, 1, 3).tolist()
@@ -103,7 +106,7 @@ def search(symbol_bits: int, length: int, check_bits: int, distance: int) -> Arr
 
 
 @cache
-def codebook(symbol_bits: int, length: int, check_bits: int, distance: int) -> Array:
+def codebook(symbol_bits: int, length: int, check_bits: int, distance: int) -> Bases:
     """Row v is the word that stands for the check parity v."""
     name = SHIPPED.get((symbol_bits, length, check_bits, distance))
     if name is None:

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..algebra.field import Field, over, times
 from ..algebra.locator import is_root, may_recur, shortest_recurrence
-from ..jit import Array, helper, signed
+from ..arrays import Bases, Elements, Indices, Integers
+from ..jit import helper, signed
 from ..sequences import UNKNOWN
 from .code import Code
 
@@ -22,21 +23,21 @@ class Guesser(NamedTuple):
     gf: Field
     symbol_bits: int
     segment_length: int
-    starts: Array  # of the body's segments, and its end
-    locators: Array  # the field element that stands for each segment, check parities included
-    ready: Array  # by drift: whether the next two arrays are filled for this read
-    values: Array  # by drift and segment; -1 where an unknown base hides it
-    prefix: Array  # by drift, segment and syndrome
-    check: Array  # the syndrome terms of the check parities
-    places: Array  # the segments that the current shape's offsets fall on
-    bad: Array  # those, then segments with unknown bases, then located errors
-    syndromes: Array
-    reduced: Array
-    polynomials: Array
-    marks: Array
-    fixed: Array  # the corrected segments
-    body: Array  # the same, as symbols
-    spare: Array  # how many more errors the guess could have corrected
+    starts: Indices  # of the body's segments, and its end
+    locators: Integers  # the field element that stands for each segment, check parities included
+    ready: Integers  # by drift: whether the next two arrays are filled for this read
+    values: Integers  # by drift and segment; -1 where an unknown base hides it
+    prefix: Elements  # by drift, segment and syndrome
+    check: Integers  # the syndrome terms of the check parities
+    places: Integers  # the segments that the current shape's offsets fall on
+    bad: Integers  # those, then segments with unknown bases, then located errors
+    syndromes: Integers
+    reduced: Integers
+    polynomials: Integers
+    marks: Integers
+    fixed: Integers  # the corrected segments
+    body: Bases  # the same, as symbols
+    spare: Integers  # how many more errors the guess could have corrected
 
 
 def make_guesser(code: Code, most_drift: int, checks_in_body: bool = False) -> Guesser:
@@ -50,7 +51,7 @@ def make_guesser(code: Code, most_drift: int, checks_in_body: bool = False) -> G
     count, segments, drifts = code.parities, len(starts) - 1, 2 * most_drift + 1
     locators = code.field.exp[: code.segments + code.check_parities][::-1].astype(np.int64)
 
-    def zeros(*shape: int) -> Array:
+    def zeros(*shape: int) -> Integers:
         return np.zeros(shape, np.int64)
 
     return Guesser(
@@ -62,7 +63,7 @@ def make_guesser(code: Code, most_drift: int, checks_in_body: bool = False) -> G
 
 
 @helper
-def set_check(guesser: Guesser, symbols: Array) -> None:
+def set_check(guesser: Guesser, symbols: Bases) -> None:
     """Assume that the check parities are `symbols`."""
     guesser.check[:] = 0
     for index in range(len(symbols) // guesser.segment_length):
@@ -75,7 +76,7 @@ def set_check(guesser: Guesser, symbols: Array) -> None:
 
 
 @helper
-def _prepare(guesser: Guesser, read: Array, offsets: Array) -> None:
+def _prepare(guesser: Guesser, read: Bases, offsets: Integers) -> None:
     """Fill the tables for each drift that the shape passes through."""
     row = len(guesser.ready) // 2
     for k in range(len(offsets) + 1):
@@ -98,7 +99,7 @@ def _prepare(guesser: Guesser, read: Array, offsets: Array) -> None:
 
 
 @helper
-def _advance(places: Array, size: int, movable: int, adjacent: bool) -> bool:
+def _advance(places: Integers, size: int, movable: int, adjacent: bool) -> bool:
     """Step to the next rising choice of `size` segments out of `movable`. `places[-1]` is 0 before the first."""
     if not places[-1]:
         places[-1] = 1
@@ -118,7 +119,7 @@ def _advance(places: Array, size: int, movable: int, adjacent: bool) -> bool:
 
 
 @helper
-def _gather(guesser: Guesser, offsets: Array) -> int:
+def _gather(guesser: Guesser, offsets: Integers) -> int:
     """Cut the read by the current pattern into `fixed`. List the erasures in `bad`, and count them."""
     row, k, count = len(guesser.ready) // 2, 0, len(offsets)
     for j in range(len(guesser.fixed)):
@@ -176,7 +177,7 @@ def _locate(guesser: Guesser, erased: int, errors: int) -> bool:
 
 @helper
 def next_guess(
-    guesser: Guesser, read: Array, offsets: Array, movable: int, adjacent: bool, reach: int, unknowns: bool
+    guesser: Guesser, read: Bases, offsets: Integers, movable: int, adjacent: bool, reach: int, unknowns: bool
 ) -> bool:
     """Find the next placing of `offsets` on the first `movable` segments that decodes, and leave its `body`.
 
@@ -218,7 +219,7 @@ def next_guess(
 
 
 @helper
-def count_unknowns(read: Array) -> int:
+def count_unknowns(read: Bases) -> int:
     count = 0
     for i in range(len(read)):
         count += read[i] == UNKNOWN

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..arrays import Bases
 from ..errors import InputError
-from ..jit import Array
 from ..sequences import NOT_A_BASE, Sequences, to_codes, to_text
 from .choice import Decoder
 from .code import Code
@@ -20,16 +20,16 @@ def _numbered(chunks: Iterable[bytes]) -> Iterator[tuple[int, str]]:
     return ((number, text) for number, text in enumerate(texts, 1) if text and text[0] not in "#>")
 
 
-def _as_lines(rows: Array, binary: bool) -> list[str]:
+def _as_lines(rows: Bases, binary: bool) -> list[str]:
     texts = [to_text(row) for row in rows]
     return [text.translate(_BASES) for text in texts] if binary else texts
 
 
-def word_lines(code: Code, words: Array) -> list[str]:
+def word_lines(code: Code, words: Bases) -> list[str]:
     return _as_lines(words, code.alphabet == "binary")
 
 
-def read_messages(code: Code, chunks: Iterable[bytes]) -> Array:
+def read_messages(code: Code, chunks: Iterable[bytes]) -> Bases:
     texts = []
     for number, text in _numbered(chunks):
         if len(text) != code.message_bits or text.strip("01"):

@@ -6,7 +6,7 @@ from math import comb, factorial
 
 import numpy as np
 
-from ..jit import Array
+from ..arrays import Integers
 
 Shape = tuple[int, ...]
 
@@ -35,7 +35,7 @@ def general_shapes(shift: int, most_erasures: int, depth: int) -> list[Shape]:
     return found
 
 
-def shape_table(rows: Iterable[Sequence[int]]) -> Array:
+def shape_table(rows: Iterable[Sequence[int]]) -> Integers:
     """For kernels: each row holds a shape's size, then its offsets."""
     listed = list(rows)
     table = np.zeros((len(listed), 1 + max(map(len, listed), default=0)), np.int64)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Bases, BitWords, Indices, Integers, Mask
 from ..errors import ParameterError
-from ..jit import Array, kernel
+from ..jit import kernel
 from ..sequences import Sequences
 from .codebook import codebook, suffix_distance
 
@@ -31,28 +32,28 @@ class Received(NamedTuple):
     """Reads made ready for guess-and-check. A read has one row of `checks` for each candidate."""
 
     bodies: Sequences  # each starts with the message and the guess parities
-    owners: Array
-    checks: Array
-    intact: Array  # mask of the reads whose message is known to be untouched
+    owners: Indices
+    checks: Bases
+    intact: Mask  # mask of the reads whose message is known to be untouched
 
 
-def pack(rows: Array, symbol_bits: int) -> Array:
+def pack(rows: Bases, symbol_bits: int) -> BitWords:
     """Each row of symbols as an integer, first symbol most significant."""
     return rows.astype(np.int64) @ (1 << symbol_bits * np.arange(rows.shape[-1])[::-1])
 
 
-def unpack(values: Array, length: int, symbol_bits: int) -> Array:
+def unpack(values: Integers, length: int, symbol_bits: int) -> Bases:
     shifts = symbol_bits * np.arange(length)[::-1]
     return (values[..., None] >> shifts & (1 << symbol_bits) - 1).astype(np.uint8)
 
 
-def _tails(reads: Sequences, length: int) -> Array:
+def _tails(reads: Sequences, length: int) -> Bases:
     """The last symbols of each read, as rows. An unknown base counts as A."""
-    return reads.cut(reads.offsets[1:] - length, reads.offsets[1:]).symbols.reshape(-1, length) & 3
+    return reads.cut(reads.offsets[1:] - length, reads.offsets[1:]).symbols.reshape(-1, length) & np.uint8(3)
 
 
 @kernel
-def _nearest_words(tails: Array, words: Array, length: int, symbol_bits: int, distances: Array) -> None:
+def _nearest_words(tails: BitWords, words: BitWords, length: int, symbol_bits: int, distances: Integers) -> None:
     for i in range(len(tails)):
         for j in range(len(words)):
             distances[i, j] = suffix_distance(tails[i], words[j], length, symbol_bits)
@@ -75,11 +76,11 @@ class Sld:
             )
         return length - layout.check
 
-    def words(self, layout: Layout) -> Array:
+    def words(self, layout: Layout) -> Bases:
         length = layout.check + self.added(layout)
         return codebook(layout.symbol_bits, length, layout.check * layout.symbol_bits, self.distance)
 
-    def protect(self, layout: Layout, plain: Array) -> Array:
+    def protect(self, layout: Layout, plain: Bases) -> Bases:
         suffixes = self.words(layout)[pack(plain[:, -layout.check :], layout.symbol_bits)]
         return np.hstack([plain[:, : -layout.check], suffixes])
 
@@ -106,11 +107,11 @@ class Repetition:
     def added(self, layout: Layout) -> int:
         return (self.times - 1) * layout.check
 
-    def words(self, layout: Layout) -> Array:
+    def words(self, layout: Layout) -> Bases:
         values = np.arange(1 << layout.check * layout.symbol_bits)
         return unpack(values, layout.check, layout.symbol_bits).repeat(self.times, axis=1)
 
-    def protect(self, layout: Layout, plain: Array) -> Array:
+    def protect(self, layout: Layout, plain: Bases) -> Bases:
         return np.hstack([plain[:, : -layout.check], plain[:, -layout.check :].repeat(self.times, axis=1)])
 
     def receive(self, layout: Layout, reads: Sequences) -> Received:
@@ -126,7 +127,7 @@ class Buffer:
 
     window: int
 
-    def symbols(self, layout: Layout) -> Array:
+    def symbols(self, layout: Layout) -> Bases:
         run = self.window * layout.symbol_bits + 1
         bits = np.repeat([1, 0, 1], [run, run, run + layout.symbol_bits - 1])
         return pack(bits.reshape(-1, layout.symbol_bits), 1).astype(np.uint8)
@@ -134,7 +135,7 @@ class Buffer:
     def added(self, layout: Layout) -> int:
         return len(self.symbols(layout))
 
-    def protect(self, layout: Layout, plain: Array) -> Array:
+    def protect(self, layout: Layout, plain: Bases) -> Bases:
         buffers = np.tile(self.symbols(layout), (len(plain), 1))
         return np.hstack([plain[:, : layout.message], buffers, plain[:, layout.message :]])
 

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Array
+from ..arrays import Bases, Probabilities
 from .code import Code
 
 
 class Decoded(NamedTuple):
-    messages: Array  # a row of symbols per read
-    confidence: Array  # the chance that the row is right, as far as the decoder can tell; 0 for a failure
+    messages: Bases  # a row of symbols per read
+    confidence: Probabilities  # the chance that the row is right, as far as the decoder can tell; 0 for a failure
 
     @classmethod
     def failures(cls, code: Code, count: int) -> "Decoded":

@@ -7,20 +7,21 @@ many others there are, so any can be left out and more can be added.
 import numpy as np
 
 from ..algebra.fft import interpolate
-from ..jit import Array, kernel
+from ..arrays import Bytes, Elements
+from ..jit import kernel
 
 SYMBOL_BITS = 14
 POINTS = 1 << SYMBOL_BITS
 POLYNOMIAL = 0x402B
 
 
-def extend(data: Array, span: int) -> Array:
+def extend(data: Elements, span: int) -> Elements:
     """The first `span` fragments of the codeword that starts with the rows of `data`."""
     return interpolate(POLYNOMIAL, np.arange(len(data)), data, span)
 
 
 @kernel
-def regroup(source: Array, source_bits: int, target: Array, target_bits: int) -> None:
+def regroup(source: Bytes | Elements, source_bits: int, target: Bytes | Elements, target_bits: int) -> None:
     """Recut a stream of bits, most significant first. Zeros follow the end of the source."""
     held, count, taken = 0, 0, 0
     for i in range(len(target)):
@@ -33,13 +34,13 @@ def regroup(source: Array, source_bits: int, target: Array, target_bits: int) ->
         held &= (1 << count) - 1
 
 
-def to_fragments(data: Array, count: int, columns: int) -> Array:
+def to_fragments(data: Bytes, count: int, columns: int) -> Elements:
     fragments = np.empty((count, columns), np.uint16)
     regroup(data, 8, fragments.reshape(-1), SYMBOL_BITS)
     return fragments
 
 
-def to_bytes(fragments: Array) -> Array:
+def to_bytes(fragments: Elements) -> Bytes:
     data = np.empty(fragments.size * SYMBOL_BITS // 8, np.uint8)
     regroup(fragments.reshape(-1), SYMBOL_BITS, data, 8)
     return data

@@ -12,7 +12,8 @@ import numpy as np
 from ..algebra.fft import interpolate, log_distances
 from ..algebra.field import Field, field, times
 from ..algebra.locator import is_root, shortest_recurrence
-from ..jit import Array, kernel
+from ..arrays import Counts, Elements, Indices, Integers, Mask, Scores
+from ..jit import kernel
 from .code import POLYNOMIAL
 
 _FIRST_SYNDROMES = 32
@@ -21,13 +22,13 @@ _ERASED_SHARES = (0.0, 0.25, 0.5, 0.75)
 
 
 class Solution(NamedTuple):
-    data: Array
-    wrong: Array  # mask of the received fragments that disagree with the solution
+    data: Elements
+    wrong: Mask  # mask of the received fragments that disagree with the solution
     checked: bool  # whether spare fragments confirm it; if not, it is merely the best guess
 
 
 @kernel
-def _power_sums(gf: Field, points: Array, terms: Array, sums: Array) -> None:
+def _power_sums(gf: Field, points: Indices, terms: Elements, sums: Elements) -> None:
     """sums[column, r] is the sum over i of terms[column, i]·points[i]^r. Consumes `terms`."""
     for column in range(len(sums)):
         for power in range(sums.shape[1]):
@@ -39,7 +40,9 @@ def _power_sums(gf: Field, points: Array, terms: Array, sums: Array) -> None:
 
 
 @kernel
-def _find_errors(gf: Field, sums: Array, limit: int, points: Array, work: Array, marks: Array, wrong: Array) -> bool:
+def _find_errors(
+    gf: Field, sums: Elements, limit: int, points: Indices, work: Elements, marks: Integers, wrong: Mask
+) -> bool:
     length = shortest_recurrence(gf, sums, sums.shape[1], limit, work, marks)
     roots = 0
     for i in range(len(points) if length >= 0 else 0):
@@ -48,7 +51,7 @@ def _find_errors(gf: Field, sums: Array, limit: int, points: Array, work: Array,
     return roots == length
 
 
-def _locate(points: Array, residual: Array, dimension: int) -> Array | None:
+def _locate(points: Indices, residual: Elements, dimension: int) -> Mask | None:
     """The mask of wrong fragments, from the residual at `points[dimension:]`, if one locator explains it.
 
     The received word and its residual differ by a codeword, so they have the same syndromes. Few errors need
@@ -75,13 +78,13 @@ def _locate(points: Array, residual: Array, dimension: int) -> Array | None:
     return None
 
 
-def _fit(points: Array, values: Array, dimension: int, span: int) -> tuple[Array, Array]:
+def _fit(points: Indices, values: Elements, dimension: int, span: int) -> tuple[Elements, Elements]:
     """The codeword through the first fragments, and its residual at the others."""
     word = interpolate(POLYNOMIAL, points[:dimension], values[:dimension], span)
     return word, word[points[dimension:]] ^ values[dimension:]
 
 
-def _correct(points: Array, values: Array, residual: Array, span: int) -> Array | None:
+def _correct(points: Indices, values: Elements, residual: Elements, span: int) -> Elements | None:
     dimension = len(points) - len(residual)
     wrong = _locate(points, residual, dimension)
     if wrong is None:
@@ -90,7 +93,7 @@ def _correct(points: Array, values: Array, residual: Array, span: int) -> Array 
     return None if rest.any() else word
 
 
-def _correct_jointly(points: Array, values: Array, residual: Array, span: int, erase: bool) -> Array | None:
+def _correct_jointly(points: Indices, values: Elements, residual: Elements, span: int, erase: bool) -> Elements | None:
     for erased in sorted({int(share * len(residual)) for share in _ERASED_SHARES} if erase else {0}):
         kept = len(points) - erased
         word = _correct(points[:kept], values[:kept], residual[: len(residual) - erased], span)
@@ -99,7 +102,7 @@ def _correct_jointly(points: Array, values: Array, residual: Array, span: int, e
     return None
 
 
-def _correct_columns(points: Array, values: Array, residual: Array, span: int) -> Array | None:
+def _correct_columns(points: Indices, values: Elements, residual: Elements, span: int) -> Elements | None:
     words = []
     for column in range(values.shape[1]):
         word = _correct(points, values[:, [column]], residual[:, [column]], span)
@@ -110,7 +113,7 @@ def _correct_columns(points: Array, values: Array, residual: Array, span: int) -
 
 
 def decode_block(
-    points: Array, values: Array, dimension: int, trust: Array | None = None, joint: bool = True
+    points: Indices, values: Elements, dimension: int, trust: Counts | Scores | None = None, joint: bool = True
 ) -> Solution | None:
     """Recover `dimension` data fragments from the rows `values`, received at distinct `points`.
 
@@ -123,7 +126,7 @@ def decode_block(
     ranked, rows = points[order].astype(np.int64), values[order]
     span = max(dimension, int(ranked.max()) + 1)
     guess, residual = _fit(ranked, rows, dimension, span)
-    word: Array | None = guess
+    word: Elements | None = guess
     if 2 * np.count_nonzero(residual, axis=0).max() > len(residual):
         # With few spare fragments a joint locator can fit by chance, so the guaranteed method goes first.
         word = _correct_columns(ranked, rows, residual, span) if len(residual) < _FIRST_SYNDROMES else None

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Bases, BitWords, Mask
 from ..errors import ParameterError
-from ..jit import Array, helper, kernel
+from ..jit import helper, kernel
 from ..sequences import reverse_complement, to_codes
 from .primers import Primers
 
@@ -22,7 +23,7 @@ _STARTS, _ENDS = 4, 5
 class Screen(NamedTuple):
     """Motifs laid side by side in words, for shift-and matching (Baeza-Yates and Gonnet, 1992)."""
 
-    motifs: Array  # per word: the positions that allow each base, then the motifs' first and last positions
+    motifs: BitWords  # per word: the positions that allow each base, then the motifs' first and last positions
     codeword_start: int
     codeword_stop: int
     fewest_strong: int  # G or C in the codeword
@@ -30,7 +31,7 @@ class Screen(NamedTuple):
 
 
 @helper
-def passes(screen: Screen, oligo: Array) -> bool:
+def passes(screen: Screen, oligo: Bases) -> bool:
     for word in screen.motifs:
         state, starts, ends = 0, word[_STARTS], word[_ENDS]
         for i in range(len(oligo)):
@@ -44,18 +45,18 @@ def passes(screen: Screen, oligo: Array) -> bool:
 
 
 @kernel
-def _screen_rows(screen: Screen, oligos: Array, verdicts: Array) -> None:
+def _screen_rows(screen: Screen, oligos: Bases, verdicts: Mask) -> None:
     for i in range(len(oligos)):
         verdicts[i] = passes(screen, oligos[i])
 
 
-def passing(screen: Screen, oligos: Array) -> Array:
+def passing(screen: Screen, oligos: Bases) -> Mask:
     verdicts = np.zeros(len(oligos), np.bool_)
     _screen_rows(screen, oligos, verdicts)
     return verdicts
 
 
-def _motif_words(motifs: list[str]) -> Array:
+def _motif_words(motifs: list[str]) -> BitWords:
     words: list[list[int]] = []
     used = MAX_MOTIF
     for motif in motifs:

@@ -8,11 +8,12 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from ..arrays import Bases, Counts, Indices, Mask
 from ..bits import mix
 from ..errors import InputError
 from ..inner.code import Code
 from ..inner.protection import pack, unpack
-from ..jit import Array, helper, kernel, signed
+from ..jit import helper, kernel, signed
 from ..outer.code import POINTS
 from .geometry import BASE_HEADER_BITS, MAX_FILE_BYTES, MAX_HEADER_BITS, Geometry
 from .whitening import number
@@ -77,7 +78,7 @@ def _mask(nonce: int, position: int) -> int:
 
 
 @helper
-def is_descriptor(message: Array) -> bool:
+def is_descriptor(message: Bases) -> bool:
     nonce, position = number(message[:_MARK]), _MARK
     while position < _NUMBER and message[position] == _mask(nonce, position):
         position += 1
@@ -85,7 +86,7 @@ def is_descriptor(message: Array) -> bool:
 
 
 @kernel
-def _toggle_masks(messages: Array) -> None:
+def _toggle_masks(messages: Bases) -> None:
     for i in range(len(messages)):
         nonce = number(messages[i, :_MARK])
         for position in range(_MARK, messages.shape[1]):
@@ -93,18 +94,18 @@ def _toggle_masks(messages: Array) -> None:
 
 
 @kernel
-def _mark_descriptors(messages: Array, marks: Array) -> None:
+def _mark_descriptors(messages: Bases, marks: Mask) -> None:
     for i in range(len(messages)):
         marks[i] = is_descriptor(messages[i])
 
 
-def descriptor_mask(messages: Array) -> Array:
+def descriptor_mask(messages: Bases) -> Mask:
     marks = np.zeros(len(messages), np.bool_)
     _mark_descriptors(messages, marks)
     return marks
 
 
-def candidate_messages(code: Code, geometry: Geometry, turns: Array) -> Array:
+def candidate_messages(code: Code, geometry: Geometry, turns: Indices) -> Bases:
     """Turn t carries part t mod `part_count`. Turns below `NONCES` all look unlike each other."""
     width, parts = code.layout.message - _PART, part_count(code)
     bases = unpack(np.frombuffer(to_bytes(geometry), np.uint8), 4, 2).ravel()
@@ -123,7 +124,7 @@ class Collector:
         self._code = code
         self._parts: dict[int, Counter[bytes]] = defaultdict(Counter)
 
-    def add(self, messages: Array, reads: Array) -> None:
+    def add(self, messages: Bases, reads: Counts) -> None:
         plain = messages.copy()
         _toggle_masks(plain)
         for part, piece, count in zip(pack(plain[:, _NUMBER:_PART], 2), plain[:, _PART:], reads, strict=True):

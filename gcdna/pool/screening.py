@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Bases, BitWords, Elements
 from ..errors import ParameterError
+from ..inner.check_words import make_book
 from ..inner.code import Code, append_parities, parity_table
-from ..inner.suffix import make_book
-from ..jit import Array, kernel
+from ..jit import kernel
 from ..outer.code import POINTS
 from ..sequences import to_codes
 from .constraints import Constraints, Screen, passes, passing
@@ -25,7 +26,7 @@ TOO_STRICT = (
 
 @kernel
 def _write_oligos(
-    key: int, first: int, fragments: Array, table: Array, words: Array, screen: Screen, oligos: Array
+    key: int, first: int, fragments: Elements, table: BitWords, words: Bases, screen: Screen, oligos: Bases
 ) -> int:
     """Fill `oligos`, whose primers are in place, from the fragments that pass. Returns how many it filled."""
     filled = 0
@@ -52,11 +53,11 @@ class Screener:
     primers: Primers
     constraints: Constraints
 
-    def _with_primers(self, codewords: Array) -> Array:
+    def _with_primers(self, codewords: Bases) -> Bases:
         ends = [np.tile(to_codes(end), (len(codewords), 1)) for end in (self.primers.forward, self.primers.tail)]
         return np.hstack([ends[0], codewords, ends[1]])
 
-    def oligos(self, key: int, block: int, fragments: Array, count: int) -> Array:
+    def oligos(self, key: int, block: int, fragments: Elements, count: int) -> Bases:
         """Oligos for the first `count` fragments that have a good seed; fewer if the fragments run out."""
         oligos = self._with_primers(np.empty((count, self.code.length), np.uint8))
         screen, words = self.constraints.screen(self.primers, self.code.length), make_book(self.code).words
@@ -66,7 +67,7 @@ class Screener:
         """The share of fragments that have a good seed. Whitening makes it the same for any content."""
         return len(self.oligos(0, 0, np.zeros((TRIALS, columns), np.uint16), TRIALS)) / TRIALS
 
-    def descriptor_oligos(self, geometry: Geometry) -> Array:
+    def descriptor_oligos(self, geometry: Geometry) -> Bases:
         """All copies, the parts taking turns."""
         parts, copies = part_count(self.code), copy_count(self.code, geometry)
         screen = self.constraints.screen(self.primers, self.code.length)

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.field import Field, times
+from ..arrays import Bases, Indices, Integers, Offsets
 from ..channel.model import EditRates
 from ..inner.code import Code
-from ..inner.likelihood import LikelihoodDecoder
-from ..jit import Array, helper, kernel
+from ..inner.likelihood.decoder import LikelihoodDecoder
+from ..jit import helper, kernel
 from ..sequences import Sequences
 from .geometry import (
     LONGEST_OLIGO,
@@ -32,7 +33,7 @@ class Shape(NamedTuple):
 
 
 @helper
-def _syndromes_vanish(gf: Field, segments: Array, count: int) -> bool:
+def _syndromes_vanish(gf: Field, segments: Integers, count: int) -> bool:
     """`segments` run from the last to the first."""
     for power in range(1, count):
         value = 0
@@ -44,7 +45,7 @@ def _syndromes_vanish(gf: Field, segments: Array, count: int) -> bool:
 
 
 @helper
-def _codeword_length(gf: Field, body: Array, check: int, parities: int, last_segment: int, segments: Array) -> int:
+def _codeword_length(gf: Field, body: Bases, check: int, parities: int, last_segment: int, segments: Integers) -> int:
     """The shortest codeword that ends with `body` and has such a last message segment; 0 if there is none.
 
     Walking back a segment at a time, the first syndrome is just the XOR so far.
@@ -63,7 +64,9 @@ def _codeword_length(gf: Field, body: Array, check: int, parities: int, last_seg
 
 
 @kernel
-def _read_shapes(gf: Field, symbols: Array, offsets: Array, checks: Array, segments: Array, shapes: Array) -> None:
+def _read_shapes(
+    gf: Field, symbols: Bases, offsets: Offsets, checks: Indices, segments: Integers, shapes: Integers
+) -> None:
     for i in range(len(checks)):
         body = symbols[max(offsets[i], offsets[i + 1] - LONGEST_OLIGO) : offsets[i + 1] - SUFFIX_LENGTH]
         for parities in range(1, MAX_GUESS_PARITIES + 1):
@@ -73,7 +76,7 @@ def _read_shapes(gf: Field, symbols: Array, offsets: Array, checks: Array, segme
                     shapes[i, 0], shapes[i, 1] = length, parities
 
 
-def exact_shapes(heads: Sequences, checks: Array) -> list[Shape]:
+def exact_shapes(heads: Sequences, checks: Indices) -> list[Shape]:
     """The shapes that too many reads fit for chance, commonest first. Read i ends in the word for `checks[i]`.
 
     Reads with the same word may be copies of one oligo, so only distinct words count as evidence.

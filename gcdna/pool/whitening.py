@@ -6,8 +6,9 @@ So any error in a message moves it to a random address, where it is out of range
 
 import numpy as np
 
+from ..arrays import Bases, Elements, Indices
 from ..bits import mix
-from ..jit import Array, helper, kernel, signed
+from ..jit import helper, kernel, signed
 from ..outer.code import POINTS, SYMBOL_BITS
 from .geometry import SEED_BITS
 
@@ -21,13 +22,13 @@ def _stream_symbol(key: int, header: int, column: int) -> int:
 
 
 @helper
-def _spell(value: int, bases: Array) -> None:
+def _spell(value: int, bases: Bases) -> None:
     for i in range(len(bases)):
         bases[i] = value >> 2 * (len(bases) - 1 - i) & 3
 
 
 @helper
-def number(bases: Array) -> int:
+def number(bases: Bases) -> int:
     value = 0
     for i in range(len(bases)):
         value = value << 2 | signed(bases[i])
@@ -35,7 +36,7 @@ def number(bases: Array) -> int:
 
 
 @helper
-def whiten(key: int, address: int, seed: int, fragment: Array, message: Array) -> None:
+def whiten(key: int, address: int, seed: int, fragment: Elements, message: Bases) -> None:
     header, state = address << SEED_BITS | seed, np.uint64(key)
     first = len(message) - _SYMBOL_BASES * len(fragment)
     for column in range(len(fragment)):
@@ -46,7 +47,7 @@ def whiten(key: int, address: int, seed: int, fragment: Array, message: Array) -
 
 
 @kernel
-def unwhiten(key: int, messages: Array, addresses: Array, fragments: Array) -> None:
+def unwhiten(key: int, messages: Bases, addresses: Indices, fragments: Elements) -> None:
     first = messages.shape[1] - _SYMBOL_BASES * fragments.shape[1]
     for i in range(len(messages)):
         state = np.uint64(key)

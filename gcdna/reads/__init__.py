@@ -1,1 +1,1 @@
-"""Sequence files, and what turns raw reads into candidate codewords: pairing, trimming, consensus."""
+"""Sequence algorithms: merging, trimming, clustering, assembly and consensus."""

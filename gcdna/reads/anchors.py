@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Bases, Bytes, Indices, Integers, Mask, Offsets, Selection
+from ..inner.check_words import make_book
 from ..inner.code import Code
-from ..inner.suffix import make_book
-from ..jit import Array, kernel, signed
+from ..jit import kernel, signed
 from ..sequences import Sequences
 
 _LENGTH = 12
@@ -16,13 +17,13 @@ _SHORTEST_HEAD = 60
 
 
 class Anchors(NamedTuple):
-    owners: Array
-    flips: Array
-    ends: Array  # of the word, counted on the strand that holds it
-    words: Array  # -1 for a hit with one edit
+    owners: Indices
+    flips: Mask
+    ends: Indices  # of the word, counted on the strand that holds it
+    words: Indices  # -1 for a hit with one edit
 
-    def where(self, chosen: Array) -> "Anchors":
-        return Anchors(*(column[chosen] for column in self))
+    def where(self, chosen: Selection) -> "Anchors":
+        return Anchors(self.owners[chosen], self.flips[chosen], self.ends[chosen], self.words[chosen])
 
     def cut(self, reads: Sequences, before: int, after: int) -> Sequences:
         """Up to so many bases before and after each end, on the word's strand."""
@@ -33,7 +34,7 @@ class Anchors(NamedTuple):
 
 
 @cache
-def _grades() -> Array:
+def _grades() -> Bytes:
     """For every 12-mer, whether it is the end of a word with one edit, or a word."""
     words, grades = make_book(Code()).packed[:, None], np.zeros(4**_LENGTH, np.uint8)
     bases = np.arange(4)
@@ -47,7 +48,9 @@ def _grades() -> Array:
 
 
 @kernel
-def _find_hits(symbols: Array, offsets: Array, grades: Array, least_grade: int, least_end: int, hits: Array) -> int:
+def _find_hits(
+    symbols: Bases, offsets: Offsets, grades: Bytes, least_grade: int, least_end: int, hits: Integers
+) -> int:
     """A read's exact hits; or, if it has none, those with one edit that do not overlap."""
     count = 0
     for owner in range(len(offsets) - 1):

@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
+from ..arrays import Bases, BitWords, Indices, Offsets
 from ..bits import mix
-from ..jit import Array, helper, kernel, signed
+from ..jit import helper, kernel, signed
 from ..sequences import UNKNOWN, Sequences, copy_strand
 from .distance import edit_distance, kinship_limit
 
@@ -22,7 +23,7 @@ _EMPTY = (1 << 63) - 1
 
 
 @kernel
-def _sign(symbols: Array, offsets: Array, size: int, salt: int, signatures: Array) -> None:
+def _sign(symbols: Bases, offsets: Offsets, size: int, salt: int, signatures: BitWords) -> None:
     for i in range(len(offsets) - 1):
         read = symbols[offsets[i] : offsets[i + 1]]
         signatures[:, i] = _EMPTY
@@ -38,7 +39,7 @@ def _sign(symbols: Array, offsets: Array, size: int, salt: int, signatures: Arra
 
 
 @helper
-def _root(parents: Array, i: int) -> int:
+def _root(parents: Indices, i: int) -> int:
     while parents[i] != i:
         parents[i] = parents[parents[i]]
         i = parents[i]
@@ -47,7 +48,7 @@ def _root(parents: Array, i: int) -> int:
 
 @kernel
 def _join_neighbours(
-    symbols: Array, offsets: Array, signatures: Array, order: Array, parents: Array, scratch: Array
+    symbols: Bases, offsets: Offsets, signatures: BitWords, order: Indices, parents: Indices, scratch: Bases
 ) -> int:
     joins = 0
     for rank in range(1, len(order)):
@@ -69,7 +70,7 @@ def _join_neighbours(
     return joins
 
 
-def cluster(reads: Sequences, labels: Array | None = None, salt: int = 0) -> Array:
+def cluster(reads: Sequences, labels: Indices | None = None, salt: int = 0) -> Indices:
     """For each read, the index of the first read of its cluster. `labels`, of the same form, are joins to keep.
 
     >>> cluster(Sequences.from_strings(["ACGGTCATTGCAAGTC" * 4, "TTGACCAGTAGGCATA" * 4, "GACTTGCAATGACCGT" * 4]))

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Bases, Counts, Indices, Mask, Offsets, Probabilities
 from ..channel.model import EditRates
-from ..jit import Array, helper, kernel
+from ..jit import helper, kernel
 from ..sequences import Sequences, copy_strand, offsets_of
 from .distance import edit_distance, kinship_limit
 from .polish import DELETE, EDITS, INSERT, LONGEST, Polisher, make_polisher, polish
@@ -19,23 +20,23 @@ class Clusters(NamedTuple):
     """Cluster c is reads `firsts[c]` up to `firsts[c + 1]`."""
 
     reads: Sequences
-    firsts: Array
+    firsts: Offsets
 
     @property
-    def owners(self) -> Array:
+    def owners(self) -> Indices:
         return np.repeat(np.arange(len(self.firsts) - 1), np.diff(self.firsts))
 
 
 class Consensus(NamedTuple):
     sequences: Sequences
     reads: Sequences  # each turned to the strand of its consensus
-    fits: Array  # mask of the reads that are kin to it
-    doubts: Array  # per cluster, its likeliest edits as position × EDITS + edit, likeliest first
-    odds: Array  # of those edits
+    fits: Mask  # mask of the reads that are kin to it
+    doubts: Indices  # per cluster, its likeliest edits as position × EDITS + edit, likeliest first
+    odds: Probabilities  # of those edits
 
 
 @helper
-def _turn_to(seed: Array, read: Array, scratch: Array) -> int:
+def _turn_to(seed: Bases, read: Bases, scratch: Bases) -> int:
     """Turn `read`, in place, to the strand that lies nearer to `seed`. Returns that distance."""
     distance = edit_distance(seed, read, len(seed))
     if 4 * distance < len(seed):
@@ -48,7 +49,7 @@ def _turn_to(seed: Array, read: Array, scratch: Array) -> int:
 
 
 @helper
-def _central_read(symbols: Array, offsets: Array, scratch: Array) -> int:
+def _central_read(symbols: Bases, offsets: Offsets, scratch: Bases) -> int:
     best, least, count = 0, 1 << 30, min(len(offsets) - 1, _SEED_CANDIDATES)
     for i in range(count if count > 2 else 0):
         total = 0
@@ -61,7 +62,7 @@ def _central_read(symbols: Array, offsets: Array, scratch: Array) -> int:
 
 
 @helper
-def _list_doubts(polisher: Polisher, length: int, doubts: Array, odds: Array) -> None:
+def _list_doubts(polisher: Polisher, length: int, doubts: Indices, odds: Probabilities) -> None:
     """Keep the likeliest edits, in order. Of the equal indels within a run, only the last is listed."""
     template = polisher.template
     for j in range(length + 1):
@@ -79,8 +80,8 @@ def _list_doubts(polisher: Polisher, length: int, doubts: Array, odds: Array) ->
 
 @kernel
 def _polish_all(
-    polisher: Polisher, symbols: Array, offsets: Array, firsts: Array, bounds: Array, rows: Array, lengths: Array,
-    fits: Array, doubts: Array, odds: Array,
+    polisher: Polisher, symbols: Bases, offsets: Offsets, firsts: Offsets, bounds: Indices, rows: Bases,
+    lengths: Counts, fits: Mask, doubts: Indices, odds: Probabilities,
 ) -> None:  # fmt: skip
     for cluster in range(len(firsts) - 1):
         first, stop = firsts[cluster], firsts[cluster + 1]

@@ -2,14 +2,15 @@
 
 import math
 
+from ..arrays import Bases
 from ..bits import edit_column
-from ..jit import Array, helper, signed
+from ..jit import helper, signed
 
 _WIDTH, _CENTRE = 62, 30
 
 
 @helper
-def edit_distance(first: Array, second: Array, limit: int) -> int:
+def edit_distance(first: Bases, second: Bases, limit: int) -> int:
     """The edit distance within 30 diagonals of the final one, or more than `limit` if it exceeds that.
 
     The band slides down one row with each column (Hyyrö, 2003). Bit `_CENTRE` lies on the final diagonal, along

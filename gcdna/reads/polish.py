@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Bases, Indices, Probabilities
 from ..channel.model import EditRates
-from ..jit import Array, helper, signed
+from ..jit import helper, signed
 from ..sequences import UNKNOWN
 
 LONGEST = 480
@@ -23,14 +24,14 @@ _LEAST_RATIO = 1e-4  # the most that one read can speak against an edit
 class Polisher(NamedTuple):
     rates: EditRates
     band: int
-    template: Array
-    edited: Array
-    emissions: Array  # at [b, i + band]: the chance that base b is read as the i-th base, counted from 1
-    forward: Array
-    backward: Array
-    lows: Array  # the number of read bases that the first cell of each row stands for
-    odds: Array  # at [position, edit]: the posterior odds of the edited template against this one
-    best: Array
+    template: Bases
+    edited: Bases
+    emissions: Probabilities  # at [b, i + band]: the chance that base b is read as the i-th base, counted from 1
+    forward: Probabilities
+    backward: Probabilities
+    lows: Indices  # the number of read bases that the first cell of each row stands for
+    odds: Probabilities  # at [position, edit]: the posterior odds of the edited template against this one
+    best: Indices
 
 
 def make_polisher(rates: EditRates) -> Polisher:
@@ -43,7 +44,7 @@ def make_polisher(rates: EditRates) -> Polisher:
 
 
 @helper
-def _fill_tables(polisher: Polisher, length: int, read: Array) -> float:
+def _fill_tables(polisher: Polisher, length: int, read: Bases) -> float:
     """Returns Pr(read | template). A base may be deleted, or be read after at most one inserted base."""
     rates, band, lows = polisher.rates, polisher.band, polisher.lows
     deletion, insertion = rates.deletion, rates.insertion / 4
@@ -126,7 +127,7 @@ def _apply_best(polisher: Polisher, length: int, spacing: int) -> int:
 
 
 @helper
-def polish(polisher: Polisher, length: int, symbols: Array, bounds: Array) -> int:
+def polish(polisher: Polisher, length: int, symbols: Bases, bounds: Indices) -> int:
     """Polish `template[:length]` against the reads at `bounds`, rows of start and stop. Returns its new length.
 
     `odds` then describes the final template. Edits are spaced ever wider, so that neighbours cannot undo each

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Bases, Integers, Mask, Offsets, Scores
 from ..bits import edit_column
-from ..jit import Array, helper, kernel
+from ..jit import helper, kernel
 from ..pool.geometry import LONGEST_OLIGO
 from ..sequences import UNKNOWN, Sequences, copy_strand, reverse_complement, to_codes
 from .anchors import find_anchors
-from .ends import Flanks
+from .flanks import Flanks
 
 OPEN_START_SPARE = 2
 _LONGEST_PATTERN = 30
@@ -23,7 +24,7 @@ _EDIT_COST = 2.5  # in matched bases: a flank's gain is its length less this for
 
 
 @helper
-def _mark_flank_ends(read: Array, patterns: Array, gains: Array) -> None:
+def _mark_flank_ends(read: Bases, patterns: Integers, gains: Scores) -> None:
     """gains[i] > 0 where a flank ends just before base i. Of equally good neighbours the middle one counts."""
     gains[: len(read) + 1] = 0.0
     for pattern in patterns:
@@ -43,8 +44,8 @@ def _mark_flank_ends(read: Array, patterns: Array, gains: Array) -> None:
 
 @kernel
 def _cut_at_flanks(
-    symbols: Array, offsets: Array, patterns: Array, typical: int, both: bool, flipped: Array, gains: Array,
-    pieces: Array,
+    symbols: Bases, offsets: Offsets, patterns: Integers, typical: int, both: bool, flipped: Bases, gains: Scores,
+    pieces: Integers,
 ) -> int:  # fmt: skip
     """Rows of (read, start, stop). Of two pieces that overlap the better one stays. `typical` may be 0."""
     count, kept_score = 0, 0.0
@@ -74,7 +75,7 @@ def _cut_at_flanks(
     return count
 
 
-def _patterns(flanks: Flanks) -> Array:
+def _patterns(flanks: Flanks) -> Integers:
     """Per opening flank: the positions that each base matches, its length, and the edits allowed in it."""
     rows = []
     for text in filter(None, dict.fromkeys([flanks.left, reverse_complement(flanks.right)])):
@@ -84,7 +85,7 @@ def _patterns(flanks: Flanks) -> Array:
     return np.array(rows, np.int64)
 
 
-def cut_at_flanks(reads: Sequences, flanks: Flanks, typical: int, both: bool = False) -> tuple[Sequences, Array]:
+def cut_at_flanks(reads: Sequences, flanks: Flanks, typical: int, both: bool = False) -> tuple[Sequences, Mask]:
     """The pieces, and the mask of the reads that gave one. With `both`, a piece needs two flanks."""
     framed = np.zeros(len(reads), np.bool_)
     if not flanks.left and not flanks.right:

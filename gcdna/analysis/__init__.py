@@ -1,1 +1,0 @@
-"""Theory, Monte Carlo experiments, planning and plots."""

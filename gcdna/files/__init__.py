@@ -1,0 +1,1 @@
+"""Bytes on disk, in and out. Nothing here knows of codes."""

@@ -1,0 +1,157 @@
+"""Which codebook word a read ends in, and where that word begins."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bases, BitWords, Counts, Indices, Offsets, Probabilities
+from ..bits import edit_column
+from ..channel.model import EditRates
+from ..jit import helper, kernel, signed
+from ..sequences import UNKNOWN, Sequences, copy_strand
+from .code import Code
+from .protection import Buffer, pack
+
+SLACK = 3  # by how much a read's suffix may be longer or shorter than the word
+MOST_ENDINGS = 12
+CLEAR_LEAD = 100
+
+
+class Book(NamedTuple):
+    symbol_bits: int
+    words: Bases
+    packed: BitWords  # rising
+    matches: BitWords  # at [symbol, word], bit i is set if the word's i-th symbol from the end is that one
+
+
+class Endings(NamedTuple):
+    """Scratch space, and a read's likeliest endings: the word, the length of the body before it, the likelihood."""
+
+    distances: Counts
+    columns: BitWords
+    words: Bases
+    boundaries: Indices
+    likelihoods: Probabilities
+
+
+@lru_cache(64)
+def make_book(code: Code) -> Book:
+    assert not isinstance(code.protection, Buffer)
+    words = code.protection.words(code.layout)
+    matches = [pack((words == symbol) | (symbol == UNKNOWN), 1) for symbol in range(UNKNOWN + 1)]
+    return Book(code.symbol_bits, words, pack(words, code.symbol_bits), np.stack(matches))
+
+
+def make_endings(book: Book) -> Endings:
+    count, length = book.words.shape
+    return Endings(
+        np.zeros((length + SLACK + 1, count), np.int64), np.zeros((2, count), np.int64),
+        np.zeros(MOST_ENDINGS, np.int64), np.zeros(MOST_ENDINGS, np.int64), np.zeros(MOST_ENDINGS),
+    )  # fmt: skip
+
+
+@helper
+def exact_word(book: Book, read: Bases) -> int:
+    """The word that the read ends in, or -1."""
+    length, tail = book.words.shape[1], 0
+    if len(read) < length:
+        return -1
+    for i in range(len(read) - length, len(read)):
+        if read[i] == UNKNOWN:
+            return -1
+        tail = tail << book.symbol_bits | signed(read[i])
+    low, size = 0, len(book.packed)
+    while size > 1:
+        size >>= 1
+        low += size * (book.packed[low + size] <= tail)
+    return low if book.packed[low] == tail else -1
+
+
+@helper
+def _measure(book: Book, read: Bases, endings: Endings) -> int:
+    """Fill `distances[m, word]` with the word's edit distance to the read's last m symbols. Returns the least."""
+    length = book.words.shape[1]
+    ups, downs = endings.columns[0], endings.columns[1]
+    ups[:], downs[:], least = -1, 0, length
+    endings.distances[0, :] = length
+    for m in range(1, len(endings.distances)):
+        matches, before, after = book.matches[read[len(read) - m]], endings.distances[m - 1], endings.distances[m]
+        for word in range(len(ups)):
+            ups[word], downs[word], gain, loss = edit_column(matches[word], ups[word], downs[word], 1)
+            after[word] = before[word] + (gain >> length - 1 & 1) - (loss >> length - 1 & 1)
+        for word in range(len(ups) if m >= length - SLACK else 0):
+            least = min(least, after[word])
+    return least
+
+
+@helper
+def find_endings(book: Book, read: Bases, rates: EditRates, endings: Endings) -> int:
+    """List the likeliest endings, best first, and count them."""
+    length, alphabet, word = book.words.shape[1], 1 << book.symbol_bits, exact_word(book, read)
+    kept = 1 - rates.substitution - rates.deletion - rates.insertion
+    if word >= 0:
+        endings.words[0], endings.boundaries[0], endings.likelihoods[0] = word, len(read) - length, kept**length
+        return 1
+    if len(read) < len(endings.distances):
+        return 0
+    least, count, distances = _measure(book, read, endings), 0, endings.distances
+    for m in range(max(1, length - SLACK), len(distances)):
+        for word in range(len(book.words)):
+            distance = distances[m, word]
+            if distance > least + 1:
+                continue
+            # A nearer boundary next door covers this one: its extra edit can be laid on the body.
+            if distances[m - 1, word] < distance or distances[min(m + 1, len(distances) - 1), word] < distance:
+                continue
+            indel = rates.deletion if m < length else rates.insertion / alphabet
+            likelihood = kept ** (length - distance) * indel ** abs(m - length)
+            likelihood *= (rates.substitution / (alphabet - 1)) ** (distance - abs(m - length))
+            at = min(count, MOST_ENDINGS - 1)
+            if count == MOST_ENDINGS and likelihood <= endings.likelihoods[at]:
+                continue
+            count = at + 1
+            while at and endings.likelihoods[at - 1] < likelihood:
+                endings.words[at], endings.boundaries[at] = endings.words[at - 1], endings.boundaries[at - 1]
+                endings.likelihoods[at] = endings.likelihoods[at - 1]
+                at -= 1
+            endings.words[at], endings.boundaries[at], endings.likelihoods[at] = word, len(read) - m, likelihood
+    return count
+
+
+@helper
+def _nearest(book: Book, read: Bases, endings: Endings) -> tuple[int, int]:
+    """The edit distance from the read's end to the codebook, and a word at that distance."""
+    least = _measure(book, read, endings)
+    for m in range(len(endings.distances) - 1, 0, -1):
+        for word in range(len(book.words)):
+            if endings.distances[m, word] == least:
+                return least, word
+    return least, 0
+
+
+@kernel
+def _compare_strands(
+    book: Book, symbols: Bases, offsets: Offsets, endings: Endings, flipped: Bases, leads: Counts, words: Indices
+) -> None:
+    for i in range(len(leads)):
+        read = symbols[offsets[i] : offsets[i + 1]]
+        if len(read) <= len(flipped):
+            continue
+        words[i], leads[i] = exact_word(book, read), CLEAR_LEAD
+        if words[i] < 0:
+            copy_strand(read[: len(flipped)], True, flipped)
+            words[i], leads[i] = exact_word(book, flipped), -CLEAR_LEAD
+        if words[i] < 0:
+            (ahead, word), (behind, other) = _nearest(book, read, endings), _nearest(book, flipped, endings)
+            words[i], leads[i] = word if ahead <= behind else other, behind - ahead
+
+
+def compare_strands(reads: Sequences) -> tuple[Counts, Indices]:
+    """By how many edits each read ends nearer to a word of the (12,4) code than its reverse complement does,
+    and the nearest word. An exact word leads by `CLEAR_LEAD`.
+    """
+    book, (leads, words) = make_book(Code()), np.zeros((2, len(reads)), np.int64)
+    flipped = np.zeros(book.words.shape[1] + SLACK, np.uint8)
+    _compare_strands(book, reads.symbols, reads.offsets, make_endings(book), flipped, leads, words)
+    return leads, words

@@ -1,0 +1,1 @@
+"""The decoder of the GC+ paper."""

@@ -1,0 +1,189 @@
+"""The order in which the likelihood decoder spends its work.
+
+For each Δ, the ways to get there fall into classes by their numbers of deletions, insertions and substitutions.
+A task searches some classes, by meet-in-the-middle or by guess-and-check. Tasks are chosen greedily, by the
+probability that they newly cover for each unit of work. A unit is one table look-up, about 2 ns.
+
+The mass of a class is the sum of Pr(read | body) over its bodies: its probability, times q^-Δ for q symbols.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import takewhile
+from math import comb, factorial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Integers, Offsets, Probabilities
+from ...channel.model import EditRates
+from ..code import Code
+from ..patterns import Shape, shape_table, shapes
+from .scoring import BURST_GOES_ON, BURST_SHARE, MOST_DRIFT
+from .search import MOST_INDELS, MOST_SUBSTITUTIONS
+
+MOST_SHIFT = MOST_DRIFT - MOST_INDELS
+EDITS, GUESS, BURST = 0, 1, 2
+# Columns of a task. For EDITS, TABLE is the number of substitutions in the table, or minus that of indels.
+METHOD, FIRST_SHAPE, STOP_SHAPE, TABLE, SUBSTITUTIONS, COST = range(6)
+
+_MOST_CANCELLED = 3
+_SCORING_COST, _GUESS_COST, _TABLE_COST = 1500, 60, 4
+# A class that holds more codewords than this by chance cannot single one out.
+_MOST_CHANCE_HITS = 100
+# The chance that a read outside the edit model has any given Δ, and that its damage is all in one place.
+_STRAY_AT_SHIFT, _STRAY_IN_ONE_PLACE = 0.05, 0.2
+
+
+class Schedule(NamedTuple):
+    """The tasks for Δ are rows `firsts[Δ + MOST_SHIFT]` up to a row whose mass is 0."""
+
+    firsts: Offsets
+    tasks: Integers
+    masses: Probabilities
+    unseen: Probabilities  # the mass of this task, the later ones, and all that no task covers
+    shapes: Integers
+
+
+class _Task(NamedTuple):
+    method: int
+    deleted: int
+    inserted: int
+    table: int
+    extra: int  # enumerated substitutions, or segments erased without an offset
+    cost: float
+    covers: range  # numbers of substitutions
+
+    def shapes(self) -> list[Shape]:
+        if self.method == BURST:
+            return [(0,) * (self.extra - 1) + (self.inserted - self.deleted,)]
+        if self.method == GUESS:
+            return list(shapes(self.deleted, self.inserted, self.extra))
+        return [shape for shape in shapes(self.deleted, self.inserted) if len(shape) == self.deleted + self.inserted]
+
+
+def _bodies(code: Code, deleted: int, inserted: int, substituted: int) -> float:
+    """About how many bodies a class holds."""
+    choices = code.body_length * ((1 << code.symbol_bits) - 1)
+    orders = factorial(deleted) * factorial(inserted) * factorial(substituted)
+    return float(choices ** (deleted + substituted) * code.body_length**inserted / orders)
+
+
+def _edit_tasks(code: Code, deleted: int, inserted: int) -> Iterator[_Task]:
+    indels, chance = deleted + inserted, chance_of_codeword(code)
+    set_up = comb(indels, deleted) * code.body_length * (1 + 4 * indels)
+    for extra in range(4):
+        enumerated = _bodies(code, deleted, inserted, extra)
+        for table in range(3):
+            hits = chance * enumerated * _bodies(code, 0, 0, table)
+            cost = set_up + enumerated * (1.3 if table == 2 else 0.7) + hits * _SCORING_COST
+            yield _Task(EDITS, deleted, inserted, table, extra, cost, range(extra, extra + table + 1))
+        for tabled in range(1, min(indels, 2) + 1):
+            entries = _bodies(code, tabled, 0, 0)
+            lookups = enumerated * comb(indels, tabled) / entries
+            cost = set_up + comb(indels, deleted) * entries * _TABLE_COST + lookups
+            cost += chance * enumerated * _SCORING_COST
+            yield _Task(EDITS, deleted, inserted, -tabled, extra, cost, range(extra, extra + 1))
+
+
+def _guess_cost(code: Code, erased: int) -> float:
+    """Work per pattern. With no syndrome to spare, every pattern needs a search for roots."""
+    errors, spare = divmod(code.parities - erased, 2)
+    hits = comb(code.segments, errors) * 2.0 ** -min(500, code.segment_bits * (errors + spare))
+    roots = 0 if spare else code.segments * errors
+    return _GUESS_COST * (code.parities / 9) ** 1.5 + 20 + roots + min(hits, 1) * _SCORING_COST
+
+
+def _guess_tasks(code: Code, deleted: int, inserted: int) -> Iterator[_Task]:
+    indels = deleted + inserted
+    set_up = code.segments * code.parities * (1 + indels)
+    for extra in range(min(4, code.parities - indels)):
+        patterns = code.segments ** (indels + extra) / (factorial(deleted) * factorial(inserted) * factorial(extra))
+        most = extra + (code.parities - indels - extra) // 2
+        cost = set_up + patterns * _guess_cost(code, indels + extra)
+        yield _Task(GUESS, deleted, inserted, 0, extra, cost, range(most + 1))
+
+
+def _burst_tasks(code: Code, rates: EditRates, stray: float, shift: int) -> Iterator[tuple[float, _Task]]:
+    """One long deletion, and any damage within as many segments as can be erased: with their probabilities."""
+    spanned = (abs(shift) - 2) // code.segment_length + 2
+    long_deletion = (
+        code.body_length * rates.deletion * BURST_SHARE * BURST_GOES_ON ** (-shift - 2) * (1 - BURST_GOES_ON)
+    )
+    for width, probability in [
+        (spanned, long_deletion if shift <= -2 else 0.0),
+        (code.parities - 1, stray * _STRAY_AT_SHIFT * _STRAY_IN_ONE_PLACE),
+    ]:
+        if probability and 0 < width < code.parities and -shift <= width * code.segment_length:
+            cost = code.segments * (2 * code.parities + _guess_cost(code, width))
+            yield probability, _Task(BURST, max(-shift, 0), max(shift, 0), 0, width, cost, range(0))
+
+
+def _class_probabilities(code: Code, rates: EditRates, deleted: int, inserted: int) -> list[float]:
+    """By the number of substitutions."""
+    length, indels = code.body_length, deleted + inserted
+    if indels > length:
+        return []
+    base = comb(length, indels) * comb(indels, deleted) * rates.deletion**deleted * rates.insertion**inserted
+    return [
+        base * comb(length - indels, count) * rates.substitution**count * (1 - rates.total) ** (length - indels - count)
+        for count in range(min(length - indels, MOST_SUBSTITUTIONS + 8) + 1)
+    ]
+
+
+def _cover(
+    code: Code, deleted: int, inserted: int, open_classes: list[float], budget: int
+) -> list[tuple[float, _Task]]:
+    """Choose tasks greedily. What they cover is zeroed in `open_classes`."""
+    chance = chance_of_codeword(code)
+    if comb(code.segments, max(deleted + inserted - 2, 0)) * _GUESS_COST > budget:  # No task is cheaper than this.
+        return []
+    hits = (_bodies(code, deleted, inserted, count) * chance for count in range(len(open_classes)))
+    useful = len(list(takewhile(lambda expected: expected <= _MOST_CHANCE_HITS, hits)))
+    options = [*_edit_tasks(code, deleted, inserted), *_guess_tasks(code, deleted, inserted)]
+    options = [task for task in options if task.cost <= budget]
+    chosen = []
+    while options:
+        gains = [sum(open_classes[task.covers.start : min(task.covers.stop, useful)]) for task in options]
+        gain, task = max(zip(gains, options, strict=True), key=lambda pair: pair[0] / pair[1].cost)
+        if gain <= 0:
+            break
+        chosen.append((gain, task))
+        for count in range(task.covers.start, min(task.covers.stop, useful)):
+            open_classes[count] = 0.0
+    return chosen
+
+
+def chance_of_codeword(code: Code) -> float:
+    """The chance that a random body has the right parities for a given suffix."""
+    return float(2.0 ** -min(code.parity_bits, 200))
+
+
+@lru_cache(16)
+def make_schedule(code: Code, rates: EditRates, stray: float, budget: int) -> Schedule:
+    """`stray` is the share of reads that the edit model does not explain."""
+    firsts, masses, unseen = [], [], []
+    tasks: list[list[int]] = []
+    all_shapes: list[Shape] = []
+    for shift in range(-MOST_SHIFT, MOST_SHIFT + 1):
+        chosen = list(_burst_tasks(code, rates, stray, shift))
+        uncovered = stray * _STRAY_AT_SHIFT
+        for cancelled in range(_MOST_CANCELLED + 3 if abs(shift) <= MOST_INDELS + 2 else 0):
+            deleted, inserted = max(-shift, 0) + cancelled, max(shift, 0) + cancelled
+            classes = _class_probabilities(code, rates, deleted, inserted)
+            if cancelled <= _MOST_CANCELLED and deleted + inserted <= MOST_INDELS:
+                chosen += _cover(code, deleted, inserted, classes, budget)
+            uncovered += sum(classes)
+        chosen.sort(key=lambda pair: -pair[0] / pair[1].cost)
+        firsts.append(len(tasks))
+        for _, task in chosen:
+            first = len(all_shapes)
+            all_shapes += task.shapes()
+            tasks.append([task.method, first, len(all_shapes), task.table, task.extra, int(task.cost)])
+        tasks.append([0, 0, 0, 0, 0, 1])
+        scale = 2.0 ** (-shift * code.symbol_bits)
+        probabilities = np.array([probability for probability, _ in chosen] + [0.0])
+        masses.append(scale * probabilities)
+        unseen.append(scale * (uncovered + np.cumsum(probabilities[::-1])[::-1]))
+    table = shape_table(all_shapes)
+    return Schedule(np.array(firsts), np.array(tasks), np.concatenate(masses), np.concatenate(unseen), table)

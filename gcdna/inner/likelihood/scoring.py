@@ -1,0 +1,84 @@
+"""The likelihood of a read given a codeword, and the tally of the codewords found for one read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Bases, BitWords, Probabilities
+from ...channel.model import EditRates
+from ...jit import helper, signed
+from ...sequences import UNKNOWN
+
+# Real deletions come in bursts too. This share of them starts one, and it goes on with this chance per symbol.
+BURST_SHARE = 0.01
+BURST_GOES_ON = 0.75
+MOST_DRIFT = 48
+SURE = 0.9995
+_BAND_MARGIN = 3
+BEST, TOTAL, UNSEEN = 0, 1, 2
+
+
+class Tally(NamedTuple):
+    rates: EditRates
+    alphabet: int
+    sums: Probabilities  # likelihoods: the BEST found, the TOTAL found, and what is expected of all UNSEEN codewords
+    best: Bases  # that codeword
+    seen: BitWords  # a count, then hashes of the codewords that added much to the total
+    candidate: Bases
+    rows: Probabilities
+
+
+def make_tally(rates: EditRates, alphabet: int, length: int) -> Tally:
+    best, candidate = np.zeros(length, np.uint8), np.zeros(length, np.uint8)
+    return Tally(rates, alphabet, np.zeros(3), best, np.zeros(256, np.int64), candidate, np.zeros((2, 4 * MOST_DRIFT)))
+
+
+@helper
+def likelihood(tally: Tally, word: Bases, read: Bases) -> float:
+    """Pr(read | word), summed over all alignments in a band (the forward algorithm).
+
+    Cell k of a row is the drift `low + k`. A row is updated in place, from left to right.
+    """
+    rates, shift = tally.rates, len(read) - len(word)
+    low, width = min(shift, 0) - _BAND_MARGIN, abs(shift) + 2 * _BAND_MARGIN + 1
+    match = 1 - rates.substitution - rates.deletion - rates.insertion
+    mismatch, insertion = rates.substitution / (tally.alphabet - 1), rates.insertion / tally.alphabet
+    unknown, opening = (match + rates.substitution) / tally.alphabet, rates.deletion * BURST_SHARE
+    plain, burst = tally.rows[0, : width + 1], tally.rows[1, : width + 1]
+    plain[:], burst[:] = 0.0, 0.0
+    for k in range(-low, width):
+        plain[k] = insertion ** (k + low)
+    for j in range(len(word)):
+        left = 0.0
+        for k in range(width):
+            at = j + low + k
+            value = plain[k + 1] * rates.deletion + burst[k + 1] * (1 - BURST_GOES_ON)
+            burst[k] = plain[k + 1] * opening + burst[k + 1] * BURST_GOES_ON
+            if 0 <= at < len(read):
+                value += plain[k] * (match if read[at] == word[j] else unknown if read[at] == UNKNOWN else mismatch)
+            plain[k] = left = value + left * insertion
+    return plain[shift - low]
+
+
+@helper
+def consider(tally: Tally, body: Bases, suffix: Bases, read: Bases) -> bool:
+    """Count the codeword `body` + `suffix` once. Returns whether the best one is now as good as certain."""
+    digest = 0
+    for i in range(len(body)):
+        tally.candidate[i] = body[i]
+        digest = digest * 1_000_003 + signed(body[i])
+    for i in range(len(suffix)):
+        tally.candidate[len(body) + i] = suffix[i]
+    for i in range(1, tally.seen[0] + 1):
+        if tally.seen[i] == digest:
+            return False
+    value = likelihood(tally, tally.candidate, read)
+    tally.sums[TOTAL] += value
+    if value > 1e-4 * (tally.sums[TOTAL] + tally.sums[UNSEEN]) and tally.seen[0] + 1 < len(tally.seen):
+        tally.seen[0] += 1
+        tally.seen[tally.seen[0]] = digest
+    if value > tally.sums[BEST]:
+        tally.sums[BEST] = value
+        for i in range(len(tally.best)):
+            tally.best[i] = tally.candidate[i]
+    return tally.sums[BEST] > SURE * (tally.sums[TOTAL] + tally.sums[UNSEEN])

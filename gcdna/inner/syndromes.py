@@ -1,0 +1,64 @@
+"""Syndromes as 64-bit keys, and the test for reads that are codewords as they stand.
+
+A key is a fixed random linear image of the syndrome. So the key of a word is the XOR of one term per symbol,
+a codeword's key is 0, and any bits of a key serve as a hash.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bases, BitWords, Offsets, Probabilities
+from ..jit import helper, kernel
+from ..sequences import UNKNOWN, Sequences, copy_strand
+from .check_words import Book, exact_word, make_book
+from .code import Code, parity_symbols
+from .protection import unpack
+from .result import Decoded
+
+
+class Keys(NamedTuple):
+    terms: BitWords  # at [position in the body, symbol]
+    suffixes: BitWords  # by codebook word
+    checks: Bases  # the check parities, as symbols, by codebook word
+
+
+@lru_cache(64)
+def make_keys(code: Code) -> Keys:
+    layout, alphabet = code.layout, 1 << code.symbol_bits
+    count = layout.guess + layout.check
+    low, high = np.random.default_rng(0).integers(-(1 << 63), 1 << 63, (2, count))
+    parity_terms = np.column_stack([np.zeros_like(low), low, high, low ^ high])[:, :alphabet]
+    message_terms = np.bitwise_xor.reduce(parity_terms[np.arange(count), parity_symbols(code)], axis=2)
+    checks = unpack(np.arange(alphabet**layout.check), layout.check, code.symbol_bits)
+    suffixes = np.bitwise_xor.reduce(parity_terms[np.arange(layout.guess, count), checks], axis=1)
+    return Keys(np.ascontiguousarray(np.vstack([message_terms, parity_terms[: layout.guess]])), suffixes, checks)
+
+
+@helper
+def is_codeword(keys: Keys, book: Book, read: Bases) -> bool:
+    word = exact_word(book, read) if len(read) == len(keys.terms) + book.words.shape[1] else -1
+    if word < 0:
+        return False
+    key, seen = keys.suffixes[word], 0
+    for j in range(len(keys.terms)):
+        key ^= keys.terms[j, read[j] & 3]
+        seen |= read[j]
+    return key == 0 and not seen & UNKNOWN
+
+
+@kernel
+def _accept_codewords(
+    keys: Keys, book: Book, symbols: Bases, offsets: Offsets, messages: Bases, found: Probabilities
+) -> None:
+    for i in range(len(found)):
+        if is_codeword(keys, book, symbols[offsets[i] : offsets[i + 1]]):
+            found[i] = 1.0
+            copy_strand(symbols[offsets[i] : offsets[i] + messages.shape[1]], False, messages[i])
+
+
+def decode_exact(code: Code, reads: Sequences) -> Decoded:
+    result = Decoded.failures(code, len(reads))
+    _accept_codewords(make_keys(code), make_book(code), reads.symbols, reads.offsets, *result)
+    return result

@@ -1,0 +1,169 @@
+"""Compiled kernels on disk.
+
+One file holds one kernel for one signature. Its name is a digest of everything that the code depends on, and it
+starts with a checksum of the rest. There is no index to keep in step, and files are renamed into place. So a file
+that is stale, damaged, unreadable or being written is never more than a miss.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+
+from .fingerprint import describe_type, digest_of, fingerprint
+
+_CHECKSUM_BYTES = 32
+# The longest wait for another process that is compiling the same kernel: several times the slowest compilation.
+_PATIENCE_SECONDS = 120
+_SUFFIX = ".kernel"
+
+
+def folders() -> Iterator[Path]:
+    """Where kernels are looked for, in order. New ones go to the first that can be written."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    if chosen:
+        first = Path(chosen) / "gcdna"
+    else:
+        first = Path(__file__).parent / "__pycache__" / "kernels"
+    yield first
+    if not chosen or not _can_write(first):
+        from platformdirs import user_cache_path
+
+        yield user_cache_path("gcdna", appauthor=False) / digest_of(__file__)
+
+
+def _can_write(folder: Path) -> bool:
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)
+
+
+def writable_folder() -> Path | None:
+    return next(filter(_can_write, folders()), None)
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+    return payload if checksum == _checksum(path, payload) else None
+
+
+def _checksum(path: Path, payload: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + payload).digest()
+
+
+def _write(path: Path, payload: bytes) -> bool:
+    draft = path.with_name(f"{os.urandom(8).hex()}.draft")
+    try:
+        draft.write_bytes(_checksum(path, payload) + payload)
+        draft.replace(path)
+    except OSError:
+        with suppress(OSError):
+            draft.unlink()
+        return False
+    return True
+
+
+class KernelCache:
+    """Takes the place of a numba dispatcher's own cache. numba calls it with its compiler lock held."""
+
+    cache_path = None
+    # Called with the kernel's name when it is in no cache, before this process compiles it or waits for another.
+    on_miss: Callable[[str], None] | None = None
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._name = f"{function.__module__}.{function.__name__}"
+        self._lock: Any = None
+
+    def _file_name(self, signature: Any, context: Any) -> str:
+        machine = sys.implementation.cache_tag, numba.__version__, context.codegen().magic_tuple()
+        checked = os.environ.get("NUMBA_BOUNDSCHECK", "")
+        variant = digest_of(repr(machine), checked, *map(describe_type, signature))
+        return f"{self._name}-{fingerprint(self._function)}-{variant}{_SUFFIX}"
+
+    def _load(self, name: str, context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+
+        for folder in folders():
+            payload = _read(folder / name)
+            if payload is None:
+                continue
+            if not _loads_without_compiler():
+                context.refresh()
+            with suppress(Exception):  # Whatever keeps it from loading, compiling it again is the cure.
+                return CompileResult._rebuild(context, *pickle.loads(payload))
+        return None
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """The compiled kernel, or None if numba must compile it. Processes that need the same one take turns."""
+        try:
+            name = self._file_name(signature, context)
+        except AttributeError:
+            return None
+        result = self._load(name, context)
+        if result is None:
+            if KernelCache.on_miss is not None:
+                KernelCache.on_miss(self._name)
+            self._acquire(name)
+            result = self._load(name, context)
+        if result is not None:
+            self._release()
+        return result
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            from numba.core.serialize import dumps
+
+            if result.library.has_dynamic_globals:  # It holds addresses of this process.
+                return
+            name, payload = self._file_name(signature, result.target_context), dumps(result._reduce())
+            for folder in filter(_can_write, folders()):
+                if _write(folder / name, payload):
+                    self._remove_outdated(folder)
+                    break
+        except (AttributeError, ImportError):
+            pass
+        finally:
+            self._release()
+
+    def _remove_outdated(self, folder: Path) -> None:
+        for path in folder.glob(f"{self._name}-*"):
+            if fingerprint(self._function) not in path.name:
+                with suppress(OSError):
+                    path.unlink()
+
+    def _acquire(self, name: str) -> None:
+        """The lock only saves work. Without it, two processes write the same file, and the later one stays."""
+        from filelock import FileLock
+
+        folder = writable_folder()
+        if folder is not None:
+            self._lock = FileLock(folder / f"{name}.lock", thread_local=False)
+            with suppress(OSError, NotImplementedError):
+                self._lock.acquire(timeout=_PATIENCE_SECONDS)
+
+    def _release(self) -> None:
+        if self._lock is not None:
+            self._lock.release()
+            self._lock = None
+
+
+def _loads_without_compiler() -> bool:
+    """Setting up numba's compiler takes half a second. On the releases named here, a hit is known not to need it."""
+    return numba.version_info.short in {(0, 68)}
+
+
+def install_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """numba has no public way to key, check or place a cache. If it lacks the private one, every run compiles."""
+    if hasattr(getattr(dispatcher, "_cache", None), "load_overload"):
+        dispatcher._cache = KernelCache(function)

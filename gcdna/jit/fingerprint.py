@@ -1,0 +1,64 @@
+"""A digest of all that a kernel's machine code depends on.
+
+numba freezes the values of globals into the code, and its own cache watches only the kernel's file. So the digest
+covers the bytecode of the kernel and of every helper it reaches, and the value of every constant that they name.
+"""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+import numpy as np
+
+
+def digest_of(*texts: str) -> str:
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:16]
+
+
+@cache
+def _this_package() -> str:
+    """The decorators' options and the vector operations are part of every kernel."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return digest_of(*(file.read_text(encoding="utf-8") for file in files))
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = [name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names(constant)]
+    return [*code.co_names, *inner]
+
+
+def _describe(value: Any, names: list[str]) -> str:
+    """Text that changes with the value, and is the same in every process. `names` may be attributes of it."""
+    if hasattr(value, "py_func"):
+        return fingerprint(value.py_func)
+    if isinstance(value, CodeType):
+        return value.co_code.hex() + repr(value.co_names) + _describe(value.co_consts, names)
+    if isinstance(value, ModuleType):
+        members = (vars(value).get(name) for name in names)
+        return value.__name__ + _describe(tuple(item for item in members if not isinstance(item, ModuleType)), [])
+    if isinstance(value, np.ndarray):
+        return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+    if isinstance(value, tuple | list):
+        return f"({','.join(_describe(item, names) for item in value)})"
+    if isinstance(value, frozenset):
+        return repr(sorted(map(repr, value)))
+    if callable(value):
+        return f"{getattr(value, '__name__', '')}{getattr(value, '_fields', '')}"
+    return repr(value)
+
+
+@cache
+def fingerprint(function: Callable[..., Any]) -> str:
+    names = _names(function.__code__)
+    used = [function.__globals__[name] for name in names if name in function.__globals__]
+    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+    return digest_of(_this_package(), _describe([function.__code__, function.__defaults__, used, enclosed], names))
+
+
+def describe_type(kind: Any) -> str:
+    """numba's name of a named tuple leaves out the order of its fields, which the code depends on."""
+    members = getattr(kind, "types", ())
+    return f"{kind}{getattr(kind, 'fields', '')}{[describe_type(member) for member in members]}"

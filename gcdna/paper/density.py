@@ -1,0 +1,128 @@
+"""The paper's last experiment: the highest density at which every one of several data sets is recovered.
+
+Fragments are read once and in order, and density counts no addresses. A parity fragment does not depend on how
+many there are, so each data set crosses the channel once, and any outer rate is a prefix of what arrived.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Counts, Elements, Probabilities
+from ..channel.edits import transmit
+from ..channel.model import Channel
+from ..errors import ParameterError
+from ..executor import SERIAL, Executor
+from ..inner.choice import Decoder
+from ..inner.likelihood.decoder import LikelihoodDecoder
+from ..inner.protection import pack, unpack
+from ..inner.result import Decoded
+from ..outer.code import POINTS, SYMBOL_BITS, extend
+from ..outer.decoder import decode_block
+from ..sequences import Sequences
+from .error_rates import send, stream
+
+_PARITY_STEP = 128
+
+
+class _Arrival(NamedTuple):
+    sent: Elements
+    received: Elements
+    confidence: Probabilities
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`decoder` is None for the uncoded baseline, which passes on every read of the right length."""
+
+    decoder: Decoder | None
+    channel: Channel
+    seed: int
+    fragments: int = 10_000
+    fragment_bits: int = 168
+    datasets: int = 10
+
+    def __post_init__(self) -> None:
+        if not 0 < self.fragments < POINTS or self.fragment_bits % SYMBOL_BITS or not 0 < self.fragment_bits <= 1400:
+            raise ParameterError(
+                f"the outer code takes 1 to {POINTS - 1:,} fragments, each a multiple of {SYMBOL_BITS} bits up to 1,400"
+            )
+
+    @property
+    def length(self) -> int:
+        return self.fragment_bits // 2 if self.decoder is None else self.decoder.code.length
+
+    def density(self, parities: int) -> float:
+        return self.fragment_bits * self.fragments / (self.length * (self.fragments + parities))
+
+    def _send(self, fragments: Elements, rng: np.random.Generator) -> tuple[Elements, Probabilities]:
+        bases = unpack(fragments, SYMBOL_BITS // 2, 2).reshape(len(fragments), -1)
+        if self.decoder is not None:
+            result = send(self.decoder, self.channel, bases, rng)
+        else:
+            reads = transmit(Sequences.from_rows(bases), self.channel, rng)
+            result = Decoded(np.zeros_like(bases), (reads.lengths == self.length).astype(float))
+            result.messages[result.confidence > 0] = reads.take(result.confidence > 0).symbols.reshape(-1, self.length)
+        return pack(result.messages.reshape(*fragments.shape, -1), 2).astype(np.uint16), result.confidence
+
+    def _enough(self, arrival: _Arrival) -> Counts:
+        """The numbers of parities, up to those sent, at which erasures + 2 × errors fit in every column."""
+        wrong = arrival.sent != arrival.received
+        costs = np.cumsum(np.where(arrival.confidence[:, None] > 0, 2 * wrong, 1), axis=0).max(axis=1)
+        costs = costs[self.fragments - 1 :]
+        return np.flatnonzero(costs <= np.arange(len(costs)))
+
+    def _arrive(self, parities: int | None, job: tuple[int, _Arrival | None]) -> _Arrival:
+        """Send more of a data set: up to `parities`, or else until it is sure to decode or the field runs out."""
+        dataset, arrival = job
+        columns, labels = self.fragment_bits // SYMBOL_BITS, (self.channel.edit_rate, self.length, dataset)
+        word = extend(
+            stream(self.seed, dataset).integers(POINTS, size=(self.fragments, columns), dtype=np.uint16), POINTS
+        )
+        arrival = arrival or _Arrival(
+            word[: self.fragments], *self._send(word[: self.fragments], stream(self.seed, *labels))
+        )
+        while (count := len(arrival.sent)) < POINTS and (
+            not len(self._enough(arrival)) if parities is None else count < self.fragments + parities
+        ):
+            more = word[count : count + _PARITY_STEP]
+            received, confidence = self._send(more, stream(self.seed, *labels, count))
+            arrival = _Arrival(
+                np.vstack([arrival.sent, more]),
+                np.vstack([arrival.received, received]),
+                np.concatenate([arrival.confidence, confidence]),
+            )
+        return arrival
+
+    def _recovers(self, parities: int, arrival: _Arrival) -> bool:
+        points = np.flatnonzero(arrival.confidence[: self.fragments + parities])
+        soft = isinstance(self.decoder, LikelihoodDecoder)
+        trust = arrival.confidence[points] if soft else None
+        solution = decode_block(points, arrival.received[points], self.fragments, trust, joint=soft)
+        return solution is not None and bool((solution.data == arrival.sent[: self.fragments]).all())
+
+    def fewest_parities(self, executor: Executor = SERIAL) -> int | None:
+        """A number with which the real outer decoder recovers every data set; None if GF(2^14) has too few.
+
+        The classic pipeline gets the least number that its guarantee covers. The likelihood pipeline bisects
+        below that.
+        """
+        arrivals = list(
+            executor.map(partial(self._arrive, None), ((dataset, None) for dataset in range(self.datasets)))
+        )
+        most = max(len(arrival.sent) for arrival in arrivals) - self.fragments + _PARITY_STEP
+        arrivals = list(executor.map(partial(self._arrive, most), enumerate(arrivals)))
+        covered = set.intersection(*(set(self._enough(arrival).tolist()) for arrival in arrivals))
+
+        def all_recovered(parities: int) -> bool:
+            return all(executor.map(partial(self._recovers, parities), arrivals))
+
+        if not covered or not all_recovered(min(covered)):
+            return None
+        low, high = -1, min(covered)
+        while isinstance(self.decoder, LikelihoodDecoder) and high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if all_recovered(middle) else (middle, high)
+        return high

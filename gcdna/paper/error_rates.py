@@ -1,0 +1,95 @@
+"""Frame error rates of an inner code, by Monte Carlo."""
+
+import math
+import zlib
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bases
+from ..channel.edits import transmit
+from ..channel.model import Channel, EditRates
+from ..events import SILENT, Listener
+from ..executor import SERIAL, Executor
+from ..inner.choice import Decoder, DecoderChoice
+from ..inner.classic.decoder import PAPER_DEPTHS, ClassicDecoder
+from ..inner.code import Code
+from ..inner.protection import Buffer
+from ..inner.result import Decoded
+from ..sequences import Sequences
+from .theory import Estimate, estimate
+
+_SYMBOLS_PER_JOB = 400_000
+
+
+class Point(NamedTuple):
+    decoder: Decoder
+    channel: Channel
+    trials: int = 0
+    failures: int = 0
+    miscorrections: int = 0
+
+    @property
+    def errors(self) -> int:
+        return self.failures + self.miscorrections
+
+    @property
+    def theory(self) -> Estimate | None:
+        """For the classic general check under i.i.d. edits, whichever decoder was measured."""
+        decoder, code = self.decoder, self.decoder.code
+        classic = decoder if isinstance(decoder, ClassicDecoder) else None
+        if (self.channel.window or code.length) < code.length or isinstance(code.protection, Buffer):
+            return None
+        if classic and classic.burst:
+            return None
+        return estimate(code, self.channel.rates, classic.depths if classic else PAPER_DEPTHS)
+
+
+def make_point(code: Code, channel: Channel, choice: DecoderChoice) -> Point:
+    share = min((channel.window or code.length) / code.length, 1.0)
+    return Point(choice.build(code, EditRates.of(channel.edit_rate * share, channel.mix)), channel)
+
+
+def wilson_interval(events: int, trials: int) -> tuple[float, float]:
+    """A 95% confidence interval for a probability (Wilson, 1927).
+
+    >>> [round(bound, 4) for bound in wilson_interval(10, 100)]
+    [0.0552, 0.1744]
+    """
+    z = 1.959964
+    centre, half = events + z * z / 2, z * math.sqrt(events * (trials - events) / trials + z * z / 4)
+    return (centre - half) / (trials + z * z) if events else 0.0, (centre + half) / (trials + z * z)
+
+
+def stream(seed: int, *labels: object) -> np.random.Generator:
+    """A generator of its own for each experiment and batch, so that neither threads nor the sweep change it."""
+    return np.random.default_rng([seed, *(zlib.crc32(repr(label).encode()) for label in labels)])
+
+
+def send(decoder: Decoder, channel: Channel, messages: Bases, rng: np.random.Generator) -> Decoded:
+    code = decoder.code
+    return decoder.decode(transmit(Sequences.from_rows(code.encode(messages)), channel, rng, 1 << code.symbol_bits))
+
+
+def _run_batch(point: Point, seed: int, batch: range) -> tuple[int, int, int]:
+    code, channel = point.decoder.code, point.channel
+    rng = stream(seed, channel.edit_rate, channel.mix, channel.window, batch.start)
+    messages = rng.integers(1 << code.symbol_bits, size=(len(batch), code.layout.message), dtype=np.uint8)
+    result = send(point.decoder, channel, messages, rng)
+    failed = result.confidence == 0
+    return len(batch), int(failed.sum()), int(((result.messages != messages).any(axis=1) & ~failed).sum())
+
+
+def measure(
+    points: list[Point], trials: int, seed: int, executor: Executor = SERIAL, listener: Listener = SILENT
+) -> Iterator[Point]:
+    listener.stage("trials", trials * len(points), "trials")
+    for point in points:
+        step, counts = max(1, _SYMBOLS_PER_JOB // point.decoder.code.length), np.zeros(3, np.int64)
+        batches = (range(first, min(first + step, trials)) for first in range(0, trials, step))
+        for batch_counts in executor.map(partial(_run_batch, point, seed), batches):
+            counts += batch_counts
+            listener.advance(batch_counts[0])
+        yield Point(point.decoder, point.channel, *counts.tolist())

@@ -1,0 +1,1 @@
+"""Choosing encode options for a channel by trying them."""

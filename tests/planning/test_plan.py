@@ -1,0 +1,65 @@
+import json
+
+import pytest
+from helpers import PRIMERS, cli, random_bytes
+
+from gcdna.planning.trial import Losses
+
+
+def planned(*args):
+    return json.loads(cli("plan", "--json", *args).stdout)
+
+
+def recoveries(content, encode_args, channel, seeds):
+    pool = cli("encode", *encode_args, stdin=content).stdout_bytes
+    reads = (cli("simulate", *channel, "--shuffle", "--seed", seed, stdin=pool).stdout_bytes for seed in range(seeds))
+    return pool, sum(cli("decode", stdin=some).stdout_bytes == content for some in reads)
+
+
+@pytest.mark.parametrize(
+    "channel", [["--edit-rate", "0.5%", "--dropout", "20%"], ["--edit-rate", "5%", "--coverage", 4]], ids=str
+)
+def test_planned_pools_are_recovered_and_not_timid(channel):
+    plan, content = planned("--size", "40kB", *channel), random_bytes(40_000)
+    pool, recovered = recoveries(content, plan["encode_args"], channel, 3)
+    assert recovered == 3 and plan["failure_chance"] <= 0.001 and pool.count(b">") == plan["oligos"]
+    if "--dropout" in channel:
+        denser = [*plan["encode_args"][:4], "--density", 1.08 * plan["density"]]
+        assert recoveries(content, denser, channel, 3)[1] == 0
+
+
+def test_a_fixed_density_primers_and_a_price():
+    plan = planned(
+        "--size",
+        20_000,
+        "--length",
+        200,
+        "--density",
+        1.2,
+        "--primers",
+        ",".join(PRIMERS),
+        "--avoid",
+        "EcoRI",
+        "--price",
+        0.01,
+    )
+    pool, recovered = recoveries(random_bytes(20_000), plan["encode_args"], [], 1)
+    bases = sum(map(len, pool.split()[1::2]))
+    assert recovered and b"GAATTC" not in pool and 1.2 <= plan["density"] < 1.21
+    assert plan["nucleotides"] == bases and plan["cost"] == pytest.approx(bases / 100)
+
+
+def test_the_text_gives_the_command_and_the_basis():
+    text = cli("plan", "--size", 0, "--edit-rate", "0.2%").stdout
+    assert text.startswith("gcdna encode FILE --length") and "simulated oligos" in " ".join(text.split())
+
+
+def test_a_hopeless_channel_gets_advice():
+    result = cli("plan", "--size", 1000, "--edit-rate", "25%")
+    assert result.exit_code == 1 and "--coverage" in result.stderr
+
+
+@pytest.mark.parametrize("losses", [Losses(1000, 0), Losses(1000, 100), Losses(100, 100)])
+def test_the_posterior_has_the_mean_of_a_beta(losses):
+    mean = sum(rate * weight for rate, weight in losses.likely_rates(0))
+    assert mean == pytest.approx((losses.lost + 1) / (losses.oligos + 2), rel=0.01)
