@@ -11,8 +11,8 @@ from gcdna.events import Listener
 
 
 class Console(Listener):
-    def __init__(self, quiet: bool) -> None:
-        self._quiet = quiet
+    def __init__(self, quiet: bool, live: bool = False) -> None:
+        self._quiet, self._live = quiet, live
         self._bar: Any = None
 
     def stage(self, name: str, total: int | None, unit: str) -> None:
@@ -27,6 +27,18 @@ class Console(Listener):
     def advance(self, count: int) -> None:
         if self._bar is not None:
             self._bar.update(count)
+
+    def status(self, reads: int, found: int, needed: int, reads_to_go: int | None) -> None:
+        if not self._live:
+            return
+        if not needed:
+            self.say(f"{reads:,} reads so far; the pool's size is not known yet.")
+            return
+        outlook = "no estimate yet" if reads_to_go is None else f"about {reads_to_go:,} more reads to go"
+        self.say(f"{reads:,} reads so far; found {found:,} oligos of {needed:,} needed; {outlook}.")
+
+    def inform(self, message: str) -> None:
+        self.say(message)
 
     def warn(self, message: str) -> None:
         self._write(f"Warning: {message}")
@@ -47,11 +59,11 @@ class Console(Listener):
 
 
 @contextmanager
-def open_console(quiet: bool) -> Iterator[Console]:
+def open_console(quiet: bool, command: str = "", threads: int | None = None, live: bool = False) -> Iterator[Console]:
     """Also announces the first compilation, which would otherwise look like a hang."""
     from gcdna.jit.cache import KernelCache
 
-    console = Console(quiet)
+    console = Console(quiet, live)
 
     def announce(kernel: str) -> None:
         KernelCache.on_miss = None

@@ -1,4 +1,5 @@
 import json
+import os
 import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -8,11 +9,13 @@ import click
 from gcdna import GcdnaError, ParameterError, RecoveryError
 
 from . import options
-from .console import open_console
-from .output import check_targets, is_stdout, open_output, write_text
+from .console import Console, open_console
+from .output import check_folder, check_targets, is_stdout, open_output, write_text
+from .pools import write_all
+from .signals import first_interrupt_asks
 
 if TYPE_CHECKING:
-    from gcdna.decoding.driver import Decoding
+    from gcdna.decoding.pools import Pool
     from gcdna.decoding.report import Report
 
 _MOST_SHOWN_BYTES = 1 << 20
@@ -29,26 +32,40 @@ def _write(output: str | None, chunks: Iterable[memoryview], size: int) -> None:
         stream.writelines(chunks)
 
 
-def _summary(report: "Report") -> str:
-    assert report.geometry is not None
+def _reads_summary(report: "Report") -> str:
+    tally = report.tally
+    assembled = f"{tally.by_assembly:,} assembled, " if tally.by_assembly else ""
     return (
-        f"Read {report.reads:,} reads: {report.exact:,} exact, {report.corrected:,} corrected, "
-        f"{report.by_consensus:,} used in consensus, "
-        f"{report.ignored + report.undecoded:,} foreign, too damaged or not needed.\n"
-        f"Recovered {report.geometry.size:,} bytes; SHA-256 matches. {report.lost:,} oligos erased, "
-        f"{sum(block.wrong for block in report.blocks.values()):,} wrong ones overruled; "
-        f"margin left: {report.margin:,} oligos{' in the weakest block' * (report.geometry.blocks > 1)}."
+        f"Read {report.reads:,} reads: {tally.exact:,} exact, {tally.corrected:,} corrected, "
+        f"{tally.by_consensus:,} used in consensus, {assembled}"
+        f"{report.ignored + report.undecoded:,} foreign, too damaged or not needed."
     )
 
 
-def _salvage(decoding: "Decoding", output: str | None) -> list[dict[str, Any]]:
+def _file_summary(report: "Report", pool: "Pool") -> str:
+    name = f" of {report.file_names[pool]}" if pool.name else ""
+    where = " in the weakest block" if pool.geometry.blocks > 1 else ""
+    summary = (
+        f"Recovered {pool.geometry.size:,} bytes{name}; SHA-256 matches. {pool.lost:,} oligos erased, "
+        f"{sum(block.wrong for block in pool.blocks.values()):,} wrong ones overruled; "
+        f"margin left: {pool.margin:,} oligos{where}."
+    )
+    if not report.read_everything:
+        summary += (
+            f"\nStopped after the first {report.reads:,} reads. The rest was not searched for other pools; "
+            "--all and --report read everything."
+        )
+    return summary
+
+
+def _salvage(pool: "Pool | None", output: str | None) -> list[dict[str, Any]]:
     from gcdna.decoding.salvage import Gap, salvage
 
     gaps: list[Gap] = []
-    if decoding.assembly is None:
+    if pool is None:
         click.echo("Nothing can be salvaged without the pool's descriptor.", err=True)
         return []
-    _write(output, salvage(decoding.assembly, gaps), decoding.assembly.geometry.size)
+    _write(output, salvage(pool, gaps), pool.geometry.size)
     lines = [f"  bytes {gap.start}-{gap.stop - 1} {gap.state}" for gap in gaps]
     click.echo(
         "\n".join(["Salvaged what is known. Missing bytes are zeros; the digest vouches for none.", *lines]), err=True
@@ -56,9 +73,38 @@ def _salvage(decoding: "Decoding", output: str | None) -> list[dict[str, Any]]:
     return [gap._asdict() for gap in gaps]
 
 
+def _write_one(report: "Report", pool: "Pool", pick: str | None, output: str | None, console: Console) -> None:
+    report.require(pool)
+    _write(output, pool.chunks(), pool.geometry.size)
+    if pick is None and len(report.pools) > 1:
+        console.warn("ignored a trace of another pool; `gcdna inspect` lists it")
+    console.say(f"{_reads_summary(report)}\n{_file_summary(report, pool)}")
+
+
+def _check_usage(reads: tuple[str, ...], watch: bool, folder: str | None, **for_one_file: object) -> None:
+    for flag, value in for_one_file.items():
+        if folder is not None and value:
+            raise click.UsageError(
+                f"--{flag} is for one file, and --all writes every file to its folder; give only one"
+            )
+    if watch and (len(reads) != 1 or not os.path.isdir(reads[0])):
+        raise click.UsageError("--watch follows one folder, which must exist; give that of the run")
+    options.refuse_terminal_input(reads)
+
+
 @click.command()
 @click.argument("reads", nargs=-1, type=options.INPUT)
 @options.output
+@click.option("--all", "folder", metavar="DIR", help="Recover every file in the tube into DIR, and print a table.")
+@click.option("--pick", metavar="NAME", help="Recover one file of several, by its name or identifier.")
+@click.option("--watch", is_flag=True, help="Follow the folder READS while the run is written, until the file is back.")
+@click.option(
+    "--idle",
+    type=options.DURATION,
+    default="2h",
+    show_default=True,
+    help="With --watch, give up when nothing has been written for this long.",
+)
 @options.paired
 @click.option("--primers", metavar="FWD,REV", help="Not needed, but picks one pool when a tube holds several.")
 @click.option(
@@ -69,7 +115,10 @@ def _salvage(decoding: "Decoding", output: str | None) -> list[dict[str, Any]]:
     help="classic is the paper's.",
 )
 @click.option(
-    "--report", metavar="FILE.json", help="Write counts, edit rates, coverage and margins; decodes every read."
+    "--report",
+    "report_path",
+    metavar="FILE.json",
+    help="Write counts, edit rates, coverage and margins; decodes every read.",
 )
 @click.option("--salvage", is_flag=True, help="On failure, write what is known and list the gaps. Still exits 1.")
 @options.threads
@@ -78,10 +127,14 @@ def _salvage(decoding: "Decoding", output: str | None) -> list[dict[str, Any]]:
 def decode(
     reads: tuple[str, ...],
     output: str | None,
+    folder: str | None,
+    pick: str | None,
+    watch: bool,
+    idle: float,
     paired: bool,
     primers: str | None,
     decoder: str,
-    report: str | None,
+    report_path: str | None,
     salvage: bool,
     threads: int | None,
     scheduler: str | None,
@@ -89,38 +142,57 @@ def decode(
 ) -> None:
     """Recover a file from a sequencer's reads.
 
-    READS are files, folders or stdin: FASTA, FASTQ, unaligned BAM, CSV, TSV or a sequence per line, compressed or
-    not, raw or trimmed. No option has to repeat how the pool was made. Nothing is written unless the SHA-256 inside
-    the pool matches.
+    READS are files, folders, archives or stdin, as they were delivered: FASTA, FASTQ, BAM, SAM or a table; raw or
+    trimmed; whole or in pieces. No option has to repeat how the pool was made. Nothing is written unless the SHA-256
+    inside the pool matches.
 
     \b
     Examples:
-      gcdna decode fastq_pass/ -o photo.png
-      gcdna decode --paired run_R1.fastq.gz run_R2.fastq.gz -o photo.png --report run.json
+      gcdna decode results.zip -o photo.png
+      gcdna decode run_R1.fastq.gz run_R2.fastq.gz --all recovered/ --report run.json
+      gcdna decode --watch fastq_pass/ -o photo.png
     """
-    from gcdna.decoding.driver import Decoding, Settings
+    from gcdna.decoding.driver import decode_reads
+    from gcdna.decoding.report import Report
+    from gcdna.decoding.work import Settings
     from gcdna.executor import open_executor
-    from gcdna.files.inputs import read_sequences
+    from gcdna.loading import Loader
     from gcdna.pool.primers import Primers
     from gcdna.spool import Spool
 
-    options.refuse_terminal_input(reads)
-    check_targets("-" if output is None else output, report, inputs=reads)
-    settings = Settings(Primers.parse(primers), decoder, thorough=report is not None, measure=report is not None)
-    with open_console(quiet) as console, Spool() as spool, open_executor(threads, scheduler) as executor:
-        decoding, failure = Decoding(settings, spool, executor, console), dict[str, Any]()
+    _check_usage(reads, watch, folder, output=output, pick=pick, salvage=salvage)
+    check_targets("-" if output is None else output, report_path, inputs=reads)
+    if folder is not None:
+        check_folder(folder)
+    counted = report_path is not None
+    settings = Settings(Primers.parse(primers), decoder, folder is not None, pick, thorough=counted, measure=counted)
+    with (
+        open_console(quiet, "decode", threads, live=watch) as console,
+        Spool() as spool,
+        open_executor(threads, scheduler) as executor,
+        Loader(reads, paired, console) as loader,
+        first_interrupt_asks(watch) as interrupted,
+    ):
+        report, pool, failure = Report(), None, dict[str, Any]()
         try:
-            chunks = decoding.run(read_sequences(reads, paired, console))
+            batches = loader.watch(idle, interrupted) if watch else loader.reads()
+            report = decode_reads(batches, settings, spool, executor, console)
             console.close()
-            assert decoding.report.geometry is not None
-            _write(output, chunks, decoding.report.geometry.size)
-            console.say(_summary(decoding.report))
+            loader.inventory.report()
+            if folder is not None:
+                console.say(_reads_summary(report))
+                write_all(report, folder)
+            else:
+                pool = report.choose(pick)
+                _write_one(report, pool, pick, output, console)
         except GcdnaError as error:
             console.close()
             failure["error"] = str(error)
             if salvage and isinstance(error, RecoveryError):
-                failure["gaps"] = _salvage(decoding, output)
+                failure["gaps"] = _salvage(pool, output)
             raise
         finally:
-            if report is not None and (failure or decoding.report.recovered):
-                write_text(report, json.dumps(decoding.report.as_json() | failure, indent=2) + "\n")
+            if counted and (failure or report.results):
+                only = report.pools[0] if len(report.pools) == 1 else None
+                write_text(report_path, json.dumps(report.as_json(pool or only) | failure, indent=2) + "\n")
+        loader.drain()

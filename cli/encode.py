@@ -1,35 +1,84 @@
 import os
-from collections.abc import Iterator
-from typing import Any
+import zipfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from gcdna import InputError
+from gcdna.files.orders import LAYOUTS, ORDER_FORMATS
 
 from . import options
 from .console import open_console
-from .output import check_targets, open_output
+from .order_summary import lab_sheet, summarise_order
+from .output import check_targets, is_stdout, open_output, write_text
+
+if TYPE_CHECKING:
+    from gcdna.encoding import Source
+    from gcdna.pool.primers import Primers
 
 
 def _chunks(path: str) -> Iterator[bytes]:
-    from gcdna.files.inputs import open_input
+    from gcdna.files.entries import open_input
 
     if os.path.isdir(path):
-        raise InputError(f"{path} is a folder; pack it first, as in: tar c FOLDER | gcdna encode")
-    with open_input(path) as (stream, _):
+        raise InputError(f"{path} is a folder; name its files, or pack it first, as in: tar c FOLDER | gcdna encode")
+    with open_input(path) as stream:
         yield from iter(lambda: stream.read(1 << 20), b"")
 
 
+def _primers_from(table: str, paths: tuple[str, ...], names: list[str | None]) -> list["Primers"]:
+    """By the files' names if the table has any of them, and else in order."""
+    from gcdna.files.tables import read_primer_table
+    from gcdna.pool.primers import Primers, check_distinct
+
+    rows, labels = read_primer_table(table), [name or path for path, name in zip(paths, names, strict=True)]
+    by_label = {label: row for row in reversed(rows) for label in row.labels}
+    named = [by_label.get(path) or by_label.get(label) for path, label in zip(paths, labels, strict=True)]
+    if any(named) and not all(named):
+        raise InputError(f"{table} names some of the files, but not {labels[named.index(None)]}; add a line for it")
+    if len(rows) < len(paths):
+        raise InputError(f"{table} has {len(rows):,} primer pairs for {len(paths):,} files; give each file a pair")
+    pairs = [
+        Primers.parse([row.forward, row.reverse]) for row in (filter(None, named) if all(named) else rows[: len(paths)])
+    ]
+    check_distinct(pairs, labels)
+    return pairs
+
+
+def _sources(paths: tuple[str, ...], name: str | None, table: str | None) -> list["Source"]:
+    from gcdna.encoding import Source
+
+    names = [name] * len(paths)
+    if name is None and (len(paths) > 1 or table is not None):
+        names = [None if path == "-" else os.path.basename(path) or path for path in paths]
+    primers = [None] * len(paths) if table is None else _primers_from(table, paths, names)
+    return list(map(Source, map(_chunks, paths), names, primers))
+
+
+def _write_order(output: str | None, chunks: Iterable[memoryview], zipped: bool) -> None:
+    with open_output(output) as stream:
+        if not zipped:
+            stream.writelines(chunks)
+            return
+        member = zipfile.ZipInfo(Path(output or "").stem.removesuffix(".csv") + ".csv")
+        member.compress_type = zipfile.ZIP_DEFLATED
+        with zipfile.ZipFile(stream, "w") as archive, archive.open(member, "w") as inside:
+            inside.writelines(chunks)
+
+
 @click.command()
-@click.argument("file", type=options.INPUT, required=False)
+@click.argument("files", nargs=-1, type=options.INPUT)
 @options.output
+@click.option("--name", metavar="NAME", help="Store this name with a single file. Several files keep their own.")
 @options.length
 @click.option("--fragment-bits", type=int, metavar="B", help="Payload per oligo instead of --length; a multiple of 14.")
 @click.option(
     "--guess-parities",
     type=int,
     metavar="C1",
-    help="Strength of the inner code, 4 nt each.  [default: 4; fewer if --density needs it]",
+    help="Strength of the inner code, 4 nt each.  [default: 4, or 1 with --lean; fewer if --density needs it]",
 )
 @click.option(
     "--redundancy",
@@ -43,30 +92,42 @@ def _chunks(path: str) -> Iterator[bytes]:
     metavar="D",
     help="Instead: the most parity that still gives D net bits per nucleotide.",
 )
+@click.option("--lean", is_flag=True, help="Denser oligos with no check word, for when each will be read many times.")
 @options.constraints
+@click.option("--primer-table", metavar="FILE", help="A primer pair for each file, on lines of [FILE,]FWD,REV.")
+@click.option(
+    "--sheet",
+    metavar="FILE.csv",
+    help="Write each file's size, digest, primers and oligos.  [default with --primer-table: beside OUT, or on stderr]",
+)
 @click.option(
     "--format",
     "form",
-    type=click.Choice(["fasta", "csv", "tsv", "txt"]),
+    type=click.Choice(ORDER_FORMATS),
     default="fasta",
     show_default=True,
-    help="csv and tsv hold name and sequence; txt a sequence per line.",
+    help="csv and tsv hold name and sequence; txt a sequence per line; agilent is its upload form.",
 )
+@click.option("--interleave", is_flag=True, help="Order the rows so that every plate gets its share of each block.")
 @options.threads
 @options.quiet
 def encode(
-    file: str | None,
+    files: tuple[str, ...],
     output: str | None,
+    name: str | None,
     primers: str | None,
     max_homopolymer: int,
     gc: tuple[float, float],
     avoid: tuple[str, ...],
+    primer_table: str | None,
+    sheet: str | None,
     form: str,
+    interleave: bool,
     threads: int | None,
     quiet: bool,
     **sizes: Any,
 ) -> None:
-    """Turn a file (or stdin) into oligos to order.
+    """Turn files (or stdin) into oligos to order.
 
     The defaults survive 1% edits and 5% loss at one read per oligo. `gcdna plan` finds options for your channel.
 
@@ -75,33 +136,42 @@ def encode(
       gcdna encode photo.png > oligos.fasta
       gcdna encode photo.png --length 200 --avoid EcoRI --format csv -o order.csv \\
           --primers ACACGACGCTCTTCCGATCT,AGACGTGTGCTCTTCCGATC
+      gcdna encode a.txt b.png c.pdf --length 200 --primer-table primers.csv -o order.fasta
     """
-    from gcdna.encoding import Encoder
+    from gcdna.encoding import Encoder, interleaved
     from gcdna.executor import open_executor
-    from gcdna.files.writer import format_sequences
     from gcdna.pool.constraints import Constraints
-    from gcdna.pool.design import Options, check_size
+    from gcdna.pool.design import check_size
+    from gcdna.pool.options import Options
     from gcdna.pool.primers import Primers
     from gcdna.spool import Spool
+    from gcdna.verification import checked_oligos, checked_text
 
-    paths = () if file is None else (file,)
-    options.refuse_terminal_input(paths)
-    check_targets(output, inputs=paths)
-    check_size(os.path.getsize(file) if file and os.path.isfile(file) else 0)
-    with open_console(quiet) as console, Spool() as spool, open_executor(threads) as executor:
+    options.refuse_terminal_input(files)
+    paths = files or ("-",)
+    if name is not None and len(paths) > 1:
+        raise click.UsageError("--name is for a single file; several files keep their own names")
+    if primers is not None and primer_table is not None:
+        raise click.UsageError("give --primers or --primer-table, not both")
+    if [*paths, primer_table].count("-") > 1:
+        raise click.UsageError("stdin can be read only once; give - no more than once")
+    if primer_table is not None and sheet is None and not is_stdout(output) and os.path.basename(output or ""):
+        sheet = str(Path(output or "").with_suffix(".sheet.csv"))
+    check_targets("-" if output is None else output, sheet, inputs=[*paths, *filter(None, [primer_table])])
+    check_size(sum(os.path.getsize(path) for path in paths if os.path.isfile(path)))
+    supplier = LAYOUTS[form].supplier
+    zipped = supplier is not None and supplier.takes_zip and (output or "").lower().endswith(".zip")
+    with open_console(quiet, "encode", threads) as console, Spool() as spool, open_executor(threads) as executor:
         wanted = Options(primers=Primers.parse(primers), constraints=Constraints(max_homopolymer, gc, avoid), **sizes)
-        encoder = Encoder(_chunks(file or "-"), wanted, spool, console)
-        with open_output(output) as stream:
-            stream.writelines(format_sequences(encoder.oligos(executor), form, "oligo"))
-        design, geometry = encoder.design, encoder.design.geometry
-        console.say(
-            f"Encoded {geometry.size:,} bytes in {design.oligos:,} oligos of "
-            f"{design.code.length + wanted.primers.length} nt ({design.code.guess_parities} guess parities), "
-            f"at a net density of {design.density:.3f} bit/nt.\n"
-            f"The pool bears a random loss of {geometry.bearable_loss():.1%} of its oligos, unreadable ones included."
-        )
-        if geometry.size > 1000 and encoder.compressed_share < 0.9:
-            console.say(
-                f"Hint: the input would compress to about {max(encoder.compressed_share, 0.01):.0%} of its size, "
-                "and the order with it: xz -c FILE | gcdna encode"
-            )
+        encoder = Encoder(_sources(paths, name, primer_table), wanted, spool, console)
+        oligos = checked_oligos(encoder, executor, console)
+        if interleave:
+            oligos = interleaved(oligos, encoder.oligo_count, spool)
+        _write_order(output, checked_text(oligos, form), zipped)
+        console.close()
+        summarise_order(console, encoder, wanted, supplier, zipped)
+        if sheet is not None:
+            write_text(sheet, lab_sheet(encoder))
+            console.say(f"The sheet for the lab book is {sheet}.")
+        elif primer_table is not None:
+            click.echo(lab_sheet(encoder), err=True, nl=False)

@@ -17,7 +17,7 @@ _lines = options.grouped(click.argument("file", type=options.INPUT, required=Fal
 
 
 def _chunks(file: str | None, output: str | None) -> Iterable[bytes]:
-    from gcdna.files.inputs import read_lines
+    from gcdna.files.opening import read_lines
 
     paths = () if file is None else (file,)
     options.refuse_terminal_input(paths)

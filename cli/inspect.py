@@ -6,6 +6,7 @@ import click
 from . import options
 from .console import open_console
 from .output import check_targets, open_output, write_text
+from .pools import pool_table
 
 
 def _text(facts: dict[str, Any]) -> str:
@@ -18,6 +19,8 @@ def _text(facts: dict[str, Any]) -> str:
         rows["Codeword"] = (
             "{codeword_length} nt: {fragment_bits} fragment bits, {guess_parities} guess parities".format(**pool)
         )
+        if pool["lean"]:
+            rows["Codeword"] += ", lean"
         rows["Net density"] = f"{pool['density']:.3f} bit/nt"
         share = oligos["found"] / (oligos["found"] + oligos["lost"])
         rows["Present"] = (
@@ -33,16 +36,21 @@ def _text(facts: dict[str, Any]) -> str:
     )
     if facts["edit_rates"]:
         rows["Edits"] = ", ".join(f"{rate:.2%} {name}s" for name, rate in facts["edit_rates"].items())
-    rows["Recoverable"] = (
-        f"yes, with a margin of {facts['margin']:,} oligos" if facts["recovered"] else f"no; {facts['problem']}"
-    )
-    return "".join(f"{name:16}{value}\n" for name, value in rows.items())
+    if pool and facts["recovered"]:
+        rows["Recoverable"] = f"yes, with a margin of {facts['margin']:,} oligos"
+    elif pool or not facts["pools"]:
+        rows["Recoverable"] = f"no; {facts['problem']}"
+    text = "".join(f"{name:16}{value}\n" for name, value in rows.items())
+    if len(facts["pools"]) > 1 or any(row["name"] for row in facts["pools"]):
+        return f"{text}\n{pool_table(facts['pools'])}"
+    return text
 
 
 @click.command()
 @click.argument("sequences", nargs=-1, type=options.INPUT)
 @options.paired
 @click.option("--primers", metavar="FWD,REV", help="Picks one pool when a tube holds several.")
+@click.option("--pick", metavar="NAME", help="Describe this file of several, by its name or identifier.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--plot", metavar="FILE", help="Draw GC, coverage and errors by position as .png, .svg or .pdf.")
 @options.threads
@@ -51,6 +59,7 @@ def inspect(
     sequences: tuple[str, ...],
     paired: bool,
     primers: str | None,
+    pick: str | None,
     as_json: bool,
     plot: str | None,
     threads: int | None,
@@ -65,19 +74,25 @@ def inspect(
       gcdna inspect oligos.fasta
       gcdna inspect reads.fastq.gz --plot run.png
     """
+    from gcdna.decoding.work import Settings
     from gcdna.executor import open_executor
     from gcdna.figures import plot_format
-    from gcdna.files.inputs import read_sequences
     from gcdna.inspection import inspect as examine
     from gcdna.inspection import plot_inspection
+    from gcdna.loading import Loader
     from gcdna.pool.primers import Primers
 
     options.refuse_terminal_input(sequences)
     check_targets("-", plot, inputs=sequences)
     form = plot_format(plot) if plot else ""
-    with open_console(quiet) as console, open_executor(threads) as executor:
-        inspection = examine(read_sequences(sequences, paired, console), Primers.parse(primers), executor, console)
-    facts = inspection.as_json()
+    with (
+        open_console(quiet, "decode", threads) as console,
+        open_executor(threads) as executor,
+        Loader(sequences, paired, console) as loader,
+    ):
+        inspection = examine(loader.reads(), Settings(Primers.parse(primers), pick=pick), executor, console)
+        loader.inventory.report()
+    facts = inspection.facts
     write_text(None, json.dumps(facts, indent=2) + "\n" if as_json else _text(facts))
     if plot:
         with open_output(plot) as stream:

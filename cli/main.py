@@ -3,7 +3,6 @@
 import gc
 import io
 import os
-import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,7 +13,8 @@ import click
 
 from gcdna import GcdnaError, ParameterError, __version__
 
-from .output import remove_drafts
+from .output import is_closed_pipe
+from .signals import stop_on_signals
 
 _COMMANDS = ("encode", "decode", "simulate", "plan", "inspect", "inner", "fer", "density")
 _PIPE_CLOSED = 141
@@ -45,9 +45,9 @@ def _short_errors() -> Iterator[None]:
         _fail(str(error), 2)
     except GcdnaError as error:
         _fail(str(error), 1)
-    except BrokenPipeError:
-        raise SystemExit(_PIPE_CLOSED) from None
     except OSError as error:
+        if is_closed_pipe(error):
+            raise SystemExit(_PIPE_CLOSED) from None
         _fail(f"cannot write the output: {error.strerror or error}", 1)
     except MemoryError:
         _fail("out of memory; free some, or use fewer --threads", 1)
@@ -72,14 +72,6 @@ def gcdna() -> None:
     """
 
 
-def _stop(number: int, frame: object) -> NoReturn:
-    """An exception could be swallowed by the compiler's callbacks. Temporary files have no name to remove."""
-    remove_drafts()
-    if os.isatty(2):
-        os.write(2, b"\n")
-    os._exit(128 + number)
-
-
 def _steady_streams() -> None:
     """Make stdin and stdout move all the data or raise, however the caller left them."""
     # A closed stream is replaced by one that is open the wrong way, so that only its use is an error.
@@ -97,9 +89,7 @@ def main() -> NoReturn:
     # gcdna does no linear algebra; idle BLAS threads and collections during numba's import only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
-            signal.signal(getattr(signal, name), _stop)
+    stop_on_signals()
     code = 0
     try:
         gcdna(prog_name="gcdna")

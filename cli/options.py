@@ -60,6 +60,15 @@ def _sweep(parse: Callable[[str], float]) -> Callable[[str], tuple[float, ...]]:
     return values
 
 
+def _seconds(text: str) -> float:
+    unit = {"s": 1, "m": 60, "h": 3600}.get(text[-1:])
+    seconds = _number(text[:-1]) * unit if unit else _number(text)
+    if seconds <= 0:
+        raise ValueError(text)
+    return seconds
+
+
+DURATION = Parsed("time", _seconds, "a time such as 90s, 10m or 2h")
 NUMBER = Parsed("number", _number, "a number")
 RATE = Parsed("rate", _rate, "a share between 0 and 1, such as 0.01 or 1%")
 MIX = Parsed("mix", _mix, "asymmetric, symmetric, or three shares as in SUB,DEL,INS")
@@ -100,7 +109,9 @@ mix = click.option(
 primers = click.option(
     "--primers", metavar="FWD,REV", help="Both 5'->3' as ordered; an oligo is FWD + codeword + revcomp(REV)."
 )
-paired = click.option("--paired", is_flag=True, help="Merge mates: give R1 and R2, a folder, or one interleaved file.")
+paired = click.option(
+    "--paired", is_flag=True, help="Needed only for mates whose names differ: match them by position."
+)
 length = click.option(
     "--length", type=int, metavar="N", help="Longest oligo allowed, primers included; up to 350.  [default: 150]"
 )
@@ -121,7 +132,7 @@ channel = grouped(
     click.option(
         "--profile",
         type=click.Choice(list(PROFILES)),
-        help="Start from a channel fitted to a real run; the options below change it.",
+        help="Start from a real run's channel, or one of ETH Zurich's challenges; the options below change it.",
     ),
     click.option(
         "--edit-rate", type=RATE, metavar="P", help="Sequencing edits per base, as 0.01 or 1%.  [default: 1%]"
@@ -146,4 +157,13 @@ channel = grouped(
     click.option("--burst-share", type=RATE, metavar="F", help="Share of deletions that take several bases."),
     click.option("--burst-length", type=NUMBER, metavar="L", help="Mean length of those.  [default: 4]"),
     click.option("--read-spread", type=NUMBER, metavar="SIGMA", help="Log-normal spread of the edit rate among reads."),
+    click.option("--synthesis-mix", type=MIX, metavar="MIX", help="As --mix, for the synthesis.  [default: the same]"),
+    click.option("--ragged", type=RATE, metavar="F", help="Share of molecule ends that lack a few bases."),
+    click.option("--breaks", type=RATE, metavar="P", help="Breaks per base; reads are of pieces of both strands."),
+    click.option("--tails/--no-tails", default=None, help="Each piece gains a library tail of 6 to 8 C or T."),
+    click.option("--pcr-rate", type=RATE, metavar="P", help="Substitutions per base that both mates of a pair share."),
+    click.option("--flanks", type=int, metavar="N", help="Up to N stray bases on each side."),
+    click.option("--adapters/--no-adapters", default=None, help="Reads run on into the adapter, up to their length."),
+    click.option("--read-length", type=int, metavar="N", help="Reads stop after N bases.  [default: whole]"),
+    click.option("--paired/--single", default=None, help="Read both ends of each molecule.  [default: single]"),
 )

@@ -1,17 +1,19 @@
 """Writing to stdout or to a file, which appears whole or not at all."""
 
+import errno
 import os
 import shutil
 import stat
 import sys
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 from gcdna import GcdnaError, ParameterError
 
-_drafts: set[Path] = set()
+_drafts: dict[Path, IO[bytes] | None] = {}  # each with its stream, once that is open
+_WINDOWS = sys.platform == "win32"
 
 
 def is_stdout(path: str | None) -> bool:
@@ -54,9 +56,19 @@ def _check_writable(path: str) -> None:
         raise ParameterError(f"cannot write {path}: permission denied; choose another place")
 
 
+def check_folder(path: str) -> None:
+    """It need not exist yet."""
+    nearest = next(place for place in (Path(path).absolute(), *Path(path).absolute().parents) if os.path.lexists(place))
+    if not path or not nearest.is_dir():
+        raise ParameterError(f"cannot write into {path}: it is not a folder; choose another")
+    if not os.access(nearest, os.W_OK):
+        raise ParameterError(f"cannot write into {path}: permission denied; choose another place")
+
+
 def _is_input(path: str, place: Hashable, source: str) -> bool:
     """A file in an input folder counts only if it holds sequences, so that a result there can be written again."""
-    from gcdna.files.inputs import files_in, holds_sequences
+    from gcdna.files.entries import files_in
+    from gcdna.loading import holds_sequences
 
     return any(
         _place(file, sys.stdin) == place and (file == source or holds_sequences(path)) for file in files_in(source)
@@ -75,33 +87,86 @@ def open_output(path: str | None) -> Iterator[IO[bytes]]:
         else:
             with _replacing(Path(path).resolve()) as stream:
                 yield stream
-    except BrokenPipeError:
-        raise
     except OSError as error:
-        name = "the output" if is_stdout(path) else path
-        raise GcdnaError(
-            f"cannot write {name}: {error.strerror or error}; free some space, or write elsewhere"
-        ) from None
+        if is_closed_pipe(error):
+            raise BrokenPipeError from None
+        raise _cannot_write("the output" if is_stdout(path) else str(path), error) from None
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Windows reports one as an invalid argument. An error that names a file is about that name."""
+    return isinstance(error, BrokenPipeError) or (_WINDOWS and error.errno == errno.EINVAL and error.filename is None)
+
+
+def _cannot_write(name: str, error: OSError) -> GcdnaError:
+    return GcdnaError(f"cannot write {name}: {error.strerror or error}; free some space, or write elsewhere")
+
+
+@contextmanager
+def _draft_beside(target: Path) -> Iterator[tuple[Path, IO[bytes]]]:
+    draft = target.with_name(f".{target.name[:48]}.{os.urandom(4).hex()}.part")
+    _drafts[draft] = None
+    try:
+        with open(draft, "xb") as stream:
+            _drafts[draft] = stream
+            yield draft, stream
+    finally:
+        _remove(draft)
 
 
 @contextmanager
 def _replacing(target: Path) -> Iterator[IO[bytes]]:
-    draft = target.with_name(f".{target.name[:64]}.{os.urandom(4).hex()}.part")
-    _drafts.add(draft)
-    try:
-        with open(draft, "xb") as stream:
-            if target.exists():
-                shutil.copymode(target, draft)
-            yield stream
+    with _draft_beside(target) as (draft, stream):
+        if target.exists():
+            shutil.copymode(target, draft)
+        yield stream
+        stream.close()
         draft.replace(target)
-    finally:
-        remove_drafts()
+
+
+def write_new(path: str, chunks: Iterable[memoryview]) -> bool:
+    """Write a file, and the folder for it. False if anything has that name already, even a broken link."""
+    if os.path.lexists(path):
+        return False
+    try:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        with _draft_beside(Path(path)) as (draft, stream):
+            stream.writelines(chunks)
+            stream.close()
+            try:
+                os.link(draft, path)  # Unlike a rename, this fails if the name was taken meanwhile.
+            except OSError:  # It may also be that the file system has no links.
+                if os.path.lexists(path):
+                    return False
+                draft.rename(path)
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+    return True
+
+
+def has_content(path: str, chunks: Iterable[memoryview], size: int) -> bool:
+    try:
+        if os.path.islink(path) or not os.path.isfile(path) or os.path.getsize(path) != size:
+            return False
+        with open(path, "rb") as stream:
+            return all(stream.read(len(chunk)) == chunk for chunk in chunks)
+    except OSError:
+        return False
+
+
+def _remove(draft: Path) -> None:
+    """Windows cannot remove an open file. A signal may come in the middle of a write, so the buffer is bypassed."""
+    stream = _drafts.pop(draft, None)
+    with suppress(OSError):
+        if stream is not None:
+            stream.raw.close()  # type: ignore[attr-defined]
+    with suppress(OSError):
+        draft.unlink()
 
 
 def remove_drafts() -> None:
-    while _drafts:
-        with suppress(OSError):
-            _drafts.pop().unlink()
+    for draft in list(_drafts):
+        _remove(draft)
 
 
 def write_text(path: str | None, text: str) -> None:

@@ -1,4 +1,5 @@
 import math
+from contextlib import ExitStack
 from typing import Any
 
 import click
@@ -9,10 +10,13 @@ from . import options
 from .console import open_console
 from .output import check_targets, open_output
 
+_LEAST_EDIT_RATE = 1e-4  # for the quality of FASTQ: no sequencer claims much more than 40
+
 
 @click.command()
 @click.argument("oligos", type=options.INPUT, required=False)
 @options.output
+@click.option("--mate-output", metavar="R2", help="Write pairs, with the second mates here. Otherwise they take turns.")
 @options.channel
 @click.option("--shuffle", is_flag=True, help="Put the reads in random order.")
 @click.option(
@@ -29,6 +33,7 @@ from .output import check_targets, open_output
 def simulate(
     oligos: str | None,
     output: str | None,
+    mate_output: str | None,
     shuffle: bool,
     form: str,
     seed: int | None,
@@ -44,17 +49,27 @@ def simulate(
     Examples:
       gcdna simulate oligos.fasta --dropout 5% --shuffle > reads.fasta
       gcdna simulate oligos.fasta --profile nanopore --coverage 8 --format fastq > reads.fastq
+      gcdna simulate oligos.fasta --profile decay --format fastq -o R1.fastq --mate-output R2.fastq
     """
     from gcdna.channel.simulate import simulate as make_reads
     from gcdna.executor import open_executor
-    from gcdna.files.inputs import read_sequences
-    from gcdna.files.writer import format_sequences
+    from gcdna.files.writer import Writer
+    from gcdna.loading import read_sequences
 
     paths = () if oligos is None else (oligos,)
     options.refuse_terminal_input(paths)
-    check_targets(output, inputs=paths)
+    check_targets("-" if output is None else output, mate_output, inputs=paths)
+    if mate_output is not None and noise["paired"] is False:
+        raise click.UsageError("--mate-output writes pairs; leave out --single")
+    if mate_output is not None:
+        noise["paired"] = True
     channel = make_channel(**noise)
-    quality = round(-10 * math.log10(max(channel.edit_rate, 1e-4)))
-    with open_console(quiet) as console, open_executor(threads) as executor, open_output(output) as stream:
-        reads = make_reads(read_sequences(paths, listener=console), channel, seed, shuffle, executor, console)
-        stream.writelines(format_sequences(reads, form, "read", quality))
+    quality = round(-10 * math.log10(max(channel.edit_rate, _LEAST_EDIT_RATE)))
+    targets = {"12" if channel.paired else "": output} if mate_output is None else {"1": output, "2": mate_output}
+    with open_console(quiet, "simulate", threads) as console, open_executor(threads) as executor, ExitStack() as files:
+        streams = [files.enter_context(open_output(target)) for target in targets.values()]
+        writers = [Writer(form, "read", quality, mates) for mates in targets]
+        for reads in make_reads(read_sequences(paths, console), channel, seed, shuffle, executor, console):
+            parts = [reads] if mate_output is None else reads.in_turns()
+            for stream, writer, part in zip(streams, writers, parts, strict=True):
+                stream.write(writer.records(part))

@@ -8,8 +8,17 @@ b'hello'
 The names in `__all__` are the public API and keep working in every release. Submodules may change.
 """
 
-from .api import decode, encode
+from .api import StoredFile, decode, decode_all, encode
 from .errors import GcdnaError, InputError, ParameterError, RecoveryError
 
 __version__ = "1.0.0"
-__all__ = ["GcdnaError", "InputError", "ParameterError", "RecoveryError", "decode", "encode"]
+__all__ = [
+    "GcdnaError",
+    "InputError",
+    "ParameterError",
+    "RecoveryError",
+    "StoredFile",
+    "decode",
+    "decode_all",
+    "encode",
+]

@@ -1,7 +1,9 @@
-"""`gcdna.encode` and `gcdna.decode`. They import numba on first use, so that importing gcdna is cheap."""
+"""The library's functions. They import numba on first use, so that importing gcdna is cheap."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -9,11 +11,34 @@ from .errors import ParameterError
 from .executor import open_executor
 
 if TYPE_CHECKING:
-    from .sequences import Sequences
+    from .decoding.report import Report
+    from .reads.candidates import Candidates
+
+Reads = Iterable[str] | str | os.PathLike[str]
+_CHUNK_BYTES, _BATCH_READS = 1 << 20, 16_384
+
+
+@dataclass(frozen=True)
+class StoredFile:
+    """One pool of a tube, as `decode_all` found it."""
+
+    name: str  # safe as a file name, and distinct within the tube; made up if the pool has none
+    identifier: str
+    size: int
+    margin: int  # how many more oligos its weakest block could lose; negative if it lacks some
+    data: bytes | None = field(repr=False)  # None unless it matched the SHA-256 inside the pool
+    problem: str | None  # why it did not
+
+
+def _chunks(data: bytes) -> Iterator[bytes]:
+    if isinstance(data, str | int):
+        raise ParameterError("the data must be bytes; turn text into bytes with text.encode()")
+    view = memoryview(bytes(data))
+    return (bytes(view[start : start + _CHUNK_BYTES]) for start in range(0, len(view), _CHUNK_BYTES))
 
 
 def encode(
-    data: bytes,
+    data: bytes | Mapping[str, bytes],
     *,
     length: int | None = None,
     fragment_bits: int | None = None,
@@ -24,65 +49,113 @@ def encode(
     max_homopolymer: int = 4,
     gc: tuple[float, float] = (40, 60),
     avoid: Sequence[str] = (),
+    lean: bool = False,
     threads: int | None = None,
 ) -> list[str]:
-    """The oligos that store `data`. The options are those of `gcdna encode`; `gc` is in percent.
+    """The oligos that store `data`: one file, or files by name. The options are those of `gcdna encode`.
 
-    Raises `ParameterError` if they cannot be met.
+    `gc` is in percent. Raises `ParameterError` if the options cannot be met.
 
     >>> max(map(len, encode(b"hello", length=100))) <= 100
     True
     """
-    from .encoding import Encoder
+    from .encoding import Encoder, Source
     from .pool.constraints import Constraints
-    from .pool.design import Options
+    from .pool.options import Options
     from .pool.primers import Primers
     from .spool import Spool
+    from .verification import checked_oligos
 
-    if isinstance(data, str | int):
-        raise ParameterError("the data must be bytes; turn text into bytes with text.encode()")
+    if not isinstance(data, Mapping):
+        sources = [Source(_chunks(data))]
+    elif data and all(isinstance(name, str) for name in data):
+        sources = [Source(_chunks(content), name) for name, content in data.items()]
+    else:
+        raise ParameterError("give one file or more, each under a name that is text")
     constraints = Constraints(max_homopolymer, (gc[0], gc[1]), (avoid,) if isinstance(avoid, str) else tuple(avoid))
-    options = Options(length, fragment_bits, guess_parities, redundancy, density, Primers.parse(primers), constraints)
+    sizes = length, fragment_bits, guess_parities, redundancy, density
+    options = Options(*sizes, Primers.parse(primers), constraints, lean)
     with Spool() as spool, open_executor(threads) as executor:
-        view = memoryview(bytes(data))
-        chunks = (bytes(view[start : start + (1 << 20)]) for start in range(0, len(view), 1 << 20))
-        return [oligo for batch in Encoder(chunks, options, spool).oligos(executor) for oligo in batch.strings()]
+        return [
+            oligo for batch in checked_oligos(Encoder(sources, options, spool), executor) for oligo in batch.strings()
+        ]
 
 
-def _batches(reads: Iterable[str]) -> Iterator["Sequences"]:
-    from .files.streams import MAX_READ
+def _batches(reads: Iterable[str]) -> Iterator["Candidates"]:
+    from .files.batch import MAX_READ
+    from .reads.candidates import Candidates
     from .sequences import UNKNOWN, Sequences
 
     texts = (read.decode("latin-1") if isinstance(read, bytes) else str(read) for read in reads)
-    while group := list(islice(texts, 16_384)):
+    while group := list(islice(texts, _BATCH_READS)):
         batch = Sequences.from_strings([text.strip() for text in group if len(text) <= MAX_READ])
-        yield Sequences(batch.symbols.clip(max=UNKNOWN), batch.offsets)
+        if len(batch):
+            yield Candidates.of(Sequences(batch.symbols.clip(max=UNKNOWN), batch.offsets))
+
+
+@contextmanager
+def _decoded(
+    reads: Reads, primers: tuple[str, str] | None, paired: bool, decoder: str, threads: int | None, every_pool: bool,
+    pick: str | None = None,
+) -> Iterator["Report"]:  # fmt: skip
+    from .decoding.driver import decode_reads
+    from .decoding.work import Settings
+    from .loading import Loader
+    from .pool.primers import Primers
+    from .spool import Spool
+
+    loader = Loader([os.fspath(reads)] if isinstance(reads, str | os.PathLike) else [], paired)
+    if isinstance(reads, str | os.PathLike):
+        batches = loader.reads()
+    elif paired:
+        raise ParameterError("merging mates needs their qualities; give the path of the read files")
+    else:
+        batches = _batches(reads)
+    with loader, Spool() as spool, open_executor(threads) as executor:
+        yield decode_reads(batches, Settings(Primers.parse(primers), decoder, every_pool, pick), spool, executor)
 
 
 def decode(
-    reads: Iterable[str] | str | os.PathLike[str],
+    reads: Reads,
+    *,
+    primers: tuple[str, str] | None = None,
+    paired: bool = False,
+    decoder: str = "likelihood",
+    pick: str | None = None,
+    threads: int | None = None,
+) -> bytes:
+    """The file that `reads` store: sequences in any order, or the path of a read file, a folder or an archive.
+
+    `pick` is the name or identifier of one file among several. `paired` needs a path, and is needed only for mates
+    whose names do not match. Raises `InputError` if the reads are not one gcdna pool, and `RecoveryError` if they
+    do not suffice. What is returned has matched the SHA-256 inside the pool.
+    """
+    with _decoded(reads, primers, paired, decoder, threads, False, pick) as report:
+        pool = report.choose(pick)
+        report.require(pool)
+        return b"".join(pool.chunks())
+
+
+def decode_all(
+    reads: Reads,
     *,
     primers: tuple[str, str] | None = None,
     paired: bool = False,
     decoder: str = "likelihood",
     threads: int | None = None,
-) -> bytes:
-    """The file that `reads` store: sequences in any order, or the path of a read file or of a folder of them.
+) -> list[StoredFile]:
+    """Every pool in the reads, by name, whether or not its file came back. Raises as `decode` does if there is none.
 
-    `paired` needs a path: a folder of R1 and R2 files, or one file in which the mates take turns. Raises
-    `InputError` if the reads are not one gcdna pool, and `RecoveryError` if they do not suffice. What is
-    returned has matched the SHA-256 inside the pool.
+    >>> [(file.name, file.data) for file in decode_all(encode({"b.txt": b"two", "a.txt": b"one"}))]
+    [('a.txt', b'one'), ('b.txt', b'two')]
     """
-    from .decoding.driver import Decoding, Settings
-    from .files.inputs import read_sequences
-    from .pool.primers import Primers
-    from .spool import Spool
-
-    if isinstance(reads, str | os.PathLike):
-        batches = read_sequences([os.fspath(reads)], paired)
-    elif paired:
-        raise ParameterError("merging mates needs their qualities; give the path of the read files")
-    else:
-        batches = _batches(reads)
-    with Spool() as spool, open_executor(threads) as executor:
-        return b"".join(Decoding(Settings(Primers.parse(primers), decoder), spool, executor).run(batches))
+    with _decoded(reads, primers, paired, decoder, threads, True) as report:
+        if report.failure is not None:
+            raise report.failure
+        return [
+            StoredFile(
+                report.file_names[pool], pool.identifier, pool.geometry.size, pool.margin,
+                b"".join(pool.chunks()) if pool.recovered else None, report.problem(pool),
+            )
+            for pool in report.pools
+        ]  # fmt: skip

@@ -2,32 +2,63 @@
 
 import hashlib
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Bases, Bytes
 from .errors import ParameterError
 from .events import SILENT, Listener
-from .executor import SERIAL, Executor
 from .outer.code import extend, to_fragments
-from .pool.design import Options, check_size, design_pool
-from .pool.geometry import Geometry
+from .pool.design import MAX_NAME_BYTES, Design, Wish, check_size, design_order
+from .pool.options import Options
+from .pool.primers import Primers
 from .pool.screening import TOO_STRICT, Screener
 from .sequences import Sequences
 from .spool import Spool
 
-_COMPRESSION_SAMPLE = 1 << 18
+_COMPRESSION_SAMPLE = 1 << 18  # enough to tell text from noise, in a few milliseconds
+_KEY_BYTES, _IDENTIFIER_BYTES = 3, 4
+_ROWS_PER_HEAP = 500_000  # of an interleaved order, which is sorted a heap at a time
+_GOLDEN_RATIO = 0.6180339887
 
 
-def encode_block(screener: Screener, geometry: Geometry, descriptors: Bases, job: tuple[int, Bytes]) -> Sequences:
+class Source(NamedTuple):
+    """A file to store."""
+
+    chunks: Iterable[bytes]
+    name: str | None = None
+    primers: Primers | None = None  # if not the order's
+
+
+class StoredPool(NamedTuple):
+    design: Design
+    screener: Screener  # of the data oligos
+    descriptors: Bases
+    name: str | None = None
+    sha256: str = ""  # of the file alone, as `sha256sum` gives it
+
+    @classmethod
+    def of(cls, design: Design, primers: Primers, options: Options) -> "StoredPool":
+        descriptors = Screener(design.code, primers, options.constraints).descriptor_oligos(design.geometry)
+        return cls(design, Screener(design.data_code, primers, options.constraints), descriptors)
+
+
+class BlockJob(NamedTuple):
+    pool: StoredPool
+    number: int
+    content: Bytes
+
+
+def encode_block(job: BlockJob) -> Sequences:
     """A block's oligos, with its share of the descriptor's spread evenly among them."""
-    block, content = job
+    (design, screener, descriptors, *_), block, content = job
+    geometry = design.geometry
     fragments = extend(to_fragments(content, geometry.data, geometry.columns), geometry.span)
-    oligos = screener.oligos(geometry.key, block, fragments, geometry.block_oligos)
+    oligos = screener.oligos(geometry.key, geometry.address(block), fragments, geometry.block_oligos)
     if len(oligos) < geometry.block_oligos:
         raise ParameterError(TOO_STRICT)
     places = np.arange(len(descriptors)) * (geometry.blocks * len(oligos)) // len(descriptors) - block * len(oligos)
@@ -37,29 +68,66 @@ def encode_block(screener: Screener, geometry: Geometry, descriptors: Bases, job
     return Sequences.from_rows(np.vstack([*rows, pieces[-1]]))
 
 
+def _name_bytes(name: str | None) -> bytes:
+    encoded = (name or "").encode(errors="replace")
+    if name is not None and not 0 < len(encoded) <= MAX_NAME_BYTES:
+        raise ParameterError(
+            f"a name has 1 to {MAX_NAME_BYTES} bytes, and this one has {len(encoded):,}; choose another"
+        )
+    return encoded
+
+
+def _keyed(designs: list[Design], digests: list[bytes]) -> list[Design]:
+    """The files of an order share its key. That of one file alone is the start of its digest."""
+    key = int.from_bytes((digests[0] if len(digests) == 1 else hashlib.sha256(b"".join(digests)).digest())[:_KEY_BYTES])
+    keyed = []
+    for design, digest in zip(designs, digests, strict=True):
+        label = design.geometry.label
+        if label is not None:
+            label = replace(label, identifier=int.from_bytes(digest[:_IDENTIFIER_BYTES]))
+        keyed.append(replace(design, geometry=replace(design.geometry, key=key, label=label)))
+    return keyed
+
+
 class Encoder:
-    """Takes in the whole file, since its size and digest shape every oligo, and then yields the pool."""
+    """Takes in the whole of every file, since their sizes and digests shape every oligo, and then yields the order."""
 
-    def __init__(self, chunks: Iterable[bytes], options: Options, spool: Spool, listener: Listener = SILENT) -> None:
-        self._spool, self._listener = spool, listener
-        if warning := options.primers.melting_warning():
-            listener.warn(warning)
-        digest, size, sample = hashlib.sha256(), 0, b""
-        for chunk in chunks:
+    def __init__(self, sources: Sequence[Source], options: Options, spool: Spool, listener: Listener = SILENT) -> None:
+        self._spool, self._listener, self._sample = spool, listener, b""
+        names, primers = (
+            [_name_bytes(source.name) for source in sources],
+            [s.primers or options.primers for s in sources],
+        )
+        for pair in dict.fromkeys(primers):
+            options.constraints.check_primers(pair)
+            if warning := pair.melting_warning():
+                listener.warn(warning)
+        sizes, plain_digests, digests = zip(*map(self._take_in, range(len(sources)), sources, names), strict=True)
+        designs = _keyed(design_order(list(map(Wish, sizes, names, primers)), options), list(digests))
+        self.pools = [
+            StoredPool.of(design, pair, options)._replace(name=source.name, sha256=digest.hex())
+            for design, pair, source, digest in zip(designs, primers, sources, plain_digests, strict=True)
+        ]
+        self.oligo_count = sum(design.oligos for design in designs)
+        self.compressed_share = len(zlib.compress(self._sample)) / len(self._sample) if self._sample else 1.0
+
+    def _take_in(self, number: int, source: Source, name: bytes) -> tuple[int, bytes, bytes]:
+        """Spool a file's stream. Returns its size, its digest, and the digest of it and its name."""
+        digest, size = hashlib.sha256(), 0
+        for chunk in source.chunks:
             digest.update(chunk)
-            spool.add("file", np.frombuffer(chunk, np.uint8))
-            size, sample = size + len(chunk), sample + chunk[: _COMPRESSION_SAMPLE - len(sample)]
+            self._spool.add(number, np.frombuffer(chunk, np.uint8))
+            size += len(chunk)
+            self._sample += chunk[: _COMPRESSION_SAMPLE - len(self._sample)]
             check_size(size)
-        spool.add("file", np.frombuffer(digest.digest(), np.uint8))
-        design = design_pool(size, options)
-        self.design = replace(design, geometry=replace(design.geometry, key=int.from_bytes(digest.digest()[:3])))
-        self.compressed_share = len(zlib.compress(sample)) / max(len(sample), 1) if sample else 1.0
-        self._screener = Screener(design.code, options.primers, options.constraints)
-        self._descriptors = self._screener.descriptor_oligos(self.design.geometry)
+        plain = digest.digest()
+        digest.update(name)
+        self._spool.add(number, np.frombuffer(name + digest.digest(), np.uint8))
+        return size, plain, digest.digest()
 
-    def _contents(self) -> Iterator[Bytes]:
-        size, held = self.design.geometry.block_bytes, np.zeros(0, np.uint8)
-        for (chunk,) in self._spool.drain("file"):
+    def _contents(self, number: int) -> Iterator[Bytes]:
+        size, held = self.pools[number].design.geometry.block_bytes, np.zeros(0, np.uint8)
+        for (chunk,) in self._spool.drain(number):
             held = np.concatenate([held, chunk])
             while len(held) >= size:
                 yield held[:size]
@@ -67,10 +135,25 @@ class Encoder:
         if len(held):
             yield held
 
-    def oligos(self, executor: Executor = SERIAL) -> Iterator[Sequences]:
-        """One batch for each block. Call it once."""
-        self._listener.stage("encoding", self.design.oligos, "oligos")
-        encode = partial(encode_block, self._screener, self.design.geometry, self._descriptors)
-        for batch in executor.map(encode, enumerate(self._contents())):
-            self._listener.advance(len(batch))
-            yield batch
+    def jobs(self) -> Iterator[BlockJob]:
+        """One for each block, file by file. Call it once."""
+        for number, pool in enumerate(self.pools):
+            yield from (BlockJob(pool, block, content) for block, content in enumerate(self._contents(number)))
+
+
+def interleaved(blocks: Iterable[Sequences], rows: int, spool: Spool) -> Iterator[Sequences]:
+    """The same oligos, in an order in which any stretch holds a like share of every block.
+
+    Each block's rows are spread evenly over the interval from 0 to 1, from an offset of its own, and all are sorted.
+    """
+    heaps = 1 + rows // _ROWS_PER_HEAP
+    for number, block in enumerate(blocks):
+        places = (np.arange(len(block)) + number * _GOLDEN_RATIO % 1) / len(block)
+        bounds = np.searchsorted(places, np.arange(heaps + 1) / heaps)
+        for heap in np.flatnonzero(np.diff(bounds)).tolist():
+            part = block.span(bounds[heap], bounds[heap + 1])
+            spool.add(("heap", heap), part.symbols, part.offsets, places[bounds[heap] : bounds[heap + 1]])
+    for heap in range(heaps):
+        parts = list(spool.drain(("heap", heap)))
+        order = np.argsort(np.concatenate([np.zeros(0), *(places for _, _, places in parts)]), kind="stable")
+        yield Sequences.join(Sequences(symbols, offsets) for symbols, offsets, _ in parts).take(order)

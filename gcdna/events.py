@@ -10,6 +10,13 @@ class Listener:
     def advance(self, count: int) -> None:
         """The stage has done `count` more units."""
 
+    def status(self, reads: int, found: int, needed: int, reads_to_go: int | None) -> None:
+        """After a wave of reads: so many oligos are found of those needed (0 if that is unknown),
+        and about so many more reads will do."""
+
+    def inform(self, message: str) -> None:
+        """A line for the summary."""
+
     def warn(self, message: str) -> None:
         """Something is odd, but the work goes on."""
 

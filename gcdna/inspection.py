@@ -1,33 +1,31 @@
 """Facts about a pool, from its oligos or its reads."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrays import Bases, Counts
-from .decoding.driver import Decoding, Settings
+from .decoding.driver import decode_reads
+from .decoding.messages import CERTAIN_WEIGHT, SURE_WEIGHT
 from .decoding.report import Report
-from .errors import RecoveryError
+from .decoding.work import Settings
 from .events import Listener
 from .executor import Executor
 from .figures import new_figure, rendered
-from .pool.primers import Primers
+from .inner.code import Code
+from .reads.candidates import Candidates
 from .reads.edit_counts import BASES
-from .sequences import Sequences, to_codes
+from .sequences import to_codes
 from .spool import Spool
 
 
 class Inspection(NamedTuple):
-    report: Report
+    facts: dict[str, Any]  # the keys of the JSON report, and a few more
     strong: Counts  # how many decoded codewords have 0, 1, 2, ... G or C
-    longest_run: int
-    problem: str | None  # why the file cannot be recovered
-
-    def as_json(self) -> dict[str, Any]:
-        counts = np.flatnonzero(self.strong) * 100 / (len(self.strong) - 1)
-        gc = [float(counts.min()), float(counts.max())] if len(counts) else None
-        return self.report.as_json() | {"gc_percent": gc, "longest_run": self.longest_run, "problem": self.problem}
+    coverage: Counts
+    edits: Counts
 
 
 def _longest_run(rows: Bases) -> int:
@@ -37,38 +35,48 @@ def _longest_run(rows: Bases) -> int:
     return run
 
 
-def inspect(reads: Iterable[Sequences], primers: Primers, executor: Executor, listener: Listener) -> Inspection:
-    """GC and runs are those of the decoded oligos, so read errors do not distort them."""
+def _composition(report: Report, code: Code, flanks: tuple[str, str]) -> tuple[Counts, int]:
+    """Of the decoded oligos, so that read errors do not distort it: their GC counts, and the longest run."""
+    strong, longest = np.zeros(code.length + 1, np.int64), 0
+    for messages in report.tube.sure_messages(code, SURE_WEIGHT if code.lean else CERTAIN_WEIGHT):
+        codewords = code.encode(messages)
+        strong += np.bincount(((codewords == 1) | (codewords == 2)).sum(axis=1), minlength=len(strong))
+        left, right = (np.tile(to_codes(flank), (len(codewords), 1)) for flank in flanks)
+        longest = max(longest, _longest_run(np.hstack([left, codewords, right])))
+    return strong, longest
+
+
+def inspect(reads: Iterable[Candidates], settings: Settings, executor: Executor, listener: Listener) -> Inspection:
+    """All pools are listed. The picked one, or the only one that is no mere trace, is described in full."""
     with Spool() as spool:
-        decoding, problem = Decoding(Settings(primers, thorough=True, measure=True), spool, executor, listener), None
-        try:
-            decoding.run(reads)
-        except RecoveryError as error:
-            if decoding.report.code is None:
-                raise
-            problem = str(error)
-        code, flanks = decoding.report.code, decoding.report.trimmer.flanks
-        assert code is not None
-        strong, longest = np.zeros(code.length + 1, np.int64), 0
-        for messages in decoding.store.sure_messages():
-            codewords = code.encode(messages)
-            strong += np.bincount(((codewords == 1) | (codewords == 2)).sum(axis=1), minlength=len(strong))
-            left, right = (np.tile(to_codes(flank), (len(codewords), 1)) for flank in flanks[:2])
-            longest = max(longest, _longest_run(np.hstack([left, codewords, right])))
-        return Inspection(decoding.report, strong, longest, problem)
+        report = decode_reads(reads, replace(settings, thorough=True, measure=True), spool, executor, listener)
+        if report.failure is not None and not report.framings:
+            raise report.failure
+        main = report.tube.main_pools if settings.pick is None else [report.choose(settings.pick)]
+        pool = main[0] if len(main) == 1 else None
+        code = main[0].design.data_code if main else report.framings[0].code
+        strong, longest = _composition(report, code, report.flanks(pool))
+        shares = np.flatnonzero(strong) * 100 / code.length
+        problems = [report.problem(each) for each in main] if main else [str(report.failure)]
+        facts = report.as_json(pool) | {
+            "gc_percent": [float(shares.min()), float(shares.max())] if len(shares) else None,
+            "longest_run": longest,
+            "problem": next(filter(None, problems), None),
+        }
+        return Inspection(facts, strong, pool.coverage if pool else np.zeros(0, np.int64), report.tally.edits)
 
 
 def plot_inspection(inspection: Inspection, form: str) -> bytes:
     figure, (gc, coverage, errors) = new_figure(3)
-    report, length = inspection.report, len(inspection.strong) - 1
+    length = len(inspection.strong) - 1
     present = np.flatnonzero(inspection.strong)
     gc.bar(100 * present / length, inspection.strong[present], 90 / length)
     gc.set(title="GC content", xlabel="G and C in the codeword, %", ylabel="Decoded sequences")
-    counts = report.coverage if report.geometry else np.zeros(0)
+    counts = inspection.coverage
     coverage.bar(np.arange(len(counts)), counts, color=["C3"] + ["C0"] * len(counts))
     coverage.set(title="Coverage", xlabel="Decoded reads of the oligo (0: lost)", ylabel="Oligos")
     coverage.locator_params(axis="x", integer=True)
-    edits = report.edits[:, :length]
+    edits = inspection.edits[:, :length]
     for name, row in zip(("substitutions", "deletions", "insertions"), edits, strict=False):
         errors.plot(np.arange(1, length + 1), 100 * row / np.maximum(edits[BASES], 1), lw=1, label=name)
     errors.set(title="Errors by position", xlabel="Position in the codeword", ylabel="Edits, % of reads")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Bases, Counts, Indices, Mask, Offsets, Selection
+from .arrays import Bases, Counts, Indices, Integers, Mask, Offsets, Selection
 from .jit import helper, kernel
 
 UNKNOWN = 4
@@ -73,7 +73,7 @@ class Sequences:
         return cls(to_codes("".join(texts)), offsets_of(np.fromiter(map(len, texts), np.int64, len(texts))))
 
     @classmethod
-    def from_rows(cls, rows: Bases) -> "Sequences":
+    def from_rows(cls, rows: Integers) -> "Sequences":
         return cls(np.ascontiguousarray(rows, np.uint8).ravel(), np.arange(len(rows) + 1) * rows.shape[1])
 
     @classmethod
@@ -103,6 +103,14 @@ class Sequences:
     def take(self, chosen: Selection, flips: Mask | None = None) -> "Sequences":
         """The sequences picked by an index array or a mask."""
         return self.cut(self.offsets[:-1][chosen], self.offsets[1:][chosen], flips)
+
+    def in_turns(self) -> list["Sequences"]:
+        """The even ones, and the odd ones."""
+        return [self.take(np.arange(first, len(self), 2)) for first in range(2)]
+
+    def thinned(self, most: int) -> "Sequences":
+        """No more than `most` of them, evenly spread."""
+        return self.take(np.arange(0, len(self), 1 + len(self) // (most + 1)))
 
     def span(self, first: int, stop: int) -> "Sequences":
         """Sequences `first` up to `stop`, without a copy."""

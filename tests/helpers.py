@@ -10,8 +10,10 @@ from gcdna_cli.main import gcdna as command
 
 from gcdna.channel.model import Channel
 from gcdna.channel.simulate import simulate
-from gcdna.decoding.driver import Decoding, Settings
+from gcdna.decoding.driver import decode_reads
+from gcdna.decoding.work import Settings
 from gcdna.executor import open_executor
+from gcdna.reads.candidates import Candidates
 from gcdna.sequences import Sequences
 from gcdna.spool import Spool
 
@@ -63,8 +65,9 @@ def noisy(oligos, seed=0, **channel):
 
 def decode_with_report(reads, **settings):
     with Spool() as spool, open_executor() as executor:
-        decoding = Decoding(Settings(**settings), spool, executor)
-        return b"".join(decoding.run([Sequences.from_strings(reads)])), decoding.report
+        report = decode_reads([Candidates.of(Sequences.from_strings(reads))], Settings(**settings), spool, executor)
+        report.require(report.choose())
+        return b"".join(report.choose().chunks()), report
 
 
 def cli(*args, stdin=b""):

@@ -6,7 +6,7 @@ from importlib.util import resolve_name
 import pytest
 from helpers import ROOT
 
-BASE = {"arrays", "bits", "errors", "events", "executor", "figures", "jit", "sequences", "spool"}
+BASE = {"arrays", "bits", "errors", "events", "executor", "figures", "jit", "sequences", "spool", "text"}
 # What each part of gcdna may import besides BASE.
 MAY_IMPORT = {
     "algebra": set(),
@@ -19,10 +19,11 @@ MAY_IMPORT = {
     "loading": {"files", "reads"},
     "encoding": {"inner", "outer", "pool"},
     "decoding": {"algebra", "channel", "inner", "outer", "pool", "reads"},
-    "inspection": {"decoding", "pool", "reads"},
+    "verification": {"decoding", "encoding", "files", "inner", "pool"},
+    "inspection": {"decoding", "inner", "pool", "reads"},
     "planning": {"channel", "decoding", "encoding", "inner", "outer", "pool", "reads"},
     "paper": {"channel", "inner", "outer", "pool"},
-    "api": {"decoding", "encoding", "loading", "pool", "reads"},
+    "api": {"decoding", "encoding", "files", "loading", "pool", "reads", "verification"},
     "rehearsal": {"api", "channel", "decoding", "encoding", "files", "inner", "loading", "paper", "pool", "reads"},
     "__init__": {"api"},
 }

@@ -42,7 +42,8 @@ FLAGS = {
     "--alphabet --decoder --depths --check --budget --edit-rate --mix --confidence --threads -q --quiet",
     "inner codebook": "--code --message-bits --segment-bits --guess-parities --check-parities --protect --alphabet -q "
     "--quiet",
-    "inner patterns": "--code --message-bits --segment-bits --guess-parities --check-parities --protect --alphabet --depths",
+    "inner patterns": "--code "
+    "--message-bits --segment-bits --guess-parities --check-parities --protect --alphabet --depths",
 }
 ARGUMENTS = {
     "encode": {

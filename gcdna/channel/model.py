@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..errors import ParameterError
 
 MIXES = {"asymmetric": (0.53, 0.45, 0.02), "symmetric": (1.0, 1.0, 1.0)}
-MAX_COVERAGE = 100_000
+MAX_COVERAGE, MAX_BREAKS, MAX_ADDED = 100_000, 0.2, 10_000
+_SUBSTITUTIONS_ONLY = (1.0, 0.0, 0.0)
 
 
 def mix_name(mix: tuple[float, float, float]) -> str:
@@ -54,9 +55,19 @@ class Channel:
     skew: float = 0.0
     dropout: float = 0.0
     both_strands: bool = False
+    synthesis_mix: tuple[float, float, float] | None = None  # if not `mix`
+    ragged: float = 0.0
+    breaks: float = 0.0
+    tails: bool = False
+    pcr_rate: float = 0.0
+    flanks: int = 0
+    adapters: bool = False
+    read_length: int | None = None
+    paired: bool = False
 
     def __post_init__(self) -> None:
         EditRates.of(self.edit_rate, self.mix)
+        EditRates.of(0, self.synthesis_mix or self.mix)
         for valid, rule in [
             (self.window is None or self.window >= 1, "--window must be 1 or more"),
             (0 <= self.burst_share <= 1, "--burst-share lies between 0 and 1"),
@@ -67,6 +78,15 @@ class Channel:
             (0 < self.coverage <= MAX_COVERAGE, f"--coverage must be above 0 and at most {MAX_COVERAGE:,}"),
             (0 <= self.skew <= 5, "--skew lies between 0 and 5"),
             (0 <= self.dropout <= 1, "--dropout lies between 0 and 1"),
+            (
+                0 <= self.breaks <= MAX_BREAKS,
+                f"--breaks lies between 0 and {MAX_BREAKS:.0%}; more leave no piece to read",
+            ),
+            (0 <= self.flanks <= MAX_ADDED, f"--flanks lies between 0 and {MAX_ADDED:,}"),
+            (
+                1 <= (1 if self.read_length is None else self.read_length) <= MAX_ADDED,
+                f"--read-length lies between 1 and {MAX_ADDED:,}",
+            ),
         ]:
             if not valid:
                 raise ParameterError(rule)
@@ -75,8 +95,23 @@ class Channel:
     def rates(self) -> EditRates:
         return EditRates.of(self.edit_rate, self.mix)
 
+    @property
+    def gives_bare_oligos(self) -> bool:
+        """Whether every read is one whole oligo and nothing else."""
+        return not (self.breaks or self.tails or self.flanks or self.adapters or self.read_length or self.paired)
 
-# Fitted to two public runs by benchmarks/fit_profile.py; docs/planning.md names the runs.
+    def worse(self, margin: float) -> "Channel":
+        """With the odds of all damage higher by the share `margin`, and any random coverage that much lower."""
+        harms = ("edit_rate", "synthesis_rate", "dropout", "pcr_rate", "ragged", "breaks")
+        changes: dict[str, Any] = {name: (p := getattr(self, name)) * (1 + margin) / (1 + p * margin) for name in harms}
+        changes["breaks"] = min(changes["breaks"], MAX_BREAKS)
+        return replace(self, **changes, coverage=self.coverage / (1 + margin) if self.skew else self.coverage)
+
+
+_CHALLENGE_READS = Channel(
+    edit_rate=0.0018, mix=_SUBSTITUTIONS_ONLY, pcr_rate=0.0016, adapters=True, read_length=150, paired=True
+)
+# The first two are fitted to public runs, and the others follow ETH Zurich's challenges; see docs/planning.md.
 PROFILES = {
     "illumina": Channel(
         edit_rate=0.00264,
@@ -103,10 +138,22 @@ PROFILES = {
         skew=0.58,
         both_strands=True,
     ),
-}
+    "decay": replace(
+        _CHALLENGE_READS, synthesis_rate=0.0028, synthesis_mix=(0.0016, 0.0012, 0.0), burst_share=0.14,
+        burst_length=5.0, breaks=0.023, tails=True, molecules=10, coverage=30, skew=0.3,
+    ),
+    "photolithography": replace(
+        _CHALLENGE_READS, synthesis_rate=0.123, synthesis_mix=(0.0254, 0.0821, 0.0151), burst_share=0.14,
+        burst_length=2.4, ragged=0.37, molecules=200, coverage=50, skew=0.44,
+    ),
+}  # fmt: skip
 
 
-def make_channel(profile: str | None = None, **changes: object) -> Channel:
+def make_channel(profile: str | None = None, **changes: Any) -> Channel:
     """A profile, or the default channel, with every given value that is not None changed."""
     base = Channel() if profile is None else PROFILES[profile]
-    return replace(base, **{name: value for name, value in changes.items() if value is not None})  # type: ignore[arg-type]
+    channel = replace(base, **{name: value for name, value in changes.items() if value is not None})
+    if channel.breaks and not base.breaks and changes.get("molecules") is None:
+        # One broken molecule can never be put together. Unless told, there are as many as there are reads.
+        return replace(channel, molecules=max(math.ceil(channel.coverage), channel.molecules))
+    return channel

@@ -1,54 +1,112 @@
-"""From a pool to its reads: dropout, coverage, synthesis errors, sequencing errors, strand, order."""
+"""From a pool to its reads: dropout, coverage, synthesis errors, breaks, sequencing errors, strand, order."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import count
 
 import numpy as np
 
+from ..arrays import Counts, Indices, Seeds
 from ..events import SILENT, Listener
 from ..executor import SERIAL, Executor
 from ..sequences import Sequences, offsets_of, rebatch
 from ..spool import Spool
 from .edits import apply_edits, transmit, unit_lognormal
+from .library import break_up, first_bases, running_on, with_flanks, with_ragged_ends, with_tails
 from .model import Channel
 
+# These sizes bound memory. They are also part of what a seed gives.
 _OLIGOS_PER_DRAW = 16_384
 _BASES_PER_JOB = 4 << 20
 _BASES_PER_SHUFFLE = 32 << 20
+_MOLECULES_PER_READ = 10  # With more broken molecules than this for each read, no piece is read twice anyway.
 
-_Job = tuple[Sequences, np.ndarray, np.ndarray, np.random.SeedSequence]
+_Job = tuple[Sequences, Indices, Seeds, np.random.SeedSequence]
 
 
-def read_counts(channel: Channel, oligos: int, rng: np.random.Generator) -> np.ndarray:
-    """Without skew every oligo gets the coverage, rounded up or down at random. With it, counts are Poisson."""
+def _counts(channel: Channel, mean: float, oligos: int, rng: np.random.Generator) -> Counts:
+    """Without skew every oligo gets the mean, rounded up or down at random. With it, counts are Poisson."""
     if channel.skew:
-        counts = rng.poisson(channel.coverage * unit_lognormal(rng, channel.skew, oligos))
+        counts = rng.poisson(mean * unit_lognormal(rng, channel.skew, oligos))
     else:
-        counts = (channel.coverage + rng.random(oligos)).astype(np.int64)
+        counts = (mean + rng.random(oligos)).astype(np.int64)
     return counts * (rng.random(oligos) >= channel.dropout)
 
 
+def _broken_molecules(channel: Channel) -> float:
+    return min(channel.molecules, _MOLECULES_PER_READ * channel.coverage)
+
+
 def _jobs(pool: Iterable[Sequences], channel: Channel, seed: np.random.SeedSequence) -> Iterator[_Job]:
-    """Batches of (oligos, the oligo of each read, a key for each oligo, a seed) of bounded size."""
-    rng = np.random.default_rng(seed)
+    """Batches of (oligos, the oligo of each read or broken molecule, a key for each oligo, a seed) of bounded size."""
+    rng, mean = np.random.default_rng(seed), _broken_molecules(channel) if channel.breaks else channel.coverage
     for oligos in rebatch(pool, _OLIGOS_PER_DRAW):
-        ends = np.cumsum(read_counts(channel, len(oligos), rng))
+        ends = np.cumsum(_counts(channel, mean, len(oligos), rng))
         keys = rng.integers(1 << 62, size=len(oligos))
-        step = max(1, _BASES_PER_JOB // max(1, int(oligos.lengths.max())))
+        longest = max(1, int(oligos.lengths.max()) + 2 * channel.flanks, channel.read_length or 0)
+        step = max(1, int(_BASES_PER_JOB // longest * min(mean / channel.coverage, 1)))
         for first in range(0, ends[-1], step):
             sources = np.searchsorted(ends, np.arange(first, min(first + step, ends[-1])), "right")
             yield oligos, sources, keys, seed.spawn(1)[0]
 
 
-def _sequence(channel: Channel, job: _Job) -> Sequences:
-    oligos, sources, keys, seed = job
-    rng = np.random.default_rng(seed)
+def _synthesised(channel: Channel, job: _Job, rng: np.random.Generator) -> Sequences:
+    """Reads of one molecule get one seed, and so the same errors. Each broken molecule is one of its own."""
+    oligos, sources, keys, _ = job
     molecules = oligos.take(sources)
-    if channel.synthesis_rate:
-        seeds = keys[sources] + rng.integers(channel.molecules, size=len(sources))
-        molecules = apply_edits(molecules, channel, np.full(len(sources), channel.synthesis_rate), seeds)
-    reads = transmit(molecules, channel, rng)
-    return reads.take(np.arange(len(reads)), rng.random(len(reads)) < 0.5) if channel.both_strands else reads
+    if not (channel.synthesis_rate or channel.ragged):
+        return molecules
+    seeds = keys[sources] + rng.integers(1 << 60 if channel.breaks else channel.molecules, size=len(sources))
+    if channel.ragged:
+        molecules = with_ragged_ends(molecules, channel.ragged, seeds)
+    synthesis = replace(channel, mix=channel.synthesis_mix or channel.mix)
+    return apply_edits(molecules, synthesis, np.full(len(sources), channel.synthesis_rate), seeds)
+
+
+def _inserts(channel: Channel, job: _Job, rng: np.random.Generator) -> Sequences:
+    """What the sequencer is given, one for each read or pair."""
+    inserts = _synthesised(channel, job, rng)
+    wanted = len(inserts) * channel.coverage / _broken_molecules(channel)
+    if channel.breaks:
+        inserts = break_up(inserts, channel.breaks, rng)
+    if channel.tails:
+        inserts = with_tails(inserts, rng)
+    if channel.breaks and len(inserts):
+        inserts = inserts.take(np.sort(rng.integers(len(inserts), size=int(wanted + rng.random()))))
+    if channel.pcr_rate:
+        inserts = transmit(inserts, Channel(channel.pcr_rate, (1, 0, 0)), rng)
+    return with_flanks(inserts, channel.flanks, rng) if channel.flanks else inserts
+
+
+def _either_strand(channel: Channel, sequences: Sequences, rng: np.random.Generator) -> Sequences:
+    if not channel.both_strands:
+        return sequences
+    return sequences.take(np.arange(len(sequences)), rng.random(len(sequences)) < 0.5)
+
+
+def _read(channel: Channel, inserts: Sequences, rng: np.random.Generator) -> Sequences:
+    """From the start of each."""
+    if channel.adapters:
+        inserts = running_on(inserts, channel.read_length or 0, rng)
+    reads = transmit(inserts, channel, rng)
+    return reads if channel.read_length is None else first_bases(reads, channel.read_length)
+
+
+def _reads_or_inserts(channel: Channel, job: _Job) -> Sequences:
+    """Pairs are made only after any shuffling, which keeps mates together."""
+    rng = np.random.default_rng(job[-1])
+    inserts = _inserts(channel, job, rng)
+    if channel.gives_bare_oligos:
+        return _either_strand(channel, transmit(inserts, channel, rng), rng)
+    inserts = _either_strand(channel, inserts, rng)
+    return inserts if channel.paired else _read(channel, inserts, rng)
+
+
+def _pairs(channel: Channel, job: tuple[Sequences, np.random.SeedSequence]) -> Sequences:
+    inserts, seed = job
+    both = np.repeat(np.arange(len(inserts)), 2)
+    return _read(channel, inserts.take(both, np.arange(len(both)) % 2 == 1), np.random.default_rng(seed))
 
 
 def _shuffled(batches: Iterable[Sequences], heaps: int, spool: Spool, rng: np.random.Generator) -> Iterator[Sequences]:
@@ -73,18 +131,23 @@ def simulate(
     executor: Executor = SERIAL,
     listener: Listener = SILENT,
 ) -> Iterator[Sequences]:
-    """Batches of reads. The whole pool is read before the first one, so bad input leaves no output."""
-    noise_seed, order_seed = np.random.SeedSequence(seed).spawn(2)
+    """Batches of reads, in which mates take turns. The whole pool is read first, so bad input leaves no output."""
+    noise_seed, order_seed, pair_seed = np.random.SeedSequence(seed).spawn(3)
     with Spool() as spool:
         oligos = bases = 0
         for batch in pool:
             spool.add_sequences("pool", batch)
             oligos, bases = oligos + len(batch), bases + len(batch.symbols)
         listener.stage("simulating", round(oligos * channel.coverage * (1 - channel.dropout)), "reads")
-        batches = executor.map(partial(_sequence, channel), _jobs(spool.drain_sequences("pool"), channel, noise_seed))
+        batches = executor.map(
+            partial(_reads_or_inserts, channel), _jobs(spool.drain_sequences("pool"), channel, noise_seed)
+        )
         if shuffle:
             heaps = 1 + int(bases * channel.coverage) // _BASES_PER_SHUFFLE
             batches = _shuffled(batches, heaps, spool, np.random.default_rng(order_seed))
+        if channel.paired:
+            seeds = (pair_seed.spawn(1)[0] for _ in count())
+            batches = executor.map(partial(_pairs, channel), zip(batches, seeds, strict=False))
         for reads in batches:
-            listener.advance(len(reads))
+            listener.advance(len(reads) // 2 if channel.paired else len(reads))
             yield reads

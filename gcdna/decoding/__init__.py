@@ -1,1 +1,1 @@
-"""From reads to the file: survey, rounds of inner decoding, vote, outer code, digest."""
+"""From reads to files. Start with `driver`, which lists the passes and says when each runs."""

@@ -1,186 +1,244 @@
-"""The decoder's rounds of rising effort. After each, the outer code tries to close and the digest is checked.
+"""The decoder's driver: which passes run, in what order, and when it stops.
 
-1. Trim; take exact reads, and search the others cheaply.
-2. Consensus of the reads that remain. If oligos seem to have one read each, this waits until after step 3.
-3. Two deeper searches of single reads.
-4. A last and deepest search, if it could close the gap.
+Reads come in waves, each a few times the last. On each wave the `PASSES` run in order, cheapest for its yield
+first, as far as each is worth running. After every pass the outer code tries to close, and the digest is checked.
+
+Decoding stops as soon as the wanted files match their digests. Otherwise it goes on to the next wave, and when
+the input ends, to any pool of another shape that the unexplained reads show. It stops when they show none.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
-import numpy as np
-
-from ..channel.model import EditRates
-from ..errors import InputError, ParameterError, RecoveryError
+from ..errors import InputError
 from ..events import SILENT, Listener
 from ..executor import SERIAL, Executor
-from ..inner.check_words import CLEAR_LEAD, compare_strands
-from ..inner.classic.decoder import ClassicDecoder
-from ..inner.code import Code
-from ..inner.likelihood.decoder import LikelihoodDecoder
-from ..pool.design import Design
 from ..pool.primers import Primers
-from ..reads.trim import Trimmer
-from ..sequences import Sequences, rebatch
+from ..reads.candidates import Candidates
 from ..spool import Spool
-from .blocks import Assembly
-from .clusters import Generations
-from .intake import READS, recognise, spool_reads
-from .messages import Store
-from .noise import Noise, learn_noise
+from . import passes
+from .backlog import DECODED, IGNORED, UNDECODED, Backlog
+from .diagnosis import explain_failure, explain_no_descriptor, explain_no_pool, reads_to_go
+from .findings import Finding, Tally
 from .pending import Pending
-from .report import Report
-from .single_reads import Inner, Outcome, decode_pieces, trim_and_decode
-from .survey import PICK_ONE
+from .pools import Pool
+from .recognition import Recogniser
+from .report import PassResult, Report, named
+from .survey import Framing
+from .tube import Tube
+from .work import Settings, Work
 
-# Work per read, in table look-ups.
-_CHEAP, _MEDIUM, _DEEP, _DEEPEST = 4_000, 200_000, 3_000_000, 30_000_000
-_DEEPEST_YIELD = 0.3  # the most of the remaining reads that the last search is likely to add
-_WORK_PER_JOB = 600_000_000
-_READS_PER_JOB = 8192
-_CONSENSUS_NOISE = Noise(EditRates(0.002, 0.003, 0.002), 0.1)
-_LEAST_CONFIDENCE = 0.05
-_SECOND_POOL_COVERAGE = 0.5
-
-
-@dataclass(frozen=True)
-class Settings:
-    primers: Primers = Primers()
-    decoder: str = "likelihood"
-    thorough: bool = False  # run steps 1 to 3 even if less suffices, so that the counts are complete
-    measure: bool = False  # count edits by kind and position
-    trial: tuple[Code, Trimmer] | None = None  # the planner knows these, and does not count on the last search
-
-    def __post_init__(self) -> None:
-        if self.decoder not in ("likelihood", "classic"):
-            raise ParameterError("the decoder is 'likelihood' or 'classic'")
+_SEVERAL_READS = 1.2  # Up to this depth most oligos have one read, and a consensus adds little.
+# While more reads are coming, they are the cheaper remedy below these depths.
+_CONSENSUS_DEPTH, _ASSEMBLY_DEPTH, _DEEP_CONSENSUS_DEPTH = 3, 5, 10
+_LAST_SEARCH_YIELD = 0.3  # the most of the remaining reads that the last search is likely to add
 
 
-class Decoding:
-    """`run` raises unless the file matches its digest. `report` is filled either way."""
+def _could_close(work: Work) -> bool:
+    """Whether the unexplained reads may hold enough new oligos. Those of a run sorted by oligo do not."""
+    return work.shortfall <= work.novelty * work.backlog.unexplained_count
 
+
+def _no_more_to_wait_for(work: Work) -> bool:
+    return work.backlog.ended or (work.backlog.paused and _could_close(work))
+
+
+def _deep_enough(work: Work, depth: float) -> bool:
+    return _no_more_to_wait_for(work) or (work.depth >= depth and _could_close(work))
+
+
+def _has_fresh_reads(work: Work) -> bool:
+    return work.backlog.has_fresh
+
+
+def _reads_are_broken(work: Work) -> bool:
+    return work.framing.broken and _deep_enough(work, _ASSEMBLY_DEPTH)
+
+
+def _oligos_have_several_reads(least_depth: float, work: Work) -> bool:
+    return work.pending.count > 1 and work.depth > _SEVERAL_READS and _deep_enough(work, least_depth)
+
+
+def _single_reads_remain(work: Work) -> bool:
+    return work.pending.count > 0 and work.settings.decoder != "classic" and _no_more_to_wait_for(work)
+
+
+def _consensus_untried(work: Work) -> bool:
+    return work.pending.count > 1 and "deep consensus" not in work.passes_run and _no_more_to_wait_for(work)
+
+
+def _assembly_untried(work: Work) -> bool:
+    return work.backlog.unexplained_count > 0 and "assembly" not in work.passes_run and _no_more_to_wait_for(work)
+
+
+def _gap_is_small(work: Work) -> bool:
+    within_reach = 0 < work.shortfall <= _LAST_SEARCH_YIELD * work.novelty * work.pending.count
+    return within_reach and work.backlog.ended and _single_reads_remain(work) and not work.settings.trial
+
+
+class Pass(NamedTuple):
+    name: str
+    is_worth_running: Callable[[Work], bool]
+    run: Callable[[Work], Iterator[Finding]]
+
+
+# A thorough decode runs all of these before it tries the outer code, so that its counts are complete.
+USUAL_PASSES = (
+    # Trim each read, take it if it is exact, and else search it for an edit or two. Most runs need no more.
+    Pass("first search", _has_fresh_reads, passes.first_search),
+    # Where few reads hold a whole codeword, the passes below would have little to work on.
+    Pass("assembly", _reads_are_broken, passes.assembly),
+    # A consensus costs a read about as much as the first search did, and takes any amount of independent noise.
+    Pass("consensus", partial(_oligos_have_several_reads, _CONSENSUS_DEPTH), passes.quick_consensus),
+    # Again on what is left, in several generations and with long searches: for small clusters and extreme noise.
+    Pass("deep consensus", partial(_oligos_have_several_reads, _DEEP_CONSENSUS_DEPTH), passes.deep_consensus),
+    # Single reads with three edits, and then four. Each costs some fifteen times the one before.
+    Pass("medium search", _single_reads_remain, partial(passes.search, passes.MEDIUM)),
+    Pass("deep search", _single_reads_remain, partial(passes.search, passes.DEEP)),
+)
+PASSES = (
+    *USUAL_PASSES,
+    # The run looked like one read of each oligo, or like whole reads. That may have been wrong for a part of it.
+    Pass("deep consensus", _consensus_untried, passes.deep_consensus),
+    Pass("assembly", _assembly_untried, passes.assembly),
+    Pass("last search", _gap_is_small, partial(passes.search, passes.DEEPEST)),
+)
+
+
+class _Driver:
     def __init__(
-        self, settings: Settings, spool: Spool, executor: Executor = SERIAL, listener: Listener = SILENT
+        self, reads: Iterable[Candidates], settings: Settings, spool: Spool, executor: Executor, listener: Listener
     ) -> None:
-        self.report = Report()
-        self.assembly: Assembly | None = None
         self._settings, self._spool, self._executor, self._listener = settings, spool, executor, listener
-        self._pending = Pending(spool)
+        self._backlog = Backlog(reads, spool, listener, in_waves=not (settings.thorough or settings.every_pool))
+        self._tube = Tube(spool)
+        self._results: list[PassResult] = []
+        self._works: list[Work] = []
 
-    def run(self, reads: Iterable[Sequences]) -> Iterator[memoryview]:
-        """Returns the file's bytes, which last as long as the spool."""
-        report, settings = self.report, self._settings
-        report.reads, sample = spool_reads(reads, self._spool, self._listener)
-        self._code, report.trimmer = settings.trial or recognise(sample, self._spool, settings.primers, self._listener)
-        report.code, self.store = self._code, Store(self._code, self._spool)
-        for _ in self._rounds(sample):
-            if self._attempt():
-                break
-        else:
-            raise self._failure()
-        assert self.assembly is not None
-        if len(self.store.descriptors.geometries()) > 1:
-            self._listener.warn("ignored a trace of another pool")
-        return self.assembly.chunks()
-
-    def _rounds(self, sample: Sequences) -> Iterator[None]:
-        """Yields whenever there is something new for the outer code."""
-        noise = None if self._settings.decoder == "classic" else learn_noise(self._code, sample, self.report.trimmer)
-        consensus = self._consensus(self._inner(noise and _CONSENSUS_NOISE, _DEEP))
-        usual = self._usual_rounds(noise, consensus)
-        yield from list(usual)[-1:] if self._settings.thorough else usual
-        yield from consensus
-        hopeful = self.assembly is not None and self.assembly.shortfall <= _DEEPEST_YIELD * self._pending.count
-        if noise and hopeful and self._settings.trial is None:
-            self._search("last search", noise, _DEEPEST)
-            yield
-
-    def _usual_rounds(self, noise: Noise | None, consensus: Iterator[None]) -> Iterator[None]:
-        jobs = (job for batch in self._spool.drain_sequences(READS) for job in batch.split(_READS_PER_JOB))
-        self._begin("first search", self.report.reads)
-        decode = partial(trim_and_decode, self.report.trimmer, self._inner(noise, _CHEAP))
-        self._collect(self._executor.map(decode, jobs))
-        yield
-        self._find_descriptor()
-        if self.assembly is None or self.report.reads > 1.2 * Design(self._code, self.assembly.geometry).oligos:
-            yield from consensus
-        for name, budget in [("medium search", _MEDIUM), ("deep search", _DEEP)]:
-            if noise and self._pending.count:
-                self._search(name, noise, budget)
-                yield
-
-    def _inner(self, noise: Noise | None, budget: int) -> Inner:
-        code, open_start, measure = self._code, self.report.trimmer.open_start, self._settings.measure
-        if noise is None:
-            return Inner(ClassicDecoder(code), open_start, measure)
-        return Inner(LikelihoodDecoder(code, noise.rates, budget, noise.stray, _LEAST_CONFIDENCE), open_start, measure)
-
-    def _begin(self, name: str, reads: int) -> None:
-        self.report.rounds.append(name)
-        self._listener.stage(name, reads, "reads")
-
-    def _search(self, name: str, noise: Noise, budget: int) -> None:
-        self._begin(name, self._pending.count)
-        size = min(_WORK_PER_JOB // budget, self._pending.count // 8 + 16)
-        jobs = rebatch(self._pending.drain(), size)
-        self._collect(self._executor.map(partial(decode_pieces, self._inner(noise, budget)), jobs))
-
-    def _collect(self, outcomes: Iterable[Outcome]) -> None:
-        report = self.report
-        for outcome in outcomes:
-            self.store.add(outcome.found)
-            self._pending.add(outcome.left)
-            report.exact += outcome.exact
-            report.corrected += outcome.corrected
-            report.ignored += outcome.ignored
-            report.edits += outcome.edits
-            self._listener.advance(outcome.exact + outcome.corrected + outcome.ignored + len(outcome.left))
-
-    def _consensus(self, inner: Inner) -> Iterator[None]:
-        for pieces in self._pending.groups(regroup=True):
-            generations = Generations(pieces, inner, self._executor, self._listener)
-            self._pending.lent = len(pieces)
-            for joints in generations:
-                for joint in joints:
-                    self.store.add(joint.found)
-                    self.report.clusters += int(joint.sure.sum())
-                    self.report.edits += joint.edits
-                self.report.by_consensus += self._pending.lent - len(generations.pieces)
-                self._pending.lent = len(generations.pieces)
-                self.report.rounds += ["consensus"] * (self.report.rounds[-1] != "consensus")
-                yield
-            self._pending.lent = 0
-            self._pending.add(generations.pieces)
-
-    def _find_descriptor(self) -> None:
-        pools = self.store.descriptors.geometries()
-        if len(pools) > 1 and pools[1][1] >= _SECOND_POOL_COVERAGE * pools[0][1] > 0.25:
-            raise self._two_pools()
-        if pools and (self.assembly is None or self.assembly.geometry != pools[0][0]):
-            self.assembly = Assembly(pools[0][0], self.store, self._spool)
-            self.report.geometry, self.report.blocks = self.assembly.geometry, self.assembly.blocks
-
-    def _attempt(self) -> bool:
-        self._find_descriptor()
-        self.report.undecoded = self._pending.count
-        self._listener.stage("outer code", None, "")
-        self.report.recovered = self.assembly is not None and self.assembly.attempt(self._executor)
-        return self.report.recovered
-
-    def _two_pools(self) -> InputError:
-        first, second = (geometry.size for geometry, _ in self.store.descriptors.geometries()[:2])
-        return InputError(f"the reads hold two gcdna pools, of files of {first:,} and {second:,} bytes; {PICK_ONE}")
-
-    def _failure(self) -> Exception:
-        report = self.report
-        if len(self.store.descriptors.geometries()) > 1:
-            return self._two_pools()
-        if self.assembly is None:
-            return RecoveryError(
-                f"cannot recover the file: found {report.exact + report.corrected + report.clusters:,} oligos or "
-                "fewer, but not the descriptor that tells how many it needs. More sequencing is likely to help"
+    def run(self) -> Report:
+        framing, recogniser = self._first_framing()
+        while framing is not None:
+            work = Work(
+                framing, self._settings, self._backlog, Pending(self._spool), self._tube, self._executor, self._listener
             )
-        damaged = sum(np.count_nonzero(abs(compare_strands(batch)[0]) == CLEAR_LEAD) for batch in self._pending.drain())
-        return RecoveryError(report.shortfall_message(self.assembly.shortfall, int(damaged)))
+            self._works.append(work)
+            self._decode_waves(work)
+            work.pending.clear()
+            self._backlog.start_over()
+            framing = self._with_lean_codes(framing) or self._other_framing()
+        return self._report(recogniser)
+
+    def _first_framing(self) -> tuple[Framing | None, Recogniser]:
+        while True:
+            self._backlog.take_wave()
+            if self._backlog.ended and not self._backlog.count:
+                raise InputError("the input is empty: it holds no reads")
+            recogniser = Recogniser(self._backlog, self._settings.primers, self._listener)
+            framing = self._settings.framing or recogniser.by_any_means()
+            if framing is not None or self._backlog.ended:
+                return framing, recogniser
+            self._listener.status(self._backlog.count, 0, 0, None)
+            self._backlog.next_wave()
+
+    def _decode_waves(self, work: Work) -> None:
+        while not self._run_passes(work) and not self._backlog.ended:
+            self._listener.status(self._backlog.count, *reads_to_go(work))
+            self._backlog.next_wave()
+            work.passes_run.clear()
+
+    def _run_passes(self, work: Work) -> bool:
+        """True if this framing needs no more work."""
+        for number, step in enumerate(PASSES, 1):
+            ran = step.is_worth_running(work)
+            if ran:
+                self._run(step, work)
+                self._tube.read_descriptors()
+            if self._with_lean_codes(work.framing):
+                return True
+            if self._settings.thorough and number < len(USUAL_PASSES):
+                continue
+            if ran or number == len(USUAL_PASSES):
+                self._listener.stage("outer code", None, "")
+                self._tube.attempt(self._executor)
+                if self._is_finished(work):
+                    return True
+        return False
+
+    def _run(self, step: Pass, work: Work) -> None:
+        tally = Tally()
+        for finding in step.run(work):
+            for found in finding.found:
+                self._tube.add(found)
+            self._backlog.mark(finding.explained, DECODED)
+            if finding.pending is not None:
+                work.pending.add(finding.pending)
+                self._backlog.mark(finding.pending.origins, UNDECODED)
+            if finding.unexplained is not None:
+                self._backlog.put_back(finding.unexplained)
+            self._listener.advance(finding.progress)
+            tally += finding.tally
+        work.passes_run.append(step.name)
+        work.tally += tally
+        self._results.append(PassResult(step.name, tally))
+
+    def _has_wanted_file(self) -> bool:
+        """Whether the one file that the user wants is back."""
+        if self._settings.pick is not None:
+            return any(pool.recovered for pool in named(self._tube.pools, self._settings.pick))
+        pools = self._tube.main_pools
+        return not self._settings.every_pool and len(pools) == 1 and pools[0].recovered
+
+    def _is_finished(self, work: Work) -> bool:
+        """With several pools, or one to pick, all reads are read, so that every pool is listed."""
+        if self._has_wanted_file():
+            return True
+        all_back = bool(work.pools) and all(pool.recovered for pool in work.pools)
+        all_read = self._backlog.ended or self._backlog.paused
+        return all_back and all_read and not any(map(self._tube.orphans, work.codes))
+
+    def _with_lean_codes(self, framing: Framing) -> Framing | None:
+        """If descriptors have announced lean oligos that the framing lacks: one that starts over with them."""
+        codes = {pool.design.data_code for pool in self._tube.described_in(framing.code) if pool.geometry.lean}
+        if codes <= set(framing.lean):
+            return None
+        return replace(framing, lean=tuple(sorted(codes, key=lambda code: -code.guess_parities)))
+
+    def _other_framing(self) -> Framing | None:
+        """Of a pool among the unexplained reads. The user's primers, and a picked file that is back, rule that out."""
+        settings, first = self._settings, self._works[0].framing
+        picked = settings.pick is not None and self._has_wanted_file() and not settings.thorough
+        if first.trimmer.exclusive or settings.trial or picked or not self._backlog.unexplained_count:
+            return None
+        known = [work.framing for work in self._works]
+        everywhere = settings.every_pool or settings.pick is not None or not self._has_wanted_file()
+        return Recogniser(self._backlog, Primers(), self._listener).besides(known, everywhere)
+
+    def _report(self, recogniser: Recogniser) -> Report:
+        backlog, tube = self._backlog, self._tube
+        problems: dict[Pool, Callable[[], str]] = {
+            pool: partial(explain_failure, pool, work)
+            for work in self._works
+            for pool in work.pools
+            if not pool.recovered
+        }
+        failure = None
+        if not self._works:
+            failure = explain_no_pool(recogniser, backlog)
+        elif not tube.pools:
+            failure = explain_no_descriptor(self._works[0])
+        framings = [work.framing for work in self._works]
+        counts = backlog.count, backlog.number(IGNORED), backlog.number(UNDECODED)
+        return Report(*counts, self._results, framings, tube, problems, failure, not backlog.has_more())
+
+
+def decode_reads(
+    reads: Iterable[Candidates],
+    settings: Settings,
+    spool: Spool,
+    executor: Executor = SERIAL,
+    listener: Listener = SILENT,
+) -> Report:
+    """The report says which files are back, and why the others are not. It holds for as long as the spool does."""
+    return _Driver(reads, settings, spool, executor, listener).run()

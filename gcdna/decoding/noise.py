@@ -4,11 +4,12 @@ Whatever the decoder's reach, reads with one edit of a kind outnumber exact read
 ratio is blind to foreign reads and to hard ones.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..channel.model import EditRates
+from ..channel.model import MIXES, EditRates
 from ..inner.check_words import CLEAR_LEAD, compare_strands
 from ..inner.code import Code
 from ..inner.likelihood.decoder import LikelihoodDecoder
@@ -17,8 +18,13 @@ from ..pool.geometry import SUFFIX_LENGTH
 from ..reads.trim import Trimmer
 from ..sequences import UNKNOWN, Sequences
 
-_FEWEST_EXACT, _MOST_READS, _BUDGET = 10, 4000, 1000
+_FEWEST_EXACT = 10  # With fewer, the ratios are too uncertain, and the check words tell more.
+MOST_READS = 4000  # They measure a rate of 1% to within a twentieth.
+_BUDGET, _SEARCH_RATES = 1000, EditRates.of(0.005, MIXES["symmetric"])  # enough for one edit of any kind
+_CLEAN_RATES = EditRates.of(0.002)  # If the whole sample is exact, the rest of the run is at most about this noisy.
 _LEAST_STRAY, _MOST_STRAY = 0.003, 0.5
+_LEAST_HIGH_RATE, _MOST_RATE = 0.01, 0.3
+_SUBSTITUTION_SHARE, _MOST_LEAN = 0.4, 0.5  # at high noise, where only the difference of the indel rates shows
 
 
 class Noise(NamedTuple):
@@ -26,38 +32,61 @@ class Noise(NamedTuple):
     stray: float  # the share of the pieces that the rates do not explain
 
 
-def _from_suffixes(code: Code, pieces: Sequences, whole_suffixes: int) -> EditRates:
-    """At high noise: the total from the share of whole suffixes, and the mix from the typical length."""
-    total = min(max(1 - ((whole_suffixes + 1) / (len(pieces) + 1)) ** (1 / SUFFIX_LENGTH), 0.01), 0.3)
+def _at_high_noise(code: Code, pieces: Sequences, total: float) -> Noise:
+    """The typical length gives the mix."""
+    total = min(max(total, _LEAST_HIGH_RATE), _MOST_RATE)
     shortfall = 1 - float(np.median(pieces.lengths)) / code.length if len(pieces) else 0.0
-    lean = min(max(shortfall / total, -0.5), 0.5)
-    return EditRates.of(total, (0.4, 0.3 + lean / 2, 0.3 - lean / 2))
+    excess, indels = min(max(shortfall / total, -_MOST_LEAN), _MOST_LEAN), 1 - _SUBSTITUTION_SHARE
+    return Noise(EditRates.of(total, (_SUBSTITUTION_SHARE, (indels + excess) / 2, (indels - excess) / 2)), _LEAST_STRAY)
+
+
+def _from_counts(code: Code, pieces: int, exact: float, single_edits: list[float]) -> Noise:
+    odds = (np.array(single_edits) + 0.5) / (exact * code.length)
+    rates = EditRates(*(odds / (1 + odds.sum())).tolist())
+    explained = exact / (1 - rates.total) ** code.length
+    return Noise(rates, float(np.clip(1 - explained / pieces, _LEAST_STRAY, _MOST_STRAY)))
 
 
 def learn_noise(code: Code, sample: Sequences, trimmer: Trimmer) -> Noise:
-    pieces, _ = trimmer.cut(sample.take(np.arange(0, len(sample), 1 + len(sample) // _MOST_READS)))
+    pieces, _ = trimmer.cut(sample.thinned(MOST_READS))
+    if code.lean:
+        return _from_lean_pieces(code, pieces)
     if not trimmer.open_start:
-        return Noise(*_from_pieces(code, pieces))
+        return _from_pieces(code, pieces)
     # With no known start, an indel hides in the length. Only substitutions can be counted.
     ends = pieces.offsets[1:]
     rates, stray = _from_pieces(code, pieces.cut(np.maximum(ends - code.length, pieces.offsets[:-1]), ends))
     return Noise(EditRates(*(max(rate, rates.substitution) for rate in rates)), stray)
 
 
-def _from_pieces(code: Code, pieces: Sequences) -> tuple[EditRates, float]:
+def _from_pieces(code: Code, pieces: Sequences) -> Noise:
     if decode_exact(code, pieces).confidence.all():
-        return EditRates.of(0.002), _LEAST_STRAY
-    leads, _ = compare_strands(pieces)
+        return Noise(_CLEAN_RATES, _LEAST_STRAY)
+    leads = compare_strands(pieces).leads
     pieces = pieces.take(np.arange(len(pieces)), leads < 0)
     exact = decode_exact(code, pieces).confidence > 0
     if exact.sum() < _FEWEST_EXACT:
-        return _from_suffixes(code, pieces, int(np.count_nonzero(abs(leads) == CLEAR_LEAD))), _LEAST_STRAY
-    decoder = LikelihoodDecoder(code, EditRates.of(0.005, (1, 1, 1)), _BUDGET)
-    counts = [_single_edits(decoder, pieces.take(~exact), shift) for shift in (0, -1, 1)]
-    odds = (np.array(counts) + 0.5) / (exact.sum() * code.length)
-    rates = EditRates(*(odds / (1 + odds.sum())).tolist())
-    explained = exact.sum() / (1 - rates.total) ** code.length
-    return rates, float(np.clip(1 - explained / len(pieces), _LEAST_STRAY, _MOST_STRAY))
+        whole_words = (np.count_nonzero(abs(leads) == CLEAR_LEAD) + 1) / (len(pieces) + 1)
+        return _at_high_noise(code, pieces, 1 - whole_words ** (1 / SUFFIX_LENGTH))
+    decoder = LikelihoodDecoder(code, _SEARCH_RATES, _BUDGET)
+    counts = [float(_single_edits(decoder, pieces.take(~exact), shift)) for shift in (0, -1, 1)]
+    return _from_counts(code, len(pieces), float(exact.sum()), counts)
+
+
+def _from_lean_pieces(code: Code, pieces: Sequences) -> Noise:
+    """A lean code may not correct even one edit. But its lengths count the indels, and its check the exact reads."""
+    shifts = pieces.lengths - code.length
+    level = pieces.take(shifts == 0)
+    flipped = level.take(np.arange(len(level)), np.ones(len(level), np.bool_))
+    passing = np.count_nonzero(decode_exact(code, level).confidence + decode_exact(code, flipped).confidence)
+    by_chance = 2 * 2.0**-code.parity_bits * (len(level) - passing)
+    exact = passing - by_chance
+    if exact < _FEWEST_EXACT + 2 * by_chance:
+        indels = max(float(np.var(shifts)), abs(float(np.mean(shifts)))) / code.length if len(pieces) else 1.0
+        return _at_high_noise(code, pieces, indels / (1 - _SUBSTITUTION_SHARE))
+    deleted, inserted = (np.count_nonzero(shifts == shift) / len(level) for shift in (-1, 1))
+    substituted = max(math.log(len(level) / exact) - math.log1p(deleted * inserted), 0)
+    return _from_counts(code, len(pieces), exact, [exact * count for count in (substituted, deleted, inserted)])
 
 
 def _single_edits(decoder: LikelihoodDecoder, pieces: Sequences, shift: int) -> int:

@@ -1,108 +1,169 @@
-"""What a decode saw, as counts, as JSON, and as advice when it fails."""
+"""What a decode saw, computed from the results of its passes: as counts, as JSON, and as a verdict."""
 
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import AnyArray as Array
-from ..inner.code import Code
-from ..pool.descriptor import VERSION
-from ..pool.design import Design
-from ..pool.geometry import Geometry
-from ..reads.edit_counts import BASES, edit_rates, no_edits
-from ..reads.trim import Trimmer
+from ..errors import GcdnaError, InputError, RecoveryError
+from ..reads.edit_counts import BASES, edit_rates
 from ..sequences import reverse_complement
-from .blocks import MOST_COUNTED, Block
+from ..spool import Spool
+from ..text import printable
+from .findings import Tally
+from .names import file_names
+from .pools import Pool
+from .survey import Framing
+from .tube import Tube
+
+_FLANK_BASES = 24  # as many as the survey infers
+_FLANKED_SHARE = 0.3  # of the decoded contigs must show a sequence at one end, for it to be reported as a primer
+_MOST_LISTED = 20
+
+
+class PassResult(NamedTuple):
+    name: str
+    tally: Tally
+
+
+def named(pools: list[Pool], pick: str) -> list[Pool]:
+    """The pools that have this name, in the DNA or in the table; or else this identifier."""
+    shown = file_names(pools)
+    by_name = [pool for pool in pools if pick in (pool.name, shown[pool])]
+    return by_name or [pool for pool in pools if pool.identifier == pick.lower()]
 
 
 @dataclass
 class Report:
     reads: int = 0
     ignored: int = 0  # reads that hold nothing shaped like a codeword
-    exact: int = 0
-    corrected: int = 0
-    by_consensus: int = 0
-    clusters: int = 0  # that decoded
     undecoded: int = 0
-    rounds: list[str] = field(default_factory=list)
-    edits: Array = field(default_factory=no_edits)
-    code: Code | None = None
-    trimmer: Trimmer = Trimmer()
-    geometry: Geometry | None = None
-    blocks: dict[int, Block] = field(default_factory=dict)
-    recovered: bool = False
+    results: list[PassResult] = field(default_factory=list)
+    framings: list[Framing] = field(default_factory=list)
+    tube: Tube = field(default_factory=lambda: Tube(Spool()))
+    diagnoses: dict[Pool, Callable[[], str]] = field(default_factory=dict)  # They take time, so they run on demand.
+    failure: GcdnaError | None = None  # why no pool is known
+    read_everything: bool = True
+    _problems: dict[Pool, str] = field(default_factory=dict)
+
+    @cached_property
+    def tally(self) -> Tally:
+        return sum((result.tally for result in self.results), Tally())
 
     @property
-    def found(self) -> int:
-        return sum(block.found for block in self.blocks.values())
+    def rounds(self) -> list[str]:
+        return [result.name for result in self.results]
+
+    @cached_property
+    def file_names(self) -> dict[Pool, str]:
+        return file_names(self.tube.pools)
 
     @property
-    def lost(self) -> int:
-        assert self.geometry is not None
-        return max(self.geometry.blocks * self.geometry.block_oligos - self.found, 0)
+    def pools(self) -> list[Pool]:
+        return sorted(self.tube.pools, key=lambda pool: self.file_names[pool])
 
-    @property
-    def margin(self) -> int:
-        """How many more oligos the weakest block could lose; negative if it lacks some."""
-        assert self.geometry is not None
-        fewest = min(block.found for block in self.blocks.values()) if len(self.blocks) == self.geometry.blocks else 0
-        return fewest - self.geometry.data
+    def problem(self, pool: Pool) -> str | None:
+        if pool in self.diagnoses and pool not in self._problems:
+            self._problems[pool] = self.diagnoses[pool]()
+        return self._problems.get(pool)
 
-    @property
-    def coverage(self) -> Array:
-        """How many oligos had 0, 1, 2, ... decoded reads. The lost ones count as 0."""
-        counts = np.zeros(MOST_COUNTED + 1, np.int64)
-        for block in self.blocks.values():
-            counts[: len(block.coverage)] += block.coverage
-        counts[0] += self.lost
-        return counts[: np.flatnonzero(counts).max(initial=2) + 1]
+    def _listing(self) -> str:
+        lines = [
+            f"  {pool.identifier}  {self.file_names[pool]}  ({pool.geometry.size:,} bytes)"
+            for pool in self.pools[:_MOST_LISTED]
+        ]
+        if len(self.pools) > _MOST_LISTED:
+            lines.append(f"  and {len(self.pools) - _MOST_LISTED:,} more, which `gcdna inspect` lists")
+        return "\n".join(lines)
 
-    def shortfall_message(self, shortfall: int, damaged: int) -> str:
-        """`damaged` reads are ours, by their check word, but did not decode."""
-        assert self.geometry is not None
-        geometry, counts = self.geometry, np.append(self.coverage, [0, 0])
-        message = f"cannot recover the file: found {self.found:,} oligos, and needs {geometry.blocks * geometry.data:,}"
-        if geometry.blocks > 1:
-            weakest = self.margin + geometry.data
-            message += f" ({geometry.data:,} in each of {geometry.blocks:,} blocks; the weakest has {weakest:,})"
-        if self.margin >= 0:
-            message += " that are right, but the digest does not match"
-        # Chao's estimate of the oligos that are in the tube but were not read.
-        unread = counts[1] ** 2 / (2 * counts[2] + 2)
-        if unread + damaged >= shortfall:
-            return f"{message}. More sequencing is likely to help: decode the old and new reads together"
-        return (
-            f"{message}. More sequencing of this sample is unlikely to help: the oligos found were read many times, "
-            "so the others seem to be absent; try another aliquot"
-        )
+    def choose(self, pick: str | None = None) -> Pool:
+        """The one pool that the user means, whether or not its file is back."""
+        if self.failure is not None:
+            raise self.failure
+        pools, main = self.tube.pools, self.tube.main_pools
+        if pick is None:
+            if len(pools) == 1 or (len(main) == 1 and main[0].recovered):
+                return main[0]
+            raise InputError(
+                f"the reads hold {'two' if len(pools) == 2 else f'{len(pools):,}'} gcdna pools; "
+                f"recover them all with --all DIR, or one with --pick NAME:\n{self._listing()}"
+            )
+        matches = named(pools, pick)
+        if len({pool.identifier for pool in matches}) == 1:
+            return max(matches, key=lambda pool: pool.recovered)
+        if matches:
+            raise InputError(
+                f"several pools are named {printable(pick)}; pick one by its identifier:\n{self._listing()}"
+            )
+        raise InputError(f"no pool in the reads is named {printable(pick)}; pick one of these:\n{self._listing()}")
 
-    def as_json(self) -> dict[str, Any]:
-        names = ("ignored", "exact", "corrected", "by_consensus", "undecoded")
-        left, right, _ = self.trimmer.flanks
+    def require(self, pool: Pool) -> None:
+        if not pool.recovered:
+            raise RecoveryError(f"cannot recover the file: {self.problem(pool)}")
+
+    def _assembled_flank(self, counts: Counter[str]) -> str:
+        best = max(counts, key=counts.__getitem__, default="")
+        return best if counts[best] >= _FLANKED_SHARE * self.tally.clusters else ""
+
+    def flanks(self, pool: Pool | None) -> tuple[str, str]:
+        """The shared ends in use, as they stand on the codeword's strand."""
+        framings = [framing for framing in self.framings if pool is None or framing.code == pool.design.code]
+        left, right = framings[0].trimmer.flanks[:2] if framings else ("", "")
+        left = left or self._assembled_flank(self.tally.left_flanks)[-_FLANK_BASES:]
+        return left, right or self._assembled_flank(self.tally.right_flanks)[:_FLANK_BASES]
+
+    def as_json(self, pool: Pool | None) -> dict[str, Any]:
+        """`pool` is described in full. All pools are listed."""
+        tally, (left, right) = self.tally, self.flanks(pool)
+        reads = {"total": self.reads, "ignored": self.ignored, "undecoded": self.undecoded}
+        reads |= {name: getattr(tally, name) for name in ("exact", "corrected", "by_consensus", "by_assembly")}
+        wanted = self.pools if pool is None else [pool]
         facts: dict[str, Any] = {
-            "recovered": self.recovered,
-            "reads": {"total": self.reads, **{name: getattr(self, name) for name in names}},
-            "clusters": self.clusters,
+            "recovered": bool(wanted) and all(pool.recovered for pool in wanted),
+            "reads": reads,
+            "clusters": tally.clusters,
             "rounds": self.rounds,
             "primers": [left, reverse_complement(right)] if left or right else None,
-            "edit_rates": edit_rates(self.edits)._asdict() if self.edits[BASES].any() else None,
+            "edit_rates": edit_rates(tally.edits)._asdict() if tally.edits[BASES].any() else None,
+            "pools": self.rows(),
         }
-        if self.code is None or self.geometry is None:
-            return facts
-        geometry, design, coverage = self.geometry, Design(self.code, self.geometry), self.coverage
-        facts["pool"] = {
-            "format_version": VERSION, "file_bytes": geometry.size, "oligos": design.oligos,
-            "codeword_length": self.code.length, "guess_parities": self.code.guess_parities,
-            "fragment_bits": geometry.fragment_bits, "blocks": geometry.blocks, "redundancy": geometry.redundancy,
-            "density": design.density,
+        return facts if pool is None else facts | _pool_facts(pool)
+
+    @property
+    def orphans(self) -> int:
+        """Reads that decoded with certainty, and belong to no pool whose descriptor was read."""
+        return sum(map(self.tube.orphans, list(self.tube.messages)))
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [self._row(pool) for pool in self.pools]
+
+    def _row(self, pool: Pool) -> dict[str, Any]:
+        return {
+            "name": pool.name, "file_name": self.file_names[pool], "identifier": pool.identifier,
+            "file_bytes": pool.geometry.size, "format_version": pool.geometry.version, "recovered": pool.recovered,
+            "found": pool.found, "needed": pool.needed, "margin": pool.margin, "problem": self.problem(pool),
         }  # fmt: skip
-        facts["oligos"] = {"found": self.found, "needed": geometry.blocks * geometry.data, "lost": self.lost}
-        facts["coverage"] = {"mean": float(np.average(np.arange(len(coverage)), weights=coverage))}
-        facts["coverage"]["oligos_by_reads"] = coverage.tolist()
-        facts["margin"] = self.margin
-        facts["blocks"] = [
+
+
+def _pool_facts(pool: Pool) -> dict[str, Any]:
+    geometry, design, coverage = pool.geometry, pool.design, pool.coverage
+    return {
+        "pool": {
+            "format_version": geometry.version, "file_bytes": geometry.size, "oligos": design.oligos,
+            "codeword_length": design.code.length, "guess_parities": design.data_code.guess_parities,
+            "lean": geometry.lean, "fragment_bits": geometry.fragment_bits, "blocks": geometry.blocks,
+            "redundancy": geometry.redundancy, "density": design.density,
+        },
+        "oligos": {"found": pool.found, "needed": pool.needed, "lost": pool.lost},
+        "coverage": {
+            "mean": float(np.average(np.arange(len(coverage)), weights=coverage)), "oligos_by_reads": coverage.tolist()
+        },
+        "margin": pool.margin,
+        "blocks": [
             {"block": number, "found": block.found, "wrong": block.wrong, "margin": block.found - geometry.data}
-            for number, block in sorted(self.blocks.items())
-        ]
-        return facts
+            for number, block in sorted(pool.blocks.items())
+        ],
+    }  # fmt: skip

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import AnyArray as Array
+from ..arrays import Bytes, Indices
 from ..errors import RecoveryError
 from ..outer.code import to_bytes
-from .blocks import Assembly, vote
-from .messages import blocks_per_group
+from .blocks import vote
+from .pools import Pool
+from .sorting import blocks_per_group
 
 _STATES = ("confirmed", "unverified", "missing")
 _CONFIRMED, _UNVERIFIED, _MISSING = range(3)
-_LEAST_SHARE = 1e-3
+_LEAST_SHARE = 1e-3  # A descriptor may claim terabytes, and writing them as zeros would help nobody.
 
 
 class Gap(NamedTuple):
@@ -24,27 +25,27 @@ class Gap(NamedTuple):
     state: str
 
 
-def _block(assembly: Assembly, number: int) -> tuple[Array, Array]:
+def _block(pool: Pool, number: int) -> tuple[Bytes, Indices]:
     """Its bytes and the state of each. A byte is known only if every fragment that it overlaps is."""
-    geometry = assembly.geometry
+    geometry = pool.geometry
     fragments, known = np.zeros((2, geometry.data, geometry.columns), np.uint16)
-    if assembly.is_confirmed(number):
-        return assembly.content(number), np.full(geometry.block_bytes, _CONFIRMED)
-    if number in assembly.blocks:
-        points, received, reads, leads = vote(dict(assembly.records(number // blocks_per_group(geometry)))[number])
+    if pool.is_confirmed(number):
+        return pool.content(number), np.full(geometry.block_bytes, _CONFIRMED)
+    if number in pool.blocks:
+        points, received, reads, leads, _ = vote(dict(pool.records(number // blocks_per_group(geometry)))[number])
         usable = (points < geometry.data) & (reads > 0) & (leads > 0)
         fragments[points[usable]], known[points[usable]] = received[usable], 0x3FFF
     whole = to_bytes(known) == 0xFF
-    return to_bytes(fragments) * whole, np.where(whole, _UNVERIFIED, _MISSING)
+    return np.where(whole, to_bytes(fragments), np.uint8(0)), np.where(whole, _UNVERIFIED, _MISSING)
 
 
-def salvage(assembly: Assembly, gaps: list[Gap]) -> Iterator[memoryview]:
+def salvage(pool: Pool, gaps: list[Gap]) -> Iterator[memoryview]:
     """The file at its full size. The spans that the outer code does not confirm are appended to `gaps`."""
-    geometry = assembly.geometry
-    if sum(block.found for block in assembly.blocks.values()) < _LEAST_SHARE * geometry.blocks * geometry.data:
+    geometry = pool.geometry
+    if pool.found < _LEAST_SHARE * pool.needed:
         raise RecoveryError(f"under {_LEAST_SHARE:.1%} of the file is known, so nothing was salvaged; sequence more")
     for start in range(0, geometry.size, geometry.block_bytes):
-        content, states = (part[: geometry.size - start] for part in _block(assembly, start // geometry.block_bytes))
+        content, states = (part[: geometry.size - start] for part in _block(pool, start // geometry.block_bytes))
         edges = [0, *(np.flatnonzero(np.diff(states)) + 1).tolist(), len(states)]
         for first, stop in zip(edges, edges[1:], strict=False):
             gap = Gap(start + first, start + stop, _STATES[states[first]])

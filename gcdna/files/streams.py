@@ -3,25 +3,46 @@
 import codecs
 import gzip
 import io
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, repeat, takewhile
 from typing import IO, Any
 
-from ..errors import InputError
+from ..errors import GcdnaError
+from ..text import printable
+from .batch import MAX_READ
+from .forms import NotSequences
 
 CHUNK_BYTES = 4 << 20
-MAX_READ = 100_000
 MAX_RECORD_BYTES = 1 << 30
-_MAGIC = {b"\x1f\x8b": "gz", b"BZh": "bz2", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zst"}
+# zstd may open with any of sixteen skippable frames, as pzstd's output does (RFC 8878, section 3.1.2).
+_MAGIC = re.compile(
+    rb"(?P<gz>\x1f\x8b)|(?P<bz2>BZh[1-9])|(?P<xz>\xfd7zXZ\0)|(?P<zst>\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18)"
+)
+_MAGIC_BYTES = 6
 _MOST_LAYERS = 3
-_PIECE_BYTES = 1 << 16
+_PIECE_BYTES = 1 << 16  # A decompressor loses the piece in which it meets damage.
+_SNIFFED_BYTES = 256
+_HELD_BYTES = 3 * MAX_READ  # of one line: a SAM record with its qualities, or enough to show that a read is too long
 
 
 class Source(io.RawIOBase):
-    """A stream that can be looked into, and that ends where damaged compression does. `damage` then says why."""
+    """A stream that can be looked into. A `fragile` one ends where it is damaged, and `damage` then says why."""
 
-    def __init__(self, stream: IO[bytes], below: "Source | None" = None) -> None:
-        self._stream, self._below, self._head = stream, below, b""
+    def __init__(self, stream: IO[bytes], fragile: bool, below: "Source | None" = None) -> None:
+        self._stream, self._fragile, self._below, self._head = stream, fragile, below, b""
         self._damage: str | None = None
+        self._count = 0
+        self.meter: Callable[[int], None] | None = None  # told of every byte that comes out
+
+    @property
+    def layers(self) -> int:
+        return self._below.layers + 1 if self._below else 0
+
+    @property
+    def packed_bytes(self) -> int:
+        """How many have been read from beneath all compression."""
+        return self._below.packed_bytes if self._below else self._count
 
     @property
     def damage(self) -> str | None:
@@ -51,14 +72,19 @@ class Source(io.RawIOBase):
         return len(data)
 
     def _more(self, size: int) -> bytes:
-        if self._below is None:
-            return self._stream.read(size)
+        data = self._until_damage(size) if self._fragile else self._stream.read(size)
+        self._count += len(data)
+        if self.meter is not None:
+            self.meter(len(data))
+        return data
+
+    def _until_damage(self, size: int) -> bytes:
         try:
             return b"" if self._damage else self._stream.read1(min(size, _PIECE_BYTES))  # type: ignore[attr-defined]
-        except MemoryError:
+        except (MemoryError, GcdnaError):
             raise
         except Exception as error:  # Each decompressor has error types of its own.
-            self._damage = "ends early" if isinstance(error, EOFError) else f"is damaged ({error})"
+            self._damage = "ends early" if isinstance(error, EOFError) else f"is damaged ({printable(str(error))})"
             return b""
 
 
@@ -72,36 +98,44 @@ def _decompressor(kind: Any, stream: IO[bytes]) -> Any:
     return opened.detach() if isinstance(opened, io.BufferedReader) else opened
 
 
-def decompressed(stream: IO[bytes]) -> Source:
-    source = Source(stream)
-    for _ in range(_MOST_LAYERS):
-        kind = next((kind for magic, kind in _MAGIC.items() if source.peek(len(magic)) == magic), None)
-        if kind is None:
-            break
-        source = Source(_decompressor(kind, io.BufferedReader(source)), source)
+def decompressed(stream: IO[bytes], fragile: bool = False) -> Source:
+    source = Source(stream, fragile)
+    while source.layers < _MOST_LAYERS and (magic := _MAGIC.match(source.peek(_MAGIC_BYTES))):
+        source = Source(_decompressor(magic.lastgroup, io.BufferedReader(source)), True, source)
     return source
 
 
 def _wide_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32, by the byte-order mark or else by where the zero bytes fall."""
+    if 0 not in head and not head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return None
     for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
         text = head.decode(encoding, "replace")
-        if text.startswith("\ufeff") or (
-            len(text) > 3 and sum("\t" <= letter <= "~" for letter in text) > len(text) / 2
-        ):
+        plain = sum("\t" <= letter <= "~" for letter in text)
+        if text.startswith("\ufeff") or (len(text) > 3 and plain > len(text) / 2):
             return encoding
     return None
 
 
-def _utf8_chunks(source: Source) -> Iterable[bytes]:
-    encoding, chunks = _wide_encoding(source.peek(256)), iter(lambda: source.read(CHUNK_BYTES), b"")
+def is_text(head: bytes) -> bool:
+    """Or a read file with some damage near its start."""
+    return 0 not in head or head.startswith((b">", b"@")) or _wide_encoding(head[:_SNIFFED_BYTES]) is not None
+
+
+def chunk_sizes(first_bytes: int) -> Iterator[int]:
+    return chain([min(first_bytes, CHUNK_BYTES)], repeat(CHUNK_BYTES))
+
+
+def _utf8_chunks(source: Source, first_bytes: int) -> Iterable[bytes]:
+    encoding = _wide_encoding(source.peek(_SNIFFED_BYTES))
+    chunks = takewhile(len, map(source.read, chunk_sizes(first_bytes)))
     return chunks if encoding is None else map(str.encode, codecs.iterdecode(chunks, encoding, "replace"))
 
 
-def line_chunks(source: Source, name: str) -> Iterator[bytes]:
+def line_chunks(source: Source, name: str, first_bytes: int = CHUNK_BYTES) -> Iterator[bytes]:
     """Chunks that end in a line feed, but for the last. An overlong line is cut short, yet stays overlong."""
     held, line_bytes = b"", 0
-    for chunk in _utf8_chunks(source):
+    for chunk in _utf8_chunks(source, first_bytes):
         text = held + chunk
         if b"\xef" in text:
             text = text.replace(codecs.BOM_UTF8, b"")
@@ -109,9 +143,9 @@ def line_chunks(source: Source, name: str) -> Iterator[bytes]:
             text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         end = text.rfind(b"\n") + 1
         line_bytes = len(text) - end if end else line_bytes + len(chunk)
-        held = text[end : end + 2 * MAX_READ]
+        held = text[end : end + _HELD_BYTES]
         if line_bytes > MAX_RECORD_BYTES or (line_bytes > MAX_READ and b"\0" in held):
-            raise InputError(f"{name} has a line with no end in sight, so it is no read file; check the input")
+            raise NotSequences(f"{name} has a line with no end in sight, so it is no read file; check the input")
         if end:
             yield text[:end]
     if held and not source.damage:

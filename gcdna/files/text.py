@@ -8,28 +8,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, Bytes, Indices, Integers, Offsets, Qualities
-from ..errors import InputError
+from ..arrays import Bases, BitWords, Bytes, Indices, Integers, Offsets, Qualities
 from ..events import Listener
 from ..jit import helper, kernel
 from ..sequences import CODES, NOT_A_BASE, UNKNOWN, Sequences
-from .streams import MAX_READ, MAX_RECORD_BYTES
+from .batch import MAX_READ, NO_NAME, PLAIN_QUALITY, Batch, Detail, parse_name
+from .forms import NotSequences, no_sequences
+from .sheets import without_marks
+from .streams import MAX_RECORD_BYTES
 
-_SHORTEST_BARE = 16
-_PLAIN_QUALITY = 20
+_SHORTEST_BARE = 16  # No word of prose or name is this long in IUPAC letters.
+_SHORTEST_WORD = 8  # And a word before a sequence, such as DNA or TRY, is a part of it only if it is this long.
 _BLANK, _DELIMITER = 64, 128
 _CODES = CODES.copy()
 _CODES[list(b" \"'\xa0\xc2\x1a")] = _BLANK
 _CODES[list(b",;\t|")] = _DELIMITER
-_FASTA_MARK, _FASTQ_MARK, _PLUS, _HASH, _SEMICOLON = b">@+#;"
+_FASTA_MARK, _FASTQ_MARK, _PLUS, _HASH, _SEMICOLON, _SPACE, _PHRED_ZERO = b">@+#; !"
 _BETWEEN, _FASTA, _FASTQ, _QUALITY = range(4)
-# The scanner's state. START and END bound the open record in the output.
-_PHASE, _START, _END, _BASES, _SCORES, _BAD, _RECORDS, _LINE, _GOOD, _LONG, _UNREADABLE, _FIRST_UNREADABLE = range(12)
+# The scanner's state. START and END bound the open record in the output. The rest count over the whole file.
+_PHASE, _START, _END, _BASES, _SCORES, _BAD, _NAME, _MATE, _RECORDS = range(9)
+_LINE, _GOOD, _LONG, _UNREADABLE, _FIRST_UNREADABLE, _TITLES, _OTHER_LINES, _STATE_SIZE = range(9, 17)
+# A file is something else if so many lines are not DNA, beyond ten for each that is; or so much text has none.
+_MOST_UNREADABLE, _UNREADABLE_PER_READ, _MOST_BYTES_WITHOUT = 1000, 10, 1 << 20
+_TITLE_LINES = 20  # In a folder, a table with this many more other lines than sequences is a report.
+_WHOLE_SHARE = 0.9  # An unfinished last line that is shorter than this share of all others was cut.
 
 
-class Batch(NamedTuple):
-    reads: Sequences
-    qualities: Qualities  # Phred scores beside `reads.symbols`; empty unless asked for
+class _Output(NamedTuple):
+    symbols: Bases
+    scores: Qualities  # empty if neither they nor names are wanted
+    offsets: Offsets
+    names: BitWords
+    mates: Bytes
 
 
 @helper
@@ -49,19 +59,25 @@ def _append_bases(line: Bytes, codes: Bytes, state: Integers, symbols: Bases) ->
 
 
 @helper
-def _longest_field(line: Bytes, codes: Bytes) -> tuple[int, int]:
-    """The bounds of the longest field of a table row that holds nothing but bases."""
-    best_start, best_stop, best, start, count = 0, 0, _SHORTEST_BARE - 1, 0, 0
-    for i in range(len(line) + 1):
-        code = codes[line[i]] if i < len(line) else _DELIMITER
-        if code <= UNKNOWN:
-            count += 1
-        elif code == NOT_A_BASE:
-            count = -len(line)
-        elif code == _DELIMITER or count < 0:
+def _longest_sequence(line: Bytes, codes: Bytes) -> tuple[int, int]:
+    """The bounds of the longest stretch of a table row that is nothing but bases, in one word or in spaced groups."""
+    best_start, best_stop, best = 0, 0, _SHORTEST_BARE - 1
+    start, count, at = 0, 0, 0
+    while at < len(line):
+        first, worst = at, 0
+        while at < len(line) and codes[line[at]] != _BLANK and codes[line[at]] != _DELIMITER:
+            worst = max(worst, codes[line[at]])
+            at += 1
+        if worst == NOT_A_BASE or (worst == UNKNOWN and not count and at - first < _SHORTEST_WORD):
+            count = 0
+        elif at > first:
+            start = start if count else first
+            count += at - first
             if count > best:
-                best_start, best_stop, best = start, i, count
-            start, count = i + 1, 0
+                best_start, best_stop, best = start, at, count
+        if at < len(line) and codes[line[at]] == _DELIMITER:
+            count = 0
+        at += 1
     return best_start, best_stop
 
 
@@ -72,7 +88,7 @@ def _count_unreadable(state: Integers) -> None:
 
 
 @helper
-def _close_record(state: Integers, offsets: Offsets) -> None:
+def _close_record(state: Integers, out: _Output) -> None:
     if state[_BASES] > MAX_READ:
         state[_LONG] += 1
         state[_END] = state[_START]
@@ -80,109 +96,104 @@ def _close_record(state: Integers, offsets: Offsets) -> None:
         _count_unreadable(state)
         state[_END] = state[_START]
     state[_GOOD] += state[_END] > state[_START]
+    out.names[state[_RECORDS]], out.mates[state[_RECORDS]] = state[_NAME], state[_MATE]
     state[_RECORDS] += 1
-    offsets[state[_RECORDS]] = state[_START] = state[_END]
-    state[_PHASE] = state[_BASES] = state[_SCORES] = state[_BAD] = 0
+    out.offsets[state[_RECORDS]] = state[_START] = state[_END]
+    state[_PHASE] = state[_BASES] = state[_SCORES] = state[_BAD] = state[_MATE] = 0
+    state[_NAME] = NO_NAME
+
+
+@helper
+def _append_scores(line: Bytes, state: Integers, out: _Output) -> None:
+    if len(out.scores):
+        target = out.scores[state[_START] + state[_SCORES] : state[_END]]
+        for i in range(min(len(line), len(target))):
+            target[i] = max(line[i], _PHRED_ZERO) - _PHRED_ZERO
+    state[_SCORES] += len(line)
+    if state[_SCORES] >= min(state[_BASES], MAX_READ) or state[_BAD]:
+        _close_record(state, out)
+
+
+@helper
+def _take_row(line: Bytes, codes: Bytes, state: Integers, out: _Output) -> None:
+    start, stop = _longest_sequence(line, codes)
+    if stop:
+        _append_bases(line[start:stop], codes, state, out.symbols)
+        _close_record(state, out)
+    elif codes[line[0]] != _DELIMITER:
+        state[_OTHER_LINES] += 1
+        if state[_GOOD]:  # Before the first sequence it is a title.
+            _count_unreadable(state)
 
 
 @kernel
-def _scan(
-    text: Bytes, ends: Indices, codes: Bytes, state: Integers, symbols: Bases, scores: Qualities, offsets: Offsets
-) -> None:
+def _scan(text: Bytes, ends: Indices, codes: Bytes, state: Integers, out: _Output) -> None:
     for number in range(len(ends)):
-        line = text[ends[number - 1] + 1 if number else 0 : ends[number]]
+        start, stop = ends[number - 1] + 1 if number else 0, ends[number]
+        while start < stop and text[start] <= _SPACE:
+            start += 1
+        while start < stop and text[stop - 1] <= _SPACE:
+            stop -= 1
         state[_LINE] += 1
-        while len(line) and line[0] <= 32:
-            line = line[1:]
-        while len(line) and line[-1] <= 32:
-            line = line[:-1]
-        if not len(line):
+        if start == stop:
             continue
+        line = text[start:stop]
         if state[_PHASE] == _QUALITY:
-            at = state[_START] + state[_SCORES]
-            for i in range(min(len(line), state[_END] - at) if len(scores) else 0):
-                scores[at + i] = max(line[i], 33) - 33
-            state[_SCORES] += len(line)
-            if state[_SCORES] >= min(state[_BASES], MAX_READ) or state[_BAD]:
-                _close_record(state, offsets)
+            _append_scores(line, state, out)
         elif line[0] == _FASTA_MARK or line[0] == _FASTQ_MARK:
             if state[_PHASE] != _BETWEEN:
-                _close_record(state, offsets)
+                _close_record(state, out)
             state[_PHASE] = _FASTA if line[0] == _FASTA_MARK else _FASTQ
+            state[_TITLES] += 1
+            if len(out.scores):
+                state[_NAME], state[_MATE] = parse_name(line[1:])
         elif line[0] == _PLUS and state[_PHASE] == _FASTQ:
             state[_PHASE] = _QUALITY
             if not state[_BASES] and not state[_BAD]:
-                _close_record(state, offsets)
+                _close_record(state, out)
         elif state[_PHASE] != _BETWEEN:
             if line[0] != _HASH and line[0] != _SEMICOLON:
-                _append_bases(line, codes, state, symbols)
+                _append_bases(line, codes, state, out.symbols)
         elif line[0] != _HASH:
-            start, stop = _longest_field(line, codes)
-            if stop:
-                _append_bases(line[start:stop], codes, state, symbols)
-                _close_record(state, offsets)
-            elif state[_GOOD] and codes[line[0]] != _DELIMITER:  # Before the first sequence it is a title.
-                _count_unreadable(state)
-
-
-class NotSequences(InputError):
-    """A file in a folder that raises this is skipped."""
-
-
-_NO_SEQUENCES = "{} holds no DNA sequences; give FASTA, FASTQ, unaligned BAM, CSV, TSV or one sequence per line"
-_ALL_TOO_LONG = f"{{}} holds only records over the limit of {MAX_READ:,} nt, so it is not a gcdna pool; check the path"
+            _take_row(line, codes, state, out)
 
 
 class _Scanner:
-    def __init__(self, with_qualities: bool) -> None:
-        self.state = np.zeros(12, np.int64)
-        self._with_qualities = with_qualities
+    def __init__(self, detail: Detail) -> None:
+        self.state = np.zeros(_STATE_SIZE, np.int64)
+        self._detail, self._has_qualities = detail, False
         self._symbols = self._scores = np.zeros(0, np.uint8)
 
     def feed(self, chunk: bytes) -> Batch:
         """The records that `chunk`, made of whole lines, completes."""
-        state, text = self.state, np.frombuffer(chunk, np.uint8)
-        held, ends = slice(state[_START], state[_END]), np.flatnonzero(text == 10)
+        self._has_qualities = self._has_qualities or b"+" in chunk and b"\n+" in b"\n" + chunk
+        state, text = self.state, np.frombuffer(chunk if self._has_qualities else without_marks(chunk), np.uint8)
+        held, ends = slice(state[_START], state[_END]), np.flatnonzero(text == ord("\n"))
         state[_START], state[_END], state[_RECORDS] = 0, held.stop - held.start, 0
         symbols = np.empty(state[_END] + len(text), np.uint8)
-        scores = np.full(len(symbols) * self._with_qualities, _PLAIN_QUALITY, np.uint8)
-        symbols[: state[_END]], scores[: state[_END]] = self._symbols[held], self._scores[held]
-        offsets = np.zeros(len(ends) + 1, np.int64)
-        _scan(text, ends, _CODES, state, symbols, scores, offsets)
+        scores = np.full(len(symbols) if self._detail.wanted else 0, PLAIN_QUALITY, np.uint8)
+        symbols[: state[_END]] = self._symbols[held]
+        if len(scores) and len(self._scores):
+            scores[: state[_END]] = self._scores[held]
+        offsets, names = np.zeros((2, len(ends) + 1), np.int64)
+        mates = np.zeros(len(ends), np.uint8)
+        _scan(text, ends, _CODES, state, _Output(symbols, scores, offsets, names, mates))
         self._symbols, self._scores = symbols, scores
-        return Batch(Sequences(symbols[: state[_START]], offsets[: state[_RECORDS] + 1]), scores[: state[_START]])
+        count, end = state[_RECORDS], state[_START]
+        return Batch(Sequences(symbols[:end], offsets[: count + 1]), scores[:end], names[:count], mates[:count])
 
 
-def scan(chunks: Iterable[bytes], name: str, with_qualities: bool, listener: Listener) -> Iterator[Batch]:
-    """Batches of the records in `chunks`. Raises `NotSequences`, before it yields any, if they are something else."""
-    scanner, size, shortest, chunk = _Scanner(with_qualities), 0, MAX_READ, b"\n"
-    state = scanner.state
+def _check_plausible(state: Integers, size: int, name: str, strict: bool) -> None:
+    if state[_BASES] > MAX_RECORD_BYTES:
+        raise NotSequences(f"{name} has a record of over {MAX_RECORD_BYTES:,} bases, so it is no read file")
+    mostly_other = state[_UNREADABLE] > _UNREADABLE_PER_READ * state[_GOOD] + _MOST_UNREADABLE
+    none_yet = size > _MOST_BYTES_WITHOUT and not (state[_GOOD] or state[_LONG] or state[_BASES])
+    report = strict and not state[_TITLES] and state[_OTHER_LINES] > state[_GOOD] + _TITLE_LINES
+    if mostly_other or none_yet or report:
+        raise no_sequences(name)
 
-    def plausible(batch: Batch) -> Batch:
-        if state[_BASES] > MAX_RECORD_BYTES:
-            raise InputError(f"{name} has a record of over {MAX_RECORD_BYTES:,} bases, so it is no read file")
-        if state[_UNREADABLE] > 10 * state[_GOOD] + 1000 or (
-            size > 1 << 20 and not state[[_GOOD, _LONG, _BASES]].any()
-        ):
-            raise NotSequences(_NO_SEQUENCES.format(name))
-        return batch
 
-    for chunk in chunks:
-        size += 0 if chunk.isspace() else len(chunk)
-        if chunk.endswith(b"\n"):
-            batch = plausible(scanner.feed(chunk))
-            shortest = batch.reads.lengths.min(initial=shortest)
-            yield batch
-    last = scanner.feed(b"\n" if chunk.endswith(b"\n") else chunk + b"\n")
-    yield last
-    cut = state[_PHASE] in (_FASTQ, _QUALITY) or (state[_PHASE] == _FASTA and not state[_BASES])
-    if state[_PHASE] == _FASTA and not cut:
-        last = scanner.feed(b">\n")
-        yield last
-    if size and not state[_GOOD]:
-        raise NotSequences((_ALL_TOO_LONG if state[_LONG] else _NO_SEQUENCES).format(name))
-    if cut or (not chunk.endswith(b"\n") and state[_GOOD] > 1 and 0 < len(last.reads.symbols) < 0.9 * shortest):
-        listener.warn(f"the last record of {name} is cut short; the whole reads before it are kept")
+def _warn_of_skipped(state: Integers, name: str, listener: Listener) -> None:
     if state[_LONG]:
         listener.warn(f"skipped {state[_LONG]:,} record(s) of {name} longer than the limit of {MAX_READ:,} nt")
     if state[_UNREADABLE]:
@@ -190,3 +201,35 @@ def scan(chunks: Iterable[bytes], name: str, with_qualities: bool, listener: Lis
             f"skipped {state[_UNREADABLE]:,} record(s) of {name} that are not DNA, "
             f"the first at or before line {state[_FIRST_UNREADABLE]:,}"
         )
+
+
+def scan(
+    chunks: Iterable[bytes], name: str, detail: Detail, listener: Listener, strict: bool = False
+) -> Iterator[Batch]:
+    """Batches of the records in `chunks`. Raises `NotSequences` if they are something else.
+
+    If `strict`, that goes for a report or a sample sheet with a few sequences in it too.
+    """
+    scanner, size, shortest, last, unfinished = _Scanner(detail), 0, MAX_READ, Batch.join([]), False
+    state = scanner.state
+    for chunk in chunks:
+        size += 0 if chunk.isspace() else len(chunk)
+        unfinished = not chunk.endswith(b"\n")
+        last = scanner.feed(chunk + b"\n" if unfinished else chunk)
+        _check_plausible(state, size, name, strict)
+        if not unfinished:
+            shortest = last.reads.lengths.min(initial=shortest)
+        yield last
+    cut = state[_PHASE] in (_FASTQ, _QUALITY) or (state[_PHASE] == _FASTA and not state[_BASES])
+    if state[_PHASE] == _FASTA and not cut:
+        last = scanner.feed(b">\n")
+        yield last
+    if size and not state[_GOOD] and state[_LONG]:
+        raise NotSequences(
+            f"{name} holds only records over the limit of {MAX_READ:,} nt, so it is not a gcdna pool; check the path"
+        )
+    if size and (not state[_GOOD] or (strict and not state[_TITLES] and state[_OTHER_LINES] >= state[_GOOD])):
+        raise no_sequences(name)
+    if cut or (unfinished and state[_GOOD] > 1 and 0 < len(last.reads.symbols) < _WHOLE_SHARE * shortest):
+        listener.warn(f"the last record of {name} is cut short; the whole reads before it are kept")
+    _warn_of_skipped(state, name, listener)

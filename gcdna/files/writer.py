@@ -1,30 +1,14 @@
 """Sequences as FASTA, FASTQ, CSV, TSV or bare lines."""
 
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
-
 import numpy as np
 
 from ..arrays import Bases, Bytes, Offsets
 from ..jit import helper, kernel
 from ..sequences import LETTERS, Sequences
+from .orders import LAYOUTS
 
 _MOST_DIGITS = 20
-
-
-class _Form(NamedTuple):
-    title: str
-    opening: str
-    separator: str  # between name and sequence; a form without one has no names
-
-
-_FORMS = {
-    "fasta": _Form("", ">", "\n"),
-    "fastq": _Form("", "@", "\n"),
-    "csv": _Form("name,sequence\n", "", ","),
-    "tsv": _Form("name\tsequence\n", "", "\t"),
-    "txt": _Form("", "", ""),
-}
+_LINE_FEED, _ZERO, _SLASH, _PHRED_ZERO = b"\n0/!"
 
 
 @helper
@@ -33,52 +17,67 @@ def _write_number(number: int, out: Bytes) -> int:
     while bound <= number:
         digits, bound = digits + 1, bound * 10
     for i in range(digits - 1, -1, -1):
-        out[i], number = 48 + number % 10, number // 10
+        out[i], number = _ZERO + number % 10, number // 10
     return digits
+
+
+@helper
+def _write_text(text: Bytes, out: Bytes) -> int:
+    for i in range(len(text)):
+        out[i] = text[i]
+    return len(text)
 
 
 @kernel
 def _write_records(
-    symbols: Bases,
-    offsets: Offsets,
-    letters: Bytes,
-    first: int,
-    prefix: Bytes,
-    separator: int,
-    quality: int,
-    out: Bytes,
-) -> int:
+    symbols: Bases, offsets: Offsets, letters: Bytes, first: int, mates: Bytes, prefix: Bytes, separator: int,
+    closing: Bytes, quality: int, out: Bytes,
+) -> int:  # fmt: skip
     at = 0
     for record in range(len(offsets) - 1):
         if separator:
-            for i in range(len(prefix)):
-                out[at + i] = prefix[i]
-            at += len(prefix)
-            at += _write_number(first + record, out[at:])
-            out[at], at = separator, at + 1
+            at += _write_text(prefix, out[at:])
+            at += _write_number(first + record // max(len(mates), 1), out[at:])
+            if len(mates):
+                out[at], out[at + 1] = _SLASH, mates[record % len(mates)]
+                at += 2
+            out[at] = separator
+            at += 1
         sequence, target = symbols[offsets[record] : offsets[record + 1]], out[at:]
         for i in range(len(sequence)):
             target[i] = letters[sequence[i]]
         at += len(sequence)
+        at += _write_text(closing, out[at:])
         if quality:
-            out[at], out[at + 1], out[at + 2] = 10, 43, 10
-            out[at + 3 : at + 3 + len(sequence)] = quality
-            at += 3 + len(sequence)
-        out[at], at = 10, at + 1
+            for i in range(len(sequence)):
+                out[at + i] = quality
+            out[at + len(sequence)] = _LINE_FEED
+            at += len(sequence) + 1
     return at
 
 
-def format_sequences(batches: Iterable[Sequences], form: str, stem: str, quality: int = 20) -> Iterator[memoryview]:
-    """Records named `stem`_1, `stem`_2 and so on. FASTQ gets one Phred `quality` throughout.
+class Writer:
+    """Records named `stem`_1, `stem`_2 and so on, after a `title`. FASTQ gets one Phred `quality` throughout.
 
-    >>> b"".join(format_sequences([Sequences.from_strings(["ACGT"])], "csv", "oligo"))
-    b'name,sequence\\noligo_1,ACGT\\n'
+    With `mates`, such as "12", records take those numbers in turn, and each round of them shares a name.
+
+    >>> bytes(Writer("csv", "oligo").records(Sequences.from_strings(["ACGT"])))
+    b'oligo_1,ACGT\\n'
     """
-    title, opening, separator = _FORMS[form]
-    prefix, written = np.frombuffer(f"{opening}{stem}_".encode(), np.uint8), 0
-    marks = ord(separator or "\0"), 33 + quality if form == "fastq" else 0
-    yield memoryview(title.encode())
-    for batch in batches:
-        out = np.empty(2 * len(batch.symbols) + len(batch) * (len(prefix) + _MOST_DIGITS + 5), np.uint8)
-        yield out[: _write_records(batch.symbols, batch.offsets, LETTERS, written + 1, prefix, *marks, out)].data
-        written += len(batch)
+
+    def __init__(self, form: str, stem: str, quality: int = 20, mates: str = "") -> None:
+        layout, fastq = LAYOUTS[form], form == "fastq"
+        self.title = memoryview(layout.title.encode())
+        self._prefix = np.frombuffer(f"{layout.opening}{stem}_".encode(), np.uint8)
+        self._closing = np.frombuffer(b"\n+\n" if fastq else f"{layout.closing}\n".encode(), np.uint8)
+        self._separator = ord(layout.separator) if layout.separator else 0
+        self._quality = _PHRED_ZERO + quality if fastq else 0
+        self._mates, self._written = np.frombuffer(mates.encode(), np.uint8), 0
+
+    def records(self, batch: Sequences) -> memoryview:
+        extra = len(self._prefix) + _MOST_DIGITS + len(self._closing) + 4
+        out = np.empty(2 * len(batch.symbols) + len(batch) * extra, np.uint8)
+        texts = self._mates, self._prefix, self._separator, self._closing, self._quality
+        size = _write_records(batch.symbols, batch.offsets, LETTERS, self._written + 1, *texts, out)
+        self._written += len(batch) // max(len(self._mates), 1)
+        return out[:size].data

@@ -14,8 +14,8 @@ from .code import Code
 from .protection import Buffer, pack
 
 SLACK = 3  # by how much a read's suffix may be longer or shorter than the word
-MOST_ENDINGS = 12
-CLEAR_LEAD = 100
+MOST_ENDINGS = 12  # Even a word with three edits rarely has more readings within one edit of the best.
+CLEAR_LEAD = 100  # more than any difference of distances
 
 
 class Book(NamedTuple):
@@ -130,28 +130,37 @@ def _nearest(book: Book, read: Bases, endings: Endings) -> tuple[int, int]:
     return least, 0
 
 
+class Strands(NamedTuple):
+    """How reads end, on the strand that ends nearer to a word of the (12,4) code."""
+
+    leads: Counts  # by how many edits the read itself is nearer than its reverse complement; ±CLEAR_LEAD if exact
+    distances: Counts
+    words: Indices
+
+
 @kernel
 def _compare_strands(
-    book: Book, symbols: Bases, offsets: Offsets, endings: Endings, flipped: Bases, leads: Counts, words: Indices
+    book: Book, symbols: Bases, offsets: Offsets, endings: Endings, flipped: Bases, strands: Strands
 ) -> None:
+    leads, distances, words = strands
     for i in range(len(leads)):
         read = symbols[offsets[i] : offsets[i + 1]]
         if len(read) <= len(flipped):
+            distances[i] = len(flipped)
             continue
         words[i], leads[i] = exact_word(book, read), CLEAR_LEAD
         if words[i] < 0:
             copy_strand(read[: len(flipped)], True, flipped)
             words[i], leads[i] = exact_word(book, flipped), -CLEAR_LEAD
         if words[i] < 0:
-            (ahead, word), (behind, other) = _nearest(book, read, endings), _nearest(book, flipped, endings)
-            words[i], leads[i] = word if ahead <= behind else other, behind - ahead
+            ahead, word = _nearest(book, read, endings)
+            behind, other = _nearest(book, flipped, endings)
+            leads[i], distances[i] = behind - ahead, min(ahead, behind)
+            words[i] = word if ahead <= behind else other
 
 
-def compare_strands(reads: Sequences) -> tuple[Counts, Indices]:
-    """By how many edits each read ends nearer to a word of the (12,4) code than its reverse complement does,
-    and the nearest word. An exact word leads by `CLEAR_LEAD`.
-    """
-    book, (leads, words) = make_book(Code()), np.zeros((2, len(reads)), np.int64)
+def compare_strands(reads: Sequences) -> Strands:
+    book, strands = make_book(Code()), Strands(*np.zeros((3, len(reads)), np.int64))
     flipped = np.zeros(book.words.shape[1] + SLACK, np.uint8)
-    _compare_strands(book, reads.symbols, reads.offsets, make_endings(book), flipped, leads, words)
-    return leads, words
+    _compare_strands(book, reads.symbols, reads.offsets, make_endings(book), flipped, strands)
+    return strands

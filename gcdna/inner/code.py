@@ -10,7 +10,7 @@ from ..algebra.field import Field, field, product
 from ..arrays import Bases, BitWords
 from ..errors import ParameterError
 from ..jit import helper, kernel
-from .protection import Layout, Protection, Sld, pack, unpack
+from .protection import Layout, Plain, Protection, Sld, pack, unpack
 
 MAX_MESSAGE_BITS = 65_536
 MAX_PARITY_BITS = 1024
@@ -89,10 +89,19 @@ class Code:
     def body_length(self) -> int:
         return self.layout.message + self.layout.guess
 
+    @property
+    def plain_length(self) -> int:
+        """Of the message and all parities, before protection."""
+        return self.body_length + self.layout.check
+
+    @property
+    def lean(self) -> bool:
+        return isinstance(self.protection, Plain)
+
     @cached_property
     def length(self) -> int:
         """n, in symbols."""
-        return self.body_length + self.layout.check + self.protection.added(self.layout)
+        return self.plain_length + self.protection.added(self.layout)
 
     @property
     def field(self) -> Field:
@@ -101,7 +110,7 @@ class Code:
     def encode(self, messages: Bases) -> Bases:
         """Rows of message symbols to rows of codeword symbols."""
         layout = self.layout
-        plain = np.empty((len(messages), self.body_length + layout.check), np.uint8)
+        plain = np.empty((len(messages), self.plain_length), np.uint8)
         plain[:, : layout.message] = messages
         _append_all_parities(parity_table(self), self.symbol_bits, plain)
         return self.protection.protect(layout, plain)

@@ -1,4 +1,4 @@
-"""The three ways to protect the parities (the function f of section III-E), and how each is read back.
+"""The ways to protect the parities (the function f of section III-E), and how each is read back.
 
 Everything here counts in channel symbols: bits for the binary code, bases for DNA.
 """
@@ -153,7 +153,25 @@ class Buffer:
         return Received(bodies, np.arange(len(reads)), tails[:, -layout.check :], intact)
 
 
-Protection = Sld | Repetition | Buffer
+@dataclass(frozen=True)
+class Plain:
+    """No protection: the check parities follow the guess parities as they are. Lean oligos use this."""
+
+    def added(self, layout: Layout) -> int:
+        return 0
+
+    def words(self, layout: Layout) -> Bases:
+        """One empty word: the likelihood decoder takes the check parities for a part of the body."""
+        return np.zeros((1, 0), np.uint8)
+
+    def protect(self, layout: Layout, plain: Bases) -> Bases:
+        return plain
+
+    def receive(self, layout: Layout, reads: Sequences) -> Received:
+        return Repetition(1).receive(layout, reads)
+
+
+Protection = Sld | Repetition | Buffer | Plain
 
 
 def parse_protection(text: str) -> Protection:
@@ -166,4 +184,6 @@ def parse_protection(text: str) -> Protection:
     numbers = [int(part) for part in digits]
     if not kind or 0 in numbers:
         raise ParameterError(f"{text!r} is no protection; use sld, sld:LENGTH,DISTANCE, repetition:T or buffer:W")
-    return Sld(*numbers) if kind == "sld" else Repetition(*numbers) if kind == "repetition" else Buffer(*numbers)
+    if kind == "sld":
+        return Sld(*numbers)
+    return Repetition(*numbers) if kind == "repetition" else Buffer(*numbers)

@@ -25,15 +25,27 @@ class Keys(NamedTuple):
 
 
 @lru_cache(64)
-def make_keys(code: Code) -> Keys:
-    layout, alphabet = code.layout, 1 << code.symbol_bits
-    count = layout.guess + layout.check
+def plain_terms(code: Code) -> BitWords:
+    """At [position, symbol], for the message and all parities as they stand before protection."""
+    count = code.layout.guess + code.layout.check
     low, high = np.random.default_rng(0).integers(-(1 << 63), 1 << 63, (2, count))
-    parity_terms = np.column_stack([np.zeros_like(low), low, high, low ^ high])[:, :alphabet]
+    parity_terms = np.column_stack([np.zeros_like(low), low, high, low ^ high])[:, : 1 << code.symbol_bits]
     message_terms = np.bitwise_xor.reduce(parity_terms[np.arange(count), parity_symbols(code)], axis=2)
-    checks = unpack(np.arange(alphabet**layout.check), layout.check, code.symbol_bits)
-    suffixes = np.bitwise_xor.reduce(parity_terms[np.arange(layout.guess, count), checks], axis=1)
-    return Keys(np.ascontiguousarray(np.vstack([message_terms, parity_terms[: layout.guess]])), suffixes, checks)
+    return np.ascontiguousarray(np.vstack([message_terms, parity_terms]))
+
+
+def keys_without_suffix(terms: BitWords) -> Keys:
+    return Keys(terms, np.zeros(1, np.int64), np.zeros((1, 0), np.uint8))
+
+
+@lru_cache(64)
+def make_keys(code: Code) -> Keys:
+    terms, layout = plain_terms(code), code.layout
+    if code.lean:
+        return keys_without_suffix(terms)
+    checks = unpack(np.arange(1 << code.symbol_bits * layout.check), layout.check, code.symbol_bits)
+    suffixes = np.bitwise_xor.reduce(terms[np.arange(code.body_length, code.plain_length), checks], axis=1)
+    return Keys(terms[: code.body_length], suffixes, checks)
 
 
 @helper

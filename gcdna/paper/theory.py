@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Probabilities
 from ..channel.model import EditRates
 from ..inner.code import Code
-from ..inner.protection import Buffer, Repetition
+from ..inner.protection import Repetition, Sld
 from ..pool.geometry import binomial_tail
 
 
@@ -104,9 +104,9 @@ def repetition_check_lost(blocks: int, times: int, alphabet: int, rates: EditRat
 
 def check_lost(code: Code, rates: EditRates) -> float:
     protection = code.protection
-    assert not isinstance(protection, Buffer)
     if isinstance(protection, Repetition):
         return repetition_check_lost(code.layout.check, protection.times, 1 << code.symbol_bits, rates)
+    assert isinstance(protection, Sld)
     return binomial_tail(code.length - code.body_length, rates.total, (protection.distance - 1) // 2)
 
 

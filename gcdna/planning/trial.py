@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,20 +9,27 @@ import numpy as np
 
 from ..channel.model import Channel
 from ..channel.simulate import simulate
-from ..decoding.driver import Decoding, Settings
-from ..encoding import encode_block
-from ..errors import GcdnaError
+from ..decoding.driver import decode_reads
+from ..decoding.survey import Framing
+from ..decoding.work import Settings
+from ..encoding import BlockJob, StoredPool, encode_block
 from ..executor import Executor
 from ..outer.code import POINTS
 from ..pool.descriptor import copy_count, part_count
-from ..pool.design import Design, Options
-from ..pool.geometry import DIGEST_BYTES, binomial_tail
-from ..pool.screening import Screener
+from ..pool.design import Design
+from ..pool.geometry import DIGEST_BYTES, SEED_BITS, binomial_tail
+from ..pool.options import Options
+from ..reads.candidates import Candidates
 from ..reads.flanks import Flanks
+from ..reads.merging import Mate, merge_mates
 from ..reads.trim import Trimmer
+from ..sequences import Sequences
 from ..spool import Spool
 
 _SPARE = 2  # parities kept back for locating wrong fragments
+_SPARE_ADDRESSES = 16  # on top of the design's own share of them, which is for a pool of its size
+_READS_PER_JOB = 1024
+_BELOW, _ABOVE, _STEPS = 7, 14, 84  # The posterior is summed over so many deviations; its upper tail is the longer.
 
 
 class Losses(NamedTuple):
@@ -40,7 +46,7 @@ class Losses(NamedTuple):
         """Loss rates with their weights, which sum to 1: the posterior under a uniform prior."""
         mean = (self.lost + 1) / (self.oligos + 2)
         spread = math.sqrt(mean * (1 - mean) / (self.oligos + 3))
-        edges = np.linspace(max(mean - 7 * spread, 0), min(mean + 14 * spread, 1), 85)
+        edges = np.linspace(max(mean - _BELOW * spread, 0), min(mean + _ABOVE * spread, 1), _STEPS + 1)
         rates = (edges[1:] + edges[:-1]) / 2
         logs = self.lost * np.log(rates) + (self.oligos - self.lost) * np.log1p(-rates)
         weights = np.exp(logs - logs.max())
@@ -52,31 +58,52 @@ def failure_chance(design: Design, rates: list[tuple[float, float]]) -> float:
     geometry, total = design.geometry, 0.0
     for rate, weight in rates:
         block = binomial_tail(geometry.block_oligos, rate, geometry.parity - _SPARE)
-        descriptor = part_count(design.code) * rate ** copy_count(design.code, geometry)
+        descriptor = part_count(design.code, geometry) * rate ** copy_count(design.code, geometry)
         total += weight * min(1.0, geometry.blocks * block + descriptor)
     return total
 
 
-def run_trial(design: Design, options: Options, channel: Channel, oligos: int, seed: int, executor: Executor) -> Losses:
-    """Encode a small pool with the design's inner code, read it, and decode it. Dropout is left to the caller."""
-    rng, span = np.random.default_rng(seed), (oligos + 100) * design.geometry.span // design.geometry.block_oligos + 100
-    geometry = replace(
-        design.geometry, data=oligos // 2, parity=oligos - oligos // 2, span=min(span, POINTS), key=seed % (1 << 24)
-    )
+def _known_framing(design: Design, options: Options) -> Framing:
+    trimmer = Trimmer(Flanks(options.primers.forward, options.primers.tail), design.code.length)
+    return Framing(design.code, trimmer, (design.data_code,) if design.geometry.lean else ())
+
+
+def _as_loaded(reads: Sequences, paired: bool) -> Candidates:
+    if not paired:
+        return Candidates.of(reads)
+    first, second = map(Mate.without_qualities, reads.in_turns())
+    return merge_mates(first, second)
+
+
+def most_in_a_trial(design: Design) -> int:
+    """As many oligos as one block of this design has addresses for."""
+    geometry = design.geometry
+    addresses = min(POINTS, 1 << design.data_code.message_bits - geometry.fragment_bits - SEED_BITS)
+    return min((addresses - _SPARE_ADDRESSES) * geometry.block_oligos // geometry.span, addresses - _SPARE_ADDRESSES)
+
+
+def _trial_pool(design: Design, options: Options, oligos: int, rng: np.random.Generator) -> Sequences:
+    """Half of it is parity, so that the outer code tells right fragments from wrong ones even on a poor channel."""
+    real = design.geometry
+    span = -(-oligos * real.span // real.block_oligos) + _SPARE_ADDRESSES
+    geometry = replace(real, data=oligos // 2, parity=oligos - oligos // 2, span=span, key=int(rng.integers(1 << 24)))
     geometry = replace(geometry, size=geometry.block_bytes - DIGEST_BYTES)
     content = rng.bytes(geometry.size)
-    content += hashlib.sha256(content).digest()
-    screener = Screener(design.code, options.primers, options.constraints)
-    pool = encode_block(
-        screener, geometry, screener.descriptor_oligos(geometry), (0, np.frombuffer(content, np.uint8).copy())
+    stream = np.frombuffer(content + hashlib.sha256(content).digest(), np.uint8).copy()
+    return encode_block(BlockJob(StoredPool.of(Design(design.code, geometry), options.primers, options), 0, stream))
+
+
+def run_trial(design: Design, options: Options, channel: Channel, oligos: int, seed: int, executor: Executor) -> Losses:
+    """Encode a small pool with the design's inner code, read it, and decode it. Dropout is left to the caller."""
+    pool = _trial_pool(design, options, oligos, np.random.default_rng(seed))
+    batches = simulate([pool], replace(channel, dropout=0.0), seed, True, executor)
+    reads = [part for batch in batches for part in _as_loaded(batch, channel.paired).split(_READS_PER_JOB)]
+    settings = Settings(
+        thorough=True, trial=True, framing=_known_framing(design, options) if channel.gives_bare_oligos else None
     )
     with Spool() as spool:
-        trimmer = Trimmer(Flanks(options.primers.forward, options.primers.tail), design.code.length)
-        decoding = Decoding(Settings(thorough=True, trial=(design.code, trimmer)), spool, executor)
-        reads = simulate([pool], replace(channel, dropout=0.0), seed, True, executor)
-        with suppress(GcdnaError):
-            decoding.run(part for batch in reads for part in batch.split(1024))
-    blocks = decoding.report.blocks.values()
+        pools = decode_reads(reads, settings, spool, executor).pools if reads else []
     # A wrong fragment costs its own place, and a share of a parity to locate.
-    useful = sum(block.found - math.ceil(block.wrong / geometry.columns) for block in blocks)
+    blocks = [block for pool in pools for block in pool.blocks.values()]
+    useful = sum(block.found - math.ceil(block.wrong / design.geometry.columns) for block in blocks)
     return Losses(oligos, oligos - min(max(useful, 0), oligos))

@@ -10,9 +10,10 @@ from ..arrays import Bases, BitWords, Mask
 from ..errors import ParameterError
 from ..jit import helper, kernel
 from ..sequences import reverse_complement, to_codes
+from .enzymes import enzyme_sites
 from .primers import Primers
 
-MAX_MOTIF = 62
+MAX_MOTIF = 62  # what one machine word holds
 _IUPAC = {
     "A": "A", "C": "C", "G": "G", "T": "T", "R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC",
     "B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG", "N": "ACGT",
@@ -73,18 +74,17 @@ def _motif_words(motifs: list[str]) -> BitWords:
 
 
 def _sites(name: str) -> list[str]:
-    """A motif as it stands, or an enzyme's recognition sites."""
+    """An enzyme's recognition sites, or else a motif as it stands."""
+    if sites := enzyme_sites(name):
+        return sites
     motif = name.strip().upper().replace("U", "T")
-    if motif and set(motif) <= set(_IUPAC):
-        if len(motif) > MAX_MOTIF:
-            raise ParameterError(f"a motif to avoid has at most {MAX_MOTIF} bases; give a part of it")
-        return [motif]
-    from Bio.Restriction.Restriction_Dictionary import rest_dict
-
-    for enzyme, facts in rest_dict.items():
-        if enzyme.lower() == name.strip().lower():
-            return str(facts["site"]).split("|")
-    raise ParameterError(f"{name!r} is neither a motif in IUPAC codes nor a known restriction enzyme, such as EcoRI")
+    if not motif or not set(motif) <= set(_IUPAC):
+        raise ParameterError(
+            f"{name!r} is neither a motif in IUPAC codes nor a known restriction enzyme, such as EcoRI"
+        )
+    if len(motif) > MAX_MOTIF:
+        raise ParameterError(f"a motif to avoid has at most {MAX_MOTIF} bases; give a part of it")
+    return [motif]
 
 
 @dataclass(frozen=True)
@@ -101,17 +101,21 @@ class Constraints:
         if not 0 <= self.gc[0] <= self.gc[1] <= 100:
             raise ParameterError("GC bounds are two percentages, the lower first, as in 40:60")
 
+    def avoided_sites(self) -> dict[str, list[str]]:
+        return {name: _sites(name) for name in self.avoid}
+
     def rules(self) -> dict[str, list[str]]:
         """The forbidden motifs, by how an error message names them."""
         run = min(self.max_homopolymer + 1, MAX_MOTIF)
         rules = {f"a run longer than {self.max_homopolymer}": [base * run for base in "ACGT"]}
-        for name in self.avoid:
-            sites = _sites(name)
+        for name, sites in self.avoided_sites().items():
             rules[f"the avoided {name}"] = sorted({*sites, *map(reverse_complement, sites)})
         return rules
 
     def check_primers(self, primers: Primers) -> None:
-        for rule, motifs in self.rules().items() if primers.length else ():
+        if not primers.length:
+            return
+        for rule, motifs in self.rules().items():
             for name, primer in zip(("forward", "reverse"), primers, strict=True):
                 if not passing(Screen(_motif_words(motifs), 0, 0, 0, 0), to_codes(primer)[None])[0]:
                     raise ParameterError(

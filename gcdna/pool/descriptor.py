@@ -1,55 +1,108 @@
-"""The descriptor: 21 bytes that hold the format version and the geometry, sent in parts, each many times."""
+"""The descriptor: the format version and the geometry, sent in parts, each many times."""
 
 import hashlib
-import itertools
 import math
 import struct
-from collections import Counter, defaultdict
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Bases, Counts, Indices, Mask
+from ..arrays import Bases, Indices, Mask
 from ..bits import mix
 from ..errors import InputError
 from ..inner.code import Code
-from ..inner.protection import pack, unpack
+from ..inner.protection import unpack
 from ..jit import helper, kernel, signed
 from ..outer.code import POINTS
-from .geometry import BASE_HEADER_BITS, MAX_FILE_BYTES, MAX_HEADER_BITS, Geometry
+from .geometry import (
+    BASE_HEADER_BITS,
+    CHECK_LENGTH,
+    MAX_FILE_BYTES,
+    MAX_GUESS_PARITIES,
+    MAX_HEADER_BITS,
+    SEED_BITS,
+    Geometry,
+    Label,
+)
 from .whitening import number
 
-VERSION = 1
-NONCES = 1 << 16
-_FIELDS = struct.Struct(">B6sBHHH3s")
+VERSION = 2
+NONCES, NONCE_STEP = 1 << 16, 40503
+_FIELDS, _LABEL_FIELDS = struct.Struct(">B6sBHHH3s"), struct.Struct(">B5sIB")
 _CHECK_BYTES = 4
-_BASES = 4 * (_FIELDS.size + _CHECK_BYTES)
+HEAD_BYTES = _FIELDS.size + _CHECK_BYTES
+LABEL_NAME_BYTES = 24  # The shortest codeword's sixteen parts hold 64 bytes.
+SHORTEST_LABELLED = HEAD_BYTES + _LABEL_FIELDS.size + _CHECK_BYTES
 # Where the parts of a message begin, in bases: the nonce, a mark of zeros, the part's number, the part.
-_MARK, _NUMBER, _PART = 8, 14, 16
-_RISK, _FEWEST_COPIES, _MOST_COPIES = 1e-6, 6, 300
-_OLIGOS_PER_EXTRA_COPY = 4000
+MARK, NUMBER, PART = 8, 14, 16
+_RISK, _FEWEST_COPIES = 1e-6, 6
+# Large pools add copies, so that a sample of their reads shows the descriptor. In a lean pool nothing else shows
+# what the reads are. Both bounds leave nonces to spare under the strictest constraints.
+_OLIGOS_PER_EXTRA_COPY, _MOST_COPIES = 4000, 300
+_LEAN_OLIGOS_PER_EXTRA_COPY, _MOST_LEAN_COPIES = 1000, 2000
 
 
-def to_bytes(geometry: Geometry, version: int = VERSION) -> bytes:
-    size, key = geometry.size.to_bytes(6), geometry.key.to_bytes(3)
-    fields = _FIELDS.pack(version, size, geometry.columns, geometry.data, geometry.parity, geometry.span, key)
+def _checked(fields: bytes) -> bytes:
     return fields + hashlib.sha256(fields).digest()[:_CHECK_BYTES]
 
 
-def from_bytes(record: bytes, code: Code) -> Geometry | None:
-    """None if the check fails. A record that checks but cannot be decoded is an error."""
-    fields = record[: _FIELDS.size]
-    if record != fields + hashlib.sha256(fields).digest()[:_CHECK_BYTES]:
+def passes_check(record: bytes) -> bool:
+    return record == _checked(record[:-_CHECK_BYTES])
+
+
+def to_bytes(geometry: Geometry, version: int | None = None) -> bytes:
+    size, key, label = geometry.size.to_bytes(6), geometry.key.to_bytes(3), geometry.label
+    version = geometry.version if version is None else version
+    head = _checked(_FIELDS.pack(version, size, geometry.columns, geometry.data, geometry.parity, geometry.span, key))
+    if label is None:
+        return head
+    style = 0 if label.lean_parities is None else 1 + label.lean_parities
+    fields = _LABEL_FIELDS.pack(style, label.first_address.to_bytes(5), label.identifier, label.name_bytes)
+    return _checked(head + fields + label.name_start)
+
+
+def has_label(head: bytes) -> bool:
+    """Of a head that passes its check."""
+    if head[0] > VERSION:
+        raise InputError(f"this pool has format version {head[0]}, and this gcdna reads up to {VERSION}; upgrade gcdna")
+    return head[0] == 2
+
+
+def _read_label(record: bytes) -> Label | None:
+    if len(record) < SHORTEST_LABELLED:
         return None
-    version, size, columns, data, parity, span, key = _FIELDS.unpack(fields)
-    if version > VERSION:
-        raise InputError(f"this pool has format version {version}, and this gcdna reads up to {VERSION}; upgrade gcdna")
+    style, first_address, identifier, name_bytes = _LABEL_FIELDS.unpack_from(record, HEAD_BYTES)
+    record = record[: SHORTEST_LABELLED + min(name_bytes, LABEL_NAME_BYTES)]
+    if not passes_check(record):
+        return None
+    name_start = record[HEAD_BYTES + _LABEL_FIELDS.size : -_CHECK_BYTES]
+    return Label(style - 1 if style else None, int.from_bytes(first_address), identifier, name_bytes, name_start)
+
+
+def _is_possible(geometry: Geometry, code: Code) -> bool:
+    if not (geometry.columns and 0 < geometry.data <= geometry.block_oligos <= geometry.span <= POINTS):
+        return False
+    lean_parities = (geometry.label or Label()).lean_parities or 0
+    if geometry.size > MAX_FILE_BYTES or lean_parities > min(MAX_GUESS_PARITIES, (code.length - CHECK_LENGTH) // 4 - 1):
+        return False
+    header_bits = geometry.data_code(code).message_bits - geometry.fragment_bits
+    if not (SEED_BITS if geometry.lean else BASE_HEADER_BITS) <= header_bits <= MAX_HEADER_BITS:
+        return False
+    return geometry.address(geometry.blocks) <= 1 << header_bits - SEED_BITS
+
+
+def from_bytes(record: bytes, code: Code) -> Geometry | None:
+    """None if a check fails. A record that checks but cannot be decoded is an error. Padding may follow it."""
+    if not passes_check(record[:HEAD_BYTES]):
+        return None
+    version, size, columns, data, parity, span, key = _FIELDS.unpack_from(record)
     geometry = Geometry(int.from_bytes(size), columns, data, parity, span, int.from_bytes(key))
-    header_bits = code.message_bits - geometry.fragment_bits
-    if not (
-        version and columns and 0 < data <= data + parity <= span <= POINTS and geometry.size <= MAX_FILE_BYTES
-        and BASE_HEADER_BITS <= header_bits <= MAX_HEADER_BITS
-        and geometry.blocks <= 1 << header_bits - BASE_HEADER_BITS
-    ):  # fmt: skip
+    if has_label(record):
+        label = _read_label(record)
+        if label is None:
+            return None
+        geometry = replace(geometry, label=label)
+    if not version or not _is_possible(geometry, code):
         raise InputError(
             f"the pool's descriptor is impossible (it claims a file of {geometry.size:,} bytes), so gcdna did not "
             "write this pool; check where the reads come from"
@@ -57,19 +110,25 @@ def from_bytes(record: bytes, code: Code) -> Geometry | None:
     return geometry
 
 
-def part_count(code: Code) -> int:
-    return -(-_BASES // (code.layout.message - _PART))
+def parts_for(code: Code, record_bytes: int) -> int:
+    return -(-4 * record_bytes // (code.layout.message - PART))
+
+
+def part_count(code: Code, geometry: Geometry) -> int:
+    return parts_for(code, SHORTEST_LABELLED + len(geometry.label.name_start) if geometry.label else HEAD_BYTES)
 
 
 def copy_count(code: Code, geometry: Geometry) -> int:
     """Enough that all copies of a part are lost once in a million, at a loss that the data can just bear.
 
-    More copies than a block has oligos are never needed to outlive it. Large pools add some, so that a sample
-    of their reads shows the descriptor.
+    More copies than a block has oligos are never needed to outlive it.
     """
-    needed = math.ceil(math.log(_RISK / part_count(code)) / math.log(max(geometry.redundancy, _RISK)))
-    extra = geometry.blocks * geometry.block_oligos // _OLIGOS_PER_EXTRA_COPY
-    return min(max(needed, _FEWEST_COPIES) + extra, geometry.block_oligos, _MOST_COPIES)
+    needed = math.ceil(math.log(_RISK / part_count(code, geometry)) / math.log(max(geometry.redundancy, _RISK)))
+    per_extra, most = _OLIGOS_PER_EXTRA_COPY, _MOST_COPIES
+    if geometry.lean:
+        per_extra, most = _LEAN_OLIGOS_PER_EXTRA_COPY, _MOST_LEAN_COPIES
+    extra = geometry.blocks * geometry.block_oligos // per_extra
+    return min(max(needed, _FEWEST_COPIES) + extra, geometry.block_oligos, most)
 
 
 @helper
@@ -79,17 +138,17 @@ def _mask(nonce: int, position: int) -> int:
 
 @helper
 def is_descriptor(message: Bases) -> bool:
-    nonce, position = number(message[:_MARK]), _MARK
-    while position < _NUMBER and message[position] == _mask(nonce, position):
+    nonce, position = number(message[:MARK]), MARK
+    while position < NUMBER and message[position] == _mask(nonce, position):
         position += 1
-    return position == _NUMBER
+    return position == NUMBER
 
 
 @kernel
-def _toggle_masks(messages: Bases) -> None:
+def toggle_masks(messages: Bases) -> None:
     for i in range(len(messages)):
-        nonce = number(messages[i, :_MARK])
-        for position in range(_MARK, messages.shape[1]):
+        nonce = number(messages[i, :MARK])
+        for position in range(MARK, messages.shape[1]):
             messages[i, position] ^= _mask(nonce, position)
 
 
@@ -107,37 +166,11 @@ def descriptor_mask(messages: Bases) -> Mask:
 
 def candidate_messages(code: Code, geometry: Geometry, turns: Indices) -> Bases:
     """Turn t carries part t mod `part_count`. Turns below `NONCES` all look unlike each other."""
-    width, parts = code.layout.message - _PART, part_count(code)
+    width, parts = code.layout.message - PART, part_count(code, geometry)
     bases = unpack(np.frombuffer(to_bytes(geometry), np.uint8), 4, 2).ravel()
-    pieces = np.pad(bases, (0, width * parts - _BASES)).reshape(parts, width)
-    nonces = (geometry.key + 40503 * turns) % NONCES
-    numbers = turns % parts
-    messages = np.hstack([unpack(nonces, _MARK, 2), unpack(numbers, _PART - _MARK, 2), pieces[numbers]])
-    _toggle_masks(messages)
+    pieces = np.pad(bases, (0, width * parts - len(bases))).reshape(parts, width)
+    first_nonce = geometry.label.identifier if geometry.label else geometry.key
+    nonces, numbers = (first_nonce + NONCE_STEP * turns) % NONCES, turns % parts
+    messages = np.hstack([unpack(nonces, MARK, 2), unpack(numbers, PART - MARK, 2), pieces[numbers]])
+    toggle_masks(messages)
     return messages
-
-
-class Collector:
-    """Gathers descriptor messages, and finds every descriptor that they spell."""
-
-    def __init__(self, code: Code) -> None:
-        self._code = code
-        self._parts: dict[int, Counter[bytes]] = defaultdict(Counter)
-
-    def add(self, messages: Bases, reads: Counts) -> None:
-        plain = messages.copy()
-        _toggle_masks(plain)
-        for part, piece, count in zip(pack(plain[:, _NUMBER:_PART], 2), plain[:, _PART:], reads, strict=True):
-            self._parts[int(part)][piece[: _BASES - int(part) * len(piece)].tobytes()] += int(count)
-
-    def geometries(self) -> list[tuple[Geometry, float]]:
-        """Each with its reads per descriptor oligo, highest first."""
-        parts = part_count(self._code)
-        choices = [self._parts[part].most_common(round(4096 ** (1 / parts))) for part in range(parts)]
-        found = []
-        for choice in itertools.product(*choices):
-            bases = np.frombuffer(b"".join(piece for piece, _ in choice), np.uint8)
-            geometry = from_bytes(pack(bases.reshape(-1, 4), 2).astype(np.uint8).tobytes(), self._code)
-            if geometry is not None:
-                found.append((geometry, min(count for _, count in choice) / copy_count(self._code, geometry)))
-        return sorted(found, key=lambda pair: -pair[1])

@@ -1,89 +1,56 @@
-"""From the user's options and the file's size to the pool that will be written."""
+"""From the user's options and the files' sizes to the pools that will be written."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 from ..errors import ParameterError
 from ..inner.code import Code
 from ..outer.code import POINTS, SYMBOL_BITS
-from .constraints import Constraints
-from .descriptor import copy_count, part_count
+from .descriptor import LABEL_NAME_BYTES, copy_count, part_count
 from .geometry import (
     BASE_HEADER_BITS,
+    CHECK_LENGTH,
     DIGEST_BYTES,
     LONGEST_OLIGO,
     MAX_FILE_BYTES,
-    MAX_GUESS_PARITIES,
     MAX_HEADER_BITS,
     MIN_MESSAGE_BITS,
+    SEED_BITS,
     SHORTEST_CODEWORD,
     SUFFIX_LENGTH,
     Geometry,
+    Label,
+    lean_code,
     message_bits,
     pool_code,
 )
+from .options import DEFAULT_GUESS_PARITIES, DEFAULT_LEAN_PARITIES, DEFAULT_REDUNDANCY, MAX_REDUNDANCY, Options
 from .primers import Primers
 from .screening import TOO_STRICT, TRIALS, Screener
 
-DEFAULT_LENGTH, DEFAULT_GUESS_PARITIES, DEFAULT_REDUNDANCY = 150, 4, 0.15
-LEAST_ROOM = 80
 FEWEST_PARITIES = 16
-MAX_REDUNDANCY = 0.95
+MAX_NAME_BYTES = 255
 _LEAST_PASS_RATE = 0.1
-
-
-@dataclass(frozen=True)
-class Options:
-    """The options of `gcdna encode`."""
-
-    length: int | None = None
-    fragment_bits: int | None = None
-    guess_parities: int | None = None
-    redundancy: float | None = None
-    density: float | None = None
-    primers: Primers = Primers()
-    constraints: Constraints = Constraints()
-
-    def __post_init__(self) -> None:
-        bits, room = self.fragment_bits, self.room
-        for valid, rule in [
-            (self.length is None or bits is None, "give --length or --fragment-bits, not both"),
-            (self.redundancy is None or self.density is None, "give --redundancy or --density, not both"),
-            ((self.length or 0) <= LONGEST_OLIGO, f"--length is at most {LONGEST_OLIGO}"),
-            (
-                bits is not None or room >= LEAST_ROOM,
-                f"the codeword needs {LEAST_ROOM} nt or more; give a --length of at least "
-                f"{LEAST_ROOM + self.primers.length}, primers included",
-            ),
-            (
-                bits is None or (bits > 0 and bits % SYMBOL_BITS == 0),
-                f"a fragment is made of {SYMBOL_BITS}-bit symbols, so --fragment-bits must be a multiple, such as 168",
-            ),
-            (
-                self.guess_parities is None or 1 <= self.guess_parities <= MAX_GUESS_PARITIES,
-                f"--guess-parities lies between 1 and {MAX_GUESS_PARITIES}",
-            ),
-            (0 <= (self.redundancy or 0) <= MAX_REDUNDANCY, f"--redundancy lies between 0 and {MAX_REDUNDANCY}"),
-            (self.density is None or 0.01 <= self.density < 2, "--density lies between 0.01 and 2 bits per nucleotide"),
-        ]:
-            if not valid:
-                raise ParameterError(rule)
-        self.constraints.rules()
-        self.constraints.check_primers(self.primers)
-
-    @property
-    def room(self) -> int:
-        return (DEFAULT_LENGTH if self.length is None else self.length) - self.primers.length
+_LEAST_DESCRIPTOR_PARITIES = 2  # With one, a handful of descriptor oligos would not show their shape beyond doubt.
+_LEAN_REDUNDANCY = 0.1  # Below this share of parity oligos, a lean pool is better off without its guess parity.
+_BISECTIONS = 14  # They find a redundancy to within one oligo of a full block.
 
 
 @dataclass(frozen=True)
 class Design:
-    code: Code
+    code: Code  # of the descriptor oligos, and of all others unless they are lean
     geometry: Geometry
 
     @property
+    def data_code(self) -> Code:
+        return self.geometry.data_code(self.code)
+
+    @property
     def descriptor_oligos(self) -> int:
-        return part_count(self.code) * copy_count(self.code, self.geometry)
+        return part_count(self.code, self.geometry) * copy_count(self.code, self.geometry)
 
     @property
     def oligos(self) -> int:
@@ -92,26 +59,56 @@ class Design:
     @property
     def density(self) -> float:
         """Net: the file's bits over the nucleotides of all oligos, primers aside."""
-        return 8 * self.geometry.size / (self.oligos * self.code.length)
+        return net_density([self])
+
+
+class Wish(NamedTuple):
+    """One file of an order."""
+
+    size: int
+    name: bytes = b""
+    primers: Primers | None = None  # if not the order's
+
+
+class _Shape(NamedTuple):
+    code: Code
+    data_code: Code
+    columns: int
 
 
 class TooDense(ParameterError):
     """Even the floor of parity oligos gives less than the density asked for."""
 
 
-def _shape(options: Options, guess_parities: int, block_bits: int) -> tuple[Code, int]:
+def net_density(designs: Sequence[Design]) -> float:
+    bases = sum(design.oligos * design.code.length for design in designs)
+    return 8 * sum(design.geometry.size for design in designs) / bases
+
+
+def _shape(options: Options, guess_parities: int, header_bits: int) -> _Shape:
     """The shortest code that holds the longest fragment allowed, and that fragment's number of symbols."""
-    header_bits = BASE_HEADER_BITS + block_bits
-    room_bits = options.fragment_bits or message_bits(options.room, guess_parities) - header_bits
-    columns = room_bits // SYMBOL_BITS
+    parity_bases = 4 * guess_parities + (CHECK_LENGTH if options.lean else SUFFIX_LENGTH)
+    columns = (options.fragment_bits or 2 * (options.room - parity_bases) - header_bits) // SYMBOL_BITS
     bases = (max(header_bits + columns * SYMBOL_BITS, MIN_MESSAGE_BITS) + 1) // 2
-    length = max(bases + 4 * guess_parities + SUFFIX_LENGTH, SHORTEST_CODEWORD)
+    length = max(bases + parity_bases, SHORTEST_CODEWORD)
+    descriptor_parities = max(guess_parities, _LEAST_DESCRIPTOR_PARITIES) if options.lean else guess_parities
     too_long = options.fragment_bits is None and length > options.room
-    if columns < 1 or too_long or message_bits(length, guess_parities) - columns * SYMBOL_BITS > MAX_HEADER_BITS:
+    too_empty = 2 * (length - parity_bases) - columns * SYMBOL_BITS > MAX_HEADER_BITS
+    if columns < 1 or too_long or too_empty or message_bits(length, descriptor_parities) < MIN_MESSAGE_BITS:
         raise ParameterError("too little of the oligo is left for data; use longer oligos or fewer guess parities")
     if length + options.primers.length > LONGEST_OLIGO:
         raise ParameterError(f"the oligo would be over {LONGEST_OLIGO} nt; use fewer fragment bits or guess parities")
-    return pool_code(length, guess_parities), columns
+    code = pool_code(length, descriptor_parities)
+    return _Shape(code, lean_code(length, guess_parities) if options.lean else code, columns)
+
+
+@lru_cache(4096)
+def _safe_pass_rate(screener: Screener, columns: int) -> float:
+    """Three standard deviations, and two trials, below the measured one."""
+    rate = screener.pass_rate(columns)
+    if rate < _LEAST_PASS_RATE:
+        raise ParameterError(TOO_STRICT)
+    return rate - 3 * math.sqrt(rate * (1 - rate) / TRIALS) - 2 / TRIALS
 
 
 def _span(oligos: int, pass_rate: float) -> int:
@@ -135,28 +132,74 @@ def _with_parity(design: Design, options: Options) -> Design:
     return given(parity)
 
 
-def _design(size: int, options: Options, guess_parities: int) -> Design:
-    """The fewest blocks whose fragments all have an index."""
-    blocks, pass_rates = 1, dict[Code, float]()
-    while True:
-        code, columns = _shape(options, guess_parities, (blocks - 1).bit_length())
-        if code not in pass_rates:
-            rate = Screener(code, options.primers, options.constraints).pass_rate(columns)
-            if rate < _LEAST_PASS_RATE:
-                raise ParameterError(TOO_STRICT)
-            pass_rates[code] = rate - 3 * math.sqrt(rate * (1 - rate) / TRIALS) - 2 / TRIALS
-        data = -(-8 * -(-(size + DIGEST_BYTES) // blocks) // (columns * SYMBOL_BITS))
-        design = _with_parity(Design(code, Geometry(size, columns, data, 0, 0, 0)), options)
-        span = _span(design.geometry.block_oligos, pass_rates[code])
-        if span <= POINTS:
-            break
-        blocks = max(blocks + 1, int(0.9 * blocks * span / POINTS), blocks + blocks // 1000)
-    if options.density is not None and design.density < options.density:
+def _check_density(designs: Sequence[Design], options: Options) -> None:
+    if options.density is not None and (density := net_density(designs)) < options.density:
+        size = sum(design.geometry.size for design in designs)
+        subject = f"a file of {size:,} bytes" if len(designs) == 1 else f"an order of these {len(designs):,} files"
         raise TooDense(
-            f"a file of {size:,} bytes reaches at most {math.floor(design.density * 1000) / 1000} bit/nt with these "
-            "options; ask for a lower --density, or use longer oligos"
+            f"{subject} reaches at most {math.floor(density * 1000) / 1000} bit/nt with these options; ask for a "
+            "lower --density, or use longer oligos"
         )
-    return Design(code, replace(design.geometry, span=span))
+
+
+def _in_fewest_blocks(size: int, options: Options, shape_for: Callable[[int], _Shape], label: Label | None) -> Design:
+    """The fewest blocks whose fragments all have an index. The shape may depend on their number."""
+    blocks, stream_bytes = 1, size + (label.name_bytes if label else 0) + DIGEST_BYTES
+    while True:
+        code, data_code, columns = shape_for(blocks)
+        pass_rate = _safe_pass_rate(Screener(data_code, options.primers, options.constraints), columns)
+        data = -(-8 * -(-stream_bytes // blocks) // (columns * SYMBOL_BITS))
+        design = _with_parity(Design(code, Geometry(size, columns, data, 0, 0, 0, label)), options)
+        span = _span(design.geometry.block_oligos, pass_rate)
+        if span <= POINTS:
+            return Design(code, replace(design.geometry, span=span))
+        # Jump to just short of the estimate. These steps are part of which oligos format 1 writes.
+        blocks = max(blocks + 1, int(0.9 * blocks * span / POINTS), blocks + blocks // 1000)
+
+
+def _format_1(size: int, options: Options, guess_parities: int) -> list[Design]:
+    def shape_for(blocks: int) -> _Shape:
+        return _shape(options, guess_parities, BASE_HEADER_BITS + (blocks - 1).bit_length())
+
+    return [_in_fewest_blocks(size, options, shape_for, None)]
+
+
+def _side_by_side(wishes: Sequence[Wish], options: Options, shape: _Shape) -> list[Design]:
+    """Each file takes the addresses after the one before."""
+    designs, address = [], 0
+    lean_parities = shape.data_code.guess_parities if options.lean else None
+    with_primers = {wish.primers: replace(options, primers=wish.primers or options.primers) for wish in set(wishes)}
+    for size, name, primers in wishes:
+        label = Label(lean_parities, address, 0, len(name), name[:LABEL_NAME_BYTES])
+        designs.append(_in_fewest_blocks(size, with_primers[primers], lambda blocks: shape, label))
+        address = designs[-1].geometry.address(designs[-1].geometry.blocks)
+    return designs
+
+
+def _at_one_redundancy(wishes: Sequence[Wish], options: Options, shape: _Shape) -> list[Design]:
+    """With a density, the order as a whole meets it, since a small file alone cannot."""
+    if options.density is None or len(wishes) == 1:
+        return _side_by_side(wishes, options, shape)
+    low, high = 0.0, MAX_REDUNDANCY
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        designs = _side_by_side(wishes, replace(options, density=None, redundancy=middle), shape)
+        low, high = (middle, high) if net_density(designs) >= options.density else (low, middle)
+    return _side_by_side(wishes, replace(options, density=None, redundancy=low), shape)
+
+
+def _format_2(wishes: Sequence[Wish], options: Options, guess_parities: int) -> list[Design]:
+    """With the smallest header that has an address for every fragment."""
+    fewest_fragments = sum(4 * wish.size // LONGEST_OLIGO + FEWEST_PARITIES for wish in wishes)
+    header_bits = max(SEED_BITS + (fewest_fragments - 1).bit_length(), 0 if options.lean else BASE_HEADER_BITS)
+    while True:
+        shape = _shape(options, guess_parities, header_bits)
+        header_bits = shape.data_code.message_bits - shape.columns * SYMBOL_BITS
+        designs = _at_one_redundancy(wishes, options, shape)
+        last = designs[-1].geometry
+        if last.address(last.blocks) <= 1 << header_bits - SEED_BITS:
+            return designs
+        header_bits += 1
 
 
 def check_size(size: int) -> None:
@@ -164,20 +207,34 @@ def check_size(size: int) -> None:
         raise ParameterError(f"a pool holds up to {MAX_FILE_BYTES >> 40} TiB; split the file")
 
 
-def design_pool(size: int, options: Options) -> Design:
-    """The geometry's key is left at 0.
+def _guess_parities_to_try(options: Options) -> list[tuple[int, float]]:
+    """Each with the redundancy that it must leave. With a density, the inner code shrinks to make room."""
+    usual = DEFAULT_LEAN_PARITIES if options.lean else DEFAULT_GUESS_PARITIES
+    if options.guess_parities is not None:
+        return [(options.guess_parities, 0)]
+    if options.density is None:
+        return [(usual, 0)]
+    if options.lean:
+        return [(usual, _LEAN_REDUNDANCY), (0, 0)]
+    return [(4, DEFAULT_REDUNDANCY), (3, DEFAULT_REDUNDANCY), (2, 0), (1, 0)]
 
-    With a density but no number of guess parities, the inner code shrinks from its default, down to two, until
-    the outer code has its default share; and to one if nothing else reaches the density.
-    """
-    check_size(size)
-    if options.guess_parities is not None or options.density is None:
-        return _design(size, options, options.guess_parities or DEFAULT_GUESS_PARITIES)
-    for guess_parities in range(DEFAULT_GUESS_PARITIES, 1, -1):
-        try:
-            design = _design(size, options, guess_parities)
-        except TooDense:
-            continue
-        if design.geometry.redundancy >= DEFAULT_REDUNDANCY or guess_parities == 2:
-            return design
-    return _design(size, options, 1)
+
+def design_order(wishes: Sequence[Wish], options: Options) -> list[Design]:
+    """One unnamed file that is not lean gets format 1. Keys and identifiers are left at 0."""
+    check_size(sum(wish.size for wish in wishes))
+    longest = max((wish.primers or options.primers for wish in wishes), key=lambda primers: primers.length)
+    options = replace(options, primers=longest)
+    design = partial(_format_2, wishes, options)
+    if len(wishes) == 1 and not wishes[0].name and not options.lean:
+        design = partial(_format_1, wishes[0].size, options)
+    for guess_parities, least_redundancy in _guess_parities_to_try(options):
+        designs = design(guess_parities)
+        largest = max(designs, key=lambda design: design.geometry.size).geometry
+        if net_density(designs) >= (options.density or 0) and largest.redundancy >= least_redundancy:
+            break
+    _check_density(designs, options)
+    return designs
+
+
+def design_pool(size: int, options: Options) -> Design:
+    return design_order([Wish(size)], options)[0]

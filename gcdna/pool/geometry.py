@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass
 
 from ..inner.code import Code
-from ..outer.code import SYMBOL_BITS
+from ..inner.protection import Plain
+from ..outer.code import POINTS, SYMBOL_BITS
 
 SEED_BITS = 4
 BASE_HEADER_BITS = SEED_BITS + SYMBOL_BITS
 MAX_HEADER_BITS = 62
 DIGEST_BYTES = 32
-SUFFIX_LENGTH = 12
+SUFFIX_LENGTH, CHECK_LENGTH = 12, 4  # of the check word, and of the check parity that it stands for
 SHORTEST_CODEWORD, LONGEST_OLIGO = 74, 350
 MIN_MESSAGE_BITS = 64
 MAX_GUESS_PARITIES = 24
@@ -29,6 +30,25 @@ def pool_code(length: int, guess_parities: int) -> Code:
     return Code(message_bits(length, guess_parities), guess_parities=guess_parities)
 
 
+def lean_code(length: int, guess_parities: int) -> Code:
+    """
+    >>> lean_code(100, 0).message_bits
+    192
+    """
+    return Code(2 * (length - CHECK_LENGTH) - 8 * guess_parities, guess_parities=guess_parities, protection=Plain())
+
+
+@dataclass(frozen=True)
+class Label:
+    """What format 2 adds to the descriptor."""
+
+    lean_parities: int | None = None  # the guess parities of lean oligos; None if the oligos are not lean
+    first_address: int = 0
+    identifier: int = 0
+    name_bytes: int = 0
+    name_start: bytes = b""
+
+
 @dataclass(frozen=True)
 class Geometry:
     """What the descriptor records. All blocks are alike."""
@@ -39,6 +59,33 @@ class Geometry:
     parity: int  # oligos in a block beyond that number
     span: int  # every fragment's index is below this
     key: int
+    label: Label | None = None
+
+    @property
+    def version(self) -> int:
+        return 1 if self.label is None else 2
+
+    @property
+    def lean(self) -> bool:
+        return self.label is not None and self.label.lean_parities is not None
+
+    @property
+    def digested_bytes(self) -> int:
+        """The file and its name."""
+        return self.size + (self.label.name_bytes if self.label else 0)
+
+    @property
+    def block_addresses(self) -> int:
+        return self.span if self.label else POINTS
+
+    def address(self, block: int) -> int:
+        """Of the block's fragment 0."""
+        return (self.label.first_address if self.label else 0) + block * self.block_addresses
+
+    def data_code(self, descriptor_code: Code) -> Code:
+        if self.label is None or self.label.lean_parities is None:
+            return descriptor_code
+        return lean_code(descriptor_code.length, self.label.lean_parities)
 
     @property
     def fragment_bits(self) -> int:
@@ -50,7 +97,7 @@ class Geometry:
 
     @property
     def blocks(self) -> int:
-        return -(-(self.size + DIGEST_BYTES) // self.block_bytes)
+        return -(-(self.digested_bytes + DIGEST_BYTES) // self.block_bytes)
 
     @property
     def block_oligos(self) -> int:

@@ -9,15 +9,14 @@ from ..errors import ParameterError
 from ..inner.check_words import make_book
 from ..inner.code import Code, append_parities, parity_table
 from ..jit import kernel
-from ..outer.code import POINTS
 from ..sequences import to_codes
 from .constraints import Constraints, Screen, passes, passing
 from .descriptor import NONCES, candidate_messages, copy_count, is_descriptor, part_count
-from .geometry import SEED_BITS, SUFFIX_LENGTH, Geometry
+from .geometry import CHECK_LENGTH, SEED_BITS, Geometry
 from .primers import Primers
 from .whitening import number, whiten
 
-TRIALS = 2048
+TRIALS = 2048  # They give a pass rate to within a hundredth, and are part of which oligos format 1 writes.
 TOO_STRICT = (
     "too few oligos meet these constraints; "
     "allow longer runs or a wider GC range, avoid less, or use a shorter --length"
@@ -34,12 +33,12 @@ def _write_oligos(
         if filled == len(oligos):
             break
         codeword = oligos[filled, screen.codeword_start : screen.codeword_stop]
-        message, body_length = codeword[: table.shape[1]], len(codeword) - SUFFIX_LENGTH
+        message, body_length = codeword[: table.shape[1]], len(codeword) - max(words.shape[1], CHECK_LENGTH)
         for seed in range(1 << SEED_BITS):
             whiten(key, first + index, seed, fragments[index], message)
-            append_parities(table, 2, codeword[: body_length + 4])
-            check = number(codeword[body_length : body_length + 4])
-            for i in range(SUFFIX_LENGTH):
+            append_parities(table, 2, codeword[: body_length + CHECK_LENGTH])
+            check = number(codeword[body_length : body_length + CHECK_LENGTH])
+            for i in range(words.shape[1]):  # A lean code has no words, and keeps its check parity.
                 codeword[body_length + i] = words[check, i]
             if passes(screen, oligos[filled]) and not is_descriptor(message):
                 filled += 1
@@ -57,11 +56,11 @@ class Screener:
         ends = [np.tile(to_codes(end), (len(codewords), 1)) for end in (self.primers.forward, self.primers.tail)]
         return np.hstack([ends[0], codewords, ends[1]])
 
-    def oligos(self, key: int, block: int, fragments: Elements, count: int) -> Bases:
+    def oligos(self, key: int, first_address: int, fragments: Elements, count: int) -> Bases:
         """Oligos for the first `count` fragments that have a good seed; fewer if the fragments run out."""
         oligos = self._with_primers(np.empty((count, self.code.length), np.uint8))
         screen, words = self.constraints.screen(self.primers, self.code.length), make_book(self.code).words
-        return oligos[: _write_oligos(key, block * POINTS, fragments, parity_table(self.code), words, screen, oligos)]
+        return oligos[: _write_oligos(key, first_address, fragments, parity_table(self.code), words, screen, oligos)]
 
     def pass_rate(self, columns: int) -> float:
         """The share of fragments that have a good seed. Whitening makes it the same for any content."""
@@ -69,7 +68,7 @@ class Screener:
 
     def descriptor_oligos(self, geometry: Geometry) -> Bases:
         """All copies, the parts taking turns."""
-        parts, copies = part_count(self.code), copy_count(self.code, geometry)
+        parts, copies = part_count(self.code, geometry), copy_count(self.code, geometry)
         screen = self.constraints.screen(self.primers, self.code.length)
         for tried in (TRIALS, NONCES):
             turns = np.arange(tried)

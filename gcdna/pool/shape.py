@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.field import Field, times
-from ..arrays import Bases, Indices, Integers, Offsets
+from ..arrays import Bases, Indices, Integers, Mask, Offsets
 from ..channel.model import EditRates
 from ..inner.code import Code
 from ..inner.likelihood.decoder import LikelihoodDecoder
@@ -24,12 +24,17 @@ from .geometry import (
 )
 from .whitening import number
 
-_LEAST_EVIDENCE_BITS = 22
+_LEAST_EVIDENCE_BITS = 22  # Some 6,600 shapes are tried, so chance reaches this once in 600 runs.
+_SHADOW_REACH, _SHADOW_SHARE, _FEW_SHADOWS = 8, 0.05, 4  # Two segments may be zero, and 1 read in 256 fits next door.
+# For the search: the budget for two edits, the edit rate presumed, and the confidence at which an answer counts.
+_BUDGET, _PRESUMED_RATE, _PRESUMED_STRAY, _CONFIDENT = 4000, 0.02, 0.5, 0.99
+_LENGTH_SLACK, _MOST_SHORTFALL = 2, 0.025  # Reads are typically this near the codeword's length, or this much shorter.
 
 
 class Shape(NamedTuple):
     code: Code
     codewords: int  # reads that are codewords of it
+    fitting: Mask  # which those are
 
 
 @helper
@@ -92,27 +97,29 @@ def exact_shapes(heads: Sequences, checks: Indices) -> list[Shape]:
         votes = len(set(seen))
         evidence = votes * (8 * (parities + 1) - math.log2(len(heads))) + math.log2(math.factorial(votes))
         if evidence >= _LEAST_EVIDENCE_BITS:
-            found.append(Shape(pool_code(length, parities), len(seen)))
+            found.append(Shape(pool_code(length, parities), len(seen), (shapes == (length, parities)).all(axis=1)))
     found.sort(key=lambda shape: -shape.codewords)
     return found[:1] + [shape for shape in found[1:] if not _is_shadow(shape, found[0])]
 
 
 def _is_shadow(shape: Shape, main: Shape) -> bool:
     """A few reads of any pool fit a shape next door: zeros can come or go, and one more syndrome can vanish."""
-    return abs(main.code.length - shape.code.length) <= 8 and shape.codewords < 4 + main.codewords / 20
+    near = abs(main.code.length - shape.code.length) <= _SHADOW_REACH
+    return near and shape.codewords < _FEW_SHADOWS + _SHADOW_SHARE * main.codewords
 
 
 def searched_shape(reads: Sequences) -> Code | None:
     """When no read is exact: the shape under which a short search decodes most. Reads are trimmed and forward."""
     typical = int(np.median(reads.lengths)) if len(reads) else 0
     best, best_evidence = None, 2.0 * _LEAST_EVIDENCE_BITS
-    for length in range(max(typical - 2, SHORTEST_CODEWORD), min(typical + 2 + typical // 40, LONGEST_OLIGO) + 1):
+    longest = min(int(typical * (1 + _MOST_SHORTFALL)) + _LENGTH_SLACK, LONGEST_OLIGO)
+    for length in range(max(typical - _LENGTH_SLACK, SHORTEST_CODEWORD), longest + 1):
         for parities in range(2, MAX_GUESS_PARITIES + 1):
             if message_bits(length, parities) < MIN_MESSAGE_BITS:
                 break
             code = pool_code(length, parities)
-            confidence = LikelihoodDecoder(code, EditRates.of(0.02), 4000, 0.5).decode(reads).confidence
-            evidence = np.count_nonzero(confidence > 0.99) * 8 * parities
+            decoder = LikelihoodDecoder(code, EditRates.of(_PRESUMED_RATE), _BUDGET, _PRESUMED_STRAY)
+            evidence = np.count_nonzero(decoder.decode(reads).confidence > _CONFIDENT) * 8 * parities
             if evidence > best_evidence:
                 best, best_evidence = code, float(evidence)
     return best

@@ -6,7 +6,7 @@ So any error in a message moves it to a random address, where it is out of range
 
 import numpy as np
 
-from ..arrays import Bases, Elements, Indices
+from ..arrays import Bases, BitWords, Elements
 from ..bits import mix
 from ..jit import helper, kernel, signed
 from ..outer.code import POINTS, SYMBOL_BITS
@@ -47,7 +47,7 @@ def whiten(key: int, address: int, seed: int, fragment: Elements, message: Bases
 
 
 @kernel
-def unwhiten(key: int, messages: Bases, addresses: Indices, fragments: Elements) -> None:
+def unwhiten(key: int, messages: Bases, headers: BitWords, fragments: Elements) -> None:
     first = messages.shape[1] - _SYMBOL_BASES * fragments.shape[1]
     for i in range(len(messages)):
         state = np.uint64(key)
@@ -56,6 +56,6 @@ def unwhiten(key: int, messages: Bases, addresses: Indices, fragments: Elements)
             fragments[i, column] = number(messages[i, at : at + _SYMBOL_BASES])
             state = mix(state ^ np.uint64(fragments[i, column]))
         header = (number(messages[i, :first]) ^ signed(state)) & (1 << 2 * first) - 1
-        addresses[i] = header >> SEED_BITS
+        headers[i] = header
         for column in range(fragments.shape[1]):
             fragments[i, column] ^= _stream_symbol(key, header, column)

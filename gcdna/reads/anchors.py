@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, Bytes, Indices, Integers, Mask, Offsets, Selection
+from ..arrays import Bases, BitWords, Bytes, Counts, Indices, Integers, Mask, Offsets, Selection
 from ..inner.check_words import make_book
 from ..inner.code import Code
 from ..jit import kernel, signed
@@ -13,17 +13,23 @@ from ..sequences import Sequences
 
 _LENGTH = 12
 _ONE_EDIT, _EXACT = 1, 2
-_SHORTEST_HEAD = 60
+_SHORTEST_HEAD = 60  # A word that ends earlier in a read leaves too little of even the shortest codeword before it.
+# A genome read many times repeats its few hits, so a word counts for at most eight times its share. The words are
+# balanced in GC and have no long runs, and DNA that is alike holds up to half as many more.
+_MOST_OF_ONE_WORD, _COMPOSITION_BIAS, _DEVIATIONS = 1 / 32, 1.5, 5
 
 
 class Anchors(NamedTuple):
     owners: Indices
     flips: Mask
-    ends: Indices  # of the word, counted on the strand that holds it
-    words: Indices  # -1 for a hit with one edit
+    starts: Indices  # of the word, counted on the strand that holds it
+    ends: Indices
+    words: Indices
 
     def where(self, chosen: Selection) -> "Anchors":
-        return Anchors(self.owners[chosen], self.flips[chosen], self.ends[chosen], self.words[chosen])
+        return Anchors(
+            self.owners[chosen], self.flips[chosen], self.starts[chosen], self.ends[chosen], self.words[chosen]
+        )
 
     def cut(self, reads: Sequences, before: int, after: int) -> Sequences:
         """Up to so many bases before and after each end, on the word's strand."""
@@ -33,17 +39,33 @@ class Anchors(NamedTuple):
         return reads.cut(starts + low, starts + high, self.flips)
 
 
+class _Variants(NamedTuple):
+    """The 12-mers that a word ends in, as it stands or after one edit. Rising."""
+
+    packed: BitWords
+    words: Indices
+    lengths: Counts  # of the word as it was read
+
+
+@cache
+def _variants() -> _Variants:
+    words, bases = make_book(Code()).packed[:, None], np.arange(4)
+    forms = [(words ^ bases << shift, _LENGTH) for shift in range(0, 2 * _LENGTH, 2)]
+    for shift in range(0, 2 * _LENGTH, 2):
+        low = words & (1 << shift) - 1
+        forms.append((bases << 2 * _LENGTH - 2 | words >> shift + 2 << shift | low, _LENGTH - 1))
+        forms.append(((words >> shift << shift + 2 | bases << shift | low) & 4**_LENGTH - 1, _LENGTH + 1))
+    packed, firsts = np.unique(np.stack([form for form, _ in forms]), return_index=True)
+    form_numbers, word_numbers = np.divmod(firsts // len(bases), len(words))
+    return _Variants(packed, word_numbers, np.array([length for _, length in forms])[form_numbers])
+
+
 @cache
 def _grades() -> Bytes:
     """For every 12-mer, whether it is the end of a word with one edit, or a word."""
-    words, grades = make_book(Code()).packed[:, None], np.zeros(4**_LENGTH, np.uint8)
-    bases = np.arange(4)
-    for shift in range(0, 2 * _LENGTH, 2):
-        low = words & (1 << shift) - 1
-        grades[words ^ bases << shift] = _ONE_EDIT
-        grades[bases << 2 * _LENGTH - 2 | words >> shift + 2 << shift | low] = _ONE_EDIT
-        grades[(words >> shift << shift + 2 | bases << shift | low) & 4**_LENGTH - 1] = _ONE_EDIT
-    grades[words] = _EXACT
+    grades = np.zeros(4**_LENGTH, np.uint8)
+    grades[_variants().packed] = _ONE_EDIT
+    grades[make_book(Code()).packed] = _EXACT
     return grades
 
 
@@ -56,7 +78,9 @@ def _find_hits(
     for owner in range(len(offsets) - 1):
         read, first = symbols[offsets[owner] : offsets[owner + 1]], count
         for grade in range(_EXACT, least_grade - 1, -1):
-            for flip in range(2 if count == first else 0):
+            if count > first:
+                break
+            for flip in range(2):
                 word, earliest = 0, least_end
                 for end in range(max(least_end - _LENGTH, 0) + 1, len(read) + 1):
                     base = 3 - signed(read[-end]) if flip else signed(read[end - 1])
@@ -71,8 +95,9 @@ def find_anchors(reads: Sequences, exact: bool = True, least_end: int = _SHORTES
     hits = np.zeros((2 * len(reads) + len(reads.symbols) // _SHORTEST_HEAD, 4), np.int64)
     count = _find_hits(reads.symbols, reads.offsets, _grades(), _EXACT if exact else _ONE_EDIT, least_end, hits)
     owners, flips, ends, packed = hits[:count].T
-    words = np.where(_grades()[packed] == _EXACT, np.searchsorted(make_book(Code()).packed, packed), -1)
-    return Anchors(owners, flips.astype(np.bool_), ends, words)
+    variants = _variants()
+    numbers = np.searchsorted(variants.packed, packed)
+    return Anchors(owners, flips.astype(np.bool_), ends - variants.lengths[numbers], ends, variants.words[numbers])
 
 
 def few_per_word(anchors: Anchors, most: int) -> Anchors:
@@ -82,8 +107,14 @@ def few_per_word(anchors: Anchors, most: int) -> Anchors:
     return anchors.where(order[ranks < most])
 
 
+def chance_anchors(reads: Sequences) -> float:
+    """How many exact hits any DNA would give."""
+    places = 2 * int(np.maximum(reads.lengths - _SHORTEST_HEAD + 1, 0).sum())
+    return places * len(make_book(Code()).words) / 4**_LENGTH
+
+
 def beyond_chance(reads: Sequences, anchors: Anchors) -> bool:
     """Whether the reads hold more codebook words than any DNA would."""
-    expected = 2 * 256 * np.maximum(reads.lengths - _SHORTEST_HEAD + 1, 0).sum() / 4**_LENGTH
-    most = 2 + int(expected / 32)
-    return bool(len(few_per_word(anchors, most).words) > 1.5 * expected + 5 * np.sqrt(expected) + 1)
+    expected = chance_anchors(reads)
+    hits = len(few_per_word(anchors, 2 + int(expected * _MOST_OF_ONE_WORD)).words)
+    return bool(hits > _COMPOSITION_BIAS * expected + _DEVIATIONS * np.sqrt(expected) + 1)

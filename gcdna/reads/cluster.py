@@ -39,11 +39,18 @@ def _sign(symbols: Bases, offsets: Offsets, size: int, salt: int, signatures: Bi
 
 
 @helper
-def _root(parents: Indices, i: int) -> int:
+def root(parents: Indices, i: int) -> int:
     while parents[i] != i:
         parents[i] = parents[parents[i]]
         i = parents[i]
     return i
+
+
+def flattened(parents: Indices) -> Indices:
+    """The root of each item."""
+    while (parents != parents[parents]).any():
+        parents = parents[parents]
+    return parents
 
 
 @kernel
@@ -58,7 +65,7 @@ def _join_neighbours(
             j = order[earlier]
             if signatures[i] == _EMPTY or signatures[i] - signatures[j] > 2 * (4 + len(read) // 16):
                 break
-            mine, theirs = _root(parents, i), _root(parents, j)
+            mine, theirs = root(parents, i), root(parents, j)
             if mine == theirs:
                 continue
             other = scratch[: offsets[j + 1] - offsets[j]]
@@ -89,6 +96,4 @@ def cluster(reads: Sequences, labels: Indices | None = None, salt: int = 0) -> I
         )
         if joins <= len(reads) // 200:
             break
-    while (parents != parents[parents]).any():
-        parents = parents[parents]
-    return parents
+    return flattened(parents)

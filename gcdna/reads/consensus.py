@@ -1,10 +1,12 @@
 """One sequence for each cluster: pick a central read, turn the others to its strand, polish, and expel strangers."""
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, Counts, Indices, Mask, Offsets, Probabilities
+from ..arrays import Bases, Counts, Indices, Mask, Offsets, Probabilities, Selection
 from ..channel.model import EditRates
 from ..jit import helper, kernel
 from ..sequences import Sequences, copy_strand, offsets_of
@@ -12,8 +14,9 @@ from .distance import edit_distance, kinship_limit
 from .polish import DELETE, EDITS, INSERT, LONGEST, Polisher, make_polisher, polish
 
 DOUBTS = 48
-_MOST_POLISHED = 48
+_MOST_VOICES = 48  # reads that are heard at one place; more hardly change a consensus, even at 30% edits
 _SEED_CANDIDATES = 6
+_SEED_TOLERANCE = 1.2  # A read lies further from another read than from their consensus.
 
 
 class Clusters(NamedTuple):
@@ -27,19 +30,41 @@ class Clusters(NamedTuple):
         return np.repeat(np.arange(len(self.firsts) - 1), np.diff(self.firsts))
 
 
-class Consensus(NamedTuple):
+class Drafts(NamedTuple):
+    """A first sequence for each cluster, and how its reads lie on it. Polishing changes these in place."""
+
+    rows: Bases
+    lengths: Counts
+    spans: Indices  # by read: the start and stop, among the reads' symbols, of the part that counts
+    windows: Indices  # by read: the start and stop of the part of the draft that it covers
+
+    @classmethod
+    def blank(cls, clusters: int, reads: int) -> "Drafts":
+        spans, windows = np.zeros((2, reads, 2), np.int64)
+        return cls(np.zeros((clusters, LONGEST), np.uint8), np.zeros(clusters, np.int64), spans, windows)
+
+
+class Polished(NamedTuple):
     sequences: Sequences
-    reads: Sequences  # each turned to the strand of its consensus
-    fits: Mask  # mask of the reads that are kin to it
-    doubts: Indices  # per cluster, its likeliest edits as position × EDITS + edit, likeliest first
+    doubts: Indices  # per sequence, its likeliest edits as position × EDITS + edit, likeliest first
     odds: Probabilities  # of those edits
+
+    def take(self, chosen: Selection) -> "Polished":
+        return Polished(self.sequences.take(chosen), self.doubts[chosen], self.odds[chosen])
+
+
+class Consensus(NamedTuple):
+    polished: Polished
+    reads: Sequences  # each turned to the strand of its consensus
+    fits: Mask  # the reads that are kin to it
 
 
 @helper
 def _turn_to(seed: Bases, read: Bases, scratch: Bases) -> int:
     """Turn `read`, in place, to the strand that lies nearer to `seed`. Returns that distance."""
+    close = len(seed) // 4  # The other strand is never this near by chance.
     distance = edit_distance(seed, read, len(seed))
-    if 4 * distance < len(seed):
+    if distance < close:
         return distance
     copy_strand(read, True, scratch)
     flipped = edit_distance(seed, scratch[: len(read)], distance)
@@ -49,16 +74,41 @@ def _turn_to(seed: Bases, read: Bases, scratch: Bases) -> int:
 
 
 @helper
-def _central_read(symbols: Bases, offsets: Offsets, scratch: Bases) -> int:
-    best, least, count = 0, 1 << 30, min(len(offsets) - 1, _SEED_CANDIDATES)
-    for i in range(count if count > 2 else 0):
-        total = 0
-        for j in range(count):
-            if j != i:
-                total += _turn_to(symbols[offsets[i] : offsets[i + 1]], symbols[offsets[j] : offsets[j + 1]], scratch)
-        if total < least:
-            best, least = i, total
+def _central_read(symbols: Bases, offsets: Offsets, scratch: Bases, distances: Counts) -> int:
+    """Of the first few reads, the one with the least distance to the others."""
+    count, best = min(len(offsets) - 1, len(distances)), 0
+    if count <= 2:
+        return 0
+    distances[:] = 0
+    for i in range(count):
+        for j in range(i + 1, count):
+            distance = _turn_to(symbols[offsets[i] : offsets[i + 1]], symbols[offsets[j] : offsets[j + 1]], scratch)
+            distances[i] += distance
+            distances[j] += distance
+        if distances[i] < distances[best]:
+            best = i
     return best
+
+
+@kernel
+def _draft_all(
+    symbols: Bases, offsets: Offsets, firsts: Offsets, scratch: Bases, distances: Counts, drafts: Drafts
+) -> None:
+    for cluster in range(len(firsts) - 1):
+        first, stop = firsts[cluster], firsts[cluster + 1]
+        central = first + _central_read(symbols, offsets[first : stop + 1], scratch, distances)
+        seed = symbols[offsets[central] : offsets[central + 1]]
+        copy_strand(seed, False, drafts.rows[cluster])
+        drafts.lengths[cluster] = len(seed)
+        voices = 0
+        for i in range(first, stop):
+            if voices == _MOST_VOICES:
+                break
+            distance = _turn_to(seed, symbols[offsets[i] : offsets[i + 1]], scratch)
+            if distance <= kinship_limit(len(seed)) * _SEED_TOLERANCE:
+                drafts.spans[i, 0], drafts.spans[i, 1] = offsets[i], offsets[i + 1]
+                drafts.windows[i, 1] = len(seed)
+                voices += 1
 
 
 @helper
@@ -80,33 +130,55 @@ def _list_doubts(polisher: Polisher, length: int, doubts: Indices, odds: Probabi
 
 @kernel
 def _polish_all(
-    polisher: Polisher, symbols: Bases, offsets: Offsets, firsts: Offsets, bounds: Indices, rows: Bases,
-    lengths: Counts, fits: Mask, doubts: Indices, odds: Probabilities,
-) -> None:  # fmt: skip
+    polisher: Polisher, symbols: Bases, firsts: Offsets, drafts: Drafts, doubts: Indices, odds: Probabilities
+) -> None:
     for cluster in range(len(firsts) - 1):
         first, stop = firsts[cluster], firsts[cluster + 1]
-        central = first + _central_read(symbols, offsets[first : stop + 1], polisher.edited)
-        seed, used = symbols[offsets[central] : offsets[central + 1]], 0
-        for i in range(first, stop):
-            distance = _turn_to(seed, symbols[offsets[i] : offsets[i + 1]], polisher.edited)
-            if distance <= kinship_limit(len(seed)) * 1.2 and used < len(bounds):
-                bounds[used, 0], bounds[used, 1], used = offsets[i], offsets[i + 1], used + 1
-        for j in range(len(seed)):
-            polisher.template[j] = seed[j] & 3
-        length = lengths[cluster] = polish(polisher, len(seed), symbols, bounds[:used])
-        copy_strand(polisher.template[:length], False, rows[cluster])
+        if stop - first < 2:
+            continue
+        for j in range(drafts.lengths[cluster]):
+            polisher.template[j] = drafts.rows[cluster, j] & 3
+        length = polish(
+            polisher, drafts.lengths[cluster], symbols, drafts.spans[first:stop], drafts.windows[first:stop]
+        )
+        drafts.lengths[cluster] = length
+        copy_strand(polisher.template[:length], False, drafts.rows[cluster])
         _list_doubts(polisher, length, doubts[cluster], odds[cluster])
-        for i in range(first, stop):
-            read = symbols[offsets[i] : offsets[i + 1]]
-            fits[i] = _turn_to(rows[cluster, :length], read, polisher.edited) <= kinship_limit(length)
 
 
-def consensus(clusters: Clusters, rates: EditRates) -> Consensus:
-    count, reads = len(clusters.firsts) - 1, Sequences(clusters.reads.symbols.copy(), clusters.reads.offsets)
-    rows, lengths = np.zeros((count, LONGEST), np.uint8), np.zeros(count, np.int64)
-    fits, bounds = np.zeros(len(reads), np.bool_), np.zeros((_MOST_POLISHED, 2), np.int64)
+@kernel
+def _mark_kin(symbols: Bases, offsets: Offsets, owners: Indices, drafts: Drafts, scratch: Bases, fits: Mask) -> None:
+    for i in range(len(owners)):
+        sequence = drafts.rows[owners[i], : drafts.lengths[owners[i]]]
+        fits[i] = _turn_to(sequence, symbols[offsets[i] : offsets[i + 1]], scratch) <= kinship_limit(len(sequence))
+
+
+def polish_drafts(clusters: Clusters, drafts: Drafts, rates: EditRates, ragged: float) -> Polished:
+    """A lone read stays as it is, with its unknown bases and no doubts."""
+    count = len(drafts.lengths)
     doubts, odds = np.zeros((count, DOUBTS), np.int64), np.zeros((count, DOUBTS))
-    polisher = make_polisher(rates)
-    _polish_all(polisher, reads.symbols, reads.offsets, clusters.firsts, bounds, rows, lengths, fits, doubts, odds)
-    sequences = Sequences(rows[np.arange(LONGEST) < lengths[:, None]], offsets_of(lengths))
-    return Consensus(sequences, reads, fits, doubts, odds)
+    _polish_all(make_polisher(rates, ragged), clusters.reads.symbols, clusters.firsts, drafts, doubts, odds)
+    starts = np.arange(count) * LONGEST
+    return Polished(Sequences.from_rows(drafts.rows).cut(starts, starts + drafts.lengths), doubts, odds)
+
+
+def consensus(clusters: Clusters, rates: EditRates, ragged: float = 0.0) -> Consensus:
+    """`ragged` is the chance that a read lacks one more base at an end, if that exceeds the rate of deletions."""
+    reads = Sequences(clusters.reads.symbols.copy(), clusters.reads.offsets)
+    drafts, scratch = Drafts.blank(len(clusters.firsts) - 1, len(reads)), np.zeros(LONGEST, np.uint8)
+    _draft_all(reads.symbols, reads.offsets, clusters.firsts, scratch, np.zeros(_SEED_CANDIDATES, np.int64), drafts)
+    polished = polish_drafts(Clusters(reads, clusters.firsts), drafts, rates, ragged)
+    fits = np.zeros(len(reads), np.bool_)
+    _mark_kin(reads.symbols, reads.offsets, clusters.owners, drafts, scratch, fits)
+    return Consensus(polished, reads, fits)
+
+
+def batch_clusters(reads: Sequences, labels: Indices, chosen: Mask, size: int) -> Iterator[tuple[Indices, Clusters]]:
+    """The chosen reads, cluster by cluster, about `size` at a time: their indices, and themselves."""
+    members = np.flatnonzero(chosen)
+    members = members[np.argsort(labels[members], kind="stable")]
+    firsts = offsets_of(np.unique(labels[members], return_counts=True)[1])
+    cuts = np.unique(np.append(np.searchsorted(firsts, np.arange(0, len(members), size)), len(firsts) - 1))
+    for first, stop in pairwise(cuts):
+        indices = members[firsts[first] : firsts[stop]]
+        yield indices, Clusters(reads.take(indices), firsts[first : stop + 1] - firsts[first])

@@ -5,20 +5,34 @@ stretch, the better base of the two within it, and R2 after it. That drops adapt
 an indel in one mate only shortens the stretch.
 """
 
-from collections.abc import Iterable, Iterator
-from itertools import chain
+import re
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, Counts, Indices, Offsets, Qualities
-from ..events import Listener
-from ..files.text import Batch
+from ..arrays import Bases, Counts, Indices, Mask, Offsets, Qualities
 from ..jit import helper, kernel, signed
-from ..sequences import UNKNOWN, Sequences, copy_strand
+from ..sequences import UNKNOWN, Sequences, copy_strand, reverse_complement
+from .candidates import Candidates
 
 _WORD = 6
-_LEAST_SCORE = 12
-_DOUBTFUL_QUALITY = 15
+_LEAST_SCORE = 12  # Chance gives this to one pair of 150-nt reads in a few hundred.
+_DOUBTFUL_QUALITY = 15  # A base below this is wrong once in 30, so its mismatch counts half.
+_PLAIN_QUALITY = 20
+# Of the overlap that the diagonal implies, the stretch must cover this share. Unrelated reads agree on a primer
+# only, while mates agree up to an indel. Two halves of one read must be nearly alike: its primers may be similar.
+_LEAST_COVERED, _LEAST_COVERED_IF_JOINED = 0.3, 0.8
+_READS_LOOKED_AT = 24
+_PADDING = re.compile(r"(?<=[ACGT])N{5,}(?=[ACGT])")  # What tools put between mates that they join end to end.
+
+
+class Mate(NamedTuple):
+    reads: Sequences
+    qualities: Qualities
+
+    @classmethod
+    def without_qualities(cls, reads: Sequences) -> "Mate":
+        return cls(reads, np.full(len(reads.symbols), _PLAIN_QUALITY, np.uint8))
 
 
 @helper
@@ -40,7 +54,13 @@ def _best_diagonal(first: Bases, second: Bases, places: Indices, votes: Counts) 
 
 @helper
 def _merge(
-    first: Bases, first_scores: Qualities, second: Bases, second_scores: Qualities, shift: int, out: Bases
+    first: Bases,
+    first_scores: Qualities,
+    second: Bases,
+    second_scores: Qualities,
+    shift: int,
+    covered: float,
+    out: Bases,
 ) -> int:
     """`second` is already reverse-complemented, but its scores are not. Returns 0 if the mates do not overlap."""
     score, best, start, best_start, best_stop = 0, 0, max(shift, 0), 0, 0
@@ -55,7 +75,8 @@ def _merge(
             score, start = 0, i + 1
         elif score > best:
             best, best_start, best_stop = score, start, i + 1
-    if best < _LEAST_SCORE:
+    overlap = min(len(first), shift + len(second)) - max(shift, 0)
+    if best < _LEAST_SCORE or best_stop - best_start < covered * overlap:
         return 0
     for i in range(shift + len(second)):
         if i < best_start or i >= best_stop:
@@ -65,80 +86,89 @@ def _merge(
         lead = signed(first_scores[i]) - signed(second_scores[shift - i - 1])
         if mine == UNKNOWN or other == UNKNOWN or mine == other:
             out[i] = min(mine, other)
+        elif lead:
+            out[i] = mine if lead > 0 else other
         else:
-            out[i] = mine if lead > 0 else other if lead < 0 else UNKNOWN
+            out[i] = UNKNOWN
     return shift + len(second)
 
 
 @kernel
 def _merge_all(
-    symbols: Bases,
-    scores: Qualities,
-    bounds: Indices,
-    flipped: Bases,
-    places: Indices,
-    votes: Counts,
-    out: Bases,
-    offsets: Offsets,
-) -> int:
-    """Each row of `bounds` holds the start and stop of both mates. Mates that do not overlap stay two reads."""
+    firsts: Bases, first_scores: Qualities, first_offsets: Offsets, seconds: Bases, second_scores: Qualities,
+    second_offsets: Offsets, covered: float, flipped: Bases, places: Indices, votes: Counts, out: Bases,
+    offsets: Offsets, mated: Mask,
+) -> int:  # fmt: skip
+    """Mates that do not overlap stay two reads, on one strand."""
     count = 0
-    for pair in range(len(bounds)):
-        a, b, c, d = bounds[pair, 0], bounds[pair, 1], bounds[pair, 2], bounds[pair, 3]
-        first, second, target = symbols[a:b], flipped[: d - c], out[offsets[count] :]
-        copy_strand(symbols[c:d], True, second)
-        length = _merge(first, scores[a:b], second, scores[c:d], _best_diagonal(first, second, places, votes), target)
+    for pair in range(len(first_offsets) - 1):
+        a, b, c, d = first_offsets[pair], first_offsets[pair + 1], second_offsets[pair], second_offsets[pair + 1]
+        first, second, target = firsts[a:b], flipped[: d - c], out[offsets[count] :]
+        copy_strand(seconds[c:d], True, second)
+        shift = _best_diagonal(first, second, places, votes)
+        length = _merge(first, first_scores[a:b], second, second_scores[c:d], shift, covered, target)
         if not length:
             copy_strand(first, False, target)
             copy_strand(second, False, target[len(first) :])
-            offsets[count + 1], count, length = offsets[count] + len(first), count + 1, len(second)
-        offsets[count + 1], count = offsets[count] + length, count + 1
+            offsets[count + 1], mated[count] = offsets[count] + len(first), len(second) > 0
+            count, length = count + 1, len(second)
+        offsets[count + 1] = offsets[count] + length
+        count += 1
     return count
 
 
-def _merged(batch: Batch, firsts: Offsets, seconds: Indices) -> Sequences:
-    symbols, starts = batch.reads.symbols, batch.reads.offsets
-    bounds = np.column_stack([starts[firsts], starts[firsts + 1], starts[seconds], starts[seconds + 1]])
-    longest = batch.reads.lengths.max(initial=0) + 1
-    out, offsets = np.empty(len(symbols), np.uint8), np.zeros(2 * len(firsts) + 1, np.int64)
+def merge_mates(first: Mate, second: Mate, covered: float = _LEAST_COVERED) -> Candidates:
+    longest = max(first.reads.lengths.max(initial=0), second.reads.lengths.max(initial=0)) + 1
+    out = np.empty(len(first.qualities) + len(second.qualities), np.uint8)
+    offsets, mated = np.zeros(2 * len(first.reads) + 1, np.int64), np.zeros(2 * len(first.reads), np.bool_)
     scratch = np.empty(longest, np.uint8), np.zeros(4**_WORD, np.int64), np.zeros(2 * longest, np.int64)
-    count = _merge_all(symbols, batch.qualities, bounds, *scratch, out, offsets)
-    return Sequences(out[: offsets[count]], offsets[: count + 1])
+    count = _merge_all(
+        first.reads.symbols, first.qualities, first.reads.offsets, second.reads.symbols, second.qualities,
+        second.reads.offsets, covered, *scratch, out, offsets, mated,
+    )  # fmt: skip
+    return Candidates.of(Sequences(out[: offsets[count]], offsets[: count + 1]), mated=mated[:count])
 
 
-def _join(*batches: Batch) -> Batch:
-    scores = np.concatenate([np.zeros(0, np.uint8), *(batch.qualities for batch in batches)])
-    return Batch(Sequences.join(batch.reads for batch in batches), scores)
+def _halves(reads: Sequences, qualities: Qualities, stops: Indices, starts: Indices, flip: bool) -> tuple[Mate, Mate]:
+    """The first mate ends at `stops`, and the second begins at `starts`."""
+    if flip or len(qualities) != len(reads.symbols):
+        qualities = Mate.without_qualities(reads).qualities
+    scores, spans = Sequences(qualities, reads.offsets), [(reads.offsets[:-1], stops), (starts, reads.offsets[1:])]
+    first = Mate(reads.cut(*spans[0]), scores.cut(*spans[0]).symbols)
+    return first, Mate(reads.cut(*spans[1], np.full(len(reads), flip)), scores.cut(*spans[1]).symbols)
 
 
-def _after(batch: Batch, count: int) -> Batch:
-    return Batch(batch.reads.span(count, len(batch.reads)), batch.qualities[batch.reads.offsets[count] :])
+def _at_middle(reads: Sequences, qualities: Qualities) -> tuple[Mate, Mate]:
+    middles = reads.offsets[:-1] + reads.lengths // 2
+    return _halves(reads, qualities, middles, middles, False)
 
 
-def merge_interleaved(batches: Iterable[Batch]) -> Iterator[Sequences]:
-    held = _join()
-    for batch in batches:
-        held = _join(held, batch)
-        firsts = np.arange(0, len(held.reads) - 1, 2)
-        yield _merged(held, firsts, firsts + 1)
-        held = _after(held, 2 * len(firsts))
-    yield held.reads
+def _at_padding(reads: Sequences, qualities: Qualities) -> tuple[Mate, Mate]:
+    """At each read's longest run of unknown bases. What follows it is on the first mate's strand already."""
+    unknown = np.concatenate([[False], reads.symbols == UNKNOWN, [False]])
+    starts, stops = np.flatnonzero(np.diff(unknown)).reshape(-1, 2).T
+    order = np.argsort(stops - starts, kind="stable")
+    owners, (cut_at, go_on) = (
+        np.searchsorted(reads.offsets, starts[order], "right") - 1,
+        np.tile(reads.offsets[1:], (2, 1)),
+    )
+    cut_at[owners], go_on[owners] = starts[order], np.minimum(stops[order], reads.offsets[owners + 1])
+    return _halves(reads, qualities, cut_at, go_on, True)
 
 
-def merge_streams(firsts: Iterator[Batch], seconds: Iterator[Batch], listener: Listener) -> Iterator[Sequences]:
-    streams, held = [firsts, seconds], [_join(), _join()]
-    while True:
-        behind = int(len(held[1].reads) < len(held[0].reads))
-        batch = next(streams[behind], None)
-        if batch is None:
-            break
-        held[behind] = _join(held[behind], batch)
-        mates = np.arange(min(len(side.reads) for side in held))
-        yield _merged(_join(*held), mates, mates + len(held[0].reads))
-        held = [_after(side, len(mates)) for side in held]
-    unmatched = 0
-    for batch in chain([held[1 - behind]], streams[1 - behind]):
-        unmatched += len(batch.reads)
-        yield batch.reads
-    if unmatched:
-        listener.warn(f"one file of a pair has {unmatched:,} reads more than the other; they are used unmerged")
+def _folds(text: str) -> bool:
+    """Whether its second half has some of the first half's other strand."""
+    first, other = text[: len(text) // 2], reverse_complement(text[len(text) // 2 :])
+    return any(other[at : at + _LEAST_SCORE] in first for at in range(0, len(other) - _LEAST_SCORE, _LEAST_SCORE))
+
+
+def split_joined(reads: Sequences, qualities: Qualities) -> tuple[Mate, Mate] | None:
+    """The two mates, if most of these records hold both: as sequenced, or on one strand with padding between."""
+    sample = reads.thinned(_READS_LOOKED_AT)
+    texts = sample.strings()
+    if 2 * sum(_PADDING.search(text) is not None for text in texts) > len(texts):
+        return _at_padding(reads, qualities)
+    if 2 * sum(map(_folds, texts)) <= len(texts):
+        return None
+    merged = merge_mates(*_at_middle(sample, qualities[:0]), _LEAST_COVERED_IF_JOINED)
+    return _at_middle(reads, qualities) if 2 * np.count_nonzero(merged.mated) < len(sample) else None

@@ -9,9 +9,11 @@ from distributed import Client, LocalCluster
 from helpers import cli, fasta, noisy, random_bytes
 
 import gcdna
-from gcdna.decoding.driver import Decoding, Settings
+from gcdna.decoding.driver import decode_reads
+from gcdna.decoding.work import Settings
 from gcdna.events import Listener
 from gcdna.executor import open_executor
+from gcdna.reads.candidates import Candidates
 from gcdna.sequences import Sequences
 from gcdna.spool import Spool
 
@@ -52,7 +54,10 @@ def test_a_worker_that_is_stopped_midway_changes_nothing(cluster):
                 os.kill(victims.pop(), signal.SIGKILL)
 
     with Spool() as spool, open_executor(scheduler=cluster.scheduler_address) as executor:
-        assert b"".join(Decoding(Settings(), spool, executor, Saboteur()).run([reads])) == content
+        assert (
+            b"".join(decode_reads([Candidates.of(reads)], Settings(), spool, executor, Saboteur()).choose().chunks())
+            == content
+        )
     assert not victims
 
 

@@ -18,8 +18,7 @@ from helpers import (
 
 import gcdna
 from gcdna import InputError
-from gcdna.files.inputs import read_sequences
-from gcdna.sequences import Sequences
+from gcdna.loading import Loader
 
 NEXTERA = ("TCGTCGGCAGCGTCAGATGTGTATAAGAGACAG", "GTCTCGTGGGCTCGGAGATGTGTATAAGAGACAG")
 
@@ -44,7 +43,7 @@ def test_untrimmed_noisy_reads_of_either_strand(data, rng, primers, given):
 @pytest.mark.parametrize("size", [0, 3000, 60_000])
 def test_primers_are_inferred_exactly(size):
     oligos = gcdna.encode(random_bytes(size), primers=PRIMERS)
-    assert decode_with_report(noisy(oligos, both_strands=True))[1].as_json()["primers"] == list(PRIMERS)
+    assert decode_with_report(noisy(oligos, both_strands=True))[1].as_json(None)["primers"] == list(PRIMERS)
 
 
 def test_primers_are_inferred_when_no_read_is_clean(data):
@@ -72,7 +71,7 @@ def test_foreign_reads_are_counted_and_ignored(data, rng):
     oligos, genome = gcdna.encode(data, primers=PRIMERS), random_dna(5386, rng)
     foreign = [genome[at : at + 150] for at in rng.choices(range(5200), k=2000)]
     decoded, report = decode_with_report(noisy(oligos, coverage=2, edit_rate=0.002) + foreign, thorough=True)
-    assert decoded == data and report.exact + report.corrected == 2 * len(oligos)
+    assert decoded == data and report.tally.exact + report.tally.corrected == 2 * len(oligos)
     assert report.ignored + report.undecoded >= 2000
 
 
@@ -125,12 +124,14 @@ def test_the_mate_with_the_better_quality_wins(tmp_path, rng):
     first = f"@a\n{wrong[0][:50]}\n+\n{'I' * 25}#{'I' * 24}\n"
     second = f"@a\n{revcomp(wrong[1])[:50]}\n+\n{'I' * 24}#{'I' * 25}\n"
     (tmp_path / "pair").write_text(first + second)
-    assert Sequences.join(read_sequences([str(tmp_path / "pair")], paired=True)).strings() == [insert]
+    assert [read for batch in Loader([str(tmp_path / "pair")]).reads() for read in batch.sequences.strings()] == [
+        insert
+    ]
 
 
 def test_mates_of_unequal_number_and_an_odd_file(tmp_path, data, pool, rng):
     for name, reads in zip("ab", mates(pool, 0, rng), strict=True):
         (tmp_path / name).write_bytes(fastq(reads[: -3 if name == "b" else None]))
     result = cli("decode", "--paired", tmp_path / "a", tmp_path / "b")
-    assert result.stdout_bytes == data and "3 reads more" in result.stderr
-    assert cli("decode", "--paired", tmp_path / "a", tmp_path / "b", tmp_path / "a").exit_code == 2
+    assert result.stdout_bytes == data and "3 reads had no mate" in result.stderr
+    assert cli("decode", "--paired", tmp_path / "a", tmp_path / "b", tmp_path / "a").stdout_bytes == data

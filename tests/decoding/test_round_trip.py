@@ -8,11 +8,21 @@ from helpers import ROOT, decode_with_report, noisy, random_bytes, random_dna
 import gcdna
 from gcdna import GcdnaError, InputError, RecoveryError, spool
 from gcdna.decoding import blocks
-from gcdna.pool.design import Options, design_pool
+from gcdna.pool.design import design_pool
+from gcdna.pool.options import Options
 
 
 def test_the_public_api_is_small():
-    assert sorted(gcdna.__all__) == ["GcdnaError", "InputError", "ParameterError", "RecoveryError", "decode", "encode"]
+    assert sorted(gcdna.__all__) == [
+        "GcdnaError",
+        "InputError",
+        "ParameterError",
+        "RecoveryError",
+        "StoredFile",
+        "decode",
+        "decode_all",
+        "encode",
+    ]
 
 
 @pytest.mark.parametrize("content", [b"", b"x", random_bytes(19), bytes(5000), random_bytes(200_000)], ids=len)
@@ -57,10 +67,10 @@ def test_spilling_to_disk_changes_nothing(monkeypatch):
 
 
 def test_many_blocks_share_a_group(monkeypatch):
-    monkeypatch.setattr("gcdna.decoding.messages._MOST_GROUPS", 2)
+    monkeypatch.setattr("gcdna.decoding.sorting._MOST_GROUPS", 2)
     content = random_bytes(40_000)
     decoded, report = decode_with_report(gcdna.encode(content, length=80, redundancy=0.95)[::10])
-    assert decoded == content and report.geometry.blocks > 4
+    assert decoded == content and report.choose().geometry.blocks > 4
 
 
 def test_a_real_pool_beats_the_papers_density():
@@ -103,7 +113,7 @@ def test_exactly_enough_oligos_suffice_and_one_fewer_does_not(data, pool):
     outcomes = {}
     for kept in range(geometry.data - 3, geometry.data + 12):
         try:
-            outcomes[decode_with_report(list(pool[-kept:]))[1].margin] = True
+            outcomes[decode_with_report(list(pool[-kept:]))[1].choose().margin] = True
         except RecoveryError as error:
             outcomes[int(str(error).split()[5]) - geometry.data] = False
     assert outcomes[0] and not outcomes[-1]
@@ -126,7 +136,7 @@ def test_damage_around_the_limit_never_gives_wrong_bytes():
 
 
 def test_advice_tells_shallow_reads_from_absent_oligos(pool):
-    with pytest.raises(RecoveryError, match=r"found \d+ oligos, and needs 109. More sequencing is likely"):
+    with pytest.raises(RecoveryError, match=r"found \d+ oligos, and needs 109. .*More sequencing is likely"):
         gcdna.decode(noisy(pool, coverage=1, skew=0.3))
     with pytest.raises(RecoveryError, match="unlikely to help"):
         gcdna.decode(noisy(pool, coverage=20, dropout=0.4))

@@ -9,7 +9,7 @@ import zlib
 
 import pytest
 from Bio import SeqIO
-from helpers import cli, fasta, fastq, random_dna
+from helpers import cli, fasta, fastq, random_dna, revcomp
 from hypothesis import given
 from hypothesis import strategies as st
 from xopen import xopen
@@ -17,7 +17,8 @@ from xopen import xopen
 from gcdna import InputError
 from gcdna.events import Listener
 from gcdna.files import streams, text
-from gcdna.files.inputs import read_sequences
+from gcdna.files.batch import Detail
+from gcdna.loading import read_sequences
 from gcdna.sequences import Sequences
 
 READS = [random_dna(100, random.Random(seed)) for seed in range(300)]
@@ -118,8 +119,7 @@ def test_unaligned_bam(read):
     assert read(gzip.compress(bam(READS))) == (READS, [])
     reads, warnings = read(gzip.compress(bam(READS))[:-2000])
     assert 100 < len(reads) < 300 and reads == READS[: len(reads)] and warnings
-    with pytest.raises(InputError, match="aligned BAM"):
-        read(gzip.compress(bam(READS, flag=16)))
+    assert read(gzip.compress(bam(READS, flag=16))) == ([revcomp(sequence) for sequence in READS], [])
 
 
 def test_iupac_codes_are_unknown_bases(read):
@@ -165,7 +165,7 @@ def test_endless_input_is_refused(monkeypatch, piece):
     for module in (streams, text):
         monkeypatch.setattr(module, "MAX_RECORD_BYTES", 20_000_000)
     with pytest.raises(InputError, match="no read file|no DNA"):
-        list(text.scan(streams.line_chunks(streams.decompressed(Endless()), "it"), "it", False, Listener()))
+        list(text.scan(streams.line_chunks(streams.decompressed(Endless()), "it"), "it", Detail(False), Listener()))
 
 
 @pytest.mark.parametrize(

@@ -17,8 +17,9 @@ from gcdna import InputError, ParameterError, RecoveryError
 from gcdna.inner.code import Code
 from gcdna.pool import descriptor
 from gcdna.pool.constraints import Constraints
-from gcdna.pool.design import Options, design_pool
+from gcdna.pool.design import design_pool
 from gcdna.pool.geometry import Geometry, binomial_tail
+from gcdna.pool.options import Options
 from gcdna.pool.primers import Primers
 from gcdna.pool.screening import Screener
 from gcdna.pool.shape import exact_shapes
@@ -140,9 +141,9 @@ def test_bad_options_name_the_cause(data, options, reason):
 
 def test_a_newer_format_is_refused(monkeypatch):
     to_bytes = descriptor.to_bytes
-    monkeypatch.setattr(descriptor, "to_bytes", lambda geometry: to_bytes(geometry, 2))
-    with pytest.raises(InputError, match="version 2.*upgrade"):
-        gcdna.decode(gcdna.encode(b"from the future"))
+    monkeypatch.setattr(descriptor, "to_bytes", lambda geometry: to_bytes(geometry, 3))
+    with pytest.raises(InputError, match="version 3.*upgrade"):
+        gcdna.decode(descriptor_pool(Geometry(15, 16, 2, 16, 30, 0)))
 
 
 def test_a_descriptor_that_claims_an_absurd_size_is_refused():

@@ -52,7 +52,7 @@ def test_consensus_is_right_and_expels_a_stranger():
     for oligo in oligos:
         reads += [*either_strand([mutate(oligo, 0.15, rng) for _ in range(24)], rng), random_dna(150, rng)]
     result = consensus(Clusters(Sequences.from_strings(reads), np.arange(41) * 25), EditRates(0.05, 0.05, 0.05))
-    found = result.sequences.strings()
+    found = result.polished.sequences.strings()
     assert sum(text in (oligo, revcomp(oligo)) for text, oligo in zip(found, oligos, strict=True)) >= 36
     assert not result.fits[24::25].any() and result.fits.sum() == 40 * 24
 
@@ -73,8 +73,8 @@ def test_the_odds_of_a_doubt_are_its_likelihood_ratio():
     oligo = random_dna(60, rng)
     reads = [mutate(oligo, 0.06, rng) for _ in range(2)]
     result = consensus(Clusters(Sequences.from_strings(reads), np.array([0, 2])), rates)
-    (template,) = result.sequences.strings()
-    for doubt, odds in zip(result.doubts[0, :8], result.odds[0], strict=False):
+    (template,) = result.polished.sequences.strings()
+    for doubt, odds in zip(result.polished.doubts[0, :8], result.polished.odds[0], strict=False):
         at, edit = divmod(int(doubt), EDITS)
         edited = template[:at] + "ACGT"[edit % 4] * (edit != DELETE) + template[at + (edit // 4 != INSERT // 4) :]
         ratios = [plain_likelihood(edited, read, rates) / plain_likelihood(template, read, rates) for read in reads]
@@ -83,7 +83,7 @@ def test_the_odds_of_a_doubt_are_its_likelihood_ratio():
 
 def test_two_reads_settle_what_neither_can_alone(data):
     decoded, report = decode_with_report(noisy(gcdna.encode(data, redundancy=0.3), edit_rate=0.04, coverage=2))
-    assert decoded == data and report.by_consensus > report.corrected
+    assert decoded == data and report.tally.by_consensus > report.tally.corrected
 
 
 @pytest.mark.parametrize(("density", "rate"), [(1.5, 0.12), (1.0, 0.18)])
@@ -97,8 +97,11 @@ def test_thirty_reads_at_high_noise(density, rate):
 def test_reads_too_many_for_memory_are_clustered_in_groups(data, pool, monkeypatch):
     monkeypatch.setattr(pending, "GROUP_BASES", 40_000)
     decoded, report = decode_with_report(noisy(pool, edit_rate=0.08, coverage=10, both_strands=True), thorough=True)
-    assert decoded == data and report.lost <= 1
-    assert report.exact + report.corrected + report.by_consensus + report.undecoded + report.ignored == report.reads
+    assert decoded == data and report.choose().lost <= 1
+    assert (
+        report.tally.exact + report.tally.corrected + report.tally.by_consensus + report.undecoded + report.ignored
+        == report.reads
+    )
 
 
 @pytest.mark.parametrize("mix", [(0.53, 0.45, 0.02), (1, 1, 4)])

@@ -27,12 +27,42 @@ EDITS, GUESS, BURST = 0, 1, 2
 # Columns of a task. For EDITS, TABLE is the number of substitutions in the table, or minus that of indels.
 METHOD, FIRST_SHAPE, STOP_SHAPE, TABLE, SUBSTITUTIONS, COST = range(6)
 
-_MOST_CANCELLED = 3
-_SCORING_COST, _GUESS_COST, _TABLE_COST = 1500, 60, 4
+_MOST_CANCELLED = 3  # pairs of a deletion and an insertion; four would cost more than any budget
+_MOST_EXTRA = 3  # substitutions that are enumerated, or segments erased with no offset; the same holds for these
+# Timed costs, in look-ups: of scoring a codeword, of an entry in a table, and of a look-up in a table of pairs,
+# which misses the processor's cache, or in a smaller one.
+_SCORING_COST, _TABLE_COST, _LARGE_LOOKUP_COST, _SMALL_LOOKUP_COST = 1500, 4, 1.3, 0.7
+# And of a guess: a fixed part, and one that was timed with nine parities and grows as their power of 1.5.
+_GUESS_OVERHEAD, _GUESS_COST, _GUESS_TIMED_AT, _GUESS_GROWTH = 20, 60, 9, 1.5
 # A class that holds more codewords than this by chance cannot single one out.
 _MOST_CHANCE_HITS = 100
 # The chance that a read outside the edit model has any given Δ, and that its damage is all in one place.
 _STRAY_AT_SHIFT, _STRAY_IN_ONE_PLACE = 0.05, 0.2
+
+
+class Dimensions(NamedTuple):
+    """What the schedule needs to know of a code. With no `parities`, there is no guess-and-check."""
+
+    body_length: int
+    symbol_bits: int
+    parity_bits: int
+    most_tabled: int = 2  # substitutions in a table
+    parities: int = 0
+    segments: int = 0
+    segment_length: int = 1
+    segment_bits: int = 1
+
+    @classmethod
+    def of(cls, code: Code) -> "Dimensions":
+        if code.lean:
+            return cls(code.length, code.symbol_bits, code.parity_bits)
+        segments = code.parities, code.segments, code.segment_length, code.segment_bits
+        return cls(code.body_length, code.symbol_bits, code.parity_bits, 2, *segments)
+
+    @property
+    def chance(self) -> float:
+        """That a random body has the right parities for a given suffix. The floor keeps products from underflowing."""
+        return float(2.0 ** -min(self.parity_bits, 200))
 
 
 class Schedule(NamedTuple):
@@ -62,66 +92,68 @@ class _Task(NamedTuple):
         return [shape for shape in shapes(self.deleted, self.inserted) if len(shape) == self.deleted + self.inserted]
 
 
-def _bodies(code: Code, deleted: int, inserted: int, substituted: int) -> float:
+def _bodies(size: Dimensions, deleted: int, inserted: int, substituted: int) -> float:
     """About how many bodies a class holds."""
-    choices = code.body_length * ((1 << code.symbol_bits) - 1)
+    choices = size.body_length * ((1 << size.symbol_bits) - 1)
     orders = factorial(deleted) * factorial(inserted) * factorial(substituted)
-    return float(choices ** (deleted + substituted) * code.body_length**inserted / orders)
+    return float(choices ** (deleted + substituted) * size.body_length**inserted / orders)
 
 
-def _edit_tasks(code: Code, deleted: int, inserted: int) -> Iterator[_Task]:
-    indels, chance = deleted + inserted, chance_of_codeword(code)
-    set_up = comb(indels, deleted) * code.body_length * (1 + 4 * indels)
-    for extra in range(4):
-        enumerated = _bodies(code, deleted, inserted, extra)
-        for table in range(3):
-            hits = chance * enumerated * _bodies(code, 0, 0, table)
-            cost = set_up + enumerated * (1.3 if table == 2 else 0.7) + hits * _SCORING_COST
+def _edit_tasks(size: Dimensions, deleted: int, inserted: int) -> Iterator[_Task]:
+    indels, chance = deleted + inserted, size.chance
+    set_up = comb(indels, deleted) * size.body_length * (1 + 4 * indels)
+    for extra in range(_MOST_EXTRA + 1):
+        enumerated = _bodies(size, deleted, inserted, extra)
+        for table in range(size.most_tabled + 1):
+            hits = chance * enumerated * _bodies(size, 0, 0, table)
+            lookup = _LARGE_LOOKUP_COST if table == 2 else _SMALL_LOOKUP_COST
+            cost = set_up + enumerated * lookup + hits * _SCORING_COST
             yield _Task(EDITS, deleted, inserted, table, extra, cost, range(extra, extra + table + 1))
         for tabled in range(1, min(indels, 2) + 1):
-            entries = _bodies(code, tabled, 0, 0)
+            entries = _bodies(size, tabled, 0, 0)
             lookups = enumerated * comb(indels, tabled) / entries
             cost = set_up + comb(indels, deleted) * entries * _TABLE_COST + lookups
             cost += chance * enumerated * _SCORING_COST
             yield _Task(EDITS, deleted, inserted, -tabled, extra, cost, range(extra, extra + 1))
 
 
-def _guess_cost(code: Code, erased: int) -> float:
+def _guess_cost(size: Dimensions, erased: int) -> float:
     """Work per pattern. With no syndrome to spare, every pattern needs a search for roots."""
-    errors, spare = divmod(code.parities - erased, 2)
-    hits = comb(code.segments, errors) * 2.0 ** -min(500, code.segment_bits * (errors + spare))
-    roots = 0 if spare else code.segments * errors
-    return _GUESS_COST * (code.parities / 9) ** 1.5 + 20 + roots + min(hits, 1) * _SCORING_COST
+    errors, spare = divmod(size.parities - erased, 2)
+    hits = comb(size.segments, errors) * 2.0 ** -min(500, size.segment_bits * (errors + spare))
+    roots = 0 if spare else size.segments * errors
+    algebra = _GUESS_COST * (size.parities / _GUESS_TIMED_AT) ** _GUESS_GROWTH
+    return _GUESS_OVERHEAD + algebra + roots + min(hits, 1) * _SCORING_COST
 
 
-def _guess_tasks(code: Code, deleted: int, inserted: int) -> Iterator[_Task]:
+def _guess_tasks(size: Dimensions, deleted: int, inserted: int) -> Iterator[_Task]:
     indels = deleted + inserted
-    set_up = code.segments * code.parities * (1 + indels)
-    for extra in range(min(4, code.parities - indels)):
-        patterns = code.segments ** (indels + extra) / (factorial(deleted) * factorial(inserted) * factorial(extra))
-        most = extra + (code.parities - indels - extra) // 2
-        cost = set_up + patterns * _guess_cost(code, indels + extra)
+    set_up = size.segments * size.parities * (1 + indels)
+    for extra in range(min(_MOST_EXTRA + 1, size.parities - indels)):
+        patterns = size.segments ** (indels + extra) / (factorial(deleted) * factorial(inserted) * factorial(extra))
+        most = extra + (size.parities - indels - extra) // 2
+        cost = set_up + patterns * _guess_cost(size, indels + extra)
         yield _Task(GUESS, deleted, inserted, 0, extra, cost, range(most + 1))
 
 
-def _burst_tasks(code: Code, rates: EditRates, stray: float, shift: int) -> Iterator[tuple[float, _Task]]:
+def _burst_tasks(size: Dimensions, rates: EditRates, stray: float, shift: int) -> Iterator[tuple[float, _Task]]:
     """One long deletion, and any damage within as many segments as can be erased: with their probabilities."""
-    spanned = (abs(shift) - 2) // code.segment_length + 2
+    spanned = (abs(shift) - 2) // size.segment_length + 2
     long_deletion = (
-        code.body_length * rates.deletion * BURST_SHARE * BURST_GOES_ON ** (-shift - 2) * (1 - BURST_GOES_ON)
+        size.body_length * rates.deletion * BURST_SHARE * BURST_GOES_ON ** (-shift - 2) * (1 - BURST_GOES_ON)
     )
     for width, probability in [
         (spanned, long_deletion if shift <= -2 else 0.0),
-        (code.parities - 1, stray * _STRAY_AT_SHIFT * _STRAY_IN_ONE_PLACE),
+        (size.parities - 1, stray * _STRAY_AT_SHIFT * _STRAY_IN_ONE_PLACE),
     ]:
-        if probability and 0 < width < code.parities and -shift <= width * code.segment_length:
-            cost = code.segments * (2 * code.parities + _guess_cost(code, width))
+        if probability and 0 < width < size.parities and -shift <= width * size.segment_length:
+            cost = size.segments * (2 * size.parities + _guess_cost(size, width))
             yield probability, _Task(BURST, max(-shift, 0), max(shift, 0), 0, width, cost, range(0))
 
 
-def _class_probabilities(code: Code, rates: EditRates, deleted: int, inserted: int) -> list[float]:
+def _class_probabilities(size: Dimensions, rates: EditRates, deleted: int, inserted: int) -> list[float]:
     """By the number of substitutions."""
-    length, indels = code.body_length, deleted + inserted
+    length, indels = size.body_length, deleted + inserted
     if indels > length:
         return []
     base = comb(length, indels) * comb(indels, deleted) * rates.deletion**deleted * rates.insertion**inserted
@@ -132,15 +164,15 @@ def _class_probabilities(code: Code, rates: EditRates, deleted: int, inserted: i
 
 
 def _cover(
-    code: Code, deleted: int, inserted: int, open_classes: list[float], budget: int
+    size: Dimensions, deleted: int, inserted: int, open_classes: list[float], budget: int
 ) -> list[tuple[float, _Task]]:
     """Choose tasks greedily. What they cover is zeroed in `open_classes`."""
-    chance = chance_of_codeword(code)
-    if comb(code.segments, max(deleted + inserted - 2, 0)) * _GUESS_COST > budget:  # No task is cheaper than this.
+    chance = size.chance
+    if comb(size.segments, max(deleted + inserted - 2, 0)) * _GUESS_COST > budget:  # No task is cheaper than this.
         return []
-    hits = (_bodies(code, deleted, inserted, count) * chance for count in range(len(open_classes)))
+    hits = (_bodies(size, deleted, inserted, count) * chance for count in range(len(open_classes)))
     useful = len(list(takewhile(lambda expected: expected <= _MOST_CHANCE_HITS, hits)))
-    options = [*_edit_tasks(code, deleted, inserted), *_guess_tasks(code, deleted, inserted)]
+    options = [*_edit_tasks(size, deleted, inserted), *_guess_tasks(size, deleted, inserted)]
     options = [task for task in options if task.cost <= budget]
     chosen = []
     while options:
@@ -154,25 +186,21 @@ def _cover(
     return chosen
 
 
-def chance_of_codeword(code: Code) -> float:
-    """The chance that a random body has the right parities for a given suffix."""
-    return float(2.0 ** -min(code.parity_bits, 200))
-
-
-@lru_cache(16)
-def make_schedule(code: Code, rates: EditRates, stray: float, budget: int) -> Schedule:
+@lru_cache(256)
+def make_schedule(size: Dimensions, rates: EditRates, stray: float, budget: int) -> Schedule:
     """`stray` is the share of reads that the edit model does not explain."""
     firsts, masses, unseen = [], [], []
     tasks: list[list[int]] = []
     all_shapes: list[Shape] = []
     for shift in range(-MOST_SHIFT, MOST_SHIFT + 1):
-        chosen = list(_burst_tasks(code, rates, stray, shift))
+        chosen = list(_burst_tasks(size, rates, stray, shift))
         uncovered = stray * _STRAY_AT_SHIFT
+        # Classes up to two steps beyond those searched still weigh on the confidence.
         for cancelled in range(_MOST_CANCELLED + 3 if abs(shift) <= MOST_INDELS + 2 else 0):
             deleted, inserted = max(-shift, 0) + cancelled, max(shift, 0) + cancelled
-            classes = _class_probabilities(code, rates, deleted, inserted)
+            classes = _class_probabilities(size, rates, deleted, inserted)
             if cancelled <= _MOST_CANCELLED and deleted + inserted <= MOST_INDELS:
-                chosen += _cover(code, deleted, inserted, classes, budget)
+                chosen += _cover(size, deleted, inserted, classes, budget)
             uncovered += sum(classes)
         chosen.sort(key=lambda pair: -pair[0] / pair[1].cost)
         firsts.append(len(tasks))
@@ -181,7 +209,7 @@ def make_schedule(code: Code, rates: EditRates, stray: float, budget: int) -> Sc
             all_shapes += task.shapes()
             tasks.append([task.method, first, len(all_shapes), task.table, task.extra, int(task.cost)])
         tasks.append([0, 0, 0, 0, 0, 1])
-        scale = 2.0 ** (-shift * code.symbol_bits)
+        scale = 2.0 ** (-shift * size.symbol_bits)
         probabilities = np.array([probability for probability, _ in chosen] + [0.0])
         masses.append(scale * probabilities)
         unseen.append(scale * (uncovered + np.cumsum(probabilities[::-1])[::-1]))

@@ -10,15 +10,12 @@ symbols late, each edit adds one term to the key:
 Up to two edits sit in a hash table. The others are enumerated, and each sum is looked up.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Bases, BitWords, Bytes, Indices, Integers
 from ...jit import helper, kernel, signed, unsigned
-from ..code import Code
-from ..syndromes import make_keys
 from .scoring import MOST_DRIFT, Tally, consider
 
 MOST_INDELS = 8
@@ -52,8 +49,7 @@ class Lists(NamedTuple):
     body: Bases
 
 
-def make_lists(code: Code) -> Lists:
-    terms = make_keys(code).terms
+def make_lists(terms: BitWords) -> Lists:
     length, alphabet = terms.shape
     keys, places, symbols = np.zeros((3, _NOTHING + 1, terms.size + 1), np.int64)
     firsts = np.zeros((_NOTHING + 1, length + 2), np.int64)
@@ -127,15 +123,14 @@ def _tabulate_substitutions(lists: Lists, table: Table, count: int) -> None:
     _tabulate(lists, table, count)
 
 
-@lru_cache(4)
-def substitution_tables(code: Code) -> tuple[Table, ...]:
-    """Tables of up to 0, 1 and 2 substitutions. They do not depend on the read."""
-    lists = make_lists(code)
+def substitution_tables(terms: BitWords, most: int) -> tuple[Table, ...]:
+    """Tables of up to 0, 1 and 2 substitutions, but of no more than `most`. They do not depend on the read."""
+    lists = make_lists(terms)
     choices = int(lists.firsts[_SUBSTITUTIONS, -1])
-    tables = tuple(make_table(size) for size in (1, choices + 1, choices * (choices + 4) // 2 + 1))
+    tables = [make_table(size) for size in (1, choices + 1, choices * (choices + 4) // 2 + 1)[: most + 1]]
     for count, table in enumerate(tables):
         _tabulate_substitutions(lists, table, count)
-    return tables
+    return (*tables, *tables[-1:] * (2 - most))
 
 
 @helper

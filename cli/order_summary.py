@@ -1,0 +1,82 @@
+"""What `encode` says of an order, and its sheet for the lab book."""
+
+from typing import TYPE_CHECKING
+
+from gcdna.files.orders import Supplier
+
+from .console import Console
+
+if TYPE_CHECKING:
+    from gcdna.encoding import Encoder
+    from gcdna.pool.design import Design
+    from gcdna.pool.options import Options
+
+_PROMISED_EDITS, _PROMISED_LOSS = 0.01, 0.05  # what the defaults survive at one read an oligo
+_WORTH_A_HINT_BYTES, _WORTH_A_HINT_SHARE = 1000, 0.9
+
+
+def _warn_of_weak_code(console: Console, design: "Design", options: "Options") -> None:
+    from gcdna.pool.options import DEFAULT_GUESS_PARITIES
+    from gcdna.pool.tolerance import bearable_edit_rate
+
+    parities = design.data_code.guess_parities
+    lowered = options.guess_parities is None and not options.lean and parities < DEFAULT_GUESS_PARITIES
+    if lowered and bearable_edit_rate(design, _PROMISED_LOSS) < _PROMISED_EDITS:
+        console.warn(
+            f"--density lowered the guess parities to {parities}, and at one read an oligo this pool is unlikely to "
+            f"survive {_PROMISED_EDITS:.0%} edits and {_PROMISED_LOSS:.0%} loss. `gcdna plan --density "
+            f"{options.density:g}` finds the toughest options at this density for your channel"
+        )
+
+
+def _advise_for_supplier(console: Console, supplier: Supplier, lengths: list[int], zipped: bool) -> None:
+    if lengths[0] < supplier.shortest or lengths[-1] > supplier.longest:
+        console.warn(
+            f"{supplier.name} takes oligos of {supplier.shortest} to {supplier.longest} nt, and these have "
+            f"{lengths[-1]}; use --length {supplier.longest}"
+        )
+    if supplier.takes_zip and not zipped:
+        console.say(f"{supplier.name} wants this file inside a zip; -o order.zip writes it so.")
+
+
+def summarise_order(
+    console: Console, encoder: "Encoder", options: "Options", supplier: Supplier | None, zipped: bool
+) -> None:
+    from gcdna.pool.design import net_density
+    from gcdna.pool.tolerance import bearable_edit_rate
+
+    designs = [pool.design for pool in encoder.pools]
+    size, code = sum(design.geometry.size for design in designs), designs[0].data_code
+    lengths = sorted({code.length + pool.screener.primers.length for pool in encoder.pools})
+    weakest = min(designs, key=lambda design: design.geometry.bearable_loss())
+    files = f" of {len(designs):,} files" if len(designs) > 1 else ""
+    span = str(lengths[0]) if len(lengths) == 1 else f"{lengths[0]} to {lengths[-1]}"
+    console.say(
+        f"Encoded {size:,} bytes{files} in {encoder.oligo_count:,} {'lean ' if code.lean else ''}oligos of {span} nt "
+        f"({code.guess_parities} guess parities), at a net density of {net_density(designs):.3f} bit/nt.\n"
+        f"{'Each' if files else 'The'} pool bears a random loss of {weakest.geometry.bearable_loss():.1%} of its "
+        f"oligos, unreadable ones included; or about {bearable_edit_rate(weakest):.1%} edits at one read an oligo."
+    )
+    if sites := options.constraints.avoided_sites():
+        console.say(
+            "Avoided on both strands: " + ", ".join(f"{name} ({'|'.join(sites[name])})" for name in sites) + "."
+        )
+    _warn_of_weak_code(console, weakest, options)
+    if supplier is not None:
+        _advise_for_supplier(console, supplier, lengths, zipped)
+    if size > _WORTH_A_HINT_BYTES and encoder.compressed_share < _WORTH_A_HINT_SHARE:
+        console.say(
+            f"Hint: the input would compress to about {max(encoder.compressed_share, 0.01):.0%} of its size, "
+            "and the order with it: xz -c FILE | gcdna encode"
+        )
+
+
+def lab_sheet(encoder: "Encoder") -> str:
+    from gcdna.files.tables import csv_text
+
+    title = ["file", "bytes", "sha256", "forward_primer", "reverse_primer", "oligos"]
+    rows = (
+        [pool.name or "", pool.design.geometry.size, pool.sha256, *pool.screener.primers, pool.design.oligos]
+        for pool in encoder.pools
+    )
+    return csv_text([title, *rows])

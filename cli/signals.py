@@ -1,0 +1,58 @@
+"""Ending promptly, and with no draft left behind, on a signal."""
+
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import NoReturn
+
+from .output import remove_drafts
+
+_cleanups: list[Callable[[], None]] = [remove_drafts]
+
+
+def _stop(number: int, frame: object) -> NoReturn:
+    """An exception could be swallowed by the compiler's callbacks. Temporary files have no name to remove."""
+    for cleanup in _cleanups:
+        cleanup()
+    if os.isatty(2):
+        with suppress(OSError):
+            os.write(2, b"\n")
+    os._exit(128 + number)
+
+
+def stop_on_signals() -> None:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), _stop)
+
+
+@contextmanager
+def cleaning_up(cleanup: Callable[[], None]) -> Iterator[None]:
+    """Call `cleanup` however the block ends, by a signal too."""
+    _cleanups.append(cleanup)
+    try:
+        yield
+    finally:
+        _cleanups.remove(cleanup)
+        cleanup()
+
+
+@contextmanager
+def first_interrupt_asks(wanted: bool) -> Iterator[Callable[[], bool]]:
+    """If `wanted`, the first Ctrl-C only makes the function that this gives return True. A second one stops."""
+    asked = threading.Event()
+    if not wanted or threading.current_thread() is not threading.main_thread():
+        yield asked.is_set
+        return
+
+    def ask(number: int, frame: object) -> None:
+        asked.set()
+        signal.signal(signal.SIGINT, _stop)
+
+    before = signal.signal(signal.SIGINT, ask)
+    try:
+        yield asked.is_set
+    finally:
+        signal.signal(signal.SIGINT, before)

@@ -1,0 +1,205 @@
+"""Decoding from pieces: assemble them, frame each contig, and let the inner code fill what is missing.
+
+Pieces are assembled first. Contigs that did not decode are then few, so a shorter overlap is enough to join
+them. Last come contigs that do not overlap at all, but that read pairs link.
+"""
+
+from collections import Counter
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import tee
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Counts, Indices, Mask
+from ..events import Listener
+from ..executor import Executor
+from ..inner.code import Code
+from ..inner.likelihood.punctured import MOST_HIDDEN
+from ..pool.geometry import SUFFIX_LENGTH
+from ..reads.assembly import CONTIGS_PER_OLIGO, PIECES_PER_OLIGO, Pieces, assemble, scaffold
+from ..reads.candidates import Candidates
+from ..reads.consensus import Clusters, Polished, batch_clusters
+from ..reads.ends import Views
+from ..reads.grouping import MOST_PIECES, group_pieces, least_evidence
+from ..reads.shared_parts import NO_PART, SharedParts
+from ..sequences import Sequences
+from .clusters import attempt_polished
+from .findings import Finding, Tally
+from .frames import Framer
+from .messages import SURE, make_found
+from .single_reads import Inner
+
+LOAD_BASES = 1_200_000_000  # Assembly takes about four bytes a base. A load this large holds 20 MB of decayed pool.
+_PIECES_PER_JOB = 12_000  # Each kind of frame has a cost of its own in every job, so jobs must not be small.
+_SCAFFOLDS_PER_JOB = 2000
+_WHOLE_SHARE = 50  # Most contigs that are not nearly exact lack an end, so a search as whole ones gets this part only.
+_NOWHERE = -1
+
+
+class _Items(NamedTuple):
+    """Pieces or contigs, as the input of an assembly."""
+
+    sequences: Sequences
+    weights: Counts  # the pieces that each is made of
+    primers: Indices  # a bit for each of the user's primers that one of those lay next to
+
+
+class _Outcome(NamedTuple):
+    finding: Finding
+    contigs: _Items
+    sure: Mask  # by contig
+    turned: Mask  # by contig: the codeword is on its other strand
+    homes: Indices  # by item
+    flips: Mask
+
+
+def _decode(
+    inner: Inner, items: _Items, wanted: Mask, junctions: Indices, cores: Indices, polished: Polished | None
+) -> tuple[Finding, Mask, Mask]:
+    """Also returns which items decoded surely, and which of those lie on the other strand."""
+    finding, (sure, turned) = Finding(), np.zeros((2, len(wanted)), np.bool_)
+    tried = np.flatnonzero(wanted & (items.sequences.lengths >= inner.codes[0].length - SUFFIX_LENGTH - MOST_HIDDEN))
+    if not len(tried):
+        return finding, sure, turned
+    views, weights = Views.of(items.sequences.take(tried), junctions[tried]), items.weights[tried]
+    for code in inner.codes:
+        framer = Framer(inner, code, views, weights == 1, ~sure[tried])
+        if polished is not None:
+            _start_from_whole(framer, inner, code, polished.take(tried), ~sure[tried] & (weights > 1))
+        framer.run(cores[tried])
+        decoded = framer.result.confidence >= SURE
+        finding.found.append(make_found(code, framer.result, weights))
+        finding.tally += Tally(clusters=int(decoded.sum()))
+        sure[tried[decoded]], turned[tried[decoded]] = True, framer.flips[decoded]
+    return finding, sure, turned
+
+
+def _start_from_whole(framer: Framer, inner: Inner, code: Code, polished: Polished, chosen: Mask) -> None:
+    attempts = attempt_polished(replace(inner, budget=inner.budget // _WHOLE_SHARE), code, polished, chosen)
+    framer.result, framer.flips = attempts.result, attempts.flips
+
+
+def _assemble_and_decode(
+    inner: Inner, least: float, least_primers: int, job: tuple[Clusters, Counts, Indices]
+) -> _Outcome:
+    groups, weights, primers = job
+    polished, cores, homes, flips = assemble(groups, least)
+    count = len(polished.sequences)
+    contigs = _Items(polished.sequences, np.bincount(homes, weights, count).astype(np.int64), np.zeros(count, np.int64))
+    np.bitwise_or.at(contigs.primers, homes, primers)
+    wanted = np.bitwise_count(contigs.primers) >= least_primers
+    finding, sure, turned = _decode(inner, contigs, wanted, np.zeros(count, np.int64), cores, polished)
+    return _Outcome(replace(finding, progress=len(homes)), contigs, sure, turned, homes, flips)
+
+
+def _decode_scaffolds(inner: Inner, least_primers: int, job: tuple[_Items, Indices]) -> tuple[Finding, Mask, Mask]:
+    items, junctions = job
+    cores = np.column_stack([0 * junctions, items.sequences.lengths])
+    return _decode(inner, items, np.bitwise_count(items.primers) >= least_primers, junctions, cores, None)
+
+
+def loads(batches: Iterable[Pieces]) -> Iterator[Pieces]:
+    """As many pieces at a time as fit in memory."""
+    waiting: list[Pieces] = []
+    bases = count = 0
+
+    def taken() -> Pieces:
+        load = Pieces(Candidates.join(part for part, _ in waiting), np.concatenate([part for _, part in waiting]))
+        waiting.clear()
+        return load
+
+    for batch in batches:
+        bases, count = bases + len(batch.candidates.sequences.symbols), count + len(batch.candidates)
+        if waiting and (bases > LOAD_BASES or count > MOST_PIECES):
+            yield taken()
+            bases, count = len(batch.candidates.sequences.symbols), len(batch.candidates)
+        waiting.append(batch)
+    if count:
+        yield taken()
+
+
+class Assembler:
+    """With `least_primers`, the first two of `parts` are the user's primers, and a contig must show so many."""
+
+    def __init__(
+        self, inner: Inner, parts: SharedParts, least_primers: int, executor: Executor, listener: Listener
+    ) -> None:
+        self._inner, self._parts, self._least_primers = inner, parts, least_primers
+        self._executor, self._listener = executor, listener
+
+    def run(self, load: Pieces) -> Iterator[Finding]:
+        pieces, neighbours = load
+        # Each piece's item in the next step, unless it is decoded; and whether it lies on that item's other strand.
+        self._homes, self._flips = np.arange(len(pieces)), np.zeros(len(pieces), np.bool_)
+        self._decoded = np.zeros(len(pieces), np.bool_)
+        primers = np.bitwise_or.reduce(np.where((neighbours >= 0) & (neighbours < 4), 1 << neighbours // 2 % 2, 0), 1)
+        items = _Items(pieces.sequences, np.ones(len(pieces), np.int64), primers)
+        items = yield from self._assemble(items, PIECES_PER_OLIGO, 1)
+        items = yield from self._assemble(items, CONTIGS_PER_OLIGO, 2)
+        yield from self._link(items, pieces.first_mates)
+        explained = np.unique(pieces.origins[self._decoded])
+        tally = Tally(by_assembly=len(explained))
+        sides, flips = neighbours[self._decoded], self._flips[self._decoded]
+        sides[flips] = np.where(sides[flips, ::-1] == NO_PART, NO_PART, sides[flips, ::-1] ^ 1)
+        tally.left_flanks, tally.right_flanks = (self._count_parts(side) for side in sides.T)
+        yield Finding(tally=tally, explained=explained)
+
+    def _count_parts(self, neighbours: Indices) -> Counter[str]:
+        counts = np.bincount(neighbours[neighbours != NO_PART])
+        return Counter({self._parts.text(part): int(counts[part]) for part in np.flatnonzero(counts).tolist()})
+
+    def _move(self, homes: Indices, flips: Mask, decoded: Mask) -> None:
+        """Follow each piece from its item to that item's new home."""
+        waiting = np.flatnonzero(self._homes != _NOWHERE)
+        items = self._homes[waiting]
+        self._flips[waiting] ^= flips[items]
+        self._decoded[waiting] = decoded[items]
+        self._homes[waiting] = np.where(decoded[items], _NOWHERE, homes[items])
+
+    def _assemble(self, items: _Items, per_oligo: int, least_members: int) -> Generator[Finding, None, _Items]:
+        """Returns the contigs that did not decode. Items in smaller groups than `least_members` stay as they are."""
+        self._listener.stage("finding overlaps", None, "")
+        least = least_evidence(len(items.sequences), per_oligo)
+        labels = group_pieces(items.sequences, least)
+        chosen = np.bincount(labels)[labels] >= least_members
+        self._listener.stage("assembly", int(chosen.sum()), "pieces")
+        batches, again = tee(batch_clusters(items.sequences, labels, chosen, _PIECES_PER_JOB))
+        jobs = ((groups, items.weights[indices], items.primers[indices]) for indices, groups in batches)
+        outcomes = self._executor.map(partial(_assemble_and_decode, self._inner, least, self._least_primers), jobs)
+        left, count = [_take(items, ~chosen)], int(np.count_nonzero(~chosen))
+        homes, (flips, decoded) = np.cumsum(~chosen) - 1, np.zeros((2, len(chosen)), np.bool_)
+        for outcome, (indices, _) in zip(outcomes, again, strict=True):
+            homes[indices] = (count + np.cumsum(~outcome.sure) - 1)[outcome.homes]
+            flips[indices], decoded[indices] = (
+                outcome.flips ^ outcome.turned[outcome.homes],
+                outcome.sure[outcome.homes],
+            )
+            left.append(_take(outcome.contigs, ~outcome.sure))
+            count += len(left[-1].weights)
+            yield outcome.finding
+        self._move(homes, flips, decoded)
+        weights, primers = (
+            np.concatenate([part.weights for part in left]),
+            np.concatenate([part.primers for part in left]),
+        )
+        return _Items(Sequences.join(part.sequences for part in left), weights, primers)
+
+    def _link(self, contigs: _Items, first_mates: Indices) -> Iterator[Finding]:
+        sequences, junctions, halves, pairs = scaffold(contigs.sequences, self._homes, self._flips, first_mates)
+        scaffolds = _Items(sequences, 2 * pairs, np.bitwise_or.reduce(contigs.primers[halves // 2], axis=1))
+        batches = np.array_split(np.arange(len(pairs)), 1 + len(pairs) // _SCAFFOLDS_PER_JOB)
+        jobs = ((_take(scaffolds, batch), junctions[batch]) for batch in batches)
+        outcomes = self._executor.map(partial(_decode_scaffolds, self._inner, self._least_primers), jobs)
+        flips, decoded = np.zeros((2, len(contigs.weights)), np.bool_)
+        for batch, (finding, sure, turned) in zip(batches, outcomes, strict=True):
+            strands = halves[batch[sure]]
+            decoded[strands // 2], flips[strands // 2] = True, (strands % 2 == 1) ^ turned[sure, None]
+            yield finding
+        self._move(np.arange(len(decoded)), flips, decoded)
+
+
+def _take(items: _Items, chosen: Indices | Mask) -> _Items:
+    return _Items(items.sequences.take(chosen), items.weights[chosen], items.primers[chosen])

@@ -1,0 +1,203 @@
+"""Why a file is not back, from what was measured; and whether more sequencing would help."""
+
+import math
+
+import numpy as np
+
+from ..errors import GcdnaError, InputError, RecoveryError
+from ..pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
+from ..sequences import UNKNOWN, Sequences
+from .backlog import Backlog
+from .forecast import Census, Outlook, is_a_random_sample, outlooks, take_census
+from .messages import SURE_WEIGHT
+from .pools import Pool
+from .recognition import Recogniser
+from .work import Work
+
+TIMES = 3  # "More sequencing" means this many times the reads in all.
+_MOST_TIMES = 100
+_LIKELY = "More sequencing is likely to help: decode the old and new reads together"
+_HOW_MUCH = "More sequencing should help, but these reads cannot tell how much it takes"
+_UNLIKELY = "More sequencing of this sample is unlikely to help"
+_MOSTLY = 0.5
+_NOISY = 0.02  # From here on, few single reads decode.
+_FOREIGN_SHARE = 0.1  # With a check word in fewer reads than this share of what the noise allows, most are not ours.
+_TEST_RUN, _SCREENED_SHARE, _LEAST_RUNS = 6, 0.25, 20  # Screened DNA has under a quarter of chance's runs of six.
+_DEEP_CAPTURES = 4
+
+
+def _census(work: Work) -> Census:
+    code = work.framing.code
+    codewords = (Sequences.from_rows(code.encode(messages)) for messages in work.tube.sure_messages(code, SURE_WEIGHT))
+    return take_census(work.backlog, codewords)
+
+
+def _times_needed(outlook: Outlook, needed: float) -> int | None:
+    return next((times for times in range(2, _MOST_TIMES + 1) if outlook.at(times) >= needed), None)
+
+
+def _needed(pool: Pool) -> float:
+    """Every block needs its own, so the total must reach that by the spread among blocks."""
+    geometry = pool.geometry
+    spread = math.sqrt(geometry.data * geometry.redundancy * 2 * math.log(geometry.blocks))
+    return geometry.blocks * (geometry.data + spread)
+
+
+def _counts(pool: Pool) -> str:
+    geometry, text = pool.geometry, f"found {pool.found:,} oligos, and needs {pool.needed:,}"
+    if geometry.blocks > 1:
+        weakest = pool.margin + geometry.data
+        text += f" ({geometry.data:,} in each of {geometry.blocks:,} blocks; the weakest has {weakest:,})"
+    if pool.margin >= 0:
+        text += " that are right, but the digest does not match"
+    return text
+
+
+def _cause(pool: Pool, work: Work, census: Census, by_single_reads: bool) -> str:
+    """Why oligos that are in the sample did not decode."""
+    rate, length = census.edit_rate or work.noise.rates.total, work.framing.code.length
+    if work.framing.broken:
+        typical = int(np.median(work.framing.sample.lengths))
+        return (
+            f"The reads are pieces of about {typical} nt, and do not cover the other {length}-nt codewords end to end"
+        )
+    if not by_single_reads or census.of_others.sum() * census.scale > _MOSTLY * pool.shortfall + census.by_chance:
+        return f"The reads have about {rate:.0%} edits, and the other oligos have too few reads for that"
+    reads = int(pool.coverage @ np.arange(len(pool.coverage)))
+    text = f"There are only {reads / (pool.found + pool.lost):.2g} reads of the pool for each oligo"
+    if work.framing.sparse and not work.framing.lean:
+        text += f"; {1 - reads / work.backlog.count:.1%} of the run is other DNA"
+    return text
+
+
+def _why_hopeless(pool: Pool, work: Work, census: Census, high: Outlook) -> str:
+    if census.piece_counts is not None and high.present >= pool.needed:
+        return "the DNA is broken, and most of its pieces have been read already; more of the DNA itself would help"
+    if census.stuck * census.scale < _MOSTLY * (pool.needed - high.present):
+        return "the oligos found were read many times, so the others seem to be absent; try another aliquot"
+    if work.framing.broken:
+        return "many oligos were read often, but no read covers some part of them; use longer reads, or pairs"
+    return (
+        "many oligos were read often, but their reads share errors, as from synthesis or from few molecules; "
+        "more of the DNA itself would help"
+    )
+
+
+def _unparted(pool: Pool, work: Work) -> str | None:
+    rivals, contested = work.tube.rivals(pool), sum(block.contested for block in pool.blocks.values())
+    if not rivals or pool.found + contested < pool.needed or contested < _MOSTLY * pool.shortfall:
+        return None
+    return (
+        f"Its oligos cannot be told from those of {len(rivals):,} other pool(s) of the same shape that were encoded "
+        f"apart: {contested:,} of its addresses are contested. {_UNLIKELY}. If the primers differ, use --primers; "
+        "files that are encoded together always part"
+    )
+
+
+def _starved_block(pool: Pool) -> str | None:
+    """Random loss spreads evenly. A block that lacks far more lost a stretch of the order's rows."""
+    geometry = pool.geometry
+    mean = pool.found / geometry.blocks
+    if geometry.blocks == 1 or pool.margin + geometry.data > mean - 6 * math.sqrt(mean) - 1:
+        return None
+    return (
+        f"The loss is not spread over the blocks, so a part of the order or of the read files is missing. {_UNLIKELY}; "
+        "look for the other plate, tube or file"
+    )
+
+
+def explain_failure(pool: Pool, work: Work) -> str:
+    if special := _unparted(pool, work) or _starved_block(pool):
+        return f"{_counts(pool)}. {special}"
+    census, by_single_reads = _census(work), work.tally.exact + work.tally.corrected > _MOSTLY * work.tally.decoded
+    share = pool.design.oligos / sum(other.design.oligos for other in work.pools)
+    low, high = outlooks(pool, census, share, by_single_reads)
+    needed = max(_needed(pool), pool.found + pool.shortfall)
+    most_times, least_times = _times_needed(low, needed), _times_needed(high, needed)
+    if least_times is None:
+        return f"{_counts(pool)}. {_UNLIKELY}: {_why_hopeless(pool, work, census, high)}"
+    text = f"{_counts(pool)}. {_cause(pool, work, census, by_single_reads)}"
+    if most_times is not None and most_times <= TIMES:
+        return f"{text}. {_LIKELY}"
+    if most_times is not None and least_times > TIMES:
+        span = str(least_times) if least_times == most_times else f"{least_times} to {most_times}"
+        return f"{text}. It would take about {span} times as many reads"
+    if least_times > TIMES:
+        return f"{text}. It would take {least_times} times as many reads or more, if the sample holds enough oligos"
+    if by_single_reads and not is_a_random_sample(pool) and most_times is None:
+        return (
+            f"{_counts(pool)}. Each was read just once, as in an order or after duplicates are removed, so the reads "
+            "cannot tell whether the others are absent or unread"
+        )
+    return f"{text}. The reads cannot tell whether {TIMES} times as many would be enough"
+
+
+def _advice_without_size(census: Census, sample: Sequences) -> str:
+    """With no descriptor, the number of oligos that are needed is unknown."""
+    others, rate = census.of_others, census.edit_rate
+    if census.stuck > _MOSTLY * (others[2:].sum() + census.of_found.sum() + 1):
+        return (
+            f"The oligos were read many times, but reads of about {int(np.median(sample.lengths))} nt give no whole "
+            f"codeword: they are too short, or they share errors. {_UNLIKELY}; use longer reads, or pairs"
+        )
+    if rate is not None and rate > _NOISY:
+        return f"The reads have about {rate:.0%} edits or more, and are too few for that. {_HOW_MUCH}"
+    return f"Too few of the reads are of the pool, or hold enough of an oligo. {_HOW_MUCH}"
+
+
+def explain_no_descriptor(work: Work) -> GcdnaError:
+    census = _census(work)
+    found = sum(work.tube.messages[code] for code in work.codes)
+    if census.of_found[_DEEP_CAPTURES:].sum() > _MOSTLY * (found + census.of_others.sum()):
+        advice = f"{_UNLIKELY}: those were read many times, so the others seem to be absent; try another aliquot"
+    else:
+        advice = _advice_without_size(census, work.framing.sample)
+    return RecoveryError(
+        f"cannot recover the file: found {found:,} oligos or fewer, but not the descriptor that tells how many it "
+        f"needs. {advice}"
+    )
+
+
+def _looks_screened(sample: Sequences) -> bool:
+    """Whether the reads lack long runs of one base, as oligos made for storage do and natural DNA does not."""
+    symbols = sample.symbols
+    same = np.concatenate([[False], (symbols[1:] == symbols[:-1]) & (symbols[1:] != UNKNOWN), [False]])
+    same[sample.offsets] = False
+    starts, stops = np.flatnonzero(np.diff(same)).reshape(-1, 2).T
+    expected = np.maximum(sample.lengths - _TEST_RUN + 1, 0).sum() * 0.75 * 4.0 ** (1 - _TEST_RUN)
+    return bool(
+        expected > _LEAST_RUNS and np.count_nonzero(stops - starts >= _TEST_RUN - 1) < _SCREENED_SHARE * expected
+    )
+
+
+def explain_no_pool(recogniser: Recogniser, backlog: Backlog) -> GcdnaError:
+    sample = recogniser.sample
+    typical = int(np.median(sample.lengths))
+    if recogniser.looks_ours:
+        advice = _advice_without_size(take_census(backlog, []), sample)
+        return RecoveryError(
+            f"cannot recover the file: the reads look like a gcdna pool, but found 0 oligos that can be read. {advice}"
+        )
+    if _looks_screened(sample):
+        return InputError(
+            f"these reads of about {typical} nt have no long runs, like oligos made for storage, but none reaches a "
+            "gcdna check word. If they are of a gcdna pool, they stop short of the oligos' ends, or are too few to "
+            "show a lean pool's descriptor: add their mates or other reads of the run. Otherwise it is not a gcdna pool"
+        )
+    hint = "check that this is the right file"
+    if typical < SHORTEST_CODEWORD - SUFFIX_LENGTH:
+        hint = f"but reads of about {typical} nt are too short to show them unless many overlap; use longer reads"
+    return InputError(f"these sequences are not a gcdna pool: they do not end in its check words; {hint}")
+
+
+def reads_to_go(work: Work) -> tuple[int, int, int | None]:
+    """Oligos found and needed, and the further reads for that if every oligo is there and reads fall at random."""
+    pools = [pool for pool in work.pools if not pool.recovered]
+    if not pools:
+        return 0, 0, None
+    pool = max(pools, key=lambda pool: pool.depth)
+    most = pool.found + pool.lost
+    if not 0 < pool.found < most:
+        return pool.found, pool.needed, None
+    times = math.log1p(-min(_needed(pool), most - 1) / most) / math.log1p(-pool.found / most)
+    return pool.found, pool.needed, max(round(work.backlog.count * (times - 1)), 1)

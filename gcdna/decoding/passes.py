@@ -1,0 +1,95 @@
+"""The passes themselves. Each takes reads or pieces from the work, and yields what it finds in them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..channel.model import EditRates
+from ..pool.geometry import SUFFIX_LENGTH
+from ..reads.assembly import cut_pieces
+from ..reads.candidates import Candidates, at_least
+from ..reads.shared_parts import SharedParts
+from .backlog import ASSEMBLED
+from .clusters import Generations
+from .contigs import Assembler, loads
+from .findings import Finding
+from .noise import Noise
+from .recognition import SAMPLE_READS
+from .single_reads import Inner, decode_pieces, trim_and_decode
+from .work import Work
+
+MEDIUM, DEEP, DEEPEST = 1, 2, 3
+# Work per read in table look-ups, by effort. They reach about two edits, three, four and five.
+_BUDGETS = (4_000, 200_000, 3_000_000, 30_000_000)
+# By effort: where most reads have no check word, one is searched only if it ends within so many edits of a word.
+# One other read in ten passes at two edits, and one in three hundred at one.
+_WORD_EDITS = (2, 2, 1, 1)
+_QUICK_CONSENSUS_BUDGET, _CONTIG_BUDGET = 30_000, 400_000
+_CONSENSUS_NOISE = Noise(EditRates(0.002, 0.003, 0.002), 0.1)
+_CONTIG_NOISE = Noise(EditRates(0.004, 0.004, 0.002), 0.1)  # Contigs may be lone reads, and their ends are thin.
+_GENERATIONS = 5
+_WORK_PER_JOB = 600_000_000  # about a second, so that Ctrl-C and the progress display stay lively
+_READS_PER_JOB = 8192
+_LEAST_JOBS, _LEAST_JOB_READS = 8, 16
+
+
+def _inner(work: Work, noise: Noise, budget: int, effort: int = 0) -> Inner:
+    framing, settings = work.framing, work.settings
+    word_edits = _WORD_EDITS[effort] if framing.sparse or framing.lean else SUFFIX_LENGTH
+    classic = settings.decoder == "classic"
+    return Inner(work.codes, noise, budget, classic, framing.trimmer.open_start, settings.measure, word_edits)
+
+
+def first_search(work: Work) -> Iterator[Finding]:
+    decode = partial(trim_and_decode, work.framing.trimmer, _inner(work, work.noise, _BUDGETS[0]))
+    work.listener.stage("first search", work.backlog.unexplained_count if work.backlog.ended else None, "reads")
+    batches = at_least(work.backlog.fresh(), _READS_PER_JOB // 2)
+    return work.executor.map(decode, (job for batch in batches for job in batch.split(_READS_PER_JOB)))
+
+
+def _search_again(inner: Inner, effort: int, pieces: Candidates) -> Finding:
+    due = pieces.efforts < effort
+    finding = decode_pieces(inner, replace(pieces, efforts=np.full_like(pieces.efforts, effort)).take(due))
+    assert finding.pending is not None
+    return replace(finding, pending=Candidates.join([finding.pending, pieces.take(~due)]), progress=len(pieces))
+
+
+def search(effort: int, work: Work) -> Iterator[Finding]:
+    """Pieces that an earlier wave searched with this effort are passed over."""
+    work.listener.stage(("medium search", "deep search", "last search")[effort - 1], work.pending.count, "reads")
+    size = min(_WORK_PER_JOB // _BUDGETS[effort], work.pending.count // _LEAST_JOBS + _LEAST_JOB_READS)
+    jobs = (job for batch in at_least(work.pending.drain(), size) for job in batch.split(size))
+    return work.executor.map(partial(_search_again, _inner(work, work.noise, _BUDGETS[effort], effort), effort), jobs)
+
+
+def _consensus(work: Work, budget: int, generations: range) -> Iterator[Finding]:
+    for pieces in work.pending.groups():
+        inner = _inner(work, _CONSENSUS_NOISE, budget)
+        yield from Generations(pieces, inner, work.executor, work.listener).run(generations)
+
+
+def quick_consensus(work: Work) -> Iterator[Finding]:
+    return _consensus(work, _QUICK_CONSENSUS_BUDGET, range(1))
+
+
+def deep_consensus(work: Work) -> Iterator[Finding]:
+    return _consensus(work, _BUDGETS[DEEP], range(1, 1 + _GENERATIONS))
+
+
+def assembly(work: Work) -> Iterator[Finding]:
+    trimmer, backlog = work.framing.trimmer, work.backlog
+    primers = trimmer.flanks[:2] if trimmer.exclusive else ()
+    parts = SharedParts.learn(backlog.sample(SAMPLE_READS), primers)
+    # The user's primers shut out other pools. If there are other primers about, one of the two may be shared.
+    least_primers = min(len(primers), 2 if len(parts.sequences) > len(primers) else 1)
+    inner = replace(_inner(work, _CONTIG_NOISE, _CONTIG_BUDGET), open_start=False)
+    assembler = Assembler(inner, parts, least_primers, work.executor, work.listener)
+    work.listener.stage("cutting out primers", None, "")
+    for load in loads(work.executor.map(partial(cut_pieces, parts), backlog.unexplained())):
+        for finding in assembler.run(load):
+            backlog.mark(finding.explained, ASSEMBLED)
+            yield finding
+    for pieces in work.pending.drain():
+        yield Finding(pending=pieces.take(~backlog.have_fate(pieces.origins, ASSEMBLED)))

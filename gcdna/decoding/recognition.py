@@ -1,0 +1,273 @@
+"""Finding a pool among the unexplained reads, by the cheapest means that works.
+
+1. Reads that are exact codewords show the shape and the flanks (`survey`).
+2. Reads that are exact but for missing ends show the shape (`partial_shape`).
+3. The consensus of whole reads is exact where no read is.
+4. So are contigs, where no read is whole.
+5. A short search of single reads is tried under each plausible shape.
+
+Steps 3 and 4 need all reads of an oligo, which a sample of a large run does not hold. There, a few reads with a
+check word recruit their kin from the whole run.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..events import Listener
+from ..inner.check_words import compare_strands
+from ..inner.code import Code
+from ..inner.likelihood.punctured import MOST_HIDDEN
+from ..pool.geometry import CHECK_LENGTH, SHORTEST_CODEWORD, SUFFIX_LENGTH
+from ..pool.partial_shape import partial_shape
+from ..pool.primers import Primers
+from ..pool.shape import searched_shape
+from ..reads.anchors import beyond_chance, chance_anchors, few_per_word, find_anchors
+from ..reads.assembly import PIECES_PER_OLIGO, assemble, cut_pieces, scaffold
+from ..reads.candidates import Candidates
+from ..reads.cluster import cluster
+from ..reads.consensus import batch_clusters, consensus
+from ..reads.ends import CLEAR_STUMP, Ends, Views, at_cut_words, at_places, at_whole_words, spell
+from ..reads.grouping import group_pieces, least_evidence
+from ..reads.recruiting import recruit
+from ..reads.shared_parts import SharedParts
+from ..sequences import Sequences
+from .backlog import Backlog
+from .clusters import READS_PER_JOB, larger_clusters, learn_model
+from .pending import GROUP_BASES
+from .survey import Framing, Survey, is_sparse, shapes_at, survey, whole_read_framing
+
+SAMPLE_READS = 20_000
+_FEW_ANCHORED = 500  # With fewer check words in the sample, the whole run is scanned for more.
+_SMALL_RUN = 60_000  # reads that are clustered or assembled in about a second
+_CONSENSUS_READS = 12_000
+_BAITS, _RECRUITING_ROUNDS = 150, 3  # Three rounds reach from a check word to the far end of a broken oligo.
+_FRAMES_TRIED, _GUESSED_SEQUENCES = 1500, 100  # A frame takes a tenth of a millisecond under all shapes.
+_EXACT_SHARE = 0.1  # the share of rightly framed sequences that is presumed to be exact
+_JUNCTION_GAPS = range(-SUFFIX_LENGTH - CHECK_LENGTH, MOST_HIDDEN)  # A negative gap is an overlap.
+_MOST_SCANNED = 200_000  # reads with a check word, in the search for a small pool beside a large one: two seconds
+_SHARE_WORTH_SEARCHING = 0.05  # of unexplained reads with a check word
+_SEARCHED_CONSENSUS, _SEARCHED_READS = 200, 400
+_LEAST_WORDS_SEEN = 16  # Sorted reads may show few oligos at first, and what those share by chance is not a flank.
+
+
+def _anchored(reads: Sequences) -> Sequences:
+    return reads.take(np.unique(find_anchors(reads).owners))
+
+
+def _spread(ends: Ends, most: int) -> Ends:
+    return ends.where(np.arange(0, len(ends.views), 1 + len(ends.views) // most))
+
+
+def _frames_to_try(views: Views) -> Iterator[tuple[Sequences, int]]:
+    """Plain forms with unknown bases, and among how many of them one is framed rightly. The likeliest come first."""
+    shown = Ends.join([at_whole_words(views), at_cut_words(views, CLEAR_STUMP)])
+    if views.junctions.any():
+        ends = _spread(shown.where(shown.stops > views.junctions[shown.views] + SUFFIX_LENGTH), _GUESSED_SEQUENCES)
+        gaps = (np.full(len(ends.views), gap) for gap in _JUNCTION_GAPS)
+        yield Sequences.join(spell(views, ends, (-gap).clip(0), gap.clip(0)) for gap in gaps), len(_JUNCTION_GAPS)
+        return
+    ends = _spread(shown, _FRAMES_TRIED)
+    yield spell(views, ends, 0 * ends.stops, 0 * ends.stops), 1
+    lengths = views.sequences.lengths
+    longest = np.argsort(-lengths[: views.half], kind="stable")[: max(views.half // 2, _GUESSED_SEQUENCES)]
+    chosen = longest[:: 1 + len(longest) // _GUESSED_SEQUENCES]
+    stumps = range(-MOST_HIDDEN + CHECK_LENGTH, CLEAR_STUMP)
+    ends = Ends.join([at_places(views, lengths - stump, False) for stump in stumps])
+    ends = ends.where(np.isin(ends.views % views.half, chosen))
+    yield spell(views, ends, 0 * ends.stops, 0 * ends.stops), 2 * len(stumps)
+
+
+def _shape_of_parts(views: Views) -> Code | None:
+    if not views.half:
+        return None
+    codes = (partial_shape(plains, _EXACT_SHARE / among) for plains, among in _frames_to_try(views))
+    return next(filter(None, codes), None)
+
+
+def assemble_sample(reads: Candidates, parts: SharedParts) -> tuple[Sequences, Views]:
+    """The contigs, deepest first, and the scaffolds."""
+    pieces = cut_pieces(parts, reads).candidates
+    least = least_evidence(len(pieces), PIECES_PER_OLIGO)
+    everything = np.ones(len(pieces), np.bool_)
+    batches = batch_clusters(pieces.sequences, group_pieces(pieces.sequences, least), everything, READS_PER_JOB)
+    homes, flips, made = np.zeros(len(pieces), np.int64), ~everything, [Sequences.join([])]
+    for indices, groups in batches:
+        contigs = assemble(groups, least)
+        homes[indices], flips[indices] = sum(map(len, made)) + contigs.homes, contigs.flips
+        made.append(contigs.polished.sequences)
+    sequences = Sequences.join(made)
+    scaffolds = scaffold(sequences, homes, flips, pieces.first_mates)
+    order = np.argsort(-np.bincount(homes, minlength=len(sequences)), kind="stable")
+    order = order[sequences.lengths[order] >= SHORTEST_CODEWORD - SUFFIX_LENGTH - MOST_HIDDEN]
+    return sequences.take(order), Views.of(scaffolds.sequences, scaffolds.junctions)
+
+
+def _is_new(framing: Framing, known: list[Framing]) -> bool:
+    """An exact read that is still unexplained has another shape, or flanks that the known trimmers do not cut."""
+    return all((other.code, other.trimmer) != (framing.code, framing.trimmer) for other in known)
+
+
+class Recogniser:
+    def __init__(self, backlog: Backlog, primers: Primers, listener: Listener) -> None:
+        self._backlog, self._primers, self._listener = backlog, primers, listener
+        self.sample = backlog.sample(SAMPLE_READS)
+        anchors = find_anchors(self.sample.thinned(SAMPLE_READS // 5))
+        self._anchored_share = len(anchors.owners) / max(min(len(self.sample), SAMPLE_READS // 5), 1)
+        self._rich_sample = self.sample
+        if self._anchored_share * len(self.sample) < min(_FEW_ANCHORED, len(self.sample) / 10):
+            self._rich_sample = self._all_anchored()
+        self.contigs = self._polished = self._pieces = Sequences.join([])
+
+    @cached_property
+    def looks_ours(self) -> bool:
+        return beyond_chance(self.sample, find_anchors(self.sample))
+
+    @cached_property
+    def _parts(self) -> SharedParts:
+        return SharedParts.learn(self.sample, filter(None, (self._primers.forward, self._primers.tail)))
+
+    def _all_anchored(self, most: int = SAMPLE_READS) -> Sequences:
+        found: list[Sequences] = []
+        for batch in self._backlog.unexplained():
+            found.append(_anchored(batch.sequences))
+            if sum(map(len, found)) >= most:
+                break
+        return Sequences.join(found)
+
+    def from_exact_reads(self) -> Framing | None:
+        self._survey = found = survey(self._rich_sample, self._primers)
+        if not found.certain:
+            return None
+        framing = whole_read_framing(found, self.sample, self._anchored_share)
+        if not self._backlog.ended and not framing.sparse and self._words_seen() < _LEAST_WORDS_SEEN:
+            return None
+        return self._announced(replace(framing, sample=self._rich_sample))
+
+    def _words_seen(self) -> int:
+        return len(np.unique(find_anchors(self._rich_sample.thinned(SAMPLE_READS // 5)).words))
+
+    def _announced(self, framing: Framing) -> Framing:
+        if self._survey.warning:
+            self._listener.warn(self._survey.warning)
+        return framing
+
+    def by_any_means(self) -> Framing | None:
+        if framing := self.from_exact_reads():
+            return framing
+        if self._survey.certain or not len(self.sample):
+            return None
+        self._listener.stage("finding the inner code", None, "")
+        framing = self._from_cut_reads() or self._from_consensus() or self._from_contigs() or self._from_searches()
+        return None if framing is None else self._announced(framing)
+
+    def besides(self, known: list[Framing], everywhere: bool) -> Framing | None:
+        """A framing that is not among the known ones. Unless `everywhere`, only a glance is taken at the sample."""
+        reads = self._all_anchored(_MOST_SCANNED) if everywhere else self._rich_sample.thinned(_FRAMES_TRIED)
+        anchors = find_anchors(reads)
+        for shape in shapes_at(reads, anchors):
+            fitting = reads.take(anchors.owners[shape.fitting])
+            found = survey(fitting, Primers())
+            framing = Framing(shape.code, found.trimmer, sample=reads, sparse=True)
+            if found.certain and _is_new(framing, known):
+                return replace(framing, sparse=self._anchored_share < _SHARE_WORTH_SEARCHING)
+        if not everywhere or not self.looks_ours:
+            return None
+        noisy = self.by_any_means()
+        return noisy if noisy and all(noisy.code != other.code for other in known) else None
+
+    def _framing(self, code: Code, sparse: bool = False, broken: bool = False) -> Framing:
+        trimmer = replace(self._survey.trimmer, typical=code.length)
+        return Framing(code, trimmer, (), sparse, broken, self._rich_sample)
+
+    def _from_cut_reads(self) -> Framing | None:
+        """A whole read with one edit near its start fits too, so this counts only if most reads are not whole."""
+        pieces = self._parts.cut(self._rich_sample.thinned(_FRAMES_TRIED)).pieces
+        code = _shape_of_parts(Views.of(pieces))
+        if code is None and self._rich_sample is not self.sample:
+            pieces = self._parts.cut(self.sample.thinned(_FRAMES_TRIED)).pieces
+            code = _shape_of_parts(Views.of(pieces))
+        if code is None:
+            return None
+        words = find_anchors(pieces)
+        if np.count_nonzero(words.ends >= code.length) > max(len(words.ends) / 10, len(pieces) / 100):
+            return None
+        return self._framing(code, broken=True)
+
+    def _neighbourhoods(self, grow: Callable[[Candidates], Sequences]) -> Iterator[Sequences]:
+        """What `grow` makes of ever larger sets of reads that hold some oligos in full depth."""
+        if self._backlog.unexplained_count <= _SMALL_RUN:
+            yield grow(Candidates.join(self._backlog.unexplained()))
+            return
+        baits = self._rich_sample
+        for _ in range(_RECRUITING_ROUNDS):
+            baits = baits.take(np.unique(few_per_word(find_anchors(baits), 2).owners)).thinned(_BAITS)
+            if not len(baits):
+                return
+            baits = grow(recruit(self._parts.cut(baits).pieces, self._backlog.unexplained(), _SMALL_RUN))
+            yield baits
+
+    def _polish(self, reads: Candidates) -> Sequences:
+        """Consensus sequences of the larger clusters, and first of those in which a read has a check word."""
+        self._pieces = pieces = self._survey.trimmer.cut(reads.sequences)[0]
+        labels = cluster(pieces)
+        model, anchored = learn_model(pieces, labels), np.zeros(len(pieces), np.bool_)
+        self._edit_rate = model.rates.total
+        anchored[find_anchors(pieces).owners] = True
+        chosen = larger_clusters(labels, _CONSENSUS_READS, anchored) | larger_clusters(labels, _CONSENSUS_READS // 2)
+        batches = batch_clusters(pieces, labels, chosen, READS_PER_JOB)
+        self._polished = Sequences.join(consensus(clusters, *model).polished.sequences for _, clusters in batches)
+        return self._polished
+
+    def _first_group(self) -> Candidates:
+        batches, bases = [], 0
+        for batch in self._backlog.unexplained():
+            batches.append(batch)
+            bases += len(batch.sequences.symbols)
+            if bases >= GROUP_BASES:
+                break
+        return Candidates.join(batches)
+
+    def _from_consensus(self) -> Framing | None:
+        # Where check words are common the run is ours, and worth clustering whole: recruiting fails at high noise.
+        tries = [self._polish(self._first_group())] if self.looks_ours else self._neighbourhoods(self._polish)
+        for polished in tries:
+            found = survey(polished, Primers())
+            if found.code is not None:
+                sparse = is_sparse(
+                    self._anchored_share - chance_anchors(self.sample) / len(self.sample), self._edit_rate
+                )
+                framing = self._framing(found.code, sparse)
+                return self._with_flanks_of(found, framing)
+        return None
+
+    def _with_flanks_of(self, found: Survey, framing: Framing) -> Framing:
+        """Flanks that noisy reads did not show, their consensus may."""
+        if framing.trimmer.flanks[:2] == ("", "") and found.certain:
+            flanks = found.trimmer.flanks._replace(most_edits=framing.trimmer.flanks.most_edits)
+            return replace(framing, trimmer=replace(found.trimmer, flanks=flanks))
+        return framing
+
+    def _from_contigs(self) -> Framing | None:
+        def grow(reads: Candidates) -> Sequences:
+            self.contigs, self._scaffolds = assemble_sample(reads, self._parts)
+            return self.contigs
+
+        for contigs in self._neighbourhoods(grow):
+            found, deepest = survey(contigs, Primers()), Views.of(contigs.span(0, _FRAMES_TRIED))
+            code = found.code if found.certain else _shape_of_parts(deepest) or _shape_of_parts(self._scaffolds)
+            if code is not None:
+                sparse = len(_anchored(contigs)) < len(contigs) / 10 and found.certain
+                return self._framing(code, sparse, broken=True)
+        return None
+
+    def _from_searches(self) -> Framing | None:
+        code = self._survey.code
+        if code is None and self.looks_ours:
+            pieces = Sequences.join(
+                [self._polished.span(0, _SEARCHED_CONSENSUS), self._pieces.span(0, _SEARCHED_READS)]
+            )
+            code = searched_shape(pieces.take(np.arange(len(pieces)), compare_strands(pieces).leads < 0))
+        return None if code is None else self._framing(code)

@@ -1,0 +1,81 @@
+"""Reads as a file holds them, and the part of a name that mates share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import BitWords, Bytes, Qualities, Selection
+from ..jit import helper, signed
+from ..sequences import Sequences
+
+MAX_READ = 100_000
+PLAIN_QUALITY = 20  # of a base whose file gives none
+NO_NAME = 0
+_FNV_PRIME = 0x100000001B3
+_SPACE, _SLASH, _DOT, _COLON, _ZERO, _R = b" /.:0R"
+
+
+@dataclass
+class Detail:
+    """Whether a reader should keep names and qualities. They cost time, and only mates and copies need them."""
+
+    wanted: bool = True
+
+
+class Batch(NamedTuple):
+    reads: Sequences
+    qualities: Qualities  # beside `reads.symbols`; empty if they were not wanted
+    names: BitWords  # a hash of each, without its mate number
+    mates: Bytes  # that number, or 0
+
+    @classmethod
+    def join(cls, batches: Iterable["Batch"]) -> "Batch":
+        parts = list(batches)
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            Sequences.join(part.reads for part in parts),
+            np.concatenate([np.zeros(0, np.uint8), *(part.qualities for part in parts)]),
+            np.concatenate([np.zeros(0, np.int64), *(part.names for part in parts)]),
+            np.concatenate([np.zeros(0, np.uint8), *(part.mates for part in parts)]),
+        )
+
+    def take(self, chosen: Selection) -> "Batch":
+        qualities = self.qualities[:0]
+        if len(self.qualities) == len(self.reads.symbols):
+            qualities = Sequences(self.qualities, self.reads.offsets).take(chosen).symbols
+        return Batch(self.reads.take(chosen), qualities, self.names[chosen], self.mates[chosen])
+
+
+@helper
+def _mate_digit(text: Bytes, at: int) -> int:
+    digit = signed(text[at]) - _ZERO
+    return digit if 1 <= digit <= 4 else 0
+
+
+@helper
+def parse_name(title: Bytes) -> tuple[int, int]:
+    """The hash of a record's name, and its mate number.
+
+    That number ends the name (`name/2`, or `SRR1.7.2` from the SRA), starts the comment (`name 2:N:0:1` from
+    Illumina), or ends the comment (`ERR1.7 name/2` from the ENA).
+    """
+    stop, dots, mate = 0, 0, 0
+    while stop < len(title) and title[stop] > _SPACE:
+        dots += title[stop] == _DOT
+        stop += 1
+    if stop + 4 < len(title) and title[stop + 2] == _COLON and title[stop + 4] == _COLON:
+        mate = _mate_digit(title, stop + 1)
+    elif len(title) > 2 and title[-2] == _SLASH:
+        mate = _mate_digit(title, len(title) - 1)
+    if stop > 2 and _mate_digit(title, stop - 1):
+        archived = dots == 2 and title[stop - 2] == _DOT and title[1] == _R and title[2] == _R
+        if archived or title[stop - 2] == _SLASH:
+            mate = _mate_digit(title, stop - 1)
+            stop -= 2
+    digest = NO_NAME
+    for at in range(stop):
+        digest = (digest ^ signed(title[at])) * _FNV_PRIME + at
+    return digest, mate

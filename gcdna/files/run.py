@@ -1,0 +1,225 @@
+"""A sequencing run as it was delivered, as a stream of single reads and matched pairs.
+
+The first reads of every file are looked at, so that files of mates can be read side by side. A tar allows no such
+look ahead: there a file's own name and titles decide whether its reads wait for mates.
+"""
+
+import zlib
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, count
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..spool import Spool
+from .batch import NO_NAME, Batch, Detail
+from .copies import Copies
+from .entries import Entry
+from .forms import PastLimit, Unreadable
+from .inventory import IndexReads, Inventory
+from .mates import Matcher, Pairs
+from .opening import Archive, contents
+from .pairing import Family, Glimpse, Group, group_files
+from .streams import CHUNK_BYTES
+
+_LONGEST_INDEX = 30  # An index with a UMI has up to 27 bases, and a shorter read than this overlaps too little to help.
+_FEW_FILES, _SMALL_LOOK = 8, 1 << 16  # So few files stay open, and get a look of a whole chunk.
+_KEPT_BASES = 32_000_000  # Small files are read once, as long as they fit in this.
+_LEAST_BATCH = 4096  # reads; smaller batches are joined, since each costs the same few dozen array operations
+_BYTES_PER_BASE = 4  # at most, in FASTQ with long titles
+_SALT = 0x2545F4914F6CDD1D
+
+
+@dataclass
+class _File:
+    entry: Entry
+    detail: Detail
+    glimpse: Glimpse | None  # None for an archive
+    content: Iterator[Batch | Archive] | None  # all of it, unless the file must be opened again
+
+
+class _Tagged(NamedTuple):
+    batch: Batch
+    group: int | None = None  # reads are matched within a group; None for single reads
+    certain: bool = True
+
+
+def _salt(group: int) -> np.int64:
+    return np.int64(group * _SALT % (1 << 63))
+
+
+class Run:
+    """With `copies`, even a single file is checked against the reads that came before."""
+
+    def __init__(self, inventory: Inventory, paired: bool, match: bool = True, copies: Copies | None = None) -> None:
+        self._inventory, self._paired, self._match, self._copies = inventory, paired, match, copies
+        self._remembered = copies is not None
+        self._groups, self._kept = count(1), 0
+
+    def _guarded(self, entry: Entry, items: Iterable[Batch | Archive]) -> Iterator[Batch | Archive]:
+        """An error ends the file, not the run; but a file that the user named must exist, and keep to the limits."""
+        try:
+            yield from items
+        except InputError as error:
+            self._give_up(entry, error)
+
+    def _give_up(self, entry: Entry, error: InputError) -> None:
+        missing = isinstance(error, Unreadable) and not entry.found
+        if missing or (isinstance(error, PastLimit) and (entry.depth or not entry.found)):
+            raise error
+        self._inventory.skip(entry.name, error)
+
+    def _look_at(self, entry: Entry, stay_open: bool) -> _File | None:
+        detail, first_bytes = Detail(), CHUNK_BYTES if stay_open else _SMALL_LOOK
+        opened = contents(entry, detail, first_bytes, self._inventory)
+        items, seen, ended = self._guarded(entry, opened), list[Batch](), True
+        for item in items:
+            if isinstance(item, Archive):
+                return _File(entry, detail, None, chain([item], items) if entry.once else None)
+            seen.append(item)
+            if sum(len(batch.reads.symbols) for batch in seen) * _BYTES_PER_BASE >= first_bytes:
+                ended = False
+                break
+        first = Batch.join(seen)
+        if not len(first.reads.symbols) or entry.name in self._inventory.skipped:
+            return None
+        if entry.found and first.reads.lengths.max() <= _LONGEST_INDEX:
+            self._inventory.skip(entry.name, IndexReads(f"{entry.name} holds only index or UMI reads; give R1 and R2"))
+            return None
+        self._kept += len(first.reads.symbols)
+        kept = stay_open or entry.once or (ended and self._kept <= _KEPT_BASES)
+        glimpse = Glimpse.of(entry.name, first) if first.reads.lengths.max() > _LONGEST_INDEX else None
+        return _File(entry, detail, glimpse, chain([first], items) if kept else None)
+
+    def _content(self, file: _File) -> Iterator[Batch | Archive]:
+        content, file.content = file.content, None
+        return content or self._guarded(file.entry, contents(file.entry, file.detail, CHUNK_BYTES, self._inventory))
+
+    def _batches(self, file: _File) -> Iterator[Batch]:
+        for item in self._content(file):
+            if isinstance(item, Batch) and len(item.reads):
+                self._inventory.used.add(file.entry.name)
+                yield item
+
+    def _alone(self, file: _File) -> Iterator[_Tagged]:
+        """An archive, or a file of single reads."""
+        file.detail.wanted, done = self._copies is not None, 0
+        for item in self._content(file):
+            if isinstance(item, Archive):
+                yield from self._archive(file.entry, item)
+                continue
+            if len(item.reads.symbols):
+                self._inventory.used.add(file.entry.name)
+            if self._remembered and not item.names.any():  # A file that is read again repeats its lines in place.
+                item = item._replace(names=done + 1 + np.arange(len(item.reads)))
+            done += len(item.reads)
+            yield _Tagged(item)
+
+    def _archive(self, entry: Entry, archive: Archive) -> Iterator[_Tagged]:
+        if self._match and self._copies is None:
+            self._copies = Copies()
+        try:
+            if archive.one_at_a_time:
+                yield from chain.from_iterable(map(self._unforeseen, archive.members))
+            else:
+                yield from self._tagged(list(archive.members))
+        except InputError as error:
+            self._give_up(entry, error)
+
+    def _unforeseen(self, entry: Entry) -> Iterator[_Tagged]:
+        """A file whose mates, if it has any, come earlier or later."""
+        file, family = self._look_at(entry, False), Family.of(entry.name)
+        if file is None:
+            return
+        mates = file.glimpse.mates if file.glimpse else frozenset()
+        if not self._match or file.glimpse is None:
+            yield from self._alone(file)
+        elif len(mates) > 1 or file.glimpse.takes_turns:
+            yield from self._together([file], Group([[0]], self._paired or len(mates) > 1))
+        elif mates or family.number:
+            group = zlib.crc32((family.stem if family.number else "").encode()) << 24
+            certain = self._paired or family.clear or bool(mates)
+            for batch in self._side([file], family.number, None):
+                yield _Tagged(batch, group, certain)
+        else:
+            yield from self._alone(file)
+
+    def _side(self, files: list[_File], mate: int, reads_per_name: int | None) -> Iterator[Batch]:
+        """With `reads_per_name`, and for reads without one, the position stands in for the name."""
+        done = 0
+        for batch in chain.from_iterable(map(self._batches, files)):
+            if reads_per_name or (batch.names == NO_NAME).all():
+                batch = batch._replace(names=1 + (done + np.arange(len(batch.reads))) // (reads_per_name or 1))
+            done += len(batch.reads)
+            yield batch._replace(mates=np.full_like(batch.mates, mate)) if mate and not batch.mates.any() else batch
+
+    def _together(self, files: list[_File], group: Group) -> Iterator[_Tagged]:
+        """The side that is behind goes next."""
+        number, two_sides = next(self._groups), len(group.sides) == 2
+        reads_per_name = (1 if two_sides else 2) if group.by_position else None
+        sides = {
+            mate: self._side([files[index] for index in side], mate if two_sides else 0, reads_per_name)
+            for mate, side in enumerate(group.sides, 1)
+        }
+        done = dict.fromkeys(sides, 0)
+        while sides:
+            behind = min(sides, key=done.__getitem__)
+            batch = next(sides[behind], None)
+            if batch is None:
+                del sides[behind]
+                continue
+            done[behind] += len(batch.reads)
+            if two_sides:
+                batch = batch._replace(mates=np.full_like(batch.mates, behind))
+            yield _Tagged(batch, number, group.certain)
+
+    def _tagged(self, entries: Sequence[Entry]) -> Iterator[_Tagged]:
+        looks = (self._look_at(entry, len(entries) <= _FEW_FILES) for entry in entries)
+        files = [file for file in looks if file is not None]
+        pairable = [file for file in files if file.glimpse is not None] if self._match else []
+        groups = group_files([file.glimpse for file in pairable if file.glimpse], self._paired)
+        if len(pairable) > sum(map(len, (group.sides for group in groups[:1]))) and len(pairable) > 1:
+            self._copies = self._copies or Copies()
+        for group in groups:
+            yield from self._together(pairable, group)
+        grouped = {id(pairable[index]) for group in groups for side in group.sides for index in side}
+        for file in files:
+            if id(file) not in grouped:
+                yield from self._alone(file)
+
+    def _joined(self, entries: Sequence[Entry]) -> Iterator[tuple[Batch, bool | None]]:
+        """Batches of a fair size, with whether their pairing is certain; None for single reads."""
+        waiting: dict[bool | None, list[Batch]] = {True: [], False: [], None: []}
+        counts = dict.fromkeys(waiting, 0)
+        for batch, group, certain in self._tagged(entries):
+            kind = None if group is None else certain
+            if group is not None:  # Lanes may use the same names, so each group has its own.
+                batch = batch._replace(names=batch.names ^ _salt(group))
+            waiting[kind].append(batch)
+            counts[kind] += len(batch.reads)
+            if counts[kind] >= _LEAST_BATCH:
+                yield Batch.join(waiting[kind]), kind
+                waiting[kind], counts[kind] = [], 0
+        yield from ((Batch.join(batches), kind) for kind, batches in waiting.items() if batches)
+
+    def _matched(self, entries: Sequence[Entry], spool: Spool) -> Iterator[Batch | Pairs]:
+        matchers = {certain: Matcher(spool, certain) for certain in (True, False)}
+        for batch, kind in self._joined(entries):
+            if kind is None:
+                yield batch
+            else:
+                yield from matchers[kind].add(batch)
+        for item in chain.from_iterable(matcher.finish() for matcher in matchers.values()):
+            if isinstance(item, Batch):
+                self._inventory.unmatched += len(item.reads)
+            yield item
+
+    def read(self, entries: Sequence[Entry]) -> Generator[Batch | Pairs, None, None]:
+        with Spool() as spool:
+            for item in self._matched(entries, spool):
+                if self._copies is not None:
+                    item = self._copies.without_copies(item)
+                    self._inventory.copies = self._copies.dropped
+                yield item

@@ -1,0 +1,134 @@
+"""Sixteen single-precision numbers as one value, for kernels whose loops are too short for the compiler to vectorise.
+
+These are LLVM's generic vectors, which it maps to whatever vector unit the processor has. `+` and `*` work on them.
+Places count through the whole of a C-contiguous array, and are never checked against its bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+Vector = Any
+_SINGLES, _DOUBLES = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.DoubleType(), LANES)
+_FLAGS = ("contract",)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("gcdna_vector")
+
+
+_VECTOR = _VectorType()
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _SINGLES)
+
+
+def _operation(define: Callable[..., Any]) -> Callable[..., Any]:
+    """`define` takes numba's context and the arguments' types. It returns a signature and a code generator."""
+    return intrinsic(define)
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Any) -> Any:
+    """Of the place `values[1]` in the array `values[0]`."""
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), kind.as_pointer())
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), LANES), lanes))
+
+
+@_operation
+def load(typing: Any, array: Any, place: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values, _SINGLES), align=4)
+
+    return _VECTOR(array, types.int64), generate
+
+
+@_operation
+def store(typing: Any, array: Any, place: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values, _SINGLES), align=4)
+
+    return types.none(array, types.int64, vector), generate
+
+
+@_operation
+def scale_doubles(typing: Any, array: Any, place: Any, vector: Any) -> Any:
+    """Multiply sixteen entries of a double-precision array by the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(context, builder, signature, values, _DOUBLES)
+        builder.store(builder.fmul(builder.load(address, align=8), builder.fpext(values[2], _DOUBLES)), address, 8)
+
+    return types.none(array, types.int64, vector), generate
+
+
+@_operation
+def spread(typing: Any, number: Any) -> Any:
+    """The number in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_SINGLES, None), values[0], ir.IntType(32)(0))
+        return _shuffle(builder, first, first, [0] * LANES)
+
+    return _VECTOR(types.float32), generate
+
+
+@_operation
+def total(typing: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        folded = values[0]
+        for stride in (8, 4, 2, 1):
+            folded = builder.fadd(folded, _shuffle(builder, folded, folded, [lane ^ stride for lane in range(LANES)]))
+        return builder.extract_element(folded, ir.IntType(32)(0))
+
+    return types.float32(vector), generate
+
+
+@_operation
+def totals(typing: Any, vectors: Any) -> Any:
+    """Lane k is the sum of the k-th of a tuple of vectors. Each step folds two vectors into one."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        level = [builder.extract_value(values[0], k) for k in range(len(vectors))]
+        for stride in (1, 2, 4, 8):
+            level += [ir.Constant(_SINGLES, None)] * (len(level) % 2)
+            own = [lane + LANES if lane & stride else lane for lane in range(LANES)]
+            across = [lane ^ stride for lane in own]
+            pairs = zip(level[::2], level[1::2], strict=True)
+            level = [builder.fadd(_shuffle(builder, *pair, own), _shuffle(builder, *pair, across)) for pair in pairs]
+        return level[0]
+
+    return _VECTOR(vectors), generate
+
+
+def _define_arithmetic(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
+    @_operation
+    def compute(typing: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return getattr(builder, instruction)(*values, flags=_FLAGS)
+
+        return _VECTOR(left, right), generate
+
+    @overload(symbol)
+    def for_vectors(left, right):  # type: ignore[no-untyped-def]  # numba wants the same signature as the lambda's.
+        if left == right == _VECTOR:
+            return lambda left, right: compute(left, right)
+        return None
+
+
+_define_arithmetic(operator.add, "fadd")
+_define_arithmetic(operator.mul, "fmul")

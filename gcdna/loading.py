@@ -1,0 +1,136 @@
+"""From paths to candidates for the decoder: read the run, and merge its mates."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import replace
+from typing import IO, Self
+
+import numpy as np
+
+from .errors import InputError
+from .events import SILENT, Listener
+from .files.batch import Batch
+from .files.copies import Copies
+from .files.entries import STDIN, Entry, file_entry, files_in, reading
+from .files.inventory import Inventory
+from .files.mates import Pairs
+from .files.run import Run
+from .files.streams import CHUNK_BYTES
+from .files.watch import changes
+from .reads.candidates import Candidates
+from .reads.merging import Mate, merge_mates, split_joined
+from .sequences import Sequences
+
+_MERGED_SHARE = 0.75  # True mates nearly all overlap. Two runs of one pool, in one order, do so half of the time.
+
+
+def _mate(batch: Batch) -> Mate:
+    if len(batch.qualities) == len(batch.reads.symbols):
+        return Mate(batch.reads, batch.qualities)
+    return Mate.without_qualities(batch.reads)
+
+
+def _candidates(item: Batch | Pairs, inventory: Inventory) -> Candidates:
+    if isinstance(item, Batch):
+        halves = split_joined(item.reads, item.qualities)
+        if halves is None:
+            return Candidates.of(item.reads)
+        inventory.pairs += len(item.reads)
+        return merge_mates(*halves)
+    merged, pairs = merge_mates(_mate(item.firsts), _mate(item.seconds)), len(item.firsts.reads)
+    if not item.certain and np.count_nonzero(merged.mated) > (1 - _MERGED_SHARE) * pairs:
+        return Candidates.of(Sequences.join([item.firsts.reads, item.seconds.reads]))
+    inventory.pairs += pairs
+    return merged
+
+
+def _not_empty(items: Iterable[Batch | Pairs], inventory: Inventory) -> Iterator[Candidates]:
+    for item in items:
+        reads = _candidates(item, inventory)
+        if len(reads.sequences.symbols):
+            yield reads if reads.sequences.lengths.all() else reads.take(reads.sequences.lengths > 0)
+
+
+def _entries(paths: Sequence[str]) -> list[Entry]:
+    return [file_entry(file, file != path) for path in paths or [STDIN] for file in files_in(path)]
+
+
+class Loader:
+    """The reads in `paths`, or on stdin if there are none. Overlapping mates come out merged."""
+
+    def __init__(self, paths: Sequence[str], paired: bool = False, listener: Listener = SILENT) -> None:
+        self._paths, self._paired = paths or [STDIN], paired
+        self.inventory = Inventory(listener)
+        self._pipes: list[IO[bytes]] = []
+        self._open = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._open.close()
+
+    def _held_open(self, entry: Entry) -> Entry:
+        """A pipe stays open beyond the reading, so that it can be drained."""
+
+        def opened() -> AbstractContextManager[IO[bytes]]:
+            self._pipes.append(self._open.enter_context(entry.open()))
+            return reading(self._pipes[-1], entry.name)
+
+        return replace(entry, open=opened) if entry.once else entry
+
+    def drain(self) -> None:
+        """Take the rest of every pipe without looking at it, so that its writer does not fail."""
+
+        def empty(pipe: IO[bytes]) -> None:
+            with suppress(OSError, ValueError):
+                while not pipe.isatty() and not pipe.seekable() and pipe.read(CHUNK_BYTES):
+                    pass
+
+        with ThreadPoolExecutor(len(self._pipes) + 1) as threads:  # One writer may feed several pipes in turns.
+            list(threads.map(empty, self._pipes))
+
+    def reads(self) -> Iterator[Candidates]:
+        empty = True
+        entries = [self._held_open(entry) for entry in _entries(self._paths)]
+        for reads in _not_empty(Run(self.inventory, self._paired).read(entries), self.inventory):
+            empty = False
+            yield reads
+        if empty:
+            raise self.inventory.nothing_to_read()
+
+    def watch(self, idle_seconds: float, stopped: Callable[[], bool]) -> Iterator[Candidates]:
+        """Follow a folder as it is written. An empty batch says that there is nothing more for now.
+
+        A file that has changed is read again from its start, and the reads that it had before are dropped as copies.
+        One that is half written is not at fault, so nothing is warned of.
+        """
+        copies, pause = Copies(), Candidates.of(Sequences.join([]))
+        for files in changes(self._paths[0], idle_seconds, stopped):
+            inventory, news = Inventory(SILENT), False
+            entries = [file_entry(file, True) for file in files]
+            for reads in _not_empty(Run(inventory, self._paired, copies=copies).read(entries), inventory):
+                news = True
+                yield reads
+            self.inventory.used |= inventory.used
+            if news:
+                yield pause
+
+
+def read_sequences(paths: Sequence[str], listener: Listener = SILENT) -> Iterator[Sequences]:
+    """Every sequence as it stands, in order, with no matching of mates. For an order of oligos."""
+    inventory = Inventory(listener)
+    for item in Run(inventory, False, match=False).read(_entries(paths)):
+        if isinstance(item, Batch) and len(item.reads.symbols):
+            yield item.reads if item.reads.lengths.all() else item.reads.take(item.reads.lengths > 0)
+    if not inventory.used:
+        raise inventory.nothing_to_read()
+    inventory.report()
+
+
+def holds_sequences(path: str) -> bool:
+    try:
+        return any(len(reads) for reads in read_sequences([path]))
+    except InputError:
+        return False

@@ -1,0 +1,61 @@
+"""The options of `gcdna encode`, and their limits."""
+
+from dataclasses import dataclass
+
+from ..errors import ParameterError
+from ..outer.code import SYMBOL_BITS
+from .constraints import Constraints
+from .geometry import LONGEST_OLIGO, MAX_GUESS_PARITIES
+from .primers import Primers
+
+DEFAULT_LENGTH, DEFAULT_GUESS_PARITIES, DEFAULT_REDUNDANCY = 150, 4, 0.15
+DEFAULT_LEAN_PARITIES = 1
+LEAST_ROOM = 80
+MAX_REDUNDANCY = 0.95
+_LEAST_DENSITY = 0.01
+
+
+@dataclass(frozen=True)
+class Options:
+    length: int | None = None
+    fragment_bits: int | None = None
+    guess_parities: int | None = None
+    redundancy: float | None = None
+    density: float | None = None
+    primers: Primers = Primers()
+    constraints: Constraints = Constraints()
+    lean: bool = False
+
+    def __post_init__(self) -> None:
+        bits, room, fewest_parities = self.fragment_bits, self.room, 0 if self.lean else 1
+        for valid, rule in [
+            (self.length is None or bits is None, "give --length or --fragment-bits, not both"),
+            (self.redundancy is None or self.density is None, "give --redundancy or --density, not both"),
+            ((self.length or 0) <= LONGEST_OLIGO, f"--length is at most {LONGEST_OLIGO}"),
+            (
+                bits is not None or room >= LEAST_ROOM,
+                f"the codeword needs {LEAST_ROOM} nt or more; give a --length of at least "
+                f"{LEAST_ROOM + self.primers.length}, primers included",
+            ),
+            (
+                bits is None or (bits > 0 and bits % SYMBOL_BITS == 0),
+                f"a fragment is made of {SYMBOL_BITS}-bit symbols, so --fragment-bits must be a multiple, such as 168",
+            ),
+            (
+                self.guess_parities is None or fewest_parities <= self.guess_parities <= MAX_GUESS_PARITIES,
+                f"--guess-parities lies between 1 and {MAX_GUESS_PARITIES}, or is 0 with --lean",
+            ),
+            (0 <= (self.redundancy or 0) <= MAX_REDUNDANCY, f"--redundancy lies between 0 and {MAX_REDUNDANCY}"),
+            (
+                self.density is None or _LEAST_DENSITY <= self.density < 2,
+                f"--density lies between {_LEAST_DENSITY} and 2 bits per nucleotide",
+            ),
+        ]:
+            if not valid:
+                raise ParameterError(rule)
+        self.constraints.rules()
+        self.constraints.check_primers(self.primers)
+
+    @property
+    def room(self) -> int:
+        return (DEFAULT_LENGTH if self.length is None else self.length) - self.primers.length

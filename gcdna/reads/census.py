@@ -1,0 +1,53 @@
+"""Which oligo a read is of, whether or not that oligo decoded.
+
+A read with a whole check word is a *capture*. Captures with one word are of one oligo if the bases before it are
+kin. How often each oligo was captured tells how many were not, as in a count of wildlife.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bases, Indices, Offsets, Probabilities
+from ..jit import kernel
+from ..sequences import Sequences
+from .distance import edit_distance, kinship_limit
+
+HEAD_BASES = 130  # before the word: enough to tell a read with 38% edits from a stranger
+
+
+class Identities(NamedTuple):
+    firsts: Indices  # by sequence: the first one of its oligo
+    distances: Probabilities  # its edits per base to that one
+
+
+@kernel
+def _identify(symbols: Bases, offsets: Offsets, words: Indices, known: Indices, result: Identities) -> None:
+    """Sequences are sorted by word, and within a word the known ones come first."""
+    firsts, distances = result
+    start = 0
+    for i in range(len(words)):
+        start = start if words[i] == words[start] else i
+        firsts[i] = i
+        for j in range(start, i):
+            if firsts[j] != j:
+                continue
+            length = min(offsets[i + 1] - offsets[i], offsets[j + 1] - offsets[j])
+            mine, other = (
+                symbols[offsets[i + 1] - length : offsets[i + 1]],
+                symbols[offsets[j + 1] - length : offsets[j + 1]],
+            )
+            distance = edit_distance(mine, other, kinship_limit(length))
+            if distance <= kinship_limit(length) and not (known[i] and distance):
+                firsts[i], distances[i] = j, distance / length
+                break
+
+
+def identify(heads: Sequences, words: Indices, known: int) -> Identities:
+    """`heads` are what precedes each word. The first `known` of them are of decoded oligos."""
+    order = np.argsort(words, kind="stable")
+    heads, found = heads.take(order), Identities(np.zeros(len(words), np.int64), np.zeros(len(words)))
+    _identify(heads.symbols, heads.offsets, words[order], (order < known).astype(np.int64), found)
+    result = Identities(np.zeros(len(words), np.int64), np.zeros(len(words)))
+    result.firsts[order], result.distances[order] = order[found.firsts], found.distances
+    return result
