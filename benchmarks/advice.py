@@ -28,9 +28,19 @@ CAUSES: dict[str, Callable[[Draw], dict[str, Any]]] = {
     "loss and noise": lambda draw: {"dropout": draw(0.05, 0.4), "edit_rate": draw(0.05, 0.15), "coverage": draw(3, 10)},
     "shared errors": lambda draw: {"synthesis_rate": draw(0.025, 0.04), "coverage": draw(6, 15), "edit_rate": 0.003},
     "short reads": lambda draw: {"read_length": int(draw(105, 135)), "coverage": draw(1.5, 5), "edit_rate": 0.003},
-    "breaks": lambda draw: {"breaks": draw(0.01, 0.03), "molecules": int(draw(2, 20)), "coverage": draw(6, 25), "edit_rate": 0.003},
-    "foreign DNA": lambda draw: {"foreign": draw(2, 30), "coverage": draw(0.7, 5), "dropout": draw(0, 0.4), "edit_rate": 0.005},
-}  # fmt: skip
+    "breaks": lambda draw: {
+        "breaks": draw(0.01, 0.03),
+        "molecules": int(draw(2, 20)),
+        "coverage": draw(6, 25),
+        "edit_rate": 0.003,
+    },
+    "foreign DNA": lambda draw: {
+        "foreign": draw(2, 30),
+        "coverage": draw(0.7, 5),
+        "dropout": draw(0, 0.4),
+        "edit_rate": 0.005,
+    },
+}
 
 
 def verdict(message: str) -> str:
@@ -87,7 +97,9 @@ def main() -> None:
             good, total = counts[cause, said, said == "likely"], counts[cause, said, True] + counts[cause, said, False]
             right, given, cells = right + good, given + total, cells + f"{f'{good} of {total}':>12}"
         print(f"{cause:16}{cells}{counts[cause, 'cannot tell', True] + counts[cause, 'cannot tell', False]:13}")
-    print(f"Advice was given in {given} of {counts.total()} failing runs, and was right in {right} ({right / given:.1%}).")
+    print(
+        f"Advice was given in {given} of {counts.total()} failing runs, and was right in {right} ({right / given:.1%})."
+    )
 
 
 if __name__ == "__main__":

@@ -23,6 +23,12 @@ class Executor:
 
     submit: Callable[..., Any]
     workers: int
+    shares_memory: bool = True
+
+    @property
+    def local(self) -> "Executor":
+        """For jobs whose data is too large to send to another machine."""
+        return self if self.shares_memory else SERIAL
 
     def map(self, function: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
         """Results in the order of the jobs. Few jobs are in flight at once, which bounds memory."""
@@ -68,7 +74,7 @@ def open_executor(threads: int | None = None, scheduler: str | None = None) -> I
             from distributed.comm import CommClosedError
 
             try:
-                yield Executor(partial(client.submit, pure=False), max(2, sum(client.nthreads().values())))
+                yield Executor(partial(client.submit, pure=False), max(2, sum(client.nthreads().values())), False)
             except (CancelledError, CommClosedError, KilledWorker):
                 raise GcdnaError(f"the cluster at {scheduler} failed; see its logs, or run without it") from None
     elif threads == 1:

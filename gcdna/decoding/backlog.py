@@ -33,8 +33,12 @@ class Backlog:
     def next_wave(self) -> None:
         self._wave_end, self.paused = max(self.count * _GROWTH, FIRST_WAVE), False
 
+    @property
+    def _wave_goes_on(self) -> bool:
+        return self.count < self._wave_end and not (self.ended or self.paused)
+
     def _pull(self) -> Iterator[Candidates]:
-        while self.count < self._wave_end and not (self.ended or self.paused):
+        while self._wave_goes_on:
             batch = next(self._source, None)
             if batch is None or not len(batch):
                 self.ended, self.paused = batch is None, batch is not None
@@ -58,7 +62,7 @@ class Backlog:
 
     @property
     def has_fresh(self) -> bool:
-        return self._spool.count("fresh") > 0 or (self.count < self._wave_end and not (self.ended or self.paused))
+        return self._spool.count("fresh") > 0 or self._wave_goes_on
 
     def fresh(self) -> Iterator[Candidates]:
         """Take out the reads of this wave that have not been searched. The caller puts back what it cannot explain."""

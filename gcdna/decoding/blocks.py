@@ -76,10 +76,11 @@ def _vote(records: Records, rivals: Integers, winners: Integers) -> int:
 
 
 def vote(records: Records) -> Votes:
-    records = records[np.argsort(records[:, INDEX], kind="stable")]
+    records = records.take(np.argsort(records[:, INDEX], kind="stable"), 0)
     winners = np.empty((len(records), 3), np.int64)
     rows, reads, leads = winners[: _vote(records, np.zeros((_MOST_RIVALS, 3), np.int64), winners)].T
-    return Votes(records[rows, INDEX].astype(np.int64), records[rows, FRAGMENT:], reads, leads, records[rows, CLAIM])
+    won = records.take(rows, 0)
+    return Votes(won[:, INDEX].astype(np.int64), won[:, FRAGMENT:], reads, leads, won[:, CLAIM])
 
 
 def solve(geometry: Geometry, records: Records) -> tuple[Block, Bytes | None]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Indices, Mask
+from ..arrays import Bases, Indices, Mask
 from ..channel.model import EditRates
 from ..events import Listener
 from ..executor import Executor
@@ -25,7 +25,7 @@ from ..reads.edit_counts import BASES, DELETIONS, count_edits, edit_rates, no_ed
 from ..sequences import Sequences, offsets_of
 from .doubts import settle
 from .findings import Finding, Tally
-from .messages import make_found
+from .messages import SURE, make_found
 from .single_reads import LEAST_CONFIDENCE, Attempts, Inner
 
 READS_PER_JOB = 3000
@@ -117,10 +117,13 @@ def _first_of_each(labels: Indices) -> Indices:
 
 
 class Generations:
-    """`pieces` shrinks to the reads that no decoded cluster holds."""
+    """`pieces` shrinks to the reads that no decoded cluster holds.
 
-    def __init__(self, pieces: Candidates, inner: Inner, executor: Executor, listener: Listener) -> None:
-        self.pieces, self._inner, self._executor, self._listener = pieces, inner, executor, listener
+    `known` are messages of the last of the inner's codes. Their codewords are clustered too, and take in their reads.
+    """
+
+    def __init__(self, pieces: Candidates, known: Bases, inner: Inner, executor: Executor, listener: Listener) -> None:
+        self.pieces, self._known, self._inner, self._executor, self._listener = pieces, known, inner, executor, listener
         self._labels = np.arange(len(pieces))
         self._tried_size = np.ones(len(pieces), np.int64)  # of the read's cluster, when that was last polished
         self._guides, self._guided = Sequences.join([]), np.zeros(0, np.int64)  # and a read of each one's cluster
@@ -129,7 +132,9 @@ class Generations:
     def run(self, generations: range) -> Iterator[Finding]:
         """Each generation clusters with hashes of its own. The last finding holds the pieces that are left."""
         for generation in generations:
-            chosen, before = self._cluster(generation), len(self.pieces)
+            before = len(self.pieces)
+            yield self._cluster(generation)
+            chosen = self._worth_polishing()
             if not chosen.any():
                 break
             yield from self._decode(chosen)
@@ -137,20 +142,37 @@ class Generations:
                 break
         yield Finding(pending=self.pieces)
 
+    def _cluster(self, generation: int) -> Finding:
+        """Returns the reads of the known oligos. Those are clustered only once."""
+        self._listener.stage("clustering", None, "")
+        code, known, count = self._inner.codes[-1], self._known, len(self.pieces)
+        items = Sequences.join([Sequences.from_rows(code.encode(known)), self.pieces.sequences, self._guides])
+        labels = np.concatenate(
+            [np.arange(len(known)), len(known) + self._labels, len(known) + self._labels[self._guided]]
+        )
+        labels = cluster(items, labels, generation, self._executor.local)[len(known) :][:count]
+        taken, self._known = labels < len(known), known[:0]
+        reads = np.bincount(labels[taken], minlength=len(known))
+        found = make_found(code, Decoded(known, np.where(reads, SURE, 0.0)), reads)
+        finding = Finding([found], Tally(by_consensus=int(taken.sum())), self.pieces.origins[taken])
+        self._keep(~taken, labels)
+        return finding
+
+    def _keep(self, kept: Mask, labels: Indices) -> None:
+        guiding = kept[self._guided]
+        self._guides, self._guided = self._guides.take(guiding), (np.cumsum(kept) - 1)[self._guided[guiding]]
+        self.pieces, self._tried_size = self.pieces.take(kept), self._tried_size[kept]
+        self._labels = _first_of_each(labels[kept])
+
     def _in_cluster_with(self, reads: Mask) -> Mask:
         return (np.bincount(self._labels[reads], minlength=len(self._labels)) > 0)[self._labels]
 
-    def _cluster(self, generation: int) -> Mask:
-        """Returns the reads whose cluster is new, and worth polishing."""
-        self._listener.stage("clustering", None, "")
-        sequences = self.pieces.sequences
-        items = Sequences.join([sequences, self._guides]) if len(self._guides) else sequences
-        labels = np.concatenate([self._labels, self._labels[self._guided]])
-        self._labels = cluster(items, labels, generation)[: len(sequences)]
-        sizes = np.bincount(self._labels, minlength=len(sequences))[self._labels]
+    def _worth_polishing(self) -> Mask:
+        """The reads whose cluster is new. Where few reads have a check word, one of the cluster's must."""
+        sizes = np.bincount(self._labels, minlength=len(self.pieces))[self._labels]
         chosen = self._in_cluster_with(sizes != self._tried_size) & (sizes > 1)
         if len(self._inner.codes) == 1 and self._inner.choosy:
-            chosen &= self._in_cluster_with(compare_strands(sequences).distances <= 1)
+            chosen &= self._in_cluster_with(compare_strands(self.pieces.sequences).distances <= 1)
         return chosen
 
     def _decode(self, chosen: Mask) -> Iterator[Finding]:
@@ -174,6 +196,5 @@ class Generations:
             guides.append(polished.take(guiding))
             guided.append(indices[fits][offsets_of(sizes)[:-1][guiding]])
             yield replace(finding, explained=self.pieces.origins[used])
-        self._guides, self._guided = Sequences.join(guides), (np.cumsum(kept) - 1)[np.concatenate(guided)]
-        self.pieces, self._tried_size = self.pieces.take(kept), self._tried_size[kept]
-        self._labels = _first_of_each(labels[kept])
+        self._guides, self._guided = Sequences.join(guides), np.concatenate(guided)
+        self._keep(kept, labels)

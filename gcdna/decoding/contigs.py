@@ -1,7 +1,7 @@
 """Decoding from pieces: assemble them, frame each contig, and let the inner code fill what is missing.
 
-Pieces are assembled first. Contigs that did not decode are then few, so a shorter overlap is enough to join
-them. Last come contigs that do not overlap at all, but that read pairs link.
+Pieces are assembled first. Then come contigs that do not overlap, but that read pairs link. The contigs that have
+still not decoded are few, so a shorter overlap is enough to join them.
 """
 
 from collections import Counter
@@ -138,8 +138,8 @@ class Assembler:
         primers = np.bitwise_or.reduce(np.where((neighbours >= 0) & (neighbours < 4), 1 << neighbours // 2 % 2, 0), 1)
         items = _Items(pieces.sequences, np.ones(len(pieces), np.int64), primers)
         items = yield from self._assemble(items, PIECES_PER_OLIGO, 1)
-        items = yield from self._assemble(items, CONTIGS_PER_OLIGO, 2)
-        yield from self._link(items, pieces.first_mates)
+        items = yield from self._link(items, pieces.first_mates)
+        yield from self._assemble(items, CONTIGS_PER_OLIGO, 2)
         explained = np.unique(pieces.origins[self._decoded])
         tally = Tally(by_assembly=len(explained))
         sides, flips = neighbours[self._decoded], self._flips[self._decoded]
@@ -187,7 +187,8 @@ class Assembler:
         )
         return _Items(Sequences.join(part.sequences for part in left), weights, primers)
 
-    def _link(self, contigs: _Items, first_mates: Indices) -> Iterator[Finding]:
+    def _link(self, contigs: _Items, first_mates: Indices) -> Generator[Finding, None, _Items]:
+        """Returns the contigs that are in no scaffold that decoded."""
         sequences, junctions, halves, pairs = scaffold(contigs.sequences, self._homes, self._flips, first_mates)
         scaffolds = _Items(sequences, 2 * pairs, np.bitwise_or.reduce(contigs.primers[halves // 2], axis=1))
         batches = np.array_split(np.arange(len(pairs)), 1 + len(pairs) // _SCAFFOLDS_PER_JOB)
@@ -198,7 +199,8 @@ class Assembler:
             strands = halves[batch[sure]]
             decoded[strands // 2], flips[strands // 2] = True, (strands % 2 == 1) ^ turned[sure, None]
             yield finding
-        self._move(np.arange(len(decoded)), flips, decoded)
+        self._move(np.cumsum(~decoded) - 1, flips, decoded)
+        return _take(contigs, ~decoded)
 
 
 def _take(items: _Items, chosen: Indices | Mask) -> _Items:

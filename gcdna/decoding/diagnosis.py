@@ -8,7 +8,8 @@ from ..errors import GcdnaError, InputError, RecoveryError
 from ..pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
 from ..sequences import UNKNOWN, Sequences
 from .backlog import Backlog
-from .forecast import Census, Outlook, is_a_random_sample, outlooks, take_census
+from .census import Census, count_pieces, count_whole_reads
+from .forecast import Outlook, is_a_random_sample, outlooks
 from .messages import SURE_WEIGHT
 from .pools import Pool
 from .recognition import Recogniser
@@ -27,9 +28,11 @@ _DEEP_CAPTURES = 4
 
 
 def _census(work: Work) -> Census:
-    code = work.framing.code
+    code, framing = work.codes[-1], work.framing
     codewords = (Sequences.from_rows(code.encode(messages)) for messages in work.tube.sure_messages(code, SURE_WEIGHT))
-    return take_census(work.backlog, codewords)
+    if framing.broken and not code.lean:
+        return count_pieces(work.backlog, codewords)
+    return count_whole_reads(work.backlog, framing.trimmer, codewords, code.lean, work.noise.rates.total)
 
 
 def _times_needed(outlook: Outlook, needed: float) -> int | None:
@@ -61,7 +64,7 @@ def _cause(pool: Pool, work: Work, census: Census, by_single_reads: bool) -> str
         return (
             f"The reads are pieces of about {typical} nt, and do not cover the other {length}-nt codewords end to end"
         )
-    if not by_single_reads or census.of_others.sum() * census.scale > _MOSTLY * pool.shortfall + census.by_chance:
+    if not by_single_reads or census.of_others.sum() * census.scale > _MOSTLY * pool.shortfall:
         return f"The reads have about {rate:.0%} edits, and the other oligos have too few reads for that"
     reads = int(pool.coverage @ np.arange(len(pool.coverage)))
     text = f"There are only {reads / (pool.found + pool.lost):.2g} reads of the pool for each oligo"
@@ -109,6 +112,8 @@ def _starved_block(pool: Pool) -> str | None:
 def explain_failure(pool: Pool, work: Work) -> str:
     if special := _unparted(pool, work) or _starved_block(pool):
         return f"{_counts(pool)}. {special}"
+    if work.framing.broken and pool.geometry.lean:  # Its pieces have no check word to count by.
+        return f"{_counts(pool)}. The reads are pieces that do not cover the others, and cannot tell whether more would"
     census, by_single_reads = _census(work), work.tally.exact + work.tally.corrected > _MOSTLY * work.tally.decoded
     share = pool.design.oligos / sum(other.design.oligos for other in work.pools)
     low, high = outlooks(pool, census, share, by_single_reads)
@@ -174,7 +179,7 @@ def explain_no_pool(recogniser: Recogniser, backlog: Backlog) -> GcdnaError:
     sample = recogniser.sample
     typical = int(np.median(sample.lengths))
     if recogniser.looks_ours:
-        advice = _advice_without_size(take_census(backlog, []), sample)
+        advice = _advice_without_size(count_pieces(backlog, []), sample)
         return RecoveryError(
             f"cannot recover the file: the reads look like a gcdna pool, but found 0 oligos that can be read. {advice}"
         )

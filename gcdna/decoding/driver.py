@@ -1,7 +1,8 @@
 """The decoder's driver: which passes run, in what order, and when it stops.
 
-Reads come in waves, each a few times the last. On each wave the `PASSES` run in order, cheapest for its yield
-first, as far as each is worth running. After every pass the outer code tries to close, and the digest is checked.
+Reads come in waves, each a few times the last. On each wave the `USUAL_PASSES` and then the `LAST_RESORTS`
+run in order, cheapest for its yield first, as far as each is worth running.
+After every pass the outer code tries to close, and the digest is checked.
 
 Decoding stops as soon as the wanted files match their digests. Otherwise it goes on to the next wave, and when
 the input ends, to any pool of another shape that the unexplained reads show. It stops when they show none.
@@ -61,8 +62,8 @@ def _oligos_have_several_reads(least_depth: float, work: Work) -> bool:
     return work.pending.count > 1 and work.depth > _SEVERAL_READS and _deep_enough(work, least_depth)
 
 
-def _single_reads_remain(work: Work) -> bool:
-    return work.pending.count > 0 and work.settings.decoder != "classic" and _no_more_to_wait_for(work)
+def _reads_await(search: str, work: Work) -> bool:
+    return passes.unsearched(search, work) > 0 and work.settings.decoder != "classic" and _no_more_to_wait_for(work)
 
 
 def _consensus_untried(work: Work) -> bool:
@@ -75,13 +76,18 @@ def _assembly_untried(work: Work) -> bool:
 
 def _gap_is_small(work: Work) -> bool:
     within_reach = 0 < work.shortfall <= _LAST_SEARCH_YIELD * work.novelty * work.pending.count
-    return within_reach and work.backlog.ended and _single_reads_remain(work) and not work.settings.trial
+    return within_reach and work.backlog.ended and _reads_await("last search", work) and not work.settings.trial
 
 
 class Pass(NamedTuple):
     name: str
     is_worth_running: Callable[[Work], bool]
     run: Callable[[Work], Iterator[Finding]]
+    repeats: bool = False  # it may take only a part of its reads, and then runs again while it is worth running
+
+
+def _search(name: str) -> Pass:
+    return Pass(name, partial(_reads_await, name), partial(passes.search, name), repeats=True)
 
 
 # A thorough decode runs all of these before it tries the outer code, so that its counts are complete.
@@ -94,16 +100,17 @@ USUAL_PASSES = (
     Pass("consensus", partial(_oligos_have_several_reads, _CONSENSUS_DEPTH), passes.quick_consensus),
     # Again on what is left, in several generations and with long searches: for small clusters and extreme noise.
     Pass("deep consensus", partial(_oligos_have_several_reads, _DEEP_CONSENSUS_DEPTH), passes.deep_consensus),
-    # Single reads with three edits, and then four. Each costs some fifteen times the one before.
-    Pass("medium search", _single_reads_remain, partial(passes.search, passes.MEDIUM)),
-    Pass("deep search", _single_reads_remain, partial(passes.search, passes.DEEP)),
+    # Single reads with three edits, then four, then five. Each search costs some ten times the one before.
+    _search("medium search"),
+    _search("deep search"),
+    _search("deeper search"),
 )
-PASSES = (
-    *USUAL_PASSES,
+LAST_RESORTS = (
     # The run looked like one read of each oligo, or like whole reads. That may have been wrong for a part of it.
     Pass("deep consensus", _consensus_untried, passes.deep_consensus),
     Pass("assembly", _assembly_untried, passes.assembly),
-    Pass("last search", _gap_is_small, partial(passes.search, passes.DEEPEST)),
+    # Ten times the deeper search again, for a few more reads.
+    _search("last search")._replace(is_worth_running=_gap_is_small),
 )
 
 
@@ -150,21 +157,29 @@ class _Driver:
 
     def _run_passes(self, work: Work) -> bool:
         """True if this framing needs no more work."""
-        for number, step in enumerate(PASSES, 1):
-            ran = step.is_worth_running(work)
-            if ran:
-                self._run(step, work)
-                self._tube.read_descriptors()
-            if self._with_lean_codes(work.framing):
+        for step in USUAL_PASSES:
+            if self._run_while_worthwhile(step, work, try_to_close=not self._settings.thorough):
                 return True
-            if self._settings.thorough and number < len(USUAL_PASSES):
-                continue
-            if ran or number == len(USUAL_PASSES):
-                self._listener.stage("outer code", None, "")
-                self._tube.attempt(self._executor)
-                if self._is_finished(work):
-                    return True
+        if self._settings.thorough and self._closes(work):
+            return True
+        return any(self._run_while_worthwhile(step, work, try_to_close=True) for step in LAST_RESORTS)
+
+    def _run_while_worthwhile(self, step: Pass, work: Work, try_to_close: bool) -> bool:
+        while step.is_worth_running(work):
+            self._run(step, work)
+            self._tube.read_descriptors()
+            if self._with_lean_codes(work.framing) or (try_to_close and self._closes(work)):
+                return True
+            if not step.repeats:
+                break
         return False
+
+    def _closes(self, work: Work) -> bool:
+        if not (self._backlog.ended or self._backlog.paused) and work.surely_short:
+            return False
+        self._listener.stage("outer code", None, "")
+        self._tube.attempt(self._executor)
+        return self._is_finished(work)
 
     def _run(self, step: Pass, work: Work) -> None:
         tally = Tally()
@@ -213,7 +228,7 @@ class _Driver:
             return None
         known = [work.framing for work in self._works]
         everywhere = settings.every_pool or settings.pick is not None or not self._has_wanted_file()
-        return Recogniser(self._backlog, Primers(), self._listener).besides(known, everywhere)
+        return Recogniser(self._backlog, Primers(), self._listener).besides(known, everywhere, self._works[0].tally)
 
     def _report(self, recogniser: Recogniser) -> Report:
         backlog, tube = self._backlog, self._tube

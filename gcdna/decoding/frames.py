@@ -61,23 +61,34 @@ class Framer:
     def run(self, cores: Indices) -> None:
         """A glance at every frame, and then deeper searches of the likely ones."""
         frames = list(_frames(self._code, self._views, cores))
-        # In a run of mostly foreign DNA, only a check word makes a sequence worth a search.
-        searched = _SHOWN if self._inner.choosy and not self._code.lean else _SUGGESTED
-        for budget, most_odds in [(_GLANCE, _GUESSED), (_QUICK, searched), (self._inner.budget, searched)]:
+        for budget, most_odds in [(_GLANCE, _GUESSED), (_QUICK, _SUGGESTED), (self._inner.budget, _SUGGESTED)]:
             for ends, drifts, odds_against in frames:
-                for drift in drifts if odds_against <= most_odds else ():
+                if odds_against > most_odds:
+                    continue
+                ends = ends.where(self._worth_trying(odds_against, budget)[ends.views % self._views.half])
+                for drift in drifts:
                     self._try(ends, drift, 0, odds_against, budget)
                     if drift and self._views.junctions.any():
                         self._try(ends, drift, drift, odds_against, budget)
 
+    def _worth_trying(self, odds_against: float, budget: int) -> Mask:
+        """A lone read of a run that is whole, or mostly foreign, is rarely a part of a codeword. It needs a word."""
+        worth = self._wanted & (self.result.confidence < SURE)
+        unpromising = odds_against > _SHOWN or (budget > _QUICK and not self._inner.broken)
+        if unpromising and (not self._inner.broken or (self._inner.choosy and not self._code.lean)):
+            return worth & ~self._lone
+        return worth
+
     def _try(self, ends: Ends, drift: int, early_drift: int, odds_against: float, budget: int) -> None:
         """`early_drift` is the part of the drift that arose before a junction."""
+        if not len(ends.views):
+            return
         code, owners = self._code, ends.views % self._views.half
         junctions = self._views.junctions[ends.views]
         surplus = ends.stops + ends.supplied - code.plain_length - drift
         gaps = np.maximum(-surplus, 0)
         odds = odds_against * np.where(self._lone[owners] & (odds_against > _SHOWN), _LONE_READ, 1)
-        usable = self._wanted[owners] & (self.result.confidence[owners] < SURE)
+        usable = self.result.confidence[owners] < SURE
         usable &= (gaps + ends.lacking <= MOST_HIDDEN) & (2 * (gaps + ends.lacking) + np.log2(odds) <= code.parity_bits)
         usable &= (junctions + np.maximum(surplus, 0) < ends.stops) & ((junctions == 0) | (surplus <= _MOST_OVERLAP))
         usable &= (gaps > 0) | (early_drift == 0)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ..arrays import Bases
 from ..channel.model import EditRates
 from ..pool.geometry import SUFFIX_LENGTH
 from ..reads.assembly import cut_pieces
@@ -16,23 +17,29 @@ from .clusters import Generations
 from .contigs import Assembler, loads
 from .findings import Finding
 from .noise import Noise
+from .pending import GROUP_BASES
 from .recognition import SAMPLE_READS
 from .single_reads import Inner, decode_pieces, trim_and_decode
 from .work import Work
 
-MEDIUM, DEEP, DEEPEST = 1, 2, 3
-# Work per read in table look-ups, by effort. They reach about two edits, three, four and five.
-_BUDGETS = (4_000, 200_000, 3_000_000, 30_000_000)
+# Searches of single reads, by effort: the name, and the work per read in table look-ups. With four guess parities
+# they reach two edits and most sets of three; the other sets of three; most sets of four; most of five; and all.
+SEARCHES = ("first search", "medium search", "deep search", "deeper search", "last search")
+_BUDGETS = (4_000, 15_000, 150_000, 3_000_000, 30_000_000)
+# A search decodes about this share of its reads. If a part of them would close the gap, it takes only that part,
+# but a quarter at least, and a thousand reads at least: each part is followed by the outer code.
+_USUAL_YIELD, _MOST_PARTS, _LEAST_PART = 0.35, 4, 1000
 # By effort: where most reads have no check word, one is searched only if it ends within so many edits of a word.
 # One other read in ten passes at two edits, and one in three hundred at one.
-_WORD_EDITS = (2, 2, 1, 1)
+_WORD_EDITS = (2, 2, 2, 1, 1)
+_DEEP_CONSENSUS_BUDGET = 3_000_000
 _QUICK_CONSENSUS_BUDGET, _CONTIG_BUDGET = 30_000, 400_000
 _CONSENSUS_NOISE = Noise(EditRates(0.002, 0.003, 0.002), 0.1)
 _CONTIG_NOISE = Noise(EditRates(0.004, 0.004, 0.002), 0.1)  # Contigs may be lone reads, and their ends are thin.
 _GENERATIONS = 5
 _WORK_PER_JOB = 600_000_000  # about a second, so that Ctrl-C and the progress display stay lively
 _READS_PER_JOB = 8192
-_LEAST_JOBS, _LEAST_JOB_READS = 8, 16
+_LEAST_JOBS, _LEAST_JOB_READS = 16, 16  # so that no thread is left with a long last job
 
 
 def _inner(work: Work, noise: Noise, budget: int, effort: int = 0) -> Inner:
@@ -49,25 +56,50 @@ def first_search(work: Work) -> Iterator[Finding]:
     return work.executor.map(decode, (job for batch in batches for job in batch.split(_READS_PER_JOB)))
 
 
-def _search_again(inner: Inner, effort: int, pieces: Candidates) -> Finding:
-    due = pieces.efforts < effort
-    finding = decode_pieces(inner, replace(pieces, efforts=np.full_like(pieces.efforts, effort)).take(due))
+def _search_again(inner: Inner, effort: int, parts: int, pieces: Candidates) -> Finding:
+    chosen = np.zeros(len(pieces), np.bool_)
+    chosen[np.flatnonzero(pieces.efforts < effort)[::parts]] = True
+    finding = decode_pieces(inner, replace(pieces, efforts=np.full_like(pieces.efforts, effort)).take(chosen))
     assert finding.pending is not None
-    return replace(finding, pending=Candidates.join([finding.pending, pieces.take(~due)]), progress=len(pieces))
+    return replace(finding, pending=Candidates.join([finding.pending, pieces.take(~chosen)]), progress=len(pieces))
 
 
-def search(effort: int, work: Work) -> Iterator[Finding]:
-    """Pieces that an earlier wave searched with this effort are passed over."""
-    work.listener.stage(("medium search", "deep search", "last search")[effort - 1], work.pending.count, "reads")
-    size = min(_WORK_PER_JOB // _BUDGETS[effort], work.pending.count // _LEAST_JOBS + _LEAST_JOB_READS)
+def unsearched(name: str, work: Work) -> int:
+    """The pieces that have not had this search, in this wave or an earlier one."""
+    return work.pending.with_less_effort(SEARCHES.index(name))
+
+
+def search(name: str, work: Work) -> Iterator[Finding]:
+    """Of all those pieces, or of an even part of them."""
+    effort, due, parts = SEARCHES.index(name), unsearched(name, work), 1
+    lacking = [-pool.margin * pool.geometry.blocks for pool in work.pools if not pool.recovered]
+    if lacking and not work.settings.thorough:
+        enough_for = int(_USUAL_YIELD * work.novelty * due / max(sum(lacking), 1))
+        parts = max(min(enough_for, due // _LEAST_PART, _MOST_PARTS - work.passes_run.count(name)), 1)
+    work.listener.stage(name, work.pending.count, "reads")
+    size = min(_WORK_PER_JOB // _BUDGETS[effort] * parts, work.pending.count // _LEAST_JOBS + _LEAST_JOB_READS)
     jobs = (job for batch in at_least(work.pending.drain(), size) for job in batch.split(size))
-    return work.executor.map(partial(_search_again, _inner(work, work.noise, _BUDGETS[effort], effort), effort), jobs)
+    decode = partial(_search_again, _inner(work, work.noise, _BUDGETS[effort], effort), effort, parts)
+    return work.executor.map(decode, jobs)
+
+
+def _decoded_already(work: Work) -> Bases:
+    """The certain messages of the data's code, if those can spare their oligos' other reads a consensus.
+
+    They cannot where those reads' edits are to be counted, or where they would not fit beside a group of pieces.
+    """
+    code = work.codes[-1]
+    parts = [np.zeros((0, code.layout.message), np.uint8)]
+    if not work.settings.measure and work.tube.messages[code] * code.length <= GROUP_BASES:
+        parts += work.tube.sure_messages(code)
+    messages = np.concatenate(parts)
+    return messages[np.unique(messages.view(f"V{code.layout.message}").ravel(), return_index=True)[1]]
 
 
 def _consensus(work: Work, budget: int, generations: range) -> Iterator[Finding]:
     for pieces in work.pending.groups():
         inner = _inner(work, _CONSENSUS_NOISE, budget)
-        yield from Generations(pieces, inner, work.executor, work.listener).run(generations)
+        yield from Generations(pieces, _decoded_already(work), inner, work.executor, work.listener).run(generations)
 
 
 def quick_consensus(work: Work) -> Iterator[Finding]:
@@ -75,7 +107,7 @@ def quick_consensus(work: Work) -> Iterator[Finding]:
 
 
 def deep_consensus(work: Work) -> Iterator[Finding]:
-    return _consensus(work, _BUDGETS[DEEP], range(1, 1 + _GENERATIONS))
+    return _consensus(work, _DEEP_CONSENSUS_BUDGET, range(1, 1 + _GENERATIONS))
 
 
 def assembly(work: Work) -> Iterator[Finding]:
@@ -84,7 +116,7 @@ def assembly(work: Work) -> Iterator[Finding]:
     parts = SharedParts.learn(backlog.sample(SAMPLE_READS), primers)
     # The user's primers shut out other pools. If there are other primers about, one of the two may be shared.
     least_primers = min(len(primers), 2 if len(parts.sequences) > len(primers) else 1)
-    inner = replace(_inner(work, _CONTIG_NOISE, _CONTIG_BUDGET), open_start=False)
+    inner = replace(_inner(work, _CONTIG_NOISE, _CONTIG_BUDGET), open_start=False, broken=work.framing.broken)
     assembler = Assembler(inner, parts, least_primers, work.executor, work.listener)
     work.listener.stage("cutting out primers", None, "")
     for load in loads(work.executor.map(partial(cut_pieces, parts), backlog.unexplained())):

@@ -1,6 +1,9 @@
 """The pieces that have not decoded yet, and their split into groups small enough to cluster in memory."""
 
+from collections import Counter
 from collections.abc import Iterator
+
+import numpy as np
 
 from ..inner.check_words import compare_strands
 from ..reads.candidates import Candidates
@@ -15,20 +18,26 @@ class Pending:
         self.count = 0
         self._spool = spool
         self._bases = 0
+        self._efforts: Counter[int] = Counter()
 
     def add(self, pieces: Candidates) -> None:
         if len(pieces):
             self._spool.add(self, *pieces.arrays)
             self.count += len(pieces)
+            self._efforts.update(dict(enumerate(np.bincount(pieces.efforts).tolist())))
             self._bases += len(pieces.sequences.symbols)
+
+    def with_less_effort(self, effort: int) -> int:
+        return sum(self._efforts[less] for less in range(effort))
 
     def drain(self) -> Iterator[Candidates]:
         self.count = self._bases = 0
+        self._efforts.clear()
         return map(Candidates.from_arrays, self._spool.drain(self))
 
     def clear(self) -> None:
         self._spool.discard(self)
-        self.count = self._bases = 0
+        self.drain()
 
     def _group_count(self) -> int:
         return min(-(-self._bases // GROUP_BASES), _WORDS)

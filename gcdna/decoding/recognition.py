@@ -36,6 +36,7 @@ from ..reads.shared_parts import SharedParts
 from ..sequences import Sequences
 from .backlog import Backlog
 from .clusters import READS_PER_JOB, larger_clusters, learn_model
+from .findings import Tally
 from .pending import GROUP_BASES
 from .survey import Framing, Survey, is_sparse, shapes_at, survey, whole_read_framing
 
@@ -44,11 +45,15 @@ _FEW_ANCHORED = 500  # With fewer check words in the sample, the whole run is sc
 _SMALL_RUN = 60_000  # reads that are clustered or assembled in about a second
 _CONSENSUS_READS = 12_000
 _BAITS, _RECRUITING_ROUNDS = 150, 3  # Three rounds reach from a check word to the far end of a broken oligo.
-_FRAMES_TRIED, _GUESSED_SEQUENCES = 1500, 100  # A frame takes a tenth of a millisecond under all shapes.
+_GLANCED_READS = 2000
+_WHOLE_SHARE = 0.1  # of the reads with a check word; with more as long as a codeword, the run is not broken
+_MOSTLY_JOINED = 0.7  # With more contigs than this for each read, they tell nothing that the reads did not.
+_SECOND_POOL_SHARE = 0.15  # Consensus and assembly leave fewer reads than this unexplained, if all are of one pool.
+_FRAMES_TRIED, _GUESSED_SEQUENCES = 600, 80  # A frame takes a tenth of a millisecond under all shapes.
 _EXACT_SHARE = 0.1  # the share of rightly framed sequences that is presumed to be exact
 _JUNCTION_GAPS = range(-SUFFIX_LENGTH - CHECK_LENGTH, MOST_HIDDEN)  # A negative gap is an overlap.
 _MOST_SCANNED = 200_000  # reads with a check word, in the search for a small pool beside a large one: two seconds
-_SHARE_WORTH_SEARCHING = 0.05  # of unexplained reads with a check word
+_SPARSE_SHARE = 0.05  # of reads or contigs with a check word
 _SEARCHED_CONSENSUS, _SEARCHED_READS = 200, 400
 _LEAST_WORDS_SEEN = 16  # Sorted reads may show few oligos at first, and what those share by chance is not a flank.
 
@@ -61,30 +66,26 @@ def _spread(ends: Ends, most: int) -> Ends:
     return ends.where(np.arange(0, len(ends.views), 1 + len(ends.views) // most))
 
 
-def _frames_to_try(views: Views) -> Iterator[tuple[Sequences, int]]:
-    """Plain forms with unknown bases, and among how many of them one is framed rightly. The likeliest come first."""
-    shown = Ends.join([at_whole_words(views), at_cut_words(views, CLEAR_STUMP)])
-    if views.junctions.any():
-        ends = _spread(shown.where(shown.stops > views.junctions[shown.views] + SUFFIX_LENGTH), _GUESSED_SEQUENCES)
-        gaps = (np.full(len(ends.views), gap) for gap in _JUNCTION_GAPS)
-        yield Sequences.join(spell(views, ends, (-gap).clip(0), gap.clip(0)) for gap in gaps), len(_JUNCTION_GAPS)
-        return
-    ends = _spread(shown, _FRAMES_TRIED)
-    yield spell(views, ends, 0 * ends.stops, 0 * ends.stops), 1
-    lengths = views.sequences.lengths
-    longest = np.argsort(-lengths[: views.half], kind="stable")[: max(views.half // 2, _GUESSED_SEQUENCES)]
-    chosen = longest[:: 1 + len(longest) // _GUESSED_SEQUENCES]
-    stumps = range(-MOST_HIDDEN + CHECK_LENGTH, CLEAR_STUMP)
-    ends = Ends.join([at_places(views, lengths - stump, False) for stump in stumps])
-    ends = ends.where(np.isin(ends.views % views.half, chosen))
-    yield spell(views, ends, 0 * ends.stops, 0 * ends.stops), 2 * len(stumps)
+def _shape_at_words(views: Views) -> Code | None:
+    """Of sequences that show their check word, or enough of it."""
+    ends = Ends.join([at_whole_words(views), at_cut_words(views, CLEAR_STUMP)])
+    if not views.junctions.any():
+        ends = _spread(ends, _FRAMES_TRIED)
+        return partial_shape(spell(views, ends, 0 * ends.stops, 0 * ends.stops), _EXACT_SHARE)
+    ends = _spread(ends.where(ends.stops > views.junctions[ends.views] + SUFFIX_LENGTH), _GUESSED_SEQUENCES)
+    gaps = (np.full(len(ends.views), gap) for gap in _JUNCTION_GAPS)
+    plains = Sequences.join(spell(views, ends, (-gap).clip(0), gap.clip(0)) for gap in gaps)
+    return partial_shape(plains, _EXACT_SHARE / len(_JUNCTION_GAPS))
 
 
-def _shape_of_parts(views: Views) -> Code | None:
-    if not views.half:
+def _shape_by_guessing(sequences: Sequences) -> Code | None:
+    """Of sequences that break off before or early in their check word: every such end is tried on the longer ones."""
+    if not len(sequences):
         return None
-    codes = (partial_shape(plains, _EXACT_SHARE / among) for plains, among in _frames_to_try(views))
-    return next(filter(None, codes), None)
+    views = Views.of(sequences.take(sequences.lengths >= np.median(sequences.lengths)).thinned(_GUESSED_SEQUENCES))
+    stumps = range(-MOST_HIDDEN + CHECK_LENGTH, CLEAR_STUMP)
+    ends = Ends.join([at_places(views, views.sequences.lengths - stump, False) for stump in stumps])
+    return partial_shape(spell(views, ends, 0 * ends.stops, 0 * ends.stops), _EXACT_SHARE / (2 * len(stumps)))
 
 
 def assemble_sample(reads: Candidates, parts: SharedParts) -> tuple[Sequences, Views]:
@@ -160,41 +161,58 @@ class Recogniser:
         if self._survey.certain or not len(self.sample):
             return None
         self._listener.stage("finding the inner code", None, "")
-        framing = self._from_cut_reads() or self._from_consensus() or self._from_contigs() or self._from_searches()
+        means = (
+            self._from_cut_reads,
+            self._from_consensus,
+            self._from_guessed_ends,
+            self._from_contigs,
+            self._from_searches,
+        )
+        framing = next(filter(None, (step() for step in means)), None)
         return None if framing is None else self._announced(framing)
 
-    def besides(self, known: list[Framing], everywhere: bool) -> Framing | None:
-        """A framing that is not among the known ones. Unless `everywhere`, only a glance is taken at the sample."""
-        reads = self._all_anchored(_MOST_SCANNED) if everywhere else self._rich_sample.thinned(_FRAMES_TRIED)
+    def besides(self, known: list[Framing], everywhere: bool, tally: Tally) -> Framing | None:
+        """A framing that is not among the known ones. Unless `everywhere`, exact reads get only a glance.
+
+        Reads that are not exact are looked at only in the way that the known pools needed, as `tally` shows it.
+        """
+        reads = self._all_anchored(_MOST_SCANNED) if everywhere else self._rich_sample.thinned(_GLANCED_READS)
         anchors = find_anchors(reads)
         for shape in shapes_at(reads, anchors):
-            fitting = reads.take(anchors.owners[shape.fitting])
-            found = survey(fitting, Primers())
-            framing = Framing(shape.code, found.trimmer, sample=reads, sparse=True)
+            found = survey(reads.take(anchors.owners[shape.fitting]), Primers())
+            framing = Framing(shape.code, found.trimmer, sparse=self._anchored_share < _SPARSE_SHARE, sample=reads)
             if found.certain and _is_new(framing, known):
-                return replace(framing, sparse=self._anchored_share < _SHARE_WORTH_SEARCHING)
-        if not everywhere or not self.looks_ours:
+                return framing
+        worthwhile = everywhere or self._backlog.unexplained_count > _SECOND_POOL_SHARE * self._backlog.count
+        if not worthwhile or 2 * (tally.exact + tally.corrected) > tally.decoded or not self.looks_ours:
             return None
-        noisy = self.by_any_means()
-        return noisy if noisy and all(noisy.code != other.code for other in known) else None
+        self._survey = survey(self._rich_sample, Primers())
+        noisy = self._from_contigs() if tally.by_assembly > tally.by_consensus else self._from_consensus()
+        is_new = noisy is not None and self._shown_well and all(noisy.code != other.code for other in known)
+        return noisy if is_new else None
 
     def _framing(self, code: Code, sparse: bool = False, broken: bool = False) -> Framing:
         trimmer = replace(self._survey.trimmer, typical=code.length)
         return Framing(code, trimmer, (), sparse, broken, self._rich_sample)
 
-    def _from_cut_reads(self) -> Framing | None:
-        """A whole read with one edit near its start fits too, so this counts only if most reads are not whole."""
-        pieces = self._parts.cut(self._rich_sample.thinned(_FRAMES_TRIED)).pieces
-        code = _shape_of_parts(Views.of(pieces))
-        if code is None and self._rich_sample is not self.sample:
-            pieces = self._parts.cut(self.sample.thinned(_FRAMES_TRIED)).pieces
-            code = _shape_of_parts(Views.of(pieces))
+    def _unless_whole(self, code: Code | None, pieces: Sequences) -> Framing | None:
+        """A whole read with an edit near its start fits a partial shape too. That is no broken run."""
         if code is None:
             return None
-        words = find_anchors(pieces)
-        if np.count_nonzero(words.ends >= code.length) > max(len(words.ends) / 10, len(pieces) / 100):
-            return None
-        return self._framing(code, broken=True)
+        ends = find_anchors(pieces).ends
+        whole = np.count_nonzero(ends >= code.length)
+        return None if whole > _WHOLE_SHARE * max(len(ends), len(pieces) / 10) else self._framing(code, broken=True)
+
+    def _from_cut_reads(self) -> Framing | None:
+        for sample in [self.sample] if self._rich_sample is self.sample else [self._rich_sample, self.sample]:
+            pieces = self._parts.cut(sample.thinned(_GLANCED_READS)).pieces
+            if framing := self._unless_whole(_shape_at_words(Views.of(pieces)), pieces):
+                return framing
+        return None
+
+    def _from_guessed_ends(self) -> Framing | None:
+        pieces = self._parts.cut(self.sample.thinned(_GLANCED_READS)).pieces
+        return self._unless_whole(_shape_by_guessing(pieces), pieces)
 
     def _neighbourhoods(self, grow: Callable[[Candidates], Sequences]) -> Iterator[Sequences]:
         """What `grow` makes of ever larger sets of reads that hold some oligos in full depth."""
@@ -236,6 +254,7 @@ class Recogniser:
         for polished in tries:
             found = survey(polished, Primers())
             if found.code is not None:
+                self._shown_well = found.certain
                 sparse = is_sparse(
                     self._anchored_share - chance_anchors(self.sample) / len(self.sample), self._edit_rate
                 )
@@ -252,15 +271,20 @@ class Recogniser:
 
     def _from_contigs(self) -> Framing | None:
         def grow(reads: Candidates) -> Sequences:
+            self._assembled = len(reads)
             self.contigs, self._scaffolds = assemble_sample(reads, self._parts)
             return self.contigs
 
         for contigs in self._neighbourhoods(grow):
-            found, deepest = survey(contigs, Primers()), Views.of(contigs.span(0, _FRAMES_TRIED))
-            code = found.code if found.certain else _shape_of_parts(deepest) or _shape_of_parts(self._scaffolds)
+            found, deepest = survey(contigs, Primers()), contigs.span(0, _FRAMES_TRIED)
+            self._shown_well = True
+            if found.certain and found.code is not None:
+                return self._framing(found.code, len(_anchored(contigs)) < _SPARSE_SHARE * len(contigs), broken=True)
+            code = _shape_at_words(Views.of(deepest)) or _shape_at_words(self._scaffolds)
+            if code is None and len(contigs) < _MOSTLY_JOINED * self._assembled:
+                code = _shape_by_guessing(deepest)
             if code is not None:
-                sparse = len(_anchored(contigs)) < len(contigs) / 10 and found.certain
-                return self._framing(code, sparse, broken=True)
+                return self._framing(code, broken=True)
         return None
 
     def _from_searches(self) -> Framing | None:

@@ -41,6 +41,7 @@ class Inner:
     open_start: bool = False
     measure: bool = False  # align what decodes, to count its edits
     most_word_edits: int = SUFFIX_LENGTH  # A sequence that ends further from every check word is left alone.
+    broken: bool = False  # most reads are parts of codewords
 
     @property
     def choosy(self) -> bool:
@@ -103,10 +104,16 @@ class Attempts:
         return self.keep_better(chosen, Decoded(messages, confidence * cap), flips, lengths)
 
     def accept_exact(self, inner: Inner) -> None:
-        everyone, most = np.arange(len(self.pieces)), self.code.length if inner.open_start else _WHOLE
-        for flip in (False, True):
-            flips, decode = np.full(len(everyone), flip), partial(decode_exact, self.code)
-            self.exact[self._try(decode, everyone, flips, most, inner.trust_in_exact(self.code))] = True
+        """The first thing to try. Most runs are mostly this, so the pieces are tested where they lie."""
+        trust, most = inner.trust_in_exact(self.code), self.code.length if inner.open_start else _WHOLE
+        messages, confidence = decode_exact(self.code, self.pieces)
+        self.result, self.exact = Decoded(messages, trust * confidence), confidence > 0
+        longer = self.lengths > most
+        for flip, chosen in [(False, longer), (True, longer | (self.lengths == self.code.length))]:
+            indices = np.flatnonzero(chosen)
+            self.exact[
+                self._try(partial(decode_exact, self.code), indices, np.full(len(indices), flip), most, trust)
+            ] = True
 
     def search(self, inner: Inner, among: Mask | bool = True) -> None:
         unsure = np.flatnonzero(~self.sure & among)
@@ -159,5 +166,5 @@ def decode_pieces(inner: Inner, pieces: Candidates) -> Finding:
 def trim_and_decode(trimmer: Trimmer, inner: Inner, reads: Candidates) -> Finding:
     pieces, owners = trimmer.cut(reads.sequences)
     finding = decode_pieces(inner, Candidates.of(pieces, reads.origins[owners]))
-    unexplained = reads.take(~np.isin(reads.origins, finding.explained))
+    unexplained = reads.take(~np.isin(reads.origins, finding.explained, kind="table"))
     return replace(finding, unexplained=unexplained, progress=len(reads))

@@ -42,7 +42,7 @@ class _Reading(NamedTuple):
     claimants: Indices
     blocks: Indices
     indices: Indices
-    fragments: Elements
+    fragments: Elements  # of all messages, with or without an address
     likelihoods: Probabilities
 
 
@@ -70,26 +70,27 @@ def _read(messages: AnyArray, claimants: list[Claimant], numbers: list[int]) -> 
     headers, fragments = np.empty(len(messages), np.int64), np.empty((len(messages), geometries[0].columns), np.uint16)
     unwhiten(geometries[0].key, messages, headers, fragments)
     table = np.array([(pool.address(0), pool.block_addresses, pool.blocks, pool.span) for pool in geometries])
-    places = np.maximum(np.searchsorted(table[:, 0], headers >> SEED_BITS, "right") - 1, 0)
-    firsts, strides, block_counts, spans = table[places].T
-    blocks, indices = np.divmod((headers >> SEED_BITS) - firsts, strides)
+    addresses, places = headers >> SEED_BITS, np.zeros(len(headers), np.int64)
+    if len(table) > 1:
+        places = np.maximum(np.searchsorted(table[:, 0], addresses, "right") - 1, 0)
+    firsts, strides, block_counts, spans = table[places].T if len(table) > 1 else table[0]
+    blocks, indices = np.divmod(addresses - firsts, strides)
     rows = np.flatnonzero((blocks >= 0) & (blocks < block_counts) & (indices < spans))
-    likelihoods = _SEED_CHANCES[headers[rows] % len(_SEED_CHANCES)]
-    reading = _Reading(rows, np.array(numbers)[places[rows]], blocks[rows], indices[rows], fragments[rows], likelihoods)
+    likelihoods = _SEED_CHANCES[headers[rows] & len(_SEED_CHANCES) - 1]
+    reading = _Reading(rows, np.array(numbers)[places[rows]], blocks[rows], indices[rows], fragments, likelihoods)
     for number in numbers:
         if (known := claimants[number].first_symbols) is not None:
             mine = np.flatnonzero(reading.claimants == number)
             likelihoods[mine] *= _KNOWN * (
-                known[reading.blocks[mine], reading.indices[mine]] == reading.fragments[mine, 0]
+                known[reading.blocks[mine], reading.indices[mine]] == fragments[rows[mine], 0]
             )
     return reading
 
 
 def _claims(own: Probabilities, everyone: Probabilities) -> Records:
-    others = everyone - own
-    with np.errstate(divide="ignore", invalid="ignore"):
-        claims = np.where(others > 0, WEIGHT_SCALE * np.log(everyone / others), MOST_WEIGHT)
-    return claims.astype(np.uint16)
+    claims, contested = np.full(len(own), MOST_WEIGHT, np.uint16), everyone > own
+    claims[contested] = WEIGHT_SCALE * np.log(everyone[contested] / (everyone - own)[contested])
+    return claims
 
 
 def sort_messages(code: Code, claimants: list[Claimant], entry: list[AnyArray]) -> Sorted:
@@ -104,11 +105,13 @@ def sort_messages(code: Code, claimants: list[Claimant], entry: list[AnyArray]) 
     for rows, numbers, blocks, indices, fragments, likelihoods in readings:
         claims = _claims(likelihoods, everyone[rows])
         groups, within = np.divmod(blocks, group_sizes[numbers])
-        records = np.hstack([np.column_stack([within, indices, notes[rows], claims]).astype(np.uint16), fragments])
         kept = np.flatnonzero(wanted[numbers] & (claims > 0))
-        bins = groups[kept] * len(claimants) + numbers[kept]
-        order = np.argsort(bins, kind="stable")
-        names, firsts = np.unique(bins[order], return_index=True)
-        for name, part in zip(names.tolist(), np.split(records[kept[order]], firsts[1:]), strict=False):
+        bins = groups * len(claimants) + numbers
+        kept = kept[np.argsort(bins[kept], kind="stable")]
+        records = np.empty((len(kept), FRAGMENT + fragments.shape[1]), np.uint16)
+        records[:, BLOCK], records[:, INDEX], records[:, CLAIM] = within[kept], indices[kept], claims[kept]
+        records[:, READS : WEIGHT + 1], records[:, FRAGMENT:] = notes.take(rows[kept], 0), fragments.take(rows[kept], 0)
+        firsts = np.flatnonzero(np.diff(bins[kept], prepend=-1))
+        for name, part in zip(bins[kept[firsts]].tolist(), np.split(records, firsts[1:]), strict=False):
             parts.append((name % len(claimants), name // len(claimants), part))
     return Sorted(parts, int(np.count_nonzero((everyone == 0) & (notes[:, -1] >= CERTAIN_WEIGHT))))

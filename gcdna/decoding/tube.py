@@ -19,7 +19,7 @@ from .pools import Pool
 from .sorting import Claimant, keyings, sort_messages
 
 _TRACE_SHARE = 0.5  # of the deepest pool's reads per oligo. A descriptor's six copies measure depth only so well.
-_MESSAGES_PER_JOB = 100_000  # Each job adds a spool entry to every group of blocks, so jobs must not be small.
+_MESSAGES_PER_JOB = 40_000  # Each job adds a spool entry to every group of blocks, so jobs must not be small.
 _LEAST_ORPHANS, _CHANCE_ORPHANS = 12, 1e-3  # Fewer certain messages than this, or than this share, are miscorrections.
 
 

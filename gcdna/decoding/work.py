@@ -80,6 +80,11 @@ class Work:
         return min((pool.shortfall for pool in self.pools if not pool.recovered), default=0)
 
     @property
+    def surely_short(self) -> bool:
+        """Whether there are too few reads for any pool, so that not even a count of its oligos is worth taking."""
+        return bool(self.pools) and all(pool.needed > self.backlog.count for pool in self.pools)
+
+    @property
     def novelty(self) -> float:
         """The chance that another read is of an oligo not yet found: the share of oligos read once (Good, 1953)."""
         coverages = [pool.coverage for pool in self.pools if not pool.recovered]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, BitWords, Counts, Indices, Offsets, Probabilities
+from ..arrays import Bases, BitWords, Counts, Indices, Integers, Offsets, Probabilities
 from ..bits import edit_column
 from ..channel.model import EditRates
 from ..jit import helper, kernel, signed
@@ -22,14 +22,15 @@ class Book(NamedTuple):
     symbol_bits: int
     words: Bases
     packed: BitWords  # rising
-    matches: BitWords  # at [symbol, word], bit i is set if the word's i-th symbol from the end is that one
+    matches: Integers  # at [symbol, word], bit i is set if the word's i-th symbol from the end is that one
 
 
 class Endings(NamedTuple):
     """Scratch space, and a read's likeliest endings: the word, the length of the body before it, the likelihood."""
 
-    distances: Counts
-    columns: BitWords
+    distances: Integers
+    nearest: Integers  # by word: its least distance
+    columns: Integers
     words: Bases
     boundaries: Indices
     likelihoods: Probabilities
@@ -40,13 +41,14 @@ def make_book(code: Code) -> Book:
     assert not isinstance(code.protection, Buffer)
     words = code.protection.words(code.layout)
     matches = [pack((words == symbol) | (symbol == UNKNOWN), 1) for symbol in range(UNKNOWN + 1)]
-    return Book(code.symbol_bits, words, pack(words, code.symbol_bits), np.stack(matches))
+    lanes = np.int16 if words.shape[1] < 16 else np.int64  # Narrow numbers put more words in a vector.
+    return Book(code.symbol_bits, words, pack(words, code.symbol_bits), np.stack(matches).astype(lanes))
 
 
 def make_endings(book: Book) -> Endings:
-    count, length = book.words.shape
+    (count, length), lanes = book.words.shape, book.matches.dtype
     return Endings(
-        np.zeros((length + SLACK + 1, count), np.int64), np.zeros((2, count), np.int64),
+        np.zeros((length + SLACK + 1, count), lanes), np.zeros(count, lanes), np.zeros((5, count), lanes),
         np.zeros(MOST_ENDINGS, np.int64), np.zeros(MOST_ENDINGS, np.int64), np.zeros(MOST_ENDINGS),
     )  # fmt: skip
 
@@ -72,17 +74,24 @@ def exact_word(book: Book, read: Bases) -> int:
 def _measure(book: Book, read: Bases, endings: Endings) -> int:
     """Fill `distances[m, word]` with the word's edit distance to the read's last m symbols. Returns the least."""
     length = book.words.shape[1]
-    ups, downs = endings.columns[0], endings.columns[1]
-    ups[:], downs[:], least = -1, 0, length
-    endings.distances[0, :] = length
+    columns, nearest = endings.columns, endings.nearest
+    ups, downs, gains, losses, tops = columns[0], columns[1], columns[2], columns[3], columns[4]
+    for word in range(len(ups)):
+        ups[word], downs[word], tops[word] = -1, 0, 1 << length - 1
+        endings.distances[0, word] = nearest[word] = length
     for m in range(1, len(endings.distances)):
         matches, before, after = book.matches[read[len(read) - m]], endings.distances[m - 1], endings.distances[m]
         for word in range(len(ups)):
-            ups[word], downs[word], gain, loss = edit_column(matches[word], ups[word], downs[word], 1)
-            after[word] = before[word] + (gain >> length - 1 & 1) - (loss >> length - 1 & 1)
-        for word in range(len(ups) if m >= length - SLACK else 0):
-            least = min(least, after[word])
-    return least
+            ups[word], downs[word], gains[word], losses[word] = edit_column(matches[word], ups[word], downs[word], 1)
+        for word in range(len(ups)):
+            after[word] = before[word] + (gains[word] & tops[word] != 0) - (losses[word] & tops[word] != 0)
+        if m >= length - SLACK:
+            for word in range(len(ups)):
+                nearest[word] = min(nearest[word], after[word])
+    least = nearest[0]
+    for word in range(len(ups)):
+        least = min(least, nearest[word])
+    return signed(least)
 
 
 @helper
@@ -96,9 +105,11 @@ def find_endings(book: Book, read: Bases, rates: EditRates, endings: Endings) ->
     if len(read) < len(endings.distances):
         return 0
     least, count, distances = _measure(book, read, endings), 0, endings.distances
-    for m in range(max(1, length - SLACK), len(distances)):
-        for word in range(len(book.words)):
-            distance = distances[m, word]
+    for word in range(len(book.words)):
+        if endings.nearest[word] > least + 1:
+            continue
+        for m in range(max(1, length - SLACK), len(distances)):
+            distance = signed(distances[m, word])
             if distance > least + 1:
                 continue
             # A nearer boundary next door covers this one: its extra edit can be laid on the body.
@@ -122,12 +133,10 @@ def find_endings(book: Book, read: Bases, rates: EditRates, endings: Endings) ->
 @helper
 def _nearest(book: Book, read: Bases, endings: Endings) -> tuple[int, int]:
     """The edit distance from the read's end to the codebook, and a word at that distance."""
-    least = _measure(book, read, endings)
-    for m in range(len(endings.distances) - 1, 0, -1):
-        for word in range(len(book.words)):
-            if endings.distances[m, word] == least:
-                return least, word
-    return least, 0
+    least, word = _measure(book, read, endings), 0
+    while endings.nearest[word] != least:
+        word += 1
+    return least, word
 
 
 class Strands(NamedTuple):

@@ -1,7 +1,8 @@
 """Syndromes as 64-bit keys, and the test for reads that are codewords as they stand.
 
 A key is a fixed random linear image of the syndrome. So the key of a word is the XOR of one term per symbol,
-a codeword's key is 0, and any bits of a key serve as a hash.
+a codeword's key is 0, and its low bits serve as a hash. Its top byte is not random: it is the first syndrome, the
+XOR of all segments. A substitution changes only one pair of bits there, which lets a search sieve its choices.
 """
 
 from functools import lru_cache
@@ -17,6 +18,8 @@ from .code import Code, parity_symbols
 from .protection import unpack
 from .result import Decoded
 
+SUM_SHIFT = 56
+
 
 class Keys(NamedTuple):
     terms: BitWords  # at [position in the body, symbol]
@@ -30,6 +33,9 @@ def plain_terms(code: Code) -> BitWords:
     count = code.layout.guess + code.layout.check
     low, high = np.random.default_rng(0).integers(-(1 << 63), 1 << 63, (2, count))
     parity_terms = np.column_stack([np.zeros_like(low), low, high, low ^ high])[:, : 1 << code.symbol_bits]
+    places = code.symbol_bits * (code.segment_length - 1 - np.arange(count) % code.segment_length) % 8
+    sums = np.arange(parity_terms.shape[1]) << places[:, None]
+    parity_terms = parity_terms & (1 << SUM_SHIFT) - 1 | sums << SUM_SHIFT
     message_terms = np.bitwise_xor.reduce(parity_terms[np.arange(count), parity_symbols(code)], axis=2)
     return np.ascontiguousarray(np.vstack([message_terms, parity_terms]))
 

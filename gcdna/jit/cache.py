@@ -17,6 +17,7 @@ from typing import Any
 import numba
 
 from .fingerprint import describe_type, digest_of, fingerprint
+from .linking import TESTED_NUMBA
 
 _CHECKSUM_BYTES = 32
 # The longest wait for another process that is compiling the same kernel: several times the slowest compilation.
@@ -98,7 +99,7 @@ class KernelCache:
             payload = _read(folder / name)
             if payload is None:
                 continue
-            if not _loads_without_compiler():
+            if not TESTED_NUMBA:  # Setting up the compiler takes half a second. A hit is known not to need it there.
                 context.refresh()
             with suppress(Exception):  # Whatever keeps it from loading, compiling it again is the cure.
                 return CompileResult._rebuild(context, *pickle.loads(payload))
@@ -156,11 +157,6 @@ class KernelCache:
         if self._lock is not None:
             self._lock.release()
             self._lock = None
-
-
-def _loads_without_compiler() -> bool:
-    """Setting up numba's compiler takes half a second. On the releases named here, a hit is known not to need it."""
-    return numba.version_info.short in {(0, 68)}
 
 
 def install_cache(dispatcher: Any, function: Callable[..., Any]) -> None:

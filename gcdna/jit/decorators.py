@@ -3,8 +3,8 @@
 Compiled code never allocates: callers pass every array in, scratch space too. That lets reference counting
 be switched off, whose atomic writes would make threads that share a table wait for each other.
 
-Three things here go beyond numba's public interface: `_nrt`, the cache, and a helper's call template. Each is
-only a saving of time, and is left out if numba does not have what it needs.
+`_nrt`, the cache, and a helper's linking and call template go beyond numba's public interface. Each is only a saving
+of time, and is left out if numba does not have what it needs.
 """
 
 from collections.abc import Callable
@@ -14,6 +14,7 @@ import numba
 import numpy as np
 
 from .cache import install_cache
+from .linking import helper_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,11 +38,12 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},  # Sums of probabilities may be reordered, to vectorise.
     **_known_to_numba(_nrt=False, no_cfunc_wrapper=True),
 }
+_HELPER_OPTIONS = _known_to_numba(no_cpython_wrapper=True) | helper_options()
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only other compiled code calls."""
-    compiled = numba.njit(**_OPTIONS, **_known_to_numba(no_cpython_wrapper=True))(function)
+    compiled = numba.njit(**_OPTIONS, **_HELPER_OPTIONS)(function)
     resolve = getattr(compiled, "get_call_template", None)
     if resolve is not None:  # numba would compile it anew for each constant that it is called with.
         compiled.get_call_template = lambda types, named: resolve(tuple(map(numba.types.unliteral, types)), named)

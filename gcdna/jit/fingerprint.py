@@ -19,10 +19,8 @@ def digest_of(*texts: str) -> str:
 
 
 @cache
-def _this_package() -> str:
-    """The decorators' options and the vector operations are part of every kernel."""
-    files = sorted(Path(__file__).parent.glob("*.py"))
-    return digest_of(*(file.read_text(encoding="utf-8") for file in files))
+def _digest_of_module(name: str) -> str:
+    return digest_of(Path(__file__).with_name(f"{name}.py").read_text(encoding="utf-8"))
 
 
 def _names(code: CodeType) -> list[str]:
@@ -45,6 +43,8 @@ def _describe(value: Any, names: list[str]) -> str:
         return f"({','.join(_describe(item, names) for item in value)})"
     if isinstance(value, frozenset):
         return repr(sorted(map(repr, value)))
+    if getattr(value, "__module__", "") == f"{__package__}.vectors":  # These generate code, and have no bytecode.
+        return value.__name__ + _digest_of_module("vectors")
     if callable(value):
         return f"{getattr(value, '__name__', '')}{getattr(value, '_fields', '')}"
     return repr(value)
@@ -55,7 +55,9 @@ def fingerprint(function: Callable[..., Any]) -> str:
     names = _names(function.__code__)
     used = [function.__globals__[name] for name in names if name in function.__globals__]
     enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
-    return digest_of(_this_package(), _describe([function.__code__, function.__defaults__, used, enclosed], names))
+    return digest_of(
+        _digest_of_module("decorators"), _describe([function.__code__, function.__defaults__, used, enclosed], names)
+    )
 
 
 def describe_type(kind: Any) -> str:

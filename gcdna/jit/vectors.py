@@ -1,4 +1,4 @@
-"""Sixteen single-precision numbers as one value, for kernels whose loops are too short for the compiler to vectorise.
+"""Vector operations, for loops that the compiler does not vectorise. A vector is sixteen single-precision numbers.
 
 These are LLVM's generic vectors, which it maps to whatever vector unit the processor has. `+` and `*` work on them.
 Places count through the whole of a C-contiguous array, and are never checked against its bounds.
@@ -12,9 +12,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 16
+LANES, BYTE_LANES = 16, 64
 Vector = Any
 _SINGLES, _DOUBLES = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.DoubleType(), LANES)
+_BYTES = ir.VectorType(ir.IntType(8), BYTE_LANES)
 _FLAGS = ("contract",)
 
 
@@ -44,7 +45,12 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Any)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), LANES), lanes))
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes))
+
+
+def _everywhere(builder: Any, kind: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.Constant(kind, None), value, ir.IntType(32)(0))
+    return _shuffle(builder, first, first, [0] * kind.count)
 
 
 @_operation
@@ -79,8 +85,7 @@ def spread(typing: Any, number: Any) -> Any:
     """The number in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = builder.insert_element(ir.Constant(_SINGLES, None), values[0], ir.IntType(32)(0))
-        return _shuffle(builder, first, first, [0] * LANES)
+        return _everywhere(builder, _SINGLES, values[0])
 
     return _VECTOR(types.float32), generate
 
@@ -113,6 +118,39 @@ def totals(typing: Any, vectors: Any) -> Any:
         return level[0]
 
     return _VECTOR(vectors), generate
+
+
+@_operation
+def few_digits(typing: Any, array: Any, place: Any, flipped: Any, most: Any) -> Any:
+    """Bit k says that byte `place` + k, XOR `flipped`, has at most `most` pairs of bits that are not zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def folded(vector: Any, combine: Any, shift: int, mask: int) -> Any:
+            shifted = builder.lshr(vector, ir.Constant(_BYTES, [shift] * BYTE_LANES))
+            return builder.and_(combine(vector, shifted), ir.Constant(_BYTES, [mask] * BYTE_LANES))
+
+        loaded = builder.load(_address(context, builder, signature, values, _BYTES), align=1)
+        digits = folded(
+            builder.xor(loaded, _everywhere(builder, _BYTES, builder.trunc(values[2], _BYTES.element))),
+            builder.or_,
+            1,
+            0x55,
+        )
+        counts = folded(folded(digits, builder.add, 2, 0x33), builder.add, 4, 0x0F)
+        most = _everywhere(builder, _BYTES, builder.trunc(values[3], _BYTES.element))
+        return builder.bitcast(builder.icmp_unsigned("<=", counts, most), ir.IntType(BYTE_LANES))
+
+    return types.int64(array, types.int64, types.int64, types.int64), generate
+
+
+@_operation
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), generate
 
 
 def _define_arithmetic(symbol: Callable[[Any, Any], Any], instruction: str) -> None:

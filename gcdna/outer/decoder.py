@@ -16,7 +16,8 @@ from ..arrays import Counts, Elements, Indices, Integers, Mask, Scores
 from ..jit import kernel
 from .code import POLYNOMIAL
 
-_FIRST_SYNDROMES = 32
+_FIRST_SYNDROMES = 32  # They locate some 25 errors, which is more than most blocks have.
+_MARGIN = 4  # syndromes that a locator must explain beyond those it is fitted to
 # Shares of the spare fragments to erase, least trusted first, in successive attempts.
 _ERASED_SHARES = (0.0, 0.25, 0.5, 0.75)
 
@@ -71,7 +72,7 @@ def _locate(points: Indices, residual: Elements, dimension: int) -> Mask | None:
         _power_sums(gf, points[dimension:], terms, more)
         sums = np.hstack([sums, more])
         # t unknowns need t equations, and each column gives count - t. Unused syndromes leave room for a margin.
-        limit = (count if count == spare else count - 4) * columns // (columns + 1)
+        limit = (count if count == spare else count - _MARGIN) * columns // (columns + 1)
         work, marks = np.zeros((columns + 2, count + 2), np.uint16), np.zeros((columns, 3), np.int64)
         if _find_errors(gf, sums, limit, points, work, marks, wrong):
             return wrong
@@ -123,7 +124,7 @@ def decode_block(
     if len(points) < dimension:
         return None
     order = np.arange(len(points)) if trust is None else np.argsort(-trust, kind="stable")
-    ranked, rows = points[order].astype(np.int64), values[order]
+    ranked, rows = points[order].astype(np.int64), values.take(order, 0)
     span = max(dimension, int(ranked.max()) + 1)
     guess, residual = _fit(ranked, rows, dimension, span)
     word: Elements | None = guess
@@ -136,4 +137,4 @@ def decode_block(
             word = _correct_columns(ranked, rows, residual, span)
     checked = word is not None and len(residual) > 0
     word = guess if word is None else word
-    return Solution(word[:dimension], (word[points] != values).any(axis=1), checked)
+    return Solution(word[:dimension], (word.take(points, 0) != values).any(axis=1), checked)

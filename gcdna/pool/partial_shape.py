@@ -11,7 +11,7 @@ import numpy as np
 from ..algebra.field import Field, times
 from ..arrays import Bases, BitWords, Integers, Offsets, Scores
 from ..inner.code import Code
-from ..jit import helper, kernel, signed
+from ..jit import helper, kernel, signed, unsigned
 from ..sequences import UNKNOWN, Sequences
 from .geometry import (
     CHECK_LENGTH,
@@ -25,6 +25,7 @@ from .geometry import (
 
 _SEGMENT = 4
 _MOST_ERASED = 8  # segments; the decoder could not fill more
+_MOST_STRAY = 48  # bases before the codeword, once primers and adapters are cut off
 _MOST_HITS = 100_000
 _LEAST_EVIDENCE_BITS = 40  # Some 6,600 shapes are tried, so chance reaches this once in a hundred million runs.
 _LEAST_CODEWORDS = 3
@@ -72,14 +73,22 @@ def _walk_back(
         if erasures > min(parities, _MOST_ERASED):
             break
         if value > 0:
+            exponent = signed(gf.log[value])
             for power in range(parities + 1):
-                syndromes[power] ^= gf.exp[gf.log[value] + power * segment % gf.order]
+                syndromes[power] ^= gf.exp[unsigned(exponent)]
+                exponent += segment - gf.order * (exponent + segment >= gf.order)
         if segment < 2 * _MOST_ERASED:  # Copies of one oligo agree here, wherever they start.
             digest = digest * 257 + value
         length = len(plain) - at - CHECK_LENGTH + SUFFIX_LENGTH
         message_bits = 2 * (length - SUFFIX_LENGTH - _SEGMENT * parities)
         possible = SHORTEST_CODEWORD <= length <= LONGEST_OLIGO and message_bits >= MIN_MESSAGE_BITS
-        if possible and count < len(hits) and _spare_syndromes_vanish(gf, syndromes, erased[:erasures], work[2]):
+        near_start = at <= _MOST_STRAY
+        if (
+            possible
+            and near_start
+            and count < len(hits)
+            and _spare_syndromes_vanish(gf, syndromes, erased[:erasures], work[2])
+        ):
             hits[count, 0], hits[count, 1], hits[count, 2], hits[count, 3] = (
                 length,
                 parities,

@@ -6,27 +6,32 @@ their edit distance is too small for chance. Passes with new hashes go on until 
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Bases, BitWords, Indices, Offsets
 from ..bits import mix
-from ..jit import helper, kernel, signed
+from ..executor import SERIAL, Executor
+from ..jit import helper, kernel, signed, unsigned
 from ..sequences import UNKNOWN, Sequences, copy_strand
 from .distance import edit_distance, kinship_limit
 
-_BINS = 8
+_BINS = 8  # A pass hashes each k-mer once, and gets so many independent min-hashes for it.
 _PLACE_BITS = 11  # a position, and below it the strand
-_NEIGHBOURS = 3
-_MOST_PASSES = 16
+_NEIGHBOURS = 3  # A stranger between two kin is rare, and three in a row are rarer than a miss in every bin.
+_MOST_PASSES, _FEW_JOINS = 16, 0.005  # A pass that joins no more than this share of the reads is the last.
+_SHORTEST_WORD, _WORDS_PER_BASE = 8, 1 / 6  # So many possible k-mers keep chance neighbours rare.
+_LEAST_DRIFT, _DRIFT_PER_BASE = 4, 1 / 16  # how far indels may have moved a shared k-mer
+_READS_PER_JOB = 32_768
 _EMPTY = (1 << 63) - 1
 
 
 @kernel
 def _sign(symbols: Bases, offsets: Offsets, size: int, salt: int, signatures: BitWords) -> None:
     for i in range(len(offsets) - 1):
-        read = symbols[offsets[i] : offsets[i + 1]]
-        signatures[:, i] = _EMPTY
+        read, least = symbols[offsets[i] : offsets[i + 1]], signatures[i]
+        least[:] = _EMPTY
         forward, backward, known = 0, 0, 0
         for at in range(len(read)):
             base, known = signed(read[at]) & 3, 0 if read[at] == UNKNOWN else known + 1
@@ -35,7 +40,21 @@ def _sign(symbols: Bases, offsets: Offsets, size: int, salt: int, signatures: Bi
                 digest = signed(mix(np.uint64(min(forward, backward) | salt << 40)))
                 place = (len(read) - 1 - at) << 1 | 1 if backward < forward else (at + 1 - size) << 1
                 signature = (digest & _EMPTY) >> _PLACE_BITS << _PLACE_BITS | place
-                signatures[digest & _BINS - 1, i] = min(signatures[digest & _BINS - 1, i], signature)
+                least[unsigned(digest & _BINS - 1)] = min(least[unsigned(digest & _BINS - 1)], signature)
+
+
+def _signatures(size: int, salt: int, reads: Sequences) -> BitWords:
+    signatures = np.empty((len(reads), _BINS), np.int64)
+    _sign(reads.symbols, reads.offsets, size, salt, signatures)
+    return signatures
+
+
+def _sorted_bin(signatures: BitWords) -> tuple[BitWords, Indices]:
+    """Ties go by the read's number, so that every machine makes the same clusters."""
+    order = np.argsort(signatures)
+    ranked = signatures[order]
+    runs = np.cumsum(np.diff(ranked, prepend=ranked[:1]) != 0)
+    return ranked, np.sort(runs << 32 | order) & 0xFFFFFFFF
 
 
 @helper
@@ -57,19 +76,23 @@ def flattened(parents: Indices) -> Indices:
 def _join_neighbours(
     symbols: Bases, offsets: Offsets, signatures: BitWords, order: Indices, parents: Indices, scratch: Bases
 ) -> int:
-    joins = 0
+    """`signatures` are sorted, and `order` gives the read of each."""
+    joins, widest = 0, 2 * (_LEAST_DRIFT + len(scratch) * _DRIFT_PER_BASE)
     for rank in range(1, len(order)):
-        i = order[rank]
-        read = symbols[offsets[i] : offsets[i + 1]]
         for earlier in range(rank - 1, max(rank - _NEIGHBOURS, 0) - 1, -1):
-            j = order[earlier]
-            if signatures[i] == _EMPTY or signatures[i] - signatures[j] > 2 * (4 + len(read) // 16):
+            apart = signatures[rank] - signatures[earlier]
+            if signatures[rank] == _EMPTY or apart > widest:
                 break
+            i, j = order[rank], order[earlier]
             mine, theirs = root(parents, i), root(parents, j)
             if mine == theirs:
                 continue
-            other = scratch[: offsets[j + 1] - offsets[j]]
-            copy_strand(symbols[offsets[j] : offsets[j + 1]], (signatures[i] ^ signatures[j]) & 1 == 1, other)
+            read, other = symbols[offsets[i] : offsets[i + 1]], symbols[offsets[j] : offsets[j + 1]]
+            if apart > 2 * (_LEAST_DRIFT + len(read) * _DRIFT_PER_BASE):
+                break
+            if apart & 1:
+                copy_strand(other, True, scratch)
+                other = scratch[: len(other)]
             limit = kinship_limit(min(len(read), len(other)))
             if edit_distance(read, other, limit) <= limit:
                 parents[max(mine, theirs)] = min(mine, theirs)
@@ -77,23 +100,20 @@ def _join_neighbours(
     return joins
 
 
-def cluster(reads: Sequences, labels: Indices | None = None, salt: int = 0) -> Indices:
+def cluster(reads: Sequences, labels: Indices | None = None, salt: int = 0, executor: Executor = SERIAL) -> Indices:
     """For each read, the index of the first read of its cluster. `labels`, of the same form, are joins to keep.
 
     >>> cluster(Sequences.from_strings(["ACGGTCATTGCAAGTC" * 4, "TTGACCAGTAGGCATA" * 4, "GACTTGCAATGACCGT" * 4]))
     array([0, 1, 0])
     """
     parents = np.arange(len(reads)) if labels is None else labels.copy()
-    # The shortest k-mers that keep chance neighbours rare.
-    size = max(8, math.ceil(math.log(1 + len(reads.symbols) / 6, 4)))
-    signatures = np.empty((_BINS, len(reads)), np.int64)
+    size = max(_SHORTEST_WORD, math.ceil(math.log(1 + len(reads.symbols) * _WORDS_PER_BASE, 4)))
     scratch = np.empty(reads.lengths.max(initial=0), np.uint8)
-    for turn in range(_MOST_PASSES):
-        _sign(reads.symbols, reads.offsets, size, salt * _MOST_PASSES + turn, signatures)
-        joins = sum(
-            _join_neighbours(reads.symbols, reads.offsets, row, np.argsort(row, kind="stable"), parents, scratch)
-            for row in signatures
-        )
-        if joins <= len(reads) // 200:
+    for turn in range(_MOST_PASSES if len(reads) else 0):
+        sign = partial(_signatures, size, salt * _MOST_PASSES + turn)
+        signatures = np.concatenate(list(executor.map(sign, reads.split(_READS_PER_JOB))))
+        bins = executor.map(_sorted_bin, map(np.ascontiguousarray, signatures.T))
+        joins = sum(_join_neighbours(reads.symbols, reads.offsets, *ranked, parents, scratch) for ranked in bins)
+        if joins <= _FEW_JOINS * len(reads):
             break
     return flattened(parents)

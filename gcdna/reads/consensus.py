@@ -14,7 +14,9 @@ from .distance import edit_distance, kinship_limit
 from .polish import DELETE, EDITS, INSERT, LONGEST, Polisher, make_polisher, polish
 
 DOUBTS = 48
-_MOST_VOICES = 48  # reads that are heard at one place; more hardly change a consensus, even at 30% edits
+# Reads that are heard. Sixteen make a consensus exact at a few percent of edits, and each percent needs two more. Past
+# the most, time grows and nothing is gained.
+_FEWEST_VOICES, _VOICES_PER_EDIT, _MOST_VOICES = 16, 230, 96
 _SEED_CANDIDATES = 6
 _SEED_TOLERANCE = 1.2  # A read lies further from another read than from their consensus.
 
@@ -92,7 +94,13 @@ def _central_read(symbols: Bases, offsets: Offsets, scratch: Bases, distances: C
 
 @kernel
 def _draft_all(
-    symbols: Bases, offsets: Offsets, firsts: Offsets, scratch: Bases, distances: Counts, drafts: Drafts
+    symbols: Bases,
+    offsets: Offsets,
+    firsts: Offsets,
+    most_voices: int,
+    scratch: Bases,
+    distances: Counts,
+    drafts: Drafts,
 ) -> None:
     for cluster in range(len(firsts) - 1):
         first, stop = firsts[cluster], firsts[cluster + 1]
@@ -102,7 +110,7 @@ def _draft_all(
         drafts.lengths[cluster] = len(seed)
         voices = 0
         for i in range(first, stop):
-            if voices == _MOST_VOICES:
+            if voices == most_voices:
                 break
             distance = _turn_to(seed, symbols[offsets[i] : offsets[i + 1]], scratch)
             if distance <= kinship_limit(len(seed)) * _SEED_TOLERANCE:
@@ -166,7 +174,10 @@ def consensus(clusters: Clusters, rates: EditRates, ragged: float = 0.0) -> Cons
     """`ragged` is the chance that a read lacks one more base at an end, if that exceeds the rate of deletions."""
     reads = Sequences(clusters.reads.symbols.copy(), clusters.reads.offsets)
     drafts, scratch = Drafts.blank(len(clusters.firsts) - 1, len(reads)), np.zeros(LONGEST, np.uint8)
-    _draft_all(reads.symbols, reads.offsets, clusters.firsts, scratch, np.zeros(_SEED_CANDIDATES, np.int64), drafts)
+    voices = min(int(_FEWEST_VOICES + _VOICES_PER_EDIT * rates.total), _MOST_VOICES)
+    _draft_all(
+        reads.symbols, reads.offsets, clusters.firsts, voices, scratch, np.zeros(_SEED_CANDIDATES, np.int64), drafts
+    )
     polished = polish_drafts(Clusters(reads, clusters.firsts), drafts, rates, ragged)
     fits = np.zeros(len(reads), np.bool_)
     _mark_kin(reads.symbols, reads.offsets, clusters.owners, drafts, scratch, fits)

@@ -26,7 +26,7 @@ _SPARSE_FROM_BASES, _SPARSITY = 2_000_000, 4  # Beyond this, a quarter of the k-
 _NEIGHBOURS = 3
 _MOST_OVERHANG = 14  # what a library tail, or a stump of a primer too short to recognise, leaves unaligned
 _LARGEST_GROUP = 400  # Chimeras chain oligos together, and a layout's cost grows with the square of the chain.
-_MARGIN = 1.5  # in factors of four: one oligo in eight has a chance overlap, which its layout mostly sorts out
+_MARGIN = 2.5  # in factors of four. It gives the most oligos after decay: a chance overlap then spoils few.
 
 
 @kernel
@@ -98,7 +98,8 @@ def group_pieces(pieces: Sequences, least: float) -> Indices:
     array([0, 1, 0])
     """
     bases = len(pieces.symbols)
-    size = min(max(math.ceil(math.log(1 + bases, 4)), _SHORTEST_WORD), _LONGEST_WORD)
+    # The shortest k-mers of which about a quarter meet another by chance.
+    size = min(max(round(math.log(1 + bases, 4) + 1), _SHORTEST_WORD), _LONGEST_WORD)
     sparsity = _SPARSITY if bases > _SPARSE_FROM_BASES else 1
     rounds = 1 << (bases // sparsity // _ENTRIES_AT_ONCE).bit_length()
     parents, members = np.arange(len(pieces)), np.ones(len(pieces), np.int64)

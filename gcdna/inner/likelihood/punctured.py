@@ -73,7 +73,9 @@ def _puncture(code: Code, hidden: tuple[int, ...]) -> _Puncture | None:
     visible = np.delete(np.arange(len(terms)), list(hidden))
     projected = _reduce(terms[visible], pivots)[0]
     # A table of pairs takes longer to fill than the few reads of one puncture take to search.
-    dimensions = Dimensions(len(visible), code.symbol_bits, code.parity_bits - 2 * len(hidden), most_tabled=1)
+    dimensions = Dimensions(
+        len(visible), code.symbol_bits, code.parity_bits - 2 * len(hidden), most_tabled=1, sieved=False
+    )
     space = Space(
         plain, dimensions, keys_without_suffix(projected), make_book(plain), substitution_tables(projected, 1)
     )

@@ -29,9 +29,10 @@ METHOD, FIRST_SHAPE, STOP_SHAPE, TABLE, SUBSTITUTIONS, COST = range(6)
 
 _MOST_CANCELLED = 3  # pairs of a deletion and an insertion; four would cost more than any budget
 _MOST_EXTRA = 3  # substitutions that are enumerated, or segments erased with no offset; the same holds for these
-# Timed costs, in look-ups: of scoring a codeword, of an entry in a table, and of a look-up in a table of pairs,
-# which misses the processor's cache, or in a smaller one.
-_SCORING_COST, _TABLE_COST, _LARGE_LOOKUP_COST, _SMALL_LOOKUP_COST = 1500, 4, 1.3, 0.7
+# Timed costs: of scoring a codeword, of an entry in a table, and of a look-up in a table of substitutions. With the
+# sieve, that depends on whether the table holds 0, 1 or 2 of them.
+_SCORING_COST, _TABLE_COST, _LOOKUP_COST = 1500, 4, 0.7
+_SIEVED_LOOKUP_COSTS, _SIEVED_SUBSTITUTION_COST = (0.08, 0.12, 0.4), 0.2
 # And of a guess: a fixed part, and one that was timed with nine parities and grows as their power of 1.5.
 _GUESS_OVERHEAD, _GUESS_COST, _GUESS_TIMED_AT, _GUESS_GROWTH = 20, 60, 9, 1.5
 # A class that holds more codewords than this by chance cannot single one out.
@@ -47,6 +48,7 @@ class Dimensions(NamedTuple):
     symbol_bits: int
     parity_bits: int
     most_tabled: int = 2  # substitutions in a table
+    sieved: bool = True  # the keys hold the first syndrome
     parities: int = 0
     segments: int = 0
     segment_length: int = 1
@@ -57,7 +59,7 @@ class Dimensions(NamedTuple):
         if code.lean:
             return cls(code.length, code.symbol_bits, code.parity_bits)
         segments = code.parities, code.segments, code.segment_length, code.segment_bits
-        return cls(code.body_length, code.symbol_bits, code.parity_bits, 2, *segments)
+        return cls(code.body_length, code.symbol_bits, code.parity_bits, 2, True, *segments)
 
     @property
     def chance(self) -> float:
@@ -106,7 +108,9 @@ def _edit_tasks(size: Dimensions, deleted: int, inserted: int) -> Iterator[_Task
         enumerated = _bodies(size, deleted, inserted, extra)
         for table in range(size.most_tabled + 1):
             hits = chance * enumerated * _bodies(size, 0, 0, table)
-            lookup = _LARGE_LOOKUP_COST if table == 2 else _SMALL_LOOKUP_COST
+            lookup = _SIEVED_LOOKUP_COSTS[table] if size.sieved else _LOOKUP_COST
+            if size.sieved and extra:
+                lookup = min(lookup, _SIEVED_SUBSTITUTION_COST)
             cost = set_up + enumerated * lookup + hits * _SCORING_COST
             yield _Task(EDITS, deleted, inserted, table, extra, cost, range(extra, extra + table + 1))
         for tabled in range(1, min(indels, 2) + 1):

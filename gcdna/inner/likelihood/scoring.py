@@ -12,9 +12,11 @@ from ...sequences import UNKNOWN
 # Real deletions come in bursts too. This share of them starts one, and it goes on with this chance per symbol.
 BURST_SHARE = 0.01
 BURST_GOES_ON = 0.75
-MOST_DRIFT = 48
-SURE = 0.9995
-_BAND_MARGIN = 3
+MOST_DRIFT = 48  # a burst of 40, and the indels that a search adds
+SURE = 0.9995  # A search stops here. Going on would remove fewer errors than the search leaves anyway.
+_BAND_MARGIN = 3  # Alignments that stray further have six more indels than they need.
+_CONTEXT = 6  # symbols around the edits that are aligned in full
+_NEGLIGIBLE = 1e-4  # of the total: a codeword this unlikely may be counted twice
 BEST, TOTAL, UNSEEN = 0, 1, 2
 
 
@@ -61,6 +63,22 @@ def likelihood(tally: Tally, word: Bases, read: Bases) -> float:
 
 
 @helper
+def _quick_likelihood(tally: Tally, word: Bases, read: Bases) -> float:
+    """Where the two start or end alike, all but a negligible share of the alignments match base for base."""
+    shorter, ahead, behind = min(len(word), len(read)), 0, 0
+    while ahead < shorter and word[ahead] == read[ahead]:
+        ahead += 1
+    while behind < shorter and word[len(word) - 1 - behind] == read[len(read) - 1 - behind]:
+        behind += 1
+    # An indel in a repeat may lie anywhere in it. There the two stretches overlap, and both stop short of that.
+    ahead, behind = min(ahead, shorter - behind), min(behind, shorter - ahead)
+    ahead, behind = max(ahead - _CONTEXT, 0), max(behind - _CONTEXT, 0)
+    match = 1 - tally.rates.substitution - tally.rates.deletion - tally.rates.insertion
+    middle = likelihood(tally, word[ahead : len(word) - behind], read[ahead : len(read) - behind])
+    return middle * match ** float(ahead + behind)
+
+
+@helper
 def consider(tally: Tally, body: Bases, suffix: Bases, read: Bases) -> bool:
     """Count the codeword `body` + `suffix` once. Returns whether the best one is now as good as certain."""
     digest = 0
@@ -72,9 +90,9 @@ def consider(tally: Tally, body: Bases, suffix: Bases, read: Bases) -> bool:
     for i in range(1, tally.seen[0] + 1):
         if tally.seen[i] == digest:
             return False
-    value = likelihood(tally, tally.candidate, read)
+    value = _quick_likelihood(tally, tally.candidate, read)
     tally.sums[TOTAL] += value
-    if value > 1e-4 * (tally.sums[TOTAL] + tally.sums[UNSEEN]) and tally.seen[0] + 1 < len(tally.seen):
+    if value > _NEGLIGIBLE * (tally.sums[TOTAL] + tally.sums[UNSEEN]) and tally.seen[0] + 1 < len(tally.seen):
         tally.seen[0] += 1
         tally.seen[tally.seen[0]] = digest
     if value > tally.sums[BEST]:

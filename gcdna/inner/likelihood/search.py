@@ -16,6 +16,8 @@ import numpy as np
 
 from ...arrays import Bases, BitWords, Bytes, Indices, Integers
 from ...jit import helper, kernel, signed, unsigned
+from ...jit.vectors import BYTE_LANES, few_digits, lowest_bit
+from ..syndromes import SUM_SHIFT
 from .scoring import MOST_DRIFT, Tally, consider
 
 MOST_INDELS = 8
@@ -23,13 +25,14 @@ MOST_SUBSTITUTIONS = 9
 # Rows of `Lists`: row k holds the choices for the k-th indel, and then come these two.
 _SUBSTITUTIONS, _NOTHING = MOST_INDELS, MOST_INDELS + 1
 _INSERTED = -1
+_ENTRIES, _MASK, _EDITS = range(3)
 
 
 class Table(NamedTuple):
     """A chained hash table of one or two edits, with a bit filter in front of it."""
 
-    sizes: Integers  # the entries held, and the mask of the filter
-    marks: Bytes
+    sizes: Integers  # the entries held, the mask of the filter, and the most edits in an entry
+    marks: BitWords
     heads: Integers
     entries: Integers  # rows of: key, next entry, first choice, second choice (-1 for none)
 
@@ -38,7 +41,9 @@ class Lists(NamedTuple):
     """Choices for each edit, in order of position, and other scratch space for one thread."""
 
     terms: BitWords
+    sieved: bool  # whether the keys' top bytes are the first syndrome
     keys: BitWords
+    sums: Bytes  # those bytes, with room for a whole vector at the end
     places: Indices
     symbols: Integers
     firsts: Indices  # the first choice at or after each position; its last column is the number of choices
@@ -49,7 +54,7 @@ class Lists(NamedTuple):
     body: Bases
 
 
-def make_lists(terms: BitWords) -> Lists:
+def make_lists(terms: BitWords, sieved: bool = True) -> Lists:
     length, alphabet = terms.shape
     keys, places, symbols = np.zeros((3, _NOTHING + 1, terms.size + 1), np.int64)
     firsts = np.zeros((_NOTHING + 1, length + 2), np.int64)
@@ -62,13 +67,17 @@ def make_lists(terms: BitWords) -> Lists:
     drifts = 2 * MOST_DRIFT + 1
     rows, picks = np.zeros((2, 3 + MOST_INDELS + MOST_SUBSTITUTIONS), np.int64)
     ready, prefix = np.zeros(drifts, np.int64), np.zeros((drifts, length + 1), np.int64)
-    return Lists(terms, keys, places, symbols, firsts, ready, prefix, rows, picks, np.zeros(length, np.uint8))
+    sums = np.zeros((len(keys), keys.shape[1] + BYTE_LANES), np.uint8)
+    sums[:, : keys.shape[1]] = keys >> SUM_SHIFT & 0xFF
+    return Lists(
+        terms, sieved, keys, sums, places, symbols, firsts, ready, prefix, rows, picks, np.zeros(length, np.uint8)
+    )
 
 
 def make_table(capacity: int) -> Table:
     heads = 2 << capacity.bit_length()
     entries = np.empty((capacity, 4), np.int64)
-    return Table(np.zeros(2, np.int64), np.empty(4 * heads, np.uint8), np.empty(heads, np.int32), entries)
+    return Table(np.zeros(3, np.int64), np.empty(heads // 2, np.int64), np.empty(heads, np.int32), entries)
 
 
 @helper
@@ -76,19 +85,30 @@ def _clear(table: Table, expected: int) -> None:
     heads = 2
     while heads < expected:
         heads *= 2
-    table.sizes[0], table.sizes[1] = 0, 32 * heads - 1
-    table.marks[: 4 * heads] = 0
+    table.sizes[_ENTRIES], table.sizes[_MASK] = 0, 32 * heads - 1
+    table.marks[: heads // 2] = 0
     table.heads[:heads] = -1
 
 
 @helper
+def _mark(key: int) -> int:
+    """Three bits of one word of the filter. That makes false alarms rare, which cost a hundred look-ups each."""
+    return 1 << (key & 63) | 1 << (key >> 24 & 63) | 1 << (key >> 30 & 63)
+
+
+@helper
+def _is_marked(marks: BitWords, mask: int, key: int) -> bool:
+    return not _mark(key) & ~marks[unsigned((key & mask) >> 6)]
+
+
+@helper
 def _insert(table: Table, key: int, first: int, second: int) -> None:
-    bit, at = key & table.sizes[1], table.sizes[0]
-    table.marks[bit >> 3] |= 1 << (bit & 7)
+    bit, at = key & table.sizes[_MASK], table.sizes[_ENTRIES]
+    table.marks[bit >> 6] |= _mark(key)
     table.entries[at, 0], table.entries[at, 1] = key, table.heads[bit >> 5]
     table.entries[at, 2], table.entries[at, 3] = first, second
     table.heads[bit >> 5] = at
-    table.sizes[0] += 1
+    table.sizes[_ENTRIES] += 1
 
 
 @helper
@@ -107,6 +127,7 @@ def _tabulate(lists: Lists, table: Table, count: int) -> None:
     partial = first_row == _SUBSTITUTIONS
     singles, seconds = lists.firsts[first_row, -1], lists.firsts[second_row, -1]
     _clear(table, 1 + (singles * (seconds + 4) // 2 if count == 2 else singles * count))
+    table.sizes[_EDITS] = count
     if partial:
         _insert(table, 0, -1, -1)
     for first in range(singles if count else 0):
@@ -170,6 +191,9 @@ def _list_indels(lists: Lists, read: Bases, boundary: int, offsets: Integers) ->
                     places[count], symbols[count] = j, symbol
                     count += symbol != following
         lists.firsts[row, length + 1] = count
+        sums = lists.sums[row]
+        for choice in range(count):
+            sums[choice] = keys[choice] >> SUM_SHIFT
         drift += offsets[row]
     return lists.prefix[_prefix_row(lists, read, drift), length]
 
@@ -196,11 +220,45 @@ def _undo_edits(lists: Lists, read: Bases, levels: int) -> None:
 @helper
 def _next_marked(table: Table, keys: BitWords, first: int, stop: int, wanted: int) -> int:
     """The first choice from `first` on whose key, XOR `wanted`, passes the table's filter. The hot loop."""
-    marks, mask = table.marks, table.sizes[1]
+    marks, mask = table.marks, table.sizes[_MASK]
     for choice in range(first, stop):
-        bit = (keys[unsigned(choice)] ^ wanted) & mask
-        if marks[unsigned(bit >> 3)] >> (bit & 7) & 1:
+        if _is_marked(marks, mask, keys[unsigned(choice)] ^ wanted):
             return choice
+    return stop
+
+
+@helper
+def _sieve(wanted: int, tabled_substitutions: int, choosing_substitution: bool) -> tuple[int, int]:
+    """A substitution changes one digit of the first syndrome, so the choice must leave no more than the table holds.
+
+    Of three substitutions any one may be the chosen one. Three digits take one each, so the lowest's will do. Of
+    two digits, at least one is the work of a single substitution.
+    """
+    byte = wanted >> SUM_SHIFT & 0xFF
+    digits = (byte | byte >> 1) & 0x55
+    count = (digits & 1) + (digits >> 2 & 1) + (digits >> 4 & 1) + (digits >> 6)
+    if choosing_substitution and tabled_substitutions == 2 and count == 3:
+        return byte & 3 * (digits & -digits), 0
+    if choosing_substitution and tabled_substitutions == 2 and count == 2:
+        return byte, 1
+    return byte, tabled_substitutions
+
+
+@helper
+def _next_sieved(
+    table: Table, keys: BitWords, sums: Bytes, first: int, stop: int, wanted: int, sieve: tuple[int, int]
+) -> int:
+    """The same among the choices whose first syndrome differs from a given byte in at most so many digits."""
+    marks, mask = table.marks, table.sizes[_MASK]
+    for start in range(first, stop, BYTE_LANES):
+        passed = few_digits(sums, start, sieve[0], sieve[1])
+        if stop - start < BYTE_LANES:
+            passed &= (1 << stop - start) - 1
+        while passed:
+            choice = start + lowest_bit(passed)
+            if _is_marked(marks, mask, keys[unsigned(choice)] ^ wanted):
+                return choice
+            passed &= passed - 1
     return stop
 
 
@@ -252,13 +310,16 @@ def search_edits(
         wanted = target
         for outer in range(2, level):
             wanted ^= lists.keys[rows[outer], picks[outer]]
-        keys = lists.keys[rows[level]]
+        keys, sieve = lists.keys[rows[level]], _sieve(wanted, table.sizes[_EDITS], rows[level] == _SUBSTITUTIONS)
         while True:
-            picks[level] = _next_marked(table, keys, picks[level], stop, wanted)
+            if lists.sieved and not tabled:
+                picks[level] = _next_sieved(table, keys, lists.sums[rows[level]], picks[level], stop, wanted, sieve)
+            else:
+                picks[level] = _next_marked(table, keys, picks[level], stop, wanted)
             if picks[level] >= stop:
                 break
             key = wanted ^ keys[picks[level]]
-            at = signed(table.heads[(key & table.sizes[1]) >> 5])
+            at = signed(table.heads[(key & table.sizes[_MASK]) >> 5])
             while at >= 0:
                 if table.entries[at, 0] == key and _follows_table(lists, table, at, tabled):
                     _undo_edits(lists, query.filled, last + 1)

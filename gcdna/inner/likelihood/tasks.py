@@ -163,7 +163,7 @@ def run_search(
     """
     code, dimensions, keys, book, tables = space
     rates = EditRates(*(min(max(float(rate), _LEAST_RATE), _MOST_RATE) for rate in rates))
-    lists, length = make_lists(keys.terms), dimensions.body_length + book.words.shape[1]
+    lists, length = make_lists(keys.terms, dimensions.sieved), dimensions.body_length + book.words.shape[1]
     message_bits = dimensions.body_length * code.symbol_bits - dimensions.parity_bits + math.log2(len(book.words))
     codeword_share = 2.0 ** max(-300, message_bits - length * code.symbol_bits)
     search = _Search(

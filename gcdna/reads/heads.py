@@ -1,8 +1,4 @@
-"""Which oligo a read is of, whether or not that oligo decoded.
-
-A read with a whole check word is a *capture*. Captures with one word are of one oligo if the bases before it are
-kin. How often each oligo was captured tells how many were not, as in a count of wildlife.
-"""
+"""Which pieces are of one oligo, among those that have a check word: those whose bases before one word are kin."""
 
 from typing import NamedTuple
 
