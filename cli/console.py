@@ -9,11 +9,17 @@ import click
 
 from gcdna.events import Listener
 
+from .first_run import FirstRun
+from .signals import cleaning_up
+
+_STATUS_WIDTH = 79
+
 
 class Console(Listener):
     def __init__(self, quiet: bool, live: bool = False) -> None:
         self._quiet, self._live = quiet, live
         self._bar: Any = None
+        self._compiling = False
 
     def stage(self, name: str, total: int | None, unit: str) -> None:
         self.close()
@@ -48,11 +54,24 @@ class Console(Listener):
             self._write(message)
 
     def close(self) -> None:
+        self._clear_compiling()
         if self._bar is not None:
             self._bar.close()
             self._bar = None
 
+    def show_compiling(self, kernels: int) -> None:
+        """Every process of a pipeline writes the same count on the same line, so they show one display."""
+        if not self._quiet and sys.stderr.isatty():
+            self._compiling = True
+            click.echo(f"\r{f'compiling: {kernels} kernels done':{_STATUS_WIDTH}}\r", err=True, nl=False)
+
+    def _clear_compiling(self) -> None:
+        if self._compiling:
+            self._compiling = False
+            click.echo(f"\r{'':{_STATUS_WIDTH}}\r", err=True, nl=False)
+
     def _write(self, message: str) -> None:
+        self._clear_compiling()
         if self._bar is not None:
             self._bar.clear()
         click.echo(message, err=True)
@@ -60,18 +79,16 @@ class Console(Listener):
 
 @contextmanager
 def open_console(quiet: bool, command: str = "", threads: int | None = None, live: bool = False) -> Iterator[Console]:
-    """Also announces the first compilation, which would otherwise look like a hang."""
+    """Also sees to the first compilation, which would otherwise use one core and look like a hang."""
     from gcdna.jit.cache import KernelCache
 
     console = Console(quiet, live)
-
-    def announce(kernel: str) -> None:
-        KernelCache.on_miss = None
-        console.say("Compiling for this machine. It takes up to a minute, once.")
-
-    KernelCache.on_miss = announce
+    first_run = FirstRun(command, threads, None if quiet else console.say, console.show_compiling)
+    KernelCache.on_miss = first_run.on_miss
     try:
-        yield console
+        with cleaning_up(first_run.helpers.stop):
+            first_run.look_ahead()
+            yield console
     finally:
         KernelCache.on_miss = None
         console.close()

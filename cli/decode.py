@@ -79,6 +79,8 @@ def _write_one(report: "Report", pool: "Pool", pick: str | None, output: str | N
     if pick is None and len(report.pools) > 1:
         console.warn("ignored a trace of another pool; `gcdna inspect` lists it")
     console.say(f"{_reads_summary(report)}\n{_file_summary(report, pool)}")
+    if sys.platform == "win32" and is_stdout(output) and not sys.stdout.isatty():
+        console.say("PowerShell before 7.4 corrupts binary data that goes through > or |. There, use -o FILE.")
 
 
 def _check_usage(reads: tuple[str, ...], watch: bool, folder: str | None, **for_one_file: object) -> None:

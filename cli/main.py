@@ -16,7 +16,7 @@ from gcdna import GcdnaError, ParameterError, __version__
 from .output import is_closed_pipe
 from .signals import stop_on_signals
 
-_COMMANDS = ("encode", "decode", "simulate", "plan", "inspect", "inner", "fer", "density")
+_COMMANDS = ("encode", "decode", "simulate", "plan", "inspect", "inner", "fer", "density", "compile")
 _PIPE_CLOSED = 141
 
 

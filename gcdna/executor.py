@@ -3,15 +3,12 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, TypeVar
 
-from .errors import GcdnaError, ParameterError
-
-_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+from .errors import ParameterError
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -62,21 +59,21 @@ class _Deferred:
 SERIAL = Executor(_Deferred, 0)
 
 
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @contextmanager
 def open_executor(threads: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
     """Threads, one per core unless told, or the Dask cluster at `scheduler`."""
     if threads is not None and threads < 1:
         raise ParameterError("the number of threads must be 1 or more")
-    threads = threads or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    threads = threads or core_count()
     if scheduler is not None:
-        with _connect(scheduler) as client:
-            from distributed import KilledWorker
-            from distributed.comm import CommClosedError
+        from .dask_cluster import connect
 
-            try:
-                yield Executor(partial(client.submit, pure=False), max(2, sum(client.nthreads().values())), False)
-            except (CancelledError, CommClosedError, KilledWorker):
-                raise GcdnaError(f"the cluster at {scheduler} failed; see its logs, or run without it") from None
+        with connect(scheduler) as cluster:
+            yield Executor(cluster.submit, max(2, cluster.threads), shares_memory=False)
     elif threads == 1:
         yield SERIAL
     else:
@@ -85,20 +82,3 @@ def open_executor(threads: int | None = None, scheduler: str | None = None) -> I
             yield Executor(pool.submit, threads)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _connect(scheduler: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ParameterError("--scheduler needs Dask: install gcdna with its extra, pip install '.[cluster]'") from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise GcdnaError(f"no Dask scheduler answers at {scheduler} ({error}); check the address") from None
-    try:
-        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-    except TimeoutError:
-        client.close()
-        raise GcdnaError(f"the cluster at {scheduler} has no workers; start one with `dask worker`") from None
-    return client

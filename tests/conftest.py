@@ -1,3 +1,5 @@
+import random
+
 import pytest
 from helpers import random_bytes
 from hypothesis import settings
@@ -16,3 +18,8 @@ def data():
 @pytest.fixture(scope="session")
 def pool(data):
     return tuple(gcdna.encode(data))
+
+
+@pytest.fixture
+def rng():
+    return random.Random(1)

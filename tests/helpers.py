@@ -77,3 +77,16 @@ def cli(*args, stdin=b""):
 
 def process(*args, **options):
     return subprocess.run([*GCDNA, *map(str, args)], capture_output=True, timeout=240, **options)
+
+
+def bases_of(reads):
+    return [read for batch in reads for read in batch.sequences.strings()]
+
+
+def mates(oligos, rng, length=150, rate=0.003):
+    """Both ends of each molecule."""
+    return [[mutate(strand, rate, rng)[:length] for strand in side] for side in (oligos, map(revcomp, oligos))]
+
+
+def shuffled(items, rng):
+    return rng.sample(list(items), len(items))

@@ -1,4 +1,4 @@
-"""A slow decoder for clean pools of format 1. It follows docs/format.md and imports nothing of gcdna."""
+"""A slow decoder for clean pools of both formats. It follows docs/format.md and imports nothing of gcdna."""
 
 import hashlib
 import re
@@ -29,17 +29,17 @@ def number(bases):
     return int(bases.translate(str.maketrans("ACGT", "0123")), 4)
 
 
-def message_of(codeword, guess_parities):
+def message_of(codeword, guess_parities, lean=False):
     """The message, if the codeword has that many guess parities."""
-    stop = len(codeword) - 12 - 4 * guess_parities
-    if stop < 32 or codeword[-12:] not in WORDS:
+    body, last = (codeword[:-4], codeword[-4:]) if lean else (codeword[:-12], codeword[-12:])
+    stop = len(body) - 4 * guess_parities
+    if stop < 32 or not (lean or last in WORDS):
         return None
-    parts = codeword[:stop], codeword[stop:-12]
-    segments = [number(part[at : at + 4]) for part in parts for at in range(0, len(part), 4)]
+    segments = [number(part[at : at + 4]) for part in (body[:stop], body[stop:]) for at in range(0, len(part), 4)]
     root = 1
     for _ in range(guess_parities + 1):
         value = 0
-        for segment in [*segments, WORDS.index(codeword[-12:])]:
+        for segment in [*segments, number(last) if lean else WORDS.index(last)]:
             value = multiply(value, root, 0x11D) ^ segment
         if value:
             return None
@@ -48,17 +48,32 @@ def message_of(codeword, guess_parities):
 
 
 def descriptor_part(message):
+    """The place of its nonce in the encoder's order, the part's number, and the part."""
     nonce = number(message[:8])
     plain = "".join("ACGT"[number(base) ^ mix(nonce * 1024 + j) % 4] for j, base in enumerate(message[8:], 8))
-    return (number(plain[6:8]), plain[8:]) if plain[:6] == "AAAAAA" else None
+    return (nonce * pow(40503, -1, 65536) % 65536, number(plain[6:8]), plain[8:]) if plain[:6] == "AAAAAA" else None
 
 
-def read_descriptor(parts):
-    record = number("".join(parts[part] for part in sorted(parts))[:84]).to_bytes(21)
-    assert hashlib.sha256(record[:17]).digest()[:4] == record[17:]
-    assert record[0] == 1
-    fields = {"size": (1, 7), "columns": (7, 8), "data": (8, 10), "key": (14, 17)}
-    return {name: int.from_bytes(record[start:stop]) for name, (start, stop) in fields.items()}
+def checks(record, size):
+    return len(record) >= size + 4 and hashlib.sha256(record[:size]).digest()[:4] == record[size : size + 4]
+
+
+def read_descriptor(turn, bases, parts):
+    """From a first part, and the nearest copy of each other part. None if they do not belong together."""
+    for part in sorted({part for _, part, _ in parts} - {0}):
+        bases += min((abs((t - turn + 32768) % 65536 - 32768), piece) for t, p, piece in parts if p == part)[1]
+    record = bytes(number(bases[at : at + 4]) for at in range(0, len(bases) - 3, 4))
+    fields = {"size": (1, 7), "columns": (7, 8), "data": (8, 10), "span": (12, 14), "key": (14, 17)}
+    if not checks(record, 17):
+        return None
+    assert record[0] in (1, 2)
+    pool = {"style": 0, "first": 0, "name": 0}
+    if record[0] == 2:
+        fields |= {"style": (21, 22), "first": (22, 27), "name": (31, 32)}
+        if not checks(record, 32 + min(record[31], 24)):
+            return None
+    pool |= {name: int.from_bytes(record[start:stop]) for name, (start, stop) in fields.items()}
+    return pool | {"stride": pool["span"] if record[0] == 2 else 16384}
 
 
 def read_fragment(message, columns, key):
@@ -69,7 +84,7 @@ def read_fragment(message, columns, key):
     header = (number(message[:head]) ^ state) % 4**head
     start = mix(mix(key) ^ header)
     fragment = [symbol ^ mix((start + column) % WORD) % 2**14 for column, symbol in enumerate(whitened)]
-    return header >> 18, header >> 4 & 0x3FFF, fragment
+    return header >> 4, fragment
 
 
 POWERS = [1]
@@ -93,19 +108,38 @@ def data_fragments(known, count):
     return [known[index] for index in range(count)]
 
 
-def decode(codewords):
-    guess_parities = max(c for c in range(1, 25) if all(message_of(codeword, c) for codeword in codewords[:20]))
-    messages = [message_of(codeword, guess_parities) for codeword in codewords]
-    pool = read_descriptor(dict(filter(None, map(descriptor_part, messages))))
-    blocks = {}
+def read_file(pool, messages):
+    block_bytes, blocks = pool["data"] * pool["columns"] * 14 // 8, {}
+    end = pool["size"] + pool["name"]
     for message in messages:
-        if descriptor_part(message) is None:
-            block, index, fragment = read_fragment(message, pool["columns"], pool["key"])
+        address, fragment = read_fragment(message, pool["columns"], pool["key"])
+        block, index = divmod(address - pool["first"], pool["stride"])
+        if 0 <= block < -(-(end + 32) // block_bytes) and index < pool["span"]:
             blocks.setdefault(block, {})[index] = fragment
     stream = b""
     for block in sorted(blocks):
         bits = "".join(f"{symbol:014b}" for row in data_fragments(blocks[block], pool["data"]) for symbol in row)
         stream += bytes(int(bits[at : at + 8], 2) for at in range(0, len(bits) - 7, 8))
-    content = stream[: pool["size"]]
-    assert hashlib.sha256(content).digest() == stream[pool["size"] : pool["size"] + 32]
+    assert hashlib.sha256(stream[:end]).digest() == stream[end : end + 32]
+    return stream[pool["size"] : end].decode(), stream[: pool["size"]]
+
+
+def decode_all(codewords):
+    """The files of one order, by name."""
+    worded = [codeword for codeword in codewords if codeword[-12:] in WORDS]
+    tried = worded[:20]
+    guess_parities = max(c for c in range(1, 25) if 2 * sum(bool(message_of(word, c)) for word in tried) > len(tried))
+    messages = {codeword: message for codeword in worded if (message := message_of(codeword, guess_parities))}
+    parts = list(filter(None, map(descriptor_part, messages.values())))
+    descriptors = filter(None, (read_descriptor(turn, piece, parts) for turn, part, piece in parts if part == 0))
+    pools = {pool["first"]: pool for pool in descriptors}
+    style = pools[0]["style"]
+    data = [message for message in messages.values() if descriptor_part(message) is None]
+    if style:
+        data = [message_of(codeword, style - 1, lean=True) for codeword in codewords if codeword not in messages]
+    return dict(read_file(pool, data) for pool in pools.values())
+
+
+def decode(codewords):
+    (content,) = decode_all(codewords).values()
     return content

@@ -6,7 +6,19 @@ from importlib.util import resolve_name
 import pytest
 from helpers import ROOT
 
-BASE = {"arrays", "bits", "errors", "events", "executor", "figures", "jit", "sequences", "spool", "text"}
+BASE = {
+    "arrays",
+    "bits",
+    "dask_cluster",
+    "errors",
+    "events",
+    "executor",
+    "figures",
+    "jit",
+    "sequences",
+    "spool",
+    "text",
+}
 # What each part of gcdna may import besides BASE.
 MAY_IMPORT = {
     "algebra": set(),
@@ -24,7 +36,7 @@ MAY_IMPORT = {
     "planning": {"channel", "decoding", "encoding", "inner", "outer", "pool", "reads"},
     "paper": {"channel", "inner", "outer", "pool"},
     "api": {"decoding", "encoding", "files", "loading", "pool", "reads", "verification"},
-    "rehearsal": {"api", "channel", "decoding", "encoding", "files", "inner", "loading", "paper", "pool", "reads"},
+    "rehearsal": {"api", "channel", "decoding", "files", "inner", "outer", "pool", "reads", "verification"},
     "__init__": {"api"},
 }
 MODULES = sorted(path.relative_to(ROOT) for path in (ROOT / "gcdna").rglob("*.py"))

@@ -26,6 +26,7 @@ _GLANCE, _QUICK = 700, 4000
 # The odds against a frame that a check word shows, one that an end of the sequence suggests, and a blind guess.
 _SHOWN, _SUGGESTED, _GUESSED = 1.0, 8.0, 64.0
 _LONE_READ = 16  # A lone read is so many times likelier than a contig to be foreign, or damaged beyond repair.
+_KIND_WEIGHTS = 1 << np.array([0, 12, 24, 36])  # They make one number of the four that set a kind of frame apart.
 
 
 class _Frames(NamedTuple):
@@ -95,11 +96,11 @@ class Framer:
         gap_starts = np.where(gaps > 0, np.maximum(junctions - early_drift, 0), 0)
         kinds = np.column_stack([gap_starts, gaps, ends.lacking, odds]).astype(np.int64)[usable]
         ends, skipped = ends.where(usable), np.maximum(surplus[usable], 0)
-        distinct, numbers = np.unique(kinds, axis=0, return_inverse=True)
-        for number, (gap_start, gap, lacking, kind_odds) in enumerate(distinct.tolist()):
+        _, firsts, numbers = np.unique(kinds @ _KIND_WEIGHTS, return_index=True, return_inverse=True)
+        for number, (gap_start, gap, lacking, kind_odds) in enumerate(kinds[firsts].tolist()):
             hidden = {*range(gap_start, gap_start + gap), *range(code.plain_length - lacking, code.plain_length)}
             if max(hidden, default=0) < code.plain_length:
-                alike = numbers.ravel() == number
+                alike = np.flatnonzero(numbers == number)
                 decoder = PuncturedDecoder(code, tuple(sorted(hidden)), self._inner.noise.rates, budget, kind_odds)
                 answers = decoder.decode(spell(self._views, ends.where(alike), skipped[alike]))
                 self._keep_better(ends.views[alike], answers)

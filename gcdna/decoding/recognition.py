@@ -72,7 +72,7 @@ def _shape_at_words(views: Views) -> Code | None:
     if not views.junctions.any():
         ends = _spread(ends, _FRAMES_TRIED)
         return partial_shape(spell(views, ends, 0 * ends.stops, 0 * ends.stops), _EXACT_SHARE)
-    ends = _spread(ends.where(ends.stops > views.junctions[ends.views] + SUFFIX_LENGTH), _GUESSED_SEQUENCES)
+    ends = _spread(ends.where(ends.stops > views.junctions[ends.views] - _JUNCTION_GAPS.start), _GUESSED_SEQUENCES)
     gaps = (np.full(len(ends.views), gap) for gap in _JUNCTION_GAPS)
     plains = Sequences.join(spell(views, ends, (-gap).clip(0), gap.clip(0)) for gap in gaps)
     return partial_shape(plains, _EXACT_SHARE / len(_JUNCTION_GAPS))

@@ -21,7 +21,7 @@ from .linking import TESTED_NUMBA
 
 _CHECKSUM_BYTES = 32
 # The longest wait for another process that is compiling the same kernel: several times the slowest compilation.
-_PATIENCE_SECONDS = 120
+_PATIENCE_SECONDS, _POLL_SECONDS = 120, 0.02
 _SUFFIX = ".kernel"
 
 
@@ -42,11 +42,23 @@ def folders() -> Iterator[Path]:
 def _can_write(folder: Path) -> bool:
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-    return folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)
+    return os.path.isdir(folder) and os.access(folder, os.W_OK | os.X_OK)
 
 
 def writable_folder() -> Path | None:
     return next(filter(_can_write, folders()), None)
+
+
+def kernel_files(folder: Path, module: str = "*") -> list[Path]:
+    try:
+        return list(folder.glob(f"{module}.*{_SUFFIX}"))
+    except OSError:
+        return []
+
+
+def has_kernels_of(module: str) -> bool:
+    """A quick look, which does not ask whether they are whole and up to date."""
+    return any(kernel_files(folder, module) for folder in folders())
 
 
 def _read(path: Path) -> bytes | None:
@@ -78,7 +90,7 @@ class KernelCache:
     """Takes the place of a numba dispatcher's own cache. numba calls it with its compiler lock held."""
 
     cache_path = None
-    # Called with the kernel's name when it is in no cache, before this process compiles it or waits for another.
+    # Called with the kernel's module when it is in no cache, before this process compiles it or waits for another.
     on_miss: Callable[[str], None] | None = None
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -114,7 +126,7 @@ class KernelCache:
         result = self._load(name, context)
         if result is None:
             if KernelCache.on_miss is not None:
-                KernelCache.on_miss(self._name)
+                KernelCache.on_miss(self._function.__module__)
             self._acquire(name)
             result = self._load(name, context)
         if result is not None:
@@ -151,11 +163,12 @@ class KernelCache:
         if folder is not None:
             self._lock = FileLock(folder / f"{name}.lock", thread_local=False)
             with suppress(OSError, NotImplementedError):
-                self._lock.acquire(timeout=_PATIENCE_SECONDS)
+                self._lock.acquire(timeout=_PATIENCE_SECONDS, poll_interval=_POLL_SECONDS)
 
     def _release(self) -> None:
         if self._lock is not None:
-            self._lock.release()
+            with suppress(OSError):
+                self._lock.release()
             self._lock = None
 
 

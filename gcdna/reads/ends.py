@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Counts, Indices, Selection
+from ..arrays import Bases, Counts, Indices, Integers, Offsets, Selection
 from ..inner.check_words import make_book
 from ..inner.code import Code
-from ..inner.protection import pack, unpack
+from ..inner.protection import pack
+from ..jit import kernel
 from ..pool.geometry import CHECK_LENGTH, SUFFIX_LENGTH
-from ..sequences import UNKNOWN, Sequences
+from ..sequences import UNKNOWN, Sequences, copy_strand, offsets_of
 from .anchors import find_anchors
 
 NO_WORD = -1
@@ -91,23 +92,32 @@ def at_places(views: Views, places: Indices, lean: bool) -> Ends:
     return Ends(np.arange(len(places)), stops, np.full(len(places), NO_WORD), lacking).where(stops > 0)
 
 
+@kernel
+def _spell(symbols: Bases, rows: Integers, offsets: Offsets, out: Bases) -> None:
+    for i in range(len(rows)):
+        start, junction, skipped, stop, word, gap = (
+            rows[i, 0],
+            rows[i, 1],
+            rows[i, 2],
+            rows[i, 3],
+            rows[i, 4],
+            rows[i, 5],
+        )
+        copy_strand(symbols[start:junction], False, out[offsets[i] :])
+        rest = out[offsets[i] + junction - start + gap :]
+        copy_strand(symbols[junction + skipped : stop], False, rest)
+        for digit in range(0 if word == NO_WORD else CHECK_LENGTH):
+            rest[stop - junction - skipped + digit] = word >> 2 * (CHECK_LENGTH - 1 - digit) & 3
+
+
 def spell(views: Views, ends: Ends, skipped: Counts, gaps: Counts | None = None) -> Sequences:
     """The plain form as far as it is seen, less `skipped` bases after each junction.
 
     With `gaps`, so many unknown bases stand at each junction, and those that are lacking stand at the end.
     """
-    checks, unknowns = unpack(np.arange(4**CHECK_LENGTH), CHECK_LENGTH, 2).ravel(), np.full(64, UNKNOWN, np.uint8)
-    source = Sequences.from_rows(np.concatenate([unknowns, checks, views.sequences.symbols])[None])
-    starts = len(unknowns) + len(checks) + views.sequences.offsets[ends.views]
-    junctions, check_starts = starts + views.junctions[ends.views], len(unknowns) + CHECK_LENGTH * ends.words
-    none = np.zeros(len(starts), np.int64)
-    spans = [
-        (starts, junctions),
-        (none, none if gaps is None else gaps),
-        (junctions + skipped, starts + ends.stops),
-        (check_starts, check_starts + ends.supplied - ends.lacking),
-        (none, none if gaps is None else ends.lacking),
-    ]
-    firsts, stops = (np.column_stack(side).ravel() for side in zip(*spans, strict=True))
-    parts = source.cut(firsts, stops)
-    return Sequences(parts.symbols, parts.offsets[:: len(spans)].copy())
+    extra = 0 if gaps is None else gaps + ends.lacking
+    offsets = offsets_of(ends.stops - skipped + ends.supplied - ends.lacking + extra)
+    starts, out = views.sequences.offsets[ends.views], np.full(offsets[-1], UNKNOWN, np.uint8)
+    spans = [starts, starts + views.junctions[ends.views], skipped, starts + ends.stops, ends.words]
+    _spell(views.sequences.symbols, np.column_stack([*spans, 0 * skipped if gaps is None else gaps]), offsets, out)
+    return Sequences(out, offsets)

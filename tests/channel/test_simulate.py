@@ -1,5 +1,6 @@
 import math
 import random
+import re
 from collections import Counter
 
 import numpy as np
@@ -83,3 +84,44 @@ def test_a_seed_fixes_the_reads_whatever_the_threads(profile):
         return cli("simulate", "--profile", profile, "--coverage", 12, "--shuffle", *args, stdin=fasta(OLIGOS)).stdout
 
     assert reads("--seed", 1, "--threads", 1) == reads("--seed", 1, "--threads", 3) != reads("--seed", 2)
+
+
+def test_breaks_and_their_clean_up_equal_a_plain_model():
+    rng, chances, expected = random.Random(0), {"A": 0.39, "C": 0.05, "G": 0.49, "T": 0.07}, []
+    for strand in [*OLIGOS, *map(revcomp, OLIGOS)] * 3:
+        pieces = "".join(" " if rng.random() < 4 * 0.02 * chances[base] else base for base in strand).split()
+        expected += [len(piece) for piece in pieces if rng.random() < (len(piece) - 19) / 80]
+    reads = noisy(OLIGOS, edit_rate=0, breaks=0.02, molecules=4, coverage=5)
+    assert len(reads) == pytest.approx(20_000, rel=0.01)
+    assert np.percentile([*map(len, reads)], [10, 50, 90]) == pytest.approx(
+        np.percentile(expected, [10, 50, 90]), abs=1.5
+    )
+    few = noisy(OLIGOS[:1], edit_rate=0, breaks=0.02, molecules=4, coverage=300)
+    assert all(read in OLIGOS[0] or revcomp(read) in OLIGOS[0] for read in few) and len(set(few)) < 16
+
+
+def test_mates_are_the_two_ends_and_run_on_into_the_adapter():
+    reads = noisy(OLIGOS[:500], edit_rate=0, tails=True, adapters=True, read_length=130, paired=True)
+    assert {len(read) for read in reads} == {130}
+    for first, second in zip(reads[::2], reads[1::2], strict=True):
+        insert = first[: first.index("AGATCGGAAGAGC")]
+        assert insert[:100] in OLIGOS and re.fullmatch("[CT]{6,8}", insert[100:]) and second.startswith(revcomp(insert))
+
+
+def test_flanks_and_ragged_ends():
+    flanked = noisy(OLIGOS[:1], edit_rate=0, flanks=9, coverage=500)
+    assert {read.index(OLIGOS[0]) for read in flanked} == set(range(10))
+    starts = Counter(
+        OLIGOS[0].index(read) for read in noisy(OLIGOS[:1], edit_rate=0, ragged=0.4, molecules=10**6, coverage=5000)
+    )
+    assert starts[0] / 5000 == pytest.approx(0.6, abs=0.03) and starts[2] / starts[1] == pytest.approx(0.62, abs=0.1)
+
+
+def test_pairs_go_to_two_files_or_take_turns(tmp_path):
+    args = ["simulate", "--profile", "decay", "--format", "fastq", "--shuffle", "--seed", 1]
+    lines = cli(*args, stdin=fasta(OLIGOS[:50])).stdout.splitlines()
+    cli(*args, "-o", tmp_path / "1", "--mate-output", tmp_path / "2", stdin=fasta(OLIGOS[:50]))
+    assert lines[0:12:4] == ["@read_1/1", "@read_1/2", "@read_2/1"]
+    for mate in (0, 1):
+        expected = [line for at in range(4 * mate, len(lines), 8) for line in lines[at : at + 4]]
+        assert (tmp_path / str(mate + 1)).read_text().splitlines() == expected

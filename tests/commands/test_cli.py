@@ -8,7 +8,7 @@ from helpers import PRIMERS, cli, fasta, noisy, random_bytes
 
 import gcdna
 
-COMMANDS = ["", "encode", "decode", "simulate", "plan", "inspect", "fer", "density", "inner"]
+COMMANDS = ["", "encode", "decode", "simulate", "plan", "inspect", "fer", "density", "inner", "compile"]
 COMMANDS += [f"inner {name}" for name in ("encode", "decode", "codebook", "patterns")]
 
 
@@ -80,6 +80,15 @@ def test_in_an_input_folder_results_can_be_replaced_but_reads_cannot(tmp_path, d
         ("plan --size lots", 2, "200kB"),
         ("plan --size 100tb", 2, "split the file"),
         ("plan --size 100 --density 1.5", 2, "reaches at most"),
+        ("encode here here --name x", 2, "--name is for a single file"),
+        ("encode here --guess-parities 0", 2, "0 with --lean"),
+        ("encode here --primer-table here", 1, "no primer pairs"),
+        ("decode here --all here", 2, "not a folder"),
+        ("decode here --all out -o x", 2, "for one file"),
+        ("decode here --watch", 2, "one folder"),
+        ("decode . --watch --idle soon", 2, "90s"),
+        ("simulate --breaks 50%", 2, "--breaks"),
+        ("simulate --read-length 0", 2, "--read-length"),
         ("inner encode here", 1, "line 1"),
         ("inner decode here", 1, "line 1"),
     ],

@@ -3,10 +3,14 @@
 import os
 import signal
 import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
 
 import pytest
 from distributed import Client, LocalCluster
-from helpers import cli, fasta, noisy, random_bytes
+from helpers import GCDNA, cli, fasta, noisy, random_bytes
 
 import gcdna
 from gcdna.decoding.driver import decode_reads
@@ -62,8 +66,61 @@ def test_a_worker_that_is_stopped_midway_changes_nothing(cluster):
 
 
 def test_an_address_where_no_scheduler_answers(monkeypatch):
-    monkeypatch.setattr("gcdna.executor._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("gcdna.dask_cluster._CONNECT_SECONDS", 1)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         result = cli("fer", "--scheduler", f"tcp://127.0.0.1:{unused.getsockname()[1]}")
     assert result.exit_code == 1 and "no Dask scheduler" in result.stderr
+
+
+@contextmanager
+def machines(tmp_path, scheduler_has=None, worker_has=None):
+    """A scheduler and a worker as processes. Each has our gcdna, none if it has "", or that version of it."""
+
+    def start(name, has, code):
+        folder = tmp_path / name
+        folder.mkdir()
+        if has:
+            (folder / "gcdna.py").write_text(f"__version__ = {has!r}")
+        hide = "sys.modules['gcdna'] = None" if has == "" else "pass"
+        script = f"import asyncio, sys, distributed; {hide}\nasync def main():\n async with {code} as it:\n"
+        script += "  print(it.address, flush=True); await it.finished()\nasyncio.run(main())"
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True, "cwd": folder}
+        running = stack.enter_context(subprocess.Popen([sys.executable, "-c", script], **options))
+        stack.callback(running.kill)
+        return running, running.stdout.readline().strip()
+
+    with ExitStack() as stack:
+        local = "host='127.0.0.1', dashboard_address='127.0.0.1:0'"
+        scheduler, address = start("scheduler", scheduler_has, f"distributed.Scheduler(port=0, {local})")
+        _, worker = start("worker", worker_has, f"distributed.Worker({address!r}, nthreads=1, {local})")
+        yield scheduler, address, worker
+
+
+def one_line(stderr):
+    (line,) = [line for line in stderr.decode().splitlines() if "Compiling" not in line]
+    return line
+
+
+@pytest.mark.parametrize(("has", "cause"), [("", "has no gcdna"), ("0.9", "has gcdna 0.9")])
+@pytest.mark.parametrize("machine", ["scheduler", "worker"])
+def test_a_machine_without_this_gcdna_is_named(tmp_path, machine, has, cause):
+    with machines(tmp_path, **{f"{machine}_has": has}) as (_, scheduler, worker):
+        result = subprocess.run([*GCDNA, "fer", "--scheduler", scheduler], capture_output=True, timeout=30)
+    assert result.returncode == 1
+    assert f"{machine} at {scheduler if machine == 'scheduler' else worker} {cause}" in one_line(result.stderr)
+
+
+def test_a_scheduler_that_dies_midway_is_named(tmp_path):
+    with machines(tmp_path) as (scheduler, address, _), Client(address) as client:
+        command = [*GCDNA, "fer", "--decoder", "classic", "--trials", "100000000", "--scheduler", address]
+        with subprocess.Popen(command, stderr=subprocess.PIPE) as running:
+            while running.poll() is None and not any(client.processing().values()):
+                time.sleep(0.1)
+            client.close()
+            scheduler.kill()
+            try:
+                _, stderr = running.communicate(timeout=30)
+            finally:
+                running.kill()
+    assert running.returncode == 1 and f"scheduler at {address} has stopped answering" in one_line(stderr)

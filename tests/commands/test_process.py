@@ -1,5 +1,6 @@
 """What only a real process shows: pipes, signals, terminals, full disks and imports."""
 
+import errno
 import os
 import pty
 import resource
@@ -9,6 +10,7 @@ import sys
 import time
 
 import pytest
+from gcdna_cli import output
 from helpers import GCDNA, fasta, process, random_bytes
 
 import gcdna
@@ -147,3 +149,23 @@ def test_it_runs_and_says_that_it_compiles_where_no_cache_can_be_written():
     command = [sys.executable, "-c", no_cache + GCDNA[-1], "inner", "encode", "--message-bits", "4"]
     result = subprocess.run(command, input=b"0001", capture_output=True)
     assert result.stdout.startswith(b"AC") and result.stderr.count(b"Compiling") == 1
+
+
+def test_shell_completion_offers_commands_and_flags():
+    for words, expected in [("gcdna de", "plain,decode"), ("gcdna decode --wa", "plain,--watch")]:
+        environment = {"_GCDNA_COMPLETE": "bash_complete", "COMP_WORDS": words, "COMP_CWORD": str(words.count(" "))}
+        assert expected in process(env=os.environ | environment, text=True).stdout
+
+
+def test_windows_calls_a_closed_pipe_an_invalid_argument(monkeypatch):
+    monkeypatch.setattr(output, "_WINDOWS", True)
+    with pytest.raises(BrokenPipeError), output.open_output(None):
+        raise OSError(errno.EINVAL, "Invalid argument")
+    assert not output.is_closed_pipe(OSError(errno.EINVAL, "Invalid argument", "a?b"))
+
+
+def test_a_draft_is_closed_before_it_is_removed_as_windows_demands(tmp_path):
+    with pytest.raises(KeyError), output.open_output(str(tmp_path / "out")) as stream:
+        output.remove_drafts()
+        assert stream.closed and not list(tmp_path.iterdir())
+        raise KeyError

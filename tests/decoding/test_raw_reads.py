@@ -1,5 +1,3 @@
-import random
-
 import pytest
 from helpers import (
     ADAPTER,
@@ -21,11 +19,6 @@ from gcdna import InputError
 from gcdna.loading import Loader
 
 NEXTERA = ("TCGTCGGCAGCGTCAGATGTGTATAAGAGACAG", "GTCTCGTGGGCTCGGAGATGTGTATAAGAGACAG")
-
-
-@pytest.fixture
-def rng():
-    return random.Random(1)
 
 
 def flanked(reads, rng):

@@ -9,10 +9,10 @@ import zlib
 
 import pytest
 from Bio import SeqIO
+from containers import zstd
 from helpers import cli, fasta, fastq, random_dna, revcomp
 from hypothesis import given
 from hypothesis import strategies as st
-from xopen import xopen
 
 from gcdna import InputError
 from gcdna.events import Listener
@@ -42,13 +42,6 @@ def bam(reads, flag=4):
         body = struct.pack("<iiBBHHHIiii", -1, -1, 2, 0, 4680, 0, flag, len(read), -1, -1, 0) + b"r\0" + packed
         records += struct.pack("<I", len(body) + len(read)) + body + bytes([30]) * len(read)
     return b"BAM\1" + struct.pack("<II", 0, 0) + records
-
-
-def zstd(content):
-    buffer = io.BytesIO()
-    with xopen(buffer, "wb", format="zst", threads=0) as stream:
-        stream.write(content)
-    return buffer.getvalue()
 
 
 FORMS = {

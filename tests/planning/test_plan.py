@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 from helpers import PRIMERS, cli, random_bytes
@@ -63,3 +64,35 @@ def test_a_hopeless_channel_gets_advice():
 def test_the_posterior_has_the_mean_of_a_beta(losses):
     mean = sum(rate * weight for rate, weight in losses.likely_rates(0))
     assert mean == pytest.approx((losses.lost + 1) / (losses.oligos + 2), rel=0.01)
+
+
+def test_a_plan_for_decay_survives_it():
+    plan = planned("--size", "6kB", "--profile", "decay", "--length", 100)
+    assert recoveries(random_bytes(6000), plan["encode_args"], ["--profile", "decay"], 3)[1] == 3
+
+
+def test_lean_oligos_are_offered_where_they_pay_and_chosen_only_if_allowed():
+    args, channel = ["--size", "20kB", "--length", 100], ["--edit-rate", "3%", "--coverage", 12]
+    usual, lean = planned(*args, *channel), planned(*args, *channel, "--lean")
+    assert "--lean" in lean["encode_args"] and "--lean" not in usual["encode_args"]
+    assert usual["lean_saving"] == pytest.approx(1 - lean["nucleotides"] / usual["nucleotides"])
+    assert recoveries(random_bytes(20_000), lean["encode_args"], channel, 3)[1] == 3
+    assert planned(*args, "--edit-rate", "1.5%")["lean_saving"] is None
+
+
+def test_the_margin_is_stated_and_buys_parity():
+    args = ["--size", "50kB", "--edit-rate", "0.1%", "--dropout", "20%", "--margin"]
+    assert planned(*args, "50%")["oligos"] > 1.08 * planned(*args, 0)["oligos"]
+    assert re.search(r"Safety margin +50%", cli("plan", *args, "50%").stdout)
+
+
+def test_the_best_options_are_found_although_screening_steps_over_them(monkeypatch):
+    """The losses are made up: least at 121 nt with 7 guess parities, which no step of the screening tries."""
+
+    def trial(design, options, channel, oligos, seed, executor):
+        off = abs(design.code.guess_parities - 7) + abs(design.code.length - 121) / 7
+        return Losses(oligos, round(oligos * min(0.02 + 0.09 * off, 0.99)))
+
+    monkeypatch.setattr("gcdna.planning.planner.run_trial", trial)
+    plan = planned("--size", "50kB", "--coverage", 2)
+    assert plan["encode_args"][3] == "7" and abs(plan["oligo_length"] - 121) < 4

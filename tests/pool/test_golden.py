@@ -52,3 +52,36 @@ def test_the_examples_on_the_format_page():
     assert f"0x{plain_format.mix(0):016X}" in plain_format.PAGE
     first, *_, last = gcdna.encode(b"DNA", length=80)
     assert f"{first}\n    {last}" in plain_format.PAGE
+
+
+LONG_NAME = "a name that is too long for the descriptor, 試料.tar.xz"
+# By name: the sizes of the files by their names, and the options. An empty name stands for a single unnamed file.
+ORDERS = {
+    "v2-named": ({"letter.txt": 2000}, {}),
+    "v2-files": ({"empty": 0, "a.bin": 3000, LONG_NAME: 900}, {"length": 100, "guess_parities": 3}),
+    "v2-lean": ({"": 4000}, {"lean": True, "length": 200}),
+    "v2-lean-short": ({"": 1500}, {"lean": True, "length": 80, "guess_parities": 0}),
+    "v2-lean-files": ({"x": 1200, LONG_NAME: 700}, {"lean": True, "guess_parities": 3}),
+    "v2-blocks": ({"small": 10, "large": 15_000}, {"lean": True, "length": 80, "redundancy": 0.85, "gc": (62, 70)}),
+}
+
+
+def files(order):
+    return {name: hashlib.shake_128((order + name).encode()).digest(size) for name, size in ORDERS[order][0].items()}
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_golden_orders_of_format_2_decode(order):
+    expected = {name or "pool": content for name, content in files(order).items()}
+    for reads in (GOLDEN / f"{order}.txt.xz", noisy(oligos(order), edit_rate=0.001, coverage=3, both_strands=True)):
+        assert {file.name.split("-")[0]: file.data for file in gcdna.decode_all(reads)} == expected
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_the_format_page_is_enough_to_read_format_2(order):
+    assert plain_format.decode_all(oligos(order)) == files(order)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_the_encoder_still_writes_format_2(order):
+    assert gcdna.encode(files(order).get("", files(order)), **ORDERS[order][1]) == oligos(order)

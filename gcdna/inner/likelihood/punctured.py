@@ -112,6 +112,8 @@ class PuncturedDecoder:
             return result
         seen, result.confidence[:] = self._search(puncture.space, reads, len(puncture.visible))
         found = np.flatnonzero(result.confidence)
+        if not len(found):
+            return result
         keys = np.bitwise_xor.reduce(plain_terms(code)[puncture.visible, seen[found]], axis=1)
         words = np.zeros((len(found), code.plain_length), np.uint8)
         words[:, puncture.visible] = seen[found]

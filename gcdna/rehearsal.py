@@ -1,0 +1,196 @@
+"""Tiny jobs that make numba compile each group of kernels, so that other processes find them in the cache.
+
+`python -m gcdna.rehearsal CLAIMS NAME...` runs those of the named ones that no other process has claimed in the
+folder CLAIMS, and prints each name when it is done. Each imports only what it runs.
+"""
+
+import os
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from .inner.code import Code
+    from .sequences import Sequences
+
+
+def _code() -> "Code":
+    from .pool.geometry import pool_code
+
+    return pool_code(100, 2)
+
+
+def _reads(count: int = 2) -> "Sequences":
+    """Copies of one random sequence, as long as a codeword."""
+    from .sequences import Sequences
+
+    return Sequences.from_rows(np.tile(np.random.default_rng(0).integers(4, size=_code().length), (count, 1)))
+
+
+def _search() -> None:
+    from .inner.likelihood.decoder import LikelihoodDecoder
+
+    LikelihoodDecoder(_code(), budget=1000).decode(_reads())
+
+
+def _binary_search() -> None:
+    from .inner.code import Code
+    from .inner.likelihood.decoder import LikelihoodDecoder
+    from .sequences import Sequences
+
+    code = Code(140, 7, alphabet="binary")
+    LikelihoodDecoder(code, budget=1000).decode(Sequences.from_rows(np.zeros((1, code.length), np.uint8)))
+
+
+def _classic() -> None:
+    from .inner.classic.decoder import ClassicDecoder
+    from .inner.codebook import search
+
+    ClassicDecoder(_code()).decode(_reads())
+    search(1, 4, 1, 3)
+
+
+def _survey() -> None:
+    from .inner.check_words import compare_strands
+    from .pool.shape import exact_shapes
+    from .reads.anchors import find_anchors
+
+    find_anchors(_reads())
+    exact_shapes(_reads(), np.zeros(2, np.int64))
+    compare_strands(_reads())
+
+
+def _trimming() -> None:
+    from .reads.flanks import Flanks
+    from .reads.trim import cut_at_flanks
+
+    cut_at_flanks(_reads(), Flanks("ACGTACGT", "TTGGCCAA"), 0)
+
+
+def _encoding() -> None:
+    from .api import encode
+
+    encode(b"", threads=1)
+
+
+def _outer_code() -> None:
+    from .decoding.blocks import solve
+    from .decoding.sorting import FRAGMENT, INDEX
+    from .pool.geometry import Geometry
+
+    records = np.zeros((4, FRAGMENT + 2), np.uint16)
+    records[:, INDEX] = range(len(records))
+    solve(Geometry(0, 2, 2, 2, 4, 0), records)
+
+
+def _outer_errors() -> None:
+    from .outer.decoder import decode_block
+
+    decode_block(np.arange(6), np.eye(6, 2, dtype=np.uint16), 2)
+
+
+def _text() -> None:
+    from .verification import checked_text
+
+    list(checked_text([_reads()], "fasta"))
+
+
+def _alignments() -> None:
+    import io
+
+    from .events import SILENT
+    from .files.alignments import BAM_MAGIC, read_bam, read_sam
+    from .files.streams import Source
+
+    list(read_sam([b"\n"], "", SILENT))
+    record = (33).to_bytes(4, "little") + bytes(8) + b"\1" + bytes(24)
+    list(read_bam(Source(io.BytesIO(BAM_MAGIC + bytes(8) + record), False), "", 1 << 10, SILENT))
+
+
+def _mates() -> None:
+    from .files.batch import Batch
+    from .files.copies import Copies
+    from .reads.merging import Mate, merge_mates
+
+    mate = Mate.without_qualities(_reads())
+    merge_mates(mate, mate)
+    Copies().without_copies(Batch(*mate, np.ones(2, np.int64), np.zeros(2, np.uint8)))
+
+
+def _channel() -> None:
+    from .channel.edits import transmit
+    from .channel.model import Channel
+
+    transmit(_reads(), Channel(), np.random.default_rng(0))
+
+
+def _clustering() -> None:
+    from .reads.cluster import cluster
+    from .reads.edit_counts import count_edits
+
+    count_edits(_reads(), cluster(_reads()), _reads())
+
+
+def _polishing() -> None:
+    from .channel.model import EditRates
+    from .reads.consensus import Clusters, consensus
+
+    consensus(Clusters(_reads(), np.array([0, 2])), EditRates.of(0.01))
+
+
+def _doubts() -> None:
+    from .decoding.doubts import settle
+    from .reads.consensus import DOUBTS, Polished
+
+    settle(_code(), Polished(_reads(), np.zeros((2, DOUBTS), np.int64), np.zeros((2, DOUBTS))), 1)
+
+
+def _parts() -> None:
+    from .pool.partial_shape import partial_shape
+    from .reads.candidates import Candidates
+    from .reads.ends import Views, at_places, spell
+    from .reads.heads import identify
+    from .reads.recruiting import recruit
+    from .reads.shared_parts import SharedParts
+
+    views = Views.of(_reads())
+    ends = at_places(views, views.sequences.lengths, True)
+    spell(views, ends, 0 * ends.stops)
+    SharedParts.learn(_reads())
+    partial_shape(_reads(), 0.5)
+    recruit(_reads(), [Candidates.of(_reads())], 1)
+    identify(_reads(), np.zeros(2, np.int64), 0)
+
+
+def _layout() -> None:
+    from .reads.consensus import Clusters
+    from .reads.grouping import group_pieces
+    from .reads.layout import lay_out
+
+    lay_out(Clusters(_reads(), np.array([0, 2])), 10.0)
+    group_pieces(_reads(), 10.0)
+
+
+# The slowest come first, so that processes that share them end together.
+REHEARSALS: dict[str, Callable[[], None]] = {
+    "search": _search, "binary search": _binary_search, "layout": _layout, "polishing": _polishing,
+    "classic": _classic, "encoding": _encoding, "parts": _parts, "doubts": _doubts, "survey": _survey,
+    "text": _text, "clustering": _clustering, "alignments": _alignments, "mates": _mates, "trimming": _trimming,
+    "outer code": _outer_code, "outer errors": _outer_errors, "channel": _channel,
+}  # fmt: skip
+
+
+def main(claims: str, *names: str) -> None:
+    for name in names:
+        try:
+            os.mkdir(os.path.join(claims, name))
+        except FileExistsError:
+            continue
+        REHEARSALS[name]()
+        print(name, flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
