@@ -1,67 +1,21 @@
 """How often whole pools are recovered, on fresh random files and seeds.
 
-    python benchmarks/recovery.py [--replay SCRIPT] [--only defaults|replayed|eth|thresholds|damage|plans]
+    python benchmarks/recovery.py [--replay SCRIPT] [--damage SCRIPT] [--only PART...]
 
-SCRIPT replays real errors: it is run as `SCRIPT RUN --depth D --seed S [--flanks]`, with FASTA in and FASTQ out.
-The replayed cases are skipped without it. Everything together takes about an hour.
+--replay replays real errors: it is run as `SCRIPT RUN --depth D --seed S [--flanks]`, with FASTA in and FASTQ out.
+--damage follows ETH Zurich's challenges: it is run as `SCRIPT decay|photolithography R1 R2`, with FASTA in.
+The parts that need a script are skipped without it. Everything together takes about two hours.
 """
 
 import argparse
-import json
 import os
 import random
-import subprocess
-import sys
 import time
-from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import Any
+
+from trials import PRIMERS, case, damaged, planned, recovered, replayed, simulated
 
 import gcdna
-from gcdna.channel.model import make_channel
-from gcdna.channel.simulate import simulate
-from gcdna.sequences import Sequences
-
-PRIMERS = ("ACACGACGCTCTTCCGATCT", "AGACGTGTGCTCTTCCGATC")
-Reader = Callable[[list[str]], list[str]]
-
-
-def simulated(**channel: Any) -> Reader:
-    return lambda pool: Sequences.join(
-        simulate([Sequences.from_strings(pool)], make_channel(**channel), None, True)
-    ).strings()
-
-
-def replayed(script: str, run: str, depth: int, *flags: str, foreign: float = 0.0) -> Reader:
-    def read(pool: list[str]) -> list[str]:
-        command = [sys.executable, script, run, "--depth", str(depth), "--seed", str(random.getrandbits(32)), *flags]
-        text = "".join(f">oligo\n{oligo}\n" for oligo in pool)
-        reads = subprocess.run(command, input=text, capture_output=True, text=True, check=True).stdout.split("\n")[1::4]
-        reads += [
-            "".join(random.choices("ACGT", k=len(pool[0]))) for _ in range(int(len(reads) * foreign / (1 - foreign)))
-        ]
-        return random.sample(reads, len(reads))
-
-    return read
-
-
-def recovered(size: int, reader: Reader, **options: Any) -> tuple[bool, float]:
-    """Whether one pool came back, and the seconds that decoding took. Wrong bytes end the run."""
-    data = os.urandom(size)
-    reads, start = reader(gcdna.encode(data, **options)), time.perf_counter()
-    try:
-        decoded = gcdna.decode(reads)
-    except gcdna.GcdnaError:
-        return False, time.perf_counter() - start
-    assert decoded == data, "wrong bytes were returned as a success"
-    return True, time.perf_counter() - start
-
-
-def case(name: str, runs: int, size: int, reader: Reader, **options: Any) -> int:
-    successes, seconds = zip(*(recovered(size, reader, **options) for _ in range(runs)), strict=True)
-    print(f"{name:72}{sum(successes):4} of {runs:<4} slowest {max(seconds):.1f} s", flush=True)
-    return sum(successes)
 
 
 def defaults() -> None:
@@ -117,20 +71,6 @@ def damage() -> None:
     print(f"1,000 small pools near their limit: {sum(outcomes)} recovered, the others refused, none wrong", flush=True)
 
 
-def planned(size: int, **channel: Any) -> tuple[dict[str, Any], float]:
-    flags = [word for name, value in channel.items() for word in (f"--{name.replace('_', '-')}", str(value))]
-    command, start = (
-        [Path(sys.executable).with_name("gcdna"), "plan", "--json", "--size", str(size), *flags],
-        time.time(),
-    )
-    plan = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-    words = plan["encode_args"]
-    print(f"plan {' '.join(flags)} ({size:,} bytes): {' '.join(words)}, in {time.time() - start:.0f} s", flush=True)
-    return {
-        name[2:].replace("-", "_"): json.loads(value) for name, value in zip(words[::2], words[1::2], strict=True)
-    }, plan["density"]
-
-
 def plans() -> None:
     for channel in [
         {"edit_rate": 0.002},
@@ -158,6 +98,67 @@ def plans() -> None:
                 print(f"  200 kB, 8% denser, guess parities {guess_parities}: no pool is that dense", flush=True)
 
 
+def decay(script: str) -> None:
+    reader = damaged(script, "decay")
+    for length, densities in [(200, (1.4, 1.48, 1.54)), (300, (1.2, 1.3, 1.4))]:
+        for density in densities:
+            case(f"decay, 20 kB, {length} nt, {density} bit/nt", 10, 20_000, reader, length=length, density=density)
+
+
+def decay_plan(script: str) -> None:
+    options, density = planned(20_000, profile="decay")
+    case(f"  as planned, {density:.3f} bit/nt", 10, 20_000, damaged(script, "decay"), **options)
+
+
+def lean(replay: str, damage: str) -> None:
+    for name, size, reader, options in [
+        ("photolithography", 20_000, damaged(damage, "photolithography"), {"length": 80, "density": 1.45}),
+        ("30 reads at 15% edits", 19_456, simulated(edit_rate=0.15, coverage=30), {"length": 152, "density": 1.7}),
+        ("nanopore, depth 20", 20_000, replayed(replay, "nanopore", 20), {"length": 110, "density": 1.58}),
+        ("Illumina, depth 4", 100_000, replayed(replay, "illumina", 4), {"length": 200, "density": 1.62, "primers": PRIMERS}),
+        ("no noise", 200_000, simulated(edit_rate=0.0), {"length": 200, "density": 1.84}),
+    ]:  # fmt: skip
+        title = f"lean, {name}, {options['length']} nt, {options['density']} bit/nt"
+        case(title, 10, size, reader, lean=True, guess_parities=0, **options)
+
+
+def lean_damage() -> None:
+    outcomes = []
+    for _ in range(1000):
+        coverage = random.choice([1, 2, 4])
+        reader = simulated(
+            edit_rate=random.uniform(0, 0.01 * coverage), dropout=random.uniform(0, 0.25), coverage=coverage
+        )
+        outcomes.append(recovered(random.randrange(1500), reader, lean=True, guess_parities=random.randint(0, 2))[0])
+    print(f"1,000 lean pools near their limit: {sum(outcomes)} recovered, the others refused, none wrong", flush=True)
+
+
+def tube(name: str, runs: int, sizes: list[int], options: list[dict] | None = None) -> None:
+    """Files that are encoded apart, and mixed."""
+    successes, slowest = 0, 0.0
+    for _ in range(runs):
+        files = [os.urandom(size) for size in sizes]
+        pools = (gcdna.encode(data, **own) for data, own in zip(files, options or [{}] * len(sizes), strict=True))
+        reads, start = simulated(coverage=3, dropout=0.03)([oligo for pool in pools for oligo in pool]), time.time()
+        back = [file.data for file in gcdna.decode_all(reads) if file.data is not None]
+        assert set(back) <= set(files), "wrong bytes were returned as a success"
+        successes, slowest = successes + (len(back) == len(files)), max(slowest, time.time() - start)
+    print(f"{name:72}{successes:4} of {runs:<4} slowest {slowest:.1f} s", flush=True)
+
+
+def tubes() -> None:
+    tube("ten pools of one shape, 2 to 20 kB", 10, list(range(2000, 20_001, 2000)))
+    tube("two pools of one shape, 100 kB", 10, [100_000] * 2)
+    shapes = [{"length": 200, "primers": PRIMERS}, {"length": 120, "guess_parities": 3}, {}]
+    tube("three shapes, one with primers and one of 3 kB", 10, [60_000, 3000, 40_000], shapes)
+
+
+def crowds() -> None:
+    """Where the pools of one shape can no longer be told apart."""
+    for count, size in [(40, 20_000), (10, 100_000), (20, 100_000), (2, 10**6), (4, 10**6), (2, 3 * 10**6)]:
+        tube(f"{count} pools of one shape, {size:,} bytes", 1, [size] * count)
+
+
 def main() -> None:
     parts = {
         "defaults": defaults,
@@ -166,12 +167,19 @@ def main() -> None:
         "thresholds": thresholds,
         "damage": damage,
         "plans": plans,
+        "decay": lambda: options.damage and decay(options.damage),
+        "decay-plan": lambda: options.damage and decay_plan(options.damage),
+        "lean": lambda: options.replay and options.damage and lean(options.replay, options.damage),
+        "lean-damage": lean_damage,
+        "tubes": tubes,
+        "crowds": crowds,
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--replay")
-    parser.add_argument("--only", choices=list(parts))
+    parser.add_argument("--damage")
+    parser.add_argument("--only", choices=list(parts), nargs="+")
     options = parser.parse_args()
-    for name in [options.only] if options.only else parts:
+    for name in options.only or parts:
         parts[name]()
 
 

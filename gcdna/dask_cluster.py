@@ -97,7 +97,7 @@ class Cluster:
         while True:
             if time.monotonic() - self._checked >= _CHECK_SECONDS:
                 self.check_workers()
-            with suppress(TimeoutError, CancelledError):
+            with suppress(TimeoutError, CancelledError), self._client.as_current():
                 wait(future, _CHECK_SECONDS)
             if not future.done():
                 continue
@@ -126,15 +126,16 @@ class _Job:
 @contextmanager
 def _muted() -> Iterator[None]:
     """Dask logs tracebacks of faults that the errors here explain."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    levels = {logger: logger.level for logger in map(logging.getLogger, ("distributed", "distributed.client"))}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="distributed")
             yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 @contextmanager

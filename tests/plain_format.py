@@ -39,7 +39,7 @@ def message_of(codeword, guess_parities, lean=False):
     root = 1
     for _ in range(guess_parities + 1):
         value = 0
-        for segment in [*segments, number(last) if lean else WORDS.index(last)]:
+        for segment in [*segments, number(last) ^ 1 if lean else WORDS.index(last)]:
             value = multiply(value, root, 0x11D) ^ segment
         if value:
             return None

@@ -74,8 +74,9 @@ def _cause(pool: Pool, work: Work, census: Census, by_single_reads: bool) -> str
 
 
 def _why_hopeless(pool: Pool, work: Work, census: Census, high: Outlook) -> str:
-    if census.piece_counts is not None and high.present >= pool.needed:
-        return "the DNA is broken, and most of its pieces have been read already; more of the DNA itself would help"
+    if census.piece_counts is not None:
+        text = "the DNA is broken, and most of its pieces have been read already; more of the DNA itself would help"
+        return text if high.present >= pool.needed else f"{text}, unless the other oligos are absent from it too"
     if census.stuck * census.scale < _MOSTLY * (pool.needed - high.present):
         return "the oligos found were read many times, so the others seem to be absent; try another aliquot"
     if work.framing.broken:
@@ -147,6 +148,8 @@ def _advice_without_size(census: Census, sample: Sequences) -> str:
         )
     if rate is not None and rate > _NOISY:
         return f"The reads have about {rate:.0%} edits or more, and are too few for that. {_HOW_MUCH}"
+    if rate is None:
+        return f"Hardly two reads match: they have very many edits, or few are of the pool. {_HOW_MUCH}"
     return f"Too few of the reads are of the pool, or hold enough of an oligo. {_HOW_MUCH}"
 
 

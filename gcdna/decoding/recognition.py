@@ -29,7 +29,7 @@ from ..reads.assembly import PIECES_PER_OLIGO, assemble, cut_pieces, scaffold
 from ..reads.candidates import Candidates
 from ..reads.cluster import cluster
 from ..reads.consensus import batch_clusters, consensus
-from ..reads.ends import CLEAR_STUMP, Ends, Views, at_cut_words, at_places, at_whole_words, spell
+from ..reads.ends import CLEAR_STUMP, SHORTEST_STUMP, Ends, Views, at_cut_words, at_places, at_whole_words, spell
 from ..reads.grouping import group_pieces, least_evidence
 from ..reads.recruiting import recruit
 from ..reads.shared_parts import SharedParts
@@ -66,9 +66,9 @@ def _spread(ends: Ends, most: int) -> Ends:
     return ends.where(np.arange(0, len(ends.views), 1 + len(ends.views) // most))
 
 
-def _shape_at_words(views: Views) -> Code | None:
+def _shape_at_words(views: Views, shortest_stump: int = CLEAR_STUMP) -> Code | None:
     """Of sequences that show their check word, or enough of it."""
-    ends = Ends.join([at_whole_words(views), at_cut_words(views, CLEAR_STUMP)])
+    ends = Ends.join([at_whole_words(views), at_cut_words(views, shortest_stump)])
     if not views.junctions.any():
         ends = _spread(ends, _FRAMES_TRIED)
         return partial_shape(spell(views, ends, 0 * ends.stops, 0 * ends.stops), _EXACT_SHARE)
@@ -212,7 +212,8 @@ class Recogniser:
 
     def _from_guessed_ends(self) -> Framing | None:
         pieces = self._parts.cut(self.sample.thinned(_GLANCED_READS)).pieces
-        return self._unless_whole(_shape_by_guessing(pieces), pieces)
+        code = _shape_by_guessing(pieces) or _shape_at_words(Views.of(pieces), SHORTEST_STUMP)
+        return self._unless_whole(code, pieces)
 
     def _neighbourhoods(self, grow: Callable[[Candidates], Sequences]) -> Iterator[Sequences]:
         """What `grow` makes of ever larger sets of reads that hold some oligos in full depth."""

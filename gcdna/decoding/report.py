@@ -33,7 +33,8 @@ def named(pools: list[Pool], pick: str) -> list[Pool]:
     """The pools that have this name, in the DNA or in the table; or else this identifier."""
     shown = file_names(pools)
     by_name = [pool for pool in pools if pick in (pool.name, shown[pool])]
-    return by_name or [pool for pool in pools if pool.identifier == pick.lower()]
+    by_start = [pool for pool in pools if not pool.recovered and pool.geometry.may_be_named(pick)]
+    return by_name or by_start or [pool for pool in pools if pool.identifier == pick.lower()]
 
 
 @dataclass

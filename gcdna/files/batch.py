@@ -12,6 +12,7 @@ from ..sequences import Sequences
 
 MAX_READ = 100_000
 PLAIN_QUALITY = 20  # of a base whose file gives none
+NAME_BITS = 40  # of a name's hash that stay as they are; those above also tell groups of mates apart
 NO_NAME = 0
 _FNV_PRIME = 0x100000001B3
 _SPACE, _SLASH, _DOT, _COLON, _ZERO, _R = b" /.:0R"

@@ -5,19 +5,25 @@ import numpy as np
 from ..arrays import Bases, BitWords, Mask, Offsets
 from ..bits import mix
 from ..jit import kernel, signed
-from .batch import NO_NAME, Batch
+from .batch import NAME_BITS, NO_NAME, Batch
 from .mates import Pairs
 
 _FIRST_SLOTS, _MOST_SLOTS = 1 << 16, 1 << 25  # 256 MB remember 16 million reads. Copies of later ones count twice.
 
 
 @kernel
-def _digests(symbols: Bases, offsets: Offsets, names: BitWords, digests: BitWords) -> None:
+def _fill_digests(symbols: Bases, offsets: Offsets, names: BitWords, digests: BitWords) -> None:
     for i in range(len(names)):
-        digest = names[i]
+        digest = names[i] & (1 << NAME_BITS) - 1
         for at in range(offsets[i], offsets[i + 1]):
             digest = digest * 31 + signed(symbols[at])
-        digests[i] += signed(mix(np.uint64(digest)))
+        digests[i] = signed(mix(np.uint64(digest)))
+
+
+def _digests(batch: Batch) -> BitWords:
+    digests = np.zeros(len(batch.names), np.int64)
+    _fill_digests(batch.reads.symbols, batch.reads.offsets, batch.names, digests)
+    return np.where(batch.names == NO_NAME, 0, digests)
 
 
 @kernel
@@ -39,22 +45,24 @@ class Copies:
         self.dropped = 0
         self._slots, self._room = np.zeros(_FIRST_SLOTS, np.int64), _FIRST_SLOTS // 2
 
-    def _new(self, *sides: Batch) -> Mask:
-        digests = np.zeros(len(sides[0].names), np.int64)
-        for side in sides:
-            _digests(side.reads.symbols, side.reads.offsets, side.names, digests)
-        digests[sides[0].names == NO_NAME] = 0
+    def _new(self, digests: BitWords, reads_each: int) -> Mask:
         while self._room < len(digests) and len(self._slots) < _MOST_SLOTS:
             known, self._slots = self._slots[self._slots != 0], np.zeros(2 * len(self._slots), np.int64)
             self._room = _remember(known, self._slots, len(self._slots) // 2, np.zeros(len(known), np.bool_))
         new = np.zeros(len(digests), np.bool_)
         self._room = _remember(digests, self._slots, self._room, new)
-        self.dropped += len(sides) * int(np.count_nonzero(~new))
+        self.dropped += reads_each * int(np.count_nonzero(~new))
         return new
 
-    def without_copies(self, item: Batch | Pairs) -> Batch | Pairs:
+    def without_copies(self, item: Batch | Pairs) -> list[Batch | Pairs]:
         if isinstance(item, Batch):
-            new = self._new(item)
-            return item if new.all() else item.take(new)
-        new = self._new(item.firsts, item.seconds)
-        return item if new.all() else Pairs(item.firsts.take(new), item.seconds.take(new), item.certain)
+            new = self._new(_digests(item), 1)
+            return [item if new.all() else item.take(new)]
+        firsts, seconds = _digests(item.firsts), _digests(item.seconds)
+        twins = (firsts == seconds) & (firsts != 0) & (not item.certain)  # A read and its copy look like mates.
+        self.dropped += int(np.count_nonzero(twins))
+        kept = np.flatnonzero(~twins)[self._new((firsts + seconds)[~twins], 2)]
+        if len(kept) == len(twins):
+            return [item]
+        pairs = Pairs(item.firsts.take(kept), item.seconds.take(kept), item.certain)
+        return [pairs, *self.without_copies(item.firsts.take(twins))]

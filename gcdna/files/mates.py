@@ -87,7 +87,7 @@ class Matcher:
 
     def _spill(self) -> None:
         names, numbers, rows = self._waiting
-        heaps = (names >> 24) % _HEAPS
+        heaps = (names ^ names >> 24) % _HEAPS  # A name is a hash, or a position in its file.
         for part in np.array_split(np.arange(_HEAPS), 8):  # A part at a time, to need little more memory.
             places = np.flatnonzero((heaps >= part[0]) & (heaps <= part[-1]))
             batch, order = self._gather(places)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..spool import Spool
-from .batch import NO_NAME, Batch, Detail
+from .batch import NAME_BITS, NO_NAME, Batch, Detail
 from .copies import Copies
 from .entries import Entry
 from .forms import PastLimit, Unreadable
@@ -47,7 +47,7 @@ class _Tagged(NamedTuple):
 
 
 def _salt(group: int) -> np.int64:
-    return np.int64(group * _SALT % (1 << 63))
+    return np.int64(group * _SALT % (1 << 63) >> NAME_BITS << NAME_BITS)
 
 
 class Run:
@@ -180,7 +180,8 @@ class Run:
         files = [file for file in looks if file is not None]
         pairable = [file for file in files if file.glimpse is not None] if self._match else []
         groups = group_files([file.glimpse for file in pairable if file.glimpse], self._paired)
-        if len(pairable) > sum(map(len, (group.sides for group in groups[:1]))) and len(pairable) > 1:
+        one_pair_of_files = len(pairable) == 2 and len(groups) == 1 and len(groups[0].sides) == 2 and groups[0].certain
+        if len(pairable) > 1 and not one_pair_of_files:
             self._copies = self._copies or Copies()
         for group in groups:
             yield from self._together(pairable, group)
@@ -219,7 +220,9 @@ class Run:
     def read(self, entries: Sequence[Entry]) -> Generator[Batch | Pairs, None, None]:
         with Spool() as spool:
             for item in self._matched(entries, spool):
-                if self._copies is not None:
-                    item = self._copies.without_copies(item)
-                    self._inventory.copies = self._copies.dropped
-                yield item
+                if self._copies is None:
+                    yield item
+                    continue
+                parts = self._copies.without_copies(item)
+                self._inventory.copies = self._copies.dropped
+                yield from parts

@@ -98,6 +98,11 @@ class Code:
     def lean(self) -> bool:
         return isinstance(self.protection, Plain)
 
+    @property
+    def mark(self) -> int:
+        """What is XORed onto a codeword's last symbol."""
+        return self.protection.mark if isinstance(self.protection, Plain) else 0
+
     @cached_property
     def length(self) -> int:
         """n, in symbols."""

@@ -155,7 +155,12 @@ class Buffer:
 
 @dataclass(frozen=True)
 class Plain:
-    """No protection: the check parities follow the guess parities as they are. Lean oligos use this."""
+    """No protection: the check parities follow the guess parities, with `mark` XORed onto their last symbol.
+
+    The first check is the XOR of all segments. Without a mark, the reverse complement of a codeword can pass it.
+    """
+
+    mark: int = 0
 
     def added(self, layout: Layout) -> int:
         return 0
@@ -165,10 +170,13 @@ class Plain:
         return np.zeros((1, 0), np.uint8)
 
     def protect(self, layout: Layout, plain: Bases) -> Bases:
+        plain[:, -1] ^= np.uint8(self.mark)
         return plain
 
     def receive(self, layout: Layout, reads: Sequences) -> Received:
-        return Repetition(1).receive(layout, reads)
+        received = Repetition(1).receive(layout, reads)
+        received.checks[:, -1] ^= np.uint8(self.mark)
+        return received
 
 
 Protection = Sld | Repetition | Buffer | Plain

@@ -40,15 +40,20 @@ def plain_terms(code: Code) -> BitWords:
     return np.ascontiguousarray(np.vstack([message_terms, parity_terms]))
 
 
-def keys_without_suffix(terms: BitWords) -> Keys:
-    return Keys(terms, np.zeros(1, np.int64), np.zeros((1, 0), np.uint8))
+def mark_key(code: Code) -> BitWords:
+    """The key of a codeword that bears the code's mark, as an array of one."""
+    return plain_terms(code)[-1:, code.mark].copy()
+
+
+def keys_without_suffix(terms: BitWords, mark: BitWords) -> Keys:
+    return Keys(terms, mark, np.zeros((1, 0), np.uint8))
 
 
 @lru_cache(64)
 def make_keys(code: Code) -> Keys:
     terms, layout = plain_terms(code), code.layout
     if code.lean:
-        return keys_without_suffix(terms)
+        return keys_without_suffix(terms, mark_key(code))
     checks = unpack(np.arange(1 << code.symbol_bits * layout.check), layout.check, code.symbol_bits)
     suffixes = np.bitwise_xor.reduce(terms[np.arange(code.body_length, code.plain_length), checks], axis=1)
     return Keys(terms[: code.body_length], suffixes, checks)

@@ -4,8 +4,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..errors import GcdnaError
-from ..pool.design import design_pool
-from ..pool.options import MAX_REDUNDANCY
 from .planner import Plan, Planner
 
 NOTABLE_SAVING = 0.05
@@ -20,20 +18,26 @@ def _bases(plan: Plan) -> int:
     return plan.design.oligos * (plan.design.code.length + plan.options.primers.length)
 
 
+def _lean(planner: Planner) -> Planner:
+    return replace(planner, base=replace(planner.base, lean=True))
+
+
 def _lean_plan(planner: Planner) -> Plan | None:
     try:
-        return replace(planner, base=replace(planner.base, lean=True)).plan()
+        return _lean(planner).plan()
     except GcdnaError:
         return None
 
 
 def _lean_could_save(planner: Planner, usual: Plan) -> bool:
-    """Even if it lost no oligo but to dropout."""
-    options = replace(
-        planner.base, lean=True, guess_parities=0, redundancy=min(planner.channel.dropout, MAX_REDUNDANCY)
-    )
-    ideal = replace(usual, options=options, design=design_pool(planner.size, options))
-    return _bases(ideal) <= (1 - NOTABLE_SAVING) * _bases(usual)
+    """A few small trials, so that a user who did not ask for lean oligos does not wait for their whole plan."""
+    try:
+        return (
+            _lean(planner).glance(usual.design.code.length + usual.options.primers.length)
+            >= (1 + NOTABLE_SAVING) * planner.best_merit
+        )
+    except GcdnaError:
+        return False
 
 
 def choose(planner: Planner, allow_lean: bool) -> Choice:

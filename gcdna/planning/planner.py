@@ -111,7 +111,7 @@ class Planner:
     def _could_win(self, options: Options) -> bool:
         """Even if it lost no oligo."""
         ceiling = self._merit(options, self.channel.dropout)
-        return not self._losses or ceiling > self._measured_merit(self._best())
+        return not self._losses or ceiling > self.best_merit
 
     def _screen_length(self, length: int, first: int) -> None:
         """Strengthen the inner code until that has twice failed to pay, or cannot pay."""
@@ -129,7 +129,7 @@ class Planner:
             merit = self._measured_merit(options)
             misses = 0 if merit > best else misses + 1
             best = max(best, merit)
-            far_behind = misses > 0 and best < _FAR_BEHIND * self._measured_merit(self._best())
+            far_behind = misses > 0 and best < _FAR_BEHIND * self.best_merit
             if far_behind or misses >= (_MISSES if best else _MISSES_AT_NOTHING):
                 return
 
@@ -197,6 +197,15 @@ class Planner:
             middle = (low + high) // 2
             low, high = (low, middle) if reliable(middle) else (middle, high)
         return at(high)
+
+    @property
+    def best_merit(self) -> float:
+        return self._measured_merit(self._best())
+
+    def glance(self, length: int) -> float:
+        """The best merit at one length of oligo, by screening alone."""
+        self._screen_length(length, 0)
+        return self.best_merit
 
     def plan(self) -> Plan:
         self.listener.stage("screening lean options" if self.base.lean else "screening options", None, "trials")

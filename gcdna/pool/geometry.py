@@ -12,6 +12,7 @@ BASE_HEADER_BITS = SEED_BITS + SYMBOL_BITS
 MAX_HEADER_BITS = 62
 DIGEST_BYTES = 32
 SUFFIX_LENGTH, CHECK_LENGTH = 12, 4  # of the check word, and of the check parity that it stands for
+LEAN_MARK = 1  # XORed onto a lean codeword's last base, so that the other strand is no codeword
 SHORTEST_CODEWORD, LONGEST_OLIGO = 74, 350
 MIN_MESSAGE_BITS = 64
 MAX_GUESS_PARITIES = 24
@@ -35,7 +36,8 @@ def lean_code(length: int, guess_parities: int) -> Code:
     >>> lean_code(100, 0).message_bits
     192
     """
-    return Code(2 * (length - CHECK_LENGTH) - 8 * guess_parities, guess_parities=guess_parities, protection=Plain())
+    bits = 2 * (length - CHECK_LENGTH) - 8 * guess_parities
+    return Code(bits, guess_parities=guess_parities, protection=Plain(LEAN_MARK))
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,11 @@ class Geometry:
     @property
     def block_addresses(self) -> int:
         return self.span if self.label else POINTS
+
+    def may_be_named(self, name: str) -> bool:
+        """The descriptor holds only the length and the start of a long name."""
+        text, label = name.encode(errors="replace"), self.label or Label()
+        return len(text) == label.name_bytes > 0 and text.startswith(label.name_start)
 
     def address(self, block: int) -> int:
         """Of the block's fragment 0."""

@@ -12,7 +12,7 @@ from ..jit import kernel
 from ..sequences import to_codes
 from .constraints import Constraints, Screen, passes, passing
 from .descriptor import NONCES, candidate_messages, copy_count, is_descriptor, part_count
-from .geometry import CHECK_LENGTH, SEED_BITS, Geometry
+from .geometry import CHECK_LENGTH, LEAN_MARK, SEED_BITS, Geometry
 from .primers import Primers
 from .whitening import number, whiten
 
@@ -40,6 +40,8 @@ def _write_oligos(
             check = number(codeword[body_length : body_length + CHECK_LENGTH])
             for i in range(words.shape[1]):  # A lean code has no words, and keeps its check parity.
                 codeword[body_length + i] = words[check, i]
+            if not words.shape[1]:
+                codeword[-1] ^= LEAN_MARK
             if passes(screen, oligos[filled]) and not is_descriptor(message):
                 filled += 1
                 break

@@ -7,7 +7,8 @@ from .design import Design
 
 # Edits that the searches reach: four by meet-in-the-middle, and with many parities what guess-and-check can erase.
 _LEAST_REACH, _REACH_PER_PARITY, _MOST_REACH = 4.3, 0.68, 8.0
-_RIVALRY = 0.5  # Of the other codewords as near as the right one, about this share are likelier. Fitted to trials.
+_RIVALRY = 0.8  # Of the other codewords as near as the right one, about this share are likelier. Fitted to trials.
+_WRONG_COST = 0.3  # A wrong fragment costs the outer code so much more than a lost one.
 _BISECTIONS, _HIGHEST_RATE = 16, 0.1
 
 
@@ -19,8 +20,9 @@ def unreadable_share(code: Code, edit_rate: float) -> float:
     for edits in range(math.ceil(reach) + 1):
         chance = math.comb(length, edits) * edit_rate**edits * (1 - edit_rate) ** (length - edits)
         rivals = math.comb(length, edits) * 3**edits * 2.0**-code.parity_bits * (2 if code.lean else 1)
-        readable += chance * min(reach + 1 - edits, 1) / (1 + _RIVALRY * rivals)
-    return 1 - readable
+        right = 1 / (1 + _RIVALRY * rivals)
+        readable += chance * min(reach + 1 - edits, 1) * (right - _WRONG_COST * (1 - right))
+    return min(1 - readable, 1.0)
 
 
 def bearable_edit_rate(design: Design, loss: float = 0.0) -> float:

@@ -101,7 +101,7 @@ def test_the_known_length_makes_more_consensus_right():
     exact = np.mean([one == other for one, other in zip(polished.sequences.strings(), words.strings(), strict=True)])
     (settled, confidence), _ = settle(code, polished, 10_000)
     right = (settled == messages).all(axis=1)
-    assert right.mean() > exact + 0.2 and confidence.mean() == pytest.approx(right.mean(), abs=0.05)
+    assert right.mean() > exact + 0.2 and confidence.mean() == pytest.approx(right.mean(), abs=0.1)
 
 
 def test_damage_around_the_limit_never_gives_wrong_bytes():

@@ -30,9 +30,9 @@ def broken(oligos, molecules, breaks, rng, tail=lambda: ""):
 
 @pytest.mark.parametrize(("length", "read", "rate"), [(200, 150, 0.003), (260, 160, 0.01), (180, 120, 0.05)])
 def test_reads_shorter_than_the_oligo(data, rng, length, read, rate):
-    molecules = either_strand(gcdna.encode(data, length=length, primers=PRIMERS) * 14, rng)
+    molecules = either_strand(gcdna.encode(data, length=length, primers=OTHER_PRIMERS) * 14, rng)
     decoded, report = decode_with_report([mutate(molecule, rate, rng)[:read] for molecule in molecules])
-    assert decoded == data and report.as_json(None)["primers"] == list(PRIMERS)
+    assert decoded == data and report.as_json(None)["primers"] == list(OTHER_PRIMERS)
 
 
 @pytest.mark.parametrize("most", [8, 30])

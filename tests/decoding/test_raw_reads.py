@@ -64,7 +64,7 @@ def test_foreign_reads_are_counted_and_ignored(data, rng):
     oligos, genome = gcdna.encode(data, primers=PRIMERS), random_dna(5386, rng)
     foreign = [genome[at : at + 150] for at in rng.choices(range(5200), k=2000)]
     decoded, report = decode_with_report(noisy(oligos, coverage=2, edit_rate=0.002) + foreign, thorough=True)
-    assert decoded == data and report.tally.exact + report.tally.corrected == 2 * len(oligos)
+    assert decoded == data and report.reads - report.ignored - report.undecoded == 2 * len(oligos)
     assert report.ignored + report.undecoded >= 2000
 
 

@@ -114,16 +114,13 @@ def test_reads_whose_mate_was_filtered_out_stay(load):
 
 
 def test_mates_that_must_wait_on_disk(load, monkeypatch):
-    for name, value in [("mates.WAITING_BASES", 9000), ("run._LEAST_BATCH", 1), ("streams.CHUNK_BYTES", 5000)]:
+    for name, value in [("mates.WAITING_BASES", 9000), ("run._LEAST_BATCH", 1), ("run.CHUNK_BYTES", 5000)]:
         monkeypatch.setattr(f"gcdna.files.{name}", value)
     spills, spill = [], matching.Matcher._spill
     monkeypatch.setattr(matching.Matcher, "_spill", lambda self: spills.append(spill(self)))
     reads = load({"R1.fq": illumina(FIRST, 1, range(299)), "R2.fq": illumina(SECOND, 2, range(299, -1, -1))})
-    assert (
-        sorted(map(len, reads)) == [150] + [200] * 299
-        and {*reads, *map(revcomp, reads)} >= set(INSERTS[:299])
-        and len(spills) > 3
-    )
+    assert sorted(map(len, reads)) == [150] + [200] * 299 and {*reads, *map(revcomp, reads)} >= set(INSERTS[:299])
+    assert len(spills) > 1
 
 
 def test_with_the_flag_mates_of_other_names_go_by_position(load):

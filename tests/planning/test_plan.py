@@ -51,7 +51,7 @@ def test_a_fixed_density_primers_and_a_price():
 
 
 def test_the_text_gives_the_command_and_the_basis():
-    text = cli("plan", "--size", 0, "--edit-rate", "0.2%").stdout
+    text = cli("plan", "--size", 0, "--edit-rate", "0.2%", "--length", 80).stdout
     assert text.startswith("gcdna encode FILE --length") and "simulated oligos" in " ".join(text.split())
 
 
@@ -77,7 +77,7 @@ def test_lean_oligos_are_offered_where_they_pay_and_chosen_only_if_allowed():
     assert "--lean" in lean["encode_args"] and "--lean" not in usual["encode_args"]
     assert usual["lean_saving"] == pytest.approx(1 - lean["nucleotides"] / usual["nucleotides"])
     assert recoveries(random_bytes(20_000), lean["encode_args"], channel, 3)[1] == 3
-    assert planned(*args, "--edit-rate", "1.5%")["lean_saving"] is None
+    assert planned("--size", "20kB", "--length", 350, "--coverage", 5, "--edit-rate", "0.1%")["lean_saving"] is None
 
 
 def test_the_margin_is_stated_and_buys_parity():

@@ -18,7 +18,7 @@ from ..check_words import make_book
 from ..code import Code
 from ..protection import Plain
 from ..result import Decoded
-from ..syndromes import keys_without_suffix, plain_terms
+from ..syndromes import keys_without_suffix, mark_key, plain_terms
 from .decoder import whole_space
 from .schedule import Dimensions
 from .search import substitution_tables
@@ -64,9 +64,13 @@ def _reduce(keys: BitWords, pivots: list[_Pivot]) -> tuple[BitWords, BitWords]:
     return rest.view(np.int64), choices.view(np.int64)
 
 
+def _unprotected(code: Code) -> Code:
+    return replace(code, protection=Plain(code.mark))
+
+
 @lru_cache(512)
 def _puncture(code: Code, hidden: tuple[int, ...]) -> _Puncture | None:
-    terms, plain = plain_terms(code), replace(code, protection=Plain())
+    terms, plain = plain_terms(code), _unprotected(code)
     pivots = _eliminate(terms[list(hidden), 1:3].view(np.uint64).ravel().tolist())
     if pivots is None:
         return None
@@ -76,9 +80,8 @@ def _puncture(code: Code, hidden: tuple[int, ...]) -> _Puncture | None:
     dimensions = Dimensions(
         len(visible), code.symbol_bits, code.parity_bits - 2 * len(hidden), most_tabled=1, sieved=False
     )
-    space = Space(
-        plain, dimensions, keys_without_suffix(projected), make_book(plain), substitution_tables(projected, 1)
-    )
+    keys = keys_without_suffix(projected, _reduce(mark_key(code), pivots)[0])
+    space = Space(plain, dimensions, keys, make_book(plain), substitution_tables(projected, 1))
     return _Puncture(space, visible, pivots)
 
 
@@ -106,7 +109,7 @@ class PuncturedDecoder:
     def decode(self, reads: Sequences) -> Decoded:
         code, result = self.code, Decoded.failures(self.code, len(reads))
         if not self.hidden:
-            return self._search(whole_space(replace(code, protection=Plain())), reads, code.layout.message)
+            return self._search(whole_space(_unprotected(code)), reads, code.layout.message)
         puncture = _puncture(code, self.hidden) if len(self.hidden) <= MOST_HIDDEN else None
         if puncture is None:
             return result
@@ -114,7 +117,7 @@ class PuncturedDecoder:
         found = np.flatnonzero(result.confidence)
         if not len(found):
             return result
-        keys = np.bitwise_xor.reduce(plain_terms(code)[puncture.visible, seen[found]], axis=1)
+        keys = np.bitwise_xor.reduce(plain_terms(code)[puncture.visible, seen[found]], axis=1) ^ mark_key(code)
         words = np.zeros((len(found), code.plain_length), np.uint8)
         words[:, puncture.visible] = seen[found]
         words[:, list(self.hidden)] = _reduce(keys, puncture.pivots)[1][:, None] >> 2 * np.arange(len(self.hidden)) & 3

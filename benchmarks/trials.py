@@ -1,0 +1,79 @@
+"""Sending fresh random files through a channel, for the benchmarks of recovery."""
+
+import json
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import gcdna
+from gcdna.channel.model import make_channel
+from gcdna.channel.simulate import simulate
+from gcdna.sequences import Sequences
+
+PRIMERS = ("ACACGACGCTCTTCCGATCT", "AGACGTGTGCTCTTCCGATC")
+Reader = Callable[[list[str]], list[str] | Path]  # from oligos to reads, or to the folder that holds them
+
+
+def simulated(**channel: Any) -> Reader:
+    return lambda pool: Sequences.join(
+        simulate([Sequences.from_strings(pool)], make_channel(**channel), None, True)
+    ).strings()
+
+
+def replayed(script: str, run: str, depth: int, *flags: str, foreign: float = 0.0) -> Reader:
+    def read(pool: list[str]) -> list[str]:
+        command = [sys.executable, script, run, "--depth", str(depth), "--seed", str(random.getrandbits(32)), *flags]
+        text = "".join(f">oligo\n{oligo}\n" for oligo in pool)
+        reads = subprocess.run(command, input=text, capture_output=True, text=True, check=True).stdout.split("\n")[1::4]
+        reads += [
+            "".join(random.choices("ACGT", k=len(pool[0]))) for _ in range(int(len(reads) * foreign / (1 - foreign)))
+        ]
+        return random.sample(reads, len(reads))
+
+    return read
+
+
+def damaged(script: str, challenge: str) -> Reader:
+    folder = tempfile.TemporaryDirectory()
+
+    def read(pool: list[str]) -> Path:
+        text, mates = "".join(f">oligo\n{oligo}\n" for oligo in pool), [Path(folder.name, f"R{n}.fq") for n in (1, 2)]
+        subprocess.run([sys.executable, script, challenge, *mates], input=text, text=True, check=True)
+        return Path(folder.name)
+
+    return read
+
+
+def recovered(size: int, reader: Reader, **options: Any) -> tuple[bool, float]:
+    """Whether one pool came back, and the seconds that decoding took. Wrong bytes end the run."""
+    data = os.urandom(size)
+    reads, start = reader(gcdna.encode(data, **options)), time.perf_counter()
+    try:
+        decoded = gcdna.decode(reads)
+    except gcdna.GcdnaError:
+        return False, time.perf_counter() - start
+    assert decoded == data, "wrong bytes were returned as a success"
+    return True, time.perf_counter() - start
+
+
+def case(name: str, runs: int, size: int, reader: Reader, **options: Any) -> int:
+    successes, seconds = zip(*(recovered(size, reader, **options) for _ in range(runs)), strict=True)
+    print(f"{name:72}{sum(successes):4} of {runs:<4} slowest {max(seconds):.1f} s", flush=True)
+    return sum(successes)
+
+
+def planned(size: int, **channel: Any) -> tuple[dict[str, Any], float]:
+    """The options that `gcdna plan` gives, and their density."""
+    flags = [word for name, value in channel.items() for word in (f"--{name.replace('_', '-')}", str(value))]
+    command, start = [Path(sys.executable).with_name("gcdna"), "plan", "--json", "--size", str(size)], time.time()
+    plan = json.loads(subprocess.run([*command, *flags], capture_output=True, check=True).stdout)
+    words = plan["encode_args"]
+    print(f"plan {' '.join(flags)} ({size:,} bytes): {' '.join(words)}, in {time.time() - start:.0f} s", flush=True)
+    pairs = zip(words[::2], words[1::2], strict=True)
+    return {name[2:].replace("-", "_"): json.loads(value) for name, value in pairs}, plan["density"]
