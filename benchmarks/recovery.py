@@ -111,11 +111,12 @@ def decay_plan(script: str) -> None:
 
 
 def lean(replay: str, damage: str) -> None:
+    primed = {"primers": PRIMERS}
     for name, size, reader, options in [
         ("photolithography", 20_000, damaged(damage, "photolithography"), {"length": 80, "density": 1.45}),
         ("30 reads at 15% edits", 19_456, simulated(edit_rate=0.15, coverage=30), {"length": 152, "density": 1.7}),
         ("nanopore, depth 20", 20_000, replayed(replay, "nanopore", 20), {"length": 110, "density": 1.58}),
-        ("Illumina, depth 4", 100_000, replayed(replay, "illumina", 4), {"length": 200, "density": 1.62, "primers": PRIMERS}),
+        ("Illumina, depth 4", 100_000, replayed(replay, "illumina", 4), {"length": 200, "density": 1.62} | primed),
         ("no noise", 200_000, simulated(edit_rate=0.0), {"length": 200, "density": 1.84}),
     ]:  # fmt: skip
         title = f"lean, {name}, {options['length']} nt, {options['density']} bit/nt"

@@ -1,62 +1,180 @@
-"""Speed as ratios to baselines measured in the same run, and peak memory. Takes about 15 minutes.
+"""Speed as ratios to baselines measured in the same run, and peak memory. Takes about 45 minutes.
 
-    python benchmarks/speed.py [--replay SCRIPT] [--only kernel|commands|scale|consensus|compile]
+    python benchmarks/speed.py [--replay SCRIPT] [--only PART...]
 
 SCRIPT replays real errors: it is run as `SCRIPT nanopore --depth 8`, with FASTA in and FASTQ out. Without it the
-simulator's nanopore profile stands in.
+simulator's nanopore profile stands in. Release 1.0.0 is installed from git as a baseline; GCDNA_RELEASE may name
+the command of one that is installed already.
 """
 
 import argparse
 import filecmp
 import os
-import subprocess
+import random
 import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import NamedTuple
 
-GCDNA = str(Path(sys.executable).with_name("gcdna"))
-
-
-class Run(NamedTuple):
-    seconds: float
-    mebibytes: float
-
-
-def run(*command: str, source: str = os.devnull, target: str = os.devnull, **environment: str) -> Run:
-    with open(source, "rb") as stdin, open(target, "wb") as stdout:
-        start = time.perf_counter()
-        child = subprocess.Popen(command, stdin=stdin, stdout=stdout, env=os.environ | environment)
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"failed: {' '.join(command)}")
-    return Run(time.perf_counter() - start, usage.ru_maxrss / (1 << 20 if sys.platform == "darwin" else 1024))
-
-
-def best(*command: str, source: str = os.devnull, target: str = os.devnull) -> float:
-    return min(run(*command, source=source, target=target).seconds for _ in range(3))
+from timing import (
+    GCDNA,
+    ROOT,
+    against_release,
+    count_lines,
+    decoded,
+    in_turns,
+    make_pool,
+    pipeline,
+    random_file,
+    ratio,
+    release,
+    run,
+    show,
+    simulate,
+)
 
 
-def show(name: str, value: float, goal: str, detail: str = "") -> None:
-    print(f"{name:52}{value:9,.2f}   {goal:10} {detail}", flush=True)
+def commands() -> None:
+    make_pool(10**7)
+    run(release(), "decode", "-q", "pool")  # This only fills its cache.
+    (quick,) = in_turns(["gzip", "-1", "-c", "pool"])
+    encode = against_release("encode", "", "encode", "-q", "data")
+    ratio("encode / gzip -1 of the pool", encode.seconds, quick.seconds, "<= 1")
+    against_release("decode the clean pool", "<= 1.1", "decode", "-q", "pool", turns=7)
+    simulate("--edit-rate", "0", "--format", "fastq")
+    against_release("decode it as FASTQ", "<= 1.1", "decode", "-q", "reads", turns=7)
+    simulate("--shuffle")
+    against_release("decode at 1% edits", "<= 1.1", "decode", "-q", "reads")
+    simulate("--shuffle", "--edit-rate", "1.5%")
+    both = against_release("decode at 1.5% edits", "<= 0.5", "decode", "-q", "reads")
+    ratio("the same, one thread / two", decoded("reads", "--threads", "1").seconds, both.seconds, ">= 1.6")
+    helping, importing = in_turns([GCDNA, "--help"], [sys.executable, "-c", "import numpy"])
+    ratio("gcdna --help / import numpy", helping.seconds, importing.seconds, "<= 2")
 
 
-def ratio(name: str, top: float, bottom: float, goal: str, unit: str = "s") -> None:
-    show(name, top / bottom, goal, f"{top:.3g} / {bottom:.3g} {unit}")
+def consensus(replay: str | None) -> None:
+    per_read = []
+    for size in (200_000, 10**6):
+        make_pool(size, "--length", "110", "--density", "1.1")
+        if replay:
+            pipeline(["cat", "pool"], [sys.executable, replay, "nanopore", "--depth", "8"], target="reads")
+        else:
+            simulate("--profile", "nanopore", "--coverage", "8", "--shuffle", "--format", "fastq")
+        decoded("reads")
+        result = against_release(f"consensus, {size:,} bytes", "<= 0.5", "decode", "-q", "reads", turns=2)
+        per_read.append(4e6 * result.seconds / count_lines("reads"))
+    ratio("consensus, time per read at 1 MB / at 200 kB", per_read[1], per_read[0], "<= 1.5", "µs")
+    show("consensus, peak MiB at 1 MB", result.mebibytes)
 
 
-def round_trip(size: int, **environment: str) -> dict[str, Run]:
-    """Leaves the files data, pool and reads."""
-    with open("data", "wb") as data:
-        data.writelines(os.urandom(min(10**6, size - done)) for done in range(0, size, 10**6))
-    runs = {
-        "encode": run(GCDNA, "encode", "-q", "data", target="pool", **environment),
-        "simulate": run(GCDNA, "simulate", "-q", "--shuffle", "pool", target="reads", **environment),
-        "decode": run(GCDNA, "decode", "-q", "reads", target="out", **environment),
-    }
-    assert filecmp.cmp("data", "out", shallow=False)
-    return runs
+def deep_runs() -> None:
+    """A 20 kB pool needs about five reads an oligo of this channel."""
+    channel = ["--profile", "illumina", "--both-strands", "--format", "fastq"]
+    make_pool(20_000)
+    for name, options in {
+        "needed": ["--coverage", "5", "--shuffle"],
+        "deep": ["--coverage", "500", "--shuffle"],
+        "sorted": ["--coverage", "500"],
+        "hopeless": ["--coverage", "500", "--shuffle", "--dropout", "40%"],
+    }.items():
+        simulate(*channel, *options, target=name)
+        run("gzip", "-1", name)
+    decoded("deep.gz")
+    deep, needed = in_turns([GCDNA, "decode", "-q", "deep.gz"], [GCDNA, "decode", "-q", "needed.gz"])
+    ratio("100 times the reads / the needed part", deep.seconds, needed.seconds, "<= 2")
+    show("100 times the reads, peak MiB", deep.mebibytes, "< 300")
+    against_release("the same, sorted by oligo", "<= 1.3", "decode", "-q", "sorted.gz")
+    against_release("a deep run that fails", "<= 1.3", "decode", "-q", "hopeless.gz", status=1)
+
+
+def shuffle_records(source: str, target: str) -> None:
+    """In another process, since children inherit this one's peak memory."""
+    if (child := os.fork()) == 0:
+        with open(source, "rb") as lines:
+            records = list(map(b"".join, zip(*[lines] * 4, strict=True)))
+        random.shuffle(records)
+        Path(target).write_bytes(b"".join(records))
+        os._exit(0)
+    os.waitpid(child, 0)
+
+
+def deliveries() -> None:
+    """With --report, so that every read is read."""
+    make_pool(10**7, "--length", "200")
+    simulate("--profile", "illumina", "--paired", "--read-length", "150", "--coverage", "6.5", "--format", "fastq",
+             "--shuffle", "-o", "R1.fq", "--mate-output", "R2.fq")  # fmt: skip
+    shuffle_records("R2.fq", "mixed_R2.fq")
+    pairs, everything = count_lines("R1.fq") // 4, ["--report", "report"]
+    in_order, mixed = decoded("R1.fq", "R2.fq", *everything), decoded("R1.fq", "mixed_R2.fq", *everything)
+    ratio(f"{pairs:,} pairs, mates shuffled / in order", mixed.seconds, in_order.seconds, "<= 3")
+    show("mates shuffled, peak MiB", mixed.mebibytes, "< 1024")
+    make_pool(10**6)
+    simulate("--edit-rate", "0.3%", "--coverage", "10", "--format", "fastq", "--shuffle")
+    os.mkdir("folder")
+    run("split", "-a", "4", "-l", str(4 * -(-count_lines("reads") // 20_000)), "reads", "folder/part_")
+    many, one = in_turns(*([GCDNA, "decode", "-q", source, *everything] for source in ("folder", "reads")), turns=2)
+    ratio(f"{len(os.listdir('folder')):,} small files / one file", many.seconds, one.seconds, "<= 3")
+    show("small files, peak MiB", many.mebibytes, "< 1024")
+
+
+def many_files() -> None:
+    sizes = [0, 500_000, *(int(500_000 ** random.random()) for _ in range(98))]
+    names, primers = (
+        [f"file{n}" for n in range(100)],
+        ["--length", "200", "--primers", "GTCAGTCGATCCTGACTAGC,CAGTGCTACGTTCAGACTGA"],
+    )
+    channel = ["--coverage", "3", "--dropout", "3%", "--shuffle"]
+    make_pool(sum(sizes), *primers)
+    simulate(*channel, target="one")
+    for size, name in zip(sizes, names, strict=True):
+        random_file(size, name)
+    run(GCDNA, "encode", "-q", *names, *primers, target="pool")
+    simulate(*channel)
+    many, one = in_turns([GCDNA, "decode", "-q", "reads", "--all", "back"], [GCDNA, "decode", "-q", "one"], turns=2)
+    assert filecmp.cmpfiles(".", "back", names, shallow=False)[0] == names
+    ratio(f"100 files / one file of their {sum(sizes):,} bytes", many.seconds, one.seconds, "<= 3")
+
+
+def scale() -> None:
+    steps = {"encode": ["data"], "simulate": ["--edit-rate", "0.5%"], "decode": []}
+    per_byte = []
+    for size in (10**7, 10**7, 10**9):  # The first run only fills the cache.
+        random_file(size)
+        runs = pipeline(*([GCDNA, step, "-q", *options] for step, options in steps.items()), target="out")
+        assert filecmp.cmp("data", "out", shallow=False)
+        per_byte.append(1e9 * runs[-1].seconds / size)
+    ratio("pipeline, time per byte at 1 GB / at 10 MB", per_byte[2], per_byte[1], "<= 1.3", "ns")
+    for step, result in zip(steps, runs, strict=True):
+        show(f"{step}, peak MiB at 1 GB", result.mebibytes, "< 1024")
+
+
+def decay() -> None:
+    per_pair = []
+    for size in (200_000, 2 * 10**6, 10**7):
+        make_pool(size, "--length", "200", "--density", "1.35")
+        simulate("--profile", "decay", "--shuffle", "--format", "fastq", "-o", "R1.fq", "--mate-output", "R2.fq")
+        result, pairs = decoded("R1.fq", "R2.fq"), count_lines("R1.fq") // 4
+        show(
+            f"decay, {size:,} bytes, seconds", result.seconds, "< 3600", f"{pairs:,} pairs, {result.mebibytes:,.0f} MiB"
+        )
+        per_pair.append(1e6 * result.seconds / pairs)
+    ratio("decay, time per pair at 2 MB / at 200 kB", per_pair[1], per_pair[0], "<= 1.3", "µs")
+
+
+def first_run() -> None:
+    """The README's sample round trip, from an empty cache."""
+    letter, seconds = str(ROOT / "sample_data" / "letter.txt"), []
+    for number, command in enumerate([GCDNA, release()]):
+        steps = (
+            [command, "encode", letter],
+            [command, "simulate", "--dropout", "0.05", "--shuffle"],
+            [command, "decode"],
+        )
+        seconds.append(pipeline(*steps, target="out", NUMBA_CACHE_DIR=os.path.abspath(f"cache{number}"))[-1].seconds)
+        assert filecmp.cmp(letter, "out", shallow=False)
+    ratio("first round trip / release 1.0.0", *seconds, goal="<= 0.6")
+    (everything,) = pipeline([GCDNA, "compile"], NUMBA_CACHE_DIR=os.path.abspath("cache"))
+    show("gcdna compile from an empty cache, seconds", everything.seconds)
 
 
 def kernel() -> None:
@@ -68,7 +186,7 @@ def kernel() -> None:
     from gcdna.inner.code import Code
     from gcdna.sequences import Sequences
 
-    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+    sys.path.insert(0, str(ROOT / "tests"))
     from plain_inner import PlainDecoder, offset_patterns
 
     code, rng = Code(), np.random.default_rng()
@@ -85,72 +203,27 @@ def kernel() -> None:
     assert expected == [row.tolist() if sure else None for row, sure in zip(messages, confidence, strict=True)]
 
 
-def commands() -> None:
-    round_trip(10**7)
-    quick = best("gzip", "-1", source="pool")
-    ratio("encode / gzip -1 of the pool", best(GCDNA, "encode", "-q", "data"), quick, "<= 2")
-    ratio("decode the clean pool / the same gzip -1", best(GCDNA, "decode", "-q", "pool"), quick, "<= 3")
-    noisy = best(GCDNA, "decode", "-q", "reads")
-    ratio("decode at 1% edits / gzip -6 of the reads", noisy, run("gzip", "-6", source="reads").seconds, "<= 1")
-    for rate in ("1%", "1.5%"):
-        run(GCDNA, "simulate", "-q", "--edit-rate", rate, "pool", target="reads")
-        turns = [[run(GCDNA, "decode", "-q", "reads", "--threads", count).seconds for count in "12"] for _ in range(3)]
-        ratio(f"decode at {rate} edits, one thread / two", *map(min, zip(*turns, strict=True)), goal=">= 1.6")
-    importing = best(sys.executable, "-c", "import numpy")
-    ratio("gcdna --help / import numpy", best(GCDNA, "--help"), importing, "<= 2")
-
-
-def scale() -> None:
-    small, large = round_trip(10**7), round_trip(10**8)
-    for name, result in large.items():
-        ratio(f"{name}, time per byte at 100 MB / at 10 MB", result.seconds / 10, small[name].seconds, "<= 1.3")
-        show(f"{name}, peak MiB at 100 MB", result.mebibytes, "< 1024")
-
-
-def consensus(replay: str | None) -> None:
-    simulator = [GCDNA, "simulate", "-q", "--profile", "nanopore", "--coverage", "8", "--shuffle", "--format", "fastq"]
-    per_read = []
-    for size in (200_000, 200_000, 2_000_000):  # The first run only fills the cache.
-        Path("data").write_bytes(os.urandom(size))
-        run(GCDNA, "encode", "-q", "data", "--length", "108", "--density", "1.1", target="pool")
-        run(
-            *([sys.executable, replay, "nanopore", "--depth", "8"] if replay else simulator),
-            source="pool",
-            target="reads",
-        )
-        result = run(GCDNA, "decode", "-q", "reads", target="out")
-        assert filecmp.cmp("data", "out", shallow=False)
-        with open("reads", "rb") as reads:
-            per_read.append(4e6 * result.seconds / sum(1 for _ in reads))
-    ratio("consensus, time per read at 2 MB / at 200 kB", per_read[2], per_read[1], "<= 1.5", "µs")
-    show("consensus, peak MiB at 2 MB", result.mebibytes, "")
-
-
-def compilation() -> None:
-    cache = os.path.abspath("cache")
-    cold, warm = (sum(run.seconds for run in round_trip(200_000, NUMBA_CACHE_DIR=cache).values()) for _ in range(2))
-    show("compilation for a first round trip, seconds", cold - warm, "< 60")
-    reads = str(Path(__file__).parents[1] / "sample_data" / "helix_reads.fastq.gz")
-    cold, warm = (run(GCDNA, "decode", "-q", reads, NUMBA_CACHE_DIR=cache + "2").seconds for _ in range(2))
-    show("compilation for a first decode of raw reads, seconds", cold - warm, "< 60")
-
-
 def main() -> None:
     # The kernel comes last: children would inherit this process's peak memory, and numba's is large.
     parts = {
+        "first-run": first_run,
         "commands": commands,
-        "scale": scale,
         "consensus": lambda: consensus(options.replay),
-        "compile": compilation,
+        "deep": deep_runs,
+        "deliveries": deliveries,
+        "files": many_files,
+        "scale": scale,
+        "decay": decay,
         "kernel": kernel,
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--replay", type=os.path.abspath)
-    parser.add_argument("--only", choices=list(parts))
+    parser.add_argument("--only", choices=list(parts), nargs="+")
     options = parser.parse_args()
+    run(GCDNA, "compile")
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        for name in [options.only] if options.only else parts:
+        for name in options.only or parts:
             parts[name]()
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from itertools import product
 from pathlib import Path
 
 PAGE = (Path(__file__).parents[1] / "docs" / "format.md").read_text()
@@ -58,10 +59,16 @@ def checks(record, size):
     return len(record) >= size + 4 and hashlib.sha256(record[:size]).digest()[:4] == record[size : size + 4]
 
 
-def read_descriptor(turn, bases, parts):
-    """From a first part, and the nearest copy of each other part. None if they do not belong together."""
-    for part in sorted({part for _, part, _ in parts} - {0}):
-        bases += min((abs((t - turn + 32768) % 65536 - 32768), piece) for t, p, piece in parts if p == part)[1]
+def assembled(turn, first, parts):
+    """A first part with each choice of the other parts, those with the nearest nonces first."""
+    parts = sorted(parts, key=lambda part: abs((part[0] - turn + 32768) % 65536 - 32768))
+    numbers = sorted({part for _, part, _ in parts} - {0})
+    choices = [dict.fromkeys(piece for _, part, piece in parts if part == wanted) for wanted in numbers]
+    return map("".join, product([first], *choices))
+
+
+def read_descriptor(bases):
+    """None if the parts do not belong together."""
     record = bytes(number(bases[at : at + 4]) for at in range(0, len(bases) - 3, 4))
     fields = {"size": (1, 7), "columns": (7, 8), "data": (8, 10), "span": (12, 14), "key": (14, 17)}
     if not checks(record, 17):
@@ -131,8 +138,9 @@ def decode_all(codewords):
     guess_parities = max(c for c in range(1, 25) if 2 * sum(bool(message_of(word, c)) for word in tried) > len(tried))
     messages = {codeword: message for codeword in worded if (message := message_of(codeword, guess_parities))}
     parts = list(filter(None, map(descriptor_part, messages.values())))
-    descriptors = filter(None, (read_descriptor(turn, piece, parts) for turn, part, piece in parts if part == 0))
-    pools = {pool["first"]: pool for pool in descriptors}
+    firsts = {piece: turn for turn, part, piece in parts if part == 0}
+    records = (bases for piece, turn in firsts.items() for bases in assembled(turn, piece, parts))
+    pools = {pool["first"]: pool for pool in filter(None, map(read_descriptor, records))}
     style = pools[0]["style"]
     data = [message for message in messages.values() if descriptor_part(message) is None]
     if style:
