@@ -10,6 +10,8 @@ from ..jit import helper, kernel
 from ..sequences import Sequences
 from .model import Channel
 
+_NEVER = 10**9  # bases: further than any word is long
+
 
 @helper
 def _uniform(state: Seeds) -> float:
@@ -28,7 +30,7 @@ def _failures(state: Seeds, chance: float) -> int:
     """Trials before the first success."""
     if chance >= 1:
         return 0
-    return int(min(math.log(_uniform(state)) / math.log1p(-chance), 1e9)) if chance > 0 else 10**9
+    return int(min(math.log(_uniform(state)) / math.log1p(-chance), _NEVER)) if chance > 0 else _NEVER
 
 
 @helper
@@ -76,7 +78,7 @@ def apply_edits(words: Sequences, channel: Channel, rates: Probabilities, seeds:
     events = substitution + starts + insertion
     shape = np.array([substitution / events, starts / events, channel.burst_share, 1 / (channel.burst_length - 1)])
     out, offsets = np.empty(2 * len(words.symbols), np.uint8), np.zeros(len(words) + 1, np.int64)
-    window, scaled = min(channel.window or 10**9, 10**9), rates * (events / sum(channel.mix))
+    window, scaled = min(channel.window or _NEVER, _NEVER), rates * (events / sum(channel.mix))
     _edit_all(words.symbols, words.offsets, alphabet, window, scaled, shape, seeds.astype(np.uint64), out, offsets)
     return Sequences(out[: offsets[-1]], offsets)
 

@@ -25,10 +25,8 @@ _WORDS = 256
 _READS_AT_ONCE = 300_000  # In a larger run only the oligos with some of the check words are counted.
 _NEAR_WORD_BY_CHANCE = 0.004  # of other DNA ends within one edit of a word
 _LEAST_CLUSTERED = 100  # reads, for a measure of their edit rate
-_EXACT_READS, _EXACT_READS_PER_EDIT = (
-    4,
-    130,
-)  # A consensus of so many reads, and 1.3 more for each 1% of edits, is exact.
+# A consensus of so many reads, and 1.3 more for each 1% of edits, is exact.
+_EXACT_READS, _EXACT_READS_PER_EDIT = 4, 130
 _BREAKS_SPREAD = 12  # bases. Pieces whose lengths spread wider than this come from breaks, not from short reads.
 
 

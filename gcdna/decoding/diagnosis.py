@@ -22,9 +22,9 @@ _HOW_MUCH = "More sequencing should help, but these reads cannot tell how much i
 _UNLIKELY = "More sequencing of this sample is unlikely to help"
 _MOSTLY = 0.5
 _NOISY = 0.02  # From here on, few single reads decode.
-_FOREIGN_SHARE = 0.1  # With a check word in fewer reads than this share of what the noise allows, most are not ours.
 _TEST_RUN, _SCREENED_SHARE, _LEAST_RUNS = 6, 0.25, 20  # Screened DNA has under a quarter of chance's runs of six.
-_DEEP_CAPTURES = 4
+_DEEP_CAPTURES = 4  # reads of one oligo; if most have as many, few oligos are still unread
+_CHANCE_DEVIATIONS = 6  # Random loss leaves no block so far below the mean, even of a million.
 
 
 def _census(work: Work) -> Census:
@@ -102,7 +102,7 @@ def _starved_block(pool: Pool) -> str | None:
     """Random loss spreads evenly. A block that lacks far more lost a stretch of the order's rows."""
     geometry = pool.geometry
     mean = pool.found / geometry.blocks
-    if geometry.blocks == 1 or pool.margin + geometry.data > mean - 6 * math.sqrt(mean) - 1:
+    if geometry.blocks == 1 or pool.margin + geometry.data > mean - _CHANCE_DEVIATIONS * math.sqrt(mean) - 1:
         return None
     return (
         f"The loss is not spread over the blocks, so a part of the order or of the read files is missing. {_UNLIKELY}; "

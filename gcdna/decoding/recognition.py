@@ -20,8 +20,7 @@ from ..events import Listener
 from ..inner.check_words import compare_strands
 from ..inner.code import Code
 from ..inner.likelihood.punctured import MOST_HIDDEN
-from ..pool.geometry import CHECK_LENGTH, SHORTEST_CODEWORD, SUFFIX_LENGTH
-from ..pool.partial_shape import partial_shape
+from ..pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
 from ..pool.primers import Primers
 from ..pool.shape import searched_shape
 from ..reads.anchors import beyond_chance, chance_anchors, few_per_word, find_anchors
@@ -29,13 +28,14 @@ from ..reads.assembly import PIECES_PER_OLIGO, assemble, cut_pieces, scaffold
 from ..reads.candidates import Candidates
 from ..reads.cluster import cluster
 from ..reads.consensus import batch_clusters, consensus
-from ..reads.ends import CLEAR_STUMP, SHORTEST_STUMP, Ends, Views, at_cut_words, at_places, at_whole_words, spell
+from ..reads.ends import SHORTEST_STUMP, Views
 from ..reads.grouping import group_pieces, least_evidence
 from ..reads.recruiting import recruit
 from ..reads.shared_parts import SharedParts
 from ..sequences import Sequences
 from .backlog import Backlog
 from .clusters import READS_PER_JOB, larger_clusters, learn_model
+from .cut_shapes import FRAMES_TRIED, shape_at_words, shape_by_guessing
 from .findings import Tally
 from .pending import GROUP_BASES
 from .survey import Framing, Survey, is_sparse, shapes_at, survey, whole_read_framing
@@ -49,9 +49,6 @@ _GLANCED_READS = 2000
 _WHOLE_SHARE = 0.1  # of the reads with a check word; with more as long as a codeword, the run is not broken
 _MOSTLY_JOINED = 0.7  # With more contigs than this for each read, they tell nothing that the reads did not.
 _SECOND_POOL_SHARE = 0.15  # Consensus and assembly leave fewer reads than this unexplained, if all are of one pool.
-_FRAMES_TRIED, _GUESSED_SEQUENCES = 600, 80  # A frame takes a tenth of a millisecond under all shapes.
-_EXACT_SHARE = 0.1  # the share of rightly framed sequences that is presumed to be exact
-_JUNCTION_GAPS = range(-SUFFIX_LENGTH - CHECK_LENGTH, MOST_HIDDEN)  # A negative gap is an overlap.
 _MOST_SCANNED = 200_000  # reads with a check word, in the search for a small pool beside a large one: two seconds
 _SPARSE_SHARE = 0.05  # of reads or contigs with a check word
 _SEARCHED_CONSENSUS, _SEARCHED_READS = 200, 400
@@ -60,32 +57,6 @@ _LEAST_WORDS_SEEN = 16  # Sorted reads may show few oligos at first, and what th
 
 def _anchored(reads: Sequences) -> Sequences:
     return reads.take(np.unique(find_anchors(reads).owners))
-
-
-def _spread(ends: Ends, most: int) -> Ends:
-    return ends.where(np.arange(0, len(ends.views), 1 + len(ends.views) // most))
-
-
-def _shape_at_words(views: Views, shortest_stump: int = CLEAR_STUMP) -> Code | None:
-    """Of sequences that show their check word, or enough of it."""
-    ends = Ends.join([at_whole_words(views), at_cut_words(views, shortest_stump)])
-    if not views.junctions.any():
-        ends = _spread(ends, _FRAMES_TRIED)
-        return partial_shape(spell(views, ends, 0 * ends.stops, 0 * ends.stops), _EXACT_SHARE)
-    ends = _spread(ends.where(ends.stops > views.junctions[ends.views] - _JUNCTION_GAPS.start), _GUESSED_SEQUENCES)
-    gaps = (np.full(len(ends.views), gap) for gap in _JUNCTION_GAPS)
-    plains = Sequences.join(spell(views, ends, (-gap).clip(0), gap.clip(0)) for gap in gaps)
-    return partial_shape(plains, _EXACT_SHARE / len(_JUNCTION_GAPS))
-
-
-def _shape_by_guessing(sequences: Sequences) -> Code | None:
-    """Of sequences that break off before or early in their check word: every such end is tried on the longer ones."""
-    if not len(sequences):
-        return None
-    views = Views.of(sequences.take(sequences.lengths >= np.median(sequences.lengths)).thinned(_GUESSED_SEQUENCES))
-    stumps = range(-MOST_HIDDEN + CHECK_LENGTH, CLEAR_STUMP)
-    ends = Ends.join([at_places(views, views.sequences.lengths - stump, False) for stump in stumps])
-    return partial_shape(spell(views, ends, 0 * ends.stops, 0 * ends.stops), _EXACT_SHARE / (2 * len(stumps)))
 
 
 def assemble_sample(reads: Candidates, parts: SharedParts) -> tuple[Sequences, Views]:
@@ -120,7 +91,12 @@ class Recogniser:
         self._rich_sample = self.sample
         if self._anchored_share * len(self.sample) < min(_FEW_ANCHORED, len(self.sample) / 10):
             self._rich_sample = self._all_anchored()
+        # What one means has seen, for the later ones:
         self.contigs = self._polished = self._pieces = Sequences.join([])
+        self._survey: Survey
+        self._scaffolds: Views
+        self._edit_rate, self._assembled = 0.0, 0
+        self._shown_well = False  # whether the last shape came from enough sequences to be certain
 
     @cached_property
     def looks_ours(self) -> bool:
@@ -206,13 +182,13 @@ class Recogniser:
     def _from_cut_reads(self) -> Framing | None:
         for sample in [self.sample] if self._rich_sample is self.sample else [self._rich_sample, self.sample]:
             pieces = self._parts.cut(sample.thinned(_GLANCED_READS)).pieces
-            if framing := self._unless_whole(_shape_at_words(Views.of(pieces)), pieces):
+            if framing := self._unless_whole(shape_at_words(Views.of(pieces)), pieces):
                 return framing
         return None
 
     def _from_guessed_ends(self) -> Framing | None:
         pieces = self._parts.cut(self.sample.thinned(_GLANCED_READS)).pieces
-        code = _shape_by_guessing(pieces) or _shape_at_words(Views.of(pieces), SHORTEST_STUMP)
+        code = shape_by_guessing(pieces) or shape_at_words(Views.of(pieces), SHORTEST_STUMP)
         return self._unless_whole(code, pieces)
 
     def _neighbourhoods(self, grow: Callable[[Candidates], Sequences]) -> Iterator[Sequences]:
@@ -277,13 +253,13 @@ class Recogniser:
             return self.contigs
 
         for contigs in self._neighbourhoods(grow):
-            found, deepest = survey(contigs, Primers()), contigs.span(0, _FRAMES_TRIED)
+            found, deepest = survey(contigs, Primers()), contigs.span(0, FRAMES_TRIED)
             self._shown_well = True
             if found.certain and found.code is not None:
                 return self._framing(found.code, len(_anchored(contigs)) < _SPARSE_SHARE * len(contigs), broken=True)
-            code = _shape_at_words(Views.of(deepest)) or _shape_at_words(self._scaffolds)
+            code = shape_at_words(Views.of(deepest)) or shape_at_words(self._scaffolds)
             if code is None and len(contigs) < _MOSTLY_JOINED * self._assembled:
-                code = _shape_by_guessing(deepest)
+                code = shape_by_guessing(deepest)
             if code is not None:
                 return self._framing(code, broken=True)
         return None

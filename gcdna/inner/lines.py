@@ -52,7 +52,7 @@ def decoded_lines(decoder: Decoder, with_confidence: bool, words: Sequences) -> 
     """A failure is a question mark."""
     messages, confidence = decoder.decode(words)
     texts = _as_lines(unpack(messages, decoder.code.symbol_bits, 1).reshape(len(words), -1), True)
-    return [
-        (text if chance else "?") + f"\t{chance:.6f}" * with_confidence
-        for text, chance in zip(texts, confidence.tolist(), strict=True)
-    ]
+    lines = [text if chance else "?" for text, chance in zip(texts, confidence, strict=True)]
+    if with_confidence:
+        return [f"{line}\t{chance:.6f}" for line, chance in zip(lines, confidence.tolist(), strict=True)]
+    return lines

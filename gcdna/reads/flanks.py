@@ -17,6 +17,12 @@ _NEAREST, _FARTHEST = 56, 400  # how far before a word's end the left flank is l
 MOST_EDITS = 9
 _HITS_PER_WORD = 6
 _MOST_SEEDS = 400
+# Logarithms of likelihood ratios: a shared base read at 15% error against chance, and the odds of 30 that it needs.
+_AGREEING, _DISAGREEING, _LEAST_EVIDENCE = 1.22, -1.61, 3.4
+# A seed is shared if it is seen this often, plus so many times what chance gives, plus in this share of the words.
+_LEAST_SIGHTINGS, _TIMES_CHANCE, _WORD_SHARE = 4, 3, 0.08
+_INSIDE_FLANK = 0.6  # of the commonest seed's count. A seed that reaches into the codeword is four times rarer a base.
+_ONE_LETTER = 0.8  # A flank with this share of one base is a tail such as poly-G, which has no edge to find.
 
 
 class Flanks(NamedTuple):
@@ -35,10 +41,7 @@ def _rows(pieces: Sequences, width: int, align_right: bool) -> Bases:
 
 
 def _extend(rows: Bases, words: Indices, places: Indices, step: int, most: int) -> list[int]:
-    """Walk on from `places` for as long as the rows that agreed so far agree on the next base.
-
-    One row of each word votes. The test is a likelihood ratio: a shared base read at 15% error, against chance.
-    """
+    """Walk on from `places` while the rows that agreed so far agree on the next base. One row of a word votes."""
     bases: list[int] = []
     alive = np.arange(len(rows))
     while len(bases) < most:
@@ -47,7 +50,7 @@ def _extend(rows: Bases, words: Indices, places: Indices, step: int, most: int) 
         alive, following = alive[inside], rows[alive[inside], at[inside]]
         alive, following = alive[following != UNKNOWN], following[following != UNKNOWN]
         votes = np.bincount(following[np.unique(words[alive], return_index=True)[1]], minlength=4)
-        if 1.22 * votes.max() - 1.61 * (votes.sum() - votes.max()) < 3.4:
+        if _AGREEING * votes.max() + _DISAGREEING * (votes.sum() - votes.max()) < _LEAST_EVIDENCE:
             break
         bases.append(int(votes.argmax()))
         alive = alive[following == bases[-1]]
@@ -63,13 +66,12 @@ def _left_flank(rows: Bases, words: Indices) -> list[int]:
     owners, places = np.argwhere(known).T
     seeds = seeds[owners, places]
     counts = np.bincount(seeds, minlength=1)
-    enough = 4 + 3 * len(seeds) / 4**_SEED + 0.08 * len(np.unique(words))
+    enough = _LEAST_SIGHTINGS + _TIMES_CHANCE * len(seeds) / 4**_SEED + _WORD_SHARE * len(np.unique(words))
     frequent = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts >= enough)][:_MOST_SEEDS]
     shared = [seed for seed in frequent if len(np.unique(words[owners[seeds == seed]])) >= enough]
     if not shared:
         return []
-    # A seed that reaches into the codeword is four times rarer for each base.
-    common = [seed for seed in shared if counts[seed] >= 0.6 * counts[shared[0]]]
+    common = [seed for seed in shared if counts[seed] >= _INSIDE_FLANK * counts[shared[0]]]
     seed = max(common, key=lambda seed: float(np.median(places[seeds == seed])))
     owners, places = owners[seeds == seed], places[seeds == seed]
     inward = _extend(rows[owners], words[owners], places, 1, _FARTHEST)
@@ -78,8 +80,7 @@ def _left_flank(rows: Bases, words: Indices) -> list[int]:
 
 
 def _as_flank(bases: list[int]) -> str:
-    """A tail of one base, such as poly-G, has no edge to find."""
-    usable = len(bases) >= _SHORTEST and np.bincount(bases).max() < 0.8 * len(bases)
+    usable = len(bases) >= _SHORTEST and np.bincount(bases).max() < _ONE_LETTER * len(bases)
     return to_text(np.array(bases)) if usable else ""
 
 

@@ -19,8 +19,8 @@ from ...arrays import Integers, Offsets, Probabilities
 from ...channel.model import EditRates
 from ..code import Code
 from ..patterns import Shape, shape_table, shapes
+from .choices import MOST_INDELS, MOST_SUBSTITUTIONS
 from .scoring import BURST_GOES_ON, BURST_SHARE, MOST_DRIFT
-from .search import MOST_INDELS, MOST_SUBSTITUTIONS
 
 MOST_SHIFT = MOST_DRIFT - MOST_INDELS
 EDITS, GUESS, BURST = 0, 1, 2

@@ -14,17 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bases, BitWords, Bytes, Indices, Integers
+from ...arrays import Bases, BitWords, Bytes, Integers
 from ...jit import helper, kernel, signed, unsigned
 from ...jit.vectors import BYTE_LANES, few_digits, lowest_bit
 from ..syndromes import SUM_SHIFT
-from .scoring import MOST_DRIFT, Tally, consider
+from .choices import EMPTY_ROW, SUBSTITUTION_ROW, Lists, list_indels, make_lists, next_choice, undo_edits
+from .scoring import Tally, consider
 
-MOST_INDELS = 8
-MOST_SUBSTITUTIONS = 9
-# Rows of `Lists`: row k holds the choices for the k-th indel, and then come these two.
-_SUBSTITUTIONS, _NOTHING = MOST_INDELS, MOST_INDELS + 1
-_INSERTED = -1
 _ENTRIES, _MASK, _EDITS = range(3)
 
 
@@ -35,43 +31,6 @@ class Table(NamedTuple):
     marks: BitWords
     heads: Integers
     entries: Integers  # rows of: key, next entry, first choice, second choice (-1 for none)
-
-
-class Lists(NamedTuple):
-    """Choices for each edit, in order of position, and other scratch space for one thread."""
-
-    terms: BitWords
-    sieved: bool  # whether the keys' top bytes are the first syndrome
-    keys: BitWords
-    sums: Bytes  # those bytes, with room for a whole vector at the end
-    places: Indices
-    symbols: Integers
-    firsts: Indices  # the first choice at or after each position; its last column is the number of choices
-    ready: Integers
-    prefix: BitWords
-    rows: Indices  # the list that each edit is drawn from: two for the table, then the enumerated ones
-    picks: Indices  # the choice made from it
-    body: Bases
-
-
-def make_lists(terms: BitWords, sieved: bool = True) -> Lists:
-    length, alphabet = terms.shape
-    keys, places, symbols = np.zeros((3, _NOTHING + 1, terms.size + 1), np.int64)
-    firsts = np.zeros((_NOTHING + 1, length + 2), np.int64)
-    count = length * (alphabet - 1)
-    keys[_SUBSTITUTIONS, :count] = terms[:, 1:].ravel()
-    places[_SUBSTITUTIONS, :count], changes = np.divmod(np.arange(count), alphabet - 1)
-    symbols[_SUBSTITUTIONS, :count] = changes + 1
-    firsts[_SUBSTITUTIONS] = np.minimum(np.arange(length + 2) * (alphabet - 1), count)
-    firsts[_NOTHING, -1] = 1
-    drifts = 2 * MOST_DRIFT + 1
-    rows, picks = np.zeros((2, 3 + MOST_INDELS + MOST_SUBSTITUTIONS), np.int64)
-    ready, prefix = np.zeros(drifts, np.int64), np.zeros((drifts, length + 1), np.int64)
-    sums = np.zeros((len(keys), keys.shape[1] + BYTE_LANES), np.uint8)
-    sums[:, : keys.shape[1]] = keys >> SUM_SHIFT & 0xFF
-    return Lists(
-        terms, sieved, keys, sums, places, symbols, firsts, ready, prefix, rows, picks, np.zeros(length, np.uint8)
-    )
 
 
 def make_table(capacity: int) -> Table:
@@ -112,19 +71,10 @@ def _insert(table: Table, key: int, first: int, second: int) -> None:
 
 
 @helper
-def _next_choice(lists: Lists, level: int) -> int:
-    """The first choice for the edit at `level` that does not come before the edit at `level` - 1."""
-    row, before, pick = lists.rows[level], lists.rows[level - 1], lists.picks[level - 1]
-    if before == _NOTHING or pick < 0 or (row >= _SUBSTITUTIONS and row != before):
-        return 0
-    return lists.firsts[row, lists.places[before, pick] + (lists.symbols[before, pick] != _INSERTED)]
-
-
-@helper
 def _tabulate(lists: Lists, table: Table, count: int) -> None:
     """Fill the table with every choice of the `count` edits at levels 0 and 1; of substitutions, fewer too."""
     first_row, second_row = lists.rows[0], lists.rows[1]
-    partial = first_row == _SUBSTITUTIONS
+    partial = first_row == SUBSTITUTION_ROW
     singles, seconds = lists.firsts[first_row, -1], lists.firsts[second_row, -1]
     _clear(table, 1 + (singles * (seconds + 4) // 2 if count == 2 else singles * count))
     table.sizes[_EDITS] = count
@@ -134,87 +84,24 @@ def _tabulate(lists: Lists, table: Table, count: int) -> None:
         if partial or count == 1:
             _insert(table, lists.keys[first_row, first], first, -1)
         lists.picks[0] = first
-        for second in range(_next_choice(lists, 1), seconds if count == 2 else 0):
+        for second in range(next_choice(lists, 1), seconds if count == 2 else 0):
             _insert(table, lists.keys[first_row, first] ^ lists.keys[second_row, second], first, second)
 
 
 @kernel
 def _tabulate_substitutions(lists: Lists, table: Table, count: int) -> None:
-    lists.rows[:2] = _SUBSTITUTIONS
+    lists.rows[:2] = SUBSTITUTION_ROW
     _tabulate(lists, table, count)
 
 
 def substitution_tables(terms: BitWords, most: int) -> tuple[Table, ...]:
     """Tables of up to 0, 1 and 2 substitutions, but of no more than `most`. They do not depend on the read."""
     lists = make_lists(terms)
-    choices = int(lists.firsts[_SUBSTITUTIONS, -1])
+    choices = int(lists.firsts[SUBSTITUTION_ROW, -1])
     tables = [make_table(size) for size in (1, choices + 1, choices * (choices + 4) // 2 + 1)[: most + 1]]
     for count, table in enumerate(tables):
         _tabulate_substitutions(lists, table, count)
     return (*tables, *tables[-1:] * (2 - most))
-
-
-@helper
-def _prefix_row(lists: Lists, read: Bases, drift: int) -> int:
-    """The row of `prefix` that holds P_drift, filled on first use."""
-    prefix = lists.prefix[MOST_DRIFT + drift]
-    if not lists.ready[MOST_DRIFT + drift]:
-        lists.ready[MOST_DRIFT + drift] = 1
-        key = 0
-        for j in range(len(lists.terms)):
-            if 0 <= j + drift < len(read):
-                key ^= lists.terms[j, read[j + drift]]
-            prefix[j + 1] = key
-    return MOST_DRIFT + drift
-
-
-@helper
-def _list_indels(lists: Lists, read: Bases, boundary: int, offsets: Integers) -> int:
-    """Fill a list for each indel. Returns the key of the body read at the final drift."""
-    drift, length = 0, len(lists.terms)
-    for row in range(len(offsets)):
-        before = lists.prefix[_prefix_row(lists, read, drift)]
-        after = lists.prefix[_prefix_row(lists, read, drift + offsets[row])]
-        keys, places, symbols, count = lists.keys[row], lists.places[row], lists.symbols[row], 0
-        for j in range(length + 1):
-            lists.firsts[row, j] = count
-            if not 0 <= j + drift <= boundary:
-                continue
-            if offsets[row] > 0:
-                keys[count], places[count], symbols[count] = before[j] ^ after[j], j, _INSERTED
-                count += 1
-            elif j < length:
-                # Putting b back before a b gives the same word as putting it back after.
-                following = signed(read[j + drift]) if j + drift < boundary else -1
-                for symbol in range(lists.terms.shape[1]):
-                    keys[count] = before[j] ^ lists.terms[j, symbol] ^ after[j + 1]
-                    places[count], symbols[count] = j, symbol
-                    count += symbol != following
-        lists.firsts[row, length + 1] = count
-        sums = lists.sums[row]
-        for choice in range(count):
-            sums[choice] = keys[choice] >> SUM_SHIFT
-        drift += offsets[row]
-    return lists.prefix[_prefix_row(lists, read, drift), length]
-
-
-@helper
-def _undo_edits(lists: Lists, read: Bases, levels: int) -> None:
-    """Spell out the body that the current picks stand for. Indels stand in order of position."""
-    rows, picks, j, taken = lists.rows, lists.picks, 0, 0
-    for level in range(levels + 1):
-        if level < levels and (rows[level] >= _SUBSTITUTIONS or picks[level] < 0):
-            continue
-        place = lists.places[rows[level], picks[level]] if level < levels else len(lists.body)
-        while j < place:
-            lists.body[j], j, taken = read[taken], j + 1, taken + 1
-        if level < levels and lists.symbols[rows[level], picks[level]] == _INSERTED:
-            taken += 1
-        elif level < levels:
-            lists.body[j], j = lists.symbols[rows[level], picks[level]], j + 1
-    for level in range(levels):
-        if rows[level] == _SUBSTITUTIONS and picks[level] >= 0:
-            lists.body[lists.places[_SUBSTITUTIONS, picks[level]]] ^= lists.symbols[_SUBSTITUTIONS, picks[level]]
 
 
 @helper
@@ -268,7 +155,7 @@ def _follows_table(lists: Lists, table: Table, at: int, tabled: int) -> bool:
     lists.picks[0], lists.picks[1] = table.entries[at, 2], table.entries[at, 3]
     if tabled == 1:
         lists.picks[0], lists.picks[1] = -1, table.entries[at, 2]
-    return not tabled or lists.picks[2] >= _next_choice(lists, 2)
+    return not tabled or lists.picks[2] >= next_choice(lists, 2)
 
 
 class Query(NamedTuple):
@@ -291,26 +178,26 @@ def search_edits(
     it is filled here with that many of the first indels. Returns True as soon as the tally is certain.
     """
     rows, picks = lists.rows, lists.picks
-    target = query.key ^ _list_indels(lists, query.filled, query.boundary, offsets)
-    rows[0] = rows[1] = _SUBSTITUTIONS
+    target = query.key ^ list_indels(lists, query.filled, query.boundary, offsets)
+    rows[0] = rows[1] = SUBSTITUTION_ROW
     if tabled:
         rows[0], rows[1] = 0, tabled - 1
         _tabulate(lists, table, tabled)
     last = 1 + max(1, len(offsets) - tabled + substitutions)
-    rows[2] = _NOTHING
+    rows[2] = EMPTY_ROW
     for k in range(len(offsets) - tabled + substitutions):
-        rows[2 + k] = tabled + k if tabled + k < len(offsets) else _SUBSTITUTIONS
+        rows[2 + k] = tabled + k if tabled + k < len(offsets) else SUBSTITUTION_ROW
     level, picks[2] = 2, 0
     while level >= 2:
         stop = lists.firsts[rows[level], -1]
         if level < last and picks[level] < stop:
             level += 1
-            picks[level] = _next_choice(lists, level)
+            picks[level] = next_choice(lists, level)
             continue
         wanted = target
         for outer in range(2, level):
             wanted ^= lists.keys[rows[outer], picks[outer]]
-        keys, sieve = lists.keys[rows[level]], _sieve(wanted, table.sizes[_EDITS], rows[level] == _SUBSTITUTIONS)
+        keys, sieve = lists.keys[rows[level]], _sieve(wanted, table.sizes[_EDITS], rows[level] == SUBSTITUTION_ROW)
         while True:
             if lists.sieved and not tabled:
                 picks[level] = _next_sieved(table, keys, lists.sums[rows[level]], picks[level], stop, wanted, sieve)
@@ -322,7 +209,7 @@ def search_edits(
             at = signed(table.heads[(key & table.sizes[_MASK]) >> 5])
             while at >= 0:
                 if table.entries[at, 0] == key and _follows_table(lists, table, at, tabled):
-                    _undo_edits(lists, query.filled, last + 1)
+                    undo_edits(lists, query.filled, last + 1)
                     if consider(tally, lists.body, query.suffix, query.read):
                         return True
                 at = table.entries[at, 1]

@@ -18,6 +18,7 @@ from ..code import Code
 from ..guess import Guesser, count_unknowns, make_guesser, next_guess, set_check
 from ..result import Decoded
 from ..syndromes import Keys
+from .choices import Lists, make_lists
 from .schedule import (
     BURST,
     COST,
@@ -33,7 +34,7 @@ from .schedule import (
     make_schedule,
 )
 from .scoring import BEST, MOST_DRIFT, SURE, TOTAL, UNSEEN, Tally, consider, make_tally
-from .search import Lists, Query, Table, make_lists, make_table, search_edits
+from .search import Query, Table, make_table, search_edits
 
 # A task runs if its chance of holding the answer is at least its cost over this many budgets.
 _PATIENCE = 50
