@@ -102,10 +102,12 @@ def _between_primers(sample: Sequences, anchors: Anchors, flanks: Flanks) -> Seq
 
 def _lays_bare(trimmer: Trimmer, shape: Shape, reads: Sequences) -> bool:
     """Whether trimming gives the codewords that the anchors in these reads found. Where few reads are exact, that
-    count is too uncertain; so it is enough that most reads have both flanks, as far apart as they should be.
+    count is too uncertain; so it is enough that most reads have both flanks, as far apart as they should be, or
+    have no room for a flank.
     """
     framed, _ = cut_at_flanks(reads, trimmer.flanks, trimmer.typical, True)
-    if len(framed) > _MOSTLY * len(reads) and shape.codewords < _ENOUGH_CODEWORDS:
+    fitting = len(framed) > _MOSTLY * len(reads) or np.median(reads.lengths) <= trimmer.typical + 1
+    if fitting and shape.codewords < _ENOUGH_CODEWORDS:
         return True
     pieces, _ = trimmer.cut(reads)
     flipped = pieces.take(np.arange(len(pieces)), np.ones(len(pieces), np.bool_))
@@ -114,16 +116,20 @@ def _lays_bare(trimmer: Trimmer, shape: Shape, reads: Sequences) -> bool:
 
 
 def _inferred_trimmer(sample: Sequences, anchors: Anchors, shapes: list[Shape], tried: Anchors) -> Trimmer:
-    if len(shapes) > 1:  # The other pools' flanks must not count.
-        anchors = tried.where(shapes[0].fitting)
-    trimmer = Trimmer(_tightened(infer_flanks(sample, anchors), sample.thinned(_THIN_SAMPLE)))
+    def trimmer_from(some: Anchors, typical: int) -> Trimmer:
+        return Trimmer(_tightened(infer_flanks(sample, some), sample.thinned(_THIN_SAMPLE)), typical)
+
     if not shapes:
+        trimmer = trimmer_from(anchors, 0)
         pieces, _ = trimmer.cut(sample.take(anchors.owners))
         return replace(trimmer, typical=int(np.median(pieces.lengths)) if len(pieces) else 0)
-    trimmer = replace(trimmer, typical=shapes[0].code.length)
-    if shapes[0].codewords < _CERTAIN_CODEWORDS or _lays_bare(trimmer, shapes[0], sample.take(tried.owners)):
-        return trimmer
-    return Trimmer(Flanks(), trimmer.typical, open_start=True)
+    shape, exact = shapes[0], tried.where(shapes[0].fitting)
+    # All anchors give the most votes. But they may be of other pools, or in a lean pool mostly chance.
+    for some in [exact] if len(shapes) > 1 else [anchors, exact]:
+        trimmer = trimmer_from(some, shape.code.length)
+        if shape.codewords < _CERTAIN_CODEWORDS or _lays_bare(trimmer, shape, sample.take(tried.owners)):
+            return trimmer
+    return Trimmer(Flanks(), shape.code.length, open_start=True)
 
 
 def survey(sample: Sequences, primers: Primers) -> Survey:

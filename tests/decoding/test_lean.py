@@ -1,18 +1,34 @@
 import json
 import random
 import re
+from itertools import pairwise
 
 import numpy as np
 import pytest
-from helpers import ADAPTER, PRIMERS, cli, either_strand, fasta, mutate, noisy, random_bytes, random_dna
+from helpers import (
+    ADAPTER,
+    OTHER_PRIMERS,
+    PRIMERS,
+    cli,
+    either_strand,
+    fasta,
+    mutate,
+    noisy,
+    random_bytes,
+    random_dna,
+    revcomp,
+)
 
 import gcdna
 from gcdna import GcdnaError
+from gcdna.channel.edits import transmit
 from gcdna.channel.model import PROFILES, Channel, EditRates
 from gcdna.decoding.doubts import settle
+from gcdna.decoding.survey import survey
 from gcdna.pool.design import design_pool
 from gcdna.pool.geometry import lean_code
 from gcdna.pool.options import Options
+from gcdna.pool.primers import Primers
 from gcdna.reads.consensus import Clusters, consensus
 from gcdna.sequences import Sequences
 
@@ -91,8 +107,6 @@ def test_inspect_report_and_salvage(tmp_path):
 
 
 def test_the_known_length_makes_more_consensus_right():
-    from gcdna.channel.edits import transmit
-
     code, generator = lean_code(110, 0), np.random.default_rng(0)
     messages = generator.integers(4, size=(400, code.layout.message))
     words = Sequences.from_rows(code.encode(messages))
@@ -140,3 +154,16 @@ def test_a_density_that_weakens_the_inner_code_is_a_warning():
         "Warning.*guess parities to 2.*plan --density 1.35", cli("encode", "--density", 1.35, stdin=content).stderr
     )
     assert "Warning" not in cli("encode", "--density", 1.2, stdin=content).stderr
+
+
+def test_words_that_data_oligos_hold_by_chance_do_not_hide_a_primer(data, rng):
+    oligos = gcdna.encode(data, primers=OTHER_PRIMERS)
+    by_chance = [oligo[:100] + other[-32:-20] + oligo[112:] for oligo, other in pairwise(oligos[20:])]
+    found = survey(Sequences.from_strings(oligos[:20] * 3 + by_chance[:25]), Primers())
+    assert found.trimmer.flanks[:2] == (OTHER_PRIMERS[0], revcomp(OTHER_PRIMERS[1]))
+
+
+def test_a_few_exact_reads_with_a_stray_base_do_not_make_flanks(pool, rng):
+    reads = [oligo + "A" for oligo in pool[:5]] + [mutate(oligo[:-12], 0.1, rng) + oligo[-12:] for oligo in pool]
+    found = survey(Sequences.from_strings(reads), Primers())
+    assert found.certain and not found.trimmer.open_start
