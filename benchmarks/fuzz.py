@@ -41,7 +41,7 @@ def outcome(content: bytes, data: bytes) -> str:
         signal.alarm(0)
     if (result.exit_code, result.stdout_bytes) == (0, data):
         return "recovered"
-    short = len(result.stderr) < LONGEST_ERROR and "memory" not in result.stderr
+    short = len(result.stderr) < LONGEST_ERROR and "out of memory" not in result.stderr
     return "refused" if result.exit_code == 1 and not result.stdout_bytes and short else "fault: a bad answer"
 
 

@@ -42,6 +42,8 @@ def contents(
         source = decompressed(stream, fragile=entry.depth > 0)
         source.meter = entry.meter.add_bytes if entry.meter else None
         head, name = source.peek(_HEAD_BYTES), entry.name
+        if source.damage and not head:
+            raise InputError(f"the compressed data of {name} {source.damage} before its first read; get a new copy")
         refuse_by_content(head, name)
         if is_zip(head):
             entry = _with_meter(entry, stream, source)

@@ -265,3 +265,8 @@ def test_a_cut_or_corrupt_file_gives_the_right_file_or_a_short_error(data, pool,
     for _ in range(12):
         result = cli("decode", stdin=damaged(content, rng))
         assert (result.exit_code, result.stdout_bytes) in [(0, data), (1, b"")] and len(result.stderr) < 1200
+
+
+def test_data_that_is_damaged_from_its_start_is_not_called_empty():
+    result = cli("decode", stdin=gzip.compress(R1)[:12])
+    assert result.exit_code == 1 and "ends early before its first read" in result.stderr
