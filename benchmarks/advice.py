@@ -3,7 +3,7 @@
     python benchmarks/advice.py [--runs N] [--seed S] [--verbose]
 
 "Likely to help" is right if the file then comes back. "Unlikely to help", and "it would take more than three
-times", are right if it does not. 250 failing runs take about five minutes.
+times", are right if it does not. 250 failing runs take over half an hour on one core.
 """
 
 import argparse
