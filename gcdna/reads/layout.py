@@ -228,7 +228,7 @@ def lay_out(groups: Clusters, least: float) -> Layout:
     blank, (states, contigs) = Drafts.blank(count, count), np.zeros((2, count), np.int64)
     flips, edits = np.zeros(count, np.bool_), np.zeros(count)
     pieces = _Pieces(groups.reads.symbols.copy(), offsets, states, flips, contigs, blank.spans, blank.windows, edits)
-    made = _lay_out(work, pieces, groups.firsts, least, blank.rows, blank.lengths)
+    made = _lay_out(work, pieces, groups.firsts, float(least), blank.rows, blank.lengths)
     order = np.argsort(contigs, kind="stable")
     reads = Sequences(pieces.symbols, offsets).take(order)
     spans = blank.spans[order] + reads.offsets[:-1, None]
