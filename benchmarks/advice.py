@@ -1,20 +1,23 @@
 """Whether a failure's advice is right: each failing run is decoded again with three times the reads.
 
-    python benchmarks/advice.py [--runs N] [--seed S] [--verbose]
+    python benchmarks/advice.py [--runs N] [--seed S] [--processes N]
 
 "Likely to help" is right if the file then comes back. "Unlikely to help", and "it would take more than three
-times", are right if it does not. 250 failing runs take over half an hour on one core.
+times", are right if it does not. Each run is printed as it ends, with its message if the advice was wrong or
+undecided. 250 failing runs take about 20 minutes on two cores.
 """
 
 import argparse
 import random
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from multiprocessing import Pool
+from typing import Any, NamedTuple
 
 import gcdna
 from gcdna.channel.model import make_channel
 from gcdna.channel.simulate import simulate
+from gcdna.executor import core_count
 from gcdna.sequences import Sequences
 
 TIMES = 3
@@ -60,8 +63,20 @@ def failure(reads: list[str], data: bytes) -> str | None:
     return None
 
 
-def one_run(cause: str, rng: random.Random) -> tuple[str, bool, str] | None:
-    """The message, whether the tripled run decodes, and the settings. None if the first third decodes already."""
+class Run(NamedTuple):
+    cause: str
+    message: str
+    helped: bool  # whether the tripled run decodes
+    settings: str
+
+    @property
+    def advice_is_right(self) -> bool:
+        said = verdict(self.message)
+        return said != "cannot tell" and self.helped == (said == "likely")
+
+
+def try_run(cause: str, rng: random.Random) -> Run | None:
+    """None if the first third of the reads decodes already."""
     data, settings = rng.randbytes(rng.randint(4000, 20_000)), CAUSES[cause](rng.uniform)
     options = rng.choice([{}, {"length": 190, "primers": PRIMERS}, {"guess_parities": 2, "redundancy": 0.25}])
     foreign, described = settings.pop("foreign", 0), f"{options} {settings}"
@@ -72,34 +87,42 @@ def one_run(cause: str, rng: random.Random) -> tuple[str, bool, str] | None:
     reads += ["".join(rng.choices("ACGT", k=150)) for _ in range(int(foreign * len(reads)))]
     rng.shuffle(reads)
     message = failure(reads[: len(reads) // TIMES], data)
-    return None if message is None else (message, failure(reads, data) is None, described)
+    return None if message is None else Run(cause, message, failure(reads, data) is None, described)
+
+
+def failing_run(seed: int) -> Run:
+    rng = random.Random(seed)
+    while True:
+        if run := try_run(rng.choice(list(CAUSES)), rng):
+            return run
+
+
+def print_table(runs: list[Run]) -> None:
+    answers = ("likely", "unlikely", "takes more")
+    given = Counter((run.cause, verdict(run.message)) for run in runs)
+    right = Counter((run.cause, verdict(run.message)) for run in runs if run.advice_is_right)
+    print(" " * 16 + "".join(f"{said:>13}" for said in (*answers, "cannot tell")))
+    for cause in CAUSES:
+        cells = [f"{right[cause, said]} of {given[cause, said]}" for said in answers] + [given[cause, "cannot tell"]]
+        print(f"{cause:16}" + "".join(f"{cell:>13}" for cell in cells))
+    advised = sum(verdict(run.message) != "cannot tell" for run in runs)
+    print(f"Advice was given in {advised} of {len(runs)} failing runs, and was right in {right.total()}.")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--runs", type=int, default=250)
     parser.add_argument("--seed", type=int)
-    parser.add_argument("--verbose", action="store_true", help="show the runs whose advice is wrong or undecided")
+    parser.add_argument("--processes", type=int, default=core_count())
     options = parser.parse_args()
-    rng, counts = random.Random(options.seed), Counter[tuple[str, str, bool]]()
-    while counts.total() < options.runs:
-        cause = rng.choice(list(CAUSES))
-        if result := one_run(cause, rng):
-            message, helped, described = result
-            counts[cause, said := verdict(message), helped] += 1
-            if options.verbose and (said == "cannot tell" or helped != (said == "likely")):
-                print(f"{said}, but {'helped' if helped else 'no help'}: {cause} {described}: {message}", flush=True)
-    print(f"{'':16}{'likely':>12}{'unlikely':>12}{'takes more':>12}{'cannot tell':>13}")
-    right = given = 0
-    for cause in CAUSES:
-        cells = ""
-        for said in ("likely", "unlikely", "takes more"):
-            good, total = counts[cause, said, said == "likely"], counts[cause, said, True] + counts[cause, said, False]
-            right, given, cells = right + good, given + total, cells + f"{f'{good} of {total}':>12}"
-        print(f"{cause:16}{cells}{counts[cause, 'cannot tell', True] + counts[cause, 'cannot tell', False]:13}")
-    print(
-        f"Advice was given in {given} of {counts.total()} failing runs, and was right in {right} ({right / given:.1%})."
-    )
+    rng, runs = random.Random(options.seed), []
+    with Pool(options.processes) as workers:
+        for run in workers.imap_unordered(failing_run, [rng.getrandbits(60) for _ in range(options.runs)]):
+            runs.append(run)
+            details = "" if run.advice_is_right else f" {run.settings}: {run.message}"
+            outcome = "helped" if run.helped else "no help"
+            print(f"{len(runs):4} {run.cause}: {verdict(run.message)}, {outcome}{details}", flush=True)
+    print_table(runs)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,8 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Counts, Elements, Indices, Logarithms, Mask
-from ..jit import helper, kernel
+from ..jit import helper, kernel, unsigned
+from ..jit.vectors import ELEMENT_LANES, add_linear_image
 from .field import Field, field, product
 
 
@@ -32,8 +33,12 @@ def _constants(polynomial: int) -> tuple[Logarithms, Logarithms]:
 
 @helper
 def _add_scaled(gf: Field, target: Elements, source: Elements, log_factor: int) -> None:
-    for i in range(len(target)):
-        target[i] ^= gf.exp[gf.log[source[i]] + log_factor]
+    """Look-ups do not vectorise, so long rows are multiplied bit by bit: bit k stands for the k-th power of 2."""
+    whole, multiples = len(target) - len(target) % ELEMENT_LANES, gf.exp[log_factor:]
+    for place in range(0, whole, ELEMENT_LANES):
+        add_linear_image(target, place, source, multiples)
+    for i in range(whole, len(target)):
+        target[unsigned(i)] ^= multiples[gf.log[source[unsigned(i)]]]
 
 
 @helper

@@ -51,6 +51,12 @@ def unpacked(code: Code, packed: Bytes) -> Bases:
     return messages
 
 
+def distinct(rows: Bytes) -> Bytes:
+    """The first of each kind, in their order. Sorting 64-bit hashes is several times quicker than sorting rows."""
+    hashes = rows @ np.random.default_rng(0).integers(1 << 64, size=rows.shape[1], dtype=np.uint64)
+    return rows.take(np.sort(np.unique(hashes, return_index=True)[1]), 0)
+
+
 def make_found(code: Code, result: Decoded, reads: Counts) -> Found:
     """Every answer, however unsure: a wrong one lands on a random address and does little harm.
 

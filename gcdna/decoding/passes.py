@@ -16,6 +16,7 @@ from .backlog import ASSEMBLED
 from .clusters import Generations
 from .contigs import Assembler, loads
 from .findings import Finding
+from .messages import distinct
 from .noise import Noise
 from .pending import GROUP_BASES
 from .recognition import SAMPLE_READS
@@ -92,8 +93,7 @@ def _decoded_already(work: Work) -> Bases:
     parts = [np.zeros((0, code.layout.message), np.uint8)]
     if not work.settings.measure and work.tube.messages[code] * code.length <= GROUP_BASES:
         parts += work.tube.sure_messages(code)
-    messages = np.concatenate(parts)
-    return messages[np.unique(messages.view(f"V{code.layout.message}").ravel(), return_index=True)[1]]
+    return distinct(np.concatenate(parts))
 
 
 def _consensus(work: Work, budget: int, generations: range) -> Iterator[Finding]:

@@ -14,7 +14,7 @@ from ..pool.collector import Collector
 from ..pool.geometry import Geometry
 from ..spool import Spool
 from .blocks import Block, solve
-from .messages import CERTAIN_WEIGHT, Found, unpacked
+from .messages import CERTAIN_WEIGHT, Found, distinct, unpacked
 from .pools import Pool
 from .sorting import Claimant, keyings, sort_messages
 
@@ -139,8 +139,9 @@ class Tube:
             pools[number].check_digest()
 
     def sure_messages(self, code: Code, least_weight: int = CERTAIN_WEIGHT) -> Iterator[Bases]:
-        """In batches, repeats included."""
-        yield from (messages for (messages,) in self._spool.read(("descriptors", code)) if len(messages))
-        for packed, notes in chain(self._spool.read(("sorted", code)), self._spool.read(("unsorted", code))):
+        """In batches. A batch has no repeats, but a message may be in several."""
+        yield from (distinct(messages) for (messages,) in self._spool.read(("descriptors", code)) if len(messages))
+        entries = chain(self._spool.read(("sorted", code)), self._spool.read(("unsorted", code)))
+        for packed, notes in _joined(entries):
             if (sure := notes[:, -1] >= least_weight).any():
-                yield unpacked(code, packed[sure])
+                yield unpacked(code, distinct(packed.compress(sure, 0)))

@@ -24,6 +24,7 @@ _CODES = CODES.copy()
 _CODES[list(b" \"'\xa0\xc2\x1a")] = _BLANK
 _CODES[list(b",;\t|")] = _DELIMITER
 _FASTA_MARK, _FASTQ_MARK, _PLUS, _HASH, _SEMICOLON, _SPACE, _PHRED_ZERO = b">@+#; !"
+_A, _C, _G, _T = b"ACGT"
 _BETWEEN, _FASTA, _FASTQ, _QUALITY = range(4)
 # The scanner's state. START and END bound the open record in the output. The rest count over the whole file.
 _PHASE, _START, _END, _BASES, _SCORES, _BAD, _NAME, _MATE, _RECORDS = range(9)
@@ -43,17 +44,25 @@ class _Output(NamedTuple):
 
 
 @helper
-def _append_bases(line: Bytes, codes: Bytes, state: Integers, symbols: Bases) -> None:
-    target, seen, count = symbols[state[_END] :], 0, len(line)
+def _translate_plain(line: Bytes, target: Bases) -> bool:
+    """False unless all is A, C, G or T. Bits 1 to 3 of those give their codes, and unlike a look-up that vectorises."""
+    others = np.uint8(0)
     for i in range(len(line)):
-        target[i] = code = codes[line[i]]
-        seen |= code
-    if seen >= _BLANK:
+        letter = line[i]
+        target[i] = (letter >> 1 ^ letter >> 2) & 3
+        others |= np.uint8((letter != _A) & (letter != _C) & (letter != _G) & (letter != _T))
+    return not others
+
+
+@helper
+def _append_bases(line: Bytes, codes: Bytes, state: Integers, symbols: Bases) -> None:
+    target, count = symbols[state[_END] :], len(line)
+    if not _translate_plain(line, target):
         count = 0
         for i in range(len(line)):
-            state[_BAD] |= target[i] == NOT_A_BASE
-            target[count] = target[i]
-            count += target[i] <= UNKNOWN
+            target[count] = code = codes[line[i]]
+            state[_BAD] |= code == NOT_A_BASE
+            count += code <= UNKNOWN
     state[_BASES] += count
     state[_END] += count if state[_BASES] <= MAX_READ else 0
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from ..arrays import Bases, Bytes, Offsets
 from ..jit import helper, kernel
-from ..sequences import LETTERS, Sequences
+from ..sequences import UNKNOWN, Sequences
 from .orders import LAYOUTS
 
 _MOST_DIGITS = 20
 _LINE_FEED, _ZERO, _SLASH, _PHRED_ZERO = b"\n0/!"
+_A, _C, _G, _T, _N = b"ACGTN"
 
 
 @helper
@@ -28,10 +29,20 @@ def _write_text(text: Bytes, out: Bytes) -> int:
     return len(text)
 
 
+@helper
+def _letter(base: int) -> int:
+    """Unlike a look-up, this vectorises."""
+    letter = _A
+    letter = _C if base == 1 else letter
+    letter = _G if base == 2 else letter
+    letter = _T if base == 3 else letter
+    return _N if base == UNKNOWN else letter
+
+
 @kernel
 def _write_records(
-    symbols: Bases, offsets: Offsets, letters: Bytes, first: int, mates: Bytes, prefix: Bytes, separator: int,
-    closing: Bytes, quality: int, out: Bytes,
+    symbols: Bases, offsets: Offsets, first: int, mates: Bytes, prefix: Bytes, separator: int, closing: Bytes,
+    quality: int, out: Bytes,
 ) -> int:  # fmt: skip
     at = 0
     for record in range(len(offsets) - 1):
@@ -45,7 +56,7 @@ def _write_records(
             at += 1
         sequence, target = symbols[offsets[record] : offsets[record + 1]], out[at:]
         for i in range(len(sequence)):
-            target[i] = letters[sequence[i]]
+            target[i] = _letter(sequence[i])
         at += len(sequence)
         at += _write_text(closing, out[at:])
         if quality:
@@ -78,6 +89,6 @@ class Writer:
         extra = len(self._prefix) + _MOST_DIGITS + len(self._closing) + 4
         out = np.empty(2 * len(batch.symbols) + len(batch) * extra, np.uint8)
         texts = self._mates, self._prefix, self._separator, self._closing, self._quality
-        size = _write_records(batch.symbols, batch.offsets, LETTERS, self._written + 1, *texts, out)
+        size = _write_records(batch.symbols, batch.offsets, self._written + 1, *texts, out)
         self._written += len(batch) // max(len(self._mates), 1)
         return out[:size].data

@@ -1,4 +1,5 @@
-"""Vector operations, for loops that the compiler does not vectorise. A vector is sixteen single-precision numbers.
+"""Vector operations, for loops that the compiler does not vectorise. A vector is sixteen single-precision numbers,
+unless an operation says otherwise.
 
 These are LLVM's generic vectors, which it maps to whatever vector unit the processor has. `+` and `*` work on them.
 Places count through the whole of a C-contiguous array, and are never checked against its bounds.
@@ -12,10 +13,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES, BYTE_LANES = 16, 64
+LANES, ELEMENT_LANES, BYTE_LANES = 16, 32, 64
 Vector = Any
 _SINGLES, _DOUBLES = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.DoubleType(), LANES)
-_BYTES = ir.VectorType(ir.IntType(8), BYTE_LANES)
+_BYTES, _ELEMENTS = ir.VectorType(ir.IntType(8), BYTE_LANES), ir.VectorType(ir.IntType(16), ELEMENT_LANES)
 _FLAGS = ("contract",)
 
 
@@ -141,6 +142,26 @@ def few_digits(typing: Any, array: Any, place: Any, flipped: Any, most: Any) -> 
         return builder.bitcast(builder.icmp_unsigned("<=", counts, most), ir.IntType(BYTE_LANES))
 
     return types.int64(array, types.int64, types.int64, types.int64), generate
+
+
+@_operation
+def add_linear_image(typing: Any, target: Any, place: Any, source: Any, images: Any) -> Any:
+    """For 32 elements of 16 bits from `place` on: XOR `images[k]` into the target where the source has bit k."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def data(argument: int) -> Any:
+            return context.make_array(signature.args[argument])(context, builder, values[argument]).data
+
+        address = _address(context, builder, signature, values, _ELEMENTS)
+        sources = builder.load(builder.bitcast(builder.gep(data(2), [values[1]]), address.type), align=2)
+        sums, zeros = builder.load(address, align=2), ir.Constant(_ELEMENTS, None)
+        for bit in range(_ELEMENTS.element.width):
+            image = _everywhere(builder, _ELEMENTS, builder.load(builder.gep(data(3), [ir.IntType(64)(bit)])))
+            bits = builder.and_(sources, ir.Constant(_ELEMENTS, [1 << bit] * ELEMENT_LANES))
+            sums = builder.xor(sums, builder.select(builder.icmp_unsigned("!=", bits, zeros), image, zeros))
+        builder.store(sums, address, align=2)
+
+    return types.none(target, types.int64, source, images), generate
 
 
 @_operation

@@ -55,6 +55,8 @@ class Screener:
     constraints: Constraints
 
     def _with_primers(self, codewords: Bases) -> Bases:
+        if not self.primers.length:
+            return codewords
         ends = [np.tile(to_codes(end), (len(codewords), 1)) for end in (self.primers.forward, self.primers.tail)]
         return np.hstack([ends[0], codewords, ends[1]])
 

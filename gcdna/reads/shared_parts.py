@@ -24,7 +24,9 @@ _LEAST_SHARE, _LEAST_COUNT = 0.002, 8  # of the sample's reads that hold a k-mer
 _ABOVE_TYPICAL = 5  # times the count of a typical repeated k-mer, which is the depth of one oligo
 _STAYS_ON = 0.6  # A walk goes on while the next k-mer keeps this share. Where the payload starts, it keeps a quarter.
 _LONGEST_PART, _UBIQUITOUS = 70, 0.15  # A longer walk is an oligo or a genome, unless this share of reads has it.
+_LEAST_NEW_WORDS = 4  # A known part with fewer is that part and the first bases of many payloads.
 _MOST_PARTS = 512
+_RIVALS = 2  # parts that are tried for one seed. Illumina's two primers end in the same 13 bases.
 _MATCH_MARGIN = 4  # in factors of four, above what chance gives in 300 nt: one oligo in 250 is cut wrongly
 _STUMP = _SEED  # the least match that counts at the very end of a read, where a break may have left little of a primer
 _TAIL_RUN, _TAILED_SHARE = 6, 0.25  # By chance 1 read in 64 has such a run, and 1 in 12 if it ends in a check word.
@@ -54,15 +56,22 @@ def _next_part(
     word = 0
     for at in range(start, len(read)):
         word = (word << 2 | signed(read[at]) & 3) & len(seeds) - 1
-        number, place = signed(seeds[word, 0]), signed(seeds[word, 1])
-        if number == NO_PART or at - start < _SEED - 1:
+        if seeds[word, 0, 0] == NO_PART or at - start < _SEED - 1:
             continue
-        part = parts[bounds[number] : bounds[number + 1]]
-        score, first, stop, part_first, part_stop = align_from(read, at, part, place, fronts)
-        leads_in = first == 0 and part_stop == len(part)
-        leads_out = stop == len(read) and part_first == 0
-        if score >= least or ((leads_in or leads_out) and score >= least - _MATCH_MARGIN and score >= _STUMP):
-            return number, first - part_first, stop + len(part) - part_stop
+        best_score, best = 0.0, (NO_PART, 0, 0)
+        for rival in range(_RIVALS):
+            number, place = signed(seeds[word, rival, 0]), signed(seeds[word, rival, 1])
+            if number == NO_PART:
+                break
+            part = parts[bounds[number] : bounds[number + 1]]
+            score, first, stop, part_first, part_stop = align_from(read, at, part, place, fronts)
+            leads_in = first == 0 and part_stop == len(part)
+            leads_out = stop == len(read) and part_first == 0
+            is_stump = (leads_in or leads_out) and score >= least - _MATCH_MARGIN and score >= _STUMP
+            if score > best_score and (score >= least or is_stump):
+                best_score, best = score, (number, first - part_first, stop + len(part) - part_stop)
+        if best_score:
+            return best
     return NO_PART, len(read), len(read)
 
 
@@ -115,23 +124,29 @@ def _common_words(sample: Sequences) -> dict[str, int]:
     return dict(zip(texts, counts[common].tolist(), strict=True))
 
 
-def _walk_on(text: str, counts: dict[str, int], seen: set[str]) -> str:
+def _is_far_commoner(word: str, other: str, counts: dict[str, int]) -> bool:
+    return _STAYS_ON**2 * counts.get(word, 0) > counts[other]
+
+
+def _likeliest_next(word: str, counts: dict[str, int]) -> str:
+    return max((word[1:] + base for base in "ACGT"), key=lambda option: counts.get(option, 0))
+
+
+def _walk_on(text: str, counts: dict[str, int]) -> str:
+    """It goes on through k-mers that two parts have in common, but not round a loop."""
     while True:
         word = text[-_WORD:]
-        seen.update((word, reverse_complement(word)))
-        following = max((word[1:] + base for base in "ACGT"), key=lambda option: counts.get(option, 0))
-        if following in seen or counts.get(following, 0) < _STAYS_ON * counts[word]:
+        following = _likeliest_next(word, counts)
+        loops = following in text or reverse_complement(following) in text
+        if loops or counts.get(following, 0) < _STAYS_ON * counts[word] or _is_far_commoner(following, word, counts):
             return text
         text += following[-1]
 
 
 def _is_shadow(text: str, counts: dict[str, int]) -> bool:
     """A walk that runs into a far commoner k-mer is that one's continuation into the payload, or a misreading."""
-    for strand in (text, reverse_complement(text)):
-        word = strand[-_WORD:]
-        if _STAYS_ON**2 * max(counts.get(word[1:] + base, 0) for base in "ACGT") > counts[word]:
-            return True
-    return False
+    ends = text[-_WORD:], reverse_complement(text[:_WORD])
+    return any(_is_far_commoner(_likeliest_next(word, counts), word, counts) for word in ends)
 
 
 def _common_sequences(sample: Sequences) -> list[str]:
@@ -139,13 +154,19 @@ def _common_sequences(sample: Sequences) -> list[str]:
     for word, count in counts.items():
         if word in seen:
             continue
-        text = _walk_on(reverse_complement(_walk_on(word, counts, seen)), counts, seen)
+        text = _walk_on(reverse_complement(_walk_on(word, counts)), counts)
+        words = [text[at : at + _WORD] for at in range(len(text) - _WORD + 1)]
+        is_new = len(set(words) - seen) >= min(_LEAST_NEW_WORDS, len(words))
+        seen.update(words, map(reverse_complement, words))
         if len(set(word)) == 1:  # poly-G or poly-A: one k-mer, which follows itself
             found.append(word * 2)
-        elif len(text) > _WORD and not _is_shadow(text, counts):
+        elif is_new and len(text) > _WORD and not _is_shadow(text, counts):
             if len(text) <= _LONGEST_PART or count > _UBIQUITOUS * len(sample):
                 found.append(text)
-    return found[:_MOST_PARTS]
+    found = found[:_MOST_PARTS]
+    both_strands = " ".join([*found, *map(reverse_complement, found)])
+    # What stands in itself and in two others is only what those have in common.
+    return [text for text in found if both_strands.count(text) <= 2]
 
 
 @kernel
@@ -196,11 +217,12 @@ class SharedParts:
         return reverse_complement(self.sequences[number]) if flipped else self.sequences[number]
 
     def _seeds(self, parts: Sequences) -> Integers:
-        """For each k-mer, a part that holds it and where it ends there. Earlier parts win."""
-        seeds = np.full((4**_SEED, 2), NO_PART, np.int32)
+        """For each k-mer, the first parts that hold it, and where it ends there."""
+        seeds = np.full((4**_SEED, _RIVALS, 2), NO_PART, np.int16)
         for number in reversed(range(len(parts))):
             words = np.lib.stride_tricks.sliding_window_view(parts[number], _SEED) @ 4 ** np.arange(_SEED)[::-1]
-            seeds[words, 0], seeds[words, 1] = number, np.arange(len(words)) + _SEED - 1
+            seeds[words, 1:] = seeds[words, :-1]
+            seeds[words, 0, 0], seeds[words, 0, 1] = number, np.arange(len(words)) + _SEED - 1
         return seeds
 
     def cut(self, reads: Sequences) -> Cuts:

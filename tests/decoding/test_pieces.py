@@ -28,11 +28,12 @@ def broken(oligos, molecules, breaks, rng, tail=lambda: ""):
     return shuffled(pieces, rng)
 
 
+@pytest.mark.parametrize("primers", [PRIMERS, OTHER_PRIMERS], ids=["ending alike", "unlike"])
 @pytest.mark.parametrize(("length", "read", "rate"), [(200, 150, 0.003), (260, 160, 0.01), (180, 120, 0.05)])
-def test_reads_shorter_than_the_oligo(data, rng, length, read, rate):
-    molecules = either_strand(gcdna.encode(data, length=length, primers=OTHER_PRIMERS) * 14, rng)
+def test_reads_shorter_than_the_oligo(data, rng, length, read, rate, primers):
+    molecules = either_strand(gcdna.encode(data, length=length, primers=primers) * 14, rng)
     decoded, report = decode_with_report([mutate(molecule, rate, rng)[:read] for molecule in molecules])
-    assert decoded == data and report.as_json(None)["primers"] == list(OTHER_PRIMERS)
+    assert decoded == data and report.as_json(None)["primers"] == list(primers)
 
 
 @pytest.mark.parametrize("most", [8, 30])

@@ -52,10 +52,10 @@ def test_primers_adapters_and_tails_are_learnt_and_cut(rng):
     reads = Sequences.from_strings([PRIMERS[0] + insert + ADAPTER[20:45] for insert in tailed])
     parts = SharedParts.learn(reads)
     pieces = parts.cut(reads).pieces.strings()  # A tail's length varies, so up to two of its bases may stay.
-    assert all(
-        piece.startswith(whole) and len(piece) <= len(whole) + 2 for piece, whole in zip(pieces, payloads, strict=True)
-    )
-    assert [(tail.at_start, tail.longest) for tail in parts.tails] == [(False, 8)]
+    bare = {piece[:61] for piece in pieces if len(piece) <= 63}
+    assert len(set(payloads) - bare) <= 2  # One payload in a thousand holds a part's likeness by chance.
+    assert sorted(map(len, parts.sequences)) == [20, 25]
+    assert [(tail.at_start, tail.shortest, tail.longest) for tail in parts.tails] == [(False, 6, 8)]
 
 
 @pytest.mark.parametrize("depth", [1, 8, 300])

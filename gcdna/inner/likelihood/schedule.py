@@ -29,6 +29,7 @@ METHOD, FIRST_SHAPE, STOP_SHAPE, TABLE, SUBSTITUTIONS, COST = range(6)
 
 _MOST_CANCELLED = 3  # pairs of a deletion and an insertion; four would cost more than any budget
 _MOST_EXTRA = 3  # substitutions that are enumerated, or segments erased with no offset; the same holds for these
+_MOST_WEIGHED = MOST_SUBSTITUTIONS + 8  # substitutions; more are too rare to weigh on a confidence
 # Timed costs: of scoring a codeword, of an entry in a table, and of a look-up in a table of substitutions. With the
 # sieve, that depends on whether the table holds 0, 1 or 2 of them.
 _SCORING_COST, _TABLE_COST, _LOOKUP_COST = 1500, 4, 0.7
@@ -155,16 +156,27 @@ def _burst_tasks(size: Dimensions, rates: EditRates, stray: float, shift: int) -
             yield probability, _Task(BURST, max(-shift, 0), max(shift, 0), 0, width, cost, range(0))
 
 
+@lru_cache(1024)
+def _substitution_chances(length: int, rates: EditRates) -> list[float]:
+    """That so many bases have 0, 1, 2, ... substitutions and no other edit."""
+    return [
+        comb(length, count) * rates.substitution**count * (1 - rates.total) ** (length - count)
+        for count in range(min(length, _MOST_WEIGHED) + 1)
+    ]
+
+
 def _class_probabilities(size: Dimensions, rates: EditRates, deleted: int, inserted: int) -> list[float]:
     """By the number of substitutions."""
     length, indels = size.body_length, deleted + inserted
     if indels > length:
         return []
     base = comb(length, indels) * comb(indels, deleted) * rates.deletion**deleted * rates.insertion**inserted
-    return [
-        base * comb(length - indels, count) * rates.substitution**count * (1 - rates.total) ** (length - indels - count)
-        for count in range(min(length - indels, MOST_SUBSTITUTIONS + 8) + 1)
-    ]
+    return [base * chance for chance in _substitution_chances(length - indels, rates)]
+
+
+@lru_cache(1024)
+def _all_tasks(size: Dimensions, deleted: int, inserted: int) -> list[_Task]:
+    return [*_edit_tasks(size, deleted, inserted), *_guess_tasks(size, deleted, inserted)]
 
 
 def _cover(
@@ -176,8 +188,7 @@ def _cover(
         return []
     hits = (_bodies(size, deleted, inserted, count) * chance for count in range(len(open_classes)))
     useful = len(list(takewhile(lambda expected: expected <= _MOST_CHANCE_HITS, hits)))
-    options = [*_edit_tasks(size, deleted, inserted), *_guess_tasks(size, deleted, inserted)]
-    options = [task for task in options if task.cost <= budget]
+    options = [task for task in _all_tasks(size, deleted, inserted) if task.cost <= budget]
     chosen = []
     while options:
         gains = [sum(open_classes[task.covers.start : min(task.covers.stop, useful)]) for task in options]
