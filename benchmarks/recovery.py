@@ -13,7 +13,7 @@ import random
 import time
 from functools import partial
 
-from trials import PRIMERS, case, damaged, planned, recovered, replayed, simulated
+from trials import PRIMERS, case, damaged, inspected, planned, recovered, replayed, simulated, simulated_pairs
 
 import gcdna
 
@@ -110,6 +110,17 @@ def decay_plan(script: str) -> None:
     case(f"  as planned, {density:.3f} bit/nt", 10, 20_000, damaged(script, "decay"), **options)
 
 
+def challenges(script: str) -> None:
+    """Our simulator's profiles beside the script, on the same pools. One guess parity lets differences show."""
+    for challenge, length in [("decay", 200), ("decay", 300), ("photolithography", 80)]:
+        pool = gcdna.encode(os.urandom(20_000), length=length, guess_parities=1)
+        for name, reader in [("ours", simulated_pairs(challenge)), ("the script", damaged(script, challenge))]:
+            facts = [inspected(reader(pool)) for _ in range(3)]
+            found = sum(run["oligos"]["found"] for run in facts)
+            share = found / (found + sum(run["oligos"]["lost"] for run in facts))
+            print(f"{challenge}, {length} nt, {name}: {share:.1%} of the oligos found", flush=True)
+
+
 def lean(replay: str, damage: str) -> None:
     primed = {"primers": PRIMERS}
     for name, size, reader, options in [
@@ -170,6 +181,7 @@ def main() -> None:
         "plans": plans,
         "decay": lambda: options.damage and decay(options.damage),
         "decay-plan": lambda: options.damage and decay_plan(options.damage),
+        "challenges": lambda: options.damage and challenges(options.damage),
         "lean": lambda: options.replay and options.damage and lean(options.replay, options.damage),
         "lean-damage": lean_damage,
         "tubes": tubes,

@@ -11,6 +11,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from timing import GCDNA
+
 import gcdna
 from gcdna.channel.model import make_channel
 from gcdna.channel.simulate import simulate
@@ -39,6 +41,17 @@ def replayed(script: str, run: str, depth: int, *flags: str, foreign: float = 0.
     return read
 
 
+def simulated_pairs(profile: str) -> Reader:
+    folder = tempfile.TemporaryDirectory()
+
+    def read(pool: list[str]) -> Path:
+        command = [GCDNA, "simulate", "-q", "--profile", profile, "--format", "fastq", "-o", Path(folder.name, "R.fq")]
+        subprocess.run(command, input="\n".join(pool) + "\n", text=True, check=True)
+        return Path(folder.name)
+
+    return read
+
+
 def damaged(script: str, challenge: str) -> Reader:
     folder = tempfile.TemporaryDirectory()
 
@@ -62,6 +75,10 @@ def recovered(size: int, reader: Reader, **options: Any) -> tuple[bool, float]:
     return True, time.perf_counter() - start
 
 
+def inspected(reads: Path) -> dict[str, Any]:
+    return json.loads(subprocess.run([GCDNA, "inspect", "--json", reads], capture_output=True).stdout)
+
+
 def case(name: str, runs: int, size: int, reader: Reader, **options: Any) -> int:
     successes, seconds = zip(*(recovered(size, reader, **options) for _ in range(runs)), strict=True)
     print(f"{name:72}{sum(successes):4} of {runs:<4} slowest {max(seconds):.1f} s", flush=True)
@@ -71,7 +88,7 @@ def case(name: str, runs: int, size: int, reader: Reader, **options: Any) -> int
 def planned(size: int, **channel: Any) -> tuple[dict[str, Any], float]:
     """The options that `gcdna plan` gives, and their density."""
     flags = [word for name, value in channel.items() for word in (f"--{name.replace('_', '-')}", str(value))]
-    command, start = [Path(sys.executable).with_name("gcdna"), "plan", "--json", "--size", str(size)], time.time()
+    command, start = [GCDNA, "plan", "--json", "--size", str(size)], time.time()
     plan = json.loads(subprocess.run([*command, *flags], capture_output=True, check=True).stdout)
     words = plan["encode_args"]
     print(f"plan {' '.join(flags)} ({size:,} bytes): {' '.join(words)}, in {time.time() - start:.0f} s", flush=True)
