@@ -19,7 +19,7 @@ from .files.run import Run
 from .files.streams import CHUNK_BYTES
 from .files.watch import changes
 from .reads.candidates import Candidates
-from .reads.merging import Mate, merge_mates, split_joined
+from .reads.merging import Mate, link_mates, merge_mates, split_joined
 from .sequences import Sequences
 
 _MERGED_SHARE = 0.75  # True mates nearly all overlap. Two runs of one pool, in one order, do so half of the time.
@@ -38,9 +38,10 @@ def _candidates(item: Batch | Pairs, inventory: Inventory) -> Candidates:
             return Candidates.of(item.reads)
         inventory.pairs += len(item.reads)
         return merge_mates(*halves)
-    merged, pairs = merge_mates(_mate(item.firsts), _mate(item.seconds)), len(item.firsts.reads)
+    mates, pairs = (_mate(item.firsts), _mate(item.seconds)), len(item.firsts.reads)
+    merged = merge_mates(*mates)
     if not item.certain and np.count_nonzero(merged.mated) > (1 - _MERGED_SHARE) * pairs:
-        return Candidates.of(Sequences.join([item.firsts.reads, item.seconds.reads]))
+        return link_mates(*mates)  # They may still be mates with a gap, and a wrong link does no harm.
     inventory.pairs += pairs
     return merged
 

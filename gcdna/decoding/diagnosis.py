@@ -120,9 +120,10 @@ def explain_failure(pool: Pool, work: Work) -> str:
     low, high = outlooks(pool, census, share, by_single_reads)
     needed = max(_needed(pool), pool.found + pool.shortfall)
     most_times, least_times = _times_needed(low, needed), _times_needed(high, needed)
-    if least_times is None:
+    barely_sampled = by_single_reads and not is_a_random_sample(pool) and high.present >= needed
+    if least_times is None and not barely_sampled:
         return f"{_counts(pool)}. {_UNLIKELY}: {_why_hopeless(pool, work, census, high)}"
-    text = f"{_counts(pool)}. {_cause(pool, work, census, by_single_reads)}"
+    text, least_times = f"{_counts(pool)}. {_cause(pool, work, census, by_single_reads)}", least_times or _MOST_TIMES
     if most_times is not None and most_times <= TIMES:
         return f"{text}. {_LIKELY}"
     if most_times is not None and least_times > TIMES:

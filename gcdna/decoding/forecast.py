@@ -61,7 +61,7 @@ class Outlook(NamedTuple):
 def is_a_random_sample(pool: Pool) -> bool:
     """Drawing at random, one meets some oligos twice. An order sheet, or reads without their duplicates, does not."""
     _, once, twice, *_ = pool.coverage.tolist()
-    return bool(twice + 1 >= _REPEATS_EXPECTED * once**2 / (2 * (pool.found + pool.lost)))
+    return bool(pool.coverage[2:].any() and twice + 1 >= _REPEATS_EXPECTED * once**2 / (2 * (pool.found + pool.lost)))
 
 
 def outlooks(pool: Pool, census: Census, share: float, by_single_reads: bool) -> list[Outlook]:

@@ -36,6 +36,9 @@ class Inventory(Listener):
         elif len(self._warnings) == _MOST_WARNINGS + 1:
             self.listener.warn("more files have such faults; they are not listed")
 
+    def mates_far_apart(self, name: str) -> None:
+        self.warn(f"{name} has second mates only far from its start, so its reads count singly; --paired matches them")
+
     def skip(self, name: str, error: InputError) -> None:
         if name in self.used:
             self.warn(f"{error}. The reads before that are kept")

@@ -1,9 +1,10 @@
 """A sequencing run as it was delivered, as a stream of single reads and matched pairs.
 
 The first reads of every file are looked at, so that files of mates can be read side by side. A tar allows no such
-look ahead: there a file's own name and titles decide whether its reads wait for mates.
+look ahead, and nor do several archives: there a file's own name and titles decide whether its reads wait for mates.
 """
 
+import os
 import zlib
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -36,8 +37,9 @@ _SALT = 0x2545F4914F6CDD1D
 class _File:
     entry: Entry
     detail: Detail
-    glimpse: Glimpse | None  # None for an archive
+    glimpse: Glimpse | None  # None if it cannot hold mates
     content: Iterator[Batch | Archive] | None  # all of it, unless the file must be opened again
+    is_archive: bool = False
 
 
 class _Tagged(NamedTuple):
@@ -57,6 +59,7 @@ class Run:
         self._inventory, self._paired, self._match, self._copies = inventory, paired, match, copies
         self._remembered = copies is not None
         self._groups, self._kept = count(1), 0
+        self._mates_wait = False  # in an archive, for mates that may be in any later file
 
     def _guarded(self, entry: Entry, items: Iterable[Batch | Archive]) -> Iterator[Batch | Archive]:
         """An error ends the file, not the run; but a file that the user named must exist, and keep to the limits."""
@@ -77,7 +80,7 @@ class Run:
         items, seen, ended = self._guarded(entry, opened), list[Batch](), True
         for item in items:
             if isinstance(item, Archive):
-                return _File(entry, detail, None, chain([item], items) if entry.once else None)
+                return _File(entry, detail, None, chain([item], items) if entry.once else None, is_archive=True)
             seen.append(item)
             if sum(len(batch.reads.symbols) for batch in seen) * _BYTES_PER_BASE >= first_bytes:
                 ended = False
@@ -103,43 +106,45 @@ class Run:
                 self._inventory.used.add(file.entry.name)
                 yield item
 
-    def _alone(self, file: _File) -> Iterator[_Tagged]:
-        """An archive, or a file of single reads."""
+    def _alone(self, file: _File, in_company: bool = False) -> Iterator[_Tagged]:
+        """An archive, or a file of single reads. An archive `in_company` has other reads beside it."""
         file.detail.wanted, done = self._copies is not None, 0
+        first_mates = file.glimpse.mates if file.glimpse and self._match else frozenset()
         for item in self._content(file):
             if isinstance(item, Archive):
-                yield from self._archive(file.entry, item)
+                yield from self._archive(file.entry, item, in_company)
                 continue
             if len(item.reads.symbols):
                 self._inventory.used.add(file.entry.name)
+            if first_mates and item.mates.max(initial=0) > max(first_mates):
+                self._inventory.mates_far_apart(file.entry.name)
             if self._remembered and not item.names.any():  # A file that is read again repeats its lines in place.
                 item = item._replace(names=done + 1 + np.arange(len(item.reads)))
             done += len(item.reads)
             yield _Tagged(item)
 
-    def _archive(self, entry: Entry, archive: Archive) -> Iterator[_Tagged]:
+    def _archive(self, entry: Entry, archive: Archive, in_company: bool) -> Iterator[_Tagged]:
         if self._match and self._copies is None:
             self._copies = Copies()
         try:
             if archive.one_at_a_time:
-                yield from chain.from_iterable(map(self._unforeseen, archive.members))
+                files = filter(None, (self._look_at(member, False) for member in archive.members))
+                yield from chain.from_iterable(map(self._unforeseen, files))
             else:
-                yield from self._tagged(list(archive.members))
+                yield from self._tagged(list(archive.members), in_company)
         except InputError as error:
             self._give_up(entry, error)
 
-    def _unforeseen(self, entry: Entry) -> Iterator[_Tagged]:
+    def _unforeseen(self, file: _File) -> Iterator[_Tagged]:
         """A file whose mates, if it has any, come earlier or later."""
-        file, family = self._look_at(entry, False), Family.of(entry.name)
-        if file is None:
-            return
-        mates = file.glimpse.mates if file.glimpse else frozenset()
+        family, mates = Family.of(file.entry.name), file.glimpse.mates if file.glimpse else frozenset()
         if not self._match or file.glimpse is None:
-            yield from self._alone(file)
+            yield from self._alone(file, in_company=True)
         elif len(mates) > 1 or file.glimpse.takes_turns:
             yield from self._together([file], Group([[0]], self._paired or len(mates) > 1))
         elif mates or family.number:
-            group = zlib.crc32((family.stem if family.number else "").encode()) << 24
+            self._mates_wait = True
+            group = zlib.crc32(os.fsencode(os.path.basename(family.stem) if family.number else "")) << 24
             certain = self._paired or family.clear or bool(mates)
             for batch in self._side([file], family.number, None):
                 yield _Tagged(batch, group, certain)
@@ -175,20 +180,24 @@ class Run:
                 batch = batch._replace(mates=np.full_like(batch.mates, behind))
             yield _Tagged(batch, number, group.certain)
 
-    def _tagged(self, entries: Sequence[Entry]) -> Iterator[_Tagged]:
+    def _tagged(self, entries: Sequence[Entry], in_company: bool = False) -> Iterator[_Tagged]:
         looks = (self._look_at(entry, len(entries) <= _FEW_FILES) for entry in entries)
         files = [file for file in looks if file is not None]
         pairable = [file for file in files if file.glimpse is not None] if self._match else []
-        groups = group_files([file.glimpse for file in pairable if file.glimpse], self._paired)
+        mates_elsewhere = len(pairable) == 1 and (in_company or any(file.is_archive for file in files))
+        groups = group_files([file.glimpse for file in pairable if file.glimpse], self._paired and not mates_elsewhere)
         one_pair_of_files = len(pairable) == 2 and len(groups) == 1 and len(groups[0].sides) == 2 and groups[0].certain
         if len(pairable) > 1 and not one_pair_of_files:
             self._copies = self._copies or Copies()
         for group in groups:
             yield from self._together(pairable, group)
         grouped = {id(pairable[index]) for group in groups for side in group.sides for index in side}
-        for file in files:
-            if id(file) not in grouped:
-                yield from self._alone(file)
+        loose = [file for file in files if id(file) not in grouped]
+        for file in sorted(loose, key=lambda file: not file.is_archive):
+            if in_company or self._mates_wait:
+                yield from self._unforeseen(file)
+            else:
+                yield from self._alone(file, in_company=len(loose) > 1)
 
     def _joined(self, entries: Sequence[Entry]) -> Iterator[tuple[Batch, bool | None]]:
         """Batches of a fair size, with whether their pairing is certain; None for single reads."""

@@ -22,6 +22,9 @@ _MARKS = re.compile(
 )
 _MARK_BYTES = [bytes([byte]) for byte in b"/['`*\x92\xb4\xe2\xca"]
 _LOOKED_AT = 1 << 14
+# What parts two cells that each hold more bases than a primer does. Two such may be one oligo in two forms.
+_GAP = rb"""[,;\t](?:(?<=%(oligo)b.)|(?<=%(oligo)b["'].))(?= ?["']?%(oligo)b)""" % {b"oligo": rb"[ACGTUNacgtun]{60}"}
+_BETWEEN_OLIGOS, _ROW_OF_OLIGOS = re.compile(_GAP), re.compile(_GAP + rb"[^,;\t\n]+" + _GAP)
 
 
 def without_marks(chunk: bytes) -> bytes:
@@ -34,6 +37,11 @@ def without_marks(chunk: bytes) -> bytes:
     if chunk.startswith(b">") or b"\n>" in chunk[:_LOOKED_AT]:
         shown = re.sub(rb">.*", b"", chunk[:_LOOKED_AT])
     return _MARKS.sub(b"", chunk) if any(mark in shown for mark in _MARK_BYTES) else chunk
+
+
+def one_to_a_line(chunk: bytes) -> bytes:
+    """For rows of three oligos or more: a plate map, a list, or a table with the sequences as its titles."""
+    return _BETWEEN_OLIGOS.sub(b"\n", chunk) if _ROW_OF_OLIGOS.search(chunk, 0, _LOOKED_AT) else chunk
 
 
 def _line(row: tuple[object, ...]) -> str:

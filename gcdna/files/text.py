@@ -14,14 +14,15 @@ from ..jit import helper, kernel
 from ..sequences import CODES, NOT_A_BASE, UNKNOWN, Sequences
 from .batch import MAX_READ, NO_NAME, PLAIN_QUALITY, Batch, Detail, parse_name
 from .forms import NotSequences, no_sequences
-from .sheets import without_marks
+from .sheets import one_to_a_line, without_marks
 from .streams import MAX_RECORD_BYTES
 
 _SHORTEST_BARE = 16  # No word of prose or name is this long in IUPAC letters.
 _SHORTEST_WORD = 8  # And a word before a sequence, such as DNA or TRY, is a part of it only if it is this long.
-_BLANK, _DELIMITER = 64, 128
+_FILLER, _BLANK, _DELIMITER = 32, 64, 128
 _CODES = CODES.copy()
 _CODES[list(b" \"'\xa0\xc2\x1a")] = _BLANK
+_CODES[list(b"0123456789-.*")] = _FILLER  # positions and alignment gaps, within a record
 _CODES[list(b",;\t|")] = _DELIMITER
 _FASTA_MARK, _FASTQ_MARK, _PLUS, _HASH, _SEMICOLON, _SPACE, _PHRED_ZERO = b">@+#; !"
 _A, _C, _G, _T = b"ACGT"
@@ -77,7 +78,7 @@ def _longest_sequence(line: Bytes, codes: Bytes) -> tuple[int, int]:
         while at < len(line) and codes[line[at]] != _BLANK and codes[line[at]] != _DELIMITER:
             worst = max(worst, codes[line[at]])
             at += 1
-        if worst == NOT_A_BASE or (worst == UNKNOWN and not count and at - first < _SHORTEST_WORD):
+        if worst > UNKNOWN or (worst == UNKNOWN and not count and at - first < _SHORTEST_WORD):
             count = 0
         elif at > first:
             start = start if count else first
@@ -154,7 +155,7 @@ def _scan(text: Bytes, ends: Indices, codes: Bytes, state: Integers, out: _Outpu
                 _close_record(state, out)
             state[_PHASE] = _FASTA if line[0] == _FASTA_MARK else _FASTQ
             state[_TITLES] += 1
-            if len(out.scores):
+            if len(out.scores) or not state[_RECORDS]:  # A chunk's first title shows if the other mates have begun.
                 state[_NAME], state[_MATE] = parse_name(line[1:])
         elif line[0] == _PLUS and state[_PHASE] == _FASTQ:
             state[_PHASE] = _QUALITY
@@ -176,7 +177,9 @@ class _Scanner:
     def feed(self, chunk: bytes) -> Batch:
         """The records that `chunk`, made of whole lines, completes."""
         self._has_qualities = self._has_qualities or b"+" in chunk and b"\n+" in b"\n" + chunk
-        state, text = self.state, np.frombuffer(chunk if self._has_qualities else without_marks(chunk), np.uint8)
+        if not self._has_qualities:
+            chunk = one_to_a_line(without_marks(chunk))
+        state, text = self.state, np.frombuffer(chunk, np.uint8)
         held, ends = slice(state[_START], state[_END]), np.flatnonzero(text == ord("\n"))
         state[_START], state[_END], state[_RECORDS] = 0, held.stop - held.start, 0
         symbols = np.empty(state[_END] + len(text), np.uint8)
@@ -239,6 +242,7 @@ def scan(
         )
     if size and (not state[_GOOD] or (strict and not state[_TITLES] and state[_OTHER_LINES] >= state[_GOOD])):
         raise no_sequences(name)
-    if cut or (unfinished and state[_GOOD] > 1 and 0 < len(last.reads.symbols) < _WHOLE_SHARE * shortest):
+    short = len(last.reads) == 1 and 0 < len(last.reads.symbols) < _WHOLE_SHARE * shortest
+    if cut or (unfinished and state[_GOOD] > 1 and short):
         listener.warn(f"the last record of {name} is cut short; the whole reads before it are kept")
     _warn_of_skipped(state, name, listener)

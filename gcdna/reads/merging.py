@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Bases, Counts, Indices, Mask, Offsets, Qualities
 from ..jit import helper, kernel, signed
 from ..sequences import UNKNOWN, Sequences, copy_strand, reverse_complement
+from .anchors import find_anchors
 from .candidates import Candidates
 
 _WORD = 6
@@ -23,6 +24,9 @@ _PLAIN_QUALITY = 20
 # only, while mates agree up to an indel. Two halves of one read must be nearly alike: its primers may be similar.
 _LEAST_COVERED, _LEAST_COVERED_IF_JOINED = 0.3, 0.8
 _READS_LOOKED_AT = 24
+_LENGTH_SPREAD = 6  # Mates as sequenced have one length, or nearly; long reads with two oligos do not.
+_LONGEST_LEAD = 40  # bases of primer and barcode at the start of a mate
+_SECOND_MATE_SHARE = 0.25  # If molecules come on both strands, the codeword's end is in half of the second mates.
 _PADDING = re.compile(r"(?<=[ACGT])N{5,}(?=[ACGT])")  # What tools put between mates that they join end to end.
 
 
@@ -129,6 +133,11 @@ def merge_mates(first: Mate, second: Mate, covered: float = _LEAST_COVERED) -> C
     return Candidates.of(Sequences(out[: offsets[count]], offsets[: count + 1]), mated=mated[:count])
 
 
+def link_mates(first: Mate, second: Mate) -> Candidates:
+    """Each pair as two reads on one strand, whether or not they overlap."""
+    return merge_mates(first, second, covered=np.inf)
+
+
 def _halves(reads: Sequences, qualities: Qualities, stops: Indices, starts: Indices, flip: bool) -> tuple[Mate, Mate]:
     """The first mate ends at `stops`, and the second begins at `starts`."""
     if flip or len(qualities) != len(reads.symbols):
@@ -162,12 +171,24 @@ def _folds(text: str) -> bool:
     return any(other[at : at + _LEAST_SCORE] in first for at in range(0, len(other) - _LEAST_SCORE, _LEAST_SCORE))
 
 
+def _second_half_starts_an_oligo(sample: Sequences) -> bool:
+    """Mates that do not overlap show nothing of each other. But one of the two starts at the codeword's end."""
+    if len(sample) < _READS_LOOKED_AT // 2 or np.ptp(sample.lengths) > _LENGTH_SPREAD:
+        return False
+    anchors = find_anchors(sample)
+    after_middle = sample.lengths[anchors.owners] // 2 - anchors.ends
+    at_middle = anchors.flips & (after_middle >= -_LENGTH_SPREAD // 2) & (after_middle <= _LONGEST_LEAD)
+    return bool(np.count_nonzero(at_middle) > _SECOND_MATE_SHARE * len(sample))
+
+
 def split_joined(reads: Sequences, qualities: Qualities) -> tuple[Mate, Mate] | None:
     """The two mates, if most of these records hold both: as sequenced, or on one strand with padding between."""
     sample = reads.thinned(_READS_LOOKED_AT)
     texts = sample.strings()
     if 2 * sum(_PADDING.search(text) is not None for text in texts) > len(texts):
         return _at_padding(reads, qualities)
+    if _second_half_starts_an_oligo(sample):
+        return _at_middle(reads, qualities)
     if 2 * sum(map(_folds, texts)) <= len(texts):
         return None
     merged = merge_mates(*_at_middle(sample, qualities[:0]), _LEAST_COVERED_IF_JOINED)

@@ -41,6 +41,10 @@ class Tail(NamedTuple):
     longest: int
 
 
+# Unknown bases at an end hold no more than missing ones do.
+_MASKED_ENDS = tuple(Tail(at_start, 1 << UNKNOWN, 1, _LONGEST_TAIL) for at_start in (True, False))
+
+
 class Cuts(NamedTuple):
     pieces: Sequences
     owners: Indices
@@ -96,15 +100,16 @@ def _cut_out(
 
 @kernel
 def _list_words(symbols: Bases, offsets: Offsets, words: Indices) -> int:
-    """The k-mers of both strands."""
+    """The k-mers of both strands. A long run of one base counts once, or it would dwarf the adapter before it."""
     count = 0
     for owner in range(len(offsets) - 1):
         forward, backward, known = 0, 0, 0
         for at in range(offsets[owner], offsets[owner + 1]):
             base = signed(symbols[at]) & 3
             known = 0 if symbols[at] == UNKNOWN else known + 1
-            forward, backward = (forward << 2 | base) & 4**_WORD - 1, backward >> 2 | 3 - base << 2 * _WORD - 2
-            if known >= _WORD:
+            previous, forward = forward, (forward << 2 | base) & 4**_WORD - 1
+            backward = backward >> 2 | 3 - base << 2 * _WORD - 2
+            if known == _WORD or (known > _WORD and forward != previous):
                 words[count], words[count + 1] = forward, backward
                 count += 2
     return count
@@ -152,15 +157,15 @@ def _is_shadow(text: str, counts: dict[str, int]) -> bool:
 def _common_sequences(sample: Sequences) -> list[str]:
     counts, seen, found = _common_words(sample), set[str](), []
     for word, count in counts.items():
-        if word in seen:
+        if word in ("A" * _WORD, "G" * _WORD):  # Poly-A or poly-G follows itself. Their other strands are implied.
+            found.append(word * 2)
+        if word in seen or len(set(word)) == 1:
             continue
         text = _walk_on(reverse_complement(_walk_on(word, counts)), counts)
         words = [text[at : at + _WORD] for at in range(len(text) - _WORD + 1)]
         is_new = len(set(words) - seen) >= min(_LEAST_NEW_WORDS, len(words))
         seen.update(words, map(reverse_complement, words))
-        if len(set(word)) == 1:  # poly-G or poly-A: one k-mer, which follows itself
-            found.append(word * 2)
-        elif is_new and len(text) > _WORD and not _is_shadow(text, counts):
+        if is_new and len(text) > _WORD and not _is_shadow(text, counts):
             if len(text) <= _LONGEST_PART or count > _UBIQUITOUS * len(sample):
                 found.append(text)
     found = found[:_MOST_PARTS]
@@ -235,7 +240,7 @@ class SharedParts:
             : _cut_out(reads.symbols, reads.offsets, parts.symbols, parts.offsets, seeds, least, make_fronts(), rows)
         ]
         starts, stops = reads.offsets[rows[:, 0]] + rows[:, 1:3].T
-        for at_start, letters, shortest, longest in self.tails:
+        for at_start, letters, shortest, longest in (*_MASKED_ENDS, *self.tails):
             runs = _runs(reads.symbols, starts, stops, at_start, letters)
             lost = np.where(runs >= shortest, np.minimum(runs, longest), 0)
             starts, stops = (starts + lost, stops) if at_start else (starts, stops - lost)

@@ -72,3 +72,9 @@ def test_reads_that_never_span_an_oligo_are_too_short(data, rng):
 def test_a_missing_plate_is_named():
     oligos = gcdna.encode(random_bytes(500_000))
     assert "a part of the order" in message(oligos[len(oligos) // 5 :] * 2)
+
+
+@pytest.mark.parametrize("count", [1, 3, 12])
+def test_a_handful_of_reads_does_not_condemn_the_tube(oligos, count):
+    text = message(oligos[:count])  # The first is a descriptor.
+    assert "times as many reads or more" in text and "unlikely" not in text

@@ -70,6 +70,27 @@ def test_mates_that_barely_overlap_or_leave_a_gap(tmp_path, data, rng, length, p
     assert gcdna.decode(tmp_path) == data
 
 
+@pytest.mark.parametrize("primers", [None, PRIMERS])
+@pytest.mark.parametrize("joined", [False, True], ids=["in files that may be two runs", "in one record"])
+def test_mates_with_a_gap_and_no_mate_numbers(tmp_path, data, rng, joined, primers):
+    sides = mates(either_strand(gcdna.encode(data, length=305, primers=primers) * 3, rng), rng)
+    for number, reads in enumerate([map(str.__add__, *sides)] if joined else sides, 1):
+        (tmp_path / f"run_{number}.fq").write_bytes(fastq(reads))
+    assert gcdna.decode(tmp_path) == data
+
+
+@pytest.mark.parametrize(("head", "tail"), [(6, 0), (0, 9), (5, 5)])
+def test_ends_that_are_masked(data, pool, rng, head, tail):
+    reads = ["N" * head + mutate(oligo[head : len(oligo) - tail], 0.003, rng) + "N" * tail for oligo in pool * 3]
+    assert gcdna.decode(reads) == data
+
+
+@pytest.mark.parametrize("dark", "AG")
+def test_pieces_that_run_on_through_the_adapter_into_dark_cycles(data, rng, dark):
+    pieces = broken(gcdna.encode(data, length=240, redundancy=0.25), 5, 0.015, rng)
+    assert gcdna.decode([mutate(piece + ADAPTER[:34] + dark * 150, 0.003, rng)[:200] for piece in pieces]) == data
+
+
 @pytest.mark.parametrize("foreign_length", [149, 250])
 def test_one_read_each_among_much_other_dna(data, pool, rng, foreign_length):
     foreign = [random_dna(foreign_length, rng) for _ in range(200 * len(pool))]

@@ -86,6 +86,9 @@ LAYOUTS = {
     "bam and fastq of one run": {"r.bam": bam(PAIRS), "r_1.fa": titled(FIRST, "p{}"), "r_2.fa": titled(SECOND, "p{}")},
     "zip": {"r.zip": zipped({"s_1.fq.gz": gzip.compress(R1), "s_2.fq.gz": gzip.compress(R2)})},
     "tar": {"r.tgz": tarred({"s_R2.fq": R2, "md5": b"0 s\n", "s_R1.fq": R1}, "w:gz")},
+    "a zip for each mate": {"a.zip": zipped({"s_R1.fq": R1}), "b.zip": zipped({"x/s_R2.fq": R2})},
+    "a tar for each mate": {"a.tar": tarred({"s_R1.fq": R1}), "b.tar": tarred({"s_R2.fq": R2})},
+    "one mate zipped": {"s_R1.fq": R1, "z.zip": zipped({"s_R2.fq": R2})},
     "joined": {"r.fq": fastq(one + other for one, other in zip(FIRST, SECOND, strict=True))},
     "joined with padding": {
         "r.fq": fastq(one + "N" * 10 + revcomp(other) for one, other in zip(FIRST, SECOND, strict=True))
@@ -130,7 +133,16 @@ def test_with_the_flag_mates_of_other_names_go_by_position(load):
 def test_two_runs_with_the_same_read_names_are_not_mates(load, data, rng):
     oligos = gcdna.encode(data, primers=PRIMERS)
     runs = [either_strand(oligos, rng), either_strand([oligo[:70] + oligo[71:] for oligo in oligos], rng)]
-    assert load({"run_1.fa": fasta(runs[0]), "run_2.fa": fasta(runs[1])}) == sorted(runs[0] + runs[1])
+    reads = load({"run_1.fa": fasta(runs[0]), "run_2.fa": fasta(runs[1])})
+    assert reads == sorted([*runs[0], *map(revcomp, runs[1])])
+
+
+def test_mates_far_apart_in_one_file_are_pointed_out(tmp_path, monkeypatch):
+    monkeypatch.setattr("gcdna.files.run.CHUNK_BYTES", 5000)
+    monkeypatch.setattr("gcdna.files.streams.CHUNK_BYTES", 5000)
+    (tmp_path / "r.fq").write_bytes(R1 + R2)
+    assert "--paired matches them" in cli("decode", tmp_path / "r.fq").stderr
+    assert "matched 300 pairs" in cli("decode", "--paired", tmp_path / "r.fq").stderr
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -1,6 +1,7 @@
 import bz2
 import gzip
 import io
+import json
 import lzma
 import random
 import struct
@@ -57,6 +58,10 @@ FORMS = {
     "sequence first": table("{1},{0}"),
     "name and space": table("oligo{} {}"),
     "non-ascii names": table(">Probe Ä{} 試料\n{}"),
+    "alignment": "".join(f">x\n--{read[:30]}-.{read[30:]}*\n" for read in READS),
+    "numbered lines": "".join(f">x\n  1 {read[:60]}\n 61 {read[60:]} 100\n" for read in READS),
+    "plate map": "".join("row;" + ";".join(READS[at : at + 4]) + "\n" for at in range(0, 300, 4)),
+    "quoted list": json.dumps(READS) + "\n",
     "comments": "# made today\n; by us\n\n" + FASTA,
     "two formats in a row": fasta(READS[:100]).decode() + fastq(READS[100:]).decode(),
 }
