@@ -55,12 +55,10 @@ def eth() -> None:
 
 
 def thresholds() -> None:
-    """Lower the noise from a level that fails, until 19 of 20 pools come back. Two runs screen each level."""
-    for density, name, levels in [(0.5, "dropout", 69), (1.5, "edit_rate", 32), (1.0, "edit_rate", 33)]:
-        for level in range(levels, 0, -1):
-            channel = {"edit_rate": 0.0, name: level / 100}
-            if eth_case(density, 2, **channel) == 2 and eth_case(density, 20, **channel) >= 19:
-                break
+    """The highest levels that are documented to work, and a few runs at each of the next two."""
+    for density, name, highest in [(0.5, "dropout", 67), (1.5, "edit_rate", 30), (1.0, "edit_rate", 31)]:
+        for level, runs in [(highest, 20), (highest + 1, 4), (highest + 2, 2)]:
+            eth_case(density, runs, **{"edit_rate": 0.0, name: level / 100})
 
 
 def damage() -> None:

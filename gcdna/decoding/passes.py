@@ -27,9 +27,9 @@ from .work import Work
 # they reach two edits and most sets of three; the other sets of three; most sets of four; most of five; and all.
 SEARCHES = ("first search", "medium search", "deep search", "deeper search", "last search")
 _BUDGETS = (4_000, 15_000, 150_000, 3_000_000, 30_000_000)
-# A search decodes about this share of its reads. If a part of them would close the gap, it takes only that part,
-# but a quarter at least, and a thousand reads at least: each part is followed by the outer code.
-_USUAL_YIELD, _MOST_PARTS, _LEAST_PART = 0.35, 4, 1000
+# A search decodes about this share of its reads. If a part of them would close the gap, it takes only that.
+# Each part is followed by the outer code, so there are few parts, and none is small.
+_USUAL_YIELD, _MOST_PARTS, _LEAST_SHARE, _LEAST_PART = 0.45, 5, 1 / 20, 1000
 # By effort: where most reads have no check word, one is searched only if it ends within so many edits of a word.
 # One other read in ten passes at two edits, and one in three hundred at one.
 _WORD_EDITS = (2, 2, 2, 1, 1)
@@ -57,9 +57,9 @@ def first_search(work: Work) -> Iterator[Finding]:
     return work.executor.map(decode, (job for batch in batches for job in batch.split(_READS_PER_JOB)))
 
 
-def _search_again(inner: Inner, effort: int, parts: int, pieces: Candidates) -> Finding:
-    chosen = np.zeros(len(pieces), np.bool_)
-    chosen[np.flatnonzero(pieces.efforts < effort)[::parts]] = True
+def _search_again(inner: Inner, effort: int, share: float, pieces: Candidates) -> Finding:
+    due = pieces.efforts < effort
+    chosen = np.diff(np.ceil(np.cumsum(due) * share), prepend=0) > 0
     finding = decode_pieces(inner, replace(pieces, efforts=np.full_like(pieces.efforts, effort)).take(chosen))
     assert finding.pending is not None
     return replace(finding, pending=Candidates.join([finding.pending, pieces.take(~chosen)]), progress=len(pieces))
@@ -70,17 +70,21 @@ def unsearched(name: str, work: Work) -> int:
     return work.pending.with_less_effort(SEARCHES.index(name))
 
 
+def _share_to_search(name: str, work: Work) -> float:
+    lacking = [-pool.margin * pool.geometry.blocks for pool in work.pools if not pool.recovered]
+    if not lacking or work.settings.thorough or work.passes_run.count(name) + 1 >= _MOST_PARTS:
+        return 1.0
+    reads_needed = max(sum(lacking) / (_USUAL_YIELD * work.novelty), _LEAST_PART)
+    return min(max(reads_needed / unsearched(name, work), _LEAST_SHARE), 1.0)
+
+
 def search(name: str, work: Work) -> Iterator[Finding]:
     """Of all those pieces, or of an even part of them."""
-    effort, due, parts = SEARCHES.index(name), unsearched(name, work), 1
-    lacking = [-pool.margin * pool.geometry.blocks for pool in work.pools if not pool.recovered]
-    if lacking and not work.settings.thorough:
-        enough_for = int(_USUAL_YIELD * work.novelty * due / max(sum(lacking), 1))
-        parts = max(min(enough_for, due // _LEAST_PART, _MOST_PARTS - work.passes_run.count(name)), 1)
+    effort, share = SEARCHES.index(name), _share_to_search(name, work)
     work.listener.stage(name, work.pending.count, "reads")
-    size = min(_WORK_PER_JOB // _BUDGETS[effort] * parts, work.pending.count // _LEAST_JOBS + _LEAST_JOB_READS)
+    size = min(int(_WORK_PER_JOB / _BUDGETS[effort] / share), work.pending.count // _LEAST_JOBS + _LEAST_JOB_READS)
     jobs = (job for batch in at_least(work.pending.drain(), size) for job in batch.split(size))
-    decode = partial(_search_again, _inner(work, work.noise, _BUDGETS[effort], effort), effort, parts)
+    decode = partial(_search_again, _inner(work, work.noise, _BUDGETS[effort], effort), effort, share)
     return work.executor.map(decode, jobs)
 
 

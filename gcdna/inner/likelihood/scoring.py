@@ -26,13 +26,15 @@ class Tally(NamedTuple):
     sums: Probabilities  # likelihoods: the BEST found, the TOTAL found, and what is expected of all UNSEEN codewords
     best: Bases  # that codeword
     seen: BitWords  # a count, then hashes of the codewords that added much to the total
+    salts: BitWords  # for those hashes: a random number for each position
     candidate: Bases
     rows: Probabilities
 
 
 def make_tally(rates: EditRates, alphabet: int, length: int) -> Tally:
     best, candidate = np.zeros(length, np.uint8), np.zeros(length, np.uint8)
-    return Tally(rates, alphabet, np.zeros(3), best, np.zeros(256, np.int64), candidate, np.zeros((2, 4 * MOST_DRIFT)))
+    seen, salts = np.zeros(256, np.int64), np.random.default_rng(0).integers(1 << 52, size=length)
+    return Tally(rates, alphabet, np.zeros(3), best, seen, salts, candidate, np.zeros((2, 4 * MOST_DRIFT)))
 
 
 @helper
@@ -84,7 +86,8 @@ def consider(tally: Tally, body: Bases, suffix: Bases, read: Bases) -> bool:
     digest = 0
     for i in range(len(body)):
         tally.candidate[i] = body[i]
-        digest = digest * 1_000_003 + signed(body[i])
+    for i in range(len(body)):
+        digest += tally.salts[i] * signed(body[i])
     for i in range(len(suffix)):
         tally.candidate[len(body) + i] = suffix[i]
     for i in range(1, tally.seen[0] + 1):
