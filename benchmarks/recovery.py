@@ -98,7 +98,7 @@ def plans() -> None:
 
 def decay(script: str) -> None:
     reader = damaged(script, "decay")
-    for length, densities in [(200, (1.4, 1.48, 1.54)), (300, (1.2, 1.3, 1.4))]:
+    for length, densities in [(200, (1.4, 1.48, 1.54)), (300, (1.2, 1.4, 1.46))]:
         for density in densities:
             case(f"decay, 20 kB, {length} nt, {density} bit/nt", 10, 20_000, reader, length=length, density=density)
 

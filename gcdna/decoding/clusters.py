@@ -33,6 +33,7 @@ _PILOT_READS = 600  # They measure a rate of 1% to within a twentieth.
 _PILOT_CLUSTER = 60  # A larger cluster counts as this large, since polishing hears no more of it.
 _FIRST_RATES, _LEAST_RATE = EditRates(0.03, 0.03, 0.03), 0.001
 _MOST_RAGGED = 0.6
+_NOISY_RATE = 0.2  # From here on, two reads of an oligo have hardly one of the usual k-mers in common.
 _LOOKUPS_PER_STEP = 10  # A step of settling takes about as long as this much of a search.
 _LEAST_GUIDE = 3  # reads; the consensus of two is no better than either
 
@@ -150,7 +151,8 @@ class Generations:
         labels = np.concatenate(
             [np.arange(len(known)), len(known) + self._labels, len(known) + self._labels[self._guided]]
         )
-        labels = cluster(items, labels, generation, self._executor.local)[len(known) :][:count]
+        noisy = self._model is not None and self._model.rates.total > _NOISY_RATE
+        labels = cluster(items, labels, generation, self._executor.local, noisy)[len(known) :][:count]
         taken, self._known = labels < len(known), known[:0]
         reads = np.bincount(labels[taken], minlength=len(known))
         found = make_found(code, Decoded(known, np.where(reads, SURE, 0.0)), reads)

@@ -100,14 +100,19 @@ def _join_neighbours(
     return joins
 
 
-def cluster(reads: Sequences, labels: Indices | None = None, salt: int = 0, executor: Executor = SERIAL) -> Indices:
+def cluster(
+    reads: Sequences, labels: Indices | None = None, salt: int = 0, executor: Executor = SERIAL, noisy: bool = False
+) -> Indices:
     """For each read, the index of the first read of its cluster. `labels`, of the same form, are joins to keep.
+
+    For `noisy` reads, k-mers are a base shorter: more of them survive, and four times as many strangers are compared.
 
     >>> cluster(Sequences.from_strings(["ACGGTCATTGCAAGTC" * 4, "TTGACCAGTAGGCATA" * 4, "GACTTGCAATGACCGT" * 4]))
     array([0, 1, 0])
     """
     parents = np.arange(len(reads)) if labels is None else labels.copy()
-    size = max(_SHORTEST_WORD, math.ceil(math.log(1 + len(reads.symbols) * _WORDS_PER_BASE, 4)))
+    size = math.ceil(math.log(1 + len(reads.symbols) * _WORDS_PER_BASE, 4))
+    size = max(_SHORTEST_WORD, size - 1 if noisy else size)
     scratch = np.empty(reads.lengths.max(initial=0), np.uint8)
     for turn in range(_MOST_PASSES if len(reads) else 0):
         sign = partial(_signatures, size, salt * _MOST_PASSES + turn)

@@ -3,6 +3,9 @@
 With forward and backward tables of the edit channel, the likelihood of a read under any one edit of the
 template is a dot product of two rows. Each read covers a window of the template, and the rows hold a band around
 the diagonal of that window. Only ratios within a row are used, so any row may be scaled at will.
+
+The chance of each base of the read is taken against the quarter that it has at random. Every alignment gains alike,
+but a row no longer falls fourfold from each cell to the next, which single precision could not hold across the band.
 """
 
 from typing import NamedTuple
@@ -26,7 +29,7 @@ _LEAST_RATIO = 1e-4  # the most that one read can speak against an edit
 _LEAST_GAIN = 1.01  # Ties must not be applied, or rounding would undo and redo them.
 # Rows are rescaled to the sum _ROW_SUM, and cells never fall below _FLOOR. So every product of two cells stays
 # within the normal range of single precision, outside which processors are a hundred times slower.
-_ROW_SUM, _FLOOR, _ROWS_PER_SCALING = 1e14, 1e-8, 8
+_ROW_SUM, _FLOOR, _ROWS_PER_SCALING = 1e12, 1e-10, 8
 # Rows of `Polisher.lanes`: masks of the edits that replace or delete a base, and of insertions; and _LEAST_RATIO.
 _REPLACING, _INSERTING, _LEAST, _LEAST_AT_END = range(4)
 
@@ -37,7 +40,7 @@ class Polisher(NamedTuple):
     band: int
     template: Bases
     edited: Bases
-    emissions: Probabilities  # at [b, band + i]: the chance that base b is read as the i-th base, counted from 1
+    emissions: Probabilities  # at [b, band + i]: the odds of b being read as the i-th base, counted from 1
     deletions: Probabilities  # at [band + i]: the chance that a base is lost after the i-th
     forward: Probabilities
     backward: Probabilities
@@ -70,8 +73,8 @@ def make_polisher(rates: EditRates, ragged: float) -> Polisher:
 def _set_read(polisher: Polisher, length: int, read: Bases) -> None:
     """Fill what depends on the read alone: its emissions, the band's course, and the first row of each table."""
     rates, band = polisher.rates, polisher.band
-    match = np.float32(1 - rates.substitution - rates.deletion - rates.insertion)
-    mismatch, unknown = np.float32(rates.substitution / 3), np.float32(0.25)
+    match = np.float32(4 * (1 - rates.substitution - rates.deletion - rates.insertion))
+    mismatch, unknown = np.float32(4 * rates.substitution / 3), np.float32(1)
     for base in range(4):
         row = polisher.emissions[base, band + 1 :]
         for i in range(len(read)):
@@ -88,7 +91,7 @@ def _set_read(polisher: Polisher, length: int, read: Bases) -> None:
     for stray in range(band // 2):  # Either end may have several stray bases. The first row's step adds one.
         polisher.forward[0, _PAD + band // 2 + stray] = chance if stray != 1 else 0.0
         polisher.backward[length, _PAD + band // 2 - stray] = chance
-        chance = max(chance * rates.insertion / 4, _FLOOR)
+        chance = max(chance * rates.insertion, _FLOOR)
 
 
 @helper
@@ -108,7 +111,7 @@ def _fill_tables(polisher: Polisher, template: Bases) -> None:
     """
     forward, backward, lows, band = polisher.forward, polisher.backward, polisher.lows, polisher.band
     emissions, deletions, width = polisher.emissions, polisher.deletions, polisher.forward.shape[1]
-    insertion, floor = spread(polisher.rates.insertion / 4), spread(_FLOOR)
+    insertion, floor = spread(polisher.rates.insertion), spread(_FLOOR)
     for j in range(len(template)):
         back = len(template) - 1 - j
         for k in range(0, band, LANES):
@@ -134,7 +137,7 @@ def _edited_likelihoods(polisher: Polisher, row: int, next_row: int, k: int) -> 
     at, cell, stride = row * width + _PAD + k, polisher.band + lows[row] + k, emissions.shape[1]
     before, here = load(polisher.forward, at), load(polisher.backward, at)
     after = load(polisher.backward, next_row * width + _PAD - lows[next_row] + lows[row] + k)
-    arriving = load(polisher.forward, at - 1) + load(polisher.forward, at - 2) * spread(polisher.rates.insertion / 4)
+    arriving = load(polisher.forward, at - 1) + load(polisher.forward, at - 2) * spread(polisher.rates.insertion)
     lost = before * load(polisher.deletions, cell)
     a, c = arriving * load(emissions, cell) + lost, arriving * load(emissions, cell + stride) + lost
     g, t = arriving * load(emissions, cell + 2 * stride) + lost, arriving * load(emissions, cell + 3 * stride) + lost

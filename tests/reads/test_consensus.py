@@ -57,6 +57,16 @@ def test_consensus_is_right_and_expels_a_stranger():
     assert not result.fits[24::25].any() and result.fits.sum() == 40 * 24
 
 
+def test_polishing_keeps_its_precision_where_deletions_far_outnumber_insertions():
+    rng = random.Random(0)
+    oligos = [random_dna(150, rng) for _ in range(40)]
+    kept = ["".join(base for base in oligo if rng.random() > 0.14) for oligo in oligos for _ in range(20)]
+    reads = ["".join(rng.choice("ACGT") if rng.random() < 0.2 else base for base in read) for read in kept]
+    result = consensus(Clusters(Sequences.from_strings(reads), np.arange(41) * 20), EditRates(0.15, 0.14, 0.001))
+    pairs = zip(result.polished.sequences.strings(), oligos, strict=True)
+    assert max(edlib.align(found, oligo)["editDistance"] for found, oligo in pairs) <= 8
+
+
 def plain_likelihood(template, read, rates):
     """A base is deleted, or read after at most one inserted base; either end may have more stray bases."""
     stray = rates.insertion / 4
