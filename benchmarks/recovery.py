@@ -56,7 +56,7 @@ def eth() -> None:
 
 def thresholds() -> None:
     """The highest levels that are documented to work, and a few runs at each of the next two."""
-    for density, name, highest in [(0.5, "dropout", 67), (1.5, "edit_rate", 30), (1.0, "edit_rate", 31)]:
+    for density, name, highest in [(0.5, "dropout", 67), (1.5, "edit_rate", 31), (1.0, "edit_rate", 32)]:
         for level, runs in [(highest, 20), (highest + 1, 4), (highest + 2, 2)]:
             eth_case(density, runs, **{"edit_rate": 0.0, name: level / 100})
 
@@ -98,7 +98,7 @@ def plans() -> None:
 
 def decay(script: str) -> None:
     reader = damaged(script, "decay")
-    for length, densities in [(200, (1.4, 1.48, 1.54)), (300, (1.2, 1.4, 1.46))]:
+    for length, densities in [(200, (1.4, 1.48, 1.54)), (300, (1.2, 1.3, 1.4))]:
         for density in densities:
             case(f"decay, 20 kB, {length} nt, {density} bit/nt", 10, 20_000, reader, length=length, density=density)
 

@@ -1,4 +1,4 @@
-"""Speed as ratios to baselines measured in the same run, and peak memory. Takes about 45 minutes.
+"""Speed as ratios to baselines measured in the same run, and peak memory. Takes about half an hour.
 
     python benchmarks/speed.py [--replay SCRIPT] [--only PART...]
 
