@@ -165,8 +165,10 @@ def tubes() -> None:
 
 def crowds() -> None:
     """Where the pools of one shape can no longer be told apart."""
-    for count, size in [(40, 20_000), (10, 100_000), (20, 100_000), (2, 10**6), (4, 10**6), (2, 3 * 10**6)]:
+    for count, size in [(40, 20_000), (10, 100_000), (2, 10**6), (4, 10**6), (2, 3 * 10**6)]:
         tube(f"{count} pools of one shape, {size:,} bytes", 1, [size] * count)
+    for count, runs in [(20, 6), (40, 3)]:
+        tube(f"{count} pools of one shape, 100,000 bytes", runs, [100_000] * count)
 
 
 def main() -> None:
