@@ -56,7 +56,7 @@ def eth() -> None:
 
 def thresholds() -> None:
     """The highest levels that are documented to work, and a few runs at each of the next two."""
-    for density, name, highest in [(0.5, "dropout", 67), (1.5, "edit_rate", 31), (1.0, "edit_rate", 32)]:
+    for density, name, highest in [(0.5, "dropout", 67), (1.5, "edit_rate", 32), (1.0, "edit_rate", 32)]:
         for level, runs in [(highest, 20), (highest + 1, 4), (highest + 2, 2)]:
             eth_case(density, runs, **{"edit_rate": 0.0, name: level / 100})
 
