@@ -4,7 +4,7 @@
 
 "Likely to help" is right if the file then comes back. "Unlikely to help", and "it would take more than three
 times", are right if it does not. Each run is printed as it ends, with its message if the advice was wrong or
-undecided. 250 failing runs take about 20 minutes on two cores.
+undecided. 250 failing runs take about half an hour on two cores.
 """
 
 import argparse
