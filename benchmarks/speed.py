@@ -22,6 +22,7 @@ from timing import (
     against_release,
     count_lines,
     decoded,
+    fill_caches,
     in_turns,
     make_pool,
     pipeline,
@@ -220,7 +221,7 @@ def main() -> None:
     parser.add_argument("--replay", type=os.path.abspath)
     parser.add_argument("--only", choices=list(parts), nargs="+")
     options = parser.parse_args()
-    run(GCDNA, "compile")
+    fill_caches()
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         for name in options.only or parts:

@@ -1,5 +1,6 @@
 """Timing commands, beside the same commands of release 1.0.0."""
 
+import compileall
 import filecmp
 import os
 import subprocess
@@ -28,6 +29,13 @@ def release() -> str:
     subprocess.run([sys.executable, "-m", "venv", "release"], check=True)
     subprocess.run(["release/bin/pip", "install", "-q", f"git+{ROOT.as_uri()}@{RELEASE}"], check=True)
     return os.path.abspath("release/bin/gcdna")
+
+
+def fill_caches() -> None:
+    """Kernels, and bytecode. pip gives the release its bytecode; a checkout has none under PYTHONDONTWRITEBYTECODE."""
+    for package in ("gcdna", "cli"):
+        compileall.compile_dir(ROOT / package, quiet=1)
+    run(GCDNA, "compile")
 
 
 def pipeline(*commands: list[str], target: str = os.devnull, status: int = 0, **environment: str) -> list[Run]:
