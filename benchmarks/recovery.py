@@ -165,10 +165,16 @@ def tubes() -> None:
 
 def crowds() -> None:
     """Where the pools of one shape can no longer be told apart."""
-    for count, size in [(40, 20_000), (10, 100_000), (2, 10**6), (4, 10**6), (2, 3 * 10**6)]:
-        tube(f"{count} pools of one shape, {size:,} bytes", 1, [size] * count)
-    for count, runs in [(20, 6), (40, 3)]:
-        tube(f"{count} pools of one shape, 100,000 bytes", runs, [100_000] * count)
+    for count, size, runs in [
+        (40, 20_000, 1),
+        (10, 100_000, 1),
+        (20, 100_000, 6),
+        (40, 100_000, 3),
+        (2, 10**6, 1),
+        (4, 10**6, 1),
+        (2, 3 * 10**6, 1),
+    ]:
+        tube(f"{count} pools of one shape, {size:,} bytes", runs, [size] * count)
 
 
 def main() -> None:
