@@ -76,6 +76,12 @@ def _as_text(cell: object) -> object:
     return "'" + text if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
+def unguarded(cell: str) -> str:
+    """Without the apostrophe that `csv_text` puts before what looks like a formula."""
+    is_guarded = cell.startswith("'") and cell[1:].lstrip().startswith(_FORMULA_STARTS)
+    return cell[1:] if is_guarded else cell
+
+
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """
     >>> csv_text([["=1+1", 2, "a,b"]])
