@@ -29,30 +29,21 @@ def _chunks(path: str) -> Iterator[bytes]:
 
 
 def _primers_from(table: str, paths: tuple[str, ...], names: list[str | None]) -> list["Primers"]:
-    """By the files' names if the table has any of them, and else in order."""
-    from gcdna.files.tables import read_primer_table
+    from gcdna.files.primer_table import read_primer_table
     from gcdna.pool.primers import Primers, check_distinct
 
-    rows, labels = read_primer_table(table), [name or path for path, name in zip(paths, names, strict=True)]
-    by_label = {label: row for row in reversed(rows) for label in row.labels}
-    named = [by_label.get(path) or by_label.get(label) for path, label in zip(paths, labels, strict=True)]
-    if any(named) and not all(named):
-        raise InputError(f"{table} names some of the files, but not {labels[named.index(None)]}; add a line for it")
-    if len(rows) < len(paths):
-        raise InputError(f"{table} has {len(rows):,} primer pairs for {len(paths):,} files; give each file a pair")
-    pairs = [
-        Primers.parse([row.forward, row.reverse]) for row in (filter(None, named) if all(named) else rows[: len(paths)])
-    ]
-    check_distinct(pairs, labels)
+    pairs = [Primers.parse(pair) for pair in read_primer_table(table, paths, names)]
+    check_distinct(pairs, paths)
     return pairs
 
 
 def _sources(paths: tuple[str, ...], name: str | None, table: str | None) -> list["Source"]:
     from gcdna.encoding import Source
+    from gcdna.files.file_names import as_utf8
 
-    names = [name] * len(paths)
+    names = [None if name is None else as_utf8(name)] * len(paths)
     if name is None and (len(paths) > 1 or table is not None):
-        names = [None if path == "-" else os.path.basename(path) or path for path in paths]
+        names = [None if path == "-" else as_utf8(os.path.basename(path) or path) for path in paths]
     primers = [None] * len(paths) if table is None else _primers_from(table, paths, names)
     return list(map(Source, map(_chunks, paths), names, primers))
 

@@ -1,10 +1,13 @@
 import io
+import os
+import unicodedata
 
 import openpyxl
 import pytest
 
 from gcdna import InputError
 from gcdna.files.lab_sheet import Listed, read_lab_sheet
+from gcdna.files.primer_table import read_primer_table
 from gcdna.files.tables import csv_text
 
 ONE, TWO = "0123456789abcdef" * 4, "fedcba9876543210" * 4
@@ -82,3 +85,111 @@ def test_a_size_that_is_missing_or_rounded_is_unknown(saved):
 def test_a_spoilt_lab_sheet_is_refused(saved, content, reason):
     with pytest.raises(InputError, match=reason):
         read_lab_sheet(saved(content))
+
+
+A, B = ("ACACGACGCTCTTCCGATCT", "AGACGTGTGCTCTTCCGATC"), ("GTCAGTCGATCCTGACTAGC", "CAGTGCTACGTTCAGACTGA")
+
+
+def filled(text):
+    return text.format(a=",".join(A), b=",".join(B), af=A[0], ar=A[1], bf=B[0], br=B[1])
+
+
+def primers(table, *paths):
+    return read_primer_table(table, paths, [os.path.basename(path) for path in paths])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "y,{b}\nx,{a}",
+        "{a}\n{b}\n{b}",
+        "Forward,Reverse,Notes,Tm\n{a},new,60\n{b},old,61",
+        "File,Forward,Reverse\n,{a}\n,{b}",
+        "#,Forward,Reverse\n1,{a}\n2,{b}",
+        "{b},y\n{a},x",
+        "y  {bf}\t{br} # old\nx {af} {ar}",
+        "data/raw/y,{b}\n./data/raw/x,{a}",
+        "raw/y,{b}\nC:\\lab\\data\\raw\\x,{a}",
+        '# reverse, forward, "revised\n#x,{b}\ny,{b}\nx,{a},"z"',
+        "Primers for May, revised\ny,{b}\nBatch 2\nx,{a}",
+        "y;{bf};{br};new, 25 nmol, dry, box 3, row A\nx;{af};{ar};x, y, z, a, b, c",
+        '"y", "{bf}", "{br}","two\nlines"\n"x",{a},"never closed\n',
+        "y,5'-/5Phos/{bf}-3',5\u2032-{br}-3\u2032\nx,ACA CGA CGC TCT TCC GAT CT,{ar}",
+        "File,Notes,Fwd,Rev\ny,x,{b}\nx,y,{a}\n,spare,{b}\nx,,{a}",
+        "File,Probe,Rev,Fwd\ny,{af},{br},{bf}\nx,{bf},{ar},{af}",
+        "File,Rev,Fwd\ny,{br},{bf}\nFwd,Rev,File\n{a},x",
+        "#,Name,R,F\n1,y,{br},{bf}\n2,x,{ar},{af}",
+    ],
+)
+def test_each_file_gets_its_own_primers(saved, text):
+    assert primers(saved(filled(text)), "data/raw/x", "data/raw/y") == [A, B]
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "File,Rev,Fwd",
+        "file,reverse_primer,forward_primer",
+        ",R,F",
+        "Name,RevPrimer (5'-3'),ForPrimer (5'-3')",
+        "name,primer_R1,primer_F1",
+        "id,Anti-sense,Sense",
+        "Reverse,Forward",
+        "file reverse forward",
+        "Forward and reverse primers\nfile,rv,fw\n,5'-3',5'-3'",
+    ],
+)
+def test_a_title_may_put_the_reverse_primer_first(saved, title):
+    assert primers(saved(filled(title + "\ny,{br},{bf}\nx,{ar},{af}")), "x", "y") == [A, B]
+
+
+@pytest.mark.parametrize("name", ["GATTACAGATTACA", "#1", "=1", "a;b,c", " x", "a\tb", "caf\udce9", "2024"])
+def test_the_lab_sheet_is_a_primer_table_whatever_the_names(saved, name):
+    sheet = HEADER + csv_text([["y", 5, ONE, *B, 9], [name, 5, TWO, *A, 9]])
+    assert primers(saved(sheet), f"in/{name}", "y") == [A, B]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("é", "utf-8-sig"), ("é", "utf-16"), ("é", "cp1252"), ("é", "mac-roman"), ("ёж", "cp1251"), ("表", "cp932")],
+)
+def test_names_match_in_any_encoding(saved, name, encoding):
+    table = saved(filled(f"y,{{b}}\n{name},{{a}}").encode(encoding))
+    for form in ("NFC", "NFD"):
+        assert primers(table, unicodedata.normalize(form, name), "y") == [A, B]
+
+
+def test_a_workbook_may_have_numbers_for_names(saved):
+    table = saved(workbook([["No.", "Sample", "Fwd", "Rev"], [1, 2.0, *B], [2, 1, *A]], [["a", "b", "c", "d"]]))
+    assert primers(table, "1", "2") == [A, B]
+
+
+def test_a_whole_path_tells_files_of_one_name_apart(saved):
+    assert primers(saved(filled("b/x,{b}\nx,{a}")), "x", "b/x") == [A, B]
+
+
+@pytest.mark.parametrize(
+    ("text", "paths", "reason"),
+    [
+        ("photo,{b}\nletter,{a}", "letter.txt photo.png", "line 1 of t names 'photo'.*nearest is 'photo.png'"),
+        ("{b},photo\n{a},letter", "letter.txt photo.png", "line 1 of t names 'photo'"),
+        ("x,{a}\ny,{b}\n\nyy,{b}", "x y", "line 4 of t names 'yy'.*nearest is 'y'"),
+        ("GATTACAGA,{a}", "GATTACAGA.txt", "nearest is 'GATTACAGA.txt'"),
+        ("Primer,F,R\nP1,{a}", "x", "line 2 of t names 'P1'"),
+        ("No.,F,R\n2,{b}\n1,{a}", "1.txt 2.txt", "nearest is '2.txt'"),
+        ("{a},{bf},x", "x", "line 1 of t does not have two primers"),
+        ("old/x,{a}", "new/x", "nearest is 'new/x'"),
+        ("File,F,R,Notes\nz,{a},x", "x", "line 2 of t names 'z'"),
+        ("x,{a}\nx,{b}", "a/x b/x", "line 1 .* both 'a/x' and 'b/x'"),
+        ("x,{a}\n./x,{b}", "x", "line 2 .* other primers than line 1"),
+        ("x1,{a}\n,{b}", "x1 x2", "not 'x2' .the nearest is 'x1', on line 1"),
+        ("1,2,{a}\n2,1,{b}", "1 2", "columns 1 and 2 both name files"),
+        ("{a}\n{bf};{br}\n{b}", "x y", "line 2 of t does not have two primers"),
+        ("{a}\nTBD,TBD\n{b}", "x y", "line 2 of t does not have two primers"),
+        ("GATTACAGA,{af}", "GATTACAGA", "line 1 of t does not have two primers"),
+        ("Both reverse and forward are new\n{a}", "x", "line 1 of t leaves it unclear"),
+    ],
+)
+def test_a_table_that_could_mix_up_primers_is_refused(saved, text, paths, reason):
+    with pytest.raises(InputError, match=reason):
+        primers(saved(filled(text)), *paths.split())
