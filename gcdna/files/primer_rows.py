@@ -94,11 +94,12 @@ def _not_a_pair(row: Row) -> InputError:
 
 def _primer_columns(row: Row, titles: list[Row], files: FileNames) -> list[int]:
     """Two columns, or none for a title or a note. A file's name may look like bases, and is no primer."""
-    bases = {column: _bases(cell) for column, cell in enumerate(row.cells) if not files.matches(cell)}
+    is_name = files.matches if any(map(files.matches, row.cells)) else files.resembles
+    bases = {column: _bases(cell) for column, cell in enumerate(row.cells) if not is_name(cell)}
     columns = [column for column, text in bases.items() if _PRIMER.fullmatch(text)]
     if len(columns) > 2 and titles:
         columns = [column for column in columns if _direction(titles[-1].cell(column))] or columns
-    elif columns == [0, 1, 2] and len(bases) == len(row.cells):
+    elif columns == [0, 1, 2] and not any(map(files.matches, row.cells)):
         columns = [1, 2]  # No cell names a file, so the first is a wrong name, and will be refused as one.
     is_spoilt = any(_DEGENERATE.fullmatch(text) or _RUN_OF_BASES.search(text) for text in bases.values())
     if len(columns) != 2 and (columns or is_spoilt):

@@ -187,6 +187,8 @@ def test_a_whole_path_tells_files_of_one_name_apart(saved):
         ("{a}\n{bf};{br}\n{b}", "x y", "line 2 of t does not have two primers"),
         ("{a}\nTBD,TBD\n{b}", "x y", "line 2 of t does not have two primers"),
         ("GATTACAGA,{af}", "GATTACAGA", "line 1 of t does not have two primers"),
+        ("GATTACAGA,{af}", "GATTACAGA.txt", "line 1 of t does not have two primers"),
+        ("GATTACAGA,{a}", "x", "line 1 of t names 'GATTACAGA'"),
         ("Both reverse and forward are new\n{a}", "x", "line 1 of t leaves it unclear"),
     ],
 )
