@@ -2,12 +2,13 @@ import os
 import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import click
 
-from gcdna import InputError
+from gcdna import InputError, ParameterError
 from gcdna.files.orders import LAYOUTS, ORDER_FORMATS
+from gcdna.text import printable
 
 from . import options
 from .console import open_console
@@ -15,8 +16,11 @@ from .order_summary import lab_sheet, summarise_order
 from .output import check_targets, is_stdout, open_output, write_text
 
 if TYPE_CHECKING:
-    from gcdna.encoding import Source
+    from gcdna.encoding import Encoder, Source
     from gcdna.pool.primers import Primers
+
+# A path in these, such as /dev/stdout, stands for a stream even when that is redirected to a file.
+_STREAM_FOLDERS = ("/dev", "/dev/fd", "/proc/self/fd")
 
 
 def _chunks(path: str) -> Iterator[bytes]:
@@ -48,15 +52,51 @@ def _sources(paths: tuple[str, ...], name: str | None, table: str | None) -> lis
     return list(map(Source, map(_chunks, paths), names, primers))
 
 
-def _write_order(output: str | None, chunks: Iterable[memoryview], zipped: bool) -> None:
-    with open_output(output) as stream:
-        if not zipped:
-            stream.writelines(chunks)
-            return
-        member = zipfile.ZipInfo(Path(output or "").stem.removesuffix(".csv") + ".csv")
-        member.compress_type = zipfile.ZIP_DEFLATED
-        with zipfile.ZipFile(stream, "w") as archive, archive.open(member, "w") as inside:
-            inside.writelines(chunks)
+def _default_sheet(output: str | None) -> str | None:
+    """The path beside the order. An order that goes to stdout, a pipe or a device has nothing beside it."""
+    if output is None or is_stdout(output):
+        return None
+    names_a_stream = os.path.dirname(os.path.abspath(output)) in _STREAM_FOLDERS
+    if names_a_stream or (os.path.exists(output) and not os.path.isfile(output)):
+        return None
+    return str(Path(output).with_suffix(".sheet.csv"))
+
+
+def _checked_sheet(output: str | None, sheet: str | None, paths: tuple[str, ...], table: str | None) -> str | None:
+    """Refuse outputs that cannot be written or would replace an input. Returns where the sheet goes, if to a path."""
+    order, inputs = "-" if output is None else output, [*paths, *filter(None, [table])]
+    for path in (order, sheet):
+        if path is not None and os.path.basename(path) in ("", os.curdir, os.pardir):
+            raise ParameterError(f"cannot write '{printable(path)}': give the path of a file, not of a folder")
+    check_targets(order, sheet, inputs=inputs)
+    if sheet is None and table is not None and (sheet := _default_sheet(output)):
+        try:
+            check_targets(order, sheet, inputs=inputs)
+        except ParameterError as error:
+            cause = str(error).rpartition(";")[0] or str(error)
+            raise ParameterError(f"{cause}; give the lab sheet another path with --sheet FILE.csv") from None
+    return sheet
+
+
+def _text_bytes(encoder: "Encoder", form: str) -> int:
+    """The size of the order as text, in a layout that has names."""
+    layout, count = LAYOUTS[form], encoder.oligo_count
+    bases = sum(pool.design.oligos * pool.descriptors.shape[1] for pool in encoder.pools)
+    digits = sum(count + 1 - 10**power for power in range(len(str(count))))
+    around_each = len(f"{layout.opening}oligo_{layout.separator}{layout.closing}\n")
+    return len(layout.title) + bases + digits + count * around_each
+
+
+def _write_zip(stream: IO[bytes], output: str, chunks: Iterable[memoryview], size: int) -> None:
+    """A member's header comes before its text, and must say by then whether the size needs ZIP64."""
+    from gcdna.files.file_names import as_utf8
+
+    stem = as_utf8(Path(output).stem).encode(errors="replace").decode()
+    member = zipfile.ZipInfo(stem.removesuffix(".csv") + ".csv")
+    member.compress_type = zipfile.ZIP_DEFLATED
+    is_large = size > zipfile.ZIP64_LIMIT
+    with zipfile.ZipFile(stream, "w") as archive, archive.open(member, "w", force_zip64=is_large) as inside:
+        inside.writelines(chunks)
 
 
 @click.command()
@@ -146,9 +186,7 @@ def encode(
         raise click.UsageError("give --primers or --primer-table, not both")
     if [*paths, primer_table].count("-") > 1:
         raise click.UsageError("stdin can be read only once; give - no more than once")
-    if primer_table is not None and sheet is None and not is_stdout(output) and os.path.basename(output or ""):
-        sheet = str(Path(output or "").with_suffix(".sheet.csv"))
-    check_targets("-" if output is None else output, sheet, inputs=[*paths, *filter(None, [primer_table])])
+    sheet = _checked_sheet(output, sheet, paths, primer_table)
     check_size(sum(os.path.getsize(path) for path in paths if os.path.isfile(path)))
     supplier = LAYOUTS[form].supplier
     zipped = supplier is not None and supplier.takes_zip and (output or "").lower().endswith(".zip")
@@ -158,11 +196,17 @@ def encode(
         oligos = checked_oligos(encoder, executor, console)
         if interleave:
             oligos = interleaved(oligos, encoder.oligo_count, spool)
-        _write_order(output, checked_text(oligos, form), zipped)
-        console.close()
+        with open_output(output) as stream:
+            if zipped:
+                _write_zip(stream, output or "", checked_text(oligos, form), _text_bytes(encoder, form))
+            else:
+                stream.writelines(checked_text(oligos, form))
+            stream.flush()
+            console.close()
+            if sheet is not None:  # The order takes its place only once the sheet is written.
+                write_text(sheet, lab_sheet(encoder))
         summarise_order(console, encoder, wanted, supplier, zipped)
         if sheet is not None:
-            write_text(sheet, lab_sheet(encoder))
-            console.say(f"The sheet for the lab book is {sheet}.")
+            console.say(f"The sheet for the lab book is {printable(click.format_filename(sheet))}.")
         elif primer_table is not None:
             click.echo(lab_sheet(encoder), err=True, nl=False)
