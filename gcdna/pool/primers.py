@@ -1,10 +1,12 @@
 """The primer pair that flanks every codeword."""
 
 import re
-from collections.abc import Sequence
-from itertools import combinations
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from ..arrays import BitWords, Counts
 from ..errors import ParameterError
 from ..sequences import reverse_complement
 from ..text import printable
@@ -12,6 +14,7 @@ from ..text import printable
 _MELTING_GAP = 5.0  # °C; the usual rule for a pair that must share one annealing temperature
 # A primer may prime on another's site if they are within this share of edits, or have the same 3' end.
 _ALIKE_EDITS, _PRIMING_END = 0.25, 10
+_WORD_BITS = 64
 
 
 class Primers(NamedTuple):
@@ -57,6 +60,46 @@ class Primers(NamedTuple):
         )
 
 
+def _base_masks(primers: Sequence[str]) -> dict[str, BitWords]:
+    """For each base, a word for each primer. Bit i says that the primer has that base i places from its 3' end."""
+    ends = np.array([list(primer[::-1][:_WORD_BITS].ljust(_WORD_BITS)) for primer in primers])
+    return {base: np.packbits(ends == base, axis=1, bitorder="little").view("<i8").ravel() for base in "ACGT"}
+
+
+def _least_edits(primer: str, masks: dict[str, BitWords], lengths: Counts) -> Counts:
+    """The edits between the 3' end of `primer` and that of each other primer, over the length that they share.
+
+    This walks the main diagonal of Myers's (1999) bit-parallel table. The distance never falls along a diagonal, so
+    stopping at the end of a word gives a lower bound for longer primers.
+    """
+    up, down, edits = np.full_like(lengths, -1), np.zeros_like(lengths), np.zeros_like(lengths)
+    for place, base in enumerate(primer[::-1][:_WORD_BITS]):
+        equal = masks[base]
+        level = (((equal & up) + up) ^ up) | equal | down
+        gain = (down | ~(level | up)) << 1 | 1
+        up, down = (up & level) << 1 | ~(level | gain), gain & level
+        edits += ~level >> place & (place < lengths)
+    return edits
+
+
+def _suspects(pairs: Sequence[Primers]) -> Iterator[tuple[int, int]]:
+    """The numbers of every two pairs that may be too alike, in order. Each is compared with all later ones at once."""
+    if len(pairs) < 2:
+        return
+    primers = [primer for pair in pairs for primer in pair]
+    masks, lengths = _base_masks(primers), np.array([len(primer) for primer in primers], np.int64)
+    _, ends = np.unique([primer[-_PRIMING_END:] for primer in primers], return_inverse=True)
+    for number in range(len(pairs) - 1):
+        later, near = slice(2 * number + 2, None), []
+        later_masks = {base: mask[later] for base, mask in masks.items()}
+        for own in (2 * number, 2 * number + 1):
+            edits = _least_edits(primers[own], later_masks, lengths[later])
+            few_edits = edits <= _ALIKE_EDITS * np.minimum(lengths[own], lengths[later])
+            near.append((few_edits | (ends[later] == ends[own])).reshape(-1, 2))
+        near_both_ways = (near[0] & near[1][:, ::-1]).any(axis=1)
+        yield from ((number, number + 1 + other) for other in np.flatnonzero(near_both_ways).tolist())
+
+
 def check_distinct(pairs: Sequence[Primers], names: Sequence[str]) -> None:
     """PCR needs both primers, so two pairs may share one. They are too alike if both are, either way round."""
     from Bio.Align import PairwiseAligner
@@ -68,7 +111,8 @@ def check_distinct(pairs: Sequence[Primers], names: Sequence[str]) -> None:
         same_end = one[-_PRIMING_END:] == other[-_PRIMING_END:]
         return same_end or -aligner.score(one[-shared:], other[-shared:]) <= _ALIKE_EDITS * shared
 
-    for (first, name), (second, other_name) in combinations(zip(pairs, names, strict=True), 2):
+    for one, other in _suspects(pairs):
+        first, second, name, other_name = pairs[one], pairs[other], names[one], names[other]
         if all(map(alike, first, second)) or all(map(alike, first, reversed(second))):
             raise ParameterError(
                 f"the primer pairs of {printable(name)} and {printable(other_name)} are too alike for PCR to tell "

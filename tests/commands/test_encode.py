@@ -1,12 +1,15 @@
+import itertools
 import os
 import sys
 import zipfile
 from pathlib import Path
 
+import edlib
 import pytest
-from helpers import PRIMERS, cli
+from helpers import PRIMERS, cli, random_dna
 
 from gcdna.files.lab_sheet import read_lab_sheet
+from gcdna.pool.primers import Primers, _suspects
 
 WITH_TABLE = ("encode", "a", "--primer-table", "p.csv")
 
@@ -71,3 +74,24 @@ def test_names_that_are_not_utf8_are_written(folder):
 def test_a_name_that_the_locale_could_not_decode_is_stored_whole(folder):
     assert cli("encode", "a", "--name", "caf\udcc3\udca9", "--sheet", "s.csv").exit_code == 0
     assert read_lab_sheet("s.csv")[0].name == "café"
+
+
+def test_the_pairs_that_are_suspected_are_those_that_are_alike(rng):
+    def mutated(primer):
+        for _ in range(rng.randrange(6)):
+            at = rng.randrange(len(primer))
+            primer = primer[:at] + random_dna(rng.randrange(3), rng) + primer[at + 1 :]
+        return primer
+
+    def alike(one, other):
+        shared = min(len(one), len(other))
+        return one[-10:] == other[-10:] or edlib.align(one[-shared:], other[-shared:])["editDistance"] <= shared / 4
+
+    stock = [random_dna(length, rng) for length in (14, 20, 25, 59)]
+    pairs = [Primers(*map(mutated, rng.choices(stock, k=2))) for _ in range(80)]
+    expected = [
+        (one, other)
+        for one, other in itertools.combinations(range(len(pairs)), 2)
+        if all(map(alike, pairs[one], pairs[other])) or all(map(alike, pairs[one], pairs[other][::-1]))
+    ]
+    assert expected and list(_suspects(pairs)) == expected
