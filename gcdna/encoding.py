@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Bases, Bytes
+from .arrays import Bases, Bytes, Scores
 from .errors import ParameterError
 from .events import SILENT, Listener
 from .outer.code import extend, to_fragments
@@ -141,19 +141,59 @@ class Encoder:
             yield from (BlockJob(pool, block, content) for block, content in enumerate(self._contents(number)))
 
 
+def _places(number: int, rows: int, first: int, stop: int) -> Scores:
+    """Where rows `first` up to `stop` of a block fall between 0 and 1."""
+    return (np.arange(first, stop) + number * _GOLDEN_RATIO % 1) / rows
+
+
+def _packed(bases: Bases) -> Bytes:
+    """Four bases to a byte."""
+    padded = np.zeros(-(-bases.size // 4) * 4, np.uint8)
+    padded[: bases.size] = bases.ravel()
+    return np.asarray(padded[0::4] | padded[1::4] << 2 | padded[2::4] << 4 | padded[3::4] << 6, np.uint8)
+
+
+def _unpacked(packed: Bytes, count: int) -> Bases:
+    return np.stack([packed >> shift & 3 for shift in (0, 2, 4, 6)], axis=1).ravel()[:count]
+
+
+class _Outline(NamedTuple):
+    """What stays in memory of a block that waits to be interleaved. Its oligos all have one length."""
+
+    rows: int
+    first_row: Bases
+    varying: slice  # the columns between the primers, which alone are spooled
+
+    @classmethod
+    def of(cls, oligos: Bases) -> "_Outline":
+        varying = np.flatnonzero((oligos != oligos[0]).any(axis=0))
+        return cls(len(oligos), oligos[0].copy(), slice(varying[0], varying[-1] + 1) if len(varying) else slice(0))
+
+    def restored(self, packed: Bytes, rows: int) -> Sequences:
+        oligos = np.tile(self.first_row, (rows, 1))
+        middle = oligos[:, self.varying]
+        middle[:] = _unpacked(packed, middle.size).reshape(middle.shape)
+        return Sequences.from_rows(oligos)
+
+
 def interleaved(blocks: Iterable[Sequences], rows: int, spool: Spool) -> Iterator[Sequences]:
     """The same oligos, in an order in which any stretch holds a like share of every block.
 
     Each block's rows are spread evenly over the interval from 0 to 1, from an offset of its own, and all are sorted.
     """
-    heaps = 1 + rows // _ROWS_PER_HEAP
+    heaps, outlines = 1 + rows // _ROWS_PER_HEAP, list[_Outline]()
     for number, block in enumerate(blocks):
-        places = (np.arange(len(block)) + number * _GOLDEN_RATIO % 1) / len(block)
-        bounds = np.searchsorted(places, np.arange(heaps + 1) / heaps)
+        oligos = block.symbols.reshape(len(block), -1)
+        outlines.append(_Outline.of(oligos))
+        bounds = np.searchsorted(_places(number, len(block), 0, len(block)), np.arange(heaps + 1) / heaps)
         for heap in np.flatnonzero(np.diff(bounds)).tolist():
-            part = block.span(bounds[heap], bounds[heap + 1])
-            spool.add(("heap", heap), part.symbols, part.offsets, places[bounds[heap] : bounds[heap + 1]])
+            first, stop = bounds[heap : heap + 2]
+            spool.add(
+                ("heap", heap), np.array([number, first, stop]), _packed(oligos[first:stop, outlines[-1].varying])
+            )
     for heap in range(heaps):
-        parts = list(spool.drain(("heap", heap)))
-        order = np.argsort(np.concatenate([np.zeros(0), *(places for _, _, places in parts)]), kind="stable")
-        yield Sequences.join(Sequences(symbols, offsets) for symbols, offsets, _ in parts).take(order)
+        parts, places = list[Sequences](), list[Scores]([np.zeros(0)])
+        for (number, first, stop), packed in spool.drain(("heap", heap)):
+            parts.append(outlines[number].restored(packed, stop - first))
+            places.append(_places(number, outlines[number].rows, first, stop))
+        yield Sequences.join(parts).take(np.argsort(np.concatenate(places), kind="stable"))

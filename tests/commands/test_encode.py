@@ -5,11 +5,15 @@ import zipfile
 from pathlib import Path
 
 import edlib
+import numpy as np
 import pytest
 from helpers import PRIMERS, cli, random_dna
 
+from gcdna.encoding import interleaved
 from gcdna.files.lab_sheet import read_lab_sheet
 from gcdna.pool.primers import Primers, _suspects
+from gcdna.sequences import Sequences
+from gcdna.spool import Spool
 
 WITH_TABLE = ("encode", "a", "--primer-table", "p.csv")
 
@@ -95,3 +99,15 @@ def test_the_pairs_that_are_suspected_are_those_that_are_alike(rng):
         if all(map(alike, pairs[one], pairs[other])) or all(map(alike, pairs[one], pairs[other][::-1]))
     ]
     assert expected and list(_suspects(pairs)) == expected
+
+
+def test_interleaving_sorts_rows_by_place_and_spools_two_bits_a_base(rng, monkeypatch):
+    monkeypatch.setattr("gcdna.encoding._ROWS_PER_HEAP", 400)
+    monkeypatch.setattr("gcdna.spool.MEMORY_BYTES", 0)
+    shapes = [(700, 20), (333, 23), (1, 0)]
+    blocks = [["A" * flank + random_dna(101, rng) + "C" * flank for _ in range(rows)] for rows, flank in shapes]
+    places = [(row + n * 0.6180339887 % 1) / len(block) for n, block in enumerate(blocks) for row in range(len(block))]
+    with Spool() as spool:
+        mixed = Sequences.join(interleaved(map(Sequences.from_strings, blocks), len(places), spool))
+        assert spool._file.seek(0, os.SEEK_END) < 1.02 * len(places) * 101 / 4
+    assert mixed.strings() == np.concatenate(blocks)[np.argsort(places, kind="stable")].tolist()
