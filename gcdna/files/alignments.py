@@ -19,9 +19,10 @@ from .batch import MAX_READ, PLAIN_QUALITY, Batch, parse_name
 from .streams import Source, chunk_sizes
 
 BAM_MAGIC = b"BAM\1"
-_SAM_START = re.compile(
-    rb"(\xef\xbb\xbf)?(@(HD|SQ|RG|PG)\t[A-Za-z][A-Za-z0-9]:|@CO\t|[!-?A-~]+\t\d+\t\S+\t\d+\t\d+\t[*\d])"
-)
+_SAM_HEADER = rb"@(HD|SQ|RG|PG)\t[A-Za-z][A-Za-z0-9]:|@CO\t"
+# A row of counts has numbers in the same fields as a record. What it lacks is the CIGAR, or the star in its place.
+_SAM_RECORD = rb"[!-?A-~]+\t\d+\t\S+\t\d+\t\d+\t(\d+[MIDNSHP=X]|\*\t\S+\t\d+\t-?\d+\t[A-Za-z=.*])"
+_SAM_START = re.compile(rb"(\xef\xbb\xbf)?(%b|%b)" % (_SAM_HEADER, _SAM_RECORD))
 _PAIRED, _REVERSE, _FIRST, _LAST, _SECONDARY, _SUPPLEMENTARY = 0x1, 0x10, 0x40, 0x80, 0x100, 0x800
 _BAM_BASES = np.minimum(to_codes("=ACMGRSVTWYHKDBN"), UNKNOWN)
 _SAM_BASES = np.minimum(CODES, UNKNOWN)

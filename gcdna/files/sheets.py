@@ -23,7 +23,7 @@ _MARKS = re.compile(
 _MARK_BYTES = [bytes([byte]) for byte in b"/['`*\x92\xb4\xe2\xca"]
 _LOOKED_AT = 1 << 14
 # What parts two cells that each hold more bases than a primer does. Two such may be one oligo in two forms.
-_GAP = rb"""[,;\t](?:(?<=%(oligo)b.)|(?<=%(oligo)b["'].))(?= ?["']?%(oligo)b)""" % {b"oligo": rb"[ACGTUNacgtun]{60}"}
+_GAP = rb"""[,;\t](?:(?<=%(oligo)b.)|(?<=%(oligo)b["'].))(?= ?["']?%(oligo)b)""" % {b"oligo": rb"[ACGTUNacgtun.]{60}"}
 _BETWEEN_OLIGOS, _ROW_OF_OLIGOS = re.compile(_GAP), re.compile(_GAP + rb"[^,;\t\n]+" + _GAP)
 
 

@@ -1,7 +1,6 @@
 """From a binary stream to whole lines of UTF-8: decompression, text encoding and line ends, all by content."""
 
 import codecs
-import gzip
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -11,6 +10,7 @@ from typing import IO, Any
 from ..errors import GcdnaError
 from ..text import printable
 from .batch import MAX_READ
+from .compression import open_compressed
 from .forms import NotSequences
 
 CHUNK_BYTES = 4 << 20
@@ -88,20 +88,10 @@ class Source(io.RawIOBase):
             return b""
 
 
-def _decompressor(kind: Any, stream: IO[bytes]) -> Any:
-    """A reader whose `read1` hands over all that it has before it meets a cut. xopen's gzip and its buffers do not."""
-    if kind == "gz":
-        return gzip.GzipFile(fileobj=stream)
-    from xopen import xopen
-
-    opened = xopen(stream, "rb", format=kind, threads=0)
-    return opened.detach() if isinstance(opened, io.BufferedReader) else opened
-
-
 def decompressed(stream: IO[bytes], fragile: bool = False) -> Source:
     source = Source(stream, fragile)
     while source.layers < _MOST_LAYERS and (magic := _MAGIC.match(source.peek(_MAGIC_BYTES))):
-        source = Source(_decompressor(magic.lastgroup, io.BufferedReader(source)), True, source)
+        source = Source(open_compressed(magic.lastgroup, io.BufferedReader(source)), True, source)
     return source
 
 

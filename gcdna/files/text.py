@@ -19,17 +19,19 @@ from .streams import MAX_RECORD_BYTES
 
 _SHORTEST_BARE = 16  # No word of prose or name is this long in IUPAC letters.
 _SHORTEST_WORD = 8  # And a word before a sequence, such as DNA or TRY, is a part of it only if it is this long.
-_FILLER, _BLANK, _DELIMITER = 32, 64, 128
+_DOT, _FILLER, _GAP, _BLANK, _DELIMITER = UNKNOWN + 1, 32, 33, 64, 128
 _CODES = CODES.copy()
 _CODES[list(b" \"'\xa0\xc2\x1a")] = _BLANK
-_CODES[list(b"0123456789-.*")] = _FILLER  # positions and alignment gaps, within a record
+_CODES[list(b"0123456789*")] = _FILLER  # positions and the end mark, within a record
+_CODES[list(b".-")] = _DOT, _GAP
 _CODES[list(b",;\t|")] = _DELIMITER
 _FASTA_MARK, _FASTQ_MARK, _PLUS, _HASH, _SEMICOLON, _SPACE, _PHRED_ZERO = b">@+#; !"
 _A, _C, _G, _T = b"ACGT"
 _BETWEEN, _FASTA, _FASTQ, _QUALITY = range(4)
 # The scanner's state. START and END bound the open record in the output. The rest count over the whole file.
-_PHASE, _START, _END, _BASES, _SCORES, _BAD, _NAME, _MATE, _RECORDS = range(9)
-_LINE, _GOOD, _LONG, _UNREADABLE, _FIRST_UNREADABLE, _TITLES, _OTHER_LINES, _STATE_SIZE = range(9, 17)
+_PHASE, _START, _END, _BASES, _SCORES, _BAD, _NAME, _MATE, _HAS_DOTS, _HAS_GAPS, _RECORDS = range(11)
+_LINE, _GOOD, _LONG, _UNREADABLE, _FIRST_UNREADABLE, _TITLES, _OTHER_LINES = range(11, 18)
+_STATE_SIZE = 18
 # A file is something else if so many lines are not DNA, beyond ten for each that is; or so much text has none.
 _MOST_UNREADABLE, _UNREADABLE_PER_READ, _MOST_BYTES_WITHOUT = 1000, 10, 1 << 20
 _TITLE_LINES = 20  # In a folder, a table with this many more other lines than sequences is a report.
@@ -62,27 +64,40 @@ def _append_bases(line: Bytes, codes: Bytes, state: Integers, symbols: Bases) ->
         count = 0
         for i in range(len(line)):
             target[count] = code = codes[line[i]]
-            state[_BAD] |= code == NOT_A_BASE
-            count += code <= UNKNOWN
+            if code <= UNKNOWN:
+                count += 1
+            elif code == _DOT and not (i and codes[line[i - 1]] == _FILLER):  # It may end a position number.
+                state[_HAS_DOTS] = True
+                count += 1
+            else:
+                state[_BAD] |= code == NOT_A_BASE
+                state[_HAS_GAPS] |= code == _GAP
     state[_BASES] += count
     state[_END] += count if state[_BASES] <= MAX_READ else 0
 
 
 @helper
 def _longest_sequence(line: Bytes, codes: Bytes) -> tuple[int, int]:
-    """The bounds of the longest stretch of a table row that is nothing but bases, in one word or in spaced groups."""
+    """The bounds of the longest stretch of a table row that is nothing but bases, in one word or in spaced groups.
+
+    Dots may stand among the bases. They add nothing to the length, so that a dotted line in a report is no sequence.
+    """
     best_start, best_stop, best = 0, 0, _SHORTEST_BARE - 1
     start, count, at = 0, 0, 0
     while at < len(line):
-        first, worst = at, 0
+        first, worst, dots = at, 0, 0
         while at < len(line) and codes[line[at]] != _BLANK and codes[line[at]] != _DELIMITER:
             worst = max(worst, codes[line[at]])
             at += 1
-        if worst > UNKNOWN or (worst == UNKNOWN and not count and at - first < _SHORTEST_WORD):
+        if worst == _DOT:
+            for i in range(first, at):
+                dots += codes[line[i]] == _DOT
+        letters = at - first - dots
+        if worst > _DOT or (worst >= UNKNOWN and not count and letters < _SHORTEST_WORD):
             count = 0
-        elif at > first:
+        elif letters:
             start = start if count else first
-            count += at - first
+            count += letters
             if count > best:
                 best_start, best_stop, best = start, at, count
         if at < len(line) and codes[line[at]] == _DELIMITER:
@@ -98,6 +113,17 @@ def _count_unreadable(state: Integers) -> None:
 
 
 @helper
+def _settle_dots(state: Integers, symbols: Bases) -> None:
+    """A dot is a base that was not called. But a FASTA record with dashes is aligned, and there it is a gap."""
+    aligned, end = state[_PHASE] == _FASTA and state[_HAS_GAPS], state[_START]
+    for at in range(state[_START], state[_END]):
+        if symbols[at] != _DOT or not aligned:
+            symbols[end] = min(symbols[at], UNKNOWN)
+            end += 1
+    state[_END] = end
+
+
+@helper
 def _close_record(state: Integers, out: _Output) -> None:
     if state[_BASES] > MAX_READ:
         state[_LONG] += 1
@@ -105,11 +131,15 @@ def _close_record(state: Integers, out: _Output) -> None:
     elif state[_BAD]:
         _count_unreadable(state)
         state[_END] = state[_START]
+    elif state[_HAS_DOTS]:
+        _settle_dots(state, out.symbols)
     state[_GOOD] += state[_END] > state[_START]
     out.names[state[_RECORDS]], out.mates[state[_RECORDS]] = state[_NAME], state[_MATE]
     state[_RECORDS] += 1
     out.offsets[state[_RECORDS]] = state[_START] = state[_END]
-    state[_PHASE] = state[_BASES] = state[_SCORES] = state[_BAD] = state[_MATE] = 0
+    state[_PHASE] = state[_BASES] = state[_SCORES] = state[_BAD] = state[_MATE] = state[_HAS_DOTS] = state[
+        _HAS_GAPS
+    ] = 0
     state[_NAME] = NO_NAME
 
 
@@ -125,8 +155,19 @@ def _append_scores(line: Bytes, state: Integers, out: _Output) -> None:
 
 
 @helper
+def _is_failed_read(line: Bytes, codes: Bytes) -> bool:
+    """Whether the line is nothing but bases and dots, and long enough for a read."""
+    worst = 0
+    for i in range(len(line)):
+        worst = max(worst, codes[line[i]])
+    return worst == _DOT and len(line) >= _SHORTEST_BARE
+
+
+@helper
 def _take_row(line: Bytes, codes: Bytes, state: Integers, out: _Output) -> None:
     start, stop = _longest_sequence(line, codes)
+    if not stop and not state[_OTHER_LINES] and _is_failed_read(line, codes):  # It keeps a list of mates in step.
+        start, stop = 0, len(line)
     if stop:
         _append_bases(line[start:stop], codes, state, out.symbols)
         _close_record(state, out)
