@@ -66,13 +66,16 @@ def check_folder(path: str) -> None:
 
 
 def _is_input(path: str, place: Hashable, source: str) -> bool:
-    """A file in an input folder counts only if it holds sequences, so that a result there can be written again."""
-    from gcdna.files.entries import files_in
-    from gcdna.loading import holds_sequences
+    """In an input folder only a run's data counts, so that a result there can be written again."""
+    from gcdna.files.entries import file_entry, files_in, is_folder
+    from gcdna.files.kinds import may_hold_run_data
 
-    return any(
-        _place(file, sys.stdin) == place and (file == source or holds_sequences(path)) for file in files_in(source)
-    )
+    if not is_folder(source):
+        return _place(source, sys.stdin) == place
+    names = [file for file in files_in(source, hidden=True) if _place(file, sys.stdin) == place]
+    if Path(os.path.realpath(path)).is_relative_to(os.path.realpath(source)):  # Its folder may allow no listing.
+        names = names or [path]
+    return any(may_hold_run_data(file_entry(name, found=True)) for name in names)
 
 
 @contextmanager

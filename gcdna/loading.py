@@ -1,5 +1,6 @@
 """From paths to candidates for the decoder: read the run, and merge its mates."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, suppress
@@ -12,8 +13,9 @@ from .errors import InputError
 from .events import SILENT, Listener
 from .files.batch import Batch
 from .files.copies import Copies
-from .files.entries import STDIN, Entry, file_entry, files_in, reading
+from .files.entries import STDIN, Entry, file_entry, files_in, is_folder, reading, shown
 from .files.inventory import Inventory
+from .files.kinds import holds_reads
 from .files.mates import Pairs
 from .files.run import Run
 from .files.streams import CHUNK_BYTES
@@ -54,7 +56,7 @@ def _not_empty(items: Iterable[Batch | Pairs], inventory: Inventory) -> Iterator
 
 
 def _entries(paths: Sequence[str]) -> list[Entry]:
-    return [file_entry(file, file != path) for path in paths or [STDIN] for file in files_in(path)]
+    return [file_entry(file, is_folder(path)) for path in paths or [STDIN] for file in files_in(path)]
 
 
 class Loader:
@@ -62,7 +64,7 @@ class Loader:
 
     def __init__(self, paths: Sequence[str], paired: bool = False, listener: Listener = SILENT) -> None:
         self._paths, self._paired = paths or [STDIN], paired
-        self.inventory = Inventory(listener)
+        self.inventory = Inventory(listener, named=set(map(shown, self._paths)))
         self._pipes: list[IO[bytes]] = []
         self._open = ExitStack()
 
@@ -95,6 +97,8 @@ class Loader:
     def reads(self) -> Iterator[Candidates]:
         empty = True
         entries = [self._held_open(entry) for entry in _entries(self._paths)]
+        # An order in an archive can end the decoding before the reads behind it are opened.
+        self.inventory.find_a_run = lambda: any(holds_reads(entry) for entry in entries if not entry.once)
         for reads in _not_empty(Run(self.inventory, self._paired).read(entries), self.inventory):
             empty = False
             yield reads
@@ -105,33 +109,36 @@ class Loader:
         """Follow a folder as it is written. An empty batch says that there is nothing more for now.
 
         A file that has changed is read again from its start, and the reads that it had before are dropped as copies.
-        One that is half written is not at fault, so nothing is warned of.
+        One that is half written is not at fault, so a file without reads is judged only when the watch ends.
         """
+        self.inventory.find_a_run = lambda: any(map(holds_reads, _entries(self._paths)))
         copies, pause = Copies(), Candidates.of(Sequences.join([]))
+        unusable: dict[str, InputError] = {}
         for files in changes(self._paths[0], idle_seconds, stopped):
             inventory, news = Inventory(SILENT), False
-            entries = [file_entry(file, True) for file in files]
+            entries = [file_entry(file, True) for file in files if os.path.lexists(file)]
             for reads in _not_empty(Run(inventory, self._paired, copies=copies).read(entries), inventory):
                 news = True
+                self.inventory.absorb(inventory)  # The decoder may stop at any batch.
                 yield reads
-            self.inventory.used |= inventory.used
+            self.inventory.absorb(inventory)
+            for entry in entries:
+                unusable.pop(entry.name, None)
+            unusable |= inventory.skipped
             if news:
                 yield pause
+        self.inventory.skipped = {name: error for name, error in unusable.items() if name not in self.inventory.used}
+        if not self.inventory.used and (self.inventory.skipped or self.inventory.unreadable):
+            raise self.inventory.nothing_to_read()
+        self.inventory.warn_of_skipped()
 
 
 def read_sequences(paths: Sequence[str], listener: Listener = SILENT) -> Iterator[Sequences]:
     """Every sequence as it stands, in order, with no matching of mates. For an order of oligos."""
-    inventory = Inventory(listener)
+    inventory = Inventory(listener, named=set(map(shown, paths or [STDIN])))
     for item in Run(inventory, False, match=False).read(_entries(paths)):
         if isinstance(item, Batch) and len(item.reads.symbols):
             yield item.reads if item.reads.lengths.all() else item.reads.take(item.reads.lengths > 0)
     if not inventory.used:
         raise inventory.nothing_to_read()
     inventory.report()
-
-
-def holds_sequences(path: str) -> bool:
-    try:
-        return any(len(reads) for reads in read_sequences([path]))
-    except InputError:
-        return False

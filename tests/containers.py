@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import stat
 import struct
 import tarfile
 import zipfile
@@ -34,20 +35,38 @@ def sam(records, header="@HD\tVN:1.6\n@SQ\tSN:ref\tLN:999\n"):
     return (header + "".join(rows)).encode()
 
 
+class Link(str):
+    """In place of a member's content, the target of a symbolic link."""
+
+
 def zipped(members):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in members.items():
-            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+            info = zipfile.ZipInfo(name)
+            if isinstance(content, Link):
+                info.external_attr = (stat.S_IFLNK | 0o777) << 16
+            archive.writestr(info, content, zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
 
 
 def tarred(members, mode="w", form=tarfile.PAX_FORMAT):
+    """In place of its content, a member may have its type and the name that it links to."""
     with tarfile.open(fileobj=(buffer := io.BytesIO()), mode=mode, format=form) as archive:
         for name, content in members.items():
             info = tarfile.TarInfo(name)
-            info.size = len(content)
-            archive.addfile(info, io.BytesIO(content))
+            if isinstance(content, bytes):
+                info.size = len(content)
+                archive.addfile(info, io.BytesIO(content))
+            else:
+                info.type, info.linkname = (tarfile.SYMTYPE, content) if isinstance(content, Link) else content
+                archive.addfile(info)
     return buffer.getvalue()
+
+
+def write_files(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
 
 
 def zstd(content):

@@ -20,9 +20,10 @@ _SPACE, _SLASH, _DOT, _COLON, _ZERO, _R = b" /.:0R"
 
 @dataclass
 class Detail:
-    """Whether a reader should keep names and qualities. They cost time, and only mates and copies need them."""
+    """What passes between a reader and its caller, beside the reads."""
 
-    wanted: bool = True
+    wanted: bool = True  # Names and qualities cost time, and only mates and copies need them.
+    opening: bytes = b""  # The reader of FASTA, FASTQ and tables leaves the start of the text here.
 
 
 class Batch(NamedTuple):

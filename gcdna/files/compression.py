@@ -48,7 +48,11 @@ def _zstd_decompressor() -> Any:
     return zstd.ZstdDecompressor(options={window: window.bounds()[1]})
 
 
-_DECOMPRESSORS = {"bz2": bz2.BZ2Decompressor, "xz": lzma.LZMADecompressor, "zst": _zstd_decompressor}
+_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
+    "bz2": bz2.BZ2Decompressor,
+    "xz": lzma.LZMADecompressor,
+    "zst": _zstd_decompressor,
+}
 
 
 def open_compressed(kind: Any, stream: IO[bytes]) -> Any:

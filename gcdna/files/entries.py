@@ -1,17 +1,12 @@
-"""What the user names, as entries that can be opened: files, stdin, the files of a folder, an archive's members.
+"""What the user names, as entries that can be opened: files, stdin, and the files of a folder.
 
-Nothing is unpacked to disk by name. A zip that arrives as a stream is copied to an unnamed temporary file, since
-its index is at its end.
+What cannot be read, such as a dead link, is an entry too. Opening it raises the error that names it.
 """
 
-import io
+import errno
 import os
-import shutil
 import stat
 import sys
-import tarfile
-import tempfile
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
@@ -19,15 +14,12 @@ from functools import partial
 from typing import IO
 
 from ..errors import InputError
-from ..spool import temporary_space_error
 from ..text import printable
-from .forms import PastLimit, Unreadable, Unsupported
-from .streams import Source
+from .forms import PastLimit, Unreadable
 
 STDIN = "-"
 # Providers nest two archives at most, and reads expand some 5 times, or 50 if they are sorted and deep.
 MOST_NESTING, MOST_EXPANSION, FREE_BYTES, MOST_MEMBERS = 4, 200, 256 << 20, 1_000_000
-_TAR_BLOCK, _TAR_BUFFER = 512, 1 << 16
 _WAY_OUT = "no sequencing run does that; if you trust it, unpack it yourself and give the folder"
 
 
@@ -90,25 +82,51 @@ def shown(path: str) -> str:
     return "the input" if path == STDIN else printable(path)
 
 
-def _is_hidden(name: str) -> bool:
+def is_hidden(name: str) -> bool:
     """This takes in a Mac's `._` files, and the folder in which it zips them."""
     return (name.startswith(".") and name not in (".", "..")) or name == "__MACOSX"
 
 
-def files_in(path: str) -> list[str]:
-    """The files that are read for `path`: the regular, visible files in and under a folder, or else itself."""
-    if path == STDIN or not os.path.isdir(path):
+def is_folder(path: str) -> bool:
+    return path != STDIN and os.path.isdir(path)
+
+
+def files_in(path: str, hidden: bool = False) -> list[str]:
+    """All that is in and under a folder, but for the folders that can be listed; or else `path` itself."""
+    if not is_folder(path):
         return [path]
-    found, visited = [], set()
-    for folder, subfolders, names in os.walk(path, followlinks=True):
+    found, visited, errors = [], set(), list[OSError]()
+    for folder, subfolders, names in os.walk(path, followlinks=True, onerror=errors.append):
         place = os.path.realpath(folder)
         if place in visited:
             subfolders.clear()
             continue
         visited.add(place)
-        subfolders[:] = sorted(name for name in subfolders if not _is_hidden(name))
-        found += [os.path.join(folder, name) for name in sorted(names) if not _is_hidden(name)]
-    return [file for file in found if os.path.isfile(file)]
+        subfolders[:] = sorted(name for name in subfolders if hidden or not is_hidden(name))
+        found += [os.path.join(folder, name) for name in sorted(names) if hidden or not is_hidden(name)]
+    return found + [error.filename for error in errors]
+
+
+def special_file(name: str) -> Unreadable:
+    return Unreadable(f"{name} is a pipe, socket or device; if reads come from it, give its own path")
+
+
+def _open_found(path: str) -> AbstractContextManager[IO[bytes]]:
+    """Only a regular file is opened unasked, since a pipe or a device may never end."""
+    name = shown(path)
+    try:
+        mode = os.stat(path).st_mode
+    except OSError as error:
+        if error.errno == errno.ELOOP:
+            raise Unreadable(f"{name} is a link that leads in a circle; point it at its file") from None
+        if error.errno in (errno.ENOENT, errno.ENOTDIR) and os.path.islink(path):
+            raise Unreadable(f"{name} is a link that leads nowhere; restore or mount what it points to") from None
+        raise _cannot_read(name, error) from None
+    if stat.S_ISDIR(mode):
+        raise Unreadable(f"{name} is a folder that cannot be listed; check its permissions and its disk")
+    if not stat.S_ISREG(mode):
+        raise special_file(name)
+    return open_input(path)
 
 
 def is_pipe(path: str) -> bool:
@@ -119,94 +137,10 @@ def is_pipe(path: str) -> bool:
 
 
 def file_entry(path: str, found: bool) -> Entry:
-    once = path == STDIN or (not found and is_pipe(path))
-    return Entry(shown(path), partial(open_input, path), once, found)
-
-
-def is_tar(head: bytes) -> bool:
-    """By the magic of POSIX and GNU, or else by the checksum of an old header."""
-    if len(head) < _TAR_BLOCK or 0 not in head[:_TAR_BLOCK]:
-        return False
-    try:
-        tarfile.TarInfo.frombuf(head[:_TAR_BLOCK], "utf-8", "replace")
-    except (tarfile.TarError, ValueError):
-        return False
-    return True
+    if found:
+        return Entry(shown(path), partial(_open_found, path), found=True)
+    return Entry(shown(path), partial(open_input, path), once=path == STDIN or is_pipe(path))
 
 
 def is_zip(head: bytes) -> bool:
     return head[:4] in (b"PK\3\4", b"PK\5\6")
-
-
-def _member(archive: Entry, path: str, opener: Callable[[], IO[bytes] | None], once: bool) -> Entry | None:
-    assert archive.meter is not None
-    archive.meter.add_member(archive.depth + 1)
-    if any(map(_is_hidden, path.replace("\\", "/").split("/"))):
-        return None
-    name = f"{archive.name}/{printable(path)[-200:]}"
-
-    @contextmanager
-    def opened() -> Iterator[IO[bytes]]:
-        try:
-            stream = opener()
-        except (NotImplementedError, RuntimeError):
-            raise Unsupported(f"{name} is encrypted, or packed by a rare method; unpack it: 7z x FILE") from None
-        except (zipfile.BadZipFile, OSError, ValueError, OverflowError) as error:
-            raise InputError(f"{name} is damaged ({error!r:.80}); get a new copy") from None
-        with stream or io.BytesIO() as member:
-            yield member
-
-    return Entry(name, opened, once, True, archive.depth + 1, archive.meter)
-
-
-def tar_members(archive: Entry, source: Source) -> Iterator[Entry]:
-    """Each must be read before the next is asked for."""
-    try:
-        with tarfile.open(fileobj=source, mode="r|", bufsize=_TAR_BUFFER, ignore_zeros=False) as tar:
-            while (info := tar.next()) is not None:
-                tar.members.clear()  # type: ignore[attr-defined]  # It would keep every header.
-                opener = partial(tar.extractfile, info)
-                if (entry := _member(archive, info.name, opener, True)) and info.isfile():
-                    yield entry
-    except (tarfile.TarError, ValueError, OverflowError, IndexError, RecursionError) as error:
-        raise InputError(f"{archive.name} is damaged or cut short ({error!r:.80}); get a new copy") from None
-
-
-@contextmanager
-def seekable(stream: IO[bytes], source: Source, direct: bool) -> Iterator[IO[bytes]]:
-    """All of `source`. If it is `direct`, then it is nothing but `stream`."""
-    if direct and stream.seekable():
-        stream.seek(0)
-        yield stream
-        return
-    try:
-        copy = tempfile.TemporaryFile()
-    except OSError as error:
-        raise temporary_space_error(error) from None
-    with copy:
-        try:
-            shutil.copyfileobj(source, copy)
-            copy.seek(0)
-        except OSError as error:
-            raise temporary_space_error(error) from None
-        yield copy
-
-
-def open_zip(archive: Entry, stream: IO[bytes]) -> zipfile.ZipFile:
-    try:
-        opened = zipfile.ZipFile(stream)
-    except (zipfile.BadZipFile, NotImplementedError, OSError, ValueError, OverflowError):
-        raise InputError(
-            f"{archive.name} is a damaged or cut zip; get a new copy, or mend it: zip -FF FILE --out mended.zip"
-        ) from None
-    assert archive.meter is not None
-    archive.meter.check(sum(info.file_size for info in opened.infolist()))
-    return opened
-
-
-def zip_members(archive: Entry, opened: zipfile.ZipFile) -> list[Entry]:
-    infos = sorted(
-        (info for info in opened.infolist() if info.filename and not info.is_dir()), key=lambda info: info.filename
-    )
-    entries = (_member(archive, info.filename, partial(opened.open, info), False) for info in infos)
-    return list(filter(None, entries))

@@ -44,6 +44,10 @@ class Unsupported(NotSequences):
     """It may hold reads, in a form that another tool must convert."""
 
 
+class RawSignal(Unsupported):
+    """What a sequencer measured, before any bases were called."""
+
+
 class Unreadable(InputError):
     """The system cannot open or read the file."""
 
@@ -52,15 +56,20 @@ class PastLimit(InputError):
     """An archive is nested or expands beyond what any sequencing run does."""
 
 
+def _unsupported(name: str, advice: str) -> Unsupported:
+    kind = RawSignal if "basecalling" in advice else Unsupported
+    return kind(f"{name} is {advice}")
+
+
 def refuse_by_content(head: bytes, name: str) -> None:
     if _ANY_PATTERN.match(head):
-        raise Unsupported(f"{name} is {next(advice for magic, advice in _PATTERNS if magic.match(head))}")
+        raise _unsupported(name, next(advice for magic, advice in _PATTERNS if magic.match(head)))
 
 
 def no_sequences(name: str) -> NotSequences:
     for pattern, advice in _BY_NAME.items():
         if re.search(pattern, name.lower()):
-            return Unsupported(f"{name} is {advice}")
+            return _unsupported(name, advice)
     return NotSequences(
         f"{name} holds no DNA sequences; give FASTA, FASTQ, BAM, SAM, Excel, CSV, TSV or one sequence per line"
     )

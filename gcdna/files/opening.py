@@ -9,8 +9,9 @@ from typing import IO, NamedTuple
 from ..errors import InputError
 from ..events import Listener
 from .alignments import BAM_MAGIC, is_sam, read_bam, read_sam
+from .archives import is_tar, open_zip, seekable, tar_members, zip_members
 from .batch import Batch, Detail
-from .entries import Entry, Meter, is_tar, is_zip, open_input, open_zip, seekable, shown, tar_members, zip_members
+from .entries import Entry, Meter, is_zip, open_input, shown
 from .forms import no_sequences, refuse_by_content
 from .sheets import WORKBOOK_MEMBER, workbook_lines
 from .streams import CHUNK_BYTES, Source, decompressed, is_text, line_chunks

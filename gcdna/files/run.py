@@ -20,12 +20,12 @@ from .copies import Copies
 from .entries import Entry
 from .forms import PastLimit, Unreadable
 from .inventory import IndexReads, Inventory
+from .kinds import LONGEST_INDEX, has_name_of_run_data, looks_like_order, looks_like_reads
 from .mates import Matcher, Pairs
 from .opening import Archive, contents
 from .pairing import Family, Glimpse, Group, group_files
 from .streams import CHUNK_BYTES
 
-_LONGEST_INDEX = 30  # An index with a UMI has up to 27 bases, and a shorter read than this overlaps too little to help.
 _FEW_FILES, _SMALL_LOOK = 8, 1 << 16  # So few files stay open, and get a look of a whole chunk.
 _KEPT_BASES = 32_000_000  # Small files are read once, as long as they fit in this.
 _LEAST_BATCH = 4096  # reads; smaller batches are joined, since each costs the same few dozen array operations
@@ -74,6 +74,14 @@ class Run:
             raise error
         self._inventory.skip(entry.name, error)
 
+    def _note_kind(self, entry: Entry, first: Batch, opening: bytes) -> None:
+        if not len(first.reads.symbols) or entry.name in self._inventory.skipped:  # A failed run leaves such files.
+            self._inventory.saw_a_run |= has_name_of_run_data(entry.name)
+        elif looks_like_order(first, opening):
+            self._inventory.orders.add(entry.name)
+        elif not self._inventory.saw_a_run:
+            self._inventory.saw_a_run = looks_like_reads(first, opening)
+
     def _look_at(self, entry: Entry, stay_open: bool) -> _File | None:
         detail, first_bytes = Detail(), CHUNK_BYTES if stay_open else _SMALL_LOOK
         opened = contents(entry, detail, first_bytes, self._inventory)
@@ -86,14 +94,15 @@ class Run:
                 ended = False
                 break
         first = Batch.join(seen)
+        self._note_kind(entry, first, detail.opening)
         if not len(first.reads.symbols) or entry.name in self._inventory.skipped:
             return None
-        if entry.found and first.reads.lengths.max() <= _LONGEST_INDEX:
+        if entry.found and first.reads.lengths.max() <= LONGEST_INDEX:
             self._inventory.skip(entry.name, IndexReads(f"{entry.name} holds only index or UMI reads; give R1 and R2"))
             return None
         self._kept += len(first.reads.symbols)
         kept = stay_open or entry.once or (ended and self._kept <= _KEPT_BASES)
-        glimpse = Glimpse.of(entry.name, first) if first.reads.lengths.max() > _LONGEST_INDEX else None
+        glimpse = Glimpse.of(entry.name, first) if first.reads.lengths.max() > LONGEST_INDEX else None
         return _File(entry, detail, glimpse, chain([first], items) if kept else None)
 
     def _content(self, file: _File) -> Iterator[Batch | Archive]:

@@ -35,6 +35,7 @@ _STATE_SIZE = 18
 # A file is something else if so many lines are not DNA, beyond ten for each that is; or so much text has none.
 _MOST_UNREADABLE, _UNREADABLE_PER_READ, _MOST_BYTES_WITHOUT = 1000, 10, 1 << 20
 _TITLE_LINES = 20  # In a folder, a table with this many more other lines than sequences is a report.
+_OPENING_BYTES = 4096  # enough for a sheet's title rows and some oligos
 _WHOLE_SHARE = 0.9  # An unfinished last line that is shorter than this share of all others was cut.
 
 
@@ -267,6 +268,7 @@ def scan(
     state = scanner.state
     for chunk in chunks:
         size += 0 if chunk.isspace() else len(chunk)
+        detail.opening += chunk[: _OPENING_BYTES - len(detail.opening)]
         unfinished = not chunk.endswith(b"\n")
         last = scanner.feed(chunk + b"\n" if unfinished else chunk)
         _check_plausible(state, size, name, strict)

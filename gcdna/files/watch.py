@@ -15,7 +15,7 @@ def _states(folder: str) -> dict[str, tuple[int, int]]:
     states = {}
     for file in files_in(folder):
         with suppress(OSError):  # It may have been renamed since.
-            status = os.stat(file)
+            status = os.stat(file, follow_symlinks=os.path.exists(file))
             states[file] = status.st_size, status.st_mtime_ns
     return states
 

@@ -217,7 +217,8 @@ def test_what_is_not_reads_is_skipped_in_one_line(tmp_path, data, pool, rng):
     (tmp_path / "loop").symlink_to(tmp_path)
     (tmp_path / "broken").symlink_to(tmp_path / "gone")
     result = cli("decode", tmp_path)
-    assert result.stdout_bytes == data and "Warning" not in result.stderr
+    assert result.stdout_bytes == data and result.stderr.count("Warning") == 1
+    assert f"Warning: {tmp_path / 'broken'} is a link that leads nowhere" in result.stderr
     assert (
         "Used 2 files; 137 reads came twice, and count once; skipped 7 " in result.stderr
         and "Read 137 reads" in result.stderr
