@@ -1,22 +1,16 @@
 """Which files hold mates of which, judged by the files' names and their first reads."""
 
-import re
+import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import BitWords
 from .batch import NO_NAME, Batch
+from .families import Family, by_folder, by_name, by_repeated_token, from_token_on
 
-_EDGE = r"(?<![A-Za-z0-9])"
-# Tokens that say "mate" beyond doubt, as in s_R1_val_1.fq, s.read2.fq or s_reverse.fq.
-_CLEAR_TOKEN = re.compile(
-    rf"(?:{_EDGE}(?:r|read|mate|end)_?|(?-i:R)|val_)([1-4])(?![0-9])|{_EDGE}(forward|fwd|reverse|rev)(?![A-Za-z])", re.I
-)
-# And the last number that may be one, as in SRR1_2.fq or s_1P.fq. It may as well count lanes or chunks.
-_NUMBER_TOKEN = re.compile(rf"^(.*{_EDGE})([1-4])(?=[PU]?(?![A-Za-z0-9])[^/\\]*$)")
 # In a file whose mates take turns, half of the reads have the name of the next. Filtering leaves fewer.
 _LEAST_TURNS, _MOST_TURNS = 0.2, 0.55
 
@@ -36,23 +30,6 @@ class Glimpse(NamedTuple):
     def takes_turns(self) -> bool:
         repeats = np.count_nonzero(self.names[1:] == self.names[:-1])
         return bool(repeats and _LEAST_TURNS <= repeats / len(self.names) <= _MOST_TURNS)
-
-
-class Family(NamedTuple):
-    """A file's path without its mate token."""
-
-    stem: str
-    number: int  # 0 if there is no token
-    clear: bool
-
-    @classmethod
-    def of(cls, path: str) -> "Family":
-        tokens = _CLEAR_TOKEN.findall(path)
-        if tokens:
-            digit, word = tokens[-1]
-            return cls(_CLEAR_TOKEN.sub("#", path), int(digit) if digit else 1 + word.lower().startswith("r"), True)
-        match = _NUMBER_TOKEN.match(path)
-        return cls(match[1] + "#" + path[match.end() :], int(match[2]), False) if match else cls(path, 0, False)
 
 
 class Group(NamedTuple):
@@ -79,16 +56,58 @@ def _two_files(files: Sequence[Glimpse], first: int, second: int, told: bool) ->
     return Group(sides, True, by_position=True) if told else None
 
 
-def _by_family(files: Sequence[Glimpse], free: list[int], paired: bool) -> list[Group]:
-    families, groups = defaultdict(list), []
+def _same_side(one: Glimpse, other: Glimpse) -> bool:
+    return bool(one.mates) and one.mates == other.mates
+
+
+def _couples(
+    files: Sequence[Glimpse], free: list[int], family_of: Callable[[str], Family]
+) -> list[tuple[int, int, bool]]:
+    """Files whose paths differ only in the token: the first mates, the second mates, and whether the token is clear."""
+    families, couples = defaultdict(list), []
     for index in free:
-        family = Family.of(files[index].path)
+        family = family_of(files[index].path)
         if family.number:
             families[family.stem].append((family.number, index, family.clear))
     for members in families.values():
         if len(members) == 2 and members[0][0] != members[1][0]:
             (_, first, clear), (_, second, _) = sorted(members)
+            couples.append((first, second, clear))
+    return couples
+
+
+def _in_mate_folders(files: Sequence[Glimpse], free: list[int], paired: bool) -> list[Group]:
+    """In folders such as R1 and R2, the numbers in the files' names count chunks, unless the reads show otherwise."""
+    groups = []
+    for first, second, clear in _couples(files, free, by_folder):
+        one, other = files[first], files[second]
+        alike = _share_names(one, other) or not (len(one.names) or len(other.names))
+        if clear and alike and not _same_side(one, other) and not by_name(one.path).clear:
+            groups.append(_two_files(files, first, second, True))
+    return list(filter(None, groups))
+
+
+def _by_names(files: Sequence[Glimpse], free: list[int], paired: bool) -> list[Group]:
+    couples = _couples(files, free, by_name)
+    return list(filter(None, (_two_files(files, first, second, clear or paired) for first, second, clear in couples)))
+
+
+def _by_repeated_tokens(files: Sequence[Glimpse], free: list[int], paired: bool) -> list[Group]:
+    couples = _couples(files, free, by_repeated_token)
+    return list(filter(None, (_two_files(files, first, second, clear or paired) for first, second, clear in couples)))
+
+
+def _by_folders(files: Sequence[Glimpse], free: list[int], paired: bool) -> list[Group]:
+    """Folders such as Run_R1 and Run_R2 may as well hold two runs, so only overlaps can show that these are mates."""
+    groups = []
+    for first, second, clear in _couples(files, free, by_folder):
+        one, other = files[first], files[second]
+        if _same_side(one, other):
+            continue
+        if clear or paired or len(one.names) or len(other.names):
             groups.append(_two_files(files, first, second, clear or paired))
+        else:
+            groups.append(Group([[first], [second]], False, by_position=True))
     return list(filter(None, groups))
 
 
@@ -121,7 +140,7 @@ def group_files(files: Sequence[Glimpse], paired: bool) -> list[Group]:
         for index, file in enumerate(files)
         if len(file.mates) > 1 or file.takes_turns
     ]
-    for rule in (_by_family, _by_mate_numbers, _by_shared_names):
+    for rule in (_in_mate_folders, _by_names, _by_repeated_tokens, _by_folders, _by_mate_numbers, _by_shared_names):
         grouped = {index for group in groups for side in group.sides for index in side}
         groups += rule(files, [index for index in range(len(files)) if index not in grouped], paired)
     if groups or not paired:
@@ -129,3 +148,42 @@ def group_files(files: Sequence[Glimpse], paired: bool) -> list[Group]:
     if len(files) == 1:
         return [Group([[0]], True, by_position=not files[0].mates)]
     return [Group([[first], [first + 1]], True, True) for first in range(0, len(files) - 1, 2)]
+
+
+class Place(NamedTuple):
+    """Where the reads of a file wait for their mates."""
+
+    group: str
+    mate: int  # 0 if the path does not tell
+    certain: bool
+
+
+class Places:
+    """For files that come one at a time, as in a tar, so that each is placed before its mates' file is known."""
+
+    def __init__(self) -> None:
+        self._by_folder: dict[str, str] = {}  # the group of the first file with each such stem
+        self._sides: set[tuple[str, frozenset[int], bytes]] = set()
+
+    def _is_another_lane(self, file: Glimpse) -> bool:
+        """Whether an earlier file in its folder starts with the same name of a read, and the same mate number."""
+        side = os.path.dirname(file.path), file.mates, file.names[:1].tobytes()
+        known = side in self._sides
+        self._sides.add(side)
+        return known and bool(file.mates)
+
+    def of(self, file: Glimpse) -> Place | None:
+        """None for single reads."""
+        name, folder = by_repeated_token(os.path.basename(file.path)), by_folder(file.path)
+        own_group = name.stem if name.number else ""
+        if name.clear or not folder.number:
+            is_mate = bool(name.number or file.mates)
+            return Place(own_group, name.number, name.clear or bool(file.mates)) if is_mate else None
+        folder_group = from_token_on(folder.stem)
+        only_folder_tells = not (name.number or file.mates) or (folder.clear and not len(file.names))
+        if self._is_another_lane(file) or only_folder_tells:
+            own_group = folder_group
+        group = self._by_folder.setdefault(folder_group, own_group)
+        if only_folder_tells:
+            return Place(group, folder.number, folder.clear)
+        return Place(group, 0, bool(file.mates))

@@ -4,7 +4,6 @@ The first reads of every file are looked at, so that files of mates can be read 
 look ahead, and nor do several archives: there a file's own name and titles decide whether its reads wait for mates.
 """
 
-import os
 import zlib
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -23,7 +22,7 @@ from .inventory import IndexReads, Inventory
 from .kinds import LONGEST_INDEX, has_name_of_run_data, looks_like_order, looks_like_reads
 from .mates import Matcher, Pairs
 from .opening import Archive, contents
-from .pairing import Family, Glimpse, Group, group_files
+from .pairing import Glimpse, Group, Places, group_files
 from .streams import CHUNK_BYTES
 
 _FEW_FILES, _SMALL_LOOK = 8, 1 << 16  # So few files stay open, and get a look of a whole chunk.
@@ -59,6 +58,7 @@ class Run:
         self._inventory, self._paired, self._match, self._copies = inventory, paired, match, copies
         self._remembered = copies is not None
         self._groups, self._kept = count(1), 0
+        self._places = Places()
         self._mates_wait = False  # in an archive, for mates that may be in any later file
 
     def _guarded(self, entry: Entry, items: Iterable[Batch | Archive]) -> Iterator[Batch | Archive]:
@@ -146,17 +146,16 @@ class Run:
 
     def _unforeseen(self, file: _File) -> Iterator[_Tagged]:
         """A file whose mates, if it has any, come earlier or later."""
-        family, mates = Family.of(file.entry.name), file.glimpse.mates if file.glimpse else frozenset()
+        mates = file.glimpse.mates if file.glimpse else frozenset()
         if not self._match or file.glimpse is None:
             yield from self._alone(file, in_company=True)
         elif len(mates) > 1 or file.glimpse.takes_turns:
             yield from self._together([file], Group([[0]], self._paired or len(mates) > 1))
-        elif mates or family.number:
+        elif place := self._places.of(file.glimpse):
             self._mates_wait = True
-            group = zlib.crc32(os.fsencode(os.path.basename(family.stem) if family.number else "")) << 24
-            certain = self._paired or family.clear or bool(mates)
-            for batch in self._side([file], family.number, None):
-                yield _Tagged(batch, group, certain)
+            group = zlib.crc32(place.group.encode(errors="replace")) << 24
+            for batch in self._side([file], place.mate, None):
+                yield _Tagged(batch, group, self._paired or place.certain)
         else:
             yield from self._alone(file)
 

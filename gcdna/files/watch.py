@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from .entries import files_in
-from .pairing import Family
+from .families import stems
 
 _POLL_SECONDS = 0.25
 
@@ -29,11 +29,11 @@ def changes(folder: str, idle_seconds: float, stopped: Callable[[], bool]) -> It
     last_change = time.monotonic()
     while not stopped():
         states = _states(folder)
-        stems = {Family.of(file).stem for file, state in states.items() if known.get(file) != state}
+        changed = {stem for file, state in states.items() if known.get(file) != state for stem in stems(file)}
         known = states
-        if stems:
+        if changed:
             last_change = time.monotonic()
-            yield [file for file in states if Family.of(file).stem in stems]
+            yield [file for file in states if stems(file) & changed]
         elif time.monotonic() - last_change >= idle_seconds:
             return
         time.sleep(_POLL_SECONDS)
