@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,8 @@ from .forms import NotSequences, RawSignal, Unsupported
 from .opening import Archive, contents
 
 LONGEST_INDEX = 30  # An index with a UMI has up to 27 bases, and a shorter read than this overlaps too little to help.
-_LOOK_BYTES = 1 << 16
+# A report with a few sequences in it shows itself only at its end, so a look goes on until it has many.
+_LOOK_BYTES, _LOOK_BASES = 1 << 16, 1 << 14
 _MOST_JUDGED = 20_000  # sequences; it takes a few milliseconds
 _FASTQ = re.compile(rb"^@.*\n\s*[A-Za-z.]+\s*\n|^\+", re.M)
 _RECORD_START = re.compile(rb"\s*[>@].*\n\s*[ACGTUNacgtun.]{8}")
@@ -80,12 +80,14 @@ def _looks(entry: Entry) -> Iterator[_Look]:
     detail, batches = Detail(), []
     try:
         with closing(contents(entry, detail, _LOOK_BYTES, SILENT)) as items:
-            for item in islice(items, 2):  # A report with a few sequences in it shows itself only at its end.
+            for item in items:
                 if isinstance(item, Archive):
                     for member in item.members:
                         yield from _looks(member)
                     return
                 batches.append(item)
+                if sum(len(batch.reads.symbols) for batch in batches) >= _LOOK_BASES:
+                    break
     except InputError as error:
         yield _Look(entry.name, Batch.join([]), detail.opening, error)
     else:

@@ -12,7 +12,7 @@ from .alignments import BAM_MAGIC, is_sam, read_bam, read_sam
 from .archives import is_tar, open_zip, seekable, tar_members, zip_members
 from .batch import Batch, Detail
 from .entries import Entry, Meter, is_zip, open_input, shown
-from .forms import no_sequences, refuse_by_content
+from .forms import NotSequences, no_sequences, refuse_by_content
 from .sheets import WORKBOOK_MEMBER, workbook_lines
 from .streams import CHUNK_BYTES, Source, decompressed, is_text, line_chunks
 from .text import scan
@@ -35,6 +35,20 @@ def _with_meter(entry: Entry, stream: IO[bytes], source: Source) -> Entry:
     return replace(entry, meter=meter)
 
 
+def _damaged_from_start(name: str, source: Source) -> InputError:
+    return InputError(f"the compressed data of {name} {source.damage} before its first read; get a new copy")
+
+
+def _text(entry: Entry, source: Source, detail: Detail, first_bytes: int, listener: Listener) -> Iterator[Batch]:
+    """Text that is cut before its first whole read does not show that it is something else."""
+    try:
+        yield from scan(line_chunks(source, entry.name, first_bytes), entry.name, detail, listener, entry.found)
+    except NotSequences:
+        if source.damage:
+            raise _damaged_from_start(entry.name, source) from None
+        raise
+
+
 def contents(
     entry: Entry, detail: Detail, first_bytes: int, listener: Listener
 ) -> Generator[Batch | Archive, None, None]:
@@ -43,8 +57,8 @@ def contents(
         source = decompressed(stream, fragile=entry.depth > 0)
         source.meter = entry.meter.add_bytes if entry.meter else None
         head, name = source.peek(_HEAD_BYTES), entry.name
-        if source.damage and not head:
-            raise InputError(f"the compressed data of {name} {source.damage} before its first read; get a new copy")
+        if source.damage and b"\n" not in head:
+            raise _damaged_from_start(name, source)
         refuse_by_content(head, name)
         if is_zip(head):
             entry = _with_meter(entry, stream, source)
@@ -61,7 +75,7 @@ def contents(
         elif is_sam(head):
             yield from read_sam(line_chunks(source, name, first_bytes), name, listener)
         elif is_text(head):
-            yield from scan(line_chunks(source, name, first_bytes), name, detail, listener, strict=entry.found)
+            yield from _text(entry, source, detail, first_bytes, listener)
         else:
             raise no_sequences(name)
         if source.damage:

@@ -1,6 +1,7 @@
 """Nothing in a folder or an archive is passed over in silence, and an order among the reads is pointed out."""
 
 import errno
+import gzip
 import os
 import random
 import tarfile
@@ -108,6 +109,14 @@ def test_a_cut_tar_of_a_hidden_folder_keeps_its_reads(tmp_path):
 def test_what_follows_the_end_of_a_tar_is_not_lost_in_silence(tmp_path):
     (tmp_path / "all").write_bytes(tarred({"a.fq": READS}) + tarred({"b.fq": READS}))
     assert "tar -xif" in load(tmp_path / "all").warnings[0]
+
+
+@pytest.mark.parametrize("watch", [False, True])
+@pytest.mark.parametrize("size", [17, 100])
+def test_a_file_that_is_cut_before_its_first_read_is_warned_of(tmp_path, size, watch):
+    write_files(tmp_path, {"a": READS, "b": gzip.compress(READS, 0)[:size]})
+    (warning,) = load(tmp_path, watch=watch).warnings
+    assert f"{tmp_path}/b ends early before its first read" in warning
 
 
 def test_the_files_used_are_named_when_they_are_few(tmp_path):
