@@ -13,6 +13,8 @@ from typing import IO
 from gcdna import GcdnaError, ParameterError
 
 _drafts: dict[Path, IO[bytes] | None] = {}  # each with its stream, once that is open
+# How a file system says that it cannot sync. Any other error means that the data did not reach the disk.
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
 _WINDOWS = sys.platform == "win32"
 
 
@@ -48,8 +50,23 @@ def _place(path: str, standard: IO[str]) -> Hashable:
     return status.st_dev, status.st_ino
 
 
+def _is_link_loop(path: str) -> bool:
+    try:
+        os.stat(path)
+    except OSError as error:
+        return error.errno == errno.ELOOP
+    return False
+
+
+def _link_loop(path: str) -> ParameterError:
+    return ParameterError(f"cannot write {path}: a link there leads in a circle; remove it, or choose another name")
+
+
 def _check_writable(path: str) -> None:
-    target = Path(path)
+    if _is_link_loop(path):
+        raise _link_loop(path)
+    is_dead_link = os.path.islink(path) and not os.path.exists(path)
+    target = Path(os.path.realpath(path) if is_dead_link else path)
     if target.is_dir() or not target.parent.is_dir():
         raise ParameterError(f"cannot write {path}: give the path of a file in a folder that exists")
     if not os.access(target if target.exists() else target.parent, os.W_OK):
@@ -58,6 +75,8 @@ def _check_writable(path: str) -> None:
 
 def check_folder(path: str) -> None:
     """It need not exist yet."""
+    if _is_link_loop(path):
+        raise _link_loop(path)
     nearest = next(place for place in (Path(path).absolute(), *Path(path).absolute().parents) if os.path.lexists(place))
     if not path or not nearest.is_dir():
         raise ParameterError(f"cannot write into {path}: it is not a folder; choose another")
@@ -87,8 +106,10 @@ def open_output(path: str | None) -> Iterator[IO[bytes]]:
         elif os.path.exists(path) and not os.path.isfile(path):  # A device or a pipe cannot be replaced.
             with open(path, "wb") as stream:
                 yield stream
+        elif _is_link_loop(path):
+            raise _link_loop(path)
         else:
-            with _replacing(Path(path).resolve()) as stream:
+            with _replacing(Path(os.path.realpath(path))) as stream:
                 yield stream
     except OSError as error:
         if is_closed_pipe(error):
@@ -117,25 +138,47 @@ def _draft_beside(target: Path) -> Iterator[tuple[Path, IO[bytes]]]:
         _remove(draft)
 
 
+def _finish(stream: IO[bytes]) -> None:
+    """Unless the data is on the disk before it gets its name, a power cut can leave that name on an empty file."""
+    stream.flush()
+    try:
+        os.fsync(stream.fileno())
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise
+    stream.close()
+
+
+def _spelled_for_system(path: str) -> str:
+    """A name from a pool may have letters that the locale lacks. It is then spelled in UTF-8."""
+    try:
+        os.fsencode(path)
+    except UnicodeEncodeError:
+        folder, name = os.path.split(path)
+        return os.path.join(folder, os.fsdecode(name.encode(errors="replace")))
+    return path
+
+
 @contextmanager
 def _replacing(target: Path) -> Iterator[IO[bytes]]:
     with _draft_beside(target) as (draft, stream):
         if target.exists():
             shutil.copymode(target, draft)
         yield stream
-        stream.close()
+        _finish(stream)
         draft.replace(target)
 
 
 def write_new(path: str, chunks: Iterable[memoryview]) -> bool:
     """Write a file, and the folder for it. False if anything has that name already, even a broken link."""
+    path = _spelled_for_system(path)
     if os.path.lexists(path):
         return False
     try:
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         with _draft_beside(Path(path)) as (draft, stream):
             stream.writelines(chunks)
-            stream.close()
+            _finish(stream)
             try:
                 os.link(draft, path)  # Unlike a rename, this fails if the name was taken meanwhile.
             except OSError:  # It may also be that the file system has no links.
@@ -148,6 +191,7 @@ def write_new(path: str, chunks: Iterable[memoryview]) -> bool:
 
 
 def has_content(path: str, chunks: Iterable[memoryview], size: int) -> bool:
+    path = _spelled_for_system(path)
     try:
         if os.path.islink(path) or not os.path.isfile(path) or os.path.getsize(path) != size:
             return False
@@ -174,4 +218,4 @@ def remove_drafts() -> None:
 
 def write_text(path: str | None, text: str) -> None:
     with open_output(path) as stream:
-        stream.write(text.encode())
+        stream.write(text.encode(errors="backslashreplace"))
