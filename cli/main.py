@@ -3,6 +3,7 @@
 import gc
 import io
 import os
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,7 +15,7 @@ import click
 from gcdna import GcdnaError, ParameterError, __version__
 
 from .output import is_closed_pipe
-from .signals import stop_on_signals
+from .signals import end_by, interrupted, stop_on_signals
 
 _COMMANDS = ("encode", "decode", "simulate", "plan", "inspect", "inner", "fer", "density", "compile")
 _PIPE_CLOSED = 141
@@ -79,6 +80,9 @@ def _steady_streams() -> None:
     sys.stdout = sys.stdout or open(os.open(os.devnull, os.O_RDONLY), "w")
     if isinstance(sys.stdout.buffer, io.RawIOBase):  # Under PYTHONUNBUFFERED a write may stop short, and not raise.
         sys.stdout = open(sys.stdout.fileno(), "w", encoding=sys.stdout.encoding, closefd=False)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # Help and messages may have letters that the locale lacks.
+            stream.reconfigure(errors="backslashreplace")
     for stream in (sys.stdin, sys.stdout):
         with suppress(OSError, AttributeError):  # On a non-blocking pipe, a pause would look like the end.
             os.set_blocking(stream.fileno(), True)
@@ -98,5 +102,7 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, ValueError, AttributeError):
             stream.flush()
+    if code and interrupted.is_set():
+        end_by(signal.SIGINT)
     # Everything is closed by now. A normal exit would wait for threads that are still in a kernel.
     os._exit(code)

@@ -4,22 +4,32 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import NoReturn
 
 from .output import remove_drafts
 
 _cleanups: list[Callable[[], None]] = [remove_drafts]
+interrupted = threading.Event()  # A Ctrl-C has asked the command to end in its own time.
+
+
+def end_by(number: int) -> NoReturn:
+    """A shell stops its loop only if the signal itself ended the process, whatever the exit code."""
+    if os.name == "posix":
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+    os._exit(128 + number)  # Windows has no such ending, and the first process of a container is immune to it.
 
 
 def _stop(number: int, frame: object) -> NoReturn:
     """An exception could be swallowed by the compiler's callbacks. Temporary files have no name to remove."""
-    for cleanup in _cleanups:
-        cleanup()
-    if os.isatty(2):
-        with suppress(OSError):
+    try:
+        for cleanup in _cleanups:
+            cleanup()
+        if os.isatty(2):
             os.write(2, b"\n")
-    os._exit(128 + number)
+    finally:
+        end_by(number)
 
 
 def stop_on_signals() -> None:
@@ -49,6 +59,7 @@ def first_interrupt_asks(wanted: bool) -> Iterator[Callable[[], bool]]:
 
     def ask(number: int, frame: object) -> None:
         asked.set()
+        interrupted.set()
         signal.signal(signal.SIGINT, _stop)
 
     before = signal.signal(signal.SIGINT, ask)

@@ -10,6 +10,7 @@ import sys
 import time
 
 import pytest
+from containers import zipped
 from gcdna_cli import output
 from helpers import GCDNA, fasta, process, random_bytes
 
@@ -67,19 +68,17 @@ def test_only_text_is_shown_on_a_terminal(tmp_path, content, shown):
     assert screen == (content if shown else b"") and (b"use -o" in running.communicate()[1]) != shown
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_leaves_no_file_behind(tmp_path, pool, number):
     command = [*GCDNA, "simulate", "-q", "--coverage", "100000", "-o", tmp_path / "out"]
     options = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "env": os.environ | {"TMPDIR": str(tmp_path)}}
-    with subprocess.Popen(
-        command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **options
-    ) as running:
+    with subprocess.Popen(command, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL), **options) as running:
         running.stdin.write(fasta(pool))
         running.stdin.close()
         while running.poll() is None and not any(path.stat().st_size for path in tmp_path.iterdir()):
             time.sleep(0.01)
         running.send_signal(number)
-        assert (running.stderr.read(), running.wait()) == (b"", 128 + number)
+        assert (running.stderr.read(), running.wait()) == (b"", -number)
     assert not list(tmp_path.iterdir())
 
 
@@ -169,3 +168,24 @@ def test_a_draft_is_closed_before_it_is_removed_as_windows_demands(tmp_path):
         output.remove_drafts()
         assert stream.closed and not list(tmp_path.iterdir())
         raise KeyError
+
+
+def test_a_watch_that_ctrl_c_ends_without_the_file_ends_by_that_signal(tmp_path, pool):
+    (tmp_path / "reads").write_bytes(fasta(pool[:70]))
+    with subprocess.Popen([*GCDNA, "decode", "--watch", tmp_path, "--idle", "60s"], stderr=subprocess.PIPE) as running:
+        next(line for line in running.stderr if b"so far" in line)
+        running.send_signal(signal.SIGINT)
+        assert b"needs 109" in running.stderr.read() and running.wait() == -signal.SIGINT
+
+
+@pytest.mark.parametrize(
+    "locale", [{"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}, {"PYTHONIOENCODING": "latin-1"}]
+)
+def test_letters_that_the_locale_lacks_do_no_harm(tmp_path, locale):
+    (tmp_path / "run.zip").write_bytes(zipped({"試料_1.fa": fasta(gcdna.encode({"試料.txt": b"text"}))}))
+    (tmp_path / "試.zip").write_bytes(zipped({"試料": b"notes"}))
+    result = process("decode", tmp_path, "--all", tmp_path / "out", env=os.environ | locale)
+    assert result.returncode == 0 and (tmp_path / "out" / "試料.txt").read_bytes() == b"text"
+    shows_help = "from gcdna_cli.main import gcdna; gcdna.help = '\\u2113'; " + GCDNA[-1]
+    result = subprocess.run([sys.executable, "-c", shows_help, "--help"], env=os.environ | locale, capture_output=True)
+    assert (result.returncode, result.stderr) == (0, b"")
