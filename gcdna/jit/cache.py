@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 
 from .fingerprint import describe_type, digest_of, fingerprint
 from .linking import TESTED_NUMBA
@@ -86,6 +87,12 @@ def _write(path: Path, payload: bytes) -> bool:
     return True
 
 
+def _toolchain() -> str:
+    """A digest of what gives the same source another fingerprint, or other machine code."""
+    python = sys.implementation.cache_tag, tuple(sys.version_info), sys.flags.optimize
+    return digest_of(repr(python), numba.__version__, np.__version__)
+
+
 class KernelCache:
     """Takes the place of a numba dispatcher's own cache. numba calls it with its compiler lock held."""
 
@@ -95,11 +102,11 @@ class KernelCache:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._name = f"{function.__module__}.{function.__name__}"
+        self._name = f"{function.__module__}.{function.__name__}-{_toolchain()}"
         self._lock: Any = None
 
     def _file_name(self, signature: Any, context: Any) -> str:
-        machine = sys.implementation.cache_tag, numba.__version__, context.codegen().magic_tuple()
+        machine = context.codegen().magic_tuple()
         checked = os.environ.get("NUMBA_BOUNDSCHECK", "")
         variant = digest_of(repr(machine), checked, *map(describe_type, signature))
         return f"{self._name}-{fingerprint(self._function)}-{variant}{_SUFFIX}"
@@ -150,6 +157,7 @@ class KernelCache:
             self._release()
 
     def _remove_outdated(self, folder: Path) -> None:
+        """Only this toolchain's files are judged. Another Python that shares the folder has other fingerprints."""
         for path in folder.glob(f"{self._name}-*"):
             if fingerprint(self._function) not in path.name:
                 with suppress(OSError):

@@ -66,6 +66,17 @@ def test_a_changed_constant_or_field_order_is_never_stale(project):
 
 
 @pytest.mark.parametrize(
+    "other", ["sys.implementation.cache_tag = 'cpython-399'", "import numba; numba.__version__ += '.1'"]
+)
+def test_two_toolchains_that_share_a_cache_keep_their_kernels(project, other):
+    finish(start(project))
+    own = set(kernel_files(project))
+    other_bytecode = "import constants; constants.STEP = 2"
+    assert finish(start(project, f"{other}; {other_bytecode}\n")) == ("11 11.5", 2)
+    assert own < set(kernel_files(project)) and len(kernel_files(project)) == 4
+
+
+@pytest.mark.parametrize(
     "damage",
     [
         lambda own, other: own[:-100],
