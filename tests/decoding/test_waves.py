@@ -120,7 +120,8 @@ def test_ctrl_c_ends_a_watch_with_the_diagnosis(tmp_path, live_run):
     _, decoder = live_run
     next_status(decoder)
     decoder.send_signal(signal.SIGINT)
-    assert re.search(r"Error: .*found \d+ oligos, and needs 109", decoder.stderr.read()) and decoder.wait() == 1
+    assert re.search(r"Error: .*found \d+ oligos, and needs 109", decoder.stderr.read())
+    assert decoder.wait() == -signal.SIGINT
     assert sorted(path.name for path in tmp_path.iterdir()) == ["parts", "run"]
 
 
