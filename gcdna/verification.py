@@ -40,7 +40,7 @@ def _check_descriptor(pool: StoredPool) -> None:
     code, collector = pool.design.code, Collector(pool.design.code)
     messages, confidence = _read_back(pool, code, Sequences.from_rows(pool.descriptors))
     collector.add(messages, np.ones(len(messages), np.int64))
-    if not confidence.all() or list(collector.geometries()) != [pool.design.geometry]:
+    if not confidence.all() or list(collector.descriptors()) != [pool.design.geometry]:
         raise SelfCheckFailed("a descriptor does not decode")
 
 

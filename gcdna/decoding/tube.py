@@ -8,9 +8,11 @@ from itertools import chain
 import numpy as np
 
 from ..arrays import AnyArray, Bases, Bytes, Records
+from ..errors import InputError
 from ..executor import Executor
 from ..inner.code import Code
 from ..pool.collector import Collector
+from ..pool.descriptor import Unreadable
 from ..pool.geometry import Geometry
 from ..spool import Spool
 from .blocks import Block, solve
@@ -59,7 +61,9 @@ class Tube:
 
     def read_descriptors(self) -> None:
         for code, collector in self._collectors.items():
-            for geometry, depth in collector.geometries().items():
+            for geometry, depth in collector.descriptors().items():
+                if isinstance(geometry, Unreadable):
+                    raise InputError(geometry.problem)
                 if (code, geometry) not in self._pools:
                     self._pools[code, geometry] = Pool(code, geometry, self._spool)
                 self._pools[code, geometry].depth = depth

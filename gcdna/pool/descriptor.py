@@ -3,13 +3,12 @@
 import hashlib
 import math
 import struct
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Bases, Indices, Mask
 from ..bits import mix
-from ..errors import InputError
 from ..inner.code import Code
 from ..inner.protection import unpack
 from ..jit import helper, kernel, signed
@@ -35,11 +34,23 @@ LABEL_NAME_BYTES = 24  # The shortest codeword's sixteen parts hold 64 bytes.
 SHORTEST_LABELLED = HEAD_BYTES + _LABEL_FIELDS.size + _CHECK_BYTES
 # Where the parts of a message begin, in bases: the nonce, a mark of zeros, the part's number, the part.
 MARK, NUMBER, PART = 8, 14, 16
+MOST_PARTS = 4 ** (PART - NUMBER)
+# By version: where the record has the two bytes that are its first nonce. They end the key, or the identifier.
+FIRST_NONCE_BYTES = {1: _FIELDS.size - 2, 2: HEAD_BYTES + _LABEL_FIELDS.size - 3}
 _RISK, _FEWEST_COPIES = 1e-6, 6
 # Large pools add copies, so that a sample of their reads shows the descriptor. In a lean pool nothing else shows
 # what the reads are. Both bounds leave nonces to spare under the strictest constraints.
 _OLIGOS_PER_EXTRA_COPY, _MOST_COPIES = 4000, 300
 _LEAN_OLIGOS_PER_EXTRA_COPY, _MOST_LEAN_COPIES = 1000, 2000
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A descriptor that passes its check, of a pool that this gcdna cannot decode."""
+
+    version: int
+    identifier: str  # its check, since a later format may keep no other field where it is
+    problem: str
 
 
 def _checked(fields: bytes) -> bytes:
@@ -59,13 +70,6 @@ def to_bytes(geometry: Geometry, version: int | None = None) -> bytes:
     style = 0 if label.lean_parities is None else 1 + label.lean_parities
     fields = _LABEL_FIELDS.pack(style, label.first_address.to_bytes(5), label.identifier, label.name_bytes)
     return _checked(head + fields + label.name_start)
-
-
-def has_label(head: bytes) -> bool:
-    """Of a head that passes its check."""
-    if head[0] > VERSION:
-        raise InputError(f"this pool has format version {head[0]}, and this gcdna reads up to {VERSION}; upgrade gcdna")
-    return head[0] == 2
 
 
 def _read_label(record: bytes) -> Label | None:
@@ -91,22 +95,27 @@ def _is_possible(geometry: Geometry, code: Code) -> bool:
     return geometry.address(geometry.blocks) <= 1 << header_bits - SEED_BITS
 
 
-def from_bytes(record: bytes, code: Code) -> Geometry | None:
-    """None if a check fails. A record that checks but cannot be decoded is an error. Padding may follow it."""
+def from_bytes(record: bytes, code: Code) -> Geometry | Unreadable | None:
+    """None if a check fails. Padding may follow the record."""
     if not passes_check(record[:HEAD_BYTES]):
         return None
     version, size, columns, data, parity, span, key = _FIELDS.unpack_from(record)
+    check = record[_FIELDS.size : HEAD_BYTES].hex()
+    if version > VERSION:
+        problem = f"this pool has format version {version}, and this gcdna reads up to {VERSION}; upgrade gcdna"
+        return Unreadable(version, check, problem)
     geometry = Geometry(int.from_bytes(size), columns, data, parity, span, int.from_bytes(key))
-    if has_label(record):
+    if version == 2:
         label = _read_label(record)
         if label is None:
             return None
         geometry = replace(geometry, label=label)
     if not version or not _is_possible(geometry, code):
-        raise InputError(
+        problem = (
             f"the pool's descriptor is impossible (it claims a file of {geometry.size:,} bytes), so gcdna did not "
             "write this pool; check where the reads come from"
         )
+        return Unreadable(version, check, problem)
     return geometry
 
 

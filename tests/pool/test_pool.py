@@ -160,11 +160,11 @@ def test_a_huge_pool_of_which_nothing_is_present_allocates_nothing():
 def test_the_descriptor_parser_takes_any_bytes(junk, fields):
     code = Code(242, guess_parities=4)
     assert descriptor.from_bytes(junk, code) is None
-    try:
-        geometry = descriptor.from_bytes(descriptor.to_bytes(Geometry(*fields, 0)), code)
-    except InputError:
-        return
-    assert geometry.blocks >= 1 and geometry.data <= geometry.span <= 16_384
+    geometry = descriptor.from_bytes(descriptor.to_bytes(Geometry(*fields, 0)), code)
+    if isinstance(geometry, descriptor.Unreadable):
+        assert "impossible" in geometry.problem
+    else:
+        assert geometry.blocks >= 1 and geometry.data <= geometry.span <= 16_384
 
 
 @pytest.mark.parametrize("count", [1, 4, 137])

@@ -1,0 +1,71 @@
+"""Descriptors of many files, put together from their parts."""
+
+import random
+
+import numpy as np
+import pytest
+
+from gcdna.encoding import Encoder, Source
+from gcdna.pool.collector import Collector
+from gcdna.pool.constraints import Constraints
+from gcdna.pool.options import Options
+from gcdna.spool import Spool
+
+SHORTEST = {"length": 80, "guess_parities": 8}  # Its parts hold four bytes each.
+NAMES = {
+    "alike at the start": lambda number, rng: f"scan{number}.raw",
+    "alike at the end": lambda number, rng: f"{number:04}_holiday_photo_number.jpg",
+    "random": lambda number, rng: rng.randbytes(rng.randint(1, 16)).hex(),
+    "equal": lambda number, rng: "data.bin",
+}
+
+
+def order(files, **options):
+    with Spool() as spool:
+        return Encoder([Source([content], name) for name, content in files], Options(**options), spool).pools
+
+
+def collected(pools, kept=1.0, misread=0.0):
+    code, generator = pools[0].design.code, np.random.default_rng(0)
+    messages = np.vstack([pool.descriptors[:, : code.layout.message] for pool in pools])
+    messages = messages[generator.random(len(messages)) < kept]
+    wrong = messages[generator.random(len(messages)) < misread]
+    wrong[np.arange(len(wrong)), generator.integers(14, wrong.shape[1], size=len(wrong))] ^= 1
+    collector = Collector(code)
+    for part in np.array_split(generator.permutation(np.vstack([messages, wrong])), 2):
+        collector.add(part, np.ones(len(part), np.int64))
+        found = collector.descriptors()
+    return found
+
+
+def geometries(pools):
+    return {pool.design.geometry for pool in pools}
+
+
+@pytest.mark.parametrize("names", NAMES)
+@pytest.mark.parametrize("options", [{}, {"length": 140}, SHORTEST, {"length": 100, "lean": True}], ids=str)
+def test_every_descriptor_of_an_order_is_found_and_no_other(names, options):
+    rng = random.Random(names)
+    files = [(NAMES[names](number, rng), rng.randbytes(rng.choice([32, 32, 33, 400]))) for number in range(60)]
+    pools = order(files, **options)
+    assert collected(pools) == dict.fromkeys(geometries(pools), 1.0)
+
+
+@pytest.mark.parametrize("length", range(80, 200, 7))
+def test_the_key_field_may_lie_anywhere_in_the_parts(length, rng):
+    pools = order([(f"f{number}", rng.randbytes(40)) for number in range(12)], length=length)
+    apart = [order([(None, rng.randbytes(40))], length=length)[0] for _ in range(12)]
+    assert set(collected(pools + apart)) == geometries(pools + apart)
+
+
+@pytest.mark.parametrize("options", [{}, SHORTEST, {"constraints": Constraints(3, (45, 55))}], ids=str)
+def test_lost_and_misread_copies(options, rng):
+    pools = order([(f"scan{number}.raw", rng.randbytes(200)) for number in range(40)], **options)
+    assert set(collected(pools, kept=0.6, misread=0.05)) == geometries(pools)
+
+
+@pytest.mark.parametrize("options", [{}, SHORTEST], ids=str)
+def test_both_descriptors_of_files_that_were_ordered_twice(options, rng):
+    files = [(f"scan{number}.raw", rng.randbytes(1500)) for number in range(8)]
+    pools = order(files, **options) + order(files, **options, redundancy=0.45)
+    assert set(collected(pools)) == geometries(pools)
