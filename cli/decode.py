@@ -15,8 +15,8 @@ from .pools import write_all
 from .signals import first_interrupt_asks
 
 if TYPE_CHECKING:
-    from gcdna.decoding.pools import Pool
-    from gcdna.decoding.report import Report
+    from gcdna.decoding.diagnosis.report import Report
+    from gcdna.decoding.tube.pools import Pool
 
 _MOST_SHOWN_BYTES = 1 << 20
 
@@ -59,7 +59,7 @@ def _file_summary(report: "Report", pool: "Pool") -> str:
 
 
 def _salvage(pool: "Pool | None", output: str | None) -> list[dict[str, Any]]:
-    from gcdna.decoding.salvage import Gap, salvage
+    from gcdna.decoding.tube.salvage import Gap, salvage
 
     gaps: list[Gap] = []
     if pool is None:
@@ -154,8 +154,8 @@ def decode(
       gcdna decode run_R1.fastq.gz run_R2.fastq.gz --all recovered/ --report run.json
       gcdna decode --watch fastq_pass/ -o photo.png
     """
+    from gcdna.decoding.diagnosis.report import Report
     from gcdna.decoding.driver import decode_reads
-    from gcdna.decoding.report import Report
     from gcdna.decoding.work import Settings
     from gcdna.executor import open_executor
     from gcdna.loading import Loader

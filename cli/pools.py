@@ -9,8 +9,8 @@ from gcdna import GcdnaError, RecoveryError
 from .output import has_content, write_new, write_text
 
 if TYPE_CHECKING:
-    from gcdna.decoding.pools import Pool
-    from gcdna.decoding.report import Report
+    from gcdna.decoding.diagnosis.report import Report
+    from gcdna.decoding.tube.pools import Pool
 
 
 def pool_table(rows: list[dict[str, Any]]) -> str:
@@ -28,7 +28,7 @@ def pool_table(rows: list[dict[str, Any]]) -> str:
 
 def _write(pool: "Pool", name: str, folder: str, reserved: set[str]) -> str:
     """Under its name, unless another file has that. Returns the name that it got."""
-    from gcdna.decoding.names import with_tag
+    from gcdna.decoding.tube.names import with_tag
 
     for attempt in count():
         tag = f"-{pool.identifier}" + (f"-{attempt}" if attempt > 1 else "")

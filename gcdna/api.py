@@ -11,7 +11,7 @@ from .errors import ParameterError
 from .executor import open_executor
 
 if TYPE_CHECKING:
-    from .decoding.report import Report
+    from .decoding.diagnosis.report import Report
     from .reads.candidates import Candidates
 
 Reads = Iterable[str] | str | os.PathLike[str]

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Bases, Counts
+from .decoding.diagnosis.report import Report
 from .decoding.driver import decode_reads
-from .decoding.messages import CERTAIN_WEIGHT, SURE_WEIGHT
-from .decoding.report import Report
+from .decoding.tube.messages import CERTAIN_WEIGHT, SURE_WEIGHT
 from .decoding.work import Settings
 from .events import Listener
 from .executor import Executor

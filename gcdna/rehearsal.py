@@ -76,8 +76,8 @@ def _encoding() -> None:
 
 
 def _outer_code() -> None:
-    from .decoding.blocks import solve
-    from .decoding.sorting import FRAGMENT, INDEX
+    from .decoding.tube.blocks import solve
+    from .decoding.tube.sorting import FRAGMENT, INDEX
     from .pool.geometry import Geometry
 
     records = np.zeros((4, FRAGMENT + 2), np.uint16)
@@ -141,7 +141,7 @@ def _polishing() -> None:
 
 
 def _doubts() -> None:
-    from .decoding.doubts import settle
+    from .decoding.codewords.doubts import settle
     from .reads.consensus import DOUBTS, Polished
 
     settle(_code(), Polished(_reads(), np.zeros((2, DOUBTS), np.int64), np.zeros((2, DOUBTS))), 1)

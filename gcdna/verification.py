@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .decoding.blocks import solve
-from .decoding.messages import make_found
-from .decoding.sorting import Claimant, sort_messages
+from .decoding.tube.blocks import solve
+from .decoding.tube.messages import pack_messages
+from .decoding.tube.sorting import Claimant, sort_messages
 from .encoding import BlockJob, Encoder, StoredPool, encode_block
 from .errors import GcdnaError
 from .events import SILENT, Listener
@@ -50,7 +50,7 @@ def _check_block(job: BlockJob, oligos: Sequences) -> None:
     result = _read_back(job.pool, design.data_code, oligos)
     if geometry.lean:
         result.confidence[_read_back(job.pool, design.code, oligos).confidence > 0] = 0
-    found = make_found(design.data_code, result, np.ones(len(oligos), np.int64))
+    found = pack_messages(design.data_code, result, np.ones(len(oligos), np.int64))
     groups = sort_messages(found.code, [Claimant(geometry, True, None)], [found.packed, found.notes]).groups
     if len(groups) == 1:
         block, content = solve(geometry, groups[0][2])

@@ -20,15 +20,15 @@ from ..pool.primers import Primers
 from ..reads.candidates import Candidates
 from ..spool import Spool
 from . import passes
-from .backlog import DECODED, IGNORED, UNDECODED, Backlog
-from .diagnosis import explain_failure, explain_no_descriptor, explain_no_pool, reads_to_go
+from .codewords.recognition import Recogniser
+from .codewords.survey import Framing
+from .diagnosis.advice import explain_failure, explain_no_descriptor, explain_no_pool, reads_to_go
+from .diagnosis.report import PassResult, Report, named
 from .findings import Finding, Tally
-from .pending import Pending
-from .pools import Pool
-from .recognition import Recogniser
-from .report import PassResult, Report, named
-from .survey import Framing
-from .tube import Tube
+from .ledger import DECODED, IGNORED, UNDECODED, Ledger
+from .open_pieces import OpenPieces
+from .tube.pools import Pool
+from .tube.tube import Tube
 from .work import Settings, Work
 
 _SEVERAL_READS = 1.2  # Up to this depth most oligos have one read, and a consensus adds little.
@@ -39,11 +39,11 @@ _LAST_SEARCH_YIELD = 0.3  # the most of the remaining reads that the last search
 
 def _could_close(work: Work) -> bool:
     """Whether the unexplained reads may hold enough new oligos. Those of a run sorted by oligo do not."""
-    return work.shortfall <= work.novelty * work.backlog.unexplained_count
+    return work.shortfall <= work.novelty * work.ledger.unexplained_count
 
 
 def _no_more_to_wait_for(work: Work) -> bool:
-    return work.backlog.ended or (work.backlog.paused and _could_close(work))
+    return work.ledger.ended or (work.ledger.paused and _could_close(work))
 
 
 def _deep_enough(work: Work, depth: float) -> bool:
@@ -51,7 +51,7 @@ def _deep_enough(work: Work, depth: float) -> bool:
 
 
 def _has_fresh_reads(work: Work) -> bool:
-    return work.backlog.has_fresh
+    return work.ledger.has_fresh
 
 
 def _reads_are_broken(work: Work) -> bool:
@@ -59,7 +59,7 @@ def _reads_are_broken(work: Work) -> bool:
 
 
 def _oligos_have_several_reads(least_depth: float, work: Work) -> bool:
-    return work.pending.count > 1 and work.depth > _SEVERAL_READS and _deep_enough(work, least_depth)
+    return work.open_pieces.count > 1 and work.depth > _SEVERAL_READS and _deep_enough(work, least_depth)
 
 
 def _reads_await(search: str, work: Work) -> bool:
@@ -67,16 +67,16 @@ def _reads_await(search: str, work: Work) -> bool:
 
 
 def _consensus_untried(work: Work) -> bool:
-    return work.pending.count > 1 and "deep consensus" not in work.passes_run and _no_more_to_wait_for(work)
+    return work.open_pieces.count > 1 and "deep consensus" not in work.passes_run and _no_more_to_wait_for(work)
 
 
 def _assembly_untried(work: Work) -> bool:
-    return work.backlog.unexplained_count > 0 and "assembly" not in work.passes_run and _no_more_to_wait_for(work)
+    return work.ledger.unexplained_count > 0 and "assembly" not in work.passes_run and _no_more_to_wait_for(work)
 
 
 def _gap_is_small(work: Work) -> bool:
-    within_reach = 0 < work.shortfall <= _LAST_SEARCH_YIELD * work.novelty * work.pending.count
-    return within_reach and work.backlog.ended and _reads_await("last search", work) and not work.settings.trial
+    within_reach = 0 < work.shortfall <= _LAST_SEARCH_YIELD * work.novelty * work.open_pieces.count
+    return within_reach and work.ledger.ended and _reads_await("last search", work) and not work.settings.trial
 
 
 class Pass(NamedTuple):
@@ -119,7 +119,7 @@ class _Driver:
         self, reads: Iterable[Candidates], settings: Settings, spool: Spool, executor: Executor, listener: Listener
     ) -> None:
         self._settings, self._spool, self._executor, self._listener = settings, spool, executor, listener
-        self._backlog = Backlog(reads, spool, listener, in_waves=not (settings.thorough or settings.every_pool))
+        self._ledger = Ledger(reads, spool, listener, in_waves=not (settings.thorough or settings.every_pool))
         self._tube = Tube(spool)
         self._results: list[PassResult] = []
         self._works: list[Work] = []
@@ -128,31 +128,37 @@ class _Driver:
         framing, recogniser = self._first_framing()
         while framing is not None:
             work = Work(
-                framing, self._settings, self._backlog, Pending(self._spool), self._tube, self._executor, self._listener
+                framing,
+                self._settings,
+                self._ledger,
+                OpenPieces(self._spool),
+                self._tube,
+                self._executor,
+                self._listener,
             )
             self._works.append(work)
             self._decode_waves(work)
-            work.pending.clear()
-            self._backlog.start_over()
+            work.open_pieces.clear()
+            self._ledger.start_over()
             framing = self._with_lean_codes(framing) or self._other_framing()
         return self._report(recogniser)
 
     def _first_framing(self) -> tuple[Framing | None, Recogniser]:
         while True:
-            self._backlog.take_wave()
-            if self._backlog.ended and not self._backlog.count:
+            self._ledger.take_wave()
+            if self._ledger.ended and not self._ledger.count:
                 raise InputError("the input is empty: it holds no reads")
-            recogniser = Recogniser(self._backlog, self._settings.primers, self._listener)
+            recogniser = Recogniser(self._ledger, self._settings.primers, self._listener)
             framing = self._settings.framing or recogniser.by_any_means()
-            if framing is not None or self._backlog.ended:
+            if framing is not None or self._ledger.ended:
                 return framing, recogniser
-            self._listener.status(self._backlog.count, 0, 0, None)
-            self._backlog.next_wave()
+            self._listener.status(self._ledger.count, 0, 0, None)
+            self._ledger.next_wave()
 
     def _decode_waves(self, work: Work) -> None:
-        while not self._run_passes(work) and not self._backlog.ended:
-            self._listener.status(self._backlog.count, *reads_to_go(work))
-            self._backlog.next_wave()
+        while not self._run_passes(work) and not self._ledger.ended:
+            self._listener.status(self._ledger.count, *reads_to_go(work))
+            self._ledger.next_wave()
             work.passes_run.clear()
 
     def _run_passes(self, work: Work) -> bool:
@@ -175,7 +181,7 @@ class _Driver:
         return False
 
     def _closes(self, work: Work) -> bool:
-        if not (self._backlog.ended or self._backlog.paused) and work.surely_short:
+        if not (self._ledger.ended or self._ledger.paused) and work.surely_short:
             return False
         self._listener.stage("outer code", None, "")
         self._tube.attempt(self._executor)
@@ -184,14 +190,14 @@ class _Driver:
     def _run(self, step: Pass, work: Work) -> None:
         tally = Tally()
         for finding in step.run(work):
-            for found in finding.found:
+            for found in finding.messages:
                 self._tube.add(found)
-            self._backlog.mark(finding.explained, DECODED)
-            if finding.pending is not None:
-                work.pending.add(finding.pending)
-                self._backlog.mark(finding.pending.origins, UNDECODED)
+            self._ledger.mark(finding.explained, DECODED)
+            if finding.open_pieces is not None:
+                work.open_pieces.add(finding.open_pieces)
+                self._ledger.mark(finding.open_pieces.origins, UNDECODED)
             if finding.unexplained is not None:
-                self._backlog.put_back(finding.unexplained)
+                self._ledger.put_back(finding.unexplained)
             self._listener.advance(finding.progress)
             tally += finding.tally
         work.passes_run.append(step.name)
@@ -210,7 +216,7 @@ class _Driver:
         if self._has_wanted_file():
             return True
         all_back = bool(work.pools) and all(pool.recovered for pool in work.pools)
-        all_read = self._backlog.ended or self._backlog.paused
+        all_read = self._ledger.ended or self._ledger.paused
         return all_back and all_read and not any(map(self._tube.orphans, work.codes))
 
     def _with_lean_codes(self, framing: Framing) -> Framing | None:
@@ -224,14 +230,14 @@ class _Driver:
         """Of a pool among the unexplained reads. The user's primers, and a picked file that is back, rule that out."""
         settings, first = self._settings, self._works[0].framing
         picked = settings.pick is not None and self._has_wanted_file() and not settings.thorough
-        if first.trimmer.exclusive or settings.trial or picked or not self._backlog.unexplained_count:
+        if first.trimmer.exclusive or settings.trial or picked or not self._ledger.unexplained_count:
             return None
         known = [work.framing for work in self._works]
         everywhere = settings.every_pool or settings.pick is not None or not self._has_wanted_file()
-        return Recogniser(self._backlog, Primers(), self._listener).besides(known, everywhere, self._works[0].tally)
+        return Recogniser(self._ledger, Primers(), self._listener).besides(known, everywhere, self._works[0].tally)
 
     def _report(self, recogniser: Recogniser) -> Report:
-        backlog, tube = self._backlog, self._tube
+        ledger, tube = self._ledger, self._tube
         problems: dict[Pool, Callable[[], str]] = {
             pool: partial(explain_failure, pool, work)
             for work in self._works
@@ -240,12 +246,12 @@ class _Driver:
         }
         failure = None
         if not self._works:
-            failure = explain_no_pool(recogniser, backlog)
+            failure = explain_no_pool(recogniser, ledger)
         elif not tube.pools:
             failure = explain_no_descriptor(self._works[0])
         framings = [work.framing for work in self._works]
-        counts = backlog.count, backlog.number(IGNORED), backlog.number(UNDECODED)
-        return Report(*counts, self._results, framings, tube, problems, failure, not backlog.has_more())
+        counts = ledger.count, ledger.number(IGNORED), ledger.number(UNDECODED)
+        return Report(*counts, self._results, framings, tube, problems, failure, not ledger.has_more())
 
 
 def decode_reads(

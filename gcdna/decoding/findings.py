@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Counts, Indices
 from ..reads.candidates import Candidates
 from ..reads.edit_counts import no_edits
-from .messages import Found
+from .tube.messages import Messages
 
 
 @dataclass
@@ -35,9 +35,9 @@ class Tally:
 
 @dataclass
 class Finding:
-    found: list[Found] = field(default_factory=list)
+    messages: list[Messages] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
     explained: Indices = field(default_factory=lambda: np.zeros(0, np.int64))  # reads that gave a sure message
-    pending: Candidates | None = None  # pieces that may be whole codewords, and did not decode
+    open_pieces: Candidates | None = None  # pieces that may be whole codewords, and did not decode
     unexplained: Candidates | None = None  # fresh reads that gave no sure message, as they came
     progress: int = 0  # reads or pieces dealt with

@@ -12,15 +12,15 @@ from ..pool.geometry import SUFFIX_LENGTH
 from ..reads.assembly import cut_pieces
 from ..reads.candidates import Candidates, at_least
 from ..reads.shared_parts import SharedParts
-from .backlog import ASSEMBLED
-from .clusters import Generations
-from .contigs import Assembler, loads
+from .codewords.clusters import Generations
+from .codewords.contigs import Assembler, loads
+from .codewords.noise import Noise
+from .codewords.recognition import SAMPLE_READS
+from .codewords.single_reads import Inner, decode_pieces, trim_and_decode
 from .findings import Finding
-from .messages import distinct
-from .noise import Noise
-from .pending import GROUP_BASES
-from .recognition import SAMPLE_READS
-from .single_reads import Inner, decode_pieces, trim_and_decode
+from .ledger import ASSEMBLED
+from .open_pieces import GROUP_BASES
+from .tube.messages import distinct
 from .work import Work
 
 # Searches of single reads, by effort: the name, and the work per read in table look-ups. With four guess parities
@@ -52,8 +52,8 @@ def _inner(work: Work, noise: Noise, budget: int, effort: int = 0) -> Inner:
 
 def first_search(work: Work) -> Iterator[Finding]:
     decode = partial(trim_and_decode, work.framing.trimmer, _inner(work, work.noise, _BUDGETS[0]))
-    work.listener.stage("first search", work.backlog.unexplained_count if work.backlog.ended else None, "reads")
-    batches = at_least(work.backlog.fresh(), _READS_PER_JOB // 2)
+    work.listener.stage("first search", work.ledger.unexplained_count if work.ledger.ended else None, "reads")
+    batches = at_least(work.ledger.fresh(), _READS_PER_JOB // 2)
     return work.executor.map(decode, (job for batch in batches for job in batch.split(_READS_PER_JOB)))
 
 
@@ -61,13 +61,15 @@ def _search_again(inner: Inner, effort: int, share: float, pieces: Candidates) -
     due = pieces.efforts < effort
     chosen = np.diff(np.ceil(np.cumsum(due) * share), prepend=0) > 0
     finding = decode_pieces(inner, replace(pieces, efforts=np.full_like(pieces.efforts, effort)).take(chosen))
-    assert finding.pending is not None
-    return replace(finding, pending=Candidates.join([finding.pending, pieces.take(~chosen)]), progress=len(pieces))
+    assert finding.open_pieces is not None
+    return replace(
+        finding, open_pieces=Candidates.join([finding.open_pieces, pieces.take(~chosen)]), progress=len(pieces)
+    )
 
 
 def unsearched(name: str, work: Work) -> int:
     """The pieces that have not had this search, in this wave or an earlier one."""
-    return work.pending.with_less_effort(SEARCHES.index(name))
+    return work.open_pieces.with_less_effort(SEARCHES.index(name))
 
 
 def _share_to_search(name: str, work: Work) -> float:
@@ -81,9 +83,9 @@ def _share_to_search(name: str, work: Work) -> float:
 def search(name: str, work: Work) -> Iterator[Finding]:
     """Of all those pieces, or of an even part of them."""
     effort, share = SEARCHES.index(name), _share_to_search(name, work)
-    work.listener.stage(name, work.pending.count, "reads")
-    size = min(int(_WORK_PER_JOB / _BUDGETS[effort] / share), work.pending.count // _LEAST_JOBS + _LEAST_JOB_READS)
-    jobs = (job for batch in at_least(work.pending.drain(), size) for job in batch.split(size))
+    work.listener.stage(name, work.open_pieces.count, "reads")
+    size = min(int(_WORK_PER_JOB / _BUDGETS[effort] / share), work.open_pieces.count // _LEAST_JOBS + _LEAST_JOB_READS)
+    jobs = (job for batch in at_least(work.open_pieces.drain(), size) for job in batch.split(size))
     decode = partial(_search_again, _inner(work, work.noise, _BUDGETS[effort], effort), effort, share)
     return work.executor.map(decode, jobs)
 
@@ -101,7 +103,7 @@ def _decoded_already(work: Work) -> Bases:
 
 
 def _consensus(work: Work, budget: int, generations: range) -> Iterator[Finding]:
-    for pieces in work.pending.groups():
+    for pieces in work.open_pieces.groups():
         inner = _inner(work, _CONSENSUS_NOISE, budget)
         yield from Generations(pieces, _decoded_already(work), inner, work.executor, work.listener).run(generations)
 
@@ -115,17 +117,17 @@ def deep_consensus(work: Work) -> Iterator[Finding]:
 
 
 def assembly(work: Work) -> Iterator[Finding]:
-    trimmer, backlog = work.framing.trimmer, work.backlog
+    trimmer, ledger = work.framing.trimmer, work.ledger
     primers = trimmer.flanks[:2] if trimmer.exclusive else ()
-    parts = SharedParts.learn(backlog.sample(SAMPLE_READS), primers)
+    parts = SharedParts.learn(ledger.sample(SAMPLE_READS), primers)
     # The user's primers shut out other pools. If there are other primers about, one of the two may be shared.
     least_primers = min(len(primers), 2 if len(parts.sequences) > len(primers) else 1)
     inner = replace(_inner(work, _CONTIG_NOISE, _CONTIG_BUDGET), open_start=False, broken=work.framing.broken)
     assembler = Assembler(inner, parts, least_primers, work.executor, work.listener)
     work.listener.stage("cutting out primers", None, "")
-    for load in loads(work.executor.map(partial(cut_pieces, parts), backlog.unexplained())):
+    for load in loads(work.executor.map(partial(cut_pieces, parts), ledger.unexplained())):
         for finding in assembler.run(load):
-            backlog.mark(finding.explained, ASSEMBLED)
+            ledger.mark(finding.explained, ASSEMBLED)
             yield finding
-    for pieces in work.pending.drain():
-        yield Finding(pending=pieces.take(~backlog.have_fate(pieces.origins, ASSEMBLED)))
+    for pieces in work.open_pieces.drain():
+        yield Finding(open_pieces=pieces.take(~ledger.have_fate(pieces.origins, ASSEMBLED)))

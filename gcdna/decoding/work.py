@@ -10,13 +10,13 @@ from ..events import Listener
 from ..executor import Executor
 from ..inner.code import Code
 from ..pool.primers import Primers
-from .backlog import Backlog
+from .codewords.noise import MOST_READS, Noise, learn_noise
+from .codewords.survey import Framing
 from .findings import Tally
-from .noise import MOST_READS, Noise, learn_noise
-from .pending import Pending
-from .pools import Pool
-from .survey import Framing
-from .tube import Tube
+from .ledger import Ledger
+from .open_pieces import OpenPieces
+from .tube.pools import Pool
+from .tube.tube import Tube
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,8 @@ class Work:
 
     framing: Framing
     settings: Settings
-    backlog: Backlog
-    pending: Pending
+    ledger: Ledger
+    open_pieces: OpenPieces
     tube: Tube
     executor: Executor
     listener: Listener
@@ -56,8 +56,8 @@ class Work:
     @cached_property
     def noise(self) -> Noise:
         if self.framing.lean:
-            return learn_noise(self.framing.lean[-1], self.backlog.sample(MOST_READS), self.framing.trimmer)
-        sample = self.framing.sample if len(self.framing.sample) else self.backlog.sample(MOST_READS)
+            return learn_noise(self.framing.lean[-1], self.ledger.sample(MOST_READS), self.framing.trimmer)
+        sample = self.framing.sample if len(self.framing.sample) else self.ledger.sample(MOST_READS)
         return learn_noise(self.framing.code, sample, self.framing.trimmer)
 
     @property
@@ -71,8 +71,8 @@ class Work:
         if not oligos:
             return np.inf
         if self.framing.broken:
-            return self.backlog.bases / (oligos * self.framing.code.length)
-        return self.backlog.count / oligos
+            return self.ledger.bases / (oligos * self.framing.code.length)
+        return self.ledger.count / oligos
 
     @property
     def shortfall(self) -> int:
@@ -82,7 +82,7 @@ class Work:
     @property
     def surely_short(self) -> bool:
         """Whether there are too few reads for any pool, so that not even a count of its oligos is worth taking."""
-        return bool(self.pools) and all(pool.needed > self.backlog.count for pool in self.pools)
+        return bool(self.pools) and all(pool.needed > self.ledger.count for pool in self.pools)
 
     @property
     def novelty(self) -> float:

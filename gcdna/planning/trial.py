@@ -9,8 +9,8 @@ import numpy as np
 
 from ..channel.model import Channel
 from ..channel.simulate import simulate
+from ..decoding.codewords.survey import Framing
 from ..decoding.driver import decode_reads
-from ..decoding.survey import Framing
 from ..decoding.work import Settings
 from ..encoding import BlockJob, StoredPool, encode_block
 from ..executor import Executor

@@ -23,8 +23,8 @@ import gcdna
 from gcdna import GcdnaError
 from gcdna.channel.edits import transmit
 from gcdna.channel.model import PROFILES, Channel, EditRates
-from gcdna.decoding.doubts import settle
-from gcdna.decoding.survey import survey
+from gcdna.decoding.codewords.doubts import settle
+from gcdna.decoding.codewords.survey import survey
 from gcdna.pool.design import design_pool
 from gcdna.pool.geometry import lean_code
 from gcdna.pool.options import Options
@@ -77,7 +77,7 @@ def test_both_challenges(profile, length, guess_parities):
 
 
 def test_a_large_noisy_pool_shows_its_descriptor_to_recruiting(monkeypatch):
-    monkeypatch.setattr("gcdna.decoding.recognition._SMALL_RUN", 10_000)
+    monkeypatch.setattr("gcdna.decoding.codewords.recognition._SMALL_RUN", 10_000)
     content = random_bytes(60_000)
     assert (
         gcdna.decode(noisy(gcdna.encode(content, lean=True), edit_rate=0.1, coverage=14, both_strands=True)) == content

@@ -17,7 +17,7 @@ from helpers import (
 )
 
 import gcdna
-from gcdna.decoding import contigs, recognition
+from gcdna.decoding.codewords import contigs, recognition
 
 
 def broken(oligos, molecules, breaks, rng, tail=lambda: ""):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import gcdna
 from gcdna import InputError, RecoveryError
-from gcdna.decoding.names import safe_name
+from gcdna.decoding.tube.names import safe_name
 
 
 def sequenced(oligos, seed=0):

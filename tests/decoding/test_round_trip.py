@@ -7,7 +7,7 @@ from helpers import ROOT, decode_with_report, noisy, random_bytes, random_dna
 
 import gcdna
 from gcdna import GcdnaError, InputError, RecoveryError, spool
-from gcdna.decoding import blocks
+from gcdna.decoding.tube import blocks
 from gcdna.pool.design import design_pool
 from gcdna.pool.options import Options
 
@@ -67,7 +67,7 @@ def test_spilling_to_disk_changes_nothing(monkeypatch):
 
 
 def test_many_blocks_share_a_group(monkeypatch):
-    monkeypatch.setattr("gcdna.decoding.sorting._MOST_GROUPS", 2)
+    monkeypatch.setattr("gcdna.decoding.tube.sorting._MOST_GROUPS", 2)
     content = random_bytes(40_000)
     decoded, report = decode_with_report(gcdna.encode(content, length=80, redundancy=0.95)[::10])
     assert decoded == content and report.choose().geometry.blocks > 4

@@ -12,7 +12,7 @@ import pytest
 from helpers import GCDNA, cli, decode_with_report, fasta, fastq, noisy, random_bytes
 
 import gcdna
-from gcdna.decoding import backlog
+from gcdna.decoding import ledger
 
 
 def test_a_deep_run_is_read_only_as_far_as_needed(data, pool):
@@ -30,7 +30,7 @@ def test_the_summary_says_so_and_the_report_reads_everything(tmp_path, data, poo
 
 @pytest.mark.parametrize("rate", [0.01, 0.07])
 def test_reads_sorted_by_oligo_keep_their_work_from_wave_to_wave(data, pool, monkeypatch, rate):
-    monkeypatch.setattr(backlog, "FIRST_WAVE", 100)
+    monkeypatch.setattr(ledger, "FIRST_WAVE", 100)
     monkeypatch.setattr("gcdna.api._BATCH_READS", 100)
     assert (
         gcdna.decode(
@@ -41,7 +41,7 @@ def test_reads_sorted_by_oligo_keep_their_work_from_wave_to_wave(data, pool, mon
 
 
 def test_foreign_dna_may_come_first(data, pool, monkeypatch, rng):
-    monkeypatch.setattr(backlog, "FIRST_WAVE", 100)
+    monkeypatch.setattr(ledger, "FIRST_WAVE", 100)
     monkeypatch.setattr("gcdna.api._BATCH_READS", 100)
     assert gcdna.decode(["".join(rng.choices("ACGT", k=150)) for _ in range(500)] + noisy(pool, coverage=2)) == data
 

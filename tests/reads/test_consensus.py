@@ -7,8 +7,8 @@ from helpers import decode_with_report, either_strand, mutate, noisy, random_byt
 
 import gcdna
 from gcdna.channel.model import EditRates
-from gcdna.decoding import pending
-from gcdna.decoding.noise import learn_noise
+from gcdna.decoding import open_pieces
+from gcdna.decoding.codewords.noise import learn_noise
 from gcdna.inner.code import Code
 from gcdna.jit import kernel
 from gcdna.reads.cluster import cluster
@@ -105,7 +105,7 @@ def test_thirty_reads_at_high_noise(density, rate):
 
 
 def test_reads_too_many_for_memory_are_clustered_in_groups(data, pool, monkeypatch):
-    monkeypatch.setattr(pending, "GROUP_BASES", 40_000)
+    monkeypatch.setattr(open_pieces, "GROUP_BASES", 40_000)
     decoded, report = decode_with_report(noisy(pool, edit_rate=0.08, coverage=10, both_strands=True), thorough=True)
     assert decoded == data and report.choose().lost <= 1
     assert (

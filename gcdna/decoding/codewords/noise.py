@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..channel.model import MIXES, EditRates
-from ..inner.check_words import CLEAR_LEAD, compare_strands
-from ..inner.code import Code
-from ..inner.likelihood.decoder import LikelihoodDecoder
-from ..inner.syndromes import decode_exact
-from ..pool.geometry import SUFFIX_LENGTH
-from ..reads.trim import Trimmer
-from ..sequences import UNKNOWN, Sequences
+from ...channel.model import MIXES, EditRates
+from ...inner.check_words import CLEAR_LEAD, compare_strands
+from ...inner.code import Code
+from ...inner.likelihood.decoder import LikelihoodDecoder
+from ...inner.syndromes import decode_exact
+from ...pool.geometry import SUFFIX_LENGTH
+from ...reads.trim import Trimmer
+from ...sequences import UNKNOWN, Sequences
 
 _FEWEST_EXACT = 10  # With fewer, the ratios are too uncertain, and the check words tell more.
 MOST_READS = 4000  # They measure a rate of 1% to within a twentieth.

@@ -6,21 +6,21 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Counts, Indices, Mask, Probabilities
-from ..inner.check_words import compare_strands
-from ..inner.choice import Decoder
-from ..inner.classic.decoder import ClassicDecoder
-from ..inner.code import Code
-from ..inner.likelihood.decoder import LikelihoodDecoder
-from ..inner.result import Decoded
-from ..inner.syndromes import decode_exact
-from ..pool.geometry import SUFFIX_LENGTH
-from ..reads.candidates import Candidates
-from ..reads.edit_counts import count_edits
-from ..reads.trim import Trimmer
-from ..sequences import Sequences
-from .findings import Finding, Tally
-from .messages import SURE, make_found
+from ...arrays import Counts, Indices, Mask, Probabilities
+from ...inner.check_words import compare_strands
+from ...inner.choice import Decoder
+from ...inner.classic.decoder import ClassicDecoder
+from ...inner.code import Code
+from ...inner.likelihood.decoder import LikelihoodDecoder
+from ...inner.result import Decoded
+from ...inner.syndromes import decode_exact
+from ...pool.geometry import SUFFIX_LENGTH
+from ...reads.candidates import Candidates
+from ...reads.edit_counts import count_edits
+from ...reads.trim import Trimmer
+from ...sequences import Sequences
+from ..findings import Finding, Tally
+from ..tube.messages import SURE, pack_messages
 from .noise import Noise
 
 LEAST_CONFIDENCE = 0.05  # A wrong fragment costs about a twentieth of what a right one gains.
@@ -156,11 +156,11 @@ def decode_pieces(inner: Inner, pieces: Candidates) -> Finding:
             reads = attempts.view(sure, attempts.flips[sure], attempts.lengths[sure])
             codewords = Sequences.from_rows(code.encode(attempts.result.messages[sure]))
             tally.edits = count_edits(codewords, np.arange(len(reads)), reads)
-        finding.found.append(make_found(code, attempts.result, np.ones(len(pieces), np.int64)))
+        finding.messages.append(pack_messages(code, attempts.result, np.ones(len(pieces), np.int64)))
         finding.tally += tally
         explained.append(pieces.origins[sure])
         pieces = pieces.take(~sure)
-    return replace(finding, explained=np.concatenate(explained), pending=pieces)
+    return replace(finding, explained=np.concatenate(explained), open_pieces=pieces)
 
 
 def trim_and_decode(trimmer: Trimmer, inner: Inner, reads: Candidates) -> Finding:

@@ -7,16 +7,16 @@ from itertools import chain
 
 import numpy as np
 
-from ..arrays import AnyArray, Bases, Bytes, Records
-from ..errors import InputError
-from ..executor import Executor
-from ..inner.code import Code
-from ..pool.collector import Collector
-from ..pool.descriptor import Unreadable
-from ..pool.geometry import Geometry
-from ..spool import Spool
+from ...arrays import AnyArray, Bases, Bytes, Records
+from ...errors import InputError
+from ...executor import Executor
+from ...inner.code import Code
+from ...pool.collector import Collector
+from ...pool.descriptor import Unreadable
+from ...pool.geometry import Geometry
+from ...spool import Spool
 from .blocks import Block, solve
-from .messages import CERTAIN_WEIGHT, Found, distinct, unpacked
+from .messages import CERTAIN_WEIGHT, Messages, distinct, unpacked
 from .pools import Pool
 from .sorting import Claimant, keyings, sort_messages
 
@@ -50,7 +50,7 @@ class Tube:
         self._orphans: Counter[Code] = Counter()
         self.messages: Counter[Code] = Counter()
 
-    def add(self, found: Found) -> None:
+    def add(self, found: Messages) -> None:
         code = found.code
         if len(found.descriptors):
             self._collectors.setdefault(code, Collector(code)).add(found.descriptors, found.descriptor_reads)

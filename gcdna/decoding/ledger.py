@@ -20,7 +20,7 @@ FIRST_WAVE, _GROWTH = 32_000, 4
 _SAMPLE_BATCHES = 32  # A sample comes from this many places in the input.
 
 
-class Backlog:
+class Ledger:
     """An empty batch from `source` means that a live run has nothing more for now. That ends a wave too."""
 
     def __init__(self, source: Iterable[Candidates], spool: Spool, listener: Listener, in_waves: bool) -> None:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bytes, Indices
-from ..errors import RecoveryError
-from ..outer.code import to_bytes
+from ...arrays import Bytes, Indices
+from ...errors import RecoveryError
+from ...outer.code import to_bytes
 from .blocks import vote
 from .pools import Pool
 from .sorting import blocks_per_group

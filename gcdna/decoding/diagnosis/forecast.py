@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Counts
+from ...arrays import Counts
+from ..tube.pools import Pool
 from .census import Census
-from .pools import Pool
 
 _DEVIATIONS = 1.0  # of sampling error, on each side
 # Chao's estimate is a lower bound. Oligos of uneven abundance hide more: so many times as many, low and high.

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import AnyArray, Elements, Indices, Probabilities, Records
-from ..inner.code import Code
-from ..pool.geometry import SEED_BITS, Geometry
-from ..pool.whitening import unwhiten
+from ...arrays import AnyArray, Elements, Indices, Probabilities, Records
+from ...inner.code import Code
+from ...pool.geometry import SEED_BITS, Geometry
+from ...pool.whitening import unwhiten
 from .messages import CERTAIN_WEIGHT, MOST_WEIGHT, WEIGHT_SCALE, unpacked
 
 # Columns of a record. BLOCK counts within a group of blocks.

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, Bytes, Counts, Indices, Records
-from ..inner.code import Code
-from ..inner.result import Decoded
-from ..jit import kernel, signed
-from ..pool.descriptor import descriptor_mask
+from ...arrays import Bases, Bytes, Counts, Indices, Records
+from ...inner.code import Code
+from ...inner.result import Decoded
+from ...jit import kernel, signed
+from ...pool.descriptor import descriptor_mask
 
 SURE = 0.98  # A read whose message is this likely needs no more work: a wrong one costs the outer code little.
 # A weight is -ln Pr(wrong), in hundredths, so that the weights of reads that agree add up.
@@ -17,7 +17,7 @@ SURE_WEIGHT, CERTAIN_WEIGHT = 391, 900  # that of SURE, and that of one wrong in
 _LEAST_DOUBT = 1e-9
 
 
-class Found(NamedTuple):
+class Messages(NamedTuple):
     code: Code
     descriptors: Bases  # messages
     descriptor_reads: Counts
@@ -57,7 +57,7 @@ def distinct(rows: Bytes) -> Bytes:
     return rows.take(np.sort(np.unique(hashes, return_index=True)[1]), 0)
 
 
-def make_found(code: Code, result: Decoded, reads: Counts) -> Found:
+def pack_messages(code: Code, result: Decoded, reads: Counts) -> Messages:
     """Every answer, however unsure: a wrong one lands on a random address and does little harm.
 
     `reads` are those behind each answer. They are counted only if it is sure, since the others are tried again.
@@ -69,4 +69,4 @@ def make_found(code: Code, result: Decoded, reads: Counts) -> Found:
     _pack(result.messages, chosen, packed)
     weights = np.ceil(-WEIGHT_SCALE * np.log(1 - result.confidence[chosen] + _LEAST_DOUBT))
     notes = np.column_stack([np.minimum(reads[chosen], MOST_WEIGHT), weights]).astype(np.uint16)
-    return Found(code, result.messages[marks], reads[marks], packed, notes)
+    return Messages(code, result.messages[marks], reads[marks], packed, notes)

@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Counts, Indices, Mask, Scores
-from ..inner.check_words import compare_strands
-from ..pool.geometry import SUFFIX_LENGTH
-from ..reads.anchors import chance_anchors, find_anchors
-from ..reads.cluster import cluster
-from ..reads.heads import HEAD_BASES, identify
-from ..reads.trim import Trimmer
-from ..sequences import Sequences
-from .backlog import Backlog
-from .clusters import learn_model
+from ...arrays import Counts, Indices, Mask, Scores
+from ...inner.check_words import compare_strands
+from ...pool.geometry import SUFFIX_LENGTH
+from ...reads.anchors import chance_anchors, find_anchors
+from ...reads.cluster import cluster
+from ...reads.heads import HEAD_BASES, identify
+from ...reads.trim import Trimmer
+from ...sequences import Sequences
+from ..codewords.clusters import learn_model
+from ..ledger import Ledger
 
 _WORDS = 256
 _READS_AT_ONCE = 300_000  # In a larger run only the oligos with some of the check words are counted.
@@ -51,8 +51,8 @@ def _histogram(identities: Indices) -> Counts:
     return np.bincount(np.unique(identities, return_counts=True)[1], minlength=3)
 
 
-def _step(backlog: Backlog) -> int:
-    return min(1 << (backlog.count // _READS_AT_ONCE).bit_length(), _WORDS)
+def _step(ledger: Ledger) -> int:
+    return min(1 << (ledger.count // _READS_AT_ONCE).bit_length(), _WORDS)
 
 
 def _with_some_words(batches: Iterable[Sequences], step: int) -> Sequences:
@@ -72,13 +72,13 @@ def _less_foreign(labels: Indices, near_word: Mask, rate: float) -> Scores:
 
 
 def count_whole_reads(
-    backlog: Backlog, trimmer: Trimmer, codewords: Iterable[Sequences], lean: bool, rate: float
+    ledger: Ledger, trimmer: Trimmer, codewords: Iterable[Sequences], lean: bool, rate: float
 ) -> Census:
     """`rate` is the edit rate as far as it is known."""
-    step = _step(backlog)
+    step = _step(ledger)
     known = _with_some_words(codewords, step)
     known = known.take(np.unique(cluster(known)))
-    pieces = _with_some_words((trimmer.cut(batch.sequences)[0] for batch in backlog.kept()), step)
+    pieces = _with_some_words((trimmer.cut(batch.sequences)[0] for batch in ledger.kept()), step)
     everything = Sequences.join([known, pieces])
     labels = cluster(everything, cluster(everything), 1)[len(known) :]
     of_found = labels < len(known)
@@ -100,11 +100,11 @@ def _heads(reads: Sequences, step: int) -> tuple[Sequences, Indices, Indices]:
     return anchors._replace(ends=anchors.starts).cut(reads, HEAD_BASES, 0), anchors.words, anchors.starts
 
 
-def count_pieces(backlog: Backlog, codewords: Iterable[Sequences]) -> Census:
-    step, by_chance = _step(backlog), 0.0
+def count_pieces(ledger: Ledger, codewords: Iterable[Sequences]) -> Census:
+    step, by_chance = _step(ledger), 0.0
     parts = [_heads(batch, step) for batch in [Sequences.join([]), *codewords]]
     known = sum(len(words) for _, words, _ in parts)
-    for batch in backlog.kept():
+    for batch in ledger.kept():
         parts.append(_heads(batch.sequences, step))
         by_chance += chance_anchors(batch.sequences) / step
     heads, words, places = zip(*parts, strict=True)

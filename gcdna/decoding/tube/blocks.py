@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bytes, Counts, Elements, Indices, Integers, Records
-from ..jit import helper, kernel, signed
-from ..outer.code import to_bytes
-from ..outer.decoder import decode_block
-from ..pool.geometry import Geometry
+from ...arrays import Bytes, Counts, Elements, Indices, Integers, Records
+from ...jit import helper, kernel, signed
+from ...outer.code import to_bytes
+from ...outer.decoder import decode_block
+from ...pool.geometry import Geometry
 from .messages import MOST_WEIGHT
 from .sorting import CLAIM, FRAGMENT, INDEX, READS, WEIGHT
 

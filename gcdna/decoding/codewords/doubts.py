@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, BitWords, Counts, Indices, Mask, Offsets, Probabilities
-from ..inner.check_words import Book, make_book
-from ..inner.code import Code
-from ..inner.result import Decoded
-from ..inner.syndromes import Keys, is_codeword, make_keys
-from ..jit import helper, kernel, signed
-from ..reads.consensus import DOUBTS, Polished
-from ..reads.polish import DELETE, EDITS, INSERT, LONGEST
-from ..sequences import copy_strand
+from ...arrays import Bases, BitWords, Counts, Indices, Mask, Offsets, Probabilities
+from ...inner.check_words import Book, make_book
+from ...inner.code import Code
+from ...inner.result import Decoded
+from ...inner.syndromes import Keys, is_codeword, make_keys
+from ...jit import helper, kernel, signed
+from ...reads.consensus import DOUBTS, Polished
+from ...reads.polish import DELETE, EDITS, INSERT, LONGEST
+from ...sequences import copy_strand
 
 _WIDENING = 0.1  # Each sweep admits sets this much less likely than the last.
 _LEAST_ODDS = 1e-12

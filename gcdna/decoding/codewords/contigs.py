@@ -13,23 +13,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Counts, Indices, Mask
-from ..events import Listener
-from ..executor import Executor
-from ..inner.code import Code
-from ..inner.likelihood.punctured import MOST_HIDDEN
-from ..pool.geometry import SUFFIX_LENGTH
-from ..reads.assembly import CONTIGS_PER_OLIGO, PIECES_PER_OLIGO, Pieces, assemble, scaffold
-from ..reads.candidates import Candidates
-from ..reads.consensus import Clusters, Polished, batch_clusters
-from ..reads.ends import Views
-from ..reads.grouping import MOST_PIECES, group_pieces, least_evidence
-from ..reads.shared_parts import NO_PART, SharedParts
-from ..sequences import Sequences
+from ...arrays import Counts, Indices, Mask
+from ...events import Listener
+from ...executor import Executor
+from ...inner.code import Code
+from ...inner.likelihood.punctured import MOST_HIDDEN
+from ...pool.geometry import SUFFIX_LENGTH
+from ...reads.assembly import CONTIGS_PER_OLIGO, PIECES_PER_OLIGO, Pieces, assemble, scaffold
+from ...reads.candidates import Candidates
+from ...reads.consensus import Clusters, Polished, batch_clusters
+from ...reads.ends import Views
+from ...reads.grouping import MOST_PIECES, group_pieces, least_evidence
+from ...reads.shared_parts import NO_PART, SharedParts
+from ...sequences import Sequences
+from ..findings import Finding, Tally
+from ..tube.messages import SURE, pack_messages
 from .clusters import attempt_polished
-from .findings import Finding, Tally
 from .frames import Framer
-from .messages import SURE, make_found
 from .single_reads import Inner
 
 LOAD_BASES = 1_200_000_000  # Assembly takes about four bytes a base. A load this large holds 20 MB of decayed pool.
@@ -71,7 +71,7 @@ def _decode(
             _start_from_whole(framer, inner, code, polished.take(tried), ~sure[tried] & (weights > 1))
         framer.run(cores[tried])
         decoded = framer.result.confidence >= SURE
-        finding.found.append(make_found(code, framer.result, weights))
+        finding.messages.append(pack_messages(code, framer.result, weights))
         finding.tally += Tally(clusters=int(decoded.sum()))
         sure[tried[decoded]], turned[tried[decoded]] = True, framer.flips[decoded]
     return finding, sure, turned

@@ -13,7 +13,7 @@ GROUP_BASES = 160_000_000  # Clustering takes about five bytes a base.
 _WORDS = 256
 
 
-class Pending:
+class OpenPieces:
     def __init__(self, spool: Spool) -> None:
         self.count = 0
         self._spool = spool

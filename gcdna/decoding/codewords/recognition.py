@@ -16,28 +16,28 @@ from functools import cached_property
 
 import numpy as np
 
-from ..events import Listener
-from ..inner.check_words import compare_strands
-from ..inner.code import Code
-from ..inner.likelihood.punctured import MOST_HIDDEN
-from ..pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
-from ..pool.primers import Primers
-from ..pool.shape import searched_shape
-from ..reads.anchors import beyond_chance, chance_anchors, few_per_word, find_anchors
-from ..reads.assembly import PIECES_PER_OLIGO, assemble, cut_pieces, scaffold
-from ..reads.candidates import Candidates
-from ..reads.cluster import cluster
-from ..reads.consensus import batch_clusters, consensus
-from ..reads.ends import SHORTEST_STUMP, Views
-from ..reads.grouping import group_pieces, least_evidence
-from ..reads.recruiting import recruit
-from ..reads.shared_parts import SharedParts
-from ..sequences import Sequences
-from .backlog import Backlog
+from ...events import Listener
+from ...inner.check_words import compare_strands
+from ...inner.code import Code
+from ...inner.likelihood.punctured import MOST_HIDDEN
+from ...pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
+from ...pool.primers import Primers
+from ...pool.shape import searched_shape
+from ...reads.anchors import beyond_chance, chance_anchors, few_per_word, find_anchors
+from ...reads.assembly import PIECES_PER_OLIGO, assemble, cut_pieces, scaffold
+from ...reads.candidates import Candidates
+from ...reads.cluster import cluster
+from ...reads.consensus import batch_clusters, consensus
+from ...reads.ends import SHORTEST_STUMP, Views
+from ...reads.grouping import group_pieces, least_evidence
+from ...reads.recruiting import recruit
+from ...reads.shared_parts import SharedParts
+from ...sequences import Sequences
+from ..findings import Tally
+from ..ledger import Ledger
+from ..open_pieces import GROUP_BASES
 from .clusters import READS_PER_JOB, larger_clusters, learn_model
 from .cut_shapes import FRAMES_TRIED, shape_at_words, shape_by_guessing
-from .findings import Tally
-from .pending import GROUP_BASES
 from .survey import Framing, Survey, is_sparse, shapes_at, survey, whole_read_framing
 
 SAMPLE_READS = 20_000
@@ -83,9 +83,9 @@ def _is_new(framing: Framing, known: list[Framing]) -> bool:
 
 
 class Recogniser:
-    def __init__(self, backlog: Backlog, primers: Primers, listener: Listener) -> None:
-        self._backlog, self._primers, self._listener = backlog, primers, listener
-        self.sample = backlog.sample(SAMPLE_READS)
+    def __init__(self, ledger: Ledger, primers: Primers, listener: Listener) -> None:
+        self._ledger, self._primers, self._listener = ledger, primers, listener
+        self.sample = ledger.sample(SAMPLE_READS)
         anchors = find_anchors(self.sample.thinned(SAMPLE_READS // 5))
         self._anchored_share = len(anchors.owners) / max(min(len(self.sample), SAMPLE_READS // 5), 1)
         self._rich_sample = self.sample
@@ -108,7 +108,7 @@ class Recogniser:
 
     def _all_anchored(self, most: int = SAMPLE_READS) -> Sequences:
         found: list[Sequences] = []
-        for batch in self._backlog.unexplained():
+        for batch in self._ledger.unexplained():
             found.append(_anchored(batch.sequences))
             if sum(map(len, found)) >= most:
                 break
@@ -119,7 +119,7 @@ class Recogniser:
         if not found.certain:
             return None
         framing = whole_read_framing(found, self.sample, self._anchored_share)
-        if not self._backlog.ended and not framing.sparse and self._words_seen() < _LEAST_WORDS_SEEN:
+        if not self._ledger.ended and not framing.sparse and self._words_seen() < _LEAST_WORDS_SEEN:
             return None
         return self._announced(replace(framing, sample=self._rich_sample))
 
@@ -159,7 +159,7 @@ class Recogniser:
             framing = Framing(shape.code, found.trimmer, sparse=self._anchored_share < _SPARSE_SHARE, sample=reads)
             if found.certain and _is_new(framing, known):
                 return framing
-        worthwhile = everywhere or self._backlog.unexplained_count > _SECOND_POOL_SHARE * self._backlog.count
+        worthwhile = everywhere or self._ledger.unexplained_count > _SECOND_POOL_SHARE * self._ledger.count
         if not worthwhile or 2 * (tally.exact + tally.corrected) > tally.decoded or not self.looks_ours:
             return None
         self._survey = survey(self._rich_sample, Primers())
@@ -193,15 +193,15 @@ class Recogniser:
 
     def _neighbourhoods(self, grow: Callable[[Candidates], Sequences]) -> Iterator[Sequences]:
         """What `grow` makes of ever larger sets of reads that hold some oligos in full depth."""
-        if self._backlog.unexplained_count <= _SMALL_RUN:
-            yield grow(Candidates.join(self._backlog.unexplained()))
+        if self._ledger.unexplained_count <= _SMALL_RUN:
+            yield grow(Candidates.join(self._ledger.unexplained()))
             return
         baits = self._rich_sample
         for _ in range(_RECRUITING_ROUNDS):
             baits = baits.take(np.unique(few_per_word(find_anchors(baits), 2).owners)).thinned(_BAITS)
             if not len(baits):
                 return
-            baits = grow(recruit(self._parts.cut(baits).pieces, self._backlog.unexplained(), _SMALL_RUN))
+            baits = grow(recruit(self._parts.cut(baits).pieces, self._ledger.unexplained(), _SMALL_RUN))
             yield baits
 
     def _polish(self, reads: Candidates) -> Sequences:
@@ -218,7 +218,7 @@ class Recogniser:
 
     def _first_group(self) -> Candidates:
         batches, bases = [], 0
-        for batch in self._backlog.unexplained():
+        for batch in self._ledger.unexplained():
             batches.append(batch)
             bases += len(batch.sequences.symbols)
             if bases >= GROUP_BASES:

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from ..errors import GcdnaError, InputError, RecoveryError
-from ..pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
-from ..sequences import UNKNOWN, Sequences
-from .backlog import Backlog
+from ...errors import GcdnaError, InputError, RecoveryError
+from ...pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
+from ...sequences import UNKNOWN, Sequences
+from ..codewords.recognition import Recogniser
+from ..ledger import Ledger
+from ..tube.messages import SURE_WEIGHT
+from ..tube.pools import Pool
+from ..work import Work
 from .census import Census, count_pieces, count_whole_reads
 from .forecast import Outlook, is_a_random_sample, outlooks
-from .messages import SURE_WEIGHT
-from .pools import Pool
-from .recognition import Recogniser
-from .work import Work
 
 TIMES = 3  # "More sequencing" means this many times the reads in all.
 _MOST_TIMES = 100
@@ -31,8 +31,8 @@ def _census(work: Work) -> Census:
     code, framing = work.codes[-1], work.framing
     codewords = (Sequences.from_rows(code.encode(messages)) for messages in work.tube.sure_messages(code, SURE_WEIGHT))
     if framing.broken and not code.lean:
-        return count_pieces(work.backlog, codewords)
-    return count_whole_reads(work.backlog, framing.trimmer, codewords, code.lean, work.noise.rates.total)
+        return count_pieces(work.ledger, codewords)
+    return count_whole_reads(work.ledger, framing.trimmer, codewords, code.lean, work.noise.rates.total)
 
 
 def _times_needed(outlook: Outlook, needed: float) -> int | None:
@@ -69,7 +69,7 @@ def _cause(pool: Pool, work: Work, census: Census, by_single_reads: bool) -> str
     reads = int(pool.coverage @ np.arange(len(pool.coverage)))
     text = f"There are only {reads / (pool.found + pool.lost):.2g} reads of the pool for each oligo"
     if work.framing.sparse and not work.framing.lean:
-        text += f"; {1 - reads / work.backlog.count:.1%} of the run is other DNA"
+        text += f"; {1 - reads / work.ledger.count:.1%} of the run is other DNA"
     return text
 
 
@@ -179,11 +179,11 @@ def _looks_screened(sample: Sequences) -> bool:
     )
 
 
-def explain_no_pool(recogniser: Recogniser, backlog: Backlog) -> GcdnaError:
+def explain_no_pool(recogniser: Recogniser, ledger: Ledger) -> GcdnaError:
     sample = recogniser.sample
     typical = int(np.median(sample.lengths))
     if recogniser.looks_ours:
-        advice = _advice_without_size(count_pieces(backlog, []), sample)
+        advice = _advice_without_size(count_pieces(ledger, []), sample)
         return RecoveryError(
             f"cannot recover the file: the reads look like a gcdna pool, but found 0 oligos that can be read. {advice}"
         )
@@ -209,4 +209,4 @@ def reads_to_go(work: Work) -> tuple[int, int, int | None]:
     if not 0 < pool.found < most:
         return pool.found, pool.needed, None
     times = math.log1p(-min(_needed(pool), most - 1) / most) / math.log1p(-pool.found / most)
-    return pool.found, pool.needed, max(round(work.backlog.count * (times - 1)), 1)
+    return pool.found, pool.needed, max(round(work.ledger.count * (times - 1)), 1)

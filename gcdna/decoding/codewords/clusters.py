@@ -11,21 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, Indices, Mask
-from ..channel.model import EditRates
-from ..events import Listener
-from ..executor import Executor
-from ..inner.check_words import compare_strands
-from ..inner.code import Code
-from ..inner.result import Decoded
-from ..reads.candidates import Candidates
-from ..reads.cluster import cluster
-from ..reads.consensus import Clusters, Polished, batch_clusters, consensus
-from ..reads.edit_counts import BASES, DELETIONS, count_edits, edit_rates, no_edits
-from ..sequences import Sequences, offsets_of
+from ...arrays import Bases, Indices, Mask
+from ...channel.model import EditRates
+from ...events import Listener
+from ...executor import Executor
+from ...inner.check_words import compare_strands
+from ...inner.code import Code
+from ...inner.result import Decoded
+from ...reads.candidates import Candidates
+from ...reads.cluster import cluster
+from ...reads.consensus import Clusters, Polished, batch_clusters, consensus
+from ...reads.edit_counts import BASES, DELETIONS, count_edits, edit_rates, no_edits
+from ...sequences import Sequences, offsets_of
+from ..findings import Finding, Tally
+from ..tube.messages import SURE, pack_messages
 from .doubts import settle
-from .findings import Finding, Tally
-from .messages import SURE, make_found
 from .single_reads import LEAST_CONFIDENCE, Attempts, Inner
 
 READS_PER_JOB = 3000
@@ -75,7 +75,7 @@ def _decode_clusters(inner: Inner, model: Model, clusters: Clusters) -> _Outcome
         if inner.measure:
             codewords = Sequences.from_rows(code.encode(attempts.result.messages & np.uint8(3)))
             tally.edits = count_edits(codewords, owners[used], reads.take(used, attempts.flips[owners[used]]))
-        finding.found.append(make_found(code, attempts.result, np.bincount(owners[used], minlength=len(sure))))
+        finding.messages.append(pack_messages(code, attempts.result, np.bincount(owners[used], minlength=len(sure))))
         finding.tally += tally
         sure |= attempts.sure
     return _Outcome(finding, polished.sequences, sure, fits)
@@ -141,7 +141,7 @@ class Generations:
             yield from self._decode(chosen)
             if generation > generations.start + 1 and len(self.pieces) == before:
                 break
-        yield Finding(pending=self.pieces)
+        yield Finding(open_pieces=self.pieces)
 
     def _cluster(self, generation: int) -> Finding:
         """Returns the reads of the known oligos. Those are clustered only once."""
@@ -155,7 +155,7 @@ class Generations:
         labels = cluster(items, labels, generation, self._executor.local, noisy)[len(known) :][:count]
         taken, self._known = labels < len(known), known[:0]
         reads = np.bincount(labels[taken], minlength=len(known))
-        found = make_found(code, Decoded(known, np.where(reads, SURE, 0.0)), reads)
+        found = pack_messages(code, Decoded(known, np.where(reads, SURE, 0.0)), reads)
         finding = Finding([found], Tally(by_consensus=int(taken.sum())), self.pieces.origins[taken])
         self._keep(~taken, labels)
         return finding

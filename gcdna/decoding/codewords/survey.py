@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..inner.code import Code
-from ..inner.syndromes import decode_exact
-from ..pool.geometry import LONGEST_OLIGO, SUFFIX_LENGTH
-from ..pool.primers import Primers
-from ..pool.shape import Shape, exact_shapes
-from ..reads.anchors import Anchors, beyond_chance, find_anchors
-from ..reads.flanks import MOST_EDITS, Flanks, infer_flanks
-from ..reads.trim import Trimmer, cut_at_flanks
-from ..sequences import Sequences, reverse_complement
+from ...errors import InputError
+from ...inner.code import Code
+from ...inner.syndromes import decode_exact
+from ...pool.geometry import LONGEST_OLIGO, SUFFIX_LENGTH
+from ...pool.primers import Primers
+from ...pool.shape import Shape, exact_shapes
+from ...reads.anchors import Anchors, beyond_chance, find_anchors
+from ...reads.flanks import MOST_EDITS, Flanks, infer_flanks
+from ...reads.trim import Trimmer, cut_at_flanks
+from ...sequences import Sequences, reverse_complement
 
 _ANCHORS_TRIED = (500, 8000)  # first, and if those hold fewer than _ENOUGH_CODEWORDS
 _ENOUGH_CODEWORDS = 40  # to infer flanks from them alone

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import GcdnaError, InputError, RecoveryError
-from ..reads.edit_counts import BASES, edit_rates
-from ..sequences import reverse_complement
-from ..spool import Spool
-from ..text import printable
-from .findings import Tally
-from .names import file_names
-from .pools import Pool
-from .survey import Framing
-from .tube import Tube
+from ...errors import GcdnaError, InputError, RecoveryError
+from ...reads.edit_counts import BASES, edit_rates
+from ...sequences import reverse_complement
+from ...spool import Spool
+from ...text import printable
+from ..codewords.survey import Framing
+from ..findings import Tally
+from ..tube.names import file_names
+from ..tube.pools import Pool
+from ..tube.tube import Tube
 
 _FLANK_BASES = 24  # as many as the survey infers
 _FLANKED_SHARE = 0.3  # of the decoded contigs must show a sequence at one end, for it to be reported as a primer

@@ -1,0 +1,1 @@
+"""The report of a decode, and why a file is not back."""

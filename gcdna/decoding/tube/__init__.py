@@ -1,0 +1,1 @@
+"""From messages to files: descriptors, addresses, the outer code and the digest."""
