@@ -11,7 +11,7 @@ from gcdna import GcdnaError, ParameterError, RecoveryError
 from . import options
 from .console import Console, open_console
 from .output import check_folder, check_targets, is_stdout, open_output, write_text
-from .pools import write_all
+from .pools import some_of, write_all
 from .signals import first_interrupt_asks
 
 if TYPE_CHECKING:
@@ -73,17 +73,33 @@ def _salvage(pool: "Pool | None", output: str | None) -> list[dict[str, Any]]:
     return [gap._asdict() for gap in gaps]
 
 
+def _warn_of_absent_files(report: "Report", console: Console) -> None:
+    for order in report.orders:
+        if order.whole is False:
+            names = some_of(sorted(report.file_names[pool] for pool in order.pools))
+            console.warn(
+                f"the order of {names} had at least one more file, which was not found in these reads. That is as it "
+                "should be if PCR pulled some files out; otherwise --all DIR --expect SHEET names what is absent"
+            )
+
+
 def _write_one(report: "Report", pool: "Pool", pick: str | None, output: str | None, console: Console) -> None:
     report.require(pool)
     _write(output, pool.chunks(), pool.geometry.size)
-    if pick is None and len(report.pools) > 1:
+    if pick is None and len(report.pools) + len(report.unknown) > 1:
         console.warn("ignored a trace of another pool; `gcdna inspect` lists it")
     console.say(f"{_reads_summary(report)}\n{_file_summary(report, pool)}")
     if sys.platform == "win32" and is_stdout(output) and not sys.stdout.isatty():
         console.say("PowerShell before 7.4 corrupts binary data that goes through > or |. There, use -o FILE.")
 
 
-def _check_usage(reads: tuple[str, ...], watch: bool, folder: str | None, **for_one_file: object) -> None:
+def _check_usage(
+    reads: tuple[str, ...], watch: bool, folder: str | None, expect: str | None, **for_one_file: object
+) -> None:
+    if expect is not None and folder is None:
+        raise click.UsageError("--expect checks every file of a lab sheet; add --all DIR")
+    if expect == "-" and (not reads or "-" in reads):
+        raise click.UsageError("stdin can be read only once; give the sheet or the reads as a path")
     for flag, value in for_one_file.items():
         if folder is not None and value:
             raise click.UsageError(
@@ -98,6 +114,7 @@ def _check_usage(reads: tuple[str, ...], watch: bool, folder: str | None, **for_
 @click.argument("reads", nargs=-1, type=options.INPUT)
 @options.output
 @click.option("--all", "folder", metavar="DIR", help="Recover every file in the tube into DIR, and print a table.")
+@click.option("--expect", metavar="SHEET", help="With --all, exit 1 unless every file on this lab sheet is back.")
 @click.option("--pick", metavar="NAME", help="Recover one file of several, by its name or identifier.")
 @click.option("--watch", is_flag=True, help="Follow the folder READS while the run is written, until the file is back.")
 @click.option(
@@ -130,6 +147,7 @@ def decode(
     reads: tuple[str, ...],
     output: str | None,
     folder: str | None,
+    expect: str | None,
     pick: str | None,
     watch: bool,
     idle: float,
@@ -158,14 +176,18 @@ def decode(
     from gcdna.decoding.driver import decode_reads
     from gcdna.decoding.work import Settings
     from gcdna.executor import open_executor
+    from gcdna.files.lab_sheet import read_lab_sheet
     from gcdna.loading import Loader
     from gcdna.pool.primers import Primers
     from gcdna.spool import Spool
 
-    _check_usage(reads, watch, folder, output=output, pick=pick, salvage=salvage)
-    check_targets("-" if output is None else output, report_path, inputs=reads)
+    _check_usage(reads, watch, folder, expect, output=output, pick=pick, salvage=salvage)
+    check_targets("-" if output is None else output, report_path, inputs=[*(reads or "-"), *filter(None, [expect])])
     if folder is not None:
         check_folder(folder)
+        if report_path is not None and os.path.realpath(report_path) == os.path.realpath(folder):
+            raise ParameterError("two outputs cannot go to the same place; give each a path of its own")
+    sheet = None if expect is None else read_lab_sheet(expect)
     counted = report_path is not None
     settings = Settings(Primers.parse(primers), decoder, folder is not None, pick, thorough=counted, measure=counted)
     with (
@@ -175,26 +197,30 @@ def decode(
         Loader(reads, paired, console) as loader,
         first_interrupt_asks(watch) as interrupted,
     ):
-        report, pool, failure = Report(), None, dict[str, Any]()
+        report, pool = Report(), None
+        outcome: dict[str, Any] = {"recovered": False}  # It follows the exit code, whatever ends the command.
         try:
             batches = loader.watch(idle, interrupted) if watch else loader.reads()
             report = decode_reads(batches, settings, spool, executor, console)
             console.close()
             loader.inventory.report()
+            if pick is None and report.read_everything:
+                _warn_of_absent_files(report, console)
             if folder is not None:
                 console.say(_reads_summary(report))
-                write_all(report, folder)
+                write_all(report, folder, sheet, report_path, outcome)
             else:
                 pool = report.choose(pick)
                 _write_one(report, pool, pick, output, console)
+            outcome["recovered"] = True
         except GcdnaError as error:
             console.close()
-            failure["error"] = str(error)
+            outcome["error"] = str(error)
             if salvage and isinstance(error, RecoveryError):
-                failure["gaps"] = _salvage(pool, output)
+                outcome["gaps"] = _salvage(pool, output)
             raise
         finally:
-            if counted and (failure or report.results):
+            if counted and ("error" in outcome or report.results):
                 only = report.pools[0] if len(report.pools) == 1 else None
-                write_text(report_path, json.dumps(report.as_json(pool or only) | failure, indent=2) + "\n")
+                write_text(report_path, json.dumps(report.as_json(pool or only) | outcome, indent=2) + "\n")
         loader.drain()

@@ -20,7 +20,7 @@ _CHUNK_BYTES, _BATCH_READS = 1 << 20, 16_384
 
 @dataclass(frozen=True)
 class StoredFile:
-    """One pool of a tube, as `decode_all` found it."""
+    """One pool of a tube, as `decode_all` found it. If not even its descriptor can be read, size and margin are 0."""
 
     name: str  # safe as a file name, and distinct within the tube; made up if the pool has none
     identifier: str
@@ -146,16 +146,19 @@ def decode_all(
 ) -> list[StoredFile]:
     """Every pool in the reads, by name, whether or not its file came back. Raises as `decode` does if there is none.
 
+    `gcdna decode --all` exits 0 exactly when each of these has its `data`.
+
     >>> [(file.name, file.data) for file in decode_all(encode({"b.txt": b"two", "a.txt": b"one"}))]
     [('a.txt', b'one'), ('b.txt', b'two')]
     """
     with _decoded(reads, primers, paired, decoder, threads, True) as report:
         if report.failure is not None:
             raise report.failure
-        return [
+        known = [
             StoredFile(
                 report.file_names[pool], pool.identifier, pool.geometry.size, pool.margin,
                 b"".join(pool.chunks()) if pool.recovered else None, report.problem(pool),
             )
             for pool in report.pools
         ]  # fmt: skip
+        return known + [StoredFile(pool.name, pool.identifier, 0, 0, None, str(pool.error)) for pool in report.unknown]

@@ -14,6 +14,7 @@ from .errors import ParameterError
 from .events import SILENT, Listener
 from .outer.code import extend, to_fragments
 from .pool.design import MAX_NAME_BYTES, Design, Wish, check_size, design_order
+from .pool.geometry import IDENTIFIER_BYTES, KEY_BYTES
 from .pool.options import Options
 from .pool.primers import Primers
 from .pool.screening import TOO_STRICT, Screener
@@ -21,7 +22,6 @@ from .sequences import Sequences
 from .spool import Spool
 
 _COMPRESSION_SAMPLE = 1 << 18  # enough to tell text from noise, in a few milliseconds
-_KEY_BYTES, _IDENTIFIER_BYTES = 3, 4
 _ROWS_PER_HEAP = 500_000  # of an interleaved order, which is sorted a heap at a time
 _GOLDEN_RATIO = 0.6180339887
 
@@ -79,12 +79,12 @@ def _name_bytes(name: str | None) -> bytes:
 
 def _keyed(designs: list[Design], digests: list[bytes]) -> list[Design]:
     """The files of an order share its key. That of one file alone is the start of its digest."""
-    key = int.from_bytes((digests[0] if len(digests) == 1 else hashlib.sha256(b"".join(digests)).digest())[:_KEY_BYTES])
+    key = int.from_bytes((digests[0] if len(digests) == 1 else hashlib.sha256(b"".join(digests)).digest())[:KEY_BYTES])
     keyed = []
     for design, digest in zip(designs, digests, strict=True):
         label = design.geometry.label
         if label is not None:
-            label = replace(label, identifier=int.from_bytes(digest[:_IDENTIFIER_BYTES]))
+            label = replace(label, identifier=int.from_bytes(digest[:IDENTIFIER_BYTES]))
         keyed.append(replace(design, geometry=replace(design.geometry, key=key, label=label)))
     return keyed
 

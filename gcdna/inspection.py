@@ -58,6 +58,7 @@ def inspect(reads: Iterable[Candidates], settings: Settings, executor: Executor,
         strong, longest = _composition(report, code, report.flanks(pool))
         shares = np.flatnonzero(strong) * 100 / code.length
         problems = [report.problem(each) for each in main] if main else [str(report.failure)]
+        problems += [str(other.error) for other in report.unknown if not other.is_trace]
         facts = report.as_json(pool) | {
             "gc_percent": [float(shares.min()), float(shares.max())] if len(shares) else None,
             "longest_run": longest,

@@ -6,7 +6,7 @@ import numpy as np
 
 from .decoding.tube.blocks import solve
 from .decoding.tube.messages import pack_messages
-from .decoding.tube.sorting import Claimant, sort_messages
+from .decoding.tube.sorting import Claimant, Claims, sort_messages
 from .encoding import BlockJob, Encoder, StoredPool, encode_block
 from .errors import GcdnaError
 from .events import SILENT, Listener
@@ -51,7 +51,7 @@ def _check_block(job: BlockJob, oligos: Sequences) -> None:
     if geometry.lean:
         result.confidence[_read_back(job.pool, design.code, oligos).confidence > 0] = 0
     found = pack_messages(design.data_code, result, np.ones(len(oligos), np.int64))
-    groups = sort_messages(found.code, [Claimant(geometry, True, None)], [found.packed, found.notes]).groups
+    groups = sort_messages(found.code, Claims.of([Claimant(geometry, True)]), [found.packed, found.notes]).groups
     if len(groups) == 1:
         block, content = solve(geometry, groups[0][2])
         complete = block.checked and block.found == geometry.block_oligos

@@ -32,6 +32,7 @@ MAY_IMPORT = {
     "encoding": {"inner", "outer", "pool"},
     "decoding": {"algebra", "channel", "inner", "outer", "pool", "reads"},
     "verification": {"decoding", "encoding", "files", "inner", "pool"},
+    "expectation": {"decoding", "files"},
     "inspection": {"decoding", "inner", "pool", "reads"},
     "planning": {"channel", "decoding", "encoding", "inner", "outer", "pool", "reads"},
     "paper": {"channel", "inner", "outer", "pool"},

@@ -13,7 +13,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..errors import InputError, RecoveryError
 from ..events import SILENT, Listener
 from ..executor import SERIAL, Executor
 from ..pool.primers import Primers
@@ -23,12 +23,13 @@ from . import passes
 from .codewords.recognition import Recogniser
 from .codewords.survey import Framing
 from .diagnosis.advice import explain_failure, explain_no_descriptor, explain_no_pool, reads_to_go
-from .diagnosis.report import PassResult, Report, named
+from .diagnosis.report import PassResult, Report, Unknown
 from .findings import Finding, Tally
 from .ledger import DECODED, IGNORED, UNDECODED, Ledger
 from .open_pieces import OpenPieces
+from .tube.names import named
 from .tube.pools import Pool
-from .tube.tube import Tube
+from .tube.tube import Tube, is_trace
 from .work import Settings, Work
 
 _SEVERAL_READS = 1.2  # Up to this depth most oligos have one read, and a consensus adds little.
@@ -236,6 +237,22 @@ class _Driver:
         everywhere = settings.every_pool or settings.pick is not None or not self._has_wanted_file()
         return Recogniser(self._ledger, Primers(), self._listener).besides(known, everywhere, self._works[0].tally)
 
+    def _unknown(self) -> list[Unknown]:
+        tube = self._tube
+        main = next(iter(tube.main_pools), None)
+        unknown = [
+            Unknown(
+                f"pool-{pool.identifier}", pool.identifier, pool.version, InputError(pool.problem),
+                main is not None and is_trace(depth, main),
+            )
+            for pool, depth in tube.unreadable.items()
+        ]  # fmt: skip
+        orphans = sum(map(tube.orphans, list(tube.messages)))
+        if orphans and main is not None and not unknown:
+            error = RecoveryError(f"{orphans:,} reads are of a pool whose descriptor is not among them")
+            unknown.append(Unknown("pool-unknown", "unknown", None, error, orphans < main.reads))
+        return unknown
+
     def _report(self, recogniser: Recogniser) -> Report:
         ledger, tube = self._ledger, self._tube
         problems: dict[Pool, Callable[[], str]] = {
@@ -247,11 +264,13 @@ class _Driver:
         failure = None
         if not self._works:
             failure = explain_no_pool(recogniser, ledger)
+        elif tube.unreadable and not tube.pools:
+            failure = InputError(next(iter(tube.unreadable)).problem)
         elif not tube.pools:
             failure = explain_no_descriptor(self._works[0])
         framings = [work.framing for work in self._works]
         counts = ledger.count, ledger.number(IGNORED), ledger.number(UNDECODED)
-        return Report(*counts, self._results, framings, tube, problems, failure, not ledger.has_more())
+        return Report(*counts, self._results, framings, tube, problems, failure, self._unknown(), not ledger.has_more())
 
 
 def decode_reads(

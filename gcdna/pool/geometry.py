@@ -10,7 +10,7 @@ from ..outer.code import POINTS, SYMBOL_BITS
 SEED_BITS = 4
 BASE_HEADER_BITS = SEED_BITS + SYMBOL_BITS
 MAX_HEADER_BITS = 62
-DIGEST_BYTES = 32
+DIGEST_BYTES, KEY_BYTES, IDENTIFIER_BYTES = 32, 3, 4
 SUFFIX_LENGTH, CHECK_LENGTH = 12, 4  # of the check word, and of the check parity that it stands for
 LEAN_MARK = 1  # XORed onto a lean codeword's last base, so that the other strand is no codeword
 SHORTEST_CODEWORD, LONGEST_OLIGO = 74, 350
@@ -79,6 +79,25 @@ class Geometry:
     @property
     def block_addresses(self) -> int:
         return self.span if self.label else POINTS
+
+    @property
+    def file(self) -> tuple[int, int, int, bytes]:
+        """What tells its file from others, however that was encoded. Format 1 has only three bytes of the digest."""
+        if self.label is None:
+            return self.size, self.key, 0, b""
+        if not self.label.name_bytes:
+            return self.size, self.label.identifier >> 8, 0, b""
+        return self.size, self.label.identifier, self.label.name_bytes, self.label.name_start
+
+    @property
+    def is_alone(self) -> bool:
+        """Whether its order has no other file. The key is then the start of its own digest."""
+        return self.label is None or (self.label.identifier >> 8 == self.key and not self.label.first_address)
+
+    def covers(self, other: "Geometry") -> bool:
+        """Whether every oligo of another pool of the same fragments has its right address under this one too."""
+        same_stride = self.blocks == 1 or self.block_addresses == other.block_addresses
+        return (self.key, self.address(0)) == (other.key, other.address(0)) and same_stride and self.span >= other.span
 
     def may_be_named(self, name: str) -> bool:
         """The descriptor holds only the length and the start of a long name."""

@@ -92,7 +92,7 @@ def _unparted(pool: Pool, work: Work) -> str | None:
     if not rivals or pool.found + contested < pool.needed or contested < _MOSTLY * pool.shortfall:
         return None
     return (
-        f"Its oligos cannot be told from those of {len(rivals):,} other pool(s) of the same shape that were encoded "
+        f"Its oligos cannot be told from those of {rivals:,} other pool(s) of the same shape that were encoded "
         f"apart: {contested:,} of its addresses are contested. {_UNLIKELY}. If the primers differ, use --primers; "
         "files that are encoded together always part"
     )

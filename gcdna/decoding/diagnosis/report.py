@@ -15,7 +15,8 @@ from ...spool import Spool
 from ...text import printable
 from ..codewords.survey import Framing
 from ..findings import Tally
-from ..tube.names import file_names
+from ..tube.names import file_names, named
+from ..tube.orders import Order, orders_in
 from ..tube.pools import Pool
 from ..tube.tube import Tube
 
@@ -29,12 +30,14 @@ class PassResult(NamedTuple):
     tally: Tally
 
 
-def named(pools: list[Pool], pick: str) -> list[Pool]:
-    """The pools that have this name, in the DNA or in the table; or else this identifier."""
-    shown = file_names(pools)
-    by_name = [pool for pool in pools if pick in (pool.name, shown[pool])]
-    by_start = [pool for pool in pools if not pool.recovered and pool.geometry.may_be_named(pick)]
-    return by_name or by_start or [pool for pool in pools if pool.identifier == pick.lower()]
+class Unknown(NamedTuple):
+    """A pool in the reads of which not even the size is known."""
+
+    name: str
+    identifier: str
+    version: int | None
+    error: GcdnaError
+    is_trace: bool
 
 
 @dataclass
@@ -47,6 +50,7 @@ class Report:
     tube: Tube = field(default_factory=lambda: Tube(Spool()))
     diagnoses: dict[Pool, Callable[[], str]] = field(default_factory=dict)  # They take time, so they run on demand.
     failure: GcdnaError | None = None  # why no pool is known
+    unknown: list[Unknown] = field(default_factory=list)
     read_everything: bool = True
     _problems: dict[Pool, str] = field(default_factory=dict)
 
@@ -62,44 +66,55 @@ class Report:
     def file_names(self) -> dict[Pool, str]:
         return file_names(self.tube.pools)
 
-    @property
+    @cached_property
     def pools(self) -> list[Pool]:
-        return sorted(self.tube.pools, key=lambda pool: self.file_names[pool])
+        return sorted(self.file_names, key=self.file_names.__getitem__)
+
+    @cached_property
+    def orders(self) -> list[Order]:
+        return orders_in(self.tube)
 
     def problem(self, pool: Pool) -> str | None:
         if pool in self.diagnoses and pool not in self._problems:
             self._problems[pool] = self.diagnoses[pool]()
         return self._problems.get(pool)
 
-    def _listing(self) -> str:
-        lines = [
-            f"  {pool.identifier}  {self.file_names[pool]}  ({pool.geometry.size:,} bytes)"
-            for pool in self.pools[:_MOST_LISTED]
-        ]
-        if len(self.pools) > _MOST_LISTED:
-            lines.append(f"  and {len(self.pools) - _MOST_LISTED:,} more, which `gcdna inspect` lists")
+    def _listing(self, pools: list[Pool], unknown: list[Unknown]) -> str:
+        lines = [f"  {pool.identifier}  {self.file_names[pool]}  ({pool.geometry.size:,} bytes)" for pool in pools]
+        lines += [f"  {other.identifier}  {other.name}  ({other.error})" for other in unknown]
+        if len(lines) > _MOST_LISTED:
+            lines[_MOST_LISTED:] = [f"  and {len(lines) - _MOST_LISTED:,} more, which `gcdna inspect` lists"]
         return "\n".join(lines)
+
+    def _only_pool(self) -> Pool:
+        main, count = self.tube.main_pools, len(self.pools) + len(self.unknown)
+        has_rival = len(main) > 1 or not all(other.is_trace for other in self.unknown)
+        if not has_rival and (main[0].recovered or len(self.pools) == 1):
+            return main[0]
+        raise InputError(
+            f"the reads hold {'two' if count == 2 else f'{count:,}'} gcdna pools; "
+            f"recover them all with --all DIR, or one with --pick NAME:\n{self._listing(self.pools, self.unknown)}"
+        )
 
     def choose(self, pick: str | None = None) -> Pool:
         """The one pool that the user means, whether or not its file is back."""
         if self.failure is not None:
             raise self.failure
-        pools, main = self.tube.pools, self.tube.main_pools
         if pick is None:
-            if len(pools) == 1 or (len(main) == 1 and main[0].recovered):
-                return main[0]
-            raise InputError(
-                f"the reads hold {'two' if len(pools) == 2 else f'{len(pools):,}'} gcdna pools; "
-                f"recover them all with --all DIR, or one with --pick NAME:\n{self._listing()}"
-            )
-        matches = named(pools, pick)
-        if len({pool.identifier for pool in matches}) == 1:
-            return max(matches, key=lambda pool: pool.recovered)
+            return self._only_pool()
+        matches = named(self.pools, pick)
+        if len(matches) == 1:
+            return matches[0]
         if matches:
             raise InputError(
-                f"several pools are named {printable(pick)}; pick one by its identifier:\n{self._listing()}"
+                f"{len(matches):,} different files are named {printable(pick)}; pick one by its identifier:\n"
+                + self._listing(matches, [])
             )
-        raise InputError(f"no pool in the reads is named {printable(pick)}; pick one of these:\n{self._listing()}")
+        for other in self.unknown:
+            if pick.lower() in (other.name, other.identifier):
+                raise other.error
+        listing = self._listing(self.pools, self.unknown)
+        raise InputError(f"no pool in the reads is named {printable(pick)}; pick one of these:\n{listing}")
 
     def require(self, pool: Pool) -> None:
         if not pool.recovered:
@@ -121,25 +136,26 @@ class Report:
         tally, (left, right) = self.tally, self.flanks(pool)
         reads = {"total": self.reads, "ignored": self.ignored, "undecoded": self.undecoded}
         reads |= {name: getattr(tally, name) for name in ("exact", "corrected", "by_consensus", "by_assembly")}
-        wanted = self.pools if pool is None else [pool]
+        everything_is_back = bool(self.pools) and not self.unknown and all(each.recovered for each in self.pools)
         facts: dict[str, Any] = {
-            "recovered": bool(wanted) and all(pool.recovered for pool in wanted),
+            "recovered": everything_is_back if pool is None else pool.recovered,
             "reads": reads,
             "clusters": tally.clusters,
             "rounds": self.rounds,
             "primers": [left, reverse_complement(right)] if left or right else None,
             "edit_rates": edit_rates(tally.edits)._asdict() if tally.edits[BASES].any() else None,
             "pools": self.rows(),
+            "orders": [self._order_facts(order) for order in self.orders],
         }
         return facts if pool is None else facts | _pool_facts(pool)
 
-    @property
-    def orphans(self) -> int:
-        """Reads that decoded with certainty, and belong to no pool whose descriptor was read."""
-        return sum(map(self.tube.orphans, list(self.tube.messages)))
+    def _order_facts(self, order: Order) -> dict[str, Any]:
+        files = sorted(self.file_names[pool] for pool in order.pools)
+        return {"key": f"{order.key:06x}", "files": files, "whole": order.whole}
 
     def rows(self) -> list[dict[str, Any]]:
-        return [self._row(pool) for pool in self.pools]
+        """Those of `pools`, and then the unknown ones."""
+        return [*map(self._row, self.pools), *map(_unknown_row, self.unknown)]
 
     def _row(self, pool: Pool) -> dict[str, Any]:
         return {
@@ -147,6 +163,14 @@ class Report:
             "file_bytes": pool.geometry.size, "format_version": pool.geometry.version, "recovered": pool.recovered,
             "found": pool.found, "needed": pool.needed, "margin": pool.margin, "problem": self.problem(pool),
         }  # fmt: skip
+
+
+def _unknown_row(pool: Unknown) -> dict[str, Any]:
+    return {
+        "name": None, "file_name": pool.name, "identifier": pool.identifier, "file_bytes": None,
+        "format_version": pool.version, "recovered": False, "found": None, "needed": None, "margin": None,
+        "problem": str(pool.error),
+    }  # fmt: skip
 
 
 def _pool_facts(pool: Pool) -> dict[str, Any]:

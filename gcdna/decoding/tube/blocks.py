@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bytes, Counts, Elements, Indices, Integers, Records
+from ...arrays import Bytes, Counts, Elements, Indices, Integers, Mask, Records
 from ...jit import helper, kernel, signed
 from ...outer.code import to_bytes
 from ...outer.decoder import decode_block
 from ...pool.geometry import Geometry
 from .messages import MOST_WEIGHT
-from .sorting import CLAIM, FRAGMENT, INDEX, READS, WEIGHT
+from .sorting import CLAIM, FRAGMENT, INDEX, READS, SOURCE, WEIGHT
 
 MOST_COUNTED = 1000  # reads of one oligo, in the histogram
 _MOST_RIVALS = 32  # fragments at one address: more pools than this cannot be told apart anyway
 _DOUBTFUL_WEIGHT = 300  # A fragment with less of a lead is wrong over one time in twenty, and is not counted as found.
-_ROW, _READS, _WEIGHT = range(3)  # columns of the rivals and the winners
+_ROW, _READS, _WEIGHT, _TWICE = range(4)  # columns of the rivals and the winners
 
 
 class Block(NamedTuple):
@@ -25,6 +25,7 @@ class Block(NamedTuple):
     solved: bool  # there is an answer, if only a guess
     checked: bool  # spare fragments confirm it
     coverage: Counts  # how many fragments had 0, 1, 2, ... reads
+    agreed: Integers  # rows of an index and its first symbol, where two orders of the file have the same fragment
 
 
 class Votes(NamedTuple):
@@ -35,6 +36,7 @@ class Votes(NamedTuple):
     reads: Counts
     leads: Counts  # its weight less the runner-up's
     claims: Records
+    agreed: Mask  # two orders of the file have it, and no rival comes near
 
 
 @helper
@@ -47,7 +49,10 @@ def _same(records: Records, i: int, j: int) -> bool:
 
 @kernel
 def _vote(records: Records, rivals: Integers, winners: Integers) -> int:
-    """Records are sorted by index. Each index gets a row: the winning record, its reads, and its lead."""
+    """Records are sorted by index. Each index gets a row: the winning record, its reads, and its lead.
+
+    A fragment that comes from two orders of the file is that file's, whoever else has a claim to its messages.
+    """
     count, first = 0, 0
     while first < len(records):
         stop, distinct = first, 0
@@ -56,12 +61,14 @@ def _vote(records: Records, rivals: Integers, winners: Integers) -> int:
             while k < distinct and not _same(records, rivals[k, _ROW], stop):
                 k += 1
             if k == distinct and distinct < len(rivals):
-                rivals[k, _ROW], rivals[k, _READS], rivals[k, _WEIGHT] = stop, 0, 0
+                rivals[k, _ROW], rivals[k, _READS], rivals[k, _WEIGHT], rivals[k, _TWICE] = stop, 0, 0, 0
                 distinct += 1
             if k < distinct:
                 rivals[k, _READS] += records[stop, READS]
                 rivals[k, _WEIGHT] += records[stop, WEIGHT]
-                if records[stop, CLAIM] < MOST_WEIGHT:  # More reads cannot tell which pool a message is of.
+                rivals[k, _TWICE] |= records[stop, SOURCE] != records[rivals[k, _ROW], SOURCE]
+                # More reads cannot tell which pool a message is of.
+                if records[stop, CLAIM] < MOST_WEIGHT and not rivals[k, _TWICE]:
                     rivals[k, _WEIGHT] = min(rivals[k, _WEIGHT], signed(records[stop, CLAIM]))
             stop += 1
         best, second = 0, 0
@@ -70,17 +77,17 @@ def _vote(records: Records, rivals: Integers, winners: Integers) -> int:
             if rivals[k, _WEIGHT] > rivals[best, _WEIGHT]:
                 best = k
         winners[count, _ROW], winners[count, _READS] = rivals[best, _ROW], rivals[best, _READS]
-        winners[count, _WEIGHT] = rivals[best, _WEIGHT] - second
+        winners[count, _WEIGHT], winners[count, _TWICE] = rivals[best, _WEIGHT] - second, rivals[best, _TWICE]
         count, first = count + 1, stop
     return count
 
 
 def vote(records: Records) -> Votes:
     records = records.take(np.argsort(records[:, INDEX], kind="stable"), 0)
-    winners = np.empty((len(records), 3), np.int64)
-    rows, reads, leads = winners[: _vote(records, np.zeros((_MOST_RIVALS, 3), np.int64), winners)].T
-    won = records.take(rows, 0)
-    return Votes(won[:, INDEX].astype(np.int64), won[:, FRAGMENT:], reads, leads, won[:, CLAIM])
+    winners, rivals = np.empty((len(records), 4), np.int64), np.zeros((_MOST_RIVALS, 4), np.int64)
+    rows, reads, leads, twice = winners[: _vote(records, rivals, winners)].T
+    won, agreed = records.take(rows, 0), (twice > 0) & (leads >= _DOUBTFUL_WEIGHT)
+    return Votes(won[:, INDEX].astype(np.int64), won[:, FRAGMENT:], reads, leads, won[:, CLAIM], agreed)
 
 
 def solve(geometry: Geometry, records: Records) -> tuple[Block, Bytes | None]:
@@ -94,4 +101,5 @@ def solve(geometry: Geometry, records: Records) -> tuple[Block, Bytes | None]:
         contested = int(np.count_nonzero(~right & (votes.claims < MOST_WEIGHT) & (votes.reads > 0)))
     coverage = np.bincount(np.minimum(votes.reads[right], MOST_COUNTED))
     checked = solution is not None and solution.checked
-    return Block(int(right.sum()), wrong, contested, solution is not None, checked, coverage), content
+    agreed = np.column_stack([votes.indices[votes.agreed], votes.fragments[votes.agreed, 0]])
+    return Block(int(right.sum()), wrong, contested, solution is not None, checked, coverage, agreed), content

@@ -60,3 +60,26 @@ def file_names(pools: Iterable[Pool]) -> dict[Pool, str]:
             taken.add(_folded(name))
         names[pool] = name
     return names
+
+
+def same_letters(name: str) -> str:
+    """A Mac stores an accented letter as two characters, and a keyboard gives one."""
+    return unicodedata.normalize("NFC", name)
+
+
+def may_be_named(pool: Pool, name: str) -> bool:
+    """Until its file is back, only the length and the start of a long name are known."""
+    if pool.recovered:
+        return same_letters(pool.name or "") == same_letters(name)
+    spellings = {name, same_letters(name), unicodedata.normalize("NFD", name)}
+    return any(map(pool.geometry.may_be_named, spellings))
+
+
+def named(pools: list[Pool], pick: str) -> list[Pool]:
+    """The pools that have this name in the DNA; or else in the table; or else that have this identifier."""
+    in_dna = [pool for pool in pools if may_be_named(pool, pick)]
+    certain = [pool for pool in in_dna if pool.recovered or same_letters(pool.name or "") == same_letters(pick)]
+    if in_dna:
+        return certain or in_dna
+    in_table = [pool for pool, name in file_names(pools).items() if same_letters(name) == same_letters(pick)]
+    return in_table or [pool for pool in pools if pool.identifier == pick.lower()]

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Bytes, Counts, Elements, Records
-from ...inner.code import Code
+from ...arrays import Bytes, Counts, Integers, Records
 from ...outer.code import extend, to_fragments
 from ...pool.design import Design
 from ...pool.geometry import DIGEST_BYTES, Geometry
@@ -16,17 +15,48 @@ from .sorting import BLOCK, blocks_per_group
 
 
 class Pool:
-    """Only blocks that have reads take memory, whatever size the descriptor claims. The bytes live in the spool."""
+    """The oligos of one file that are of one outer code. They may have been ordered several times, with more parity.
 
-    def __init__(self, descriptor_code: Code, geometry: Geometry, spool: Spool) -> None:
-        self.design, self.geometry = Design(descriptor_code, geometry), geometry
+    Only blocks that have reads take memory, whatever size the descriptor claims. The bytes live in the spool.
+    """
+
+    def __init__(self, design: Design, spool: Spool) -> None:
+        self.design, self.geometry = design, design.geometry  # of the order with the most parity
+        self.depths: dict[Geometry, float] = {}  # by order: the decoded reads of each descriptor oligo
         self.blocks: dict[int, Block] = {}
-        self.depth = 0.0  # decoded reads of each descriptor oligo
-        self.recovered = False
+        self.digest: bytes | None = None  # of the file and its name, once that has matched
+        self.sha256 = ""  # and then of the file alone
         self._spool = spool
         self._groups: set[int] = set()
         self._grown: set[int] = set()
         self._trust_checks = True
+
+    def describe(self, geometry: Geometry, depth: float) -> None:
+        self.depths[geometry] = depth
+        if geometry.parity > self.geometry.parity:
+            self.design, self.geometry = Design(self.design.code, geometry), geometry
+
+    @property
+    def recovered(self) -> bool:
+        return self.digest is not None
+
+    @property
+    def depth(self) -> float:
+        return max(self.depths.values())
+
+    @property
+    def reads(self) -> float:
+        """About how many of the decoded reads are its own."""
+        return sum(depth * Design(self.design.code, geometry).oligos for geometry, depth in self.depths.items())
+
+    @property
+    def address_maps(self) -> list[Geometry]:
+        """The fewest of its orders that give each of its oligos an address."""
+        maps: list[Geometry] = []
+        for geometry in sorted(self.depths, key=lambda geometry: -geometry.span):
+            if not any(wider.covers(geometry) for wider in maps):
+                maps.append(geometry)
+        return maps
 
     def add_records(self, group: int, records: Records) -> None:
         self._spool.add((self, "group", group), records)
@@ -64,9 +94,12 @@ class Pool:
         if sum(block.solved for block in self.blocks.values()) < self.geometry.blocks:
             return
         digest, end = hashlib.sha256(), self.geometry.digested_bytes
-        for chunk in self._span(0, end):
+        for chunk in self.chunks():
             digest.update(chunk)
-        self.recovered = digest.digest() == b"".join(self._span(end, end + DIGEST_BYTES))
+        of_file = digest.hexdigest()
+        digest.update(b"".join(self._span(self.geometry.size, end)))
+        if digest.digest() == b"".join(self._span(end, end + DIGEST_BYTES)):
+            self.digest, self.sha256 = digest.digest(), of_file
         if not self.recovered and all(block.checked for block in self.blocks.values()):
             self._trust_checks = False
 
@@ -86,13 +119,24 @@ class Pool:
         """Of a recovered file."""
         return self._span(0, self.geometry.size)
 
-    def first_symbols(self) -> Elements:
-        """Of every fragment of a recovered file, at [block, index]."""
-        geometry = self.geometry
-        data = (
-            to_fragments(self.content(number), geometry.data, geometry.columns) for number in range(geometry.blocks)
-        )
-        return np.stack([extend(fragments[:, :1], geometry.span)[:, 0] for fragments in data])
+    @property
+    def known_count(self) -> int:
+        """The rows of `known_symbols`."""
+        return sum(self._span_if_sure(number) or len(block.agreed) for number, block in self.blocks.items())
+
+    def _span_if_sure(self, number: int) -> int:
+        return max(geometry.span for geometry in self.depths) if self.recovered or self.is_confirmed(number) else 0
+
+    def known_symbols(self) -> Integers:
+        """Rising rows of a block, an index, and the first symbol of the fragment there."""
+        parts = [np.zeros((0, 3), np.int64)]
+        for number, block in sorted(self.blocks.items()):
+            rows = block.agreed
+            if span := self._span_if_sure(number):
+                data = to_fragments(self.content(number), self.geometry.data, self.geometry.columns)
+                rows = np.column_stack([np.arange(span), extend(data[:, :1], span)[:, 0]])
+            parts.append(np.column_stack([np.full(len(rows), number), rows]))
+        return np.concatenate(parts)
 
     @property
     def identifier(self) -> str:

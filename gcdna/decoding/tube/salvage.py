@@ -32,7 +32,7 @@ def _block(pool: Pool, number: int) -> tuple[Bytes, Indices]:
     if pool.is_confirmed(number):
         return pool.content(number), np.full(geometry.block_bytes, _CONFIRMED)
     if number in pool.blocks:
-        points, received, reads, leads, _ = vote(dict(pool.records(number // blocks_per_group(geometry)))[number])
+        points, received, reads, leads, *_ = vote(dict(pool.records(number // blocks_per_group(geometry)))[number])
         usable = (points < geometry.data) & (reads > 0) & (leads > 0)
         fragments[points[usable]], known[points[usable]] = received[usable], 0x3FFF
     whole = to_bytes(known) == 0xFF

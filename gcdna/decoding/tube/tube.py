@@ -1,28 +1,32 @@
 """All that has been decoded: messages by their code, the pools that the descriptors announce, and their files."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator
 from functools import partial
 from itertools import chain
 
 import numpy as np
 
 from ...arrays import AnyArray, Bases, Bytes, Records
-from ...errors import InputError
 from ...executor import Executor
 from ...inner.code import Code
 from ...pool.collector import Collector
 from ...pool.descriptor import Unreadable
+from ...pool.design import Design
 from ...pool.geometry import Geometry
 from ...spool import Spool
 from .blocks import Block, solve
 from .messages import CERTAIN_WEIGHT, Messages, distinct, unpacked
 from .pools import Pool
-from .sorting import Claimant, keyings, sort_messages
+from .sorting import Claimant, Claims, keyings, sort_messages
 
-_TRACE_SHARE = 0.5  # of the deepest pool's reads per oligo. A descriptor's six copies measure depth only so well.
+_TRACE_SHARE = 0.5  # of the main pool's reads per oligo. A descriptor's six copies measure depth only so well.
 _MESSAGES_PER_JOB = 40_000  # Each job adds a spool entry to every group of blocks, so jobs must not be small.
 _LEAST_ORPHANS, _CHANCE_ORPHANS = 12, 1e-3  # Fewer certain messages than this, or than this share, are miscorrections.
+
+
+def is_trace(depth: float, main: Pool) -> bool:
+    return depth < _TRACE_SHARE * main.depth
 
 
 def _solve(job: tuple[int, int, Geometry, Records]) -> tuple[int, int, Block, Bytes | None]:
@@ -45,41 +49,63 @@ class Tube:
     def __init__(self, spool: Spool) -> None:
         self._spool = spool
         self._collectors: dict[Code, Collector] = {}
-        self._pools: dict[tuple[Code, Geometry], Pool] = {}
-        self._sorted_for: dict[Code, tuple[int, int]] = {}  # how many pools there were, and how many known rivals
+        self._pools: dict[Hashable, Pool] = {}
+        self._sorted_for: dict[Code, tuple[int, int]] = {}  # how many orders of files there were, and known symbols
         self._orphans: Counter[Code] = Counter()
         self.messages: Counter[Code] = Counter()
+        self.unreadable: dict[Unreadable, float] = {}  # each with its reads per descriptor oligo
 
-    def add(self, found: Messages) -> None:
-        code = found.code
-        if len(found.descriptors):
-            self._collectors.setdefault(code, Collector(code)).add(found.descriptors, found.descriptor_reads)
-            self._spool.add(("descriptors", code), found.descriptors[found.descriptor_reads > 0])
-        if len(found.packed):
-            self._spool.add(("unsorted", code), found.packed, found.notes)
-            self.messages[code] += int(np.count_nonzero(found.notes[:, 0]))
+    def add(self, messages: Messages) -> None:
+        code = messages.code
+        if len(messages.descriptors):
+            self._collectors.setdefault(code, Collector(code)).add(messages.descriptors, messages.descriptor_reads)
+            self._spool.add((self, "descriptors", code), messages.descriptors[messages.descriptor_reads > 0])
+        if len(messages.packed):
+            self._spool.add((self, "unsorted", code), messages.packed, messages.notes)
+            self.messages[code] += int(np.count_nonzero(messages.notes[:, 0]))
 
     def read_descriptors(self) -> None:
         for code, collector in self._collectors.items():
-            for geometry, depth in collector.descriptors().items():
-                if isinstance(geometry, Unreadable):
-                    raise InputError(geometry.problem)
-                if (code, geometry) not in self._pools:
-                    self._pools[code, geometry] = Pool(code, geometry, self._spool)
-                self._pools[code, geometry].depth = depth
+            for descriptor, depth in collector.descriptors().items():
+                if isinstance(descriptor, Unreadable):
+                    self.unreadable[descriptor] = depth
+                    continue
+                design = Design(code, descriptor)
+                fragments = descriptor.file, design.data_code, descriptor.columns, descriptor.data
+                if fragments not in self._pools:
+                    self._pools[fragments] = Pool(design, self._spool)
+                self._pools[fragments].describe(descriptor, depth)
+
+    @property
+    def all_pools(self) -> list[Pool]:
+        """A file that was ordered in several shapes has several."""
+        return list(self._pools.values())
 
     @property
     def pools(self) -> list[Pool]:
-        """The deepest first."""
-        return sorted(self._pools.values(), key=lambda pool: -pool.depth)
+        """For each file, the pool that is nearest to giving it."""
+        best: dict[Hashable, Pool] = {}
+        for pool in self._pools.values():
+            other = best.setdefault(pool.geometry.file, pool)
+            if other is not pool and (pool.recovered, pool.margin) > (other.recovered, other.margin):
+                best[pool.geometry.file] = pool
+        return list(best.values())
 
     @property
     def main_pools(self) -> list[Pool]:
-        """All but mere traces, such as a few reads that strayed from another sample."""
-        pools = self.pools
-        if not pools or pools[0].depth < _TRACE_SHARE:
-            return pools[:1]
-        return [pool for pool in pools if pool.depth >= _TRACE_SHARE * pools[0].depth]
+        """All but mere traces, such as a few reads that strayed from another sample. The one with most reads is first.
+
+        The other files of its order are traces however many they are, since PCR leaves some of each.
+        """
+        reads: dict[Hashable, float] = defaultdict(float)
+        for pool in self._pools.values():
+            reads[pool.geometry.file] += pool.reads
+        pools = sorted(self.pools, key=lambda pool: -reads[pool.geometry.file])
+        main = pools[:1] + [pool for pool in pools[1:] if not is_trace(pool.depth, pools[0])]
+        strays = (pool for pool in set(pools) - set(main) if pool.geometry.key != pools[0].geometry.key)
+        if sum(reads[pool.geometry.file] for pool in strays) > sum(reads[pool.geometry.file] for pool in main):
+            return pools
+        return main
 
     def described_in(self, code: Code) -> list[Pool]:
         return [pool for pool in self.pools if pool.design.code == code]
@@ -89,44 +115,45 @@ class Tube:
         count = self._orphans[code] if code in self._sorted_for else self.messages[code]
         return count if count >= _LEAST_ORPHANS + _CHANCE_ORPHANS * self.messages[code] else 0
 
-    def rivals(self, pool: Pool) -> list[Pool]:
-        """The unrecovered pools that its messages can be mistaken for."""
+    def rivals(self, pool: Pool) -> int:
+        """How many other orders, with a file that is not back, its messages can be mistaken for."""
         others = (other for other in self._with_data_in(pool.design.data_code) if not other.recovered)
-        return [other for other in others if other is not pool and len(keyings([pool.geometry, other.geometry])) > 1]
+        return len({geometry.key for other in others for geometry in other.depths} - {pool.geometry.key})
 
     def _with_data_in(self, code: Code) -> list[Pool]:
         return [pool for pool in self._pools.values() if pool.design.data_code == code]
 
     def attempt(self, executor: Executor) -> None:
         """Solve what can be solved. Each file that comes back takes its messages out of the contest for the others."""
-        for code in {pool.design.data_code for pool in self._pools.values() if not pool.recovered}:
+        for code in {pool.design.data_code for pool in self._pools.values()}:
             pools = self._with_data_in(code)
             while self._sort(code, pools, executor):
                 self._solve(pools, executor)
 
     def _sort(self, code: Code, pools: list[Pool], executor: Executor) -> bool:
         """File new messages, or all of them if the contest has changed. False if there is nothing to do."""
-        if all(pool.recovered for pool in pools):
-            return False
-        contest = len(keyings([pool.geometry for pool in pools])) > 1
-        state = len(pools), sum(pool.recovered for pool in pools) if contest else 0
-        if state != self._sorted_for.get(code):
+        owners = [(pool, geometry) for pool in pools for geometry in pool.address_maps]
+        contest = len(keyings([geometry for _, geometry in owners])) > 1
+        all_back, before = all(pool.recovered for pool in pools), self._sorted_for.get(code, (0, 0))
+        known = sum(pool.known_count for pool in pools) if contest and not all_back else 0
+        state = sum(len(pool.depths) for pool in pools), max(known, before[1])
+        if state != before:
             self._sorted_for[code], self._orphans[code] = state, 0
-            self._spool.move(("sorted", code), ("unsorted", code))
+            self._spool.move((self, "sorted", code), (self, "unsorted", code))
             for pool in pools:
                 pool.forget_records()
-        if not self._spool.count(("unsorted", code)):
+        if not self._spool.count((self, "unsorted", code)):
             return False
         claimants = [
-            Claimant(pool.geometry, not pool.recovered, pool.first_symbols() if pool.recovered and contest else None)
-            for pool in pools
+            Claimant(geometry, not pool.recovered, pool.known_symbols() if contest else None)
+            for pool, geometry in owners
         ]
-        entries = _joined(self._spool.read(("unsorted", code)))
-        for groups, orphans in executor.map(partial(sort_messages, code, claimants), entries):
+        entries = _joined(self._spool.read((self, "unsorted", code)))
+        for groups, orphans in executor.map(partial(sort_messages, code, Claims.of(claimants)), entries):
             self._orphans[code] += orphans
             for number, group, records in groups:
-                pools[number].add_records(group, records)
-        self._spool.move(("unsorted", code), ("sorted", code))
+                owners[number][0].add_records(group, records)
+        self._spool.move((self, "unsorted", code), (self, "sorted", code))
         return True
 
     def _solve(self, pools: list[Pool], executor: Executor) -> None:
@@ -144,8 +171,10 @@ class Tube:
 
     def sure_messages(self, code: Code, least_weight: int = CERTAIN_WEIGHT) -> Iterator[Bases]:
         """In batches. A batch has no repeats, but a message may be in several."""
-        yield from (distinct(messages) for (messages,) in self._spool.read(("descriptors", code)) if len(messages))
-        entries = chain(self._spool.read(("sorted", code)), self._spool.read(("unsorted", code)))
+        yield from (
+            distinct(messages) for (messages,) in self._spool.read((self, "descriptors", code)) if len(messages)
+        )
+        entries = chain(self._spool.read((self, "sorted", code)), self._spool.read((self, "unsorted", code)))
         for packed, notes in _joined(entries):
             if (sure := notes[:, -1] >= least_weight).any():
                 yield unpacked(code, distinct(packed.compress(sure, 0)))

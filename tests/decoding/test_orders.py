@@ -1,0 +1,163 @@
+"""Orders as a whole: files that are absent, ordered again, or of one name; and a verdict that is true."""
+
+import json
+import os
+import unicodedata
+
+import pytest
+from helpers import cli, fasta, noisy, random_bytes, shuffled
+
+import gcdna
+from gcdna import InputError
+from gcdna.pool import descriptor
+
+FILES = {f"scan{number}.raw": random_bytes(1500, number) for number in range(1, 13)}
+
+
+def contents(reads):
+    return {file.name: file.data for file in gcdna.decode_all(reads)}
+
+
+def by_file(files, **options):
+    """Files of one size have equal shares of their order."""
+    oligos = gcdna.encode(files, **options)
+    share = len(oligos) // len(files)
+    return {name: oligos[number * share : (number + 1) * share] for number, name in enumerate(files)}
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def decode_all(reads, *flags):
+    result = cli("decode", "--all", "out", "--report", "r.json", *flags, stdin=fasta(reads))
+    with open("r.json") as report:
+        facts = json.load(report)
+    assert facts["recovered"] == (result.exit_code == 0)
+    return result, facts
+
+
+@pytest.mark.parametrize("absent", ["", "a", "b", "c", "bc"])
+def test_an_order_that_lacks_a_file_is_a_warning(here, absent):
+    pools = by_file({name: random_bytes(500, name) for name in "abc"})
+    result, facts = decode_all([oligo for name, oligos in pools.items() if name not in absent for oligo in oligos])
+    assert result.exit_code == 0 and ("at least one more file" in result.stderr) == bool(absent)
+    assert [(order["files"], order["whole"]) for order in facts["orders"]] == [
+        (sorted(set("abc") - set(absent)), not absent)
+    ]
+
+
+def test_a_single_file_is_a_whole_order_unless_pcr_pulled_it_out(pool):
+    assert "Warning" not in cli("decode", stdin=fasta(pool)).stderr
+    assert "Warning" not in cli("decode", stdin=fasta(gcdna.encode({"a": b"alone"}))).stderr
+    result = cli("decode", stdin=fasta(by_file({"a": b"one", "b": b"two"})["a"]))
+    assert (result.exit_code, result.stdout) == (0, "one") and "at least one more file" in result.stderr
+
+
+@pytest.mark.parametrize("absent", [None, "a", "twin", "thin"])
+def test_expect_names_each_file_of_the_sheet_that_is_not_back(here, absent):
+    files = {"a   ": b"1" * 900, "same": b"2" * 900, "twin": b"2" * 900, "thin": b"3" * 900}
+    for name, content in files.items():
+        (here / name).write_bytes(content)
+    cli("encode", *files, "--sheet", "sheet.csv")
+    pools = {name.strip(): oligos for name, oligos in by_file(files).items()}
+    if absent:
+        pools[absent] = pools[absent][::2] + pools[absent][1:20:2] if absent == "thin" else []
+    result, facts = decode_all(sum(pools.values(), []), "--expect", "sheet.csv")
+    assert result.exit_code == bool(absent) and [file["name"] for file in facts["missing"]] == [absent] * bool(absent)
+    assert result.stdout.count("absent:") == (absent in ("a", "twin"))
+    assert len(os.listdir("out")) == 4 - bool(absent)
+
+
+@pytest.mark.parametrize("options", [{}, {"lean": True, "length": 120}], ids=str)
+@pytest.mark.parametrize("named", [False, True])
+def test_parity_of_a_second_order_tops_up_the_first(data, rng, named, options):
+    content = {"file": data} if named else data
+    first = gcdna.encode(content, **options)
+    more = sorted(set(gcdna.encode(content, redundancy=0.45, **options)) - set(first))
+    reads = rng.sample(first, len(first) * 6 // 10) + more
+    assert gcdna.decode(reads) == data and list(contents(reads).values()) == [data]
+
+
+@pytest.mark.parametrize("redundancy", [0.27, 0.35, 0.6])
+@pytest.mark.parametrize("kept", [0.6, 1.0])
+def test_an_order_of_several_files_that_was_placed_again(rng, redundancy, kept):
+    """Its files then have other addresses under the same key."""
+    first = gcdna.encode(FILES)
+    assert contents(rng.sample(first, int(kept * len(first))) + gcdna.encode(FILES, redundancy=redundancy)) == FILES
+
+
+def test_one_file_of_an_order_is_topped_up_alone(rng):
+    pools = by_file({"a": FILES["scan1.raw"], "b": FILES["scan2.raw"]})
+    thin, again = rng.sample(pools["b"], len(pools["b"]) * 6 // 10), gcdna.encode({"b": FILES["scan2.raw"]})
+    assert contents(pools["a"] + thin)["b"] is contents(again[len(again) // 3 :])["b"] is None
+    assert contents(pools["a"] + thin + again[len(again) // 3 :])["b"] == FILES["scan2.raw"]
+
+
+@pytest.mark.parametrize("options", [{"length": 200}, {"lean": True}, {"guess_parities": 2}], ids=str)
+def test_a_file_in_two_shapes_is_one_file(data, pool, options):
+    for reads in ([*pool, *gcdna.encode(data, **options)], [*pool[:70], *gcdna.encode(data, **options)]):
+        assert gcdna.decode(reads) == data and list(contents(reads).values()) == [data]
+
+
+@pytest.mark.parametrize("large", [random_bytes(18_000), FILES], ids=["one file", "many small files"])
+def test_a_deep_pilot_is_not_returned_for_what_most_reads_hold(rng, large):
+    oligos, pilot = gcdna.encode(large), gcdna.encode(random_bytes(300, "pilot"))
+    with pytest.raises(InputError, match="gcdna pools.*--all"):
+        gcdna.decode(shuffled(oligos * 3 + pilot * 12, rng))
+
+
+def test_reads_whose_descriptor_is_missing_are_a_row_everywhere(here, data, pool):
+    other = gcdna.encode(random_bytes(20_000))[1:80]
+    result, facts = decode_all([*pool, *other])
+    assert result.exit_code == 1 and "descriptor" in result.stdout and len(facts["pools"]) == 2
+    assert [file.data for file in gcdna.decode_all([*pool, *other])] == [data, None]
+    assert gcdna.decode([*pool, *other]) == data
+    with pytest.raises(InputError, match="two gcdna pools"):
+        gcdna.decode([*pool, *other * 5])
+
+
+@pytest.mark.parametrize("options", [{}, {"length": 200}], ids=str)
+@pytest.mark.parametrize("name", ["data.bin", "a name that is longer than a descriptor holds"])
+def test_pick_refuses_a_name_that_two_files_have(name, options):
+    reads = gcdna.encode({name: b"one"}) * 2 + gcdna.encode({name: b"two"}, **options)
+    with pytest.raises(InputError, match="2 different files are named") as refusal:
+        gcdna.decode(reads, pick=name)
+    identifiers = [line.split()[0] for line in str(refusal.value).splitlines()[1:]]
+    assert {gcdna.decode(reads, pick=identifier) for identifier in identifiers} == {b"one", b"two"}
+
+
+@pytest.mark.parametrize("name", ["résumé.txt", "Übersicht der Proben vom März, geprüft.txt"])
+@pytest.mark.parametrize(("stored", "typed"), [("NFD", "NFC"), ("NFC", "NFD")])
+def test_pick_takes_composed_and_decomposed_letters_alike(name, stored, typed):
+    reads = gcdna.encode({unicodedata.normalize(stored, name): b"wanted", "other": b"other"})
+    assert gcdna.decode(reads, pick=unicodedata.normalize(typed, name)) == b"wanted"
+
+
+@pytest.mark.parametrize("options", [{}, {"length": 100, "lean": True}], ids=str)
+def test_a_pool_of_a_later_format_is_a_row_and_stops_nothing(here, monkeypatch, data, options):
+    with monkeypatch.context() as patch:
+        to_bytes = descriptor.to_bytes
+        patch.setattr(descriptor, "to_bytes", lambda geometry: to_bytes(geometry, 9))
+        patch.setattr("gcdna.verification._check_descriptor", len)
+        later = gcdna.encode({"new": random_bytes(2000)}, **options)
+    reads = noisy(later + gcdna.encode({"old": data}), coverage=3, edit_rate=0.003)
+    result, facts = decode_all(reads)
+    assert result.exit_code == 1 and "version 9" in result.stdout and (here / "out" / "old").read_bytes() == data
+    assert [row["format_version"] for row in facts["pools"]] == [2, 9]
+    assert gcdna.decode(reads, pick="old") == data
+
+
+def test_the_report_does_not_replace_a_recovered_file(here):
+    (here / "out").mkdir()
+    reads = fasta(gcdna.encode({"report.json": b"precious", "b": b"two"}))
+    assert cli("decode", "--all", "out", "--report", "./out/../out/report.json", stdin=reads).exit_code == 0
+    row = json.loads((here / "out" / "report.json").read_text())["pools"][1]
+    assert (here / "out" / row["written_as"]).read_bytes() == b"precious"
+
+
+def test_the_report_of_a_file_that_cannot_be_written_is_no_success(here, pool):
+    assert cli("decode", "-o", "/dev/full", "--report", "r.json", stdin=fasta(pool)).exit_code == 1
+    assert not json.loads((here / "r.json").read_text())["recovered"]
