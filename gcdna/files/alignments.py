@@ -15,8 +15,8 @@ from ..errors import InputError
 from ..events import Listener
 from ..jit import helper, kernel, signed
 from ..sequences import CODES, UNKNOWN, Sequences, to_codes
-from .batch import MAX_READ, PLAIN_QUALITY, Batch, parse_name
-from .streams import Source, chunk_sizes
+from .batch import MAX_READ, PLAIN_QUALITY, Batch, Provisional, parse_name
+from .streams import Source, Unfinished, byte_chunks
 
 BAM_MAGIC = b"BAM\1"
 _SAM_HEADER = rb"@(HD|SQ|RG|PG)\t[A-Za-z][A-Za-z0-9]:|@CO\t"
@@ -176,15 +176,14 @@ def _warn_of_long_reads(counters: Counts, name: str, listener: Listener) -> None
 def read_bam(source: Source, name: str, first_bytes: int, listener: Listener) -> Iterator[Batch]:
     counters, held, count = np.zeros(3, np.int64), b"", 0
     whole = _skip_header(source)
-    for size in chunk_sizes(first_bytes) if whole else ():
-        chunk = source.read(size)
-        if not chunk or counters[_BAD]:
+    for chunk in byte_chunks(source, first_bytes) if whole else ():
+        if counters[_BAD]:
             break
         held += chunk
         out = _Output.sized(len(held), len(held) // _FIXED_BYTES, counters)
         held = held[_scan_bam(np.frombuffer(held, np.uint8), _BAM_BASES, out) :]
         count += counters[_RECORDS]
-        yield out.batch()
+        yield out.batch() if chunk else Provisional(*out.batch())
     if (held or not whole) and not count:
         raise InputError(f"{name} is a damaged BAM; get a new copy")
     if held:
@@ -197,9 +196,10 @@ def read_sam(chunks: Iterable[bytes], name: str, listener: Listener) -> Iterator
     for chunk in chunks:
         text = np.frombuffer(chunk if chunk.endswith(b"\n") else chunk + b"\n", np.uint8)
         ends = np.flatnonzero(text == ord("\n"))
-        out = _Output.sized(len(text), len(ends), counters)
+        provisional = isinstance(chunk, Unfinished)
+        out = _Output.sized(len(text), len(ends), counters.copy() if provisional else counters)
         _scan_sam(text, ends, _SAM_BASES, np.zeros(_SAM_FIELDS + 1, np.int64), out)
-        yield out.batch()
+        yield Provisional(*out.batch()) if provisional else out.batch()
     if counters[_BAD]:
         listener.warn(f"skipped {counters[_BAD]:,} line(s) of {name} that are cut short, or are no SAM records")
     _warn_of_long_reads(counters, name, listener)

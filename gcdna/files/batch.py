@@ -1,6 +1,6 @@
 """Reads as a file holds them, and the part of a name that mates share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ class Detail:
 
     wanted: bool = True  # Names and qualities cost time, and only mates and copies need them.
     opening: bytes = b""  # The reader of FASTA, FASTQ and tables leaves the start of the text here.
+    growing: Callable[[], bool] = bool  # While this is true, the reader waits at the end of the file.
 
 
 class Batch(NamedTuple):
@@ -49,6 +50,13 @@ class Batch(NamedTuple):
         if len(self.qualities) == len(self.reads.symbols):
             qualities = Sequences(self.qualities, self.reads.offsets).take(chosen).symbols
         return Batch(self.reads.take(chosen), qualities, self.names[chosen], self.mates[chosen])
+
+
+class Provisional(Batch):
+    """A reader yields this at the present end of a growing file, and goes on from there at its next step.
+
+    It holds the record, if any, that is whole only if the file ends here. That record comes again in a later batch.
+    """
 
 
 @helper

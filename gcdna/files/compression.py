@@ -4,22 +4,42 @@ import bz2
 import gzip
 import lzma
 import sys
+import zlib
 from collections.abc import Callable
 from importlib import import_module
 from typing import IO, Any
 
 _PACKED_BYTES = 1 << 16
+_GZIP_WINDOW = 16 + zlib.MAX_WBITS  # The 16 asks zlib for a gzip header and trailer.
+
+
+class _GzipMember:
+    """zlib's decompressor, with the interface that those of xz, bzip2 and zstd share."""
+
+    def __init__(self) -> None:
+        self._zlib = zlib.decompressobj(_GZIP_WINDOW)
+        self.eof, self.needs_input, self.unused_data = False, True, b""
+
+    def decompress(self, packed: bytes, size: int) -> bytes:
+        data = self._zlib.decompress(self._zlib.unconsumed_tail + packed, size)
+        self.eof, self.unused_data = self._zlib.eof, self._zlib.unused_data
+        self.needs_input = len(data) < size
+        return data
 
 
 class _Members:
-    """The standard library's readers of xz and bzip2 take padding or a damaged header for the end, in silence."""
+    """The standard library's readers of xz and bzip2 take padding or a damaged header for the end, in silence.
+
+    This reader can also go on after the end of its stream, if the stream has grown since.
+    """
 
     def __init__(self, stream: IO[bytes], new_decompressor: Callable[[], Any]) -> None:
         self._stream, self._new_decompressor = stream, new_decompressor
-        self._member = new_decompressor()
+        self._member = new_decompressor()  # It is None between members, since it may hold megabytes.
+        self._unused = b""
 
     def _after_padding(self) -> bytes:
-        packed: bytes = self._member.unused_data.lstrip(b"\0")
+        packed, self._unused = self._unused.lstrip(b"\0"), b""
         while not packed and (more := self._stream.read(_PACKED_BYTES)):
             packed = more.lstrip(b"\0")
         return packed
@@ -28,7 +48,7 @@ class _Members:
         data = b""
         while not data:
             packed = b""
-            if self._member.eof:
+            if self._member is None:
                 packed = self._after_padding()
                 if not packed:
                     break
@@ -38,6 +58,8 @@ class _Members:
                 if not packed:
                     raise EOFError
             data = self._member.decompress(packed, size)
+            if self._member.eof:
+                self._unused, self._member = self._member.unused_data, None
         return data
 
 
@@ -49,14 +71,15 @@ def _zstd_decompressor() -> Any:
 
 
 _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
+    "gz": _GzipMember,
     "bz2": bz2.BZ2Decompressor,
     "xz": lzma.LZMADecompressor,
     "zst": _zstd_decompressor,
 }
 
 
-def open_compressed(kind: Any, stream: IO[bytes]) -> Any:
+def open_compressed(kind: Any, stream: IO[bytes], growing: bool) -> Any:
     """A reader whose `read1` hands over all that it has before it meets a cut."""
-    if kind == "gz":
+    if kind == "gz" and not growing:
         return gzip.GzipFile(fileobj=stream)
     return _Members(stream, _DECOMPRESSORS[kind])

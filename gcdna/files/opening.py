@@ -54,13 +54,15 @@ def contents(
 ) -> Generator[Batch | Archive, None, None]:
     """Batches of reads, the first from `first_bytes` of text; or one archive, which is open until the next step."""
     with entry.open() as stream:
-        source = decompressed(stream, fragile=entry.depth > 0)
+        source = decompressed(stream, fragile=entry.depth > 0, growing=detail.growing)
         source.meter = entry.meter.add_bytes if entry.meter else None
         head, name = source.peek(_HEAD_BYTES), entry.name
         if source.damage and b"\n" not in head:
             raise _damaged_from_start(name, source)
         refuse_by_content(head, name)
-        if is_zip(head):
+        if source.growing() and (is_zip(head) or is_tar(head)):
+            yield Archive([], False)  # An archive cannot be followed, so the caller must read it once it is whole.
+        elif is_zip(head):
             entry = _with_meter(entry, stream, source)
             direct = not (source.layers or entry.once or entry.depth)
             with seekable(stream, source, direct) as whole, open_zip(entry, whole) as opened:

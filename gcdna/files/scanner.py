@@ -3,6 +3,7 @@
 A FASTA or FASTQ record that cannot be used becomes an empty read, so that mates stay in step.
 """
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -204,6 +205,12 @@ class Scanner:
         self.state = np.zeros(_STATE_SIZE, np.int64)
         self._detail, self._has_qualities = detail, False
         self._symbols = self._scores = np.zeros(0, np.uint8)
+
+    def fork(self) -> "Scanner":
+        """A scanner that goes on from here, and leaves this one as it is."""
+        other = copy(self)
+        other.state = self.state.copy()
+        return other
 
     def feed(self, chunk: bytes) -> Batch:
         """The records that `chunk`, made of whole lines, completes."""

@@ -3,8 +3,8 @@
 import codecs
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, repeat, takewhile
+from collections.abc import Callable, Iterator
+from itertools import chain, repeat
 from typing import IO, Any
 
 from ..errors import GcdnaError
@@ -23,7 +23,12 @@ _MAGIC_BYTES = 6
 _MOST_LAYERS = 3
 _PIECE_BYTES = 1 << 16  # A decompressor loses the piece in which it meets damage.
 _SNIFFED_BYTES = 256
+_ENDS_EARLY = "ends early"
 _HELD_BYTES = 3 * MAX_READ  # of one line: a SAM record with its qualities, or enough to show that a read is too long
+
+
+class Unfinished(bytes):
+    """The start of a line, possibly empty, at the present end of a growing file. It comes again with its rest."""
 
 
 class Source(io.RawIOBase):
@@ -33,6 +38,7 @@ class Source(io.RawIOBase):
         self._stream, self._fragile, self._below, self._head = stream, fragile, below, b""
         self._damage: str | None = None
         self._count = 0
+        self.growing: Callable[[], bool] = below.growing if below else bool  # says whether more may follow the end
         self.meter: Callable[[int], None] | None = None  # told of every byte that comes out
 
     @property
@@ -47,6 +53,13 @@ class Source(io.RawIOBase):
     @property
     def damage(self) -> str | None:
         return self._damage or (self._below.damage if self._below else None)
+
+    def resume(self) -> None:
+        """Go on after the end of a growing stream. Compressed data that was cut there is not damaged."""
+        if self._damage == _ENDS_EARLY:
+            self._damage = None
+        if self._below:
+            self._below.resume()
 
     def readable(self) -> bool:
         return True
@@ -84,14 +97,15 @@ class Source(io.RawIOBase):
         except (MemoryError, GcdnaError):
             raise
         except Exception as error:  # Each decompressor has error types of its own.
-            self._damage = "ends early" if isinstance(error, EOFError) else f"is damaged ({printable(str(error))})"
+            self._damage = _ENDS_EARLY if isinstance(error, EOFError) else f"is damaged ({printable(str(error))})"
             return b""
 
 
-def decompressed(stream: IO[bytes], fragile: bool = False) -> Source:
+def decompressed(stream: IO[bytes], fragile: bool = False, growing: Callable[[], bool] = bool) -> Source:
     source = Source(stream, fragile)
+    source.growing = growing
     while source.layers < _MOST_LAYERS and (magic := _MAGIC.match(source.peek(_MAGIC_BYTES))):
-        source = Source(open_compressed(magic.lastgroup, io.BufferedReader(source)), True, source)
+        source = Source(open_compressed(magic.lastgroup, io.BufferedReader(source), growing()), True, source)
     return source
 
 
@@ -112,14 +126,33 @@ def is_text(head: bytes) -> bool:
     return 0 not in head or head.startswith((b">", b"@")) or _wide_encoding(head[:_SNIFFED_BYTES]) is not None
 
 
-def chunk_sizes(first_bytes: int) -> Iterator[int]:
-    return chain([min(first_bytes, CHUNK_BYTES)], repeat(CHUNK_BYTES))
+def byte_chunks(source: Source, first_bytes: int) -> Iterator[bytes]:
+    """An empty chunk marks the present end of a growing source. The next chunk goes on from there."""
+    for size in chain([min(first_bytes, CHUNK_BYTES)], repeat(CHUNK_BYTES)):
+        chunk = source.read(size)
+        if chunk:
+            yield chunk
+        elif source.growing():
+            yield b""
+            source.resume()
+        else:
+            return
 
 
-def _utf8_chunks(source: Source, first_bytes: int) -> Iterable[bytes]:
+def _as_utf8(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)("replace")
+    for chunk in chunks:
+        text = decoder.decode(chunk)
+        if text or not chunk:
+            yield text.encode()
+    if rest := decoder.decode(b"", final=True):
+        yield rest.encode()
+
+
+def _utf8_chunks(source: Source, first_bytes: int) -> Iterator[bytes]:
     encoding = _wide_encoding(source.peek(_SNIFFED_BYTES))
-    chunks = takewhile(len, map(source.read, chunk_sizes(first_bytes)))
-    return chunks if encoding is None else map(str.encode, codecs.iterdecode(chunks, encoding, "replace"))
+    chunks = byte_chunks(source, first_bytes)
+    return chunks if encoding is None else _as_utf8(chunks, encoding)
 
 
 def line_chunks(source: Source, name: str, first_bytes: int = CHUNK_BYTES) -> Iterator[bytes]:
@@ -138,5 +171,7 @@ def line_chunks(source: Source, name: str, first_bytes: int = CHUNK_BYTES) -> It
             raise NotSequences(f"{name} has a line with no end in sight, so it is no read file; check the input")
         if end:
             yield text[:end]
+        elif not chunk:
+            yield Unfinished(b"" if source.damage else held)
     if held and not source.damage:
         yield held

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from ..arrays import Integers
 from ..events import Listener
-from .batch import MAX_READ, Batch, Detail
+from .batch import MAX_READ, Batch, Detail, Provisional
 from .forms import NotSequences, no_sequences
 from .scanner import (
     BASES,
@@ -20,7 +20,7 @@ from .scanner import (
     UNREADABLE,
     Scanner,
 )
-from .streams import MAX_RECORD_BYTES
+from .streams import MAX_RECORD_BYTES, Unfinished
 
 # A file is something else if so many lines are not DNA, beyond ten for each that is; or so much text has none.
 _MOST_UNREADABLE, _UNREADABLE_PER_READ, _MOST_BYTES_WITHOUT = 1000, 10, 1 << 20
@@ -49,6 +49,22 @@ def _warn_of_skipped(state: Integers, name: str, listener: Listener) -> None:
         )
 
 
+def _is_report(state: Integers) -> bool:
+    return bool(not state[TITLES] and state[OTHER_LINES] and state[OTHER_LINES] >= state[GOOD])
+
+
+def _provisional(scanner: Scanner, line: Unfinished, shortest: int) -> Provisional:
+    """The record that the text would end with, unless it ends amid bases and is shorter than all before it."""
+    fork = scanner.fork()
+    record = fork.feed(line + b"\n")
+    if fork.state[PHASE] == FASTA and fork.state[BASES]:
+        record = Batch.join([record, fork.feed(b">\n")])
+    amid_bases = line and not line.startswith(b">") and scanner.state[PHASE] != QUALITY
+    if amid_bases and scanner.state[GOOD] and len(record.reads.symbols) < shortest:
+        record = Batch.join([])
+    return Provisional(*record)
+
+
 def scan(
     chunks: Iterable[bytes], name: str, detail: Detail, listener: Listener, strict: bool = False
 ) -> Iterator[Batch]:
@@ -59,6 +75,12 @@ def scan(
     scanner, size, shortest, last, unfinished = Scanner(detail), 0, MAX_READ, Batch.join([]), False
     state = scanner.state
     for chunk in chunks:
+        if isinstance(chunk, Unfinished):
+            if strict and _is_report(state):
+                raise no_sequences(name)
+            last = scanner.feed(b"")  # This frees the buffers of the chunk before, since the wait may be long.
+            yield _provisional(scanner, chunk, shortest)
+            continue
         size += 0 if chunk.isspace() else len(chunk)
         detail.opening += chunk[: _OPENING_BYTES - len(detail.opening)]
         unfinished = not chunk.endswith(b"\n")
@@ -75,7 +97,7 @@ def scan(
         raise NotSequences(
             f"{name} holds only records over the limit of {MAX_READ:,} nt, so it is not a gcdna pool; check the path"
         )
-    if size and (not state[GOOD] or (strict and not state[TITLES] and state[OTHER_LINES] >= state[GOOD])):
+    if size and (not state[GOOD] or (strict and _is_report(state))):
         raise no_sequences(name)
     short = len(last.reads) == 1 and 0 < len(last.reads.symbols) < _WHOLE_SHARE * shortest
     if cut or (unfinished and state[GOOD] > 1 and short):
