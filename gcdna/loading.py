@@ -1,6 +1,5 @@
 """From paths to candidates for the decoder: read the run, and merge its mates."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, suppress
@@ -9,20 +8,19 @@ from typing import IO, Self
 
 import numpy as np
 
-from .errors import InputError
 from .events import SILENT, Listener
 from .files.batch import Batch
-from .files.copies import Copies
 from .files.entries import STDIN, Entry, file_entry, files_in, is_folder, reading, shown
 from .files.inventory import Inventory
 from .files.kinds import holds_reads
 from .files.mates import Pairs
 from .files.run import Run
 from .files.streams import CHUNK_BYTES
-from .files.watch import changes
+from .files.watch import Watch
 from .reads.candidates import Candidates
 from .reads.merging import Mate, link_mates, merge_mates, split_joined
 from .sequences import Sequences
+from .spool import Spool
 
 _MERGED_SHARE = 0.75  # True mates nearly all overlap. Two runs of one pool, in one order, do so half of the time.
 
@@ -108,26 +106,24 @@ class Loader:
     def watch(self, idle_seconds: float, stopped: Callable[[], bool]) -> Iterator[Candidates]:
         """Follow a folder as it is written. An empty batch says that there is nothing more for now.
 
-        A file that has changed is read again from its start, and the reads that it had before are dropped as copies.
-        One that is half written is not at fault, so a file without reads is judged only when the watch ends.
+        A file that is half written is not at fault, so a file without reads is judged only when the watch ends.
         """
         self.inventory.find_a_run = lambda: any(map(holds_reads, _entries(self._paths)))
-        copies, pause = Copies(), Candidates.of(Sequences.join([]))
-        unusable: dict[str, InputError] = {}
-        for files in changes(self._paths[0], idle_seconds, stopped):
-            inventory, news = Inventory(SILENT), False
-            entries = [file_entry(file, True) for file in files if os.path.lexists(file)]
-            for reads in _not_empty(Run(inventory, self._paired, copies=copies).read(entries), inventory):
-                news = True
-                self.inventory.absorb(inventory)  # The decoder may stop at any batch.
-                yield reads
-            self.inventory.absorb(inventory)
-            for entry in entries:
-                unusable.pop(entry.name, None)
-            unusable |= inventory.skipped
-            if news:
-                yield pause
-        self.inventory.skipped = {name: error for name, error in unusable.items() if name not in self.inventory.used}
+        pause = Candidates.of(Sequences.join([]))
+        with Spool() as spool:
+            watch = Watch(self._paths[0], self._paired, spool)
+            for inventory, items in watch.polls(idle_seconds, stopped):
+                news = False
+                for reads in _not_empty(items, inventory):
+                    news = True
+                    self.inventory.absorb(inventory)  # The decoder may stop at any batch.
+                    yield reads
+                self.inventory.absorb(inventory)
+                if news:
+                    yield pause
+        self.inventory.skipped = {
+            name: error for name, error in watch.unusable.items() if name not in self.inventory.used
+        }
         if not self.inventory.used and (self.inventory.skipped or self.inventory.unreadable):
             raise self.inventory.nothing_to_read()
         self.inventory.warn_of_skipped()

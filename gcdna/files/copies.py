@@ -26,6 +26,14 @@ def _digests(batch: Batch) -> BitWords:
     return np.where(batch.names == NO_NAME, 0, digests)
 
 
+def running_names(batch: Batch, previous: int) -> BitWords:
+    """Stand-ins for names. Each sums up a file's reads so far, so only a copy of that file repeats it.
+
+    `previous` is the last one of the batch before.
+    """
+    return previous + np.cumsum(_digests(batch._replace(names=np.ones_like(batch.names))))
+
+
 @kernel
 def _remember(digests: BitWords, slots: BitWords, room: int, new: Mask) -> int:
     """Open addressing; 0 marks a free slot, and is never taken for a copy. Returns the room that is left."""
@@ -54,9 +62,13 @@ class Copies:
         self.dropped += reads_each * int(np.count_nonzero(~new))
         return new
 
+    def are_new(self, batch: Batch) -> Mask:
+        """Which of the reads have not come before. They are remembered from now on."""
+        return self._new(_digests(batch), 1)
+
     def without_copies(self, item: Batch | Pairs) -> list[Batch | Pairs]:
         if isinstance(item, Batch):
-            new = self._new(_digests(item), 1)
+            new = self.are_new(item)
             return [item if new.all() else item.take(new)]
         firsts, seconds = _digests(item.firsts), _digests(item.seconds)
         twins = (firsts == seconds) & (firsts != 0) & (not item.certain)  # A read and its copy look like mates.

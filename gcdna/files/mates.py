@@ -4,6 +4,7 @@ Reads wait in memory for their mates. When too many do, they are dealt by name o
 matched on its own at the end.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -47,6 +48,9 @@ class Matcher:
     def _clear(self) -> None:
         self._batches: dict[int, Batch] = {}
         self._added = 0
+        self._overtaken = 0  # In the batches before this one, a read that still waits was passed by a later pair.
+        self._times: dict[int, float] = {}  # when each of the batches came
+        self._last_match = -math.inf
         # The waiting reads, by rising name: that name, the number of its batch, and its row there.
         self._waiting = np.zeros((3, 0), np.int64)
 
@@ -57,9 +61,11 @@ class Matcher:
         parts = (self._batches[number].take(rows[order][numbers[order] == number]) for number in np.unique(numbers))
         return Batch.join(parts), order
 
-    def add(self, batch: Batch) -> Iterator[Pairs]:
+    def add(self, batch: Batch, now: float = 0) -> Iterator[Pairs]:
+        """The time matters only to `release`."""
         firsts, seconds, alone = _within(batch)
         if len(firsts):
+            self._overtaken, self._last_match = self._added, now
             yield Pairs(batch.take(firsts), batch.take(seconds), self._certain)
         names = self._waiting[0]
         alone = alone[np.argsort(batch.names[alone], kind="stable")]
@@ -69,9 +75,12 @@ class Matcher:
             matched = names[np.minimum(places, len(names) - 1)] == batch.names[alone]
             matched[1:] &= np.diff(batch.names[alone]) != 0
         if matched.any():
+            self._overtaken = max(self._overtaken, self._waiting[1, places[matched]].max())
+            self._last_match = now
             earlier, order = self._gather(places[matched])
             yield Pairs(earlier, batch.take(alone[matched][order]), self._certain)
             self._waiting = np.delete(self._waiting, places[matched], axis=1)
+        self._times[self._added] = now
         self._hold(batch, alone[~matched])
 
     def _hold(self, batch: Batch, rows: Indices) -> None:
@@ -82,6 +91,7 @@ class Matcher:
         self._added += 1
         needed = np.bincount(self._waiting[1], minlength=self._added) > 0
         self._batches = {number: held for number, held in self._batches.items() if needed[number]}
+        self._times = {number: self._times[number] for number in self._batches}
         if sum(len(held.reads.symbols) for held in self._batches.values()) > WAITING_BASES:
             self._spill()
 
@@ -110,6 +120,26 @@ class Matcher:
                 )
         self._spilled = True
         self._clear()
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._spilled and not self._waiting.shape[1]
+
+    def release(self, before: float) -> Iterator[Pairs | Batch]:
+        """Give up on reads that came before this time, unless their mates' file is still catching up with them."""
+        catching_up = self._last_match >= before
+        if self._spilled:
+            if not catching_up:
+                yield from self.finish()
+                self._spilled = False
+            return
+        old = [number for number, time in self._times.items() if time < before]
+        overdue = np.isin(self._waiting[1], old)
+        if catching_up:
+            overdue &= self._waiting[1] < self._overtaken
+        if overdue.any():
+            yield self._gather(np.flatnonzero(overdue))[0]
+            self._waiting = self._waiting[:, ~overdue]
 
     def finish(self) -> Iterator[Pairs | Batch]:
         """The last pairs, and the reads that have no mate."""

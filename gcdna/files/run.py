@@ -51,6 +51,20 @@ def _salt(group: int) -> np.int64:
     return np.int64(group * _SALT % (1 << 63) >> NAME_BITS << NAME_BITS)
 
 
+def note_kind(inventory: Inventory, name: str, first: Batch, opening: bytes) -> None:
+    """Note whether a file is an order or a sequencer's output, by its first reads and the opening of its text."""
+    if not len(first.reads.symbols) or name in inventory.skipped:  # A failed run leaves such files.
+        inventory.saw_a_run |= has_name_of_run_data(name)
+    elif looks_like_order(first, opening):
+        inventory.orders.add(name)
+    elif not inventory.saw_a_run:
+        inventory.saw_a_run = looks_like_reads(first, opening)
+
+
+def index_reads(name: str) -> IndexReads:
+    return IndexReads(f"{name} holds only index or UMI reads; give R1 and R2")
+
+
 class Run:
     """With `copies`, even a single file is checked against the reads that came before."""
 
@@ -74,14 +88,6 @@ class Run:
             raise error
         self._inventory.skip(entry.name, error)
 
-    def _note_kind(self, entry: Entry, first: Batch, opening: bytes) -> None:
-        if not len(first.reads.symbols) or entry.name in self._inventory.skipped:  # A failed run leaves such files.
-            self._inventory.saw_a_run |= has_name_of_run_data(entry.name)
-        elif looks_like_order(first, opening):
-            self._inventory.orders.add(entry.name)
-        elif not self._inventory.saw_a_run:
-            self._inventory.saw_a_run = looks_like_reads(first, opening)
-
     def _look_at(self, entry: Entry, stay_open: bool) -> _File | None:
         detail, first_bytes = Detail(), CHUNK_BYTES if stay_open else _SMALL_LOOK
         opened = contents(entry, detail, first_bytes, self._inventory)
@@ -94,11 +100,11 @@ class Run:
                 ended = False
                 break
         first = Batch.join(seen)
-        self._note_kind(entry, first, detail.opening)
+        note_kind(self._inventory, entry.name, first, detail.opening)
         if not len(first.reads.symbols) or entry.name in self._inventory.skipped:
             return None
         if entry.found and first.reads.lengths.max() <= LONGEST_INDEX:
-            self._inventory.skip(entry.name, IndexReads(f"{entry.name} holds only index or UMI reads; give R1 and R2"))
+            self._inventory.skip(entry.name, index_reads(entry.name))
             return None
         self._kept += len(first.reads.symbols)
         kept = stay_open or entry.once or (ended and self._kept <= _KEPT_BASES)
