@@ -161,6 +161,9 @@ channel = grouped(
     click.option("--ragged", type=RATE, metavar="F", help="Share of molecule ends that lack a few bases."),
     click.option("--breaks", type=RATE, metavar="P", help="Breaks per base; reads are of pieces of both strands."),
     click.option("--tails/--no-tails", default=None, help="Each piece gains a library tail of 6 to 8 C or T."),
+    click.option(
+        "--chimeras", type=RATE, metavar="F", help="Share of molecules that start as one oligo and end as another."
+    ),
     click.option("--pcr-rate", type=RATE, metavar="P", help="Substitutions per base that both mates of a pair share."),
     click.option("--flanks", type=int, metavar="N", help="Up to N stray bases on each side."),
     click.option("--adapters/--no-adapters", default=None, help="Reads run on into the adapter, up to their length."),

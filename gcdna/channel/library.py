@@ -1,4 +1,4 @@
-"""What happens to a molecule before it is read: breaks, lost ends, tails, flanks and adapters."""
+"""What happens to a molecule before it is read: breaks, lost ends, tails, chimeras, flanks and adapters."""
 
 import numpy as np
 
@@ -11,6 +11,7 @@ _BREAK_SHARES = np.array([0.39, 0.05, 0.49, 0.07, 0.0])  # by base, and for an u
 _WASHED_OUT, _ALL_KEPT = 19, 99  # A clean-up keeps no piece of the first length, all of the second, and some between.
 _TAIL_BASES, _TAIL_LENGTHS = to_codes("CT"), (6, 8)
 _LOSS_GOES_ON = 0.62  # An end that has lost a base loses one more with this chance.
+_PRIMER_BASES = 20  # A copy that stops early holds its primer, and must leave room for the other one.
 
 
 def side_by_side(*parts: Sequences) -> Sequences:
@@ -47,6 +48,18 @@ def with_ragged_ends(molecules: Sequences, share: float, seeds: Indices) -> Sequ
 def with_tails(pieces: Sequences, rng: np.random.Generator) -> Sequences:
     lengths = rng.integers(*_TAIL_LENGTHS, size=len(pieces), endpoint=True)
     return side_by_side(pieces, Sequences(rng.choice(_TAIL_BASES, lengths.sum()), offsets_of(lengths)))
+
+
+def with_chimeras(molecules: Sequences, chosen: Indices, partners: Sequences, rng: np.random.Generator) -> Sequences:
+    """Each chosen molecule keeps its start, and from a random place on has the bases of its partner."""
+    shorter = np.minimum(molecules.lengths[chosen], partners.lengths)
+    margins = np.minimum(_PRIMER_BASES, shorter // 3)
+    joints = rng.integers(margins, shorter - margins, endpoint=True)
+    starts = molecules.cut(molecules.offsets[chosen], molecules.offsets[chosen] + joints)
+    ends = partners.cut(partners.offsets[:-1] + joints, partners.offsets[1:])
+    order = np.arange(len(molecules))
+    order[chosen] = len(molecules) + np.arange(len(chosen))
+    return Sequences.join([molecules, side_by_side(starts, ends)]).take(order)
 
 
 def with_flanks(inserts: Sequences, most: int, rng: np.random.Generator) -> Sequences:

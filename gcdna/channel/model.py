@@ -64,6 +64,7 @@ class Channel:
     adapters: bool = False
     read_length: int | None = None
     paired: bool = False
+    chimeras: float = 0.0
 
     def __post_init__(self) -> None:
         EditRates.of(self.edit_rate, self.mix)
@@ -82,6 +83,7 @@ class Channel:
                 0 <= self.breaks <= MAX_BREAKS,
                 f"--breaks lies between 0 and {MAX_BREAKS:.0%}; more leave no piece to read",
             ),
+            (0 <= self.chimeras <= 1, "--chimeras lies between 0 and 1"),
             (0 <= self.flanks <= MAX_ADDED, f"--flanks lies between 0 and {MAX_ADDED:,}"),
             (
                 1 <= (1 if self.read_length is None else self.read_length) <= MAX_ADDED,
@@ -98,11 +100,13 @@ class Channel:
     @property
     def gives_bare_oligos(self) -> bool:
         """Whether every read is one whole oligo and nothing else."""
-        return not (self.breaks or self.tails or self.flanks or self.adapters or self.read_length or self.paired)
+        only_parts = self.breaks or self.chimeras or self.read_length or self.paired
+        added_bases = self.tails or self.flanks or self.adapters
+        return not (only_parts or added_bases)
 
     def worse(self, margin: float) -> "Channel":
         """With the odds of all damage higher by the share `margin`, and any random coverage that much lower."""
-        harms = ("edit_rate", "synthesis_rate", "dropout", "pcr_rate", "ragged", "breaks")
+        harms = ("edit_rate", "synthesis_rate", "dropout", "pcr_rate", "ragged", "breaks", "chimeras")
         changes: dict[str, Any] = {name: (p := getattr(self, name)) * (1 + margin) / (1 + p * margin) for name in harms}
         changes["breaks"] = min(changes["breaks"], MAX_BREAKS)
         return replace(self, **changes, coverage=self.coverage / (1 + margin) if self.skew else self.coverage)

@@ -1,19 +1,20 @@
-"""From a pool to its reads: dropout, coverage, synthesis errors, breaks, sequencing errors, strand, order."""
+"""From a pool to its reads: dropout, coverage, synthesis errors, breaks, chimeras, read errors, strand, order."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Counts, Indices, Seeds
+from ..arrays import Counts, Indices, Offsets, Seeds
 from ..events import SILENT, Listener
 from ..executor import SERIAL, Executor
 from ..sequences import Sequences, offsets_of, rebatch
 from ..spool import Spool
 from .edits import apply_edits, transmit, unit_lognormal
-from .library import break_up, first_bases, running_on, with_flanks, with_ragged_ends, with_tails
+from .library import break_up, first_bases, running_on, with_chimeras, with_flanks, with_ragged_ends, with_tails
 from .model import Channel
 
 # These sizes bound memory. They are also part of what a seed gives.
@@ -22,7 +23,13 @@ _BASES_PER_JOB = 4 << 20
 _BASES_PER_SHUFFLE = 32 << 20
 _MOLECULES_PER_READ = 10  # With more broken molecules than this for each read, no piece is read twice anyway.
 
-_Job = tuple[Sequences, Indices, Seeds, np.random.SeedSequence]
+
+class _Job(NamedTuple):
+    oligos: Sequences
+    sources: Indices  # the oligo of each read, or of each molecule that is to be broken
+    keys: Seeds  # one for each oligo
+    copies: Offsets  # Over all jobs of these oligos, oligo i is the source of copies[i + 1] - copies[i] reads.
+    seed: np.random.SeedSequence
 
 
 def _counts(channel: Channel, mean: float, oligos: int, rng: np.random.Generator) -> Counts:
@@ -39,22 +46,22 @@ def _broken_molecules(channel: Channel) -> float:
 
 
 def _jobs(pool: Iterable[Sequences], channel: Channel, seed: np.random.SeedSequence) -> Iterator[_Job]:
-    """Batches of (oligos, the oligo of each read or broken molecule, a key for each oligo, a seed) of bounded size."""
+    """The pool's reads are shared out among jobs of bounded size."""
     rng, mean = np.random.default_rng(seed), _broken_molecules(channel) if channel.breaks else channel.coverage
     for oligos in rebatch(pool, _OLIGOS_PER_DRAW):
-        ends = np.cumsum(_counts(channel, mean, len(oligos), rng))
+        copies = offsets_of(_counts(channel, mean, len(oligos), rng))
         keys = rng.integers(1 << 62, size=len(oligos))
         longest = max(1, int(oligos.lengths.max()) + 2 * channel.flanks, channel.read_length or 0)
         step = max(1, int(_BASES_PER_JOB // longest * min(mean / channel.coverage, 1)))
-        for first in range(0, ends[-1], step):
-            sources = np.searchsorted(ends, np.arange(first, min(first + step, ends[-1])), "right")
-            yield oligos, sources, keys, seed.spawn(1)[0]
+        for first in range(0, copies[-1], step):
+            sources = np.searchsorted(copies[1:], np.arange(first, min(first + step, copies[-1])), "right")
+            yield _Job(oligos, sources, keys, copies, seed.spawn(1)[0])
 
 
 def _synthesised(channel: Channel, job: _Job, rng: np.random.Generator) -> Sequences:
     """Reads of one molecule get one seed, and so the same errors. Each broken molecule is one of its own."""
-    oligos, sources, keys, _ = job
-    molecules = oligos.take(sources)
+    sources, keys = job.sources, job.keys
+    molecules = job.oligos.take(sources)
     if not (channel.synthesis_rate or channel.ragged):
         return molecules
     seeds = keys[sources] + rng.integers(1 << 60 if channel.breaks else channel.molecules, size=len(sources))
@@ -62,6 +69,24 @@ def _synthesised(channel: Channel, job: _Job, rng: np.random.Generator) -> Seque
         molecules = with_ragged_ends(molecules, channel.ragged, seeds)
     synthesis = replace(channel, mix=channel.synthesis_mix or channel.mix)
     return apply_edits(molecules, synthesis, np.full(len(sources), channel.synthesis_rate), seeds)
+
+
+def _other_oligos(copies: Offsets, own: Indices, rng: np.random.Generator) -> Indices:
+    """For each of the oligos `own` another one, drawn by abundance. An oligo that is alone gets itself."""
+    own_copies = copies[own + 1] - copies[own]
+    other_copies = copies[-1] - own_copies
+    drawn = rng.integers(np.maximum(other_copies, 1))
+    drawn += own_copies * (drawn >= copies[own])
+    return np.where(other_copies > 0, np.searchsorted(copies[1:], drawn, "right"), own)
+
+
+def _partners(channel: Channel, job: _Job, inserts: Sequences, chosen: Indices, rng: np.random.Generator) -> Sequences:
+    """The templates on which the chosen inserts are finished. After breaks, only pieces are left to serve."""
+    if channel.breaks:
+        return inserts.take(rng.integers(len(inserts), size=len(chosen)))
+    others = _other_oligos(job.copies, job.sources[chosen], rng)
+    partners = _synthesised(channel, job._replace(sources=others), rng)
+    return with_tails(partners, rng) if channel.tails else partners
 
 
 def _inserts(channel: Channel, job: _Job, rng: np.random.Generator) -> Sequences:
@@ -74,6 +99,9 @@ def _inserts(channel: Channel, job: _Job, rng: np.random.Generator) -> Sequences
         inserts = with_tails(inserts, rng)
     if channel.breaks and len(inserts):
         inserts = inserts.take(np.sort(rng.integers(len(inserts), size=int(wanted + rng.random()))))
+    if channel.chimeras and len(inserts):
+        chosen = np.flatnonzero(rng.random(len(inserts)) < channel.chimeras)
+        inserts = with_chimeras(inserts, chosen, _partners(channel, job, inserts, chosen, rng), rng)
     if channel.pcr_rate:
         inserts = transmit(inserts, Channel(channel.pcr_rate, (1, 0, 0)), rng)
     return with_flanks(inserts, channel.flanks, rng) if channel.flanks else inserts
@@ -95,7 +123,7 @@ def _read(channel: Channel, inserts: Sequences, rng: np.random.Generator) -> Seq
 
 def _reads_or_inserts(channel: Channel, job: _Job) -> Sequences:
     """Pairs are made only after any shuffling, which keeps mates together."""
-    rng = np.random.default_rng(job[-1])
+    rng = np.random.default_rng(job.seed)
     inserts = _inserts(channel, job, rng)
     if channel.gives_bare_oligos:
         return _either_strand(channel, transmit(inserts, channel, rng), rng)

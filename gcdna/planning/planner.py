@@ -229,6 +229,8 @@ class Planner:
             remedies.append("less dropout")
         if channel.synthesis_rate > _SHARED_ERRORS or channel.breaks:
             remedies.append("less damaged molecules, or more of each oligo")
+        if channel.chimeras > _HOPELESS_LOSS:
+            remedies.append("fewer chimeras")
         if channel.read_length is not None:
             remedies.append("longer reads, or --paired")
         if losses.rate(0) > _NOTABLE_LOSS or not remedies:
