@@ -204,6 +204,8 @@ def decode(
             report = decode_reads(batches, settings, spool, executor, console)
             console.close()
             loader.inventory.report()
+            if discounted := loader.discounts.summary():
+                console.inform(discounted)
             if pick is None and report.read_everything:
                 _warn_of_absent_files(report, console)
             if folder is not None:

@@ -18,7 +18,8 @@ from .files.run import Run
 from .files.streams import CHUNK_BYTES
 from .files.watch import Watch
 from .reads.candidates import Candidates
-from .reads.merging import Mate, link_mates, merge_mates, split_joined
+from .reads.discounts import Discounts
+from .reads.merging import Mate, link_mates, split_joined
 from .sequences import Sequences
 from .spool import Spool
 
@@ -31,24 +32,24 @@ def _mate(batch: Batch) -> Mate:
     return Mate.without_qualities(batch.reads)
 
 
-def _candidates(item: Batch | Pairs, inventory: Inventory) -> Candidates:
+def _candidates(item: Batch | Pairs, inventory: Inventory, discounts: Discounts) -> Candidates:
     if isinstance(item, Batch):
         halves = split_joined(item.reads, item.qualities)
         if halves is None:
-            return Candidates.of(item.reads)
+            return Candidates.of(discounts.mask(item.reads))
         inventory.pairs += len(item.reads)
-        return merge_mates(*halves)
-    mates, pairs = (_mate(item.firsts), _mate(item.seconds)), len(item.firsts.reads)
-    merged = merge_mates(*mates)
+        return discounts.merge(*discounts.mask_mates(*halves))
+    mates, pairs = discounts.mask_mates(_mate(item.firsts), _mate(item.seconds)), len(item.firsts.reads)
+    merged = discounts.merge(*mates)
     if not item.certain and np.count_nonzero(merged.mated) > (1 - _MERGED_SHARE) * pairs:
         return link_mates(*mates)  # They may still be mates with a gap, and a wrong link does no harm.
     inventory.pairs += pairs
     return merged
 
 
-def _not_empty(items: Iterable[Batch | Pairs], inventory: Inventory) -> Iterator[Candidates]:
+def _not_empty(items: Iterable[Batch | Pairs], inventory: Inventory, discounts: Discounts) -> Iterator[Candidates]:
     for item in items:
-        reads = _candidates(item, inventory)
+        reads = _candidates(item, inventory, discounts)
         if len(reads.sequences.symbols):
             yield reads if reads.sequences.lengths.all() else reads.take(reads.sequences.lengths > 0)
 
@@ -63,6 +64,7 @@ class Loader:
     def __init__(self, paths: Sequence[str], paired: bool = False, listener: Listener = SILENT) -> None:
         self._paths, self._paired = paths or [STDIN], paired
         self.inventory = Inventory(listener, named=set(map(shown, self._paths)))
+        self.discounts = Discounts()
         self._pipes: list[IO[bytes]] = []
         self._open = ExitStack()
 
@@ -97,14 +99,14 @@ class Loader:
         entries = [self._held_open(entry) for entry in _entries(self._paths)]
         # An order in an archive can end the decoding before the reads behind it are opened.
         self.inventory.find_a_run = lambda: any(holds_reads(entry) for entry in entries if not entry.once)
-        for reads in _not_empty(Run(self.inventory, self._paired).read(entries), self.inventory):
+        for reads in _not_empty(Run(self.inventory, self._paired).read(entries), self.inventory, self.discounts):
             empty = False
             yield reads
         if empty:
             raise self.inventory.nothing_to_read()
 
     def watch(self, idle_seconds: float, stopped: Callable[[], bool]) -> Iterator[Candidates]:
-        """Follow a folder as it is written. An empty batch says that there is nothing more for now.
+        """Follow a folder as it is written. An empty batch ends every poll, whether or not it brought reads.
 
         A file that is half written is not at fault, so a file without reads is judged only when the watch ends.
         """
@@ -113,14 +115,11 @@ class Loader:
         with Spool() as spool:
             watch = Watch(self._paths[0], self._paired, spool)
             for inventory, items in watch.polls(idle_seconds, stopped):
-                news = False
-                for reads in _not_empty(items, inventory):
-                    news = True
+                for reads in _not_empty(items, inventory, self.discounts):
                     self.inventory.absorb(inventory)  # The decoder may stop at any batch.
                     yield reads
                 self.inventory.absorb(inventory)
-                if news:
-                    yield pause
+                yield pause
         self.inventory.skipped = {
             name: error for name, error in watch.unusable.items() if name not in self.inventory.used
         }

@@ -112,10 +112,13 @@ def _alignments() -> None:
 def _mates() -> None:
     from .files.batch import Batch
     from .files.copies import Copies
-    from .reads.merging import Mate, merge_mates
+    from .reads.discounts import Discounts
+    from .reads.merging import Mate
+    from .reads.poor_mates import words_of
 
     mate = Mate.without_qualities(_reads())
-    merge_mates(mate, mate)
+    Discounts().merge(*Discounts().mask_mates(mate, mate))
+    words_of(mate.reads)
     Copies().without_copies(Batch(*mate, np.ones(2, np.int64), np.zeros(2, np.uint8)))
 
 

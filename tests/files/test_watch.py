@@ -253,3 +253,11 @@ def test_finished_files_keep_no_descriptor_and_little_memory(tmp_path, follow, m
         assert os.name != "posix" or len(os.listdir("/dev/fd")) <= descriptors
 
     assert follow(writer) == sorted(READS)
+
+
+def test_every_poll_ends_with_a_pause(tmp_path, monkeypatch):
+    monkeypatch.setattr("gcdna.files.watch._POLL_SECONDS", 0)
+    write_files(tmp_path, {"reads": fastq(READS[:5])})
+    with Loader([str(tmp_path)]) as loader:
+        batches = loader.watch(60, bool)
+        assert [len(next(batches).sequences) for _ in range(4)] == [5, 0, 0, 0]

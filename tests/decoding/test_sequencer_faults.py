@@ -1,0 +1,23 @@
+"""Runs that decode only because dark cycles and poor mates are discounted as they are loaded."""
+
+import pytest
+from helpers import PRIMERS, fastq, mates, shuffled
+from laws import write_run
+from wet_lab import with_errors
+
+import gcdna
+
+
+@pytest.mark.parametrize(("start", "calls"), [(70, "GG"), (51, "AA")])
+def test_lean_oligos_survive_dark_cycles(data, rng, tmp_path, start, calls):
+    oligos = gcdna.encode(data, primers=PRIMERS, lean=True)
+    reads = [read[:start] + calls + read[start + len(calls) :] for read in shuffled(oligos * 5, rng)]
+    (tmp_path / "reads.fq").write_bytes(fastq(reads))
+    assert gcdna.decode(tmp_path / "reads.fq") == data
+
+
+@pytest.mark.parametrize("bad", [0, 1])
+def test_a_bad_mate_with_flat_qualities_loses_no_file(data, rng, tmp_path, bad):
+    sides = mates(shuffled(gcdna.encode(data, primers=PRIMERS), rng), rng)
+    sides[bad] = [with_errors(read, 0.25, "S", rng) for read in sides[bad]]
+    assert gcdna.decode(write_run(list(zip(*sides, strict=True)), tmp_path / "run")) == data
