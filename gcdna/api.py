@@ -84,13 +84,15 @@ def encode(
 def _batches(reads: Iterable[str]) -> Iterator["Candidates"]:
     from .files.batch import MAX_READ
     from .reads.candidates import Candidates
+    from .reads.discounts import Discounts
     from .sequences import UNKNOWN, Sequences
 
+    discounts = Discounts()
     texts = (read.decode("latin-1") if isinstance(read, bytes) else str(read) for read in reads)
     while group := list(islice(texts, _BATCH_READS)):
         batch = Sequences.from_strings([text.strip() for text in group if len(text) <= MAX_READ])
         if len(batch):
-            yield Candidates.of(Sequences(batch.symbols.clip(max=UNKNOWN), batch.offsets))
+            yield Candidates.of(discounts.mask(Sequences(batch.symbols.clip(max=UNKNOWN), batch.offsets)))
 
 
 @contextmanager

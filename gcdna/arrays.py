@@ -18,6 +18,7 @@ Counts = NDArray[np.int64]  # lengths, distances and tallies
 BitWords = NDArray[np.int64]  # hashes, bit masks and packed bases: values whose bits matter, not their size
 Integers = NDArray[np.integer[Any]]  # tables whose columns hold different things, and scratch space
 Records = NDArray[np.uint16]  # such a table, packed for the spool
+Slots = NDArray[np.uint32]  # of a hash table
 Seeds = NDArray[np.integer[Any]]
 
 Mask = NDArray[np.bool_]

@@ -50,11 +50,11 @@ def inspect(reads: Iterable[Candidates], settings: Settings, executor: Executor,
     """All pools are listed. The picked one, or the only one that is no mere trace, is described in full."""
     with Spool() as spool:
         report = decode_reads(reads, replace(settings, thorough=True, measure=True), spool, executor, listener)
-        if report.failure is not None and not report.framings:
+        if report.failure is not None and not report.catalogue.codes:
             raise report.failure
         main = report.tube.main_pools if settings.pick is None else [report.choose(settings.pick)]
         pool = main[0] if len(main) == 1 else None
-        code = main[0].design.data_code if main else report.framings[0].code
+        code = main[0].design.data_code if main else report.catalogue.codes[0]
         strong, longest = _composition(report, code, report.flanks(pool))
         shares = np.flatnonzero(strong) * 100 / code.length
         problems = [report.problem(each) for each in main] if main else [str(report.failure)]

@@ -63,10 +63,16 @@ def _survey() -> None:
 
 
 def _trimming() -> None:
+    from .decoding.codewords.scan import scan
+    from .pool.geometry import lean_code
+    from .reads.distance import are_kin, edit_distances
     from .reads.flanks import Flanks
     from .reads.trim import cut_at_flanks
 
-    cut_at_flanks(_reads(), Flanks("ACGTACGT", "TTGGCCAA"), 0)
+    cut_at_flanks(_reads(), (Flanks("ACGTACGT", "TTGGCCAA"),))
+    scan(lean_code(100, 1), _reads())
+    edit_distances(_reads(), _reads())
+    are_kin(_reads(), _reads())
 
 
 def _encoding() -> None:
@@ -167,6 +173,14 @@ def _parts() -> None:
     identify(_reads(), np.zeros(2, np.int64), 0)
 
 
+def _walks() -> None:
+    from .reads.matching import Index
+    from .reads.walks import walk
+
+    list(walk([_reads(3)]))
+    Index(_reads()).match(_reads())
+
+
 def _layout() -> None:
     from .reads.consensus import Clusters
     from .reads.grouping import group_pieces
@@ -181,7 +195,7 @@ REHEARSALS: dict[str, Callable[[], None]] = {
     "search": _search, "binary search": _binary_search, "layout": _layout, "polishing": _polishing,
     "classic": _classic, "encoding": _encoding, "parts": _parts, "doubts": _doubts, "survey": _survey,
     "text": _text, "clustering": _clustering, "alignments": _alignments, "mates": _mates, "trimming": _trimming,
-    "outer code": _outer_code, "outer errors": _outer_errors, "channel": _channel,
+    "outer code": _outer_code, "outer errors": _outer_errors, "channel": _channel, "walks": _walks,
 }  # fmt: skip
 
 

@@ -1,276 +1,227 @@
-"""The decoder's driver: which passes run, in what order, and when it stops.
+"""The decoder's driver: it runs the passes of the `schedule` on each wave of reads, and says when to stop.
 
-Reads come in waves, each a few times the last. On each wave the `USUAL_PASSES` and then the `LAST_RESORTS`
-run in order, cheapest for its yield first, as far as each is worth running.
-After every pass the outer code tries to close, and the digest is checked.
+All known shapes are sought at once. After every pass the catalogue takes in what the pass saw, and the outer code tries
+to close. If the catalogue has grown, the passes start again on the reads that are left.
 
-Decoding stops as soon as the wanted files match their digests. Otherwise it goes on to the next wave, and when
-the input ends, to any pool of another shape that the unexplained reads show. It stops when they show none.
+Decoding stops when the wanted files match their digests, and the reads that are left hide no pool that matters.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+import time
+from collections.abc import Iterable
+from enum import Enum, auto
 
-from ..errors import InputError, RecoveryError
+from ..errors import InputError
 from ..events import SILENT, Listener
 from ..executor import SERIAL, Executor
-from ..pool.primers import Primers
+from ..inner.code import Code
+from ..pool.shape import are_neighbours
+from ..reads.anchors import chance_anchors, find_anchors
 from ..reads.candidates import Candidates
+from ..sequences import Sequences
 from ..spool import Spool
-from . import passes
-from .codewords.recognition import Recogniser
-from .codewords.survey import Framing
-from .diagnosis.advice import explain_failure, explain_no_descriptor, explain_no_pool, reads_to_go
-from .diagnosis.report import PassResult, Report, Unknown
-from .findings import Finding, Tally
-from .ledger import DECODED, IGNORED, UNDECODED, Ledger
+from . import discovery
+from .codewords.catalogue import Catalogue
+from .codewords.noise import MOST_READS
+from .diagnosis.advice import reads_to_go
+from .diagnosis.report import PassResult, Report
+from .diagnosis.strangers import count_strangers
+from .diagnosis.verdict import make_report
+from .findings import Tally
+from .ledger import DECODED, UNDECODED, Ledger
 from .open_pieces import OpenPieces
-from .tube.names import named
-from .tube.pools import Pool
-from .tube.tube import Tube, is_trace
+from .schedule import LAST_RESORTS, USUAL_PASSES, WALKS, Pass, can_be_walked
+from .tube.names import may_be_named, named
+from .tube.orders import orders_in
+from .tube.tube import Tube
 from .work import Settings, Work
 
-_SEVERAL_READS = 1.2  # Up to this depth most oligos have one read, and a consensus adds little.
-# While more reads are coming, they are the cheaper remedy below these depths.
-_CONSENSUS_DEPTH, _ASSEMBLY_DEPTH, _DEEP_CONSENSUS_DEPTH = 3, 5, 10
-_LAST_SEARCH_YIELD = 0.3  # the most of the remaining reads that the last search is likely to add
+_EVIDENCE_PER_JOB = 2000
+_WORDS_INTACT = 0.4  # of the check words, in reads that are noisy but whose pool would still be worth listing
 
 
-def _could_close(work: Work) -> bool:
-    """Whether the unexplained reads may hold enough new oligos. Those of a run sorted by oligo do not."""
-    return work.shortfall <= work.novelty * work.ledger.unexplained_count
+class _Outcome(Enum):
+    FINISHED = auto()
+    CATALOGUE_GREW = auto()
+    OUT_OF_PASSES = auto()
 
 
-def _no_more_to_wait_for(work: Work) -> bool:
-    return work.ledger.ended or (work.ledger.paused and _could_close(work))
-
-
-def _deep_enough(work: Work, depth: float) -> bool:
-    return _no_more_to_wait_for(work) or (work.depth >= depth and _could_close(work))
-
-
-def _has_fresh_reads(work: Work) -> bool:
-    return work.ledger.has_fresh
-
-
-def _reads_are_broken(work: Work) -> bool:
-    return work.framing.broken and _deep_enough(work, _ASSEMBLY_DEPTH)
-
-
-def _oligos_have_several_reads(least_depth: float, work: Work) -> bool:
-    return work.open_pieces.count > 1 and work.depth > _SEVERAL_READS and _deep_enough(work, least_depth)
-
-
-def _reads_await(search: str, work: Work) -> bool:
-    return passes.unsearched(search, work) > 0 and work.settings.decoder != "classic" and _no_more_to_wait_for(work)
-
-
-def _consensus_untried(work: Work) -> bool:
-    return work.open_pieces.count > 1 and "deep consensus" not in work.passes_run and _no_more_to_wait_for(work)
-
-
-def _assembly_untried(work: Work) -> bool:
-    return work.ledger.unexplained_count > 0 and "assembly" not in work.passes_run and _no_more_to_wait_for(work)
-
-
-def _gap_is_small(work: Work) -> bool:
-    within_reach = 0 < work.shortfall <= _LAST_SEARCH_YIELD * work.novelty * work.open_pieces.count
-    return within_reach and work.ledger.ended and _reads_await("last search", work) and not work.settings.trial
-
-
-class Pass(NamedTuple):
-    name: str
-    is_worth_running: Callable[[Work], bool]
-    run: Callable[[Work], Iterator[Finding]]
-    repeats: bool = False  # it may take only a part of its reads, and then runs again while it is worth running
-
-
-def _search(name: str) -> Pass:
-    return Pass(name, partial(_reads_await, name), partial(passes.search, name), repeats=True)
-
-
-# A thorough decode runs all of these before it tries the outer code, so that its counts are complete.
-USUAL_PASSES = (
-    # Trim each read, take it if it is exact, and else search it for an edit or two. Most runs need no more.
-    Pass("first search", _has_fresh_reads, passes.first_search),
-    # Where few reads hold a whole codeword, the passes below would have little to work on.
-    Pass("assembly", _reads_are_broken, passes.assembly),
-    # A consensus costs a read about as much as the first search did, and takes any amount of independent noise.
-    Pass("consensus", partial(_oligos_have_several_reads, _CONSENSUS_DEPTH), passes.quick_consensus),
-    # Again on what is left, in several generations and with long searches: for small clusters and extreme noise.
-    Pass("deep consensus", partial(_oligos_have_several_reads, _DEEP_CONSENSUS_DEPTH), passes.deep_consensus),
-    # Single reads with three edits, then four, then five. Each search costs some ten times the one before.
-    _search("medium search"),
-    _search("deep search"),
-    _search("deeper search"),
-)
-LAST_RESORTS = (
-    # The run looked like one read of each oligo, or like whole reads. That may have been wrong for a part of it.
-    Pass("deep consensus", _consensus_untried, passes.deep_consensus),
-    Pass("assembly", _assembly_untried, passes.assembly),
-    # Ten times the deeper search again, for a few more reads.
-    _search("last search")._replace(is_worth_running=_gap_is_small),
-)
+def _may_take(code: Code, other: Code) -> bool:
+    """Whether it may correct the other's codewords into its own: by an edit or two, or by zeros at the start."""
+    same_parities = (code.lean, code.guess_parities) == (other.lean, other.guess_parities)
+    return are_neighbours(code, other) or (same_parities and code.length > other.length)
 
 
 class _Driver:
     def __init__(
         self, reads: Iterable[Candidates], settings: Settings, spool: Spool, executor: Executor, listener: Listener
     ) -> None:
-        self._settings, self._spool, self._executor, self._listener = settings, spool, executor, listener
-        self._ledger = Ledger(reads, spool, listener, in_waves=not (settings.thorough or settings.every_pool))
-        self._tube = Tube(spool)
+        self._settings, self._spool = settings, spool
+        self._ledger = Ledger(reads, spool, listener, keeps_all=settings.lists_every_pool)
+        self._work = Work(settings, self._ledger, OpenPieces(spool), Tube(spool), executor, listener)
         self._results: list[PassResult] = []
-        self._works: list[Work] = []
+        self._strangers = 0
 
     def run(self) -> Report:
-        framing, recogniser = self._first_framing()
-        while framing is not None:
-            work = Work(
-                framing,
-                self._settings,
-                self._ledger,
-                OpenPieces(self._spool),
-                self._tube,
-                self._executor,
-                self._listener,
-            )
-            self._works.append(work)
-            self._decode_waves(work)
-            work.open_pieces.clear()
-            self._ledger.start_over()
-            framing = self._with_lean_codes(framing) or self._other_framing()
-        return self._report(recogniser)
-
-    def _first_framing(self) -> tuple[Framing | None, Recogniser]:
+        work, ledger, is_live, shown = self._work, self._ledger, False, None
         while True:
-            self._ledger.take_wave()
-            if self._ledger.ended and not self._ledger.count:
+            if ledger.keeps_all or is_live or not work.catalogue.codes:
+                ledger.take_wave()
+            if ledger.ended and not ledger.count:
                 raise InputError("the input is empty: it holds no reads")
-            recogniser = Recogniser(self._ledger, self._settings.primers, self._listener)
-            framing = self._settings.framing or recogniser.by_any_means()
-            if framing is not None or self._ledger.ended:
-                return framing, recogniser
-            self._listener.status(self._ledger.count, 0, 0, None)
-            self._ledger.next_wave()
+            if ledger.count and not work.catalogue.codes and work.has_news_for("scouting"):
+                discovery.find_first_codes(work)
+            if (work.catalogue.codes and self._decode_wave()) or ledger.ended:
+                return make_report(work, self._results, self._strangers)
+            if ledger.count and (status := (ledger.count, *reads_to_go(work))) != shown:
+                work.listener.status(*(shown := status))
+            is_live = is_live or ledger.paused
+            ledger.next_wave()
+            work.runs_in_wave.clear()
 
-    def _decode_waves(self, work: Work) -> None:
-        while not self._run_passes(work) and not self._ledger.ended:
-            self._listener.status(self._ledger.count, *reads_to_go(work))
-            self._ledger.next_wave()
-            work.passes_run.clear()
+    def _decode_wave(self) -> bool:
+        """True if no more reads are needed."""
+        while True:
+            passes_before, outcome = len(self._results), self._run_passes()
+            if outcome is _Outcome.CATALOGUE_GREW:
+                continue
+            is_last_chance = self._ledger.ended or (self._ledger.paused and len(self._results) > passes_before)
+            if (outcome is _Outcome.FINISHED or is_last_chance) and self._look_for_other_pools():
+                continue
+            return outcome is _Outcome.FINISHED
 
-    def _run_passes(self, work: Work) -> bool:
-        """True if this framing needs no more work."""
+    def _run_passes(self) -> _Outcome:
+        thorough = self._settings.thorough
         for step in USUAL_PASSES:
-            if self._run_while_worthwhile(step, work, try_to_close=not self._settings.thorough):
-                return True
-        if self._settings.thorough and self._closes(work):
-            return True
-        return any(self._run_while_worthwhile(step, work, try_to_close=True) for step in LAST_RESORTS)
+            if outcome := self._run_while_worthwhile(step, try_to_close=not thorough):
+                return outcome
+        if thorough and self._closes():
+            return self._finish()
+        for step in LAST_RESORTS:
+            if outcome := self._run_while_worthwhile(step, try_to_close=True):
+                return outcome
+        return self._finish() if self._has_what_is_wanted() else _Outcome.OUT_OF_PASSES
 
-    def _run_while_worthwhile(self, step: Pass, work: Work, try_to_close: bool) -> bool:
-        while step.is_worth_running(work):
-            self._run(step, work)
-            self._tube.read_descriptors()
-            if self._with_lean_codes(work.framing) or (try_to_close and self._closes(work)):
-                return True
+    def _run_while_worthwhile(self, step: Pass, try_to_close: bool) -> _Outcome | None:
+        while step.is_worth_running(self._work):
+            evidence = self._run(step)
+            if self._takes_in_codes(evidence):
+                return _Outcome.CATALOGUE_GREW
+            if try_to_close and self._closes():
+                return self._finish()
+            if self._takes_in_flanks(evidence):
+                return _Outcome.CATALOGUE_GREW
             if not step.repeats:
                 break
-        return False
+        return None
 
-    def _closes(self, work: Work) -> bool:
-        if not (self._ledger.ended or self._ledger.paused) and work.surely_short:
-            return False
-        self._listener.stage("outer code", None, "")
-        self._tube.attempt(self._executor)
-        return self._is_finished(work)
-
-    def _run(self, step: Pass, work: Work) -> None:
-        tally = Tally()
+    def _run(self, step: Pass) -> Sequences:
+        """Returns the evidence of shapes and flanks that the pass saw."""
+        work, started, tally, evidence = self._work, time.monotonic(), Tally(), list[Sequences]()
         for finding in step.run(work):
-            for found in finding.messages:
-                self._tube.add(found)
-            self._ledger.mark(finding.explained, DECODED)
+            for messages in finding.messages:
+                work.tube.add(messages)
+            work.ledger.mark(finding.explained, DECODED)
             if finding.open_pieces is not None:
                 work.open_pieces.add(finding.open_pieces)
-                self._ledger.mark(finding.open_pieces.origins, UNDECODED)
+                work.ledger.mark(finding.open_pieces.origins, UNDECODED)
             if finding.unexplained is not None:
-                self._ledger.put_back(finding.unexplained)
-            self._listener.advance(finding.progress)
+                work.ledger.put_back(finding.unexplained)
+            if finding.evidence is not None and sum(map(len, evidence)) < discovery.CLOSE_LOOK:
+                evidence.append(finding.evidence.thinned(_EVIDENCE_PER_JOB))
+            work.listener.advance(finding.progress)
             tally += finding.tally
-        work.passes_run.append(step.name)
+        work.tube.read_descriptors()
+        work.record_run(step.name, started)
         work.tally += tally
         self._results.append(PassResult(step.name, tally))
+        return work.catalogue.visible(Sequences.join(evidence)) if step is USUAL_PASSES[0] else Sequences.join(evidence)
 
-    def _has_wanted_file(self) -> bool:
-        """Whether the one file that the user wants is back."""
-        if self._settings.pick is not None:
-            return any(pool.recovered for pool in named(self._tube.pools, self._settings.pick))
-        pools = self._tube.main_pools
-        return not self._settings.every_pool and len(pools) == 1 and pools[0].recovered
+    def _grow(self, catalogue: Catalogue, strands: Sequences | None = None) -> None:
+        """A known code may have taken reads of a new one, so then all is done again if that can be."""
+        work, known = self._work, self._work.catalogue.codes
+        new = [code for code in catalogue.codes if code not in known]
+        if self._ledger.keeps_all and any(_may_take(old, code) for old in known for code in new):
+            self._ledger.start_afresh()
+            work.tube, work.tally, self._results = Tube(self._spool), Tally(), []
+        else:
+            self._ledger.search_again()
+        work.open_pieces.clear()
+        work.last_runs.clear()
+        discovery.adopt(work, catalogue, strands)
 
-    def _is_finished(self, work: Work) -> bool:
-        """With several pools, or one to pick, all reads are read, so that every pool is listed."""
-        if self._has_wanted_file():
+    def _takes_in_codes(self, evidence: Sequences, most: int = discovery.GLANCE) -> bool:
+        work = self._work
+        codes = discovery.announced_codes(work)
+        if len(evidence) and not self._settings.trial:
+            codes += discovery.codes_in(work, evidence, most)
+        if codes:
+            self._grow(work.catalogue.with_codes(codes), evidence.thinned(most))
+        return bool(codes)
+
+    def _takes_in_flanks(self, evidence: Sequences) -> bool:
+        known = self._work.catalogue
+        if self._settings.catalogue is not None or not len(evidence):
+            return False
+        catalogue = known.with_flanks_in(evidence)
+        if catalogue.flanks != known.flanks:
+            self._grow(catalogue)
+        return catalogue.flanks != known.flanks
+
+    def _closes(self) -> bool:
+        work = self._work
+        if not self._ledger.all_read and work.surely_short:
+            return False
+        work.listener.stage("outer code", None, "")
+        work.tube.attempt(work.executor)
+        return self._has_what_is_wanted()
+
+    def _has_what_is_wanted(self) -> bool:
+        tube, pick, ledger = self._work.tube, self._settings.pick, self._ledger
+        if pick is not None:
+            namesakes = [pool for pool in tube.pools if may_be_named(pool, pick)] or named(tube.pools, pick)
+            return bool(namesakes) and all(pool.recovered for pool in namesakes)
+        main = tube.main_pools
+        if len(main) == 1 and not self._settings.every_pool:
+            return main[0].recovered and tube.orphans() < main[0].reads
+        if not main or self._work.open_pools or not ledger.all_read or (tube.orphans() and not tube.unreadable):
+            return False
+        return ledger.ended or all(order.whole for order in orders_in(tube))
+
+    def _others_matter(self) -> bool:
+        """Whether a pool among the unexplained reads must be listed: if all must, or if it may have most reads."""
+        ledger = self._ledger
+        unexplained, explained = ledger.unexplained_count, ledger.count - ledger.unexplained_count
+        if self._settings.trial or not unexplained:
+            return False
+        if self._settings.lists_every_pool or unexplained <= explained:
+            return self._settings.lists_every_pool
+        sample = ledger.sample(MOST_READS)
+        anchored_share = (len(find_anchors(sample).owners) - chance_anchors(sample)) / max(len(sample), 1)
+        return anchored_share * unexplained > _WORDS_INTACT * explained
+
+    def _finish(self) -> _Outcome:
+        """A noisy pool shows its descriptor only to a reconstruction. Walks are the cheapest, and need no shape."""
+        work = self._work
+        if work.has_news_for(WALKS.name) and self._others_matter() and can_be_walked(work):
+            if self._takes_in_codes(self._run(WALKS)) or not self._closes():
+                return _Outcome.CATALOGUE_GREW
+        return _Outcome.FINISHED
+
+    def _look_for_other_pools(self) -> bool:
+        """True if the unexplained reads show another code."""
+        work, self._strangers = self._work, 0
+        if self._settings.trial or not self._ledger.unexplained_count:
+            return False
+        matter = self._others_matter() or not self._has_what_is_wanted()
+        most = discovery.CLOSE_LOOK if matter else discovery.GLANCE // 4
+        reads = self._ledger.anchored(most) if matter else self._ledger.sample(most)
+        if self._takes_in_codes(work.catalogue.visible(reads), most):
             return True
-        all_back = bool(work.pools) and all(pool.recovered for pool in work.pools)
-        all_read = self._ledger.ended or self._ledger.paused
-        return all_back and all_read and not any(map(self._tube.orphans, work.codes))
-
-    def _with_lean_codes(self, framing: Framing) -> Framing | None:
-        """If descriptors have announced lean oligos that the framing lacks: one that starts over with them."""
-        codes = {pool.design.data_code for pool in self._tube.described_in(framing.code) if pool.geometry.lean}
-        if codes <= set(framing.lean):
-            return None
-        return replace(framing, lean=tuple(sorted(codes, key=lambda code: -code.guess_parities)))
-
-    def _other_framing(self) -> Framing | None:
-        """Of a pool among the unexplained reads. The user's primers, and a picked file that is back, rule that out."""
-        settings, first = self._settings, self._works[0].framing
-        picked = settings.pick is not None and self._has_wanted_file() and not settings.thorough
-        if first.trimmer.exclusive or settings.trial or picked or not self._ledger.unexplained_count:
-            return None
-        known = [work.framing for work in self._works]
-        everywhere = settings.every_pool or settings.pick is not None or not self._has_wanted_file()
-        return Recogniser(self._ledger, Primers(), self._listener).besides(known, everywhere, self._works[0].tally)
-
-    def _unknown(self) -> list[Unknown]:
-        tube = self._tube
-        main = next(iter(tube.main_pools), None)
-        unknown = [
-            Unknown(
-                f"pool-{pool.identifier}", pool.identifier, pool.version, InputError(pool.problem),
-                main is not None and is_trace(depth, main),
-            )
-            for pool, depth in tube.unreadable.items()
-        ]  # fmt: skip
-        orphans = sum(map(tube.orphans, list(tube.messages)))
-        if orphans and main is not None and not unknown:
-            error = RecoveryError(f"{orphans:,} reads are of a pool whose descriptor is not among them")
-            unknown.append(Unknown("pool-unknown", "unknown", None, error, orphans < main.reads))
-        return unknown
-
-    def _report(self, recogniser: Recogniser) -> Report:
-        ledger, tube = self._ledger, self._tube
-        problems: dict[Pool, Callable[[], str]] = {
-            pool: partial(explain_failure, pool, work)
-            for work in self._works
-            for pool in work.pools
-            if not pool.recovered
-        }
-        failure = None
-        if not self._works:
-            failure = explain_no_pool(recogniser, ledger)
-        elif tube.unreadable and not tube.pools:
-            failure = InputError(next(iter(tube.unreadable)).problem)
-        elif not tube.pools:
-            failure = explain_no_descriptor(self._works[0])
-        framings = [work.framing for work in self._works]
-        counts = ledger.count, ledger.number(IGNORED), ledger.number(UNDECODED)
-        return Report(*counts, self._results, framings, tube, problems, failure, self._unknown(), not ledger.has_more())
+        self._strangers = count_strangers(work, reads) if matter else 0
+        if self._strangers and (found := discovery.scouted(work)):
+            self._grow(*found)
+            return True
+        return False
 
 
 def decode_reads(

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Counts, Indices
 from ..reads.candidates import Candidates
 from ..reads.edit_counts import no_edits
+from ..sequences import Sequences
 from .tube.messages import Messages
 
 
@@ -40,4 +41,5 @@ class Finding:
     explained: Indices = field(default_factory=lambda: np.zeros(0, np.int64))  # reads that gave a sure message
     open_pieces: Candidates | None = None  # pieces that may be whole codewords, and did not decode
     unexplained: Candidates | None = None  # fresh reads that gave no sure message, as they came
+    evidence: Sequences | None = None  # reads or strands that may show a shape or a flank which is not yet known
     progress: int = 0  # reads or pieces dealt with

@@ -1,4 +1,4 @@
-"""The reads: taken in waves, and kept as they came for as long as nothing explains them."""
+"""The reads: taken in waves, each with what has become of it, and kept for as long as nothing explains them."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Indices, Mask
 from ..events import Listener
+from ..reads.anchors import with_anchors
 from ..reads.candidates import Candidates
 from ..sequences import Sequences
 from ..spool import Spool
@@ -17,43 +18,59 @@ IGNORED, UNDECODED, DECODED, ASSEMBLED = range(4)
 # The first wave takes a small run whole, so that all its pools are seen, and still costs less than starting up.
 # With each wave four times the last, work that is done again after each adds only a third.
 FIRST_WAVE, _GROWTH = 32_000, 4
+SAMPLE_READS = 20_000
 _SAMPLE_BATCHES = 32  # A sample comes from this many places in the input.
+# The spool's keys: reads as they came, before and after their first search; and those that it left, before and after
+# another one.
+_NEW, _TAKEN, _AGAIN, _LEFT = "new", "taken", "again", "left"
 
 
 class Ledger:
-    """An empty batch from `source` means that a live run has nothing more for now. That ends a wave too."""
+    """An empty batch from `source` means that a live run has nothing more for now. That ends a wave too.
 
-    def __init__(self, source: Iterable[Candidates], spool: Spool, listener: Listener, in_waves: bool) -> None:
+    A ledger that `keeps_all` takes all reads that there are as one wave, and can start afresh with them.
+    """
+
+    def __init__(self, source: Iterable[Candidates], spool: Spool, listener: Listener, keeps_all: bool) -> None:
         self.count = self.bases = 0
         self.ended = self.paused = False
+        self.quiet_pauses = 0  # since the last reads came
+        self.keeps_all = keeps_all
+        self.roomy_length = np.inf  # A read this long stays unexplained after one of its pieces has decoded.
         self._source, self._spool, self._listener = iter(source), spool, listener
-        self._wave_end = FIRST_WAVE if in_waves else np.inf
-        self._fates = np.zeros(0, np.uint8)
+        self._wave_end = np.inf if keeps_all else FIRST_WAVE
+        self._fates, self._lengths = np.zeros(0, np.uint8), np.zeros(0, np.uint16)
 
     def next_wave(self) -> None:
-        self._wave_end, self.paused = max(self.count * _GROWTH, FIRST_WAVE), False
+        self._wave_end, self.paused = max(self.count * _GROWTH, self._wave_end), False
+
+    @property
+    def all_read(self) -> bool:
+        return self.ended or self.paused
 
     @property
     def _wave_goes_on(self) -> bool:
-        return self.count < self._wave_end and not (self.ended or self.paused)
+        return self.count < self._wave_end and not self.all_read
 
     def _pull(self) -> Iterator[Candidates]:
         while self._wave_goes_on:
             batch = next(self._source, None)
             if batch is None or not len(batch):
-                self.ended, self.paused = batch is None, batch is not None
+                self.ended, self.paused, self.quiet_pauses = batch is None, batch is not None, self.quiet_pauses + 1
                 return
-            first = self.count
+            first, self.quiet_pauses = self.count, 0
             self.count, self.bases = self.count + len(batch), self.bases + len(batch.sequences.symbols)
             if self.count > len(self._fates):
                 self._fates = np.concatenate([self._fates, np.zeros(self.count, np.uint8)])
+                self._lengths = np.concatenate([self._lengths, np.zeros(self.count, np.uint16)])
+            self._lengths[first : self.count] = np.minimum(batch.sequences.lengths, 0xFFFF)
             yield replace(batch, origins=np.arange(first, self.count))
 
     def take_wave(self) -> None:
         """Read to the wave's end, so that the reads can be looked at before they are decoded."""
         self._listener.stage("reading", None, "reads")
         for batch in self._pull():
-            self._spool.add("fresh", *batch.arrays)
+            self._spool.add(_NEW, *batch.arrays)
             self._listener.advance(len(batch))
 
     def has_more(self) -> bool:
@@ -62,19 +79,30 @@ class Ledger:
 
     @property
     def has_fresh(self) -> bool:
-        return self._spool.count("fresh") > 0 or self._wave_goes_on
+        return self._spool.count(_NEW) + self._spool.count(_AGAIN) > 0 or self._wave_goes_on
 
     def fresh(self) -> Iterator[Candidates]:
         """Take out the reads of this wave that have not been searched. The caller puts back what it cannot explain."""
-        return chain(map(self._open_only, map(Candidates.from_arrays, self._spool.drain("fresh"))), self._pull())
+        yield from map(self._open_only, map(Candidates.from_arrays, self._spool.drain(_AGAIN)))
+        yield from map(Candidates.from_arrays, self._spool.read(_NEW) if self.keeps_all else self._spool.drain(_NEW))
+        self._spool.move(_NEW, _TAKEN)
+        yield from self._pull()
 
     def put_back(self, reads: Candidates) -> None:
         if len(reads):
-            self._spool.add("searched", *reads.arrays)
+            self._spool.add(_LEFT, *reads.arrays)
 
-    def start_over(self) -> None:
-        """Make the unexplained reads fresh again, for another code."""
-        self._spool.move("searched", "fresh")
+    def search_again(self) -> None:
+        """Make the unexplained reads fresh again."""
+        self._spool.move(_LEFT, _AGAIN)
+
+    def start_afresh(self) -> None:
+        """Make all reads fresh again, and forget what became of them."""
+        assert self.keeps_all
+        self._spool.discard(_LEFT)
+        self._spool.discard(_AGAIN)
+        self._spool.move(_TAKEN, _NEW)
+        self._fates[:] = IGNORED
 
     def mark(self, reads: Indices, fate: int) -> None:
         self._fates[reads] = np.maximum(self._fates[reads], fate)
@@ -85,25 +113,42 @@ class Ledger:
     def number(self, fate: int) -> int:
         return int(np.count_nonzero(self._fates[: self.count] == fate))
 
+    def _are_open(self, reads: Indices | slice) -> Mask:
+        fates = self._fates[reads]
+        return (fates < DECODED) | ((fates == DECODED) & (self._lengths[reads] >= self.roomy_length))
+
     @property
     def unexplained_count(self) -> int:
-        return int(np.count_nonzero(self._fates[: self.count] < DECODED))
+        return int(np.count_nonzero(self._are_open(slice(self.count))))
+
+    @property
+    def unexplained_bases(self) -> int:
+        return int(self._lengths[: self.count].sum(where=self._are_open(slice(self.count)), dtype=np.int64))
 
     def _open_only(self, reads: Candidates) -> Candidates:
-        still_open = self._fates[reads.origins] < DECODED
+        still_open = self._are_open(reads.origins)
         return reads if still_open.all() else reads.take(still_open)
 
     def kept(self, step: int = 1) -> Iterator[Candidates]:
         """The reads that the first search did not explain, or has not seen."""
-        entries = chain(self._spool.read("searched", step), self._spool.read("fresh", step))
+        entries = chain.from_iterable(self._spool.read(key, step) for key in (_LEFT, _AGAIN, _NEW))
         return map(Candidates.from_arrays, entries)
 
     def unexplained(self, step: int = 1) -> Iterator[Candidates]:
         return map(self._open_only, self.kept(step))
 
-    def sample(self, most: int) -> Sequences:
+    def sample(self, most: int = SAMPLE_READS) -> Sequences:
         """Unexplained reads from all over the input."""
-        step = 1 + (self._spool.count("searched") + self._spool.count("fresh")) // _SAMPLE_BATCHES
+        step = 1 + sum(map(self._spool.count, (_LEFT, _AGAIN, _NEW))) // _SAMPLE_BATCHES
         stride = 1 + self.unexplained_count // (step * most)
         batches = (batch.sequences for batch in self.unexplained(step))
         return Sequences.join(batch.take(np.arange(0, len(batch), stride)) for batch in batches)
+
+    def anchored(self, most: int) -> Sequences:
+        """The first unexplained reads that have a check word."""
+        found: list[Sequences] = []
+        for batch in self.unexplained():
+            found.append(batch.sequences.take(with_anchors(batch.sequences)))
+            if sum(map(len, found)) >= most:
+                break
+        return Sequences.join(found)

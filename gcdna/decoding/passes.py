@@ -8,15 +8,17 @@ import numpy as np
 
 from ..arrays import Bases
 from ..channel.model import EditRates
+from ..inner.code import Code
 from ..pool.geometry import SUFFIX_LENGTH
 from ..reads.assembly import cut_pieces
 from ..reads.candidates import Candidates, at_least
 from ..reads.shared_parts import SharedParts
+from .codewords.attempts import Inner
 from .codewords.clusters import Generations
 from .codewords.contigs import Assembler, loads
 from .codewords.noise import Noise
-from .codewords.recognition import SAMPLE_READS
-from .codewords.single_reads import Inner, decode_pieces, trim_and_decode
+from .codewords.single_reads import decode_pieces, trim_and_decode
+from .codewords.walked import decode_by_walks
 from .findings import Finding
 from .ledger import ASSEMBLED
 from .open_pieces import GROUP_BASES
@@ -43,15 +45,16 @@ _READS_PER_JOB = 8192
 _LEAST_JOBS, _LEAST_JOB_READS = 16, 16  # so that no thread is left with a long last job
 
 
-def _inner(work: Work, noise: Noise, budget: int, effort: int = 0) -> Inner:
-    framing, settings = work.framing, work.settings
-    word_edits = _WORD_EDITS[effort] if framing.sparse or framing.lean else SUFFIX_LENGTH
-    classic = settings.decoder == "classic"
-    return Inner(work.codes, noise, budget, classic, framing.trimmer.open_start, settings.measure, word_edits)
+def _inner(work: Work, budget: int, effort: int = 0, noise: Noise | None = None) -> Inner:
+    """With the reads' own noise, unless told."""
+    catalogue, settings = work.catalogue, work.settings
+    word_edits = _WORD_EDITS[effort] if catalogue.sparse or catalogue.has_lean_code else SUFFIX_LENGTH
+    by_code = work.noise if noise is None else dict.fromkeys(catalogue.codes, noise)
+    return Inner(by_code, budget, settings.decoder == "classic", catalogue.open_start, settings.measure, word_edits)
 
 
 def first_search(work: Work) -> Iterator[Finding]:
-    decode = partial(trim_and_decode, work.framing.trimmer, _inner(work, work.noise, _BUDGETS[0]))
+    decode = partial(trim_and_decode, work.catalogue.trimmer, _inner(work, _BUDGETS[0]), work.catalogue.roomy_length)
     work.listener.stage("first search", work.ledger.unexplained_count if work.ledger.ended else None, "reads")
     batches = at_least(work.ledger.fresh(), _READS_PER_JOB // 2)
     return work.executor.map(decode, (job for batch in batches for job in batch.split(_READS_PER_JOB)))
@@ -73,38 +76,38 @@ def unsearched(name: str, work: Work) -> int:
 
 
 def _share_to_search(name: str, work: Work) -> float:
-    lacking = [-pool.margin * pool.geometry.blocks for pool in work.pools if not pool.recovered]
-    if not lacking or work.settings.thorough or work.passes_run.count(name) + 1 >= _MOST_PARTS:
+    lacking = [-pool.margin * pool.geometry.blocks for pool in work.open_pools]
+    if not lacking or work.settings.thorough or work.runs_in_wave[name] + 1 >= _MOST_PARTS:
         return 1.0
     reads_needed = max(sum(lacking) / (_USUAL_YIELD * work.novelty), _LEAST_PART)
     return min(max(reads_needed / unsearched(name, work), _LEAST_SHARE), 1.0)
 
 
 def search(name: str, work: Work) -> Iterator[Finding]:
-    """Of all those pieces, or of an even part of them."""
+    """Search the open pieces that have not had this search. If an even part of them should suffice, search that."""
     effort, share = SEARCHES.index(name), _share_to_search(name, work)
     work.listener.stage(name, work.open_pieces.count, "reads")
     size = min(int(_WORK_PER_JOB / _BUDGETS[effort] / share), work.open_pieces.count // _LEAST_JOBS + _LEAST_JOB_READS)
     jobs = (job for batch in at_least(work.open_pieces.drain(), size) for job in batch.split(size))
-    decode = partial(_search_again, _inner(work, work.noise, _BUDGETS[effort], effort), effort, share)
+    decode = partial(_search_again, _inner(work, _BUDGETS[effort], effort), effort, share)
     return work.executor.map(decode, jobs)
 
 
-def _decoded_already(work: Work) -> Bases:
-    """The certain messages of the data's code, if those can spare their oligos' other reads a consensus.
+def _decoded_already(work: Work) -> dict[Code, Bases]:
+    """The certain messages, if those can spare their oligos' other reads a consensus.
 
     They cannot where those reads' edits are to be counted, or where they would not fit beside a group of pieces.
     """
-    code = work.codes[-1]
-    parts = [np.zeros((0, code.layout.message), np.uint8)]
-    if not work.settings.measure and work.tube.messages[code] * code.length <= GROUP_BASES:
-        parts += work.tube.sure_messages(code)
-    return distinct(np.concatenate(parts))
+    codes = work.catalogue.codes
+    if work.settings.measure or sum(work.tube.messages[code] * code.length for code in codes) > GROUP_BASES:
+        return {}
+    batches = {code: list(work.tube.sure_messages(code)) for code in codes}
+    return {code: distinct(np.concatenate(messages)) for code, messages in batches.items() if messages}
 
 
 def _consensus(work: Work, budget: int, generations: range) -> Iterator[Finding]:
     for pieces in work.open_pieces.groups():
-        inner = _inner(work, _CONSENSUS_NOISE, budget)
+        inner = _inner(work, budget, noise=_CONSENSUS_NOISE)
         yield from Generations(pieces, _decoded_already(work), inner, work.executor, work.listener).run(generations)
 
 
@@ -116,18 +119,29 @@ def deep_consensus(work: Work) -> Iterator[Finding]:
     return _consensus(work, _DEEP_CONSENSUS_BUDGET, range(1, 1 + _GENERATIONS))
 
 
+def _without_assembled_reads(work: Work) -> Iterator[Finding]:
+    for pieces in work.open_pieces.drain():
+        yield Finding(open_pieces=pieces.take(~work.ledger.have_fate(pieces.origins, ASSEMBLED)))
+
+
+def walks(shorter_by: int, work: Work) -> Iterator[Finding]:
+    inner = replace(_inner(work, _QUICK_CONSENSUS_BUDGET, noise=_CONSENSUS_NOISE), open_start=False, measure=False)
+    work.listener.stage("walks", None, "")
+    yield from decode_by_walks(work.ledger, work.catalogue, inner, shorter_by, work.executor)
+    yield from _without_assembled_reads(work)
+
+
 def assembly(work: Work) -> Iterator[Finding]:
-    trimmer, ledger = work.framing.trimmer, work.ledger
-    primers = trimmer.flanks[:2] if trimmer.exclusive else ()
-    parts = SharedParts.learn(ledger.sample(SAMPLE_READS), primers)
+    catalogue, ledger = work.catalogue, work.ledger
+    primers = catalogue.flanks[0][:2] if catalogue.exclusive else ()
+    parts = SharedParts.learn(ledger.sample(), primers)
     # The user's primers shut out other pools. If there are other primers about, one of the two may be shared.
     least_primers = min(len(primers), 2 if len(parts.sequences) > len(primers) else 1)
-    inner = replace(_inner(work, _CONTIG_NOISE, _CONTIG_BUDGET), open_start=False, broken=work.framing.broken)
+    inner = replace(_inner(work, _CONTIG_BUDGET, noise=_CONTIG_NOISE), open_start=False, broken=catalogue.broken)
     assembler = Assembler(inner, parts, least_primers, work.executor, work.listener)
     work.listener.stage("cutting out primers", None, "")
     for load in loads(work.executor.map(partial(cut_pieces, parts), ledger.unexplained())):
         for finding in assembler.run(load):
             ledger.mark(finding.explained, ASSEMBLED)
             yield finding
-    for pieces in work.open_pieces.drain():
-        yield Finding(open_pieces=pieces.take(~ledger.have_fate(pieces.origins, ASSEMBLED)))
+    yield from _without_assembled_reads(work)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..channel.model import Channel
 from ..channel.simulate import simulate
-from ..decoding.codewords.survey import Framing
+from ..decoding.codewords.catalogue import Catalogue
 from ..decoding.driver import decode_reads
 from ..decoding.work import Settings
 from ..encoding import BlockJob, StoredPool, encode_block
@@ -22,7 +22,6 @@ from ..pool.options import Options
 from ..reads.candidates import Candidates
 from ..reads.flanks import Flanks
 from ..reads.merging import Mate, merge_mates
-from ..reads.trim import Trimmer
 from ..sequences import Sequences
 from ..spool import Spool
 
@@ -63,9 +62,9 @@ def failure_chance(design: Design, rates: list[tuple[float, float]]) -> float:
     return total
 
 
-def _known_framing(design: Design, options: Options) -> Framing:
-    trimmer = Trimmer(Flanks(options.primers.forward, options.primers.tail), design.code.length)
-    return Framing(design.code, trimmer, (design.data_code,) if design.geometry.lean else ())
+def _known_catalogue(design: Design, options: Options) -> Catalogue:
+    flanks = (Flanks(options.primers.forward, options.primers.tail),) if options.primers.length else ()
+    return Catalogue(flanks=flanks).with_codes([design.code, design.data_code])
 
 
 def _as_loaded(reads: Sequences, paired: bool) -> Candidates:
@@ -99,7 +98,7 @@ def run_trial(design: Design, options: Options, channel: Channel, oligos: int, s
     batches = simulate([pool], replace(channel, dropout=0.0), seed, True, executor)
     reads = [part for batch in batches for part in _as_loaded(batch, channel.paired).split(_READS_PER_JOB)]
     settings = Settings(
-        thorough=True, trial=True, framing=_known_framing(design, options) if channel.gives_bare_oligos else None
+        thorough=True, trial=True, catalogue=_known_catalogue(design, options) if channel.gives_bare_oligos else None
     )
     with Spool() as spool:
         pools = decode_reads(reads, settings, spool, executor).pools if reads else []

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,8 @@ from .geometry import (
 from .whitening import number
 
 _LEAST_EVIDENCE_BITS = 22  # Some 6,600 shapes are tried, so chance reaches this once in 600 runs.
-_SHADOW_REACH, _SHADOW_SHARE, _FEW_SHADOWS = 8, 0.05, 4  # Two segments may be zero, and 1 read in 256 fits next door.
+_NEIGHBOURHOOD = 8  # bases: two segments may be zero
+_SHADOW_SHARE, _FEW_SHADOWS = 0.05, 4  # of a shape's exact reads. More never have the one edit that gives a neighbour.
 # For the search: the budget for two edits, the edit rate presumed, and the confidence at which an answer counts.
 _BUDGET, _PRESUMED_RATE, _PRESUMED_STRAY, _CONFIDENT = 4000, 0.02, 0.5, 0.99
 _LENGTH_SLACK, _MOST_SHORTFALL = 2, 0.025  # Reads are typically this near the codeword's length, or this much shorter.
@@ -84,7 +86,8 @@ def _read_shapes(
 def exact_shapes(heads: Sequences, checks: Indices) -> list[Shape]:
     """The shapes that too many reads fit for chance, commonest first. Read i ends in the word for `checks[i]`.
 
-    Reads with the same word may be copies of one oligo, so only distinct words count as evidence.
+    Reads with the same word may be copies of one oligo, so only distinct words count as evidence. A few reads of any
+    pool fit a shape next door, and such shapes are listed too.
     """
     shapes = np.zeros((len(heads), 2), np.int64)
     _read_shapes(Code().field, heads.symbols, heads.offsets, checks, np.zeros(LONGEST_OLIGO, np.int64), shapes)
@@ -98,14 +101,17 @@ def exact_shapes(heads: Sequences, checks: Indices) -> list[Shape]:
         evidence = votes * (8 * (parities + 1) - math.log2(len(heads))) + math.log2(math.factorial(votes))
         if evidence >= _LEAST_EVIDENCE_BITS:
             found.append(Shape(pool_code(length, parities), len(seen), (shapes == (length, parities)).all(axis=1)))
-    found.sort(key=lambda shape: -shape.codewords)
-    return found[:1] + [shape for shape in found[1:] if not _is_shadow(shape, found[0])]
+    return sorted(found, key=lambda shape: -shape.codewords)
 
 
-def _is_shadow(shape: Shape, main: Shape) -> bool:
-    """A few reads of any pool fit a shape next door: zeros can come or go, and one more syndrome can vanish."""
-    near = abs(main.code.length - shape.code.length) <= _SHADOW_REACH
-    return near and shape.codewords < _FEW_SHADOWS + _SHADOW_SHARE * main.codewords
+def are_neighbours(first: Code, second: Code) -> bool:
+    return first.lean == second.lean and abs(first.length - second.length) <= _NEIGHBOURHOOD
+
+
+def shadow_of(code: Code, support: Mapping[Code, int]) -> float:
+    """How many codewords of this shape the reads of its neighbours may mimic."""
+    counts = [count for other, count in support.items() if other != code and are_neighbours(code, other)]
+    return _FEW_SHADOWS + _SHADOW_SHARE * sum(counts) if counts else 0.0
 
 
 def searched_shape(reads: Sequences) -> Code | None:

@@ -31,6 +31,9 @@ class Anchors(NamedTuple):
             self.owners[chosen], self.flips[chosen], self.starts[chosen], self.ends[chosen], self.words[chosen]
         )
 
+    def thinned(self, most: int) -> "Anchors":
+        return self.where(np.arange(0, len(self.owners), 1 + len(self.owners) // (most + 1)))
+
     def cut(self, reads: Sequences, before: int, after: int) -> Sequences:
         """Up to so many bases before and after each end, on the word's strand."""
         lengths, starts = reads.lengths[self.owners], reads.offsets[self.owners]
@@ -98,6 +101,10 @@ def find_anchors(reads: Sequences, exact: bool = True, least_end: int = _SHORTES
     variants = _variants()
     numbers = np.searchsorted(variants.packed, packed)
     return Anchors(owners, flips.astype(np.bool_), ends - variants.lengths[numbers], ends, variants.words[numbers])
+
+
+def with_anchors(reads: Sequences) -> Mask:
+    return np.bincount(find_anchors(reads).owners, minlength=len(reads)) > 0
 
 
 def few_per_word(anchors: Anchors, most: int) -> Anchors:

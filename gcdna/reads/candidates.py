@@ -73,3 +73,14 @@ def at_least(batches: Iterable[Candidates], size: int) -> Iterator[Candidates]:
             waiting, count = [], 0
     if count:
         yield Candidates.join(waiting)
+
+
+def up_to(batches: Iterable[Candidates], bases: int) -> Candidates:
+    """The first batches, until they have so many bases."""
+    taken, count = [], 0
+    for batch in batches:
+        taken.append(batch)
+        count += len(batch.sequences.symbols)
+        if count >= bases:
+            break
+    return Candidates.join(taken)

@@ -2,9 +2,12 @@
 
 import math
 
-from ..arrays import Bases
+import numpy as np
+
+from ..arrays import Bases, Counts, Mask, Offsets
 from ..bits import edit_column
-from ..jit import helper, signed
+from ..jit import helper, kernel, signed
+from ..sequences import Sequences, copy_strand
 
 _WIDTH, _CENTRE = 62, 30
 
@@ -43,3 +46,40 @@ def edit_distance(first: Bases, second: Bases, limit: int) -> int:
 def kinship_limit(length: int) -> int:
     """Unrelated sequences of this length lie some five standard deviations further apart than this."""
     return int(0.48 * length - 0.85 * math.sqrt(length))
+
+
+@kernel
+def _measure_pairs(firsts: Bases, offsets: Offsets, seconds: Bases, other_offsets: Offsets, distances: Counts) -> None:
+    for i in range(len(distances)):
+        first, second = firsts[offsets[i] : offsets[i + 1]], seconds[other_offsets[i] : other_offsets[i + 1]]
+        distances[i] = edit_distance(first, second, len(first))
+
+
+def edit_distances(firsts: Sequences, seconds: Sequences) -> Counts:
+    """
+    >>> edit_distances(Sequences.from_strings(["GATTACA"]), Sequences.from_strings(["GATACC"]))
+    array([2])
+    """
+    distances = np.zeros(len(firsts), np.int64)
+    _measure_pairs(firsts.symbols, firsts.offsets, seconds.symbols, seconds.offsets, distances)
+    return distances
+
+
+@kernel
+def _compare_pairs(
+    firsts: Bases, offsets: Offsets, seconds: Bases, other_offsets: Offsets, flipped: Bases, kin: Mask
+) -> None:
+    for i in range(len(kin)):
+        first, second = firsts[offsets[i] : offsets[i + 1]], seconds[other_offsets[i] : other_offsets[i + 1]]
+        limit = kinship_limit(min(len(first), len(second)))
+        copy_strand(second, True, flipped)
+        kin[i] = (
+            edit_distance(first, second, limit) <= limit or edit_distance(first, flipped[: len(second)], limit) <= limit
+        )
+
+
+def are_kin(firsts: Sequences, seconds: Sequences) -> Mask:
+    """Pair by pair, whether they lie nearer than chance allows, on either strand."""
+    kin, flipped = np.zeros(len(firsts), np.bool_), np.zeros(seconds.lengths.max(initial=0), np.uint8)
+    _compare_pairs(firsts.symbols, firsts.offsets, seconds.symbols, seconds.offsets, flipped, kin)
+    return kin

@@ -2,17 +2,21 @@
 
 A piece opens after the left flank, or after the right flank's reverse complement, and closes likewise. A read's
 own end may stand in for one of the two. A long read can yield several pieces. The strand is settled later.
+
+The commonest flanks are sought in every read, and the others only in reads that have one of their k-mers.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Bases, Counts, Indices, Integers, Mask, Offsets, Scores
 from ..bits import edit_column
-from ..jit import helper, kernel
+from ..jit import helper, kernel, signed
 from ..pool.geometry import LONGEST_OLIGO
-from ..sequences import UNKNOWN, Sequences, copy_strand, reverse_complement, to_codes
+from ..sequences import UNKNOWN, Sequences, copy_strand, to_codes
 from .anchors import find_anchors
 from .flanks import Flanks
 
@@ -28,13 +32,36 @@ _MOST_OFF = 0.25  # of the typical length, between two flanks: more than any noi
 _LENGTH_SPREAD, _FEW_BASES, _MOST_STRAY_BASES = 0.05, 4, 12  # what indels do to a length, and what a bare read may add
 _LEAST_WHOLE, _LONGEST_BURST = 0.7, 40  # A shorter read is a part of a codeword, unless one burst explains it.
 _LEAST_BEFORE_ANCHOR = 0.9  # of the typical length; nearer to the read's start, most hits with an edit are chance
+_ALWAYS_SOUGHT, _SEED = 4, 10  # The flanks of 1,000 primer pairs have one k-mer in 30.
+
+
+class _Sought(NamedTuple):
+    patterns: Integers  # per opening flank: the positions that each base matches, its length, the edits allowed in it
+    seeds: Integers  # by k-mer: a pattern that has it, or 0
+    misfits: Counts  # by a piece's length: how far that is from a codeword's, or -1 if it is too far
+    nearly_right: Mask  # by a piece's length
+    enough: float  # the least score of a piece
 
 
 @helper
-def _mark_flank_ends(read: Bases, patterns: Integers, gains: Scores) -> None:
+def _choose_patterns(read: Bases, sought: _Sought, chosen: Indices) -> int:
+    count, word = min(len(sought.patterns), _ALWAYS_SOUGHT), 0
+    for number in range(count):
+        chosen[number] = number
+    for i in range(len(read) if len(sought.patterns) > count else 0):
+        word = (word << 2 | signed(read[i]) & 3) & 4**_SEED - 1
+        if sought.seeds[word] and sought.seeds[word] != chosen[count - 1]:
+            chosen[count] = sought.seeds[word]
+            count += 1
+    return count
+
+
+@helper
+def _mark_flank_ends(read: Bases, sought: _Sought, chosen: Indices, gains: Scores) -> None:
     """gains[i] > 0 where a flank ends just before base i. Of equally good neighbours the middle one counts."""
     gains[: len(read) + 1] = 0.0
-    for pattern in patterns:
+    for number in chosen[: _choose_patterns(read, sought, chosen)]:
+        pattern = sought.patterns[number]
         length = pattern[_LENGTH]
         up, down, distance, since = -1, 0, length, 0
         for i in range(len(read) + 1):
@@ -54,22 +81,18 @@ def _mark_flank_ends(read: Bases, patterns: Integers, gains: Scores) -> None:
 
 @kernel
 def _cut_at_flanks(
-    symbols: Bases, offsets: Offsets, patterns: Integers, typical: int, both: bool, flipped: Bases, gains: Scores,
-    pieces: Integers,
+    symbols: Bases, offsets: Offsets, sought: _Sought, low: int, both: bool, flipped: Bases, chosen: Indices,
+    gains: Scores, pieces: Integers,
 ) -> int:  # fmt: skip
-    """Rows of (read, start, stop). Of two pieces that overlap the better one stays. `typical` may be 0."""
-    count, kept_score = 0, 0.0
-    low, high = _SHORTEST_PIECE, _LONGEST_PIECE
-    if typical:
-        low, high = max(int(typical * (1 - _MOST_OFF)), low), min(int(typical * (1 + _MOST_OFF)), high)
-    enough = _LEAST_GAIN * min(patterns[0, _LENGTH], patterns[-1, _LENGTH])
+    """Rows of (read, start, stop). Of two pieces that overlap the better one stays. None is shorter than `low`."""
+    count, kept_score, high = 0, 0.0, len(sought.misfits) - 1
     for owner in range(len(offsets) - 1):
         read, first = symbols[offsets[owner] : offsets[owner + 1]], count
         if len(read) < low:
             continue
         copy_strand(read, True, flipped)
-        _mark_flank_ends(read, patterns, gains[0])
-        _mark_flank_ends(flipped[: len(read)], patterns, gains[1])
+        _mark_flank_ends(read, sought, chosen, gains[0])
+        _mark_flank_ends(flipped[: len(read)], sought, chosen, gains[1])
         for start in range(len(read) - low + 1):
             opening = gains[0, start]
             if start and not opening:
@@ -78,12 +101,12 @@ def _cut_at_flanks(
                 closing = gains[1, len(read) - stop]
                 if not closing and (stop < len(read) or not opening):
                     continue
-                off = abs(stop - start - typical) if typical else 0
+                off = sought.misfits[stop - start]
                 score = opening + closing - off * _LENGTH_COST
-                if score < enough:
+                if off < 0 or score < sought.enough:
                     continue
                 # One flank alone is weak evidence, so the length must be right too.
-                if not (opening and closing) and (both or off > _FEW_BASES + typical * _LENGTH_SPREAD):
+                if not (opening and closing) and (both or not sought.nearly_right[stop - start]):
                     continue
                 if count > first and start < pieces[count - 1, 2]:
                     if score <= kept_score:
@@ -94,47 +117,72 @@ def _cut_at_flanks(
     return count
 
 
-def _patterns(flanks: Flanks) -> Integers:
-    """Per opening flank: the positions that each base matches, its length, and the edits allowed in it."""
-    rows = []
-    for text in filter(None, dict.fromkeys([flanks.left, reverse_complement(flanks.right)])):
-        codes = to_codes(text[-_LONGEST_PATTERN:])
+def _misfits(lengths: tuple[int, ...]) -> tuple[Counts, Mask]:
+    """With no lengths known, any will do."""
+    sizes = np.arange(_LONGEST_PIECE + 1)
+    nearest = np.array(lengths)[abs(sizes[:, None] - lengths).argmin(axis=1)] if lengths else sizes
+    off = abs(sizes - nearest)
+    misfits = np.where((sizes >= _SHORTEST_PIECE) & (off <= nearest * _MOST_OFF), off, -1)
+    return misfits[: np.flatnonzero(misfits >= 0)[-1] + 1], off <= _FEW_BASES + nearest * _LENGTH_SPREAD
+
+
+@lru_cache(16)
+def _sought(flanks: tuple[Flanks, ...], lengths: tuple[int, ...]) -> _Sought:
+    openers = {text[-_LONGEST_PATTERN:]: pair.most_edits for pair in flanks for text in pair.openers}
+    rows, seeds = [], np.zeros(4**_SEED if len(openers) > _ALWAYS_SOUGHT else 1, np.int32)
+    for number, (text, most_edits) in enumerate(openers.items()):
+        codes = to_codes(text)
         matches = [(codes == base) @ (1 << np.arange(len(codes))) for base in range(UNKNOWN + 1)]
-        allowed = min(flanks.most_edits, int((len(codes) - _ANCHORING_BASES) * _EDITS_PER_BASE))
-        rows.append([*matches, len(codes), allowed])
-    return np.array(rows, np.int64)
+        rows.append([*matches, len(codes), min(most_edits, int((len(codes) - _ANCHORING_BASES) * _EDITS_PER_BASE))])
+        if number >= _ALWAYS_SOUGHT and len(codes) >= _SEED:
+            seeds[np.lib.stride_tricks.sliding_window_view(codes, _SEED) @ 4 ** np.arange(_SEED)[::-1]] = number
+    return _Sought(np.array(rows, np.int64), seeds, *_misfits(lengths), _LEAST_GAIN * min(map(len, openers)))
 
 
-def cut_at_flanks(reads: Sequences, flanks: Flanks, typical: int, both: bool = False) -> tuple[Sequences, Indices]:
+def cut_at_flanks(
+    reads: Sequences, flanks: tuple[Flanks, ...], lengths: tuple[int, ...] = (), both: bool = False
+) -> tuple[Sequences, Indices]:
     """The pieces, and the read that each came from. With `both`, a piece needs two flanks."""
-    if not flanks.left and not flanks.right:
+    if not any(pair.left or pair.right for pair in flanks):
         return reads.span(0, 0), np.zeros(0, np.int64)
-    longest = reads.lengths.max(initial=0) + 1
+    sought, longest = _sought(flanks, lengths), reads.lengths.max(initial=0) + 1
     pieces = np.zeros((len(reads.symbols) // _SHORTEST_PIECE + 1, 3), np.int64)
-    scratch = np.zeros(longest, np.uint8), np.zeros((2, longest))
-    count = _cut_at_flanks(reads.symbols, reads.offsets, _patterns(flanks), typical, both, *scratch, pieces)
-    owners, starts, stops = pieces[:count].T
+    scratch = np.zeros(longest, np.uint8), np.zeros(longest + _ALWAYS_SOUGHT, np.int64), np.zeros((2, longest))
+    low = int(np.argmax(sought.misfits >= 0))
+    owners, starts, stops = pieces[
+        : _cut_at_flanks(reads.symbols, reads.offsets, sought, low, both, *scratch, pieces)
+    ].T
     return reads.cut(reads.offsets[owners] + starts, reads.offsets[owners] + stops), owners
 
 
 @dataclass(frozen=True)
 class Trimmer:
-    flanks: Flanks = Flanks()
-    typical: int = 0  # the length of a piece, or 0 if that is unknown
+    flanks: tuple[Flanks, ...] = ()
+    lengths: tuple[int, ...] = ()  # of the codewords, as far as they are known
     exclusive: bool = False  # reads without the flanks belong to another pool
     open_start: bool = False  # nothing marks where codewords start: pieces end at an anchor, with bases to spare
 
     def _could_be_bare(self, lengths: Counts) -> Mask:
         """Whether reads of these lengths may be whole codewords as they stand."""
-        if not self.typical:
-            return (lengths >= _SHORTEST_PIECE) & (lengths <= _LONGEST_PIECE)
-        shortest = max(min(self.typical * _LEAST_WHOLE, self.typical - _LONGEST_BURST), _SHORTEST_PIECE)
-        longest = min(self.typical * (1 + _LENGTH_SPREAD) + _MOST_STRAY_BASES, _LONGEST_PIECE)
-        return (lengths >= shortest) & (lengths <= longest)
+        bare = np.full(len(lengths), not self.lengths)
+        for length in self.lengths:
+            shortest = min(length * _LEAST_WHOLE, length - _LONGEST_BURST)
+            bare |= (lengths >= shortest) & (lengths <= length * (1 + _LENGTH_SPREAD) + _MOST_STRAY_BASES)
+        return bare & (lengths >= _SHORTEST_PIECE) & (lengths <= _LONGEST_PIECE)
+
+    def _before_anchors(self, reads: Sequences) -> list[tuple[Sequences, Indices]]:
+        """A piece of each length that there is room for."""
+        least_ends = [int(length * _LEAST_BEFORE_ANCHOR) for length in self.lengths] or [_LONGEST_PIECE]
+        anchors, spare = find_anchors(reads, False, min(least_ends)), _OPEN_START_SPARE if self.open_start else 0
+        fitting = [anchors.where(anchors.ends >= least_end) for least_end in least_ends]
+        lengths = self.lengths or (LONGEST_OLIGO,)
+        return [
+            (some.cut(reads, length + spare, 0), some.owners) for some, length in zip(fitting, lengths, strict=True)
+        ]
 
     def cut(self, reads: Sequences) -> tuple[Sequences, Indices]:
         """The pieces, and the read that each came from."""
-        framed, owners = cut_at_flanks(reads, self.flanks, self.typical)
+        framed, owners = cut_at_flanks(reads, self.flanks, self.lengths)
         if self.exclusive:
             return framed, owners
         unframed = np.ones(len(reads), np.bool_)
@@ -143,9 +191,6 @@ class Trimmer:
         if bare.all():
             return reads, np.arange(len(reads))
         others = np.flatnonzero(unframed & ~bare)
-        rest = reads.take(others)
-        anchors = find_anchors(rest, False, int(self.typical * _LEAST_BEFORE_ANCHOR) or _LONGEST_PIECE)
-        spare = _OPEN_START_SPARE if self.open_start else 0
-        anchored = anchors.cut(rest, (self.typical or LONGEST_OLIGO) + spare, 0)
-        pieces = Sequences.join([framed, reads.take(bare), anchored])
-        return pieces, np.concatenate([owners, np.flatnonzero(bare), others[anchors.owners]])
+        anchored = self._before_anchors(reads.take(others))
+        pieces = Sequences.join([framed, reads.take(bare), *(some for some, _ in anchored)])
+        return pieces, np.concatenate([owners, np.flatnonzero(bare), *(others[some] for _, some in anchored)])

@@ -23,12 +23,13 @@ import gcdna
 from gcdna import GcdnaError
 from gcdna.channel.edits import transmit
 from gcdna.channel.model import PROFILES, Channel, EditRates
+from gcdna.decoding.codewords.catalogue import Catalogue
 from gcdna.decoding.codewords.doubts import settle
-from gcdna.decoding.codewords.survey import survey
+from gcdna.decoding.codewords.shapes import new_codes
 from gcdna.pool.design import design_pool
-from gcdna.pool.geometry import lean_code
+from gcdna.pool.geometry import lean_code, pool_code
 from gcdna.pool.options import Options
-from gcdna.pool.primers import Primers
+from gcdna.reads.anchors import find_anchors
 from gcdna.reads.consensus import Clusters, consensus
 from gcdna.sequences import Sequences
 
@@ -77,7 +78,7 @@ def test_both_challenges(profile, length, guess_parities):
 
 
 def test_a_large_noisy_pool_shows_its_descriptor_to_recruiting(monkeypatch):
-    monkeypatch.setattr("gcdna.decoding.codewords.recognition._SMALL_RUN", 10_000)
+    monkeypatch.setattr("gcdna.decoding.codewords.scouting._SMALL_RUN", 10_000)
     content = random_bytes(60_000)
     assert (
         gcdna.decode(noisy(gcdna.encode(content, lean=True), edit_rate=0.1, coverage=14, both_strands=True)) == content
@@ -159,11 +160,13 @@ def test_a_density_that_weakens_the_inner_code_is_a_warning():
 def test_words_that_data_oligos_hold_by_chance_do_not_hide_a_primer(data, rng):
     oligos = gcdna.encode(data, primers=OTHER_PRIMERS)
     by_chance = [oligo[:100] + other[-32:-20] + oligo[112:] for oligo, other in pairwise(oligos[20:])]
-    found = survey(Sequences.from_strings(oligos[:20] * 3 + by_chance[:25]), Primers())
-    assert found.trimmer.flanks[:2] == (OTHER_PRIMERS[0], revcomp(OTHER_PRIMERS[1]))
+    reads = Sequences.from_strings(oligos[:20] * 3 + by_chance[:25])
+    catalogue = Catalogue().with_codes([pool_code(len(oligos[0]) - 40, 4)]).fitted_to(reads, reads)
+    assert [pair[:2] for pair in catalogue.flanks] == [(OTHER_PRIMERS[0], revcomp(OTHER_PRIMERS[1]))]
 
 
 def test_a_few_exact_reads_with_a_stray_base_do_not_make_flanks(pool, rng):
     reads = [oligo + "A" for oligo in pool[:5]] + [mutate(oligo[:-12], 0.1, rng) + oligo[-12:] for oligo in pool]
-    found = survey(Sequences.from_strings(reads), Primers())
-    assert found.certain and not found.trimmer.open_start
+    reads = Sequences.from_strings(reads)
+    catalogue = Catalogue().with_codes(new_codes(reads, find_anchors(reads), {})).fitted_to(reads, reads)
+    assert catalogue.codes == (pool_code(149, 4),) and not catalogue.flanks and not catalogue.open_start

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import gcdna
 from gcdna import InputError, ParameterError, RecoveryError
+from gcdna.decoding.codewords.shapes import new_codes
 from gcdna.inner.code import Code
 from gcdna.pool import descriptor
 from gcdna.pool.constraints import Constraints
@@ -170,7 +171,8 @@ def test_the_descriptor_parser_takes_any_bytes(junk, fields):
 @pytest.mark.parametrize("count", [1, 4, 137])
 def test_any_number_of_clean_codewords_shows_one_shape(pool, count):
     reads = Sequences.from_strings(pool[:count])
-    assert [shape.code for shape in exact_shapes(reads, find_anchors(reads).words.copy())] == [Code(242, 8, 4)]
+    assert exact_shapes(reads, find_anchors(reads).words.copy())[0].code == Code(242, 8, 4)
+    assert new_codes(reads, find_anchors(reads), {}) == [Code(242, 8, 4)] * (count > 1)
 
 
 def test_binomial_tail_equals_simulation():

@@ -120,7 +120,7 @@ def test_the_edit_mix_is_learnt_despite_foreign_reads(pool, mix):
     foreign, learnt = [random_dna(149, rng) for _ in range(900)], []
     for seed in range(8):
         reads = Sequences.from_strings(noisy(pool, seed, mix=mix, coverage=22, both_strands=True) + foreign)
-        rates, stray = learn_noise(Code(242, guess_parities=4), reads, Trimmer(typical=149))
+        rates, stray = learn_noise(Code(242, guess_parities=4), reads, Trimmer(lengths=(149,)))
         learnt.append([*rates, stray])
     *rates, stray = np.mean(learnt, axis=0)
     assert rates == pytest.approx(list(EditRates.of(0.01, mix)), rel=0.1, abs=1e-4)

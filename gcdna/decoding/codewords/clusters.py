@@ -18,15 +18,17 @@ from ...executor import Executor
 from ...inner.check_words import compare_strands
 from ...inner.code import Code
 from ...inner.result import Decoded
+from ...reads.anchors import with_anchors
 from ...reads.candidates import Candidates
 from ...reads.cluster import cluster
 from ...reads.consensus import Clusters, Polished, batch_clusters, consensus
+from ...reads.distance import are_kin
 from ...reads.edit_counts import BASES, DELETIONS, count_edits, edit_rates, no_edits
 from ...sequences import Sequences, offsets_of
 from ..findings import Finding, Tally
-from ..tube.messages import SURE, pack_messages
+from ..tube.messages import SURE, descriptor_marks, pack_messages
+from .attempts import LEAST_CONFIDENCE, Attempts, Inner
 from .doubts import settle
-from .single_reads import LEAST_CONFIDENCE, Attempts, Inner
 
 READS_PER_JOB = 3000
 _PILOT_READS = 600  # They measure a rate of 1% to within a twentieth.
@@ -68,8 +70,10 @@ def attempt_polished(inner: Inner, code: Code, polished: Polished, chosen: Mask)
 def _decode_clusters(inner: Inner, model: Model, clusters: Clusters) -> _Outcome:
     (polished, reads, fits), owners = consensus(clusters, *model), clusters.owners
     finding, sure = Finding(progress=len(reads)), np.zeros(len(polished.sequences), np.bool_)
-    for code in inner.codes:
-        attempts = attempt_polished(inner, code, polished, ~sure)
+    plain = np.zeros_like(sure)  # It decoded, and tells nothing of other shapes.
+    for code, offered in inner.offered(polished.sequences).items():
+        attempts = attempt_polished(inner, code, polished, offered & ~sure)
+        plain |= attempts.sure & (attempts.lengths == code.length) & ~descriptor_marks(code, attempts.result)
         used = fits & attempts.sure[owners]
         tally = Tally(by_consensus=int(used.sum()), clusters=int(attempts.sure.sum()))
         if inner.measure:
@@ -78,6 +82,8 @@ def _decode_clusters(inner: Inner, model: Model, clusters: Clusters) -> _Outcome
         finding.messages.append(pack_messages(code, attempts.result, np.bincount(owners[used], minlength=len(sure))))
         finding.tally += tally
         sure |= attempts.sure
+    others = polished.sequences.take(~plain)
+    finding.evidence = others.take(with_anchors(others))
     return _Outcome(finding, polished.sequences, sure, fits)
 
 
@@ -120,10 +126,12 @@ def _first_of_each(labels: Indices) -> Indices:
 class Generations:
     """`pieces` shrinks to the reads that no decoded cluster holds.
 
-    `known` are messages of the last of the inner's codes. Their codewords are clustered too, and take in their reads.
+    `known` are messages that have decoded, by their code. Their codewords are clustered too, and take in their reads.
     """
 
-    def __init__(self, pieces: Candidates, known: Bases, inner: Inner, executor: Executor, listener: Listener) -> None:
+    def __init__(
+        self, pieces: Candidates, known: dict[Code, Bases], inner: Inner, executor: Executor, listener: Listener
+    ) -> None:
         self.pieces, self._known, self._inner, self._executor, self._listener = pieces, known, inner, executor, listener
         self._labels = np.arange(len(pieces))
         self._tried_size = np.ones(len(pieces), np.int64)  # of the read's cluster, when that was last polished
@@ -146,17 +154,23 @@ class Generations:
     def _cluster(self, generation: int) -> Finding:
         """Returns the reads of the known oligos. Those are clustered only once."""
         self._listener.stage("clustering", None, "")
-        code, known, count = self._inner.codes[-1], self._known, len(self.pieces)
-        items = Sequences.join([Sequences.from_rows(code.encode(known)), self.pieces.sequences, self._guides])
+        known = Sequences.join(Sequences.from_rows(code.encode(messages)) for code, messages in self._known.items())
+        items, count = Sequences.join([known, self.pieces.sequences, self._guides]), len(self.pieces)
         labels = np.concatenate(
             [np.arange(len(known)), len(known) + self._labels, len(known) + self._labels[self._guided]]
         )
         noisy = self._model is not None and self._model.rates.total > _NOISY_RATE
         labels = cluster(items, labels, generation, self._executor.local, noisy)[len(known) :][:count]
-        taken, self._known = labels < len(known), known[:0]
+        taken = labels < len(known)
+        # Chimeras weld clusters together, so a read is the known oligo's only if it is kin to that itself.
+        strays = np.flatnonzero(taken)[~are_kin(known.take(labels[taken]), self.pieces.sequences.take(taken))]
+        taken[strays], labels[strays] = False, len(known) + strays
         reads = np.bincount(labels[taken], minlength=len(known))
-        found = pack_messages(code, Decoded(known, np.where(reads, SURE, 0.0)), reads)
-        finding = Finding([found], Tally(by_consensus=int(taken.sum())), self.pieces.origins[taken])
+        finding = Finding([], Tally(by_consensus=int(taken.sum())), self.pieces.origins[taken])
+        for code, messages in self._known.items():
+            own, reads = np.split(reads, [len(messages)])
+            finding.messages.append(pack_messages(code, Decoded(messages, np.where(own, SURE, 0.0)), own))
+        self._known = {}
         self._keep(~taken, labels)
         return finding
 
@@ -173,14 +187,15 @@ class Generations:
         """The reads whose cluster is new. Where few reads have a check word, one of the cluster's must."""
         sizes = np.bincount(self._labels, minlength=len(self.pieces))[self._labels]
         chosen = self._in_cluster_with(sizes != self._tried_size) & (sizes > 1)
-        if len(self._inner.codes) == 1 and self._inner.choosy:
+        if self._inner.choosy and not any(code.lean for code in self._inner.codes):
             chosen &= self._in_cluster_with(compare_strands(self.pieces.sequences).distances <= 1)
         return chosen
 
     def _decode(self, chosen: Mask) -> Iterator[Finding]:
         sequences = self.pieces.sequences
         if self._model is None:
-            length = None if self._inner.open_start else self._inner.codes[0].length
+            lengths = {code.length for code in self._inner.codes}
+            length = None if self._inner.open_start or len(lengths) > 1 else lengths.pop()
             self._model = learn_model(sequences, self._labels, length)
         self._listener.stage("consensus", int(chosen.sum()), "reads")
         batches = list(batch_clusters(sequences, self._labels, chosen, READS_PER_JOB))

@@ -19,6 +19,7 @@ from ...executor import Executor
 from ...inner.code import Code
 from ...inner.likelihood.punctured import MOST_HIDDEN
 from ...pool.geometry import SUFFIX_LENGTH
+from ...reads.anchors import with_anchors
 from ...reads.assembly import CONTIGS_PER_OLIGO, PIECES_PER_OLIGO, Pieces, assemble, scaffold
 from ...reads.candidates import Candidates
 from ...reads.consensus import Clusters, Polished, batch_clusters
@@ -28,14 +29,16 @@ from ...reads.shared_parts import NO_PART, SharedParts
 from ...sequences import Sequences
 from ..findings import Finding, Tally
 from ..tube.messages import SURE, pack_messages
+from .attempts import LEAST_TELLING_BITS, Inner
 from .clusters import attempt_polished
 from .frames import Framer
-from .single_reads import Inner
+from .scan import scan
 
 LOAD_BASES = 1_200_000_000  # Assembly takes about four bytes a base. A load this large holds 20 MB of decayed pool.
 _PIECES_PER_JOB = 12_000  # Each kind of frame has a cost of its own in every job, so jobs must not be small.
 _SCAFFOLDS_PER_JOB = 2000
 _WHOLE_SHARE = 50  # Most contigs that are not nearly exact lack an end, so a search as whole ones gets this part only.
+_LEAST_TELLING_PIECES = 3  # A contig of fewer is no cleaner than a read, and so tells no more of shapes.
 _NOWHERE = -1
 
 
@@ -56,24 +59,39 @@ class _Outcome(NamedTuple):
     flips: Mask
 
 
+def _offered(inner: Inner, contigs: Sequences) -> dict[Code, Mask]:
+    """With its start guessed, a codeword can pass for one of a longer code. So an exact one is kept from all others."""
+    owned, taken = {}, np.zeros(len(contigs), np.bool_)
+    for code in inner.codes:
+        owned[code] = np.zeros_like(taken)
+        if len(inner.codes) > 1 and code.parity_bits >= LEAST_TELLING_BITS:
+            owned[code][scan(code, contigs).places.owners] = True
+        owned[code] &= ~taken
+        taken |= owned[code]
+    return {code: own | ~taken for code, own in owned.items()}
+
+
 def _decode(
     inner: Inner, items: _Items, wanted: Mask, junctions: Indices, cores: Indices, polished: Polished | None
 ) -> tuple[Finding, Mask, Mask]:
     """Also returns which items decoded surely, and which of those lie on the other strand."""
     finding, (sure, turned) = Finding(), np.zeros((2, len(wanted)), np.bool_)
-    tried = np.flatnonzero(wanted & (items.sequences.lengths >= inner.codes[0].length - SUFFIX_LENGTH - MOST_HIDDEN))
+    shortest = min(code.length for code in inner.codes) - SUFFIX_LENGTH - MOST_HIDDEN
+    tried = np.flatnonzero(wanted & (items.sequences.lengths >= shortest))
     if not len(tried):
         return finding, sure, turned
     views, weights = Views.of(items.sequences.take(tried), junctions[tried]), items.weights[tried]
-    for code in inner.codes:
-        framer = Framer(inner, code, views, weights == 1, ~sure[tried])
+    for code, offered in _offered(inner, items.sequences.take(tried)).items():
+        framer = Framer(inner, code, views, weights == 1, offered & ~sure[tried])
         if polished is not None:
-            _start_from_whole(framer, inner, code, polished.take(tried), ~sure[tried] & (weights > 1))
+            _start_from_whole(framer, inner, code, polished.take(tried), offered & ~sure[tried] & (weights > 1))
         framer.run(cores[tried])
         decoded = framer.result.confidence >= SURE
         finding.messages.append(pack_messages(code, framer.result, weights))
         finding.tally += Tally(clusters=int(decoded.sum()))
         sure[tried[decoded]], turned[tried[decoded]] = True, framer.flips[decoded]
+    deep = items.sequences.take(tried[weights >= _LEAST_TELLING_PIECES])
+    finding.evidence = deep.take(with_anchors(deep))
     return finding, sure, turned
 
 

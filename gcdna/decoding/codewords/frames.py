@@ -16,7 +16,7 @@ from ...inner.likelihood.punctured import MOST_HIDDEN, PuncturedDecoder
 from ...inner.result import Decoded
 from ...reads.ends import CLEAR_STUMP, SHORTEST_STUMP, Ends, Views, at_cut_words, at_places, at_whole_words, spell
 from ..tube.messages import SURE
-from .single_reads import LEAST_CONFIDENCE, Inner
+from .attempts import LEAST_CONFIDENCE, Inner
 
 _DRIFTS = (0, -1, 1, -2, -3, 2)  # Deletions are the commonest indels.
 _MOST_OVERLAP = 24  # Mates that overlap by more would have been merged or assembled, even with an edit or two.
@@ -101,7 +101,9 @@ class Framer:
             hidden = {*range(gap_start, gap_start + gap), *range(code.plain_length - lacking, code.plain_length)}
             if max(hidden, default=0) < code.plain_length:
                 alike = np.flatnonzero(numbers == number)
-                decoder = PuncturedDecoder(code, tuple(sorted(hidden)), self._inner.noise.rates, budget, kind_odds)
+                decoder = PuncturedDecoder(
+                    code, tuple(sorted(hidden)), self._inner.noise[code].rates, budget, kind_odds
+                )
                 answers = decoder.decode(spell(self._views, ends.where(alike), skipped[alike]))
                 self._keep_better(ends.views[alike], answers)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import Counts, Mask
 from ...channel.model import MIXES, EditRates
 from ...inner.check_words import CLEAR_LEAD, compare_strands
 from ...inner.code import Code
@@ -24,6 +25,7 @@ _BUDGET, _SEARCH_RATES = 1000, EditRates.of(0.005, MIXES["symmetric"])  # enough
 _CLEAN_RATES = EditRates.of(0.002)  # If the whole sample is exact, the rest of the run is at most about this noisy.
 _LEAST_STRAY, _MOST_STRAY = 0.003, 0.5
 _LEAST_HIGH_RATE, _MOST_RATE = 0.01, 0.3
+_LENGTH_SLACK = 6  # bases: a piece whose indels have moved it further from its own length is beyond a search
 _SUBSTITUTION_SHARE, _MOST_LEAN = 0.4, 0.5  # at high noise, where only the difference of the indel rates shows
 
 
@@ -47,8 +49,29 @@ def _from_counts(code: Code, pieces: int, exact: float, single_edits: list[float
     return Noise(rates, float(np.clip(1 - explained / pieces, _LEAST_STRAY, _MOST_STRAY)))
 
 
-def learn_noise(code: Code, sample: Sequences, trimmer: Trimmer) -> Noise:
+def is_exact(code: Code, pieces: Sequences) -> Mask:
+    """On either strand."""
+    exact, level = np.zeros(len(pieces), np.bool_), np.flatnonzero(pieces.lengths == code.length)
+    for flip in (False, True):
+        exact[level] |= decode_exact(code, pieces.take(level, np.full(len(level), flip))).confidence > 0
+    return exact
+
+
+def near_in_length(codes: tuple[Code, ...], lengths: Counts) -> dict[Code, Mask]:
+    """For each code, where no other code's length is far nearer than its own."""
+    off = {code: abs(lengths - code.length) for code in codes}
+    nearest = np.min(list(off.values()), axis=0)
+    return {code: off[code] <= nearest + _LENGTH_SLACK for code in codes}
+
+
+def learn_noise(code: Code, sample: Sequences, trimmer: Trimmer, others: tuple[Code, ...] = ()) -> Noise:
+    """What is plainly of the `others` is left out."""
     pieces, _ = trimmer.cut(sample.thinned(MOST_READS))
+    if others:
+        own = near_in_length((code, *others), pieces.lengths)[code]
+        for other in others:
+            own &= ~is_exact(other, pieces) | is_exact(code, pieces)
+        pieces = pieces.take(own)
     if code.lean:
         return _from_lean_pieces(code, pieces)
     if not trimmer.open_start:
@@ -77,8 +100,7 @@ def _from_lean_pieces(code: Code, pieces: Sequences) -> Noise:
     """A lean code may not correct even one edit. But its lengths count the indels, and its check the exact reads."""
     shifts = pieces.lengths - code.length
     level = pieces.take(shifts == 0)
-    flipped = level.take(np.arange(len(level)), np.ones(len(level), np.bool_))
-    passing = np.count_nonzero(decode_exact(code, level).confidence + decode_exact(code, flipped).confidence)
+    passing = int(np.count_nonzero(is_exact(code, level)))
     by_chance = 2 * 2.0**-code.parity_bits * (len(level) - passing)
     exact = passing - by_chance
     if exact < _FEWEST_EXACT + 2 * by_chance:

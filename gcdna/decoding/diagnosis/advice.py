@@ -1,18 +1,22 @@
 """Why a file is not back, from what was measured; and whether more sequencing would help."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...errors import GcdnaError, InputError, RecoveryError
 from ...pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
+from ...reads.anchors import beyond_chance, find_anchors
 from ...sequences import UNKNOWN, Sequences
-from ..codewords.recognition import Recogniser
 from ..ledger import Ledger
 from ..tube.messages import SURE_WEIGHT
 from ..tube.pools import Pool
 from ..work import Work
 from .census import Census, count_pieces, count_whole_reads
+from .chimeras import chimeric_share
 from .forecast import Outlook, is_a_random_sample, outlooks
 
 TIMES = 3  # "More sequencing" means this many times the reads in all.
@@ -24,15 +28,8 @@ _MOSTLY = 0.5
 _NOISY = 0.02  # From here on, few single reads decode.
 _TEST_RUN, _SCREENED_SHARE, _LEAST_RUNS = 6, 0.25, 20  # Screened DNA has under a quarter of chance's runs of six.
 _DEEP_CAPTURES = 4  # reads of one oligo; if most have as many, few oligos are still unread
+_MANY_CHIMERAS = 0.15  # of the reads: as much as the usual share of parity
 _CHANCE_DEVIATIONS = 6  # Random loss leaves no block so far below the mean, even of a million.
-
-
-def _census(work: Work) -> Census:
-    code, framing = work.codes[-1], work.framing
-    codewords = (Sequences.from_rows(code.encode(messages)) for messages in work.tube.sure_messages(code, SURE_WEIGHT))
-    if framing.broken and not code.lean:
-        return count_pieces(work.ledger, codewords)
-    return count_whole_reads(work.ledger, framing.trimmer, codewords, code.lean, work.noise.rates.total)
 
 
 def _times_needed(outlook: Outlook, needed: float) -> int | None:
@@ -58,9 +55,10 @@ def _counts(pool: Pool) -> str:
 
 def _cause(pool: Pool, work: Work, census: Census, by_single_reads: bool) -> str:
     """Why oligos that are in the sample did not decode."""
-    rate, length = census.edit_rate or work.noise.rates.total, work.framing.code.length
-    if work.framing.broken:
-        typical = int(np.median(work.framing.sample.lengths))
+    code = pool.design.data_code
+    rate, length = census.edit_rate or work.noise[code].rates.total, code.length
+    if work.catalogue.broken:
+        typical = int(np.median(work.samples[pool.design.code].lengths))
         return (
             f"The reads are pieces of about {typical} nt, and do not cover the other {length}-nt codewords end to end"
         )
@@ -68,7 +66,7 @@ def _cause(pool: Pool, work: Work, census: Census, by_single_reads: bool) -> str
         return f"The reads have about {rate:.0%} edits, and the other oligos have too few reads for that"
     reads = int(pool.coverage @ np.arange(len(pool.coverage)))
     text = f"There are only {reads / (pool.found + pool.lost):.2g} reads of the pool for each oligo"
-    if work.framing.sparse and not work.framing.lean:
+    if work.catalogue.sparse and not code.lean:
         text += f"; {1 - reads / work.ledger.count:.1%} of the run is other DNA"
     return text
 
@@ -79,7 +77,7 @@ def _why_hopeless(pool: Pool, work: Work, census: Census, high: Outlook) -> str:
         return text if high.present >= pool.needed else f"{text}, unless the other oligos are absent from it too"
     if census.stuck * census.scale < _MOSTLY * (pool.needed - high.present):
         return "the oligos found were read many times, so the others seem to be absent; try another aliquot"
-    if work.framing.broken:
+    if work.catalogue.broken:
         return "many oligos were read often, but no read covers some part of them; use longer reads, or pairs"
     return (
         "many oligos were read often, but their reads share errors, as from synthesis or from few molecules; "
@@ -88,8 +86,9 @@ def _why_hopeless(pool: Pool, work: Work, census: Census, high: Outlook) -> str:
 
 
 def _unparted(pool: Pool, work: Work) -> str | None:
-    rivals, contested = work.tube.rivals(pool), sum(block.contested for block in pool.blocks.values())
-    if not rivals or pool.found + contested < pool.needed or contested < _MOSTLY * pool.shortfall:
+    contested = sum(block.contested for block in pool.blocks.values())
+    would_suffice = pool.found + contested >= pool.needed and contested >= _MOSTLY * pool.shortfall
+    if not would_suffice or not (rivals := work.tube.rivals(pool)):
         return None
     return (
         f"Its oligos cannot be told from those of {rivals:,} other pool(s) of the same shape that were encoded "
@@ -110,13 +109,9 @@ def _starved_block(pool: Pool) -> str | None:
     )
 
 
-def explain_failure(pool: Pool, work: Work) -> str:
-    if special := _unparted(pool, work) or _starved_block(pool):
-        return f"{_counts(pool)}. {special}"
-    if work.framing.broken and pool.geometry.lean:  # Its pieces have no check word to count by.
-        return f"{_counts(pool)}. The reads are pieces that do not cover the others, and cannot tell whether more would"
-    census, by_single_reads = _census(work), work.tally.exact + work.tally.corrected > _MOSTLY * work.tally.decoded
-    share = pool.design.oligos / sum(other.design.oligos for other in work.pools)
+def _forecast(pool: Pool, work: Work, census: Census, share: float) -> str:
+    """`share` is this pool's of the oligos that the census counted."""
+    by_single_reads = work.tally.exact + work.tally.corrected > _MOSTLY * work.tally.decoded
     low, high = outlooks(pool, census, share, by_single_reads)
     needed = max(_needed(pool), pool.found + pool.shortfall)
     most_times, least_times = _times_needed(low, needed), _times_needed(high, needed)
@@ -154,17 +149,57 @@ def _advice_without_size(census: Census, sample: Sequences) -> str:
     return f"Too few of the reads are of the pool, or hold enough of an oligo. {_HOW_MUCH}"
 
 
-def explain_no_descriptor(work: Work) -> GcdnaError:
-    census = _census(work)
-    found = sum(work.tube.messages[code] for code in work.codes)
-    if census.of_found[_DEEP_CAPTURES:].sum() > _MOSTLY * (found + census.of_others.sum()):
-        advice = f"{_UNLIKELY}: those were read many times, so the others seem to be absent; try another aliquot"
-    else:
-        advice = _advice_without_size(census, work.framing.sample)
-    return RecoveryError(
-        f"cannot recover the file: found {found:,} oligos or fewer, but not the descriptor that tells how many it "
-        f"needs. {advice}"
-    )
+@dataclass(frozen=True)
+class Adviser:
+    """It counts the reads once, however many pools have failed."""
+
+    work: Work
+
+    def _codewords(self) -> Iterator[Sequences]:
+        for code in self.work.catalogue.codes:
+            for messages in self.work.tube.sure_messages(code, SURE_WEIGHT):
+                yield Sequences.from_rows(code.encode(messages))
+
+    @cached_property
+    def _census(self) -> Census:
+        work, catalogue = self.work, self.work.catalogue
+        if catalogue.broken and not catalogue.has_lean_code:
+            return count_pieces(work.ledger, self._codewords())
+        rate = work.noise[catalogue.codes[-1]].rates.total
+        return count_whole_reads(work.ledger, catalogue.trimmer, self._codewords(), catalogue.has_lean_code, rate)
+
+    @cached_property
+    def _oligos(self) -> int:
+        return sum(pool.design.oligos for pool in self.work.tube.all_pools)
+
+    @cached_property
+    def _chimeras(self) -> str:
+        share = chimeric_share(self.work.ledger, self._codewords(), self._oligos)
+        if share < _MANY_CHIMERAS:
+            return ""
+        return f". About {share:.0%} of the reads are chimeras of two oligos; a library with fewer PCR cycles has fewer"
+
+    def explain_failure(self, pool: Pool) -> str:
+        work = self.work
+        if special := _unparted(pool, work) or _starved_block(pool):
+            return f"{_counts(pool)}. {special}"
+        if work.catalogue.broken and pool.geometry.lean:  # Its pieces have no check word to count by.
+            cause = "The reads are pieces that do not cover the others, and cannot tell whether more would"
+            return f"{_counts(pool)}. {cause}"
+        if self._chimeras:  # Each would count as an oligo of its own, so the census says little.
+            return f"{_counts(pool)}{self._chimeras}. {_HOW_MUCH}"
+        return _forecast(pool, work, self._census, pool.design.oligos / self._oligos)
+
+    def explain_no_descriptor(self) -> GcdnaError:
+        census, found = self._census, self.work.tube.messages.total()
+        if census.of_found[_DEEP_CAPTURES:].sum() > _MOSTLY * (found + census.of_others.sum()):
+            advice = f"{_UNLIKELY}: those were read many times, so the others seem to be absent; try another aliquot"
+        else:
+            advice = _advice_without_size(census, next(iter(self.work.samples.values())))
+        return RecoveryError(
+            f"cannot recover the file: found {found:,} oligos or fewer, but not the descriptor that tells how many it "
+            f"needs. {advice}"
+        )
 
 
 def _looks_screened(sample: Sequences) -> bool:
@@ -179,10 +214,10 @@ def _looks_screened(sample: Sequences) -> bool:
     )
 
 
-def explain_no_pool(recogniser: Recogniser, ledger: Ledger) -> GcdnaError:
-    sample = recogniser.sample
+def explain_no_pool(ledger: Ledger) -> GcdnaError:
+    sample = ledger.sample()
     typical = int(np.median(sample.lengths))
-    if recogniser.looks_ours:
+    if beyond_chance(sample, find_anchors(sample)):
         advice = _advice_without_size(count_pieces(ledger, []), sample)
         return RecoveryError(
             f"cannot recover the file: the reads look like a gcdna pool, but found 0 oligos that can be read. {advice}"
@@ -201,7 +236,7 @@ def explain_no_pool(recogniser: Recogniser, ledger: Ledger) -> GcdnaError:
 
 def reads_to_go(work: Work) -> tuple[int, int, int | None]:
     """Oligos found and needed, and the further reads for that if every oligo is there and reads fall at random."""
-    pools = [pool for pool in work.pools if not pool.recovered]
+    pools = work.open_pools
     if not pools:
         return 0, 0, None
     pool = max(pools, key=lambda pool: pool.depth)

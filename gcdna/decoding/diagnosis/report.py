@@ -10,17 +10,17 @@ import numpy as np
 
 from ...errors import GcdnaError, InputError, RecoveryError
 from ...reads.edit_counts import BASES, edit_rates
+from ...reads.flanks import LONGEST_FLANK, Flanks
 from ...sequences import reverse_complement
 from ...spool import Spool
 from ...text import printable
-from ..codewords.survey import Framing
+from ..codewords.catalogue import Catalogue
 from ..findings import Tally
 from ..tube.names import file_names, named
 from ..tube.orders import Order, orders_in
 from ..tube.pools import Pool
 from ..tube.tube import Tube
 
-_FLANK_BASES = 24  # as many as the survey infers
 _FLANKED_SHARE = 0.3  # of the decoded contigs must show a sequence at one end, for it to be reported as a primer
 _MOST_LISTED = 20
 
@@ -46,7 +46,7 @@ class Report:
     ignored: int = 0  # reads that hold nothing shaped like a codeword
     undecoded: int = 0
     results: list[PassResult] = field(default_factory=list)
-    framings: list[Framing] = field(default_factory=list)
+    catalogue: Catalogue = Catalogue()
     tube: Tube = field(default_factory=lambda: Tube(Spool()))
     diagnoses: dict[Pool, Callable[[], str]] = field(default_factory=dict)  # They take time, so they run on demand.
     failure: GcdnaError | None = None  # why no pool is known
@@ -126,10 +126,11 @@ class Report:
 
     def flanks(self, pool: Pool | None) -> tuple[str, str]:
         """The shared ends in use, as they stand on the codeword's strand."""
-        framings = [framing for framing in self.framings if pool is None or framing.code == pool.design.code]
-        left, right = framings[0].trimmer.flanks[:2] if framings else ("", "")
-        left = left or self._assembled_flank(self.tally.left_flanks)[-_FLANK_BASES:]
-        return left, right or self._assembled_flank(self.tally.right_flanks)[:_FLANK_BASES]
+        by_length = dict(self.catalogue.first_flanks)
+        commonest = next(iter(self.catalogue.flanks), Flanks())
+        left, right, _ = commonest if pool is None else by_length.get(pool.design.code.length, commonest)
+        left = left or self._assembled_flank(self.tally.left_flanks)[-LONGEST_FLANK:]
+        return left, right or self._assembled_flank(self.tally.right_flanks)[:LONGEST_FLANK]
 
     def as_json(self, pool: Pool | None) -> dict[str, Any]:
         """`pool` is described in full. All pools are listed."""

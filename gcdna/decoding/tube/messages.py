@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bases, Bytes, Counts, Indices, Records
+from ...arrays import Bases, Bytes, Counts, Indices, Mask, Records
 from ...inner.code import Code
 from ...inner.result import Decoded
 from ...jit import kernel, signed
@@ -23,6 +23,10 @@ class Messages(NamedTuple):
     descriptor_reads: Counts
     packed: Bytes  # the other messages, four bases to a byte
     notes: Records  # for each of those, its reads and its weight
+
+    def sure(self) -> Bases:
+        others = unpacked(self.code, self.packed[self.notes[:, 0] > 0])
+        return np.vstack([self.descriptors[self.descriptor_reads > 0], others])
 
 
 @kernel
@@ -51,10 +55,19 @@ def unpacked(code: Code, packed: Bytes) -> Bases:
     return messages
 
 
-def distinct(rows: Bytes) -> Bytes:
-    """The first of each kind, in their order. Sorting 64-bit hashes is several times quicker than sorting rows."""
+def firsts_of_their_kind(rows: Bytes) -> Indices:
+    """In their order. Sorting 64-bit hashes is several times quicker than sorting rows."""
     hashes = rows @ np.random.default_rng(0).integers(1 << 64, size=rows.shape[1], dtype=np.uint64)
-    return rows.take(np.sort(np.unique(hashes, return_index=True)[1]), 0)
+    return np.sort(np.unique(hashes, return_index=True)[1])
+
+
+def distinct(rows: Bytes) -> Bytes:
+    return rows.take(firsts_of_their_kind(rows), 0)
+
+
+def descriptor_marks(code: Code, result: Decoded) -> Mask:
+    answered = result.confidence > 0
+    return np.zeros_like(answered) if code.lean else descriptor_mask(result.messages) & answered
 
 
 def pack_messages(code: Code, result: Decoded, reads: Counts) -> Messages:
@@ -63,7 +76,7 @@ def pack_messages(code: Code, result: Decoded, reads: Counts) -> Messages:
     `reads` are those behind each answer. They are counted only if it is sure, since the others are tried again.
     """
     answered, reads = result.confidence > 0, reads * (result.confidence >= SURE)
-    marks = np.zeros_like(answered) if code.lean else descriptor_mask(result.messages) & answered
+    marks = descriptor_marks(code, result)
     chosen = np.flatnonzero(answered & ~marks)
     packed = np.zeros((len(chosen), -(-result.messages.shape[1] // 4)), np.uint8)
     _pack(result.messages, chosen, packed)

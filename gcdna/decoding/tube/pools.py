@@ -45,9 +45,14 @@ class Pool:
         return max(self.depths.values())
 
     @property
+    def designs(self) -> list[Design]:
+        """One for each of its orders."""
+        return [Design(self.design.code, geometry) for geometry in self.depths]
+
+    @property
     def reads(self) -> float:
         """About how many of the decoded reads are its own."""
-        return sum(depth * Design(self.design.code, geometry).oligos for geometry, depth in self.depths.items())
+        return sum(self.depths[design.geometry] * design.oligos for design in self.designs)
 
     @property
     def address_maps(self) -> list[Geometry]:

@@ -38,9 +38,7 @@ class _Keying(NamedTuple):
     key: int
     columns: int
     numbers: Indices
-    ranges: (
-        Integers  # rising rows of the first address, the stride of the blocks, their count, and the span
-    )
+    ranges: Integers  # rising rows of the first address, the stride of the blocks, their count, and the span
     known_addresses: Indices
     known_symbols: Indices
 

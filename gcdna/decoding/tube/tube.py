@@ -14,6 +14,7 @@ from ...pool.collector import Collector
 from ...pool.descriptor import Unreadable
 from ...pool.design import Design
 from ...pool.geometry import Geometry
+from ...pool.shape import shadow_of
 from ...spool import Spool
 from .blocks import Block, solve
 from .messages import CERTAIN_WEIGHT, Messages, distinct, unpacked
@@ -52,6 +53,7 @@ class Tube:
         self._pools: dict[Hashable, Pool] = {}
         self._sorted_for: dict[Code, tuple[int, int]] = {}  # how many orders of files there were, and known symbols
         self._orphans: Counter[Code] = Counter()
+        self._certain: Counter[Code] = Counter()
         self.messages: Counter[Code] = Counter()
         self.unreadable: dict[Unreadable, float] = {}  # each with its reads per descriptor oligo
 
@@ -63,6 +65,7 @@ class Tube:
         if len(messages.packed):
             self._spool.add((self, "unsorted", code), messages.packed, messages.notes)
             self.messages[code] += int(np.count_nonzero(messages.notes[:, 0]))
+            self._certain[code] += int(np.count_nonzero(messages.notes[:, -1] >= CERTAIN_WEIGHT))
 
     def read_descriptors(self) -> None:
         for code, collector in self._collectors.items():
@@ -107,13 +110,14 @@ class Tube:
             return pools
         return main
 
-    def described_in(self, code: Code) -> list[Pool]:
-        return [pool for pool in self.pools if pool.design.code == code]
-
-    def orphans(self, code: Code) -> int:
+    def orphans(self) -> int:
         """Certain messages of no known pool, if there are enough to show that a descriptor is still unread."""
-        count = self._orphans[code] if code in self._sorted_for else self.messages[code]
-        return count if count >= _LEAST_ORPHANS + _CHANCE_ORPHANS * self.messages[code] else 0
+        total = 0
+        for code, messages in self.messages.items():
+            count = self._orphans[code] if code in self._sorted_for else self._certain[code]
+            if count >= _LEAST_ORPHANS + _CHANCE_ORPHANS * messages + shadow_of(code, self.messages):
+                total += count
+        return total
 
     def rivals(self, pool: Pool) -> int:
         """How many other orders, with a file that is not back, its messages can be mistaken for."""

@@ -1,0 +1,82 @@
+"""Growing the catalogue while the reads are decoded: from the reads, from what the passes saw, and from descriptors."""
+
+import time
+from dataclasses import replace
+
+from ..inner.code import Code
+from ..reads.anchors import find_anchors, with_anchors
+from ..sequences import Sequences
+from .codewords.catalogue import Catalogue, of_primers
+from .codewords.scouting import Scout
+from .codewords.shapes import new_codes
+from .ledger import SAMPLE_READS
+from .work import Work
+
+_FEW_ANCHORED = 500  # With fewer check words in a sample, the whole run is scanned for more.
+# The check words that are tried for shapes, at ten microseconds each: at first; where that shows none, or for a
+# glance at the reads that are left; and where every pool must be listed.
+_FIRST_LOOK, GLANCE, CLOSE_LOOK = 500, 8000, 200_000
+
+
+def _samples(work: Work) -> tuple[Sequences, Sequences]:
+    """A sample of the unexplained reads; and the same again, or if few of those have a check word, more that do."""
+    sample = work.ledger.sample()
+    thin = sample.thinned(SAMPLE_READS // 5)
+    anchored = len(sample) * with_anchors(thin).sum() / max(len(thin), 1)
+    return sample, work.ledger.anchored(SAMPLE_READS) if anchored < min(_FEW_ANCHORED, len(sample) / 10) else sample
+
+
+def codes_in(work: Work, strands: Sequences, most: int) -> list[Code]:
+    """Those that are not in the catalogue."""
+    known = {code: work.tube.messages[code] for code in work.catalogue.codes}
+    return new_codes(strands, find_anchors(strands).thinned(most), known)
+
+
+def announced_codes(work: Work) -> list[Code]:
+    """The lean codes that descriptors name, and the catalogue lacks."""
+    return list({pool.design.data_code for pool in work.tube.all_pools} - set(work.catalogue.codes))
+
+
+def adopt(work: Work, catalogue: Catalogue, strands: Sequences | None = None) -> None:
+    """Take on a catalogue, with what the unexplained reads and `strands` show of its flanks and of the run."""
+    sample, anchored = _samples(work)
+    for code in catalogue.codes:
+        work.samples.setdefault(code, sample if code.lean or not len(anchored) else anchored)
+    if work.settings.catalogue is None and len(sample):
+        fitted = catalogue.fitted_to(sample, anchored if len(anchored) else sample)
+        if work.tally.decoded:  # What is left of the reads is no fair sample of the run.
+            fitted = replace(fitted, open_start=catalogue.open_start, sparse=catalogue.sparse, broken=catalogue.broken)
+        catalogue = fitted
+    work.catalogue = catalogue if strands is None else catalogue.with_flanks_in(strands)
+    work.ledger.roomy_length = work.catalogue.roomy_length
+
+
+def scouted(work: Work) -> tuple[Catalogue, Sequences] | None:
+    """The catalogue with more codes, if a scout finds any; and the strands that showed them."""
+    work.listener.stage("finding the inner code", None, "")
+    sample, anchored = _samples(work)
+    sighting = Scout(work.ledger, work.catalogue, sample, anchored).sighting() if len(sample) else None
+    if sighting is None:
+        return None
+    broken = work.catalogue.broken or sighting.broken
+    return replace(work.catalogue.with_codes(sighting.codes), broken=broken), sighting.strands
+
+
+def find_first_codes(work: Work) -> None:
+    """Start the catalogue, if the reads so far show a code."""
+    if work.settings.catalogue is not None:
+        adopt(work, work.settings.catalogue)
+        return
+    started, (_, anchored), primers = time.monotonic(), _samples(work), work.settings.primers
+    seem_trimmed = False
+    if primers.length and len((anchors := find_anchors(anchored)).owners):
+        with_primers = of_primers(primers, anchored, anchors)
+        work.catalogue, seem_trimmed = with_primers or Catalogue(), with_primers is None
+    visible = work.catalogue.visible(anchored)
+    if codes := codes_in(work, visible.thinned(GLANCE // 2), _FIRST_LOOK) or codes_in(work, visible, GLANCE):
+        adopt(work, work.catalogue.with_codes(codes))
+    elif found := scouted(work):
+        adopt(work, *found)
+    work.record_run("scouting", started)
+    if seem_trimmed and work.catalogue.codes:
+        work.listener.warn("the reads do not carry the given primers, and seem to be trimmed already")

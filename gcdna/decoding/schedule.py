@@ -1,0 +1,114 @@
+"""The passes in their order, cheapest for its yield first, and when each is worth running.
+
+While more of the input is at hand, more reads are the cheaper remedy, and a costly pass waits for a fair depth. Once
+all is read, or a live run pauses, no pass waits on an estimate: it runs if reads have come since it last did.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from . import passes
+from .findings import Finding
+from .work import Work
+
+_SEVERAL_READS = 1.2  # Up to this depth most oligos have one read, and a consensus adds little.
+_WALKABLE_DEPTH = 3  # A walk starts only where three reads agree.
+_CONSENSUS_DEPTH, _ASSEMBLY_DEPTH, _DEEP_CONSENSUS_DEPTH = 3, 5, 10  # the fair depths
+_LAST_SEARCH_YIELD = 0.3  # the most of the remaining reads that the last search is likely to add
+_QUIET_PAUSES = 8  # In a live run the longest searches would hold up the next reads, so they wait for a lull.
+_FOREIGN_BASES_WALKED = 40_000_000  # A few seconds' worth. Among more foreign DNA, check words are the cheaper guide.
+
+
+class Pass(NamedTuple):
+    name: str
+    is_worth_running: Callable[[Work], bool]
+    run: Callable[[Work], Iterator[Finding]]
+    repeats: bool = False  # it may take only a part of its reads, and then runs again while it is worth running
+
+
+def _nothing_to_wait_for(work: Work) -> bool:
+    return work.ledger.ended or (work.ledger.paused and not work.surely_short)
+
+
+def _is_due(name: str, fair_depth: float, work: Work) -> bool:
+    if not work.has_news_for(name):
+        return False
+    if work.ledger.all_read:
+        return _nothing_to_wait_for(work)
+    # The unexplained reads of a run that is sorted by oligo hold few new oligos, however many they are.
+    return work.depth >= fair_depth and work.shortfall <= work.novelty * work.ledger.unexplained_count
+
+
+def _reads_are_broken(work: Work) -> bool:
+    return work.catalogue.broken and _is_due("assembly", _ASSEMBLY_DEPTH, work)
+
+
+def _oligos_have_several_reads(name: str, fair_depth: float, work: Work) -> bool:
+    return work.open_pieces.count > 1 and work.depth > _SEVERAL_READS and _is_due(name, fair_depth, work)
+
+
+def can_be_walked(work: Work) -> bool:
+    catalogue, ledger = work.catalogue, work.ledger
+    mostly_foreign = catalogue.sparse and not catalogue.has_lean_code
+    too_much = mostly_foreign and ledger.unexplained_bases > _FOREIGN_BASES_WALKED
+    return ledger.unexplained_count >= _WALKABLE_DEPTH and not too_much
+
+
+def _reads_overlap(name: str, work: Work) -> bool:
+    return _is_due(name, _DEEP_CONSENSUS_DEPTH, work) and work.depth >= _WALKABLE_DEPTH and can_be_walked(work)
+
+
+def _reads_await(search: str, least_pauses: int, work: Work) -> bool:
+    has_time = work.ledger.ended or work.ledger.quiet_pauses >= least_pauses
+    awaiting = passes.unsearched(search, work) > 0 and work.settings.decoder != "classic"
+    return awaiting and has_time and _nothing_to_wait_for(work)
+
+
+def _is_untried(name: str, work: Work) -> bool:
+    return work.ledger.unexplained_count > 0 and work.has_news_for(name) and _nothing_to_wait_for(work)
+
+
+def _gap_is_small(work: Work) -> bool:
+    if not _reads_await("last search", _QUIET_PAUSES, work) or work.settings.trial:
+        return False
+    return 0 < work.shortfall <= _LAST_SEARCH_YIELD * work.novelty * work.open_pieces.count
+
+
+def _search(name: str, least_pauses: int = 0) -> Pass:
+    return Pass(name, partial(_reads_await, name, least_pauses), partial(passes.search, name), repeats=True)
+
+
+def _consensus(name: str, fair_depth: float, run: Callable[[Work], Iterator[Finding]]) -> Pass:
+    return Pass(name, partial(_oligos_have_several_reads, name, fair_depth), run)
+
+
+WALKS = Pass("walks", partial(_reads_overlap, "walks"), partial(passes.walks, 0))
+# A thorough decode runs all of these before it tries the outer code, so that its counts are complete.
+USUAL_PASSES = (
+    # Trim each read, take it if it is exact, and else search it for an edit or two. Most runs need no more.
+    Pass("first search", lambda work: work.ledger.has_fresh, passes.first_search),
+    # Where few reads hold a whole codeword, a consensus would have little to work on. Walks are the cheaper way to put
+    # pieces together, and assembly takes those oligos that few pieces cover.
+    WALKS._replace(is_worth_running=lambda work: work.catalogue.broken and WALKS.is_worth_running(work)),
+    Pass("assembly", _reads_are_broken, passes.assembly),
+    # A consensus costs a read about as much as the first search did, and takes any amount of independent noise.
+    _consensus("consensus", _CONSENSUS_DEPTH, passes.quick_consensus),
+    # Walks need more depth, but no read has to be one whole oligo, nor to show where that starts.
+    WALKS,
+    # Again on what is left, in several generations and with long searches: for small clusters and extreme noise.
+    _consensus("deep consensus", _DEEP_CONSENSUS_DEPTH, passes.deep_consensus),
+    # Single reads with three edits, then four, then five. Each search costs some ten times the one before.
+    _search("medium search"),
+    _search("deep search"),
+    _search("deeper search", _QUIET_PAUSES),
+)
+LAST_RESORTS = (
+    # Shorter k-mers bridge the places where few reads are clean.
+    Pass("short walks", partial(_reads_overlap, "short walks"), partial(passes.walks, 3)),
+    # The run looked like one read of each oligo, or like whole reads. That may have been wrong for a part of it.
+    Pass("deep consensus", partial(_is_untried, "deep consensus"), passes.deep_consensus),
+    Pass("assembly", partial(_is_untried, "assembly"), passes.assembly),
+    # Ten times the deeper search again, for a few more reads.
+    _search("last search")._replace(is_worth_running=_gap_is_small),
+)

@@ -1,0 +1,171 @@
+"""Strands from the k-mers that reads agree on, wherever in a read they lie.
+
+A walk starts at a k-mer that several reads have, and goes on by the base that most of them have next. It ends where
+they stop agreeing. That is how a stray flank, a chimera's joint and a concatemer's joint all look, so a read may hold
+parts of any number of oligos. A walk runs on into primers and vectors, and leaves it to the code to find its codeword.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bases, BitWords, Counts, Indices, Offsets, Slots
+from ..bits import mix
+from ..jit import helper, kernel, signed
+from ..pool.geometry import LONGEST_OLIGO
+from ..sequences import UNKNOWN, Sequences, copy_strand
+
+# A slot holds, from its high bits down: a tag of the k-mer, whether an earlier walk and this walk passed it, its count.
+_TAG, _PASSED, _OWN, _COUNT = 0xFFFFF000, 0x800, 0x400, 0x3FF
+_SLOTS_PER_BASE = 1.3
+# At a depth of 20, with so many possible k-mers for each base read, one walk in 40 meets another oligo by chance.
+_WORDS_PER_BASE, _SHORTEST_WORD, _LONGEST_WORD = 2000, 12, 25
+_SEED_COUNT = 3  # Two reads may share an error.
+_AGREEMENT = 0.55  # of the reads that go on. Past an oligo's end, the commonest of four bases rarely has as many.
+_MOST_LONE_STEPS = 8  # on one read's word. A joint takes nearly k such steps, so a walk does not cross it.
+_MOST_SHARED_STEPS = 40  # over what other walks passed: enough to show a primer
+_LEAST_NEW_WORDS = 36  # A detour round an error that reads share has k or a few more, and an oligo has 50 at least.
+_REACH = LONGEST_OLIGO  # to each side of the seed, so that a circle is unrolled
+_SEEDS_PER_CALL, _BASES_PER_CALL = 500_000, 1 << 20
+
+
+class _Walker(NamedTuple):
+    slots: Slots
+    size: int  # k
+    ahead: Bases
+    behind: Bases
+    trail: Indices  # the slots that this walk is the first to pass
+    tally: Counts  # the length of that trail
+
+
+@helper
+def _slot(slots: Slots, forward: int, backward: int) -> tuple[int, int]:
+    """Where the k-mer is or would be, and its tag."""
+    digest = signed(mix(np.uint64(min(forward, backward))))
+    at, tag = (digest >> 33 & 0x7FFFFFFF) * len(slots) >> 31, digest & _TAG
+    while slots[at] and signed(slots[at]) & _TAG != tag:
+        at = at + 1 if at + 1 < len(slots) else 0
+    return at, tag
+
+
+@helper
+def _other_strand(word: int, size: int) -> int:
+    other = 0
+    for shift in range(0, 2 * size, 2):
+        other = other << 2 | 3 - (word >> shift & 3)
+    return other
+
+
+@kernel
+def _count_words(symbols: Bases, offsets: Offsets, size: int, slots: Slots, seeds: BitWords) -> int:
+    """Also lists the k-mers whose count has just reached `_SEED_COUNT`, and returns how many those are."""
+    listed = 0
+    for owner in range(len(offsets) - 1):
+        forward, backward, known = 0, 0, 0
+        for place in range(offsets[owner], offsets[owner + 1]):
+            base = signed(symbols[place]) & 3
+            known = 0 if symbols[place] == UNKNOWN else known + 1
+            forward, backward = (forward << 2 | base) & (1 << 2 * size) - 1, backward >> 2 | 3 - base << 2 * size - 2
+            if known >= size:
+                at, tag = _slot(slots, forward, backward)
+                count = min((signed(slots[at]) & _COUNT) + 1, _COUNT)
+                slots[at], seeds[listed] = tag | count, forward
+                listed += count == _SEED_COUNT
+    return listed
+
+
+@kernel
+def _look_up(slots: Slots, size: int, words: BitWords, counts: Counts) -> None:
+    for i in range(len(words)):
+        counts[i] = slots[_slot(slots, words[i], _other_strand(words[i], size))[0]] & _COUNT
+
+
+@helper
+def _step_on(walker: _Walker, at: int) -> None:
+    if not walker.slots[at] & (_PASSED | _OWN):
+        walker.slots[at] |= _OWN
+        walker.trail[walker.tally[0]] = at
+        walker.tally[0] += 1
+
+
+@helper
+def _extend(walker: _Walker, forward: int, backward: int, out: Bases) -> int:
+    """Write the bases that follow a k-mer. Returns their number, up to the last that two reads or more have."""
+    slots, mask, top = walker.slots, (1 << 2 * walker.size) - 1, 2 * walker.size - 2
+    agreed, shared_steps = 0, 0
+    for step in range(len(out)):
+        best, best_count, best_slot, total = 0, 0, 0, 0
+        for base in range(4):
+            at = _slot(slots, (forward << 2 | base) & mask, backward >> 2 | 3 - base << top)[0]
+            count = signed(slots[at]) & _COUNT
+            total += count
+            if count > best_count:
+                best, best_count, best_slot = base, count, at
+        shared_steps = shared_steps + 1 if slots[best_slot] & _PASSED else 0
+        if best_count <= _AGREEMENT * total or step - agreed > _MOST_LONE_STEPS or shared_steps > _MOST_SHARED_STEPS:
+            break
+        forward, backward, out[step] = (forward << 2 | best) & mask, backward >> 2 | 3 - best << top, best
+        _step_on(walker, best_slot)
+        if best_count > 1:
+            agreed = step + 1
+    return agreed
+
+
+@kernel
+def _walk_from(walker: _Walker, seeds: BitWords, out: Bases, offsets: Offsets) -> tuple[int, int]:
+    """Returns how many seeds it used before `out` was full, and how many strands it wrote."""
+    count, size = 0, walker.size
+    for number in range(len(seeds)):
+        if offsets[count] + size + 2 * _REACH > len(out):
+            return number, count
+        forward, backward = seeds[number], _other_strand(seeds[number], size)
+        at = _slot(walker.slots, forward, backward)[0]
+        if walker.slots[at] & _PASSED:
+            continue
+        walker.tally[0] = 0
+        _step_on(walker, at)
+        ahead, behind = (
+            _extend(walker, forward, backward, walker.ahead),
+            _extend(walker, backward, forward, walker.behind),
+        )
+        for at in walker.trail[: walker.tally[0]]:
+            walker.slots[at] ^= _OWN | _PASSED
+        if min(walker.tally[0], ahead + behind) >= _LEAST_NEW_WORDS:
+            strand = out[offsets[count] :]
+            copy_strand(walker.behind[:behind], True, strand)
+            for i in range(size):
+                strand[behind + i] = forward >> 2 * (size - 1 - i) & 3
+            copy_strand(walker.ahead[:ahead], False, strand[behind + size :])
+            offsets[count + 1] = offsets[count] + behind + size + ahead
+            count += 1
+    return len(seeds), count
+
+
+def walk(batches: list[Sequences], shorter_by: int = 0) -> Iterator[Sequences]:
+    """Batches of strands, the deepest first. Shorter k-mers survive more noise, and meet more often by chance.
+
+    >>> oligo = "ACGGTCATTGCAAGTCCATTGACCAGTAGGCATAATCCGTGGTCTTGCTATGAGCGTACA"
+    >>> reads = Sequences.from_strings([before + oligo + after for before, after in ("AC", "CG", "GT", "TA")])
+    >>> next(walk([reads])).strings() == [oligo]
+    True
+    """
+    bases = sum(len(batch.symbols) for batch in batches)
+    size = math.ceil(math.log(1 + bases * _WORDS_PER_BASE, 4)) - shorter_by
+    size, slots = min(max(size, _SHORTEST_WORD), _LONGEST_WORD), np.zeros(int(bases * _SLOTS_PER_BASE) + 2, np.uint32)
+    listed = [np.zeros(0, np.int64)]
+    for batch in batches:
+        words = np.empty(len(batch.symbols) + 1, np.int64)
+        listed.append(words[: _count_words(batch.symbols, batch.offsets, size, slots, words)].copy())
+    seeds = np.concatenate(listed)
+    counts, (ahead, behind) = np.zeros(len(seeds), np.int64), np.zeros((2, _REACH), np.uint8)
+    _look_up(slots, size, seeds, counts)
+    seeds = seeds[np.argsort(-counts, kind="stable")]
+    walker = _Walker(slots, size, ahead, behind, np.zeros(2 * _REACH + 1, np.int64), np.zeros(1, np.int64))
+    while len(seeds):
+        out, offsets = np.empty(_BASES_PER_CALL, np.uint8), np.zeros(_BASES_PER_CALL // _LEAST_NEW_WORDS, np.int64)
+        used, count = _walk_from(walker, seeds[:_SEEDS_PER_CALL], out, offsets)
+        seeds = seeds[used:]
+        if count:
+            yield Sequences(out[: offsets[count]], offsets[: count + 1])
