@@ -176,7 +176,7 @@ def encode(
     from gcdna.pool.options import Options
     from gcdna.pool.primers import Primers
     from gcdna.spool import Spool
-    from gcdna.verification import checked_oligos, checked_text
+    from gcdna.verification import as_text, checked_oligos
 
     options.refuse_terminal_input(files)
     paths = files or ("-",)
@@ -193,14 +193,14 @@ def encode(
     with open_console(quiet, "encode", threads) as console, Spool() as spool, open_executor(threads) as executor:
         wanted = Options(primers=Primers.parse(primers), constraints=Constraints(max_homopolymer, gc, avoid), **sizes)
         encoder = Encoder(_sources(paths, name, primer_table), wanted, spool, console)
-        oligos = checked_oligos(encoder, executor, console)
+        oligos = checked_oligos(encoder, executor, console, form)
         if interleave:
             oligos = interleaved(oligos, encoder.oligo_count, spool)
         with open_output(output) as stream:
             if zipped:
-                _write_zip(stream, output or "", checked_text(oligos, form), _text_bytes(encoder, form))
+                _write_zip(stream, output or "", as_text(oligos, form), _text_bytes(encoder, form))
             else:
-                stream.writelines(checked_text(oligos, form))
+                stream.writelines(as_text(oligos, form))
             stream.flush()
             console.close()
             if sheet is not None:  # The order takes its place only once the sheet is written.

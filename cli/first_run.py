@@ -16,7 +16,7 @@ from pathlib import Path
 
 # What to rehearse when a command first finds a kernel missing. They begin with what the command needs last.
 _BY_COMMAND = {
-    "encode": ["text", "outer code"],
+    "encode": ["outer code", "survey", "text"],
     "decode": ["search", "survey", "outer code"],
     "plan": ["search", "survey", "channel"],
 }

@@ -125,9 +125,9 @@ class Encoder:
         self._spool.add(number, np.frombuffer(name + digest.digest(), np.uint8))
         return size, plain, digest.digest()
 
-    def _contents(self, number: int) -> Iterator[Bytes]:
+    def _contents(self, number: int, chunks: Iterable[list[Bytes]]) -> Iterator[Bytes]:
         size, held = self.pools[number].design.geometry.block_bytes, np.zeros(0, np.uint8)
-        for (chunk,) in self._spool.drain(number):
+        for (chunk,) in chunks:
             held = np.concatenate([held, chunk])
             while len(held) >= size:
                 yield held[:size]
@@ -135,10 +135,11 @@ class Encoder:
         if len(held):
             yield held
 
-    def jobs(self) -> Iterator[BlockJob]:
-        """One for each block, file by file. Call it once."""
+    def jobs(self, last_time: bool = True) -> Iterator[BlockJob]:
+        """One for each block, file by file. The `last_time`, it frees the files' bytes as it goes."""
         for number, pool in enumerate(self.pools):
-            yield from (BlockJob(pool, block, content) for block, content in enumerate(self._contents(number)))
+            contents = self._contents(number, self._spool.drain(number) if last_time else self._spool.read(number))
+            yield from (BlockJob(pool, block, content) for block, content in enumerate(contents))
 
 
 def _places(number: int, rows: int, first: int, stop: int) -> Scores:

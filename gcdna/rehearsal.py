@@ -98,9 +98,12 @@ def _outer_errors() -> None:
 
 
 def _text() -> None:
-    from .verification import checked_text
+    from .events import SILENT
+    from .files.batch import Detail
+    from .files.text import scan
+    from .files.writer import Writer
 
-    list(checked_text([_reads()], "fasta"))
+    list(scan([bytes(Writer("fasta", "read").records(_reads()))], "", Detail(False), SILENT))
 
 
 def _alignments() -> None:

@@ -31,7 +31,7 @@ MAY_IMPORT = {
     "loading": {"files", "reads"},
     "encoding": {"inner", "outer", "pool"},
     "decoding": {"algebra", "channel", "inner", "outer", "pool", "reads"},
-    "verification": {"decoding", "encoding", "files", "inner", "pool"},
+    "verification": {"decoding", "encoding", "files", "inner", "pool", "reads"},
     "expectation": {"decoding", "files"},
     "inspection": {"decoding", "inner", "pool", "reads"},
     "planning": {"channel", "decoding", "encoding", "inner", "outer", "pool", "reads"},

@@ -9,6 +9,7 @@ from helpers import cli, random_bytes, revcomp
 import gcdna
 from gcdna import GcdnaError, encoding, verification
 from gcdna.files.writer import Writer
+from gcdna.pool.screening import Screener
 from gcdna.sequences import Sequences
 
 
@@ -71,3 +72,20 @@ def test_the_self_check_catches_wrong_text_and_leaves_no_order(tmp_path, monkeyp
     )
     result = cli("encode", "-o", tmp_path / "order", stdin=data)
     assert result.exit_code == 1 and "Do not order" in result.stderr and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("checked_oligos", [1, 30_000], ids=["a spread of blocks", "all"])
+def test_an_order_that_the_decoder_cannot_put_together_is_refused(tmp_path, monkeypatch, checked_oligos):
+    """The fault is in the descriptor of a file in the middle, which no check of a block would see."""
+    descriptor_oligos = Screener.descriptor_oligos
+
+    def without_last_part(screener, geometry):
+        oligos = descriptor_oligos(screener, geometry)
+        return oligos[::2].repeat(2, axis=0) if geometry.label.name_start == b"c" else oligos
+
+    monkeypatch.setattr(Screener, "descriptor_oligos", without_last_part)
+    monkeypatch.setattr(verification, "_CHECKED_OLIGOS", checked_oligos)
+    for name in "abcde":
+        (tmp_path / name).write_text(name)
+    result = cli("encode", *sorted(tmp_path.iterdir()), "--format", "csv")
+    assert (result.exit_code, result.stdout) == (2, "") and "self-check could not decode" in result.stderr
