@@ -140,7 +140,7 @@ class Collector:
                 following |= self._copies.around(number + 1, max(by_turn), _NEIGHBOURS)
             pairs = (piece << self._piece_bits | other for other in following)
             fields = {pair >> 2 * self._piece_bits - stop & (1 << stop - start) - 1 for pair in pairs}
-            options = filter(None, (self._series(version, field, number, list(by_turn)) for field in fields))
+            options = set(filter(None, (self._series(version, field, number, list(by_turn)) for field in fields)))
             for _, series in sorted(options)[:_MOST_ORIGINS]:
                 yield _Lead(series, version, number, piece)
 

@@ -29,7 +29,8 @@ _GOING_ON = 0.5  # of the rows. Where more end at once, the others have only a s
 _INSIDE_FLANK = 0.6  # of the commonest seed's count. A seed that reaches into the codeword is four times rarer a base.
 _ONE_LETTER = 0.8  # A flank with this share of one base is a tail such as poly-G, which has no edge to find.
 _FEWEST_CODEWORDS = 3
-# In a concatemer, codewords follow the check words of others. So a flank that few have must be longer than a word.
+# In a concatemer, codewords follow the check words of others. So a flank that few have must be longer than a word,
+# or reach the end of the read.
 _COMMON_SHARE, _SHORTEST_RARE = 0.3, 15
 
 
@@ -128,7 +129,8 @@ def _shared_starts(rows: Bases) -> tuple[list[list[int]], Indices]:
         members = np.flatnonzero(seeds == values[at])
         bases = _extend(rows[members], members, 0 * members, 1, LONGEST_FLANK)
         is_common = len(members) >= _COMMON_SHARE * len(rows)
-        if (text := _as_flank(bases)) and (is_common or len(bases) >= _SHORTEST_RARE) and not _is_variant(text, seen):
+        is_plain = len(bases) >= _SHORTEST_RARE or np.mean(rows[members, len(bases)] == UNKNOWN) > _GOING_ON
+        if (text := _as_flank(bases)) and (is_common or is_plain) and not _is_variant(text, seen):
             groups[members] = len(starts)
             starts.append(bases)
             seen |= _words_in(text)

@@ -49,7 +49,7 @@ def _choose_patterns(read: Bases, sought: _Sought, chosen: Indices) -> int:
     for number in range(count):
         chosen[number] = number
     for i in range(len(read) if len(sought.patterns) > count else 0):
-        word = (word << 2 | signed(read[i]) & 3) & 4**_SEED - 1
+        word = (word << 2 | signed(read[i]) & 3) & len(sought.seeds) - 1
         if sought.seeds[word] and sought.seeds[word] != chosen[count - 1]:
             chosen[count] = sought.seeds[word]
             count += 1
@@ -129,13 +129,15 @@ def _misfits(lengths: tuple[int, ...]) -> tuple[Counts, Mask]:
 @lru_cache(16)
 def _sought(flanks: tuple[Flanks, ...], lengths: tuple[int, ...]) -> _Sought:
     openers = {text[-_LONGEST_PATTERN:]: pair.most_edits for pair in flanks for text in pair.openers}
-    rows, seeds = [], np.zeros(4**_SEED if len(openers) > _ALWAYS_SOUGHT else 1, np.int32)
-    for number, (text, most_edits) in enumerate(openers.items()):
+    rows, rare = [], list(enumerate(openers))[_ALWAYS_SOUGHT:]
+    for text, most_edits in openers.items():
         codes = to_codes(text)
         matches = [(codes == base) @ (1 << np.arange(len(codes))) for base in range(UNKNOWN + 1)]
         rows.append([*matches, len(codes), min(most_edits, int((len(codes) - _ANCHORING_BASES) * _EDITS_PER_BASE))])
-        if number >= _ALWAYS_SOUGHT and len(codes) >= _SEED:
-            seeds[np.lib.stride_tricks.sliding_window_view(codes, _SEED) @ 4 ** np.arange(_SEED)[::-1]] = number
+    size = min([_SEED, *(len(text) for _, text in rare)]) if rare else 0
+    seeds = np.zeros(4**size, np.int32)
+    for number, text in sorted(rare, key=lambda pair: -len(pair[1])):  # A short flank has few k-mers to spare.
+        seeds[np.lib.stride_tricks.sliding_window_view(to_codes(text), size) @ 4 ** np.arange(size)[::-1]] = number
     return _Sought(np.array(rows, np.int64), seeds, *_misfits(lengths), _LEAST_GAIN * min(map(len, openers)))
 
 

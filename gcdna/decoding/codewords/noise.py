@@ -18,7 +18,9 @@ from ...inner.syndromes import decode_exact
 from ...pool.geometry import SUFFIX_LENGTH
 from ...reads.trim import Trimmer
 from ...sequences import UNKNOWN, Sequences
+from .scan import scan
 
+_DEVIATIONS = 5  # of the count of lean codewords that chance gives
 _FEWEST_EXACT = 10  # With fewer, the ratios are too uncertain, and the check words tell more.
 MOST_READS = 4000  # They measure a rate of 1% to within a twentieth.
 _BUDGET, _SEARCH_RATES = 1000, EditRates.of(0.005, MIXES["symmetric"])  # enough for one edit of any kind
@@ -64,9 +66,26 @@ def near_in_length(codes: tuple[Code, ...], lengths: Counts) -> dict[Code, Mask]
     return {code: off[code] <= nearest + _LENGTH_SLACK for code in codes}
 
 
+def _highest_rate(code: Code, reads: Sequences) -> float:
+    """The reads that hold an exact codeword anywhere bound the edit rate, however badly they are trimmed."""
+    chances = -np.expm1(-2 * np.maximum(reads.lengths - code.length + 1, 0) * 2.0**-code.parity_bits)
+    exact = len(np.unique(scan(code, reads).places.owners)) - chances.sum()
+    if exact < _FEWEST_EXACT + _DEVIATIONS * math.sqrt(chances.sum()):
+        return 1.0
+    return max(1 - min(exact / (len(reads) - chances.sum()), 1) ** (1 / code.length), _CLEAN_RATES.total)
+
+
 def learn_noise(code: Code, sample: Sequences, trimmer: Trimmer, others: tuple[Code, ...] = ()) -> Noise:
     """What is plainly of the `others` is left out."""
-    pieces, _ = trimmer.cut(sample.thinned(MOST_READS))
+    sample = sample.thinned(MOST_READS)
+    rates, stray = _from_trimmed(code, sample, trimmer, others)
+    if code.lean and (highest := _highest_rate(code, sample)) < rates.total:
+        return Noise(EditRates.of(highest, rates), stray)
+    return Noise(rates, stray)
+
+
+def _from_trimmed(code: Code, sample: Sequences, trimmer: Trimmer, others: tuple[Code, ...]) -> Noise:
+    pieces, _ = trimmer.cut(sample)
     if others:
         own = near_in_length((code, *others), pieces.lengths)[code]
         for other in others:
