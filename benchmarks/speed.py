@@ -1,9 +1,9 @@
-"""Speed as ratios to baselines measured in the same run, and peak memory. Takes about half an hour.
+"""Speed as ratios to baselines measured in the same run, and peak memory. Takes about an hour.
 
     python benchmarks/speed.py [--replay SCRIPT] [--only PART...]
 
 SCRIPT replays real errors: it is run as `SCRIPT nanopore --depth 8`, with FASTA in and FASTQ out. Without it the
-simulator's nanopore profile stands in. Release 1.0.0 is installed from git as a baseline; GCDNA_RELEASE may name
+simulator's nanopore profile stands in. Release 1.1.0 is installed from git as a baseline; GCDNA_RELEASE may name
 the command of one that is installed already.
 """
 
@@ -34,20 +34,22 @@ from timing import (
     simulate,
 )
 
+AS_FAST = "<= 1.15"  # as the last release, to within the noise of a shared machine
+
 
 def commands() -> None:
     make_pool(10**7)
     run(release(), "decode", "-q", "pool")  # This only fills its cache.
     (quick,) = in_turns(["gzip", "-1", "-c", "pool"])
-    encode = against_release("encode", "", "encode", "-q", "data")
+    encode = against_release("encode", AS_FAST, "encode", "-q", "data")
     ratio("encode / gzip -1 of the pool", encode.seconds, quick.seconds, "<= 1")
-    against_release("decode the clean pool", "<= 1.1", "decode", "-q", "pool", turns=7)
+    against_release("decode the clean pool", AS_FAST, "decode", "-q", "pool", turns=7)
     simulate("--edit-rate", "0", "--format", "fastq")
-    against_release("decode it as FASTQ", "<= 1.1", "decode", "-q", "reads", turns=7)
+    against_release("decode it as FASTQ", AS_FAST, "decode", "-q", "reads", turns=7)
     simulate("--shuffle")
-    against_release("decode at 1% edits", "<= 1.1", "decode", "-q", "reads")
+    against_release("decode at 1% edits", AS_FAST, "decode", "-q", "reads")
     simulate("--shuffle", "--edit-rate", "1.5%")
-    both = against_release("decode at 1.5% edits", "<= 0.5", "decode", "-q", "reads")
+    both = against_release("decode at 1.5% edits", AS_FAST, "decode", "-q", "reads")
     ratio("the same, one thread / two", decoded("reads", "--threads", "1").seconds, both.seconds, ">= 1.6")
     helping, importing = in_turns([GCDNA, "--help"], [sys.executable, "-c", "import numpy"])
     ratio("gcdna --help / import numpy", helping.seconds, importing.seconds, "<= 2")
@@ -62,7 +64,7 @@ def consensus(replay: str | None) -> None:
         else:
             simulate("--profile", "nanopore", "--coverage", "8", "--shuffle", "--format", "fastq")
         decoded("reads")
-        result = against_release(f"consensus, {size:,} bytes", "<= 0.5", "decode", "-q", "reads", turns=2)
+        result = against_release(f"consensus, {size:,} bytes", AS_FAST, "decode", "-q", "reads", turns=2)
         per_read.append(4e6 * result.seconds / count_lines("reads"))
     ratio("consensus, time per read at 1 MB / at 200 kB", per_read[1], per_read[0], "<= 1.5", "µs")
     show("consensus, peak MiB at 1 MB", result.mebibytes)
@@ -84,8 +86,8 @@ def deep_runs() -> None:
     deep, needed = in_turns([GCDNA, "decode", "-q", "deep.gz"], [GCDNA, "decode", "-q", "needed.gz"])
     ratio("100 times the reads / the needed part", deep.seconds, needed.seconds, "<= 2")
     show("100 times the reads, peak MiB", deep.mebibytes, "< 300")
-    against_release("the same, sorted by oligo", "<= 1.3", "decode", "-q", "sorted.gz")
-    against_release("a deep run that fails", "<= 1.3", "decode", "-q", "hopeless.gz", status=1)
+    against_release("the same, sorted by oligo", AS_FAST, "decode", "-q", "sorted.gz")
+    against_release("a deep run that fails", AS_FAST, "decode", "-q", "hopeless.gz", status=1)
 
 
 def shuffle_records(source: str, target: str) -> None:
@@ -136,6 +138,55 @@ def many_files() -> None:
     ratio(f"100 files / one file of their {sum(sizes):,} bytes", many.seconds, one.seconds, "<= 3")
 
 
+def small_files() -> None:
+    per_file = []
+    for count in (500, 5000):
+        os.mkdir(folder := f"small{count}")
+        names = [f"{folder}/note{number}.txt" for number in range(count)]
+        for name in names:
+            random_file(random.randrange(300), name)
+        run(GCDNA, "encode", "-q", *names, target="pool")
+        per_file.append(1e3 * run(GCDNA, "decode", "-q", "pool", "--all", f"back{count}").seconds / count)
+        assert not filecmp.dircmp(folder, f"back{count}").diff_files and len(os.listdir(f"back{count}")) == count
+    ratio("time per file, 5,000 small files / 500", per_file[1], per_file[0], "<= 2", "ms")
+
+
+def primer_pairs() -> None:
+    def primer() -> str:
+        return "".join("".join(random.sample("ACGT", 4)) for _ in range(5))
+
+    names, pairs = [f"part{n}" for n in range(24)], [f"{primer()},{primer()}" for _ in range(24)]
+    for name in names:
+        random_file(20_000, name)
+    Path("table").write_text("".join(f"{name},{pair}\n" for name, pair in zip(names, pairs, strict=True)))
+    for channel in (["--edit-rate", "0.5%", "--coverage", "10"], ["--profile", "nanopore", "--coverage", "15"]):
+        for target, primers in {"each": ["--primer-table", "table"], "one": ["--primers", pairs[0]]}.items():
+            run(GCDNA, "encode", "-q", *names, "--length", "200", *primers, "--sheet", "sheet", target="pool")
+            simulate(*channel, "--both-strands", "--shuffle", target=target)
+        each, one = in_turns(*([GCDNA, "decode", "-q", name, "--all", "parts"] for name in ("each", "one")), turns=2)
+        ratio(f"24 primer pairs / one, {' '.join(channel[:2])}", each.seconds, one.seconds, "<= 2")
+
+
+def photolithography() -> None:
+    per_pair = []
+    for size in (200_000, 4 * 10**6):
+        make_pool(size, "--length", "80", "--lean", "--guess-parities", "0", "--density", "1.4")
+        simulate(
+            "--profile", "photolithography", "--shuffle", "--format", "fastq", "-o", "R1.fq", "--mate-output", "R2.fq"
+        )
+        result, pairs = decoded("R1.fq", "R2.fq"), count_lines("R1.fq") // 4
+        per_pair.append(1e6 * result.seconds / pairs)
+        show(f"photolithography, {size:,} bytes, seconds", result.seconds, "", f"{result.mebibytes:,.0f} MiB")
+        if size == 200_000:
+            ratio(
+                "the same, one thread / two",
+                decoded("R1.fq", "R2.fq", "--threads", "1").seconds,
+                result.seconds,
+                ">= 1.7",
+            )
+    ratio("photolithography, time per pair at 4 MB / at 200 kB", per_pair[1], per_pair[0], "<= 1.5", "µs")
+
+
 def scale() -> None:
     steps = {"encode": ["data"], "simulate": ["--edit-rate", "0.5%"], "decode": []}
     per_byte = []
@@ -173,7 +224,7 @@ def first_run() -> None:
         )
         seconds.append(pipeline(*steps, target="out", NUMBA_CACHE_DIR=os.path.abspath(f"cache{number}"))[-1].seconds)
         assert filecmp.cmp(letter, "out", shallow=False)
-    ratio("first round trip / release 1.0.0", *seconds, goal="<= 0.6")
+    ratio("first round trip / release 1.1.0", *seconds, goal=AS_FAST)
     (everything,) = pipeline([GCDNA, "compile"], NUMBA_CACHE_DIR=os.path.abspath("cache"))
     show("gcdna compile from an empty cache, seconds", everything.seconds)
 
@@ -213,6 +264,9 @@ def main() -> None:
         "deep": deep_runs,
         "deliveries": deliveries,
         "files": many_files,
+        "small-files": small_files,
+        "primers": primer_pairs,
+        "photolithography": photolithography,
         "scale": scale,
         "decay": decay,
         "kernel": kernel,

@@ -1,4 +1,4 @@
-"""Timing commands, beside the same commands of release 1.0.0."""
+"""Timing commands, beside the same commands of release 1.1.0."""
 
 import compileall
 import filecmp
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
 GCDNA = str(Path(sys.executable).with_name("gcdna"))
-RELEASE = "04539c1"
+RELEASE = "de95e2c"
 TURNS = 3  # The best of so many runs counts, since other work on the machine only ever slows one down.
 
 
@@ -23,7 +23,7 @@ class Run(NamedTuple):
 
 @cache
 def release() -> str:
-    """The command of release 1.0.0, installed from this repository unless GCDNA_RELEASE names it."""
+    """The command of release 1.1.0, installed from this repository unless GCDNA_RELEASE names it."""
     if command := os.environ.get("GCDNA_RELEASE"):
         return command
     subprocess.run([sys.executable, "-m", "venv", "release"], check=True)
@@ -78,7 +78,7 @@ def ratio(name: str, top: float, bottom: float, goal: str = "", unit: str = "s")
 
 def against_release(name: str, goal: str, *arguments: str, turns: int = TURNS, status: int = 0) -> Run:
     ours, theirs = in_turns([GCDNA, *arguments], [release(), *arguments], turns=turns, status=status)
-    ratio(f"{name} / release 1.0.0", ours.seconds, theirs.seconds, goal)
+    ratio(f"{name} / release 1.1.0", ours.seconds, theirs.seconds, goal)
     return ours
 
 

@@ -56,6 +56,8 @@ def can_be_walked(work: Work) -> bool:
 
 
 def _reads_overlap(name: str, work: Work) -> bool:
+    if work.settings.catalogue is not None:  # The planner knows that each read is one whole oligo.
+        return False
     return _is_due(name, _DEEP_CONSENSUS_DEPTH, work) and work.depth >= _WALKABLE_DEPTH and can_be_walked(work)
 
 

@@ -24,6 +24,7 @@ _SLOTS_PER_BASE = 1.3
 _WORDS_PER_BASE, _SHORTEST_WORD, _LONGEST_WORD = 2000, 12, 25
 _SEED_COUNT = 3  # Two reads may share an error.
 _AGREEMENT = 0.55  # of the reads that go on. Past an oligo's end, the commonest of four bases rarely has as many.
+_GOING_ON = 0.1  # of the reads. Where nearly all of them end, the others have a stray base.
 _MOST_LONE_STEPS = 8  # on one read's word. A joint takes nearly k such steps, so a walk does not cross it.
 _MOST_SHARED_STEPS = 40  # over what other walks passed: enough to show a primer
 _LEAST_NEW_WORDS = 36  # A detour round an error that reads share has k or a few more, and an oligo has 50 at least.
@@ -91,8 +92,8 @@ def _step_on(walker: _Walker, at: int) -> None:
 
 
 @helper
-def _extend(walker: _Walker, forward: int, backward: int, out: Bases) -> int:
-    """Write the bases that follow a k-mer. Returns their number, up to the last that two reads or more have."""
+def _extend(walker: _Walker, forward: int, backward: int, depth: int, out: Bases) -> int:
+    """Write the bases after a k-mer that `depth` reads have. Returns their number, up to the last that two have."""
     slots, mask, top = walker.slots, (1 << 2 * walker.size) - 1, 2 * walker.size - 2
     agreed, shared_steps = 0, 0
     for step in range(len(out)):
@@ -104,8 +105,11 @@ def _extend(walker: _Walker, forward: int, backward: int, out: Bases) -> int:
             if count > best_count:
                 best, best_count, best_slot = base, count, at
         shared_steps = shared_steps + 1 if slots[best_slot] & _PASSED else 0
-        if best_count <= _AGREEMENT * total or step - agreed > _MOST_LONE_STEPS or shared_steps > _MOST_SHARED_STEPS:
+        if best_count <= _AGREEMENT * total or total < _GOING_ON * depth:
             break
+        if step - agreed > _MOST_LONE_STEPS or shared_steps > _MOST_SHARED_STEPS:
+            break
+        depth = best_count
         forward, backward, out[step] = (forward << 2 | best) & mask, backward >> 2 | 3 - best << top, best
         _step_on(walker, best_slot)
         if best_count > 1:
@@ -126,10 +130,9 @@ def _walk_from(walker: _Walker, seeds: BitWords, out: Bases, offsets: Offsets) -
             continue
         walker.tally[0] = 0
         _step_on(walker, at)
-        ahead, behind = (
-            _extend(walker, forward, backward, walker.ahead),
-            _extend(walker, backward, forward, walker.behind),
-        )
+        depth = signed(walker.slots[at]) & _COUNT
+        ahead = _extend(walker, forward, backward, depth, walker.ahead)
+        behind = _extend(walker, backward, forward, depth, walker.behind)
         for at in walker.trail[: walker.tally[0]]:
             walker.slots[at] ^= _OWN | _PASSED
         if min(walker.tally[0], ahead + behind) >= _LEAST_NEW_WORDS:

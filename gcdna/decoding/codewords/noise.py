@@ -27,6 +27,7 @@ _BUDGET, _SEARCH_RATES = 1000, EditRates.of(0.005, MIXES["symmetric"])  # enough
 _CLEAN_RATES = EditRates.of(0.002)  # If the whole sample is exact, the rest of the run is at most about this noisy.
 _LEAST_STRAY, _MOST_STRAY = 0.003, 0.5
 _LEAST_HIGH_RATE, _MOST_RATE = 0.01, 0.3
+_MOST_SHIFT = 0.15  # of the length. A piece that is further off was cut wrongly, and tells nothing of indels.
 _LENGTH_SLACK = 6  # bases: a piece whose indels have moved it further from its own length is beyond a search
 _SUBSTITUTION_SHARE, _MOST_LEAN = 0.4, 0.5  # at high noise, where only the difference of the indel rates shows
 
@@ -123,7 +124,8 @@ def _from_lean_pieces(code: Code, pieces: Sequences) -> Noise:
     by_chance = 2 * 2.0**-code.parity_bits * (len(level) - passing)
     exact = passing - by_chance
     if exact < _FEWEST_EXACT + 2 * by_chance:
-        indels = max(float(np.var(shifts)), abs(float(np.mean(shifts)))) / code.length if len(pieces) else 1.0
+        shifts = shifts[abs(shifts) <= _MOST_SHIFT * code.length]
+        indels = max(float(np.var(shifts)), abs(float(np.mean(shifts)))) / code.length if len(shifts) else 1.0
         return _at_high_noise(code, pieces, indels / (1 - _SUBSTITUTION_SHARE))
     deleted, inserted = (np.count_nonzero(shifts == shift) / len(level) for shift in (-1, 1))
     substituted = max(math.log(len(level) / exact) - math.log1p(deleted * inserted), 0)
