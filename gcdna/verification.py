@@ -1,6 +1,7 @@
 """An order costs money and cannot be recalled, so it is decoded before it is given out."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
 import numpy as np
 
@@ -117,9 +118,10 @@ def checked_oligos(
     listener.stage("checking", None, "")
     jobs = {number: job for number, job in enumerate(encoder.jobs(last_time=False)) if number in chosen}
     checked = dict(zip(jobs, executor.map(_encode_and_check, jobs.values()), strict=True))
+    others = executor.map(encode_block, (job for number, job in enumerate(encoder.jobs()) if number not in chosen))
+    others = chain(list(islice(others, 1)), others)  # This sets the other threads to work during the check.
     _check_order(encoder.pools, list(jobs.values()), list(checked.values()), form, executor)
     listener.stage("encoding", encoder.oligo_count, "oligos")
-    others = executor.map(encode_block, (job for number, job in enumerate(encoder.jobs()) if number not in chosen))
     for number in range(blocks):
         batch = checked.pop(number) if number in chosen else next(others)
         listener.advance(len(batch))

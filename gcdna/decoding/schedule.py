@@ -61,6 +61,10 @@ def _reads_overlap(name: str, work: Work) -> bool:
     return _is_due(name, _DEEP_CONSENSUS_DEPTH, work) and work.depth >= _WALKABLE_DEPTH and can_be_walked(work)
 
 
+def _reads_are_not_whole(work: Work) -> bool:
+    return (work.catalogue.broken or work.catalogue.unframed) and _reads_overlap("walks", work)
+
+
 def _reads_await(search: str, least_pauses: int, work: Work) -> bool:
     has_time = work.ledger.ended or work.ledger.quiet_pauses >= least_pauses
     awaiting = passes.unsearched(search, work) > 0 and work.settings.decoder != "classic"
@@ -90,9 +94,10 @@ WALKS = Pass("walks", partial(_reads_overlap, "walks"), partial(passes.walks, 0)
 USUAL_PASSES = (
     # Trim each read, take it if it is exact, and else search it for an edit or two. Most runs need no more.
     Pass("first search", lambda work: work.ledger.has_fresh, passes.first_search),
-    # Where few reads hold a whole codeword, a consensus would have little to work on. Walks are the cheaper way to put
-    # pieces together, and assembly takes those oligos that few pieces cover.
-    WALKS._replace(is_worth_running=lambda work: work.catalogue.broken and WALKS.is_worth_running(work)),
+    # Where few reads can be cut down to a whole codeword, a consensus would have little to work on. Walks need no
+    # trimming, and show the flanks. They are also the cheaper way to put pieces together.
+    WALKS._replace(is_worth_running=_reads_are_not_whole),
+    # Assembly takes the oligos that only a few pieces cover.
     Pass("assembly", _reads_are_broken, passes.assembly),
     # A consensus costs a read about as much as the first search did, and takes any amount of independent noise.
     _consensus("consensus", _CONSENSUS_DEPTH, passes.quick_consensus),

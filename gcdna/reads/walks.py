@@ -26,10 +26,12 @@ _SEED_COUNT = 3  # Two reads may share an error.
 _AGREEMENT = 0.55  # of the reads that go on. Past an oligo's end, the commonest of four bases rarely has as many.
 _GOING_ON = 0.1  # of the reads. Where nearly all of them end, the others have a stray base.
 _MOST_LONE_STEPS = 8  # on one read's word. A joint takes nearly k such steps, so a walk does not cross it.
-_MOST_SHARED_STEPS = 40  # over what other walks passed: enough to show a primer
+# Steps in a row over what other walks passed: more than chance gives, and enough to show a primer.
+_FEW_SHARED_STEPS, _MOST_SHARED_STEPS = 3, 40
 _LEAST_NEW_WORDS = 36  # A detour round an error that reads share has k or a few more, and an oligo has 50 at least.
 _REACH = LONGEST_OLIGO  # to each side of the seed, so that a circle is unrolled
-_SEEDS_PER_CALL, _BASES_PER_CALL = 500_000, 1 << 20
+_READS_PER_CALL, _SEEDS_PER_CALL, _BASES_PER_CALL = 256, 500_000, 1 << 20
+_FETCHED = 256  # slots, which stay in the nearest cache
 
 
 class _Walker(NamedTuple):
@@ -42,13 +44,27 @@ class _Walker(NamedTuple):
 
 
 @helper
-def _slot(slots: Slots, forward: int, backward: int) -> tuple[int, int]:
-    """Where the k-mer is or would be, and its tag."""
-    digest = signed(mix(np.uint64(min(forward, backward))))
-    at, tag = (digest >> 33 & 0x7FFFFFFF) * len(slots) >> 31, digest & _TAG
-    while slots[at] and signed(slots[at]) & _TAG != tag:
+def _digest(forward: int, backward: int) -> int:
+    return signed(mix(np.uint64(min(forward, backward))))
+
+
+@helper
+def _home(slots: Slots, digest: int) -> int:
+    return (digest >> 33 & 0x7FFFFFFF) * len(slots) >> 31
+
+
+@helper
+def _probe(slots: Slots, digest: int) -> int:
+    """Where the k-mer is, or would be."""
+    at = _home(slots, digest)
+    while slots[at] and signed(slots[at]) & _TAG != digest & _TAG:
         at = at + 1 if at + 1 < len(slots) else 0
-    return at, tag
+    return at
+
+
+@helper
+def _slot(slots: Slots, forward: int, backward: int) -> int:
+    return _probe(slots, _digest(forward, backward))
 
 
 @helper
@@ -60,27 +76,42 @@ def _other_strand(word: int, size: int) -> int:
 
 
 @kernel
-def _count_words(symbols: Bases, offsets: Offsets, size: int, slots: Slots, seeds: BitWords) -> int:
-    """Also lists the k-mers whose count has just reached `_SEED_COUNT`, and returns how many those are."""
-    listed = 0
+def _list_words(symbols: Bases, offsets: Offsets, size: int, words: BitWords, digests: BitWords) -> int:
+    count = 0
     for owner in range(len(offsets) - 1):
         forward, backward, known = 0, 0, 0
         for place in range(offsets[owner], offsets[owner + 1]):
             base = signed(symbols[place]) & 3
             known = 0 if symbols[place] == UNKNOWN else known + 1
             forward, backward = (forward << 2 | base) & (1 << 2 * size) - 1, backward >> 2 | 3 - base << 2 * size - 2
-            if known >= size:
-                at, tag = _slot(slots, forward, backward)
-                count = min((signed(slots[at]) & _COUNT) + 1, _COUNT)
-                slots[at], seeds[listed] = tag | count, forward
-                listed += count == _SEED_COUNT
+            words[count], digests[count] = forward, _digest(forward, backward)
+            count += known >= size
+    return count
+
+
+@kernel
+def _count_words(words: BitWords, digests: BitWords, slots: Slots, fetched: Slots) -> int:
+    """Moves the k-mers whose count has just reached `_SEED_COUNT` to the front, and returns how many those are.
+
+    Each run of slots is first copied to `fetched`, only so that the processor waits for all of them at once.
+    """
+    listed = 0
+    for first in range(0, len(digests), len(fetched)):
+        stop = min(first + len(fetched), len(digests))
+        for i in range(first, stop):
+            fetched[i - first] = slots[_home(slots, digests[i])]
+        for i in range(first, stop):
+            at = _probe(slots, digests[i])
+            count = min((signed(slots[at]) & _COUNT) + 1, _COUNT)
+            slots[at], words[listed] = digests[i] & _TAG | count, words[i]
+            listed += count == _SEED_COUNT
     return listed
 
 
 @kernel
 def _look_up(slots: Slots, size: int, words: BitWords, counts: Counts) -> None:
     for i in range(len(words)):
-        counts[i] = slots[_slot(slots, words[i], _other_strand(words[i], size))[0]] & _COUNT
+        counts[i] = slots[_slot(slots, words[i], _other_strand(words[i], size))] & _COUNT
 
 
 @helper
@@ -92,14 +123,14 @@ def _step_on(walker: _Walker, at: int) -> None:
 
 
 @helper
-def _extend(walker: _Walker, forward: int, backward: int, depth: int, out: Bases) -> int:
+def _extend(walker: _Walker, forward: int, backward: int, depth: int, most_shared: int, out: Bases) -> int:
     """Write the bases after a k-mer that `depth` reads have. Returns their number, up to the last that two have."""
     slots, mask, top = walker.slots, (1 << 2 * walker.size) - 1, 2 * walker.size - 2
     agreed, shared_steps = 0, 0
     for step in range(len(out)):
         best, best_count, best_slot, total = 0, 0, 0, 0
         for base in range(4):
-            at = _slot(slots, (forward << 2 | base) & mask, backward >> 2 | 3 - base << top)[0]
+            at = _slot(slots, (forward << 2 | base) & mask, backward >> 2 | 3 - base << top)
             count = signed(slots[at]) & _COUNT
             total += count
             if count > best_count:
@@ -107,7 +138,7 @@ def _extend(walker: _Walker, forward: int, backward: int, depth: int, out: Bases
         shared_steps = shared_steps + 1 if slots[best_slot] & _PASSED else 0
         if best_count <= _AGREEMENT * total or total < _GOING_ON * depth:
             break
-        if step - agreed > _MOST_LONE_STEPS or shared_steps > _MOST_SHARED_STEPS:
+        if step - agreed > _MOST_LONE_STEPS or shared_steps > most_shared:
             break
         depth = best_count
         forward, backward, out[step] = (forward << 2 | best) & mask, backward >> 2 | 3 - best << top, best
@@ -125,17 +156,22 @@ def _walk_from(walker: _Walker, seeds: BitWords, out: Bases, offsets: Offsets) -
         if offsets[count] + size + 2 * _REACH > len(out):
             return number, count
         forward, backward = seeds[number], _other_strand(seeds[number], size)
-        at = _slot(walker.slots, forward, backward)[0]
+        at = _slot(walker.slots, forward, backward)
         if walker.slots[at] & _PASSED:
             continue
         walker.tally[0] = 0
         _step_on(walker, at)
         depth = signed(walker.slots[at]) & _COUNT
-        ahead = _extend(walker, forward, backward, depth, walker.ahead)
-        behind = _extend(walker, backward, forward, depth, walker.behind)
+        # Most seeds are of a detour, so a walk first goes no further than is needed to tell.
+        ahead = _extend(walker, forward, backward, depth, _FEW_SHARED_STEPS, walker.ahead)
+        behind = _extend(walker, backward, forward, depth, _FEW_SHARED_STEPS, walker.behind)
+        is_new = min(walker.tally[0], ahead + behind) >= _LEAST_NEW_WORDS
+        if is_new:
+            ahead = _extend(walker, forward, backward, depth, _MOST_SHARED_STEPS, walker.ahead)
+            behind = _extend(walker, backward, forward, depth, _MOST_SHARED_STEPS, walker.behind)
         for at in walker.trail[: walker.tally[0]]:
             walker.slots[at] ^= _OWN | _PASSED
-        if min(walker.tally[0], ahead + behind) >= _LEAST_NEW_WORDS:
+        if is_new:
             strand = out[offsets[count] :]
             copy_strand(walker.behind[:behind], True, strand)
             for i in range(size):
@@ -158,9 +194,10 @@ def walk(batches: list[Sequences], shorter_by: int = 0) -> Iterator[Sequences]:
     size = math.ceil(math.log(1 + bases * _WORDS_PER_BASE, 4)) - shorter_by
     size, slots = min(max(size, _SHORTEST_WORD), _LONGEST_WORD), np.zeros(int(bases * _SLOTS_PER_BASE) + 2, np.uint32)
     listed = [np.zeros(0, np.int64)]
-    for batch in batches:
-        words = np.empty(len(batch.symbols) + 1, np.int64)
-        listed.append(words[: _count_words(batch.symbols, batch.offsets, size, slots, words)].copy())
+    for reads in (part for batch in batches for part in batch.split(_READS_PER_CALL)):
+        words, digests = np.empty((2, len(reads.symbols) + 1), np.int64)
+        count = _list_words(reads.symbols, reads.offsets, size, words, digests)
+        listed.append(words[: _count_words(words, digests[:count], slots, np.zeros(_FETCHED, np.uint32))].copy())
     seeds = np.concatenate(listed)
     counts, (ahead, behind) = np.zeros(len(seeds), np.int64), np.zeros((2, _REACH), np.uint8)
     _look_up(slots, size, seeds, counts)

@@ -28,6 +28,8 @@ _LEAST_BARE = 0.7  # of the exact codewords; if trimming lays bare fewer, someth
 _MOSTLY, _FEW_WHOLE = 0.5, 0.25
 _SPARSE_SHARE = 0.1  # Below this share of reads with our code, searching the others costs more than the rest.
 _MOST_DELETIONS = 0.25  # Where no read is exact, a whole one may still be shorter than its codeword by this share.
+_SHORTEST_GUESS = 12  # bases in both flanks. Fewer may be only what many different primers have in common.
+_LONGEST_BARE = 1.15  # of a codeword's length
 _ROOM_BESIDE = 130  # bases. Beside a codeword, less than this is no more than its primers and adapters.
 
 
@@ -41,6 +43,7 @@ class Catalogue:
     open_start: bool = False
     sparse: bool = False  # few of the reads have a check word
     broken: bool = False  # most reads hold only a part of a codeword
+    unframed: bool = False  # most reads have more beside their codeword than the known flanks
 
     @property
     def trimmer(self) -> Trimmer:
@@ -89,7 +92,8 @@ class Catalogue:
         """For reads too noisy to show them beside exact codewords."""
         if self.flanks:
             return self
-        return replace(self, flanks=tuple(merged([infer_flanks(reads, find_anchors(reads))])))
+        guess = infer_flanks(reads, find_anchors(reads))
+        return replace(self, flanks=(guess,)) if len(guess.left + guess.right) >= _SHORTEST_GUESS else self
 
     def fitted_to(self, sample: Sequences, anchored: Sequences) -> Self:
         """With the flanks and the conditions of a run. `anchored` are the reads of `sample`, or others with a word."""
@@ -106,7 +110,13 @@ class Catalogue:
             edit_rate = 1 - min(len(exact) / max(with_word, 1), 1) ** (1 / (shortest - SUFFIX_LENGTH))
         anchored_share = (len(find_anchors(sample).owners) - chance_anchors(sample)) / max(len(sample), 1)
         sparse = anchored_share < _SPARSE_SHARE * (1 - edit_rate) ** SUFFIX_LENGTH
-        return replace(fitted, sparse=sparse, broken=self.broken or fitted._are_cut(sample, shortest * (1 - edit_rate)))
+        broken = self.broken or fitted._are_cut(sample, shortest * (1 - edit_rate))
+        return replace(fitted, sparse=sparse, broken=broken, unframed=fitted._are_unframed(anchored))
+
+    def _are_unframed(self, reads: Sequences) -> bool:
+        lengths, framed = self.trimmer.lengths, np.zeros(len(reads), np.bool_)
+        framed[cut_at_flanks(reads, self.flanks, lengths)[1]] = True
+        return bool(np.count_nonzero(framed | (reads.lengths <= _LONGEST_BARE * lengths[-1])) < _MOSTLY * len(reads))
 
     def _lays_bare(self, exact: Sequences, reads: Sequences) -> bool:
         """Whether trimming gives the codewords that the `exact` reads hold.

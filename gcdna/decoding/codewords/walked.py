@@ -13,6 +13,7 @@ from ...inner.result import Decoded
 from ...reads.anchors import with_anchors
 from ...reads.candidates import Candidates
 from ...reads.matching import Index
+from ...reads.trim import Trimmer
 from ...reads.walks import walk
 from ...sequences import Sequences
 from ..findings import Finding, Tally
@@ -66,22 +67,26 @@ def _account_for(load: list[Candidates], decoded: dict[Code, Bases], ledger: Led
     return finding
 
 
+def _decode_strands(trimmer: Trimmer, inner: Inner, strands: Candidates) -> Finding:
+    """Every strand with a check word is evidence, since it is both clean and untrimmed."""
+    finding = trim_and_decode(trimmer, inner, 0, strands)
+    evidence = strands.sequences.take(with_anchors(strands.sequences))
+    return Finding(finding.messages, Tally(clusters=finding.tally.decoded), evidence=evidence)
+
+
 def decode_by_walks(
     ledger: Ledger, catalogue: Catalogue, inner: Inner, shorter_by: int, executor: Executor
 ) -> Iterator[Finding]:
     trimmer = replace(catalogue.trimmer, exclusive=False, open_start=False)
-    decode = partial(trim_and_decode, trimmer, inner, catalogue.roomy_length)
+    decode = partial(_decode_strands, trimmer, inner)
     for load in _loads(ledger.unexplained()):
         strands = walk([catalogue.visible(batch.sequences) for batch in load], shorter_by)
         jobs = (Candidates.of(job) for batch in strands for job in batch.split(_STRANDS_PER_JOB))
         decoded: dict[Code, list[Bases]] = {code: [] for code in inner.codes}
         for finding in executor.map(decode, jobs):
-            assert finding.unexplained is not None and finding.evidence is not None
             for messages in finding.messages:
                 decoded[messages.code].append(messages.sure())
-            left = finding.unexplained.sequences
-            evidence = Sequences.join([finding.evidence, left.take(with_anchors(left))])
-            yield Finding(finding.messages, Tally(clusters=finding.tally.decoded), evidence=evidence)
+            yield finding
         by_code = {code: distinct(np.vstack(batches)) for code, batches in decoded.items() if batches}
         if any(map(len, by_code.values())):
             yield _account_for(load, by_code, ledger, executor)
