@@ -74,9 +74,10 @@ def flattened(parents: Indices) -> Indices:
 
 @kernel
 def _join_neighbours(
-    symbols: Bases, offsets: Offsets, signatures: BitWords, order: Indices, parents: Indices, scratch: Bases
-) -> int:
-    """`signatures` are sorted, and `order` gives the read of each."""
+    symbols: Bases, offsets: Offsets, signatures: BitWords, order: Indices, parents: Indices, scratch: Bases,
+    links: Indices,
+) -> int:  # fmt: skip
+    """`signatures` are sorted, and `order` gives the read of each. Lists the pairs that it joined, and counts them."""
     joins, widest = 0, 2 * (_LEAST_DRIFT + len(scratch) * _DRIFT_PER_BASE)
     for rank in range(1, len(order)):
         for earlier in range(rank - 1, max(rank - _NEIGHBOURS, 0) - 1, -1):
@@ -96,8 +97,28 @@ def _join_neighbours(
             limit = kinship_limit(min(len(read), len(other)))
             if edit_distance(read, other, limit) <= limit:
                 parents[max(mine, theirs)] = min(mine, theirs)
+                links[joins, 0], links[joins, 1] = i, j
                 joins += 1
     return joins
+
+
+@kernel
+def _link(links: Indices, parents: Indices) -> int:
+    """Returns how many of the pairs were not yet in one cluster."""
+    joins = 0
+    for i in range(len(links)):
+        mine, theirs = root(parents, links[i, 0]), root(parents, links[i, 1])
+        parents[max(mine, theirs)] = min(mine, theirs)
+        joins += mine != theirs
+    return joins
+
+
+def _links_in_bin(reads: Sequences, job: tuple[BitWords, Indices]) -> Indices:
+    """The job's own copy of the clusters only spares it comparisons. So the result is the same however old that is."""
+    signatures, parents = job
+    ranked, order = _sorted_bin(np.ascontiguousarray(signatures))
+    scratch, links = np.empty(reads.lengths.max(initial=0), np.uint8), np.empty((len(reads), 2), np.int64)
+    return links[: _join_neighbours(reads.symbols, reads.offsets, ranked, order, parents, scratch, links)].copy()
 
 
 def cluster(
@@ -113,12 +134,11 @@ def cluster(
     parents = np.arange(len(reads)) if labels is None else labels.copy()
     size = math.ceil(math.log(1 + len(reads.symbols) * _WORDS_PER_BASE, 4))
     size = max(_SHORTEST_WORD, size - 1 if noisy else size)
-    scratch = np.empty(reads.lengths.max(initial=0), np.uint8)
     for turn in range(_MOST_PASSES if len(reads) else 0):
         sign = partial(_signatures, size, salt * _MOST_PASSES + turn)
         signatures = np.concatenate(list(executor.map(sign, reads.split(_READS_PER_JOB))))
-        bins = executor.map(_sorted_bin, map(np.ascontiguousarray, signatures.T))
-        joins = sum(_join_neighbours(reads.symbols, reads.offsets, *ranked, parents, scratch) for ranked in bins)
+        jobs = ((column, parents.copy()) for column in signatures.T)
+        joins = sum(_link(links, parents) for links in executor.map(partial(_links_in_bin, reads), jobs))
         if joins <= _FEW_JOINS * len(reads):
             break
     return flattened(parents)
