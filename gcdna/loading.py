@@ -94,11 +94,14 @@ class Loader:
         with ThreadPoolExecutor(len(self._pipes) + 1) as threads:  # One writer may feed several pipes in turns.
             list(threads.map(empty, self._pipes))
 
+    def _has_a_run(self, entries: Iterable[Entry]) -> bool:
+        return any(holds_reads(entry, self.inventory.orders) for entry in entries)
+
     def reads(self) -> Iterator[Candidates]:
         empty = True
         entries = [self._held_open(entry) for entry in _entries(self._paths)]
         # An order in an archive can end the decoding before the reads behind it are opened.
-        self.inventory.find_a_run = lambda: any(holds_reads(entry) for entry in entries if not entry.once)
+        self.inventory.find_a_run = lambda: self._has_a_run(entry for entry in entries if not entry.once)
         for reads in _not_empty(Run(self.inventory, self._paired).read(entries), self.inventory, self.discounts):
             empty = False
             yield reads
@@ -110,7 +113,7 @@ class Loader:
 
         A file that is half written is not at fault, so a file without reads is judged only when the watch ends.
         """
-        self.inventory.find_a_run = lambda: any(map(holds_reads, _entries(self._paths)))
+        self.inventory.find_a_run = lambda: self._has_a_run(_entries(self._paths))
         pause = Candidates.of(Sequences.join([]))
         with Spool() as spool:
             watch = Watch(self._paths[0], self._paired, spool)

@@ -1,7 +1,7 @@
 """What kind of file this is, judged by its start: an order of oligos, the data of a run, or neither."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import closing
 from typing import NamedTuple
 
@@ -94,11 +94,10 @@ def _looks(entry: Entry) -> Iterator[_Look]:
         yield _Look(entry.name, Batch.join(batches), detail.opening)
 
 
-def holds_reads(entry: Entry) -> bool:
-    """Whether a sequencer's output is anywhere in it."""
-    return any(
-        isinstance(look.error, RawSignal) or looks_like_reads(look.first, look.opening) for look in _looks(entry)
-    )
+def holds_reads(entry: Entry, orders: Container[str]) -> bool:
+    """Whether a sequencer's output is anywhere in it. The files named in `orders` were judged on a longer look."""
+    looks = (look for look in _looks(entry) if look.name not in orders)
+    return any(isinstance(look.error, RawSignal) or looks_like_reads(look.first, look.opening) for look in looks)
 
 
 def _is_run_data(look: _Look) -> bool:

@@ -4,6 +4,7 @@ import pytest
 from closure import breach
 
 
-@pytest.mark.parametrize("seed", range(30))
+# The last three are hard kinds: key pieces with few bits in the next part, short primers of lean oligos, many lengths.
+@pytest.mark.parametrize("seed", [*range(30), 470687707, 470687885, 467030983])
 def test_an_order_decodes_from_its_own_oligos(tmp_path, seed):
     assert breach(seed, tmp_path) is None
