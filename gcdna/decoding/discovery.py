@@ -45,7 +45,7 @@ def adopt(work: Work, catalogue: Catalogue, strands: Sequences | None = None) ->
     if work.settings.catalogue is None and len(sample):
         fitted = catalogue.fitted_to(sample, anchored if len(anchored) else sample)
         if work.tally.decoded:  # What is left of the reads is no fair sample of the run.
-            fitted = replace(catalogue, flanks=fitted.flanks, unframed=fitted.unframed)
+            fitted = replace(catalogue, flanks=fitted.flanks, tried_ends=fitted.tried_ends, unframed=fitted.unframed)
         catalogue = fitted
     work.catalogue = catalogue if strands is None else catalogue.with_flanks_in(strands)
     work.ledger.roomy_length = work.catalogue.roomy_length

@@ -41,7 +41,7 @@ _WORDS_INTACT = 0.4  # of the check words, in reads that are noisy but whose poo
 
 class _Outcome(Enum):
     FINISHED = auto()
-    CATALOGUE_GREW = auto()
+    RESTART = auto()  # More is known, of shapes, flanks or pools.
     OUT_OF_PASSES = auto()
 
 
@@ -59,7 +59,7 @@ class _Driver:
         self._ledger = Ledger(reads, spool, listener, keeps_all=settings.lists_every_pool)
         self._work = Work(settings, self._ledger, OpenPieces(spool), Tube(spool), executor, listener)
         self._results: list[PassResult] = []
-        self._strangers = 0
+        self._strangers, self._looked_after = 0, -1  # and the number of passes that had run when they were counted
 
     def run(self) -> Report:
         work, ledger, is_live, shown = self._work, self._ledger, False, None
@@ -81,13 +81,13 @@ class _Driver:
     def _decode_wave(self) -> bool:
         """True if no more reads are needed."""
         while True:
-            passes_before, outcome = len(self._results), self._run_passes()
-            if outcome is _Outcome.CATALOGUE_GREW:
+            outcome = self._run_passes()
+            if outcome is _Outcome.RESTART:
                 continue
-            is_last_chance = self._ledger.ended or (self._ledger.paused and len(self._results) > passes_before)
-            if (outcome is _Outcome.FINISHED or is_last_chance) and self._look_for_other_pools():
+            if (outcome is _Outcome.FINISHED or self._ledger.all_read) and self._look_for_other_pools():
                 continue
-            return outcome is _Outcome.FINISHED
+            waits_for_strangers = self._strangers and self._settings.every_pool and not self._work.tube.unreadable
+            return outcome is _Outcome.FINISHED and not waits_for_strangers
 
     def _run_passes(self) -> _Outcome:
         thorough = self._settings.thorough
@@ -105,11 +105,11 @@ class _Driver:
         while step.is_worth_running(self._work):
             evidence = self._run(step)
             if self._takes_in_codes(evidence):
-                return _Outcome.CATALOGUE_GREW
+                return _Outcome.RESTART
             if try_to_close and self._closes():
                 return self._finish()
-            if self._takes_in_flanks(evidence):
-                return _Outcome.CATALOGUE_GREW
+            if step.shows_flanks and self._takes_in_flanks(evidence):
+                return _Outcome.RESTART
             if not step.repeats:
                 break
         return None
@@ -134,7 +134,7 @@ class _Driver:
         work.record_run(step.name, started)
         work.tally += tally
         self._results.append(PassResult(step.name, tally))
-        return work.catalogue.visible(Sequences.join(evidence)) if step is USUAL_PASSES[0] else Sequences.join(evidence)
+        return Sequences.join(evidence)
 
     def _grow(self, catalogue: Catalogue, strands: Sequences | None = None) -> None:
         """A known code may have taken reads of a new one, so then all is done again if that can be."""
@@ -147,6 +147,7 @@ class _Driver:
             self._ledger.search_again()
         work.open_pieces.clear()
         work.last_runs.clear()
+        self._looked_after = -1
         discovery.adopt(work, catalogue, strands)
 
     def _takes_in_codes(self, evidence: Sequences, most: int = discovery.GLANCE) -> bool:
@@ -163,9 +164,10 @@ class _Driver:
         if self._settings.catalogue is not None or not len(evidence):
             return False
         catalogue = known.with_flanks_in(evidence)
-        if catalogue.flanks != known.flanks:
-            self._grow(catalogue)
-        return catalogue.flanks != known.flanks
+        if catalogue.flanks == known.flanks:
+            return False
+        self._grow(catalogue)
+        return True
 
     def _closes(self) -> bool:
         work = self._work
@@ -204,12 +206,14 @@ class _Driver:
         work = self._work
         if work.has_news_for(WALKS.name) and self._others_matter() and can_be_walked(work):
             if self._takes_in_codes(self._run(WALKS)) or not self._closes():
-                return _Outcome.CATALOGUE_GREW
+                return _Outcome.RESTART
         return _Outcome.FINISHED
 
     def _look_for_other_pools(self) -> bool:
         """True if the unexplained reads show another code."""
-        work, self._strangers = self._work, 0
+        if self._looked_after == len(self._results):
+            return False
+        work, self._strangers, self._looked_after = self._work, 0, len(self._results)
         if self._settings.trial or not self._ledger.unexplained_count:
             return False
         matter = self._others_matter() or not self._has_what_is_wanted()

@@ -20,6 +20,7 @@ IGNORED, UNDECODED, DECODED, ASSEMBLED = range(4)
 FIRST_WAVE, _GROWTH = 32_000, 4
 SAMPLE_READS = 20_000
 _SAMPLE_BATCHES = 32  # A sample comes from this many places in the input.
+_LENGTH_UNIT = 2  # bases. A byte for each read then tells apart all lengths that matter.
 # The spool's keys: reads as they came, before and after their first search; and those that it left, before and after
 # another one.
 _NEW, _TAKEN, _AGAIN, _LEFT = "new", "taken", "again", "left"
@@ -39,7 +40,7 @@ class Ledger:
         self.roomy_length = np.inf  # A read this long stays unexplained after one of its pieces has decoded.
         self._source, self._spool, self._listener = iter(source), spool, listener
         self._wave_end = np.inf if keeps_all else FIRST_WAVE
-        self._fates, self._lengths = np.zeros(0, np.uint8), np.zeros(0, np.uint16)
+        self._fates, self._lengths = np.zeros(0, np.uint8), np.zeros(0, np.uint8)
 
     def next_wave(self) -> None:
         self._wave_end, self.paused = max(self.count * _GROWTH, self._wave_end), False
@@ -62,8 +63,8 @@ class Ledger:
             self.count, self.bases = self.count + len(batch), self.bases + len(batch.sequences.symbols)
             if self.count > len(self._fates):
                 self._fates = np.concatenate([self._fates, np.zeros(self.count, np.uint8)])
-                self._lengths = np.concatenate([self._lengths, np.zeros(self.count, np.uint16)])
-            self._lengths[first : self.count] = np.minimum(batch.sequences.lengths, 0xFFFF)
+                self._lengths = np.concatenate([self._lengths, np.zeros(self.count, np.uint8)])
+            self._lengths[first : self.count] = np.minimum(batch.sequences.lengths // _LENGTH_UNIT, 0xFF)
             yield replace(batch, origins=np.arange(first, self.count))
 
     def take_wave(self) -> None:
@@ -115,15 +116,11 @@ class Ledger:
 
     def _are_open(self, reads: Indices | slice) -> Mask:
         fates = self._fates[reads]
-        return (fates < DECODED) | ((fates == DECODED) & (self._lengths[reads] >= self.roomy_length))
+        return (fates < DECODED) | ((fates == DECODED) & (self._lengths[reads] >= self.roomy_length / _LENGTH_UNIT))
 
     @property
     def unexplained_count(self) -> int:
         return int(np.count_nonzero(self._are_open(slice(self.count))))
-
-    @property
-    def unexplained_bases(self) -> int:
-        return int(self._lengths[: self.count].sum(where=self._are_open(slice(self.count)), dtype=np.int64))
 
     def _open_only(self, reads: Candidates) -> Candidates:
         still_open = self._are_open(reads.origins)

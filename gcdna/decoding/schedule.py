@@ -25,6 +25,7 @@ class Pass(NamedTuple):
     is_worth_running: Callable[[Work], bool]
     run: Callable[[Work], Iterator[Finding]]
     repeats: bool = False  # it may take only a part of its reads, and then runs again while it is worth running
+    shows_flanks: bool = False  # its evidence is not trimmed
 
 
 def _nothing_to_wait_for(work: Work) -> bool:
@@ -51,7 +52,7 @@ def _oligos_have_several_reads(name: str, fair_depth: float, work: Work) -> bool
 def can_be_walked(work: Work) -> bool:
     catalogue, ledger = work.catalogue, work.ledger
     mostly_foreign = catalogue.sparse and not catalogue.has_lean_code
-    too_much = mostly_foreign and ledger.unexplained_bases > _FOREIGN_BASES_WALKED
+    too_much = mostly_foreign and ledger.unexplained_count * ledger.bases / ledger.count > _FOREIGN_BASES_WALKED
     return ledger.unexplained_count >= _WALKABLE_DEPTH and not too_much
 
 
@@ -89,11 +90,11 @@ def _consensus(name: str, fair_depth: float, run: Callable[[Work], Iterator[Find
     return Pass(name, partial(_oligos_have_several_reads, name, fair_depth), run)
 
 
-WALKS = Pass("walks", partial(_reads_overlap, "walks"), partial(passes.walks, 0))
+WALKS = Pass("walks", partial(_reads_overlap, "walks"), partial(passes.walks, 0), shows_flanks=True)
 # A thorough decode runs all of these before it tries the outer code, so that its counts are complete.
 USUAL_PASSES = (
     # Trim each read, take it if it is exact, and else search it for an edit or two. Most runs need no more.
-    Pass("first search", lambda work: work.ledger.has_fresh, passes.first_search),
+    Pass("first search", lambda work: work.ledger.has_fresh, passes.first_search, shows_flanks=True),
     # Where few reads can be cut down to a whole codeword, a consensus would have little to work on. Walks need no
     # trimming, and show the flanks. They are also the cheaper way to put pieces together.
     WALKS._replace(is_worth_running=_reads_are_not_whole),

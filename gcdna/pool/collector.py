@@ -26,6 +26,7 @@ from .descriptor import (
     from_bytes,
     parts_for,
     passes_check,
+    to_bytes,
 )
 from .geometry import Geometry
 
@@ -87,6 +88,16 @@ class Collector:
             for budget, least_copies in _SWEEPS:
                 self._sweep([lead for lead in ordered if lead.series.copies >= least_copies], budget)
         return {descriptor: self._depth(descriptor) for descriptor in self._found}
+
+    def stray_reads(self) -> int:
+        """The reads of pieces that are in no descriptor, and are no misreadings: two copies or more have them."""
+        known = {part for _, pieces in self._found.values() for part in enumerate(pieces)}
+        return sum(
+            by_turn.total()
+            for number, by_piece in enumerate(self._copies.reads)
+            for piece, by_turn in by_piece.items()
+            if (number, piece) not in known and sum(map(bool, by_turn.values())) > 1
+        )
 
     def _written(self, descriptor: Geometry | Unreadable) -> int:
         """The copies of each part."""
@@ -168,6 +179,13 @@ class Collector:
             value = value << self._piece_bits | piece
         return (value >> bits % 8).to_bytes(bits // 8)
 
+    def _is_padded(self, descriptor: Geometry | Unreadable, pieces: Sequence[Piece]) -> bool:
+        """No check covers the padding, so a last piece that was misread there would pass for the true one."""
+        if isinstance(descriptor, Unreadable):
+            return True
+        padding_bits = len(pieces) * self._piece_bits - 8 * len(to_bytes(descriptor))
+        return pieces[-1] % (1 << padding_bits) == 0
+
     def _choices(self, lead: _Lead, number: int) -> list[Choice]:
         if number == lead.number:
             return [Choice(0.0, lead.piece, not self._has_unexplained_copy(number, lead.piece))]
@@ -186,7 +204,7 @@ class Collector:
         head_parts = parts_for(self._code, HEAD_BYTES)
         for pieces in islice(self._sets(choices[:head_parts], choices[head_parts:], budget), budget):
             descriptor = from_bytes(self._record(pieces), self._code)
-            if descriptor is not None and descriptor not in self._found:
+            if descriptor is not None and descriptor not in self._found and self._is_padded(descriptor, pieces):
                 self._found[descriptor] = lead, pieces
                 self._fruitful.add((lead.series.origin, lead.number, lead.piece))
                 self._explain(descriptor)

@@ -10,6 +10,7 @@ from helpers import cli, fasta, noisy, random_bytes, shuffled
 import gcdna
 from gcdna import InputError
 from gcdna.pool import descriptor
+from gcdna.sequences import to_codes
 
 FILES = {f"scan{number}.raw": random_bytes(1500, number) for number in range(1, 13)}
 
@@ -117,6 +118,25 @@ def test_reads_whose_descriptor_is_missing_are_a_row_everywhere(here, data, pool
     assert gcdna.decode([*pool, *other]) == data
     with pytest.raises(InputError, match="two gcdna pools"):
         gcdna.decode([*pool, *other * 5])
+
+
+@pytest.mark.parametrize("rate", [0.002, 0.05])
+def test_a_lean_pool_with_half_a_descriptor_is_not_passed_over(data, rate):
+    lean = gcdna.encode(random_bytes(2000), lean=True, length=100)
+    without_first_part = [oligo for oligo in lean if not is_first_part(oligo)]
+    files = gcdna.decode_all(noisy(gcdna.encode(data) + without_first_part, coverage=15, edit_rate=rate))
+    assert [file.data for file in files] == [data, None] and "descriptor" in files[1].problem
+
+
+def is_first_part(oligo):
+    message = to_codes(oligo)[None].copy()
+    descriptor.toggle_masks(message)
+    return not message[0, descriptor.MARK : descriptor.PART].any()
+
+
+def test_a_pool_that_is_too_noisy_for_any_shape_is_not_passed_over(data, pool):
+    other = noisy(gcdna.encode(random_bytes(20_000), length=200), edit_rate=0.08)
+    assert [file.data for file in gcdna.decode_all([*pool, *other])] == [data, None]
 
 
 @pytest.mark.parametrize("options", [{}, {"length": 200}], ids=str)

@@ -64,6 +64,18 @@ def test_lost_and_misread_copies(options, rng):
     assert set(collected(pools, kept=0.6, misread=0.05)) == geometries(pools)
 
 
+def test_a_piece_that_was_misread_in_its_padding_is_not_taken():
+    (pool,) = order([("a", b"")])
+    code = pool.design.code
+    collector, messages = Collector(code), pool.descriptors[:, : code.layout.message]
+    misread = messages[:2].copy()
+    misread[1, -1] ^= 1
+    collector.add(misread, np.ones(2, np.int64))
+    assert not collector.descriptors()
+    collector.add(messages, np.ones(len(messages), np.int64))
+    assert list(collector.descriptors()) == [pool.design.geometry] and not collector.stray_reads()
+
+
 @pytest.mark.parametrize("options", [{}, SHORTEST], ids=str)
 def test_both_descriptors_of_files_that_were_ordered_twice(options, rng):
     files = [(f"scan{number}.raw", rng.randbytes(1500)) for number in range(8)]

@@ -39,6 +39,7 @@ class Catalogue:
     codes: tuple[Code, ...] = ()
     flanks: tuple[Flanks, ...] = ()
     first_flanks: tuple[tuple[int, Flanks], ...] = ()  # for the report: by a codeword's length, its commonest pair
+    tried_ends: frozenset[str] = frozenset()  # of earlier flanks, so that two forms of one cannot take turns for ever
     exclusive: bool = False  # the flanks are the user's primers, which shut out all other pools
     open_start: bool = False
     sparse: bool = False  # few of the reads have a check word
@@ -84,9 +85,10 @@ class Catalogue:
             if pairs and len(places.owners) >= _ENOUGH_CODEWORDS:
                 firsts.setdefault(code.length, pairs[0])
         flanks = tuple(merged([*certain, *self.flanks, *likely]))
-        if _inner_ends(flanks) <= _inner_ends(self.flanks):
+        if _inner_ends(flanks) <= self.tried_ends | _inner_ends(self.flanks):
             flanks = self.flanks
-        return replace(self, flanks=flanks, first_flanks=tuple(firsts.items()))
+        tried_ends = self.tried_ends | _inner_ends(self.flanks)
+        return replace(self, flanks=flanks, first_flanks=tuple(firsts.items()), tried_ends=tried_ends)
 
     def with_guessed_flanks(self, reads: Sequences) -> Self:
         """For reads too noisy to show them beside exact codewords."""

@@ -113,5 +113,6 @@ def trim_and_decode(trimmer: Trimmer, inner: Inner, roomy_length: int, reads: Ca
         finding.tally += scanned.tally
         finding.explained = np.concatenate([finding.explained, scanned.explained])
         telling = np.concatenate([telling, more_telling])
-    finding.evidence = reads.sequences.take(_among(reads, telling))
+    shown = Candidates.of(pieces, reads.origins[owners]) if trimmer.exclusive else reads
+    finding.evidence = shown.sequences.take(_among(shown, telling))
     return replace(finding, unexplained=reads.take(unexplained | (lengths >= roomy_length)), progress=len(reads))

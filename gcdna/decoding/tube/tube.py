@@ -117,6 +117,9 @@ class Tube:
             count = self._orphans[code] if code in self._sorted_for else self._certain[code]
             if count >= _LEAST_ORPHANS + _CHANCE_ORPHANS * messages + shadow_of(code, self.messages):
                 total += count
+        for code, collector in self._collectors.items():  # They are all that shows of a lean pool.
+            if not shadow_of(code, self.messages):
+                total += collector.stray_reads()
         return total
 
     def rivals(self, pool: Pool) -> int:

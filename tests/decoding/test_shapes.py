@@ -1,0 +1,121 @@
+"""Several shapes at once, exact codewords at any offset, and reads that hold parts of several oligos."""
+
+import re
+
+import numpy as np
+import pytest
+from helpers import PRIMERS, cli, either_strand, fasta, mutate, noisy, random_bytes, random_dna, revcomp, shuffled
+
+import gcdna
+from gcdna import RecoveryError
+from gcdna.decoding.codewords.scan import scan
+from gcdna.inner.syndromes import decode_exact
+from gcdna.pool.geometry import lean_code, pool_code
+from gcdna.reads.matching import Index
+from gcdna.reads.walks import walk
+from gcdna.sequences import Sequences
+
+
+@pytest.mark.parametrize(
+    "code", [pool_code(81, 1), *(lean_code(80 + n, n % 3) for n in range(5))], ids=lambda c: c.length
+)
+def test_a_scan_finds_what_trying_every_offset_finds(code, rng):
+    words = Sequences.from_rows(code.encode(np.random.default_rng(0).integers(4, size=(40, code.layout.message))))
+    reads = either_strand(
+        [random_dna(rng.randrange(30), rng) + word + random_dna(20, rng) for word in words.strings()], rng
+    )
+    expected = set()
+    for owner, read in enumerate(reads):
+        for flip, strand in enumerate([read, revcomp(read)]):
+            windows = Sequences.from_strings(
+                [strand[at : at + code.length] for at in range(len(read) - code.length + 1)]
+            )
+            expected |= {(owner, flip, at) for at in np.flatnonzero(decode_exact(code, windows).confidence).tolist()}
+    places = scan(code, Sequences.from_strings(reads)).places
+    assert set(zip(places.owners.tolist(), places.flips.tolist(), places.starts.tolist(), strict=True)) == expected
+    assert len(expected) >= len(reads)
+
+
+def chimeras(oligos, rng):
+    cuts = ((*rng.choices(oligos, k=2), rng.randint(30, len(oligos[0]) - 30)) for _ in oligos[::3])
+    return oligos + [first[:at] + second[at:] for first, second, at in cuts]
+
+
+def in_a_vector(oligos, rng):
+    backbone = random_dna(500, rng)
+    return [(circle := oligo + backbone)[(at := rng.randrange(len(circle))) :] + circle[:at] for oligo in oligos]
+
+
+PREPARATIONS = {
+    "chimeras": chimeras,
+    "concatemers": lambda oligos, rng: [
+        "".join(either_strand(oligos[at : at + 6], rng)) for at in range(0, len(oligos), 6)
+    ],
+    "rolling circles": lambda oligos, rng: [(oligo * 3)[rng.randrange(100) :] for oligo in oligos],
+    "fold-backs": lambda oligos, rng: [oligo + revcomp(oligo)[: rng.randrange(150)] for oligo in oligos],
+    "a vector": in_a_vector,
+}
+
+
+@pytest.mark.parametrize("preparation", PREPARATIONS)
+def test_walks_give_the_oligos_however_they_lie_in_the_reads(preparation, rng):
+    oligos = [random_dna(150, rng) for _ in range(60)]
+    molecules = PREPARATIONS[preparation](shuffled(oligos * 20, rng), rng)
+    reads = Sequences.from_strings([mutate(molecule, 0.03, rng) for molecule in either_strand(molecules, rng)])
+    strands = Sequences.join(walk([reads])).strings()
+    assert sum(any(oligo in strand or revcomp(oligo) in strand for strand in strands) for oligo in oligos) >= 57
+    assert len(strands) < 70
+
+
+def test_matches_name_each_part_of_a_read_and_no_other(rng):
+    known = [random_dna(150, rng) for _ in range(300)]
+    reads = [mutate(known[n][:90] + revcomp(known[n + 1])[:70], 0.02, rng) for n in range(100)]
+    found = Index(Sequences.from_strings(known)).match(Sequences.from_strings([*reads, random_dna(50_000, rng)]))
+    pairs = set(zip(found.reads.tolist(), found.sequences.tolist(), strict=True))
+    assert len(pairs) > 195 and pairs <= {(n, n + second) for n in range(100) for second in (0, 1)}
+
+
+@pytest.mark.parametrize("options", [{}, {"lean": True, "guess_parities": 0}], ids=str)
+@pytest.mark.parametrize("preparation", ["chimeras", "concatemers"])
+def test_such_reads_decode(data, rng, preparation, options):
+    molecules = PREPARATIONS[preparation](shuffled(gcdna.encode(data, **options) * 20, rng), rng)
+    assert gcdna.decode([mutate(molecule, 0.04, rng) for molecule in either_strand(molecules, rng)]) == data
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        [{"length": 100, "guess_parities": 4}, {"length": 100, "guess_parities": 11}],
+        [{"guess_parities": 2}, {"lean": True}],
+        [{}, {"length": 121}],
+        [{"lean": True, "guess_parities": 0}, {"lean": True, "guess_parities": 1}],
+    ],
+    ids=["nested", "a lean descriptor next door", "seven segments shorter", "two lean codes"],
+)
+@pytest.mark.parametrize("sizes", [(40_000, 100), (100, 40_000)], ids=str)
+def test_a_shape_does_not_take_its_neighbours_reads(options, sizes):
+    files = [random_bytes(size) for size in sizes]
+    tube = [oligo for file, each in zip(files, options, strict=True) for oligo in gcdna.encode(file, **each)]
+    found = gcdna.decode_all(noisy(tube, coverage=4, edit_rate=0.003, both_strands=True))
+    assert sorted(file.data or b"" for file in found) == sorted(files)
+
+
+def test_many_primer_pairs_are_learnt_for_single_noisy_reads(tmp_path, rng):
+    def primer():
+        return "".join("".join(shuffled("ACGT", rng)) for _ in range(5))
+
+    files = {f"f{number}": random_bytes(3000, number) for number in range(10)}
+    for name, content in files.items():
+        (tmp_path / name).write_bytes(content)
+    (tmp_path / "table").write_text("".join(f"{name},{primer()},{primer()}\n" for name in files))
+    order = cli("encode", *(tmp_path / name for name in files), "--primer-table", tmp_path / "table", "--format", "txt")
+    found = gcdna.decode_all(noisy(order.stdout.split(), both_strands=True))
+    assert {file.name: file.data for file in found} == files
+
+
+def test_a_failure_names_chimeras_only_if_there_are_many():
+    oligos = gcdna.encode(random_bytes(20_000), primers=PRIMERS, length=200)
+    with pytest.raises(RecoveryError, match="chimeras") as failure:
+        gcdna.decode(noisy(oligos, coverage=2, edit_rate=0.003, chimeras=0.6))
+    assert 45 <= int(re.search(r"About (\d+)%", str(failure.value))[1]) <= 80
+    assert "chimeras" not in cli("decode", stdin=fasta(noisy(oligos, coverage=6, chimeras=0.03, dropout=0.3))).stderr
