@@ -97,6 +97,13 @@ def test_one_file_of_an_order_is_topped_up_alone(rng):
     assert contents(pools["a"] + thin + again[len(again) // 3 :])["b"] == FILES["scan2.raw"]
 
 
+@pytest.mark.parametrize("options", [{}, {"lean": True}], ids=str)
+def test_orders_add_up_when_only_their_inner_codes_differ(data, rng, options):
+    orders = [gcdna.encode(data, fragment_bits=168, guess_parities=count, **options) for count in (2, 3)]
+    early, late = orders[0][: len(orders[0]) * 6 // 10], orders[1][len(orders[1]) * 4 // 10 :]
+    assert [list(contents(reads).values()) for reads in (early, late, early + late)] == [[None], [None], [data]]
+
+
 @pytest.mark.parametrize("options", [{"length": 200}, {"lean": True}, {"guess_parities": 2}], ids=str)
 def test_a_file_in_two_shapes_is_one_file(data, pool, options):
     for reads in ([*pool, *gcdna.encode(data, **options)], [*pool[:70], *gcdna.encode(data, **options)]):

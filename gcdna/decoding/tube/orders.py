@@ -47,7 +47,7 @@ def orders_in(tube: Tube) -> list[Order]:
     best = {pool.geometry.file: pool for pool in tube.pools}
     by_key: dict[int, list[tuple[Geometry, Pool]]] = defaultdict(list)
     for pool in tube.all_pools:
-        for geometry in pool.depths:
+        for geometry in (design.geometry for design in pool.designs):
             by_key[geometry.key].append((geometry, best[geometry.file]))
     return [
         Order(key, list(dict.fromkeys(pool for _, pool in files)), _is_whole(key, files))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Bytes, Counts, Integers, Records
+from ...inner.code import Code
 from ...outer.code import extend, to_fragments
 from ...pool.design import Design
 from ...pool.geometry import DIGEST_BYTES, Geometry
@@ -15,26 +16,26 @@ from .sorting import BLOCK, blocks_per_group
 
 
 class Pool:
-    """The oligos of one file that are of one outer code. They may have been ordered several times, with more parity.
+    """The oligos of one file that are of one outer code. They may have been ordered several times, in any inner code.
 
     Only blocks that have reads take memory, whatever size the descriptor claims. The bytes live in the spool.
     """
 
     def __init__(self, design: Design, spool: Spool) -> None:
         self.design, self.geometry = design, design.geometry  # of the order with the most parity
-        self.depths: dict[Geometry, float] = {}  # by order: the decoded reads of each descriptor oligo
+        self.depths: dict[Design, float] = {}  # by order: the decoded reads of each descriptor oligo
         self.blocks: dict[int, Block] = {}
         self.digest: bytes | None = None  # of the file and its name, once that has matched
         self.sha256 = ""  # and then of the file alone
         self._spool = spool
-        self._groups: set[int] = set()
+        self._groups: dict[Code, set[int]] = {}
         self._grown: set[int] = set()
         self._trust_checks = True
 
-    def describe(self, geometry: Geometry, depth: float) -> None:
-        self.depths[geometry] = depth
-        if geometry.parity > self.geometry.parity:
-            self.design, self.geometry = Design(self.design.code, geometry), geometry
+    def describe(self, design: Design, depth: float) -> None:
+        self.depths[design] = depth
+        if design.geometry.parity > self.geometry.parity:
+            self.design, self.geometry = design, design.geometry
 
     @property
     def recovered(self) -> bool:
@@ -47,35 +48,34 @@ class Pool:
     @property
     def designs(self) -> list[Design]:
         """One for each of its orders."""
-        return [Design(self.design.code, geometry) for geometry in self.depths]
+        return list(self.depths)
 
     @property
     def reads(self) -> float:
         """About how many of the decoded reads are its own."""
-        return sum(self.depths[design.geometry] * design.oligos for design in self.designs)
+        return sum(depth * design.oligos for design, depth in self.depths.items())
 
-    @property
-    def address_maps(self) -> list[Geometry]:
-        """The fewest of its orders that give each of its oligos an address."""
+    def address_maps(self, code: Code) -> list[Geometry]:
+        """The fewest of its orders that give each of its oligos of this code an address."""
         maps: list[Geometry] = []
-        for geometry in sorted(self.depths, key=lambda geometry: -geometry.span):
+        geometries = (design.geometry for design in self.depths if design.data_code == code)
+        for geometry in sorted(geometries, key=lambda geometry: -geometry.span):
             if not any(wider.covers(geometry) for wider in maps):
                 maps.append(geometry)
         return maps
 
-    def add_records(self, group: int, records: Records) -> None:
-        self._spool.add((self, "group", group), records)
-        self._groups.add(group)
+    def add_records(self, code: Code, group: int, records: Records) -> None:
+        self._spool.add((self, code, group), records)
+        self._groups.setdefault(code, set()).add(group)
         self._grown.add(group)
 
-    def forget_records(self) -> None:
-        for group in self._groups:
-            self._spool.discard((self, "group", group))
-        self._groups, self._grown = set(), set()
+    def forget_records(self, code: Code) -> None:
+        for group in self._groups.pop(code, ()):
+            self._spool.discard((self, code, group))
 
     def records(self, group: int) -> Iterator[tuple[int, Records]]:
         """Each block of the group that has records, by number."""
-        parts = [records for (records,) in self._spool.read((self, "group", group))]
+        parts = [records for code in self._groups for (records,) in self._spool.read((self, code, group))]
         size, records = blocks_per_group(self.geometry), np.concatenate(parts) if parts else np.zeros((0, 1), np.uint16)
         for within in range(size):
             mine = records[records[:, BLOCK] == within] if size > 1 else records
@@ -130,7 +130,7 @@ class Pool:
         return sum(self._span_if_sure(number) or len(block.agreed) for number, block in self.blocks.items())
 
     def _span_if_sure(self, number: int) -> int:
-        return max(geometry.span for geometry in self.depths) if self.recovered or self.is_confirmed(number) else 0
+        return max(design.geometry.span for design in self.depths) if self.recovered or self.is_confirmed(number) else 0
 
     def known_symbols(self) -> Integers:
         """Rising rows of a block, an index, and the first symbol of the fragment there."""

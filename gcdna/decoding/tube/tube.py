@@ -74,10 +74,10 @@ class Tube:
                     self.unreadable[descriptor] = depth
                     continue
                 design = Design(code, descriptor)
-                fragments = descriptor.file, design.data_code, descriptor.columns, descriptor.data
+                fragments = descriptor.file, descriptor.columns, descriptor.data
                 if fragments not in self._pools:
                     self._pools[fragments] = Pool(design, self._spool)
-                self._pools[fragments].describe(descriptor, depth)
+                self._pools[fragments].describe(design, depth)
 
     @property
     def all_pools(self) -> list[Pool]:
@@ -125,21 +125,25 @@ class Tube:
     def rivals(self, pool: Pool) -> int:
         """How many other orders, with a file that is not back, its messages can be mistaken for."""
         others = (other for other in self._with_data_in(pool.design.data_code) if not other.recovered)
-        return len({geometry.key for other in others for geometry in other.depths} - {pool.geometry.key})
+        return len({design.geometry.key for other in others for design in other.designs} - {pool.geometry.key})
 
     def _with_data_in(self, code: Code) -> list[Pool]:
-        return [pool for pool in self._pools.values() if pool.design.data_code == code]
+        return [pool for pool in self._pools.values() if pool.address_maps(code)]
 
     def attempt(self, executor: Executor) -> None:
         """Solve what can be solved. Each file that comes back takes its messages out of the contest for the others."""
-        for code in {pool.design.data_code for pool in self._pools.values()}:
-            pools = self._with_data_in(code)
-            while self._sort(code, pools, executor):
-                self._solve(pools, executor)
+        has_changed = True
+        while has_changed:
+            has_changed = False
+            for code in dict.fromkeys(design.data_code for pool in self._pools.values() for design in pool.designs):
+                pools = self._with_data_in(code)
+                if self._sort(code, pools, executor):
+                    self._solve(pools, executor)
+                    has_changed = True
 
     def _sort(self, code: Code, pools: list[Pool], executor: Executor) -> bool:
         """File new messages, or all of them if the contest has changed. False if there is nothing to do."""
-        owners = [(pool, geometry) for pool in pools for geometry in pool.address_maps]
+        owners = [(pool, geometry) for pool in pools for geometry in pool.address_maps(code)]
         contest = len(keyings([geometry for _, geometry in owners])) > 1
         all_back, before = all(pool.recovered for pool in pools), self._sorted_for.get(code, (0, 0))
         known = sum(pool.known_count for pool in pools) if contest and not all_back else 0
@@ -148,7 +152,7 @@ class Tube:
             self._sorted_for[code], self._orphans[code] = state, 0
             self._spool.move((self, "sorted", code), (self, "unsorted", code))
             for pool in pools:
-                pool.forget_records()
+                pool.forget_records(code)
         if not self._spool.count((self, "unsorted", code)):
             return False
         claimants = [
@@ -159,7 +163,7 @@ class Tube:
         for groups, orphans in executor.map(partial(sort_messages, code, Claims.of(claimants)), entries):
             self._orphans[code] += orphans
             for number, group, records in groups:
-                owners[number][0].add_records(group, records)
+                owners[number][0].add_records(code, group, records)
         self._spool.move((self, "unsorted", code), (self, "sorted", code))
         return True
 
