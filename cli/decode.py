@@ -11,7 +11,7 @@ from gcdna import GcdnaError, ParameterError, RecoveryError
 from . import options
 from .console import Console, open_console
 from .output import check_folder, check_targets, is_stdout, open_output, write_text
-from .pools import some_of, write_all
+from .pools import check_report_path, some_of, write_all
 from .signals import first_interrupt_asks
 
 if TYPE_CHECKING:
@@ -114,7 +114,7 @@ def _check_usage(
 @click.argument("reads", nargs=-1, type=options.INPUT)
 @options.output
 @click.option("--all", "folder", metavar="DIR", help="Recover every file in the tube into DIR, and print a table.")
-@click.option("--expect", metavar="SHEET", help="With --all, exit 1 unless every file on this lab sheet is back.")
+@click.option("--expect", metavar="SHEET", help="With --all, exit 0 just if every file on this lab sheet is back.")
 @click.option("--pick", metavar="NAME", help="Recover one file of several, by its name or identifier.")
 @click.option("--watch", is_flag=True, help="Follow the folder READS while the run is written, until the file is back.")
 @click.option(
@@ -185,11 +185,12 @@ def decode(
     check_targets("-" if output is None else output, report_path, inputs=[*(reads or "-"), *filter(None, [expect])])
     if folder is not None:
         check_folder(folder)
-        if report_path is not None and os.path.realpath(report_path) == os.path.realpath(folder):
-            raise ParameterError("two outputs cannot go to the same place; give each a path of its own")
+        if report_path is not None:
+            check_report_path(report_path, folder)
     sheet = None if expect is None else read_lab_sheet(expect)
     counted = report_path is not None
-    settings = Settings(Primers.parse(primers), decoder, folder is not None, pick, thorough=counted, measure=counted)
+    digests = frozenset(file.sha256 for file in sheet or [])
+    settings = Settings(Primers.parse(primers), decoder, folder is not None, pick, digests, counted, measure=counted)
     with (
         open_console(quiet, "decode", threads, live=watch) as console,
         Spool() as spool,
@@ -206,11 +207,11 @@ def decode(
             loader.inventory.report()
             if discounted := loader.discounts.summary():
                 console.inform(discounted)
-            if pick is None and report.read_everything:
+            if pick is None and report.read_everything and not report.catalogue.exclusive:
                 _warn_of_absent_files(report, console)
             if folder is not None:
                 console.say(_reads_summary(report))
-                write_all(report, folder, sheet, report_path, outcome)
+                write_all(report, folder, sheet, report_path, outcome, console)
             else:
                 pool = report.choose(pick)
                 _write_one(report, pool, pick, output, console)

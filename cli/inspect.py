@@ -41,7 +41,7 @@ def _text(facts: dict[str, Any]) -> str:
     elif pool or not facts["pools"]:
         rows["Recoverable"] = f"no; {facts['problem']}"
     text = "".join(f"{name:16}{value}\n" for name, value in rows.items())
-    if len(facts["pools"]) > 1 or any(row["name"] for row in facts["pools"]):
+    if any(row["name"] or not pool for row in facts["pools"]) or len(facts["pools"]) > 1:
         return f"{text}\n{pool_table(facts['pools'])}"
     return text
 

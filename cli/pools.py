@@ -6,9 +6,10 @@ from functools import partial
 from itertools import count
 from typing import TYPE_CHECKING, Any
 
-from gcdna import GcdnaError, RecoveryError
+from gcdna import GcdnaError, ParameterError, RecoveryError
 from gcdna.text import printable
 
+from .console import Console
 from .output import has_content, write_new, write_text
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 # A small file's time is all in waiting for the disk to sync, so several are written at once, from memory.
 _SMALL_FILE_BYTES, _WRITERS = 1 << 20, 16
 _MOST_NAMED = 5
+_REPORT_START = b'{\n  "recovered": '
 
 Row = dict[str, Any]
 
@@ -101,10 +103,22 @@ def _absent_row(file: "Listed") -> Row:
     return {"file_name": name, "identifier": "?", "file_bytes": file.size, "margin": None, "state": state}
 
 
+def check_report_path(path: str, folder: str) -> None:
+    """In the folder of recovered files, a report may replace only an earlier report."""
+    real, real_folder = os.path.realpath(path), os.path.realpath(folder)
+    if real == real_folder:
+        raise ParameterError("two outputs cannot go to the same place; give each a path of its own")
+    if os.path.dirname(real) == real_folder and os.path.isfile(real):
+        with open(real, "rb") as stream:
+            if stream.read(len(_REPORT_START)) != _REPORT_START:
+                raise ParameterError(f"{path} may be a recovered file, and would be lost; choose another name")
+
+
 def write_all(
-    report: "Report", folder: str, sheet: "list[Listed] | None", report_path: str | None, facts: dict[str, Any]
-) -> None:
-    """Write what is back and print the table. Raises unless all is written that was seen, or is on the sheet.
+    report: "Report", folder: str, sheet: "list[Listed] | None", report_path: str | None, facts: dict[str, Any],
+    console: Console,
+) -> None:  # fmt: skip
+    """Write what is back and print the table. Raises unless all that is on the sheet, or else in the reads, is written.
 
     `facts` gains what the JSON report must say of this.
     """
@@ -123,5 +137,8 @@ def write_all(
     if missing:
         names = some_of([printable(file.name) or f"SHA-256 {file.sha256[:12]}" for file in missing])
         raise RecoveryError(f"{len(missing):,} of the files on the sheet did not come back: {names}; see the table")
-    if failed := sum(not row["recovered"] for row in rows):
+    failed, all_written = sum(not row["recovered"] for row in rows), all(row["recovered"] for row, _ in files)
+    if failed and sheet is not None and all_written:
+        console.warn(f"every file on the sheet is back, but {failed:,} other pool(s) in the reads are not")
+    elif failed:
         raise RecoveryError(f"{failed:,} of the {len(rows):,} pools did not come back; the table says why")

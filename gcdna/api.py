@@ -154,7 +154,7 @@ def decode_all(
     [('a.txt', b'one'), ('b.txt', b'two')]
     """
     with _decoded(reads, primers, paired, decoder, threads, True) as report:
-        if report.failure is not None:
+        if report.failure is not None and not report.unknown:
             raise report.failure
         known = [
             StoredFile(

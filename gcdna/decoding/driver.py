@@ -86,7 +86,8 @@ class _Driver:
                 continue
             if (outcome is _Outcome.FINISHED or self._ledger.all_read) and self._look_for_other_pools():
                 continue
-            waits_for_strangers = self._strangers and self._settings.every_pool and not self._work.tube.unreadable
+            wants_any_pool = self._settings.every_pool and not self._settings.expected
+            waits_for_strangers = self._strangers and wants_any_pool and not self._work.tube.unreadable
             return outcome is _Outcome.FINISHED and not waits_for_strangers
 
     def _run_passes(self) -> _Outcome:
@@ -185,6 +186,8 @@ class _Driver:
         main = tube.main_pools
         if len(main) == 1 and not self._settings.every_pool:
             return main[0].recovered and tube.orphans() < main[0].reads
+        if self._settings.expected and not ledger.ended:
+            return ledger.paused and self._settings.expected <= {pool.sha256 for pool in tube.pools}
         if not main or self._work.open_pools or not ledger.all_read or (tube.orphans() and not tube.unreadable):
             return False
         return ledger.ended or all(order.whole for order in orders_in(tube))

@@ -31,6 +31,7 @@ class Settings:
     decoder: str = "likelihood"
     every_pool: bool = False  # read everything, and recover every pool
     pick: str | None = None  # the name or identifier of the one pool that is wanted
+    expected: frozenset[str] = frozenset()  # with `every_pool`, a live run waits for the files with these SHA-256s
     thorough: bool = False  # read everything, and run the usual passes even if less suffices, for complete counts
     measure: bool = False  # count edits by kind and position
     trial: bool = False  # the planner does not count on the last search, and has one pool

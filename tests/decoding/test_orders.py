@@ -1,16 +1,21 @@
 """Orders as a whole: files that are absent, ordered again, or of one name; and a verdict that is true."""
 
+import hashlib
 import json
 import os
 import unicodedata
 
 import pytest
-from helpers import cli, fasta, noisy, random_bytes, shuffled
+from helpers import OTHER_PRIMERS, PRIMERS, cli, fasta, noisy, random_bytes, shuffled
 
 import gcdna
 from gcdna import InputError
+from gcdna.decoding.driver import decode_reads
+from gcdna.decoding.work import Settings
 from gcdna.pool import descriptor
-from gcdna.sequences import to_codes
+from gcdna.reads.candidates import Candidates
+from gcdna.sequences import Sequences, to_codes
+from gcdna.spool import Spool
 
 FILES = {f"scan{number}.raw": random_bytes(1500, number) for number in range(1, 13)}
 
@@ -175,6 +180,7 @@ def test_a_pool_of_a_later_format_is_a_row_and_stops_nothing(here, monkeypatch, 
     assert result.exit_code == 1 and "version 9" in result.stdout and (here / "out" / "old").read_bytes() == data
     assert [row["format_version"] for row in facts["pools"]] == [2, 9]
     assert gcdna.decode(reads, pick="old") == data
+    assert "upgrade" in cli("inspect", stdin=fasta(later)).stdout and "upgrade" in gcdna.decode_all(later)[0].problem
 
 
 def test_the_report_does_not_replace_a_recovered_file(here):
@@ -188,3 +194,56 @@ def test_the_report_does_not_replace_a_recovered_file(here):
 def test_the_report_of_a_file_that_cannot_be_written_is_no_success(here, pool):
     assert cli("decode", "-o", "/dev/full", "--report", "r.json", stdin=fasta(pool)).exit_code == 1
     assert not json.loads((here / "r.json").read_text())["recovered"]
+
+
+def test_the_report_does_not_replace_a_file_of_an_earlier_run(here, data, pool):
+    for _ in range(2):
+        assert cli("decode", "--all", here, "--report", "r.json", stdin=fasta(gcdna.encode({"a": data}))).exit_code == 0
+    assert cli("decode", "--all", here, "--report", "a", stdin=fasta(pool)).exit_code == 2
+    assert (here / "a").read_bytes() == data
+
+
+def test_with_expect_a_failed_pool_of_another_lab_is_a_warning(here, pool):
+    (here / "a").write_bytes(b"ours")
+    order = cli("encode", "a", "--sheet", "sheet.csv", "--format", "txt").stdout.split()
+    result, facts = decode_all([*order, *pool[:40]], "--expect", "sheet.csv")
+    assert result.exit_code == 0 and "1 other pool" in result.stderr and "failed: found" in result.stdout
+
+
+def live(*batches, **settings):
+    """How many of the batches a live run takes. Each is followed by pauses."""
+    taken = []
+
+    def source():
+        for batch in batches:
+            taken.append(batch)
+            yield from map(Candidates.of, map(Sequences.from_strings, [batch, [], []]))
+
+    with Spool() as spool:
+        decode_reads(source(), Settings(**settings), spool)
+    return len(taken)
+
+
+def test_a_live_run_waits_for_what_is_wanted_and_no_longer(data, pool):
+    first, second = by_file({"a": b"one", "b": b"two"}).values()
+    batches, digest = (first, second, list(pool), first), hashlib.sha256(data).hexdigest()
+    assert [live(*batches, pick=name) for name in "ab"] == [1, 2] and live(*batches, every_pool=True) == 2
+    assert live(*batches, every_pool=True, expected=frozenset([digest])) == 3
+
+
+def test_pick_refuses_a_long_name_that_a_failed_file_of_another_order_may_have(data):
+    name = "experiment_results_2024_final.csv"
+    reads = gcdna.encode({name: b"first"}) + gcdna.encode({name: data})[:90]
+    with pytest.raises(InputError, match="2 different files"):
+        gcdna.decode(reads, pick=name)
+    one_order = by_file({name: data, name.replace("final", "draft"): data})
+    assert gcdna.decode(one_order[name] + list(one_order.values())[1][:90], pick=name) == data
+
+
+def test_primers_that_shut_a_file_out_give_no_warning(here):
+    (here / "table").write_text(f"a,{','.join(PRIMERS)}\nb,{','.join(OTHER_PRIMERS)}\n")
+    for name in "ab":
+        (here / name).write_text(name)
+    cli("encode", "a", "b", "--primer-table", "table", "-o", "order")
+    result = cli("decode", "order", "--primers", ",".join(PRIMERS))
+    assert result.stdout == "a" and "Warning" not in result.stderr

@@ -107,8 +107,8 @@ class Report:
             return matches[0]
         if matches:
             raise InputError(
-                f"{len(matches):,} different files are named {printable(pick)}; pick one by its identifier:\n"
-                + self._listing(matches, [])
+                f"{len(matches):,} different files are named {printable(pick)}, as far as their names can be read; "
+                "pick one by its identifier:\n" + self._listing(matches, [])
             )
         for other in self.unknown:
             if pick.lower() in (other.name, other.identifier):

@@ -79,7 +79,9 @@ def named(pools: list[Pool], pick: str) -> list[Pool]:
     """The pools that have this name in the DNA; or else in the table; or else that have this identifier."""
     in_dna = [pool for pool in pools if may_be_named(pool, pick)]
     certain = [pool for pool in in_dna if pool.recovered or same_letters(pool.name or "") == same_letters(pick)]
+    # A failed file whose name only starts so is taken for another version, unless it was ordered with the certain one.
+    orders = {pool.geometry.key for pool in certain}
     if in_dna:
-        return certain or in_dna
+        return [pool for pool in in_dna if pool in certain or pool.geometry.key not in orders]
     in_table = [pool for pool, name in file_names(pools).items() if same_letters(name) == same_letters(pick)]
     return in_table or [pool for pool in pools if pool.identifier == pick.lower()]
