@@ -12,7 +12,7 @@ import stat
 import tarfile
 import tempfile
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import IO, Any, NoReturn
@@ -21,7 +21,7 @@ from ..errors import InputError
 from ..spool import temporary_space_error
 from ..text import printable
 from .entries import Entry, is_hidden, special_file
-from .forms import Unreadable, Unsupported
+from .forms import Unreadable, Unsupported, has_name_of_run_data
 from .links import Links, parts_of
 from .streams import Source
 
@@ -86,6 +86,13 @@ def _dead_links(archive: Entry, links: Links, most_hidden: int | None) -> Iterat
             yield _unreadable(archive, path, Unreadable(f"{_name(archive, path)} {problem}"))
 
 
+def _left_hidden(archive: Entry, paths: Iterable[str], most_hidden: int | None) -> Iterator[Entry]:
+    """The first of these read files that was left out, if any was."""
+    if path := next((path for path in paths if _hidden_folders(path) > (most_hidden or 0)), None):
+        problem = "lies in a hidden folder, and so was not read; unpack the archive, and give that folder"
+        yield _unreadable(archive, path, Unreadable(f"{_name(archive, path)} {problem}"))
+
+
 class _Stretch(io.RawIOBase):
     """The bytes from `start` up to `stop` of a file."""
 
@@ -110,6 +117,7 @@ class _Tar:
         self._archive, self._cleanup = archive, cleanup
         self._links, self._waiting = Links(), list[tuple[str, Entry]]()
         self._fewest_hidden: int | None = None
+        self._hidden_reads: dict[int, str] = {}  # one such file for each number of hidden folders above it
         self._store: IO[bytes] | None = None
 
     def _put_aside(self, path: str, member: IO[bytes] | None) -> Entry:
@@ -127,6 +135,8 @@ class _Tar:
 
     def _files(self, tar: tarfile.TarFile, info: tarfile.TarInfo) -> Iterator[Entry]:
         path, hidden = info.name, _hidden_folders(info.name)
+        if hidden and has_name_of_run_data(path):
+            self._hidden_reads.setdefault(hidden, path)
         if self._fewest_hidden is not None and hidden > self._fewest_hidden:
             return
         if info.isdev():
@@ -155,6 +165,7 @@ class _Tar:
             self._links.add_file(path)
             yield entry
         yield from _dead_links(self._archive, self._links, self._fewest_hidden)
+        yield from _left_hidden(self._archive, self._hidden_reads.values(), self._fewest_hidden)
 
 
 def _check_end(archive: Entry, rest: Any) -> None:
@@ -237,4 +248,5 @@ def zip_members(archive: Entry, opened: zipfile.ZipFile) -> list[Entry]:
         if _hidden_folders(info.filename) == fewest_hidden:
             links.add_file(info.filename)
             entries.append(_member(archive, info.filename, partial(opened.open, info), False))
-    return [*_dead_links(archive, links, fewest_hidden), *entries]
+    read_files = (info.filename for info in files if has_name_of_run_data(info.filename))
+    return [*_dead_links(archive, links, fewest_hidden), *_left_hidden(archive, read_files, fewest_hidden), *entries]

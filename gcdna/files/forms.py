@@ -32,6 +32,9 @@ _BY_NAME = {
     r"\.(pod5|fast5)$": _NANOPORE,
     r"\.ora$": "compressed with ORA; unpack it: orad FILE",
 }
+_RUN_FILE = re.compile(
+    r"\.(f(ast)?q|[bs]am|cram|sra|[bs]low5|pod5|fast5|c?bcl|bci|c?locs|filter|ab1)(\.(gz|bgzf|bz2|xz|zst))?$", re.I
+)
 _PATTERNS = [(re.compile(magic, re.DOTALL), advice) for magic, advice in _BY_CONTENT.items()]
 _ANY_PATTERN = re.compile(b"|".join(_BY_CONTENT), re.DOTALL)
 
@@ -59,6 +62,10 @@ class PastLimit(InputError):
 def _unsupported(name: str, advice: str) -> Unsupported:
     kind = RawSignal if "basecalling" in advice else Unsupported
     return kind(f"{name} is {advice}")
+
+
+def has_name_of_run_data(name: str) -> bool:
+    return _RUN_FILE.search(name) is not None
 
 
 def refuse_by_content(head: bytes, name: str) -> None:

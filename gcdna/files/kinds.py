@@ -12,7 +12,7 @@ from ..events import SILENT
 from ..sequences import UNKNOWN, Sequences
 from .batch import Batch, Detail
 from .entries import Entry
-from .forms import NotSequences, RawSignal, Unsupported
+from .forms import NotSequences, RawSignal, Unsupported, has_name_of_run_data
 from .opening import Archive, contents
 
 LONGEST_INDEX = 30  # An index with a UMI has up to 27 bases, and a shorter read than this overlaps too little to help.
@@ -24,19 +24,12 @@ _RECORD_START = re.compile(rb"\s*[>@].*\n\s*[ACGTUNacgtun.]{8}")
 _OLIGO_NAME = re.compile(rb'^[>,"]*oligo_\d+\b', re.M)
 # As the simulator, the sequence archives, Illumina, Oxford Nanopore and PacBio name their reads.
 _READ_NAME = re.compile(rb"^>(read_?\d|[SED]RR\d|\S+(:\d+){3}|[0-9a-f]{8}-[0-9a-f]{4}-|m\w+/\d+/)", re.M)
-_RUN_FILE = re.compile(
-    r"\.(f(ast)?q|[bs]am|cram|sra|[bs]low5|pod5|fast5|c?bcl|bci|c?locs|filter|ab1)(\.(gz|bgzf|bz2|xz|zst))?$", re.I
-)
 _LONGEST_PRIMER, _LONGEST_OLIGO = 60, 350  # A sheet may list primers too. No supplier makes a longer oligo.
 _FEWEST_OLIGOS = 16  # Fewer reads are distinct and of one length by chance, and the smallest pool has twice as many.
 _MOST_LENGTHS, _FEWEST_OF_A_LENGTH = 4, 8  # An order has one length for each pool. Reads that lost a base are strays.
 # Two oligos agree in so many middle bases once in four billion times, and two reads of one oligo mostly do.
 _MIDDLE_BASES = 16
 _DISTINCT_SHARE = 0.95  # Reads at a coverage of 1, drawn at random, leave 63% distinct.
-
-
-def has_name_of_run_data(name: str) -> bool:
-    return _RUN_FILE.search(name) is not None
 
 
 def _distinct_middles(oligos: Sequences) -> int:

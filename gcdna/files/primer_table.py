@@ -116,6 +116,20 @@ def _by_name(named: list[tuple[str, PrimerRow]], files: FileNames, table: str) -
     return [chosen[number] for number in range(len(files.paths))]
 
 
+def _check_no_stray_names(sections: list[Section], files: FileNames) -> None:
+    """A table that names a file anywhere means something by it, so its rows cannot just go by their order."""
+    for section in sections if len(files.paths) > 1 else ():
+        cells = [(row, cell) for row in section.titles for cell in row.cells]
+        cells += [(pair.row, _label(pair, column)) for pair in section.pairs for column in range(len(pair.row.cells))]
+        for row, cell in cells:
+            words = [word.strip(".:;()") for word in cell.split() if "." in word.strip(".")]
+            if name := next(filter(files.matches, [cell, *words]), None):
+                raise InputError(
+                    f"{row.place} names {_quoted(name)}, but not in a column of names beside its primers; "
+                    "give FILE,FORWARD,REVERSE on each line"
+                )
+
+
 def read_primer_table(table: str, paths: Sequence[str], names: Sequence[str | None]) -> list[tuple[str, str]]:
     """The forward and reverse primer of each file. `names` are those that are stored with the files."""
     files = FileNames(paths, names)
@@ -124,6 +138,7 @@ def read_primer_table(table: str, paths: Sequence[str], names: Sequence[str | No
         pairs = _by_name(named, files, shown(table))
     else:
         check_no_gaps(sections)
+        _check_no_stray_names(sections, files)
         pairs = [pair for section in sections for pair in section.pairs]
     if len(pairs) < len(paths):
         raise InputError(

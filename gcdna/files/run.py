@@ -17,9 +17,9 @@ from ..spool import Spool
 from .batch import NAME_BITS, NO_NAME, Batch, Detail
 from .copies import Copies
 from .entries import Entry
-from .forms import PastLimit, Unreadable
+from .forms import PastLimit, Unreadable, has_name_of_run_data
 from .inventory import IndexReads, Inventory
-from .kinds import LONGEST_INDEX, has_name_of_run_data, looks_like_order, looks_like_reads
+from .kinds import LONGEST_INDEX, looks_like_order, looks_like_reads
 from .mates import Matcher, Pairs
 from .opening import Archive, contents
 from .pairing import Glimpse, Group, Places, group_files

@@ -4,6 +4,7 @@ import errno
 import gzip
 import os
 import random
+import shutil
 import tarfile
 
 import pytest
@@ -97,7 +98,8 @@ def test_hidden_folders_count_only_below_what_all_members_share(tmp_path, pack, 
     members |= {f"{top}/c.zip": zipped({"c.fq": fastq(OLIGOS[30:50])}), "__MACOSX/a.fq": unwanted}
     (tmp_path / "all").write_bytes(pack(members))
     heard = load(tmp_path / "all")
-    assert (sorted(heard.reads), heard.warnings) == (sorted(OLIGOS[:50]), [])
+    (warning,) = heard.warnings
+    assert sorted(heard.reads) == sorted(OLIGOS[:50]) and ".trash/x.fq lies in a hidden folder" in warning
 
 
 def test_a_cut_tar_of_a_hidden_folder_keeps_its_reads(tmp_path):
@@ -178,3 +180,12 @@ def test_reads_without_qualities_are_no_order(tmp_path, rng):
     }
     write_files(tmp_path, files | {"reads.fq": READS})
     assert load(tmp_path).warnings == []
+
+
+@pytest.mark.parametrize("packing", ["tar", "zip"])
+def test_reads_in_a_hidden_folder_beside_a_visible_file_are_named(tmp_path, pool, packing):
+    (tmp_path / "run" / ".local").mkdir(parents=True)
+    (tmp_path / "run" / ".local" / "reads.fq").write_bytes(fastq(pool))
+    (tmp_path / "run" / "README").write_text("Here is your run.")
+    result = cli("decode", shutil.make_archive(tmp_path / "delivery", packing, tmp_path / "run"))
+    assert result.exit_code == 1 and "reads.fq lies in a hidden folder" in result.stderr

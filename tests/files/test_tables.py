@@ -195,3 +195,18 @@ def test_a_whole_path_tells_files_of_one_name_apart(saved):
 def test_a_table_that_could_mix_up_primers_is_refused(saved, text, paths, reason):
     with pytest.raises(InputError, match=reason):
         primers(saved(filled(text)), *paths.split())
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "b.bin\n{0},{1}\na.bin\n{2},{3}\n",
+        "Notes,Fwd,Rev\nfor b.bin,{0},{1}\nfor a.bin,{2},{3}\n",
+        "b.bin,a.bin\n{0},{2}\n{1},{3}\n",
+    ],
+    ids=["names on lines of their own", "names in notes", "transposed"],
+)
+def test_names_outside_a_column_of_names_are_refused(saved, layout):
+    table = saved(layout.format("ACGTACGTACGT", "TTGACCAGTAGG", "GGATCAGTCAAC", "CATGCTAGGTCA"))
+    with pytest.raises(InputError, match="names 'b.bin', but not in a column"):
+        read_primer_table(table, ["a.bin", "b.bin"], ["a.bin", "b.bin"])
