@@ -1,4 +1,4 @@
-"""What release 1.0.0 (commit 04539c1) wrote and accepted. These values come from running it, and never change."""
+"""What releases 1.0.0 (commit 04539c1) and 1.1.0 (de95e2c) wrote and accepted. These values come from running them."""
 
 import hashlib
 import inspect
@@ -45,12 +45,23 @@ FLAGS = {
     "inner patterns": "--code "
     "--message-bits --segment-bits --guess-parities --check-parities --protect --alphabet --depths",
 }
+CHANNEL_FLAGS_OF_1_1 = (
+    "--synthesis-mix --ragged --breaks --tails --no-tails --pcr-rate --flanks --adapters --no-adapters --read-length "
+    "--paired --single"
+)
+FLAGS["encode"] += " --name --lean --primer-table --sheet --interleave"
+FLAGS["decode"] += " --all --pick --watch --idle"
+FLAGS["simulate"] += f" --mate-output {CHANNEL_FLAGS_OF_1_1}"
+FLAGS["plan"] += f" --margin --lean {CHANNEL_FLAGS_OF_1_1}"
+FLAGS["inspect"] += " --pick"
+FLAGS["compile"] = "--threads -q --quiet"
 ARGUMENTS = {
     "encode": {
         "length": None, "fragment_bits": None, "guess_parities": None, "redundancy": None, "density": None,
-        "primers": None, "max_homopolymer": 4, "gc": (40, 60), "avoid": (), "threads": None,
+        "primers": None, "max_homopolymer": 4, "gc": (40, 60), "avoid": (), "threads": None, "lean": False,
     },
-    "decode": {"primers": None, "paired": False, "decoder": "likelihood", "threads": None},
+    "decode": {"primers": None, "paired": False, "decoder": "likelihood", "threads": None, "pick": None},
+    "decode_all": {"primers": None, "paired": False, "decoder": "likelihood", "threads": None},
 }  # fmt: skip
 
 
@@ -69,7 +80,7 @@ def test_released_flags_are_accepted(name):
     assert set(FLAGS[name].split()) <= {flag for option in found.params for flag in option.opts + option.secondary_opts}
 
 
-@pytest.mark.parametrize(("name", "first"), [("encode", "data"), ("decode", "reads")])
+@pytest.mark.parametrize(("name", "first"), [("encode", "data"), ("decode", "reads"), ("decode_all", "reads")])
 def test_released_arguments_keep_their_names_and_defaults(name, first):
     leading, *others = inspect.signature(getattr(gcdna, name)).parameters.values()
     assert leading.name == first and all(other.default is not other.empty for other in others)
