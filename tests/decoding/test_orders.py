@@ -6,7 +6,7 @@ import os
 import unicodedata
 
 import pytest
-from helpers import OTHER_PRIMERS, PRIMERS, cli, fasta, noisy, random_bytes, shuffled
+from helpers import OTHER_PRIMERS, PRIMERS, cli, fasta, noisy, random_bytes, random_dna, shuffled
 
 import gcdna
 from gcdna import InputError
@@ -144,6 +144,12 @@ def is_first_part(oligo):
     message = to_codes(oligo)[None].copy()
     descriptor.toggle_masks(message)
     return not message[0, descriptor.MARK : descriptor.PART].any()
+
+
+def test_the_chance_words_of_a_genome_that_was_read_deeply_are_no_pool(data, pool, rng):
+    genome = random_dna(1_000_000, rng)
+    foreign = [genome[at : at + 250] for at in rng.choices(range(len(genome) - 250), k=20_000)]
+    assert [file.data for file in gcdna.decode_all([*pool, *foreign])] == [data]
 
 
 def test_a_pool_that_is_too_noisy_for_any_shape_is_not_passed_over(data, pool):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Mask
+from ...arrays import Counts, Indices, Mask
 from ...reads.anchors import Anchors, chance_anchors, find_anchors
 from ...reads.heads import HEAD_BASES, identify
 from ...reads.matching import Index
@@ -17,7 +17,7 @@ _WORDS = 256
 _MOST_KNOWN, _MOST_READS = 16_000, 50_000  # Beyond these, only the oligos with some of the check words are counted.
 _FEWEST = 12  # oligos. The smallest pool has over 20.
 _DEVIATIONS, _COMPOSITION_BIAS = 5, 1.5  # of the words that other DNA has by chance
-_FEW_OF_A_WORD, _TIMES_ITS_SHARE = 3, 4
+_FEW_OF_A_WORD, _TIMES_ITS_SHARE = 3, 4  # oligos. A pool hardly ever has more with one word.
 _UNMATCHED_SHARE = 0.05  # of a known oligo's damaged reads, so many at most seem to be of another
 _SPARE_SHARE = 0.1  # The oligos that were ordered but never decoded are counted to within this share.
 
@@ -44,37 +44,39 @@ def _heads(reads: Sequences, step: int, index: Index) -> tuple[Anchors, Sequence
     return anchors, heads, np.bincount(index.match(heads).reads, minlength=len(heads)) == 0
 
 
+def _reads_of_each(known: Sequences, heads: Sequences, words: Indices, step: int) -> Counts:
+    """For each oligo that the heads show and that is not known, the number of its reads."""
+    own = find_anchors(known)
+    everything = Sequences.join([own.cut(known, HEAD_BASES, 0), heads])
+    firsts = identify(everything, np.concatenate([own.words, words]), len(own.words)).firsts - len(own.words)
+    new, reads = np.unique(firsts[firsts >= 0], return_counts=True)
+    # A primer may lie an edit away from a word, and so give many oligos that word. A pool has all words alike.
+    most_of_a_word = _FEW_OF_A_WORD + _TIMES_ITS_SHARE * step * len(new) / _WORDS
+    return reads[np.bincount(words[new], minlength=1)[words[new]] <= most_of_a_word]
+
+
 def count_strangers(work: Work, reads: Sequences) -> int:
     """About how many of these unexplained reads are of a pool that is not known; 0 unless that is beyond doubt."""
     reads = work.catalogue.visible(reads)
     if len(reads) < _FEWEST:
         return 0
     designs = [design for pool in work.tube.all_pools for design in pool.designs]
-    with_words = sum(design.descriptor_oligos if design.geometry.lean else design.oligos for design in designs)
-    step = min(
-        1 << max(sum(design.oligos for design in designs) // _MOST_KNOWN, len(reads) // _MOST_READS).bit_length(),
-        _WORDS,
-    )
+    times_too_many = max(sum(design.oligos for design in designs) // _MOST_KNOWN, len(reads) // _MOST_READS)
+    step = min(1 << times_too_many.bit_length(), _WORDS)
     known, known_count = _known(work, step)
-    index, own, sample = Index(known), find_anchors(known), work.ledger.sample()
-    anchors, heads, unmatched = _heads(reads, step, index)
-    if np.count_nonzero(unmatched) < _FEWEST:
+    index, sample = Index(known), work.ledger.sample()
+    if np.count_nonzero(_heads(reads, step, index)[2]) < _FEWEST:
         return 0
     # Where an adapter stands just before a word, too little of the oligo is left to tell whose it is.
     anchors, heads, unmatched = _heads(SharedParts.learn(sample).cut(reads).pieces, step, index)
-    everything = Sequences.join([own.cut(known, HEAD_BASES, 0), heads.take(unmatched)])
-    firsts = identify(everything, np.concatenate([own.words, anchors.words[unmatched]]), len(own.words)).firsts
-    new, sizes = np.unique(firsts[firsts >= len(own.words)], return_counts=True)
-    # A primer may lie an edit away from a word, and so give many oligos that word. A pool has all words alike.
-    words = anchors.words[unmatched][new - len(own.words)]
-    sizes = sizes[
-        np.bincount(words, minlength=1)[words] <= _FEW_OF_A_WORD + _TIMES_ITS_SHARE * step * len(new) / _WORDS
-    ]
-    by_chance = _COMPOSITION_BIAS * chance_anchors(sample) * work.ledger.unexplained_count / max(len(sample), 1) / step
-    stray_singles = by_chance + _DEVIATIONS * math.sqrt(by_chance) + _UNMATCHED_SHARE * np.count_nonzero(~unmatched)
-    oligos = np.count_nonzero(sizes > 1) + max(np.count_nonzero(sizes == 1) - stray_singles, 0)
-    undecoded = max(with_words - known_count, 0) / step
-    expected = undecoded + _DEVIATIONS * math.sqrt(with_words / step) * (step > 1) + _SPARE_SHARE * undecoded
-    lean_oligos = sum(design.oligos for design in designs if design.geometry.lean)
-    expected += lean_oligos * chance_anchors(sample) / max(len(sample), 1) / step
-    return step * int(sizes.sum()) if oligos >= _FEWEST + expected else 0
+    depths = _reads_of_each(known, heads.take(unmatched), anchors.words[unmatched], step)
+    if len(depths) < _FEWEST:
+        return 0
+    misread = min(_UNMATCHED_SHARE * np.count_nonzero(~unmatched), np.count_nonzero(depths == 1))
+    chance_reads = _COMPOSITION_BIAS * chance_anchors(sample) * work.ledger.unexplained_count / max(len(sample), 1)
+    foreign = chance_reads / step / depths.mean()  # A genome that is read many times repeats its few words.
+    with_words = sum(design.descriptor_oligos if design.geometry.lean else design.oligos for design in designs)
+    undecoded = (1 + _SPARE_SHARE) * max(with_words - known_count, 0) / step
+    variance = foreign + (with_words / step if step > 1 else 0)
+    explained = misread + foreign + undecoded + _DEVIATIONS * math.sqrt(variance)
+    return step * int(depths.sum()) if len(depths) >= _FEWEST + explained else 0
