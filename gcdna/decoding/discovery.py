@@ -1,8 +1,8 @@
 """Growing the catalogue while the reads are decoded: from the reads, from what the passes saw, and from descriptors."""
 
-import time
 from dataclasses import replace
 
+from ..errors import InputError
 from ..inner.code import Code
 from ..reads.anchors import find_anchors, with_anchors
 from ..sequences import Sequences
@@ -67,16 +67,19 @@ def find_first_codes(work: Work) -> None:
     if work.settings.catalogue is not None:
         adopt(work, work.settings.catalogue)
         return
-    started, (_, anchored), primers = time.monotonic(), _samples(work), work.settings.primers
-    seem_trimmed = False
+    (_, anchored), primers, seem_trimmed = _samples(work), work.settings.primers, False
     if primers.length and len((anchors := find_anchors(anchored)).owners):
-        with_primers = of_primers(primers, anchored, anchors)
+        try:
+            with_primers = of_primers(primers, anchored, anchors)
+        except InputError:
+            if work.ledger.ended:
+                raise
+            return  # The reads so far are of another pool, and those with these primers may come later.
         work.catalogue, seem_trimmed = with_primers or Catalogue(), with_primers is None
     visible = work.catalogue.visible(anchored)
     if codes := codes_in(work, visible.thinned(GLANCE // 2), _FIRST_LOOK) or codes_in(work, visible, GLANCE):
         adopt(work, work.catalogue.with_codes(codes))
     elif found := scouted(work):
         adopt(work, *found)
-    work.record_run("scouting", started)
     if seem_trimmed and work.catalogue.codes:
         work.listener.warn("the reads do not carry the given primers, and seem to be trimmed already")

@@ -24,7 +24,7 @@ from .codewords.catalogue import Catalogue
 from .codewords.noise import MOST_READS
 from .diagnosis.advice import reads_to_go
 from .diagnosis.report import PassResult, Report
-from .diagnosis.strangers import count_strangers
+from .diagnosis.strangers import NO_STRANGERS, count_strangers
 from .diagnosis.verdict import make_report
 from .findings import Tally
 from .ledger import DECODED, UNDECODED, Ledger
@@ -68,8 +68,10 @@ class _Driver:
                 ledger.take_wave()
             if ledger.ended and not ledger.count:
                 raise InputError("the input is empty: it holds no reads")
-            if ledger.count and not work.catalogue.codes and work.has_news_for("scouting"):
+            if ledger.count and not work.catalogue.codes and (ledger.ended or work.has_news_for("scouting")):
+                started = time.monotonic()
                 discovery.find_first_codes(work)
+                work.record_run("scouting", started)
             if (work.catalogue.codes and self._decode_wave()) or ledger.ended:
                 return make_report(work, self._results, self._strangers)
             if ledger.count and (status := (ledger.count, *reads_to_go(work))) != shown:
@@ -224,8 +226,8 @@ class _Driver:
         reads = self._ledger.anchored(most) if matter else self._ledger.sample(most)
         if self._takes_in_codes(work.catalogue.visible(reads), most):
             return True
-        self._strangers = count_strangers(work, reads) if matter else 0
-        if self._strangers and (found := discovery.scouted(work)):
+        self._strangers, suspected = count_strangers(work, reads) if matter else NO_STRANGERS
+        if suspected and (found := discovery.scouted(work)):
             self._grow(*found)
             return True
         return False

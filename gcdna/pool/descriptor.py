@@ -72,6 +72,10 @@ def to_bytes(geometry: Geometry, version: int | None = None) -> bytes:
     return _checked(head + fields + label.name_start)
 
 
+def head_check(geometry: Geometry) -> str:
+    return to_bytes(geometry)[_FIELDS.size : HEAD_BYTES].hex()
+
+
 def _read_label(record: bytes) -> Label | None:
     if len(record) < SHORTEST_LABELLED:
         return None

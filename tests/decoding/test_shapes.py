@@ -1,10 +1,23 @@
 """Several shapes at once, exact codewords at any offset, and reads that hold parts of several oligos."""
 
+import random
 import re
 
 import numpy as np
 import pytest
-from helpers import PRIMERS, cli, either_strand, fasta, mutate, noisy, random_bytes, random_dna, revcomp, shuffled
+from helpers import (
+    OTHER_PRIMERS,
+    PRIMERS,
+    cli,
+    either_strand,
+    fasta,
+    mutate,
+    noisy,
+    random_bytes,
+    random_dna,
+    revcomp,
+    shuffled,
+)
 
 import gcdna
 from gcdna import RecoveryError
@@ -119,3 +132,44 @@ def test_a_failure_names_chimeras_only_if_there_are_many():
         gcdna.decode(noisy(oligos, coverage=2, edit_rate=0.003, chimeras=0.6))
     assert 45 <= int(re.search(r"About (\d+)%", str(failure.value))[1]) <= 80
     assert "chimeras" not in cli("decode", stdin=fasta(noisy(oligos, coverage=6, chimeras=0.03, dropout=0.3))).stderr
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_lean_pools_whose_lengths_differ_by_a_base_give_no_ghosts(seed):
+    files = [random_bytes(size, seed) for size in (100, 3000, 12_000)]
+    orders = [gcdna.encode(file, lean=True, length=200) for file in files]
+    assert len({len(order[0]) for order in orders}) > 1
+    found = gcdna.decode_all(noisy(sum(orders, []), seed, coverage=8, edit_rate=0.01, both_strands=True))
+    assert sorted(file.data or b"" for file in found) == sorted(files)
+
+
+def test_primers_shut_out_a_deep_pool_that_shares_one_of_them(data):
+    tube = gcdna.encode(data, primers=PRIMERS) + gcdna.encode(data[::-1], primers=(PRIMERS[0], OTHER_PRIMERS[1]))
+    assert gcdna.decode(noisy(tube, coverage=10, edit_rate=0.005, both_strands=True), primers=PRIMERS) == data
+
+
+def test_the_reads_with_the_given_primers_may_come_late(data, monkeypatch):
+    monkeypatch.setattr("gcdna.decoding.ledger.FIRST_WAVE", 100)
+    monkeypatch.setattr("gcdna.api._BATCH_READS", 100)
+    reads = gcdna.encode(data[::-1], primers=OTHER_PRIMERS) + gcdna.encode(data, primers=PRIMERS)
+    assert gcdna.decode(reads, primers=PRIMERS) == data
+
+
+def test_the_classic_decoders_miscorrections_are_no_pool(data, pool):
+    assert [file.data for file in gcdna.decode_all(noisy(pool, coverage=20), decoder="classic")] == [data]
+
+
+def test_many_reads_of_one_codeword_are_no_pool(data, pool):
+    assert [file.data for file in gcdna.decode_all([*pool, *gcdna.encode(b"other")[-1:] * 50])] == [data]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_lean_pool_in_cut_reads_is_found_beside_a_deep_one(data, seed):
+    small, rng = random_bytes(300, seed), random.Random(seed)
+    cut = [
+        strand[: rng.randint(190, 260)]
+        for o in gcdna.encode(small, lean=True, length=300)
+        for strand in (o, revcomp(o)) * 2
+    ]
+    reads = [mutate(read, 0.002, rng) for read in cut + gcdna.encode(data, lean=True, length=100) * 10]
+    assert sorted(file.data or b"" for file in gcdna.decode_all(shuffled(reads, rng))) == sorted([data, small])

@@ -23,6 +23,7 @@ from .noise import Noise, is_exact, near_in_length
 LEAST_CONFIDENCE = 0.05  # A wrong fragment costs about a twentieth of what a right one gains.
 LEAST_TELLING_BITS = 16  # With fewer parity bits, one sequence in 128 is a codeword by chance.
 _CORRECTED = 0.9999  # A corrected read never ranks as high as an exact one.
+_CORRECTED_CLASSICALLY = 0.99  # That decoder gives no confidence, and miscorrects far more often.
 _OPEN_START_SHIFTS = (0, -1, -2, 1, -3)  # lengths to try, less the codeword's, likeliest first
 _WHOLE = 1 << 30
 _SAME_LENGTH_SHARE = 0.3  # of damaged or foreign reads, about so many have the codeword's length
@@ -152,10 +153,11 @@ class Attempts:
         near = strands.distances <= inner.most_word_edits
         unsure, leads = unsure[near], strands.leads[near]
         lengths = [self.code.length + shift for shift in _OPEN_START_SHIFTS] if inner.open_start else [_WHOLE]
+        cap = _CORRECTED_CLASSICALLY if inner.classic else _CORRECTED
         for most in lengths:
-            self._try(decode, unsure, leads < 0, most, _CORRECTED)
+            self._try(decode, unsure, leads < 0, most, cap)
         tied = unsure[leads == 0]
-        self._try(decode, tied, np.ones(len(tied), np.bool_), lengths[0], _CORRECTED)
+        self._try(decode, tied, np.ones(len(tied), np.bool_), lengths[0], cap)
 
     def _search_both_strands(self, inner: Inner, unsure: Indices) -> None:
         """Nothing shows a lean read's strand, so each strand's answer competes with all that the other allows."""

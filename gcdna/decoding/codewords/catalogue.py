@@ -41,6 +41,7 @@ class Catalogue:
     first_flanks: tuple[tuple[int, Flanks], ...] = ()  # for the report: by a codeword's length, its commonest pair
     tried_ends: frozenset[str] = frozenset()  # of earlier flanks, so that two forms of one cannot take turns for ever
     exclusive: bool = False  # the flanks are the user's primers, which shut out all other pools
+    needs_both: bool = False  # of those primers, since another pool may share one
     open_start: bool = False
     sparse: bool = False  # few of the reads have a check word
     broken: bool = False  # most reads hold only a part of a codeword
@@ -62,7 +63,7 @@ class Catalogue:
 
     def visible(self, reads: Sequences) -> Sequences:
         """What the user's primers leave of the reads."""
-        return cut_at_flanks(reads, self.flanks)[0] if self.exclusive else reads
+        return cut_at_flanks(reads, self.flanks, both=self.needs_both)[0] if self.exclusive else reads
 
     def with_codes(self, codes: Iterable[Code]) -> Self:
         ordered = sorted({*self.codes, *codes}, key=lambda code: (code.lean, -code.parity_bits, code.length))
@@ -166,7 +167,7 @@ def of_primers(primers: Primers, sample: Sequences, anchors: Anchors) -> Catalog
         inside = find_anchors(pieces)
         inside = inside.where(pieces.lengths[inside.owners] == inside.ends)
         if len(inside.owners) >= _LEAST_FRAMED * len(anchors.owners) and beyond_chance(pieces, inside):
-            return Catalogue(flanks=(flanks,), exclusive=True)
+            return Catalogue(flanks=(flanks,), exclusive=True, needs_both=both)
     left, right, _ = infer_flanks(sample, anchors)
     if left and right and left[-_SAME_END:] != reverse_complement(right)[-_SAME_END:]:
         raise InputError(

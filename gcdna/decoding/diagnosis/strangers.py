@@ -1,6 +1,7 @@
 """Reads that are ours but unexplained: they have check words beyond chance, and lie near no decoded codeword."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,19 @@ from ..work import Work
 _WORDS = 256
 _MOST_KNOWN, _MOST_READS = 16_000, 50_000  # Beyond these, only the oligos with some of the check words are counted.
 _FEWEST = 12  # oligos. The smallest pool has over 20.
+_FEWEST_SUSPECTED = 3  # Only six oligos of a lean pool may have a check word.
 _DEVIATIONS, _COMPOSITION_BIAS = 5, 1.5  # of the words that other DNA has by chance
 _FEW_OF_A_WORD, _TIMES_ITS_SHARE = 3, 4  # oligos. A pool hardly ever has more with one word.
 _UNMATCHED_SHARE = 0.05  # of a known oligo's damaged reads, so many at most seem to be of another
 _SPARE_SHARE = 0.1  # The oligos that were ordered but never decoded are counted to within this share.
+
+
+class Strangers(NamedTuple):
+    reads: int  # about how many are of a pool that is not known; 0 unless that is beyond doubt
+    suspected: bool  # there are enough to be worth a scout
+
+
+NO_STRANGERS = Strangers(0, False)
 
 
 def _known(work: Work, step: int) -> tuple[Sequences, float]:
@@ -55,28 +65,29 @@ def _reads_of_each(known: Sequences, heads: Sequences, words: Indices, step: int
     return reads[np.bincount(words[new], minlength=1)[words[new]] <= most_of_a_word]
 
 
-def count_strangers(work: Work, reads: Sequences) -> int:
-    """About how many of these unexplained reads are of a pool that is not known; 0 unless that is beyond doubt."""
+def count_strangers(work: Work, reads: Sequences) -> Strangers:
+    """Among these unexplained reads."""
     reads = work.catalogue.visible(reads)
-    if len(reads) < _FEWEST:
-        return 0
+    if len(reads) < _FEWEST_SUSPECTED:
+        return NO_STRANGERS
     designs = [design for pool in work.tube.all_pools for design in pool.designs]
     times_too_many = max(sum(design.oligos for design in designs) // _MOST_KNOWN, len(reads) // _MOST_READS)
     step = min(1 << times_too_many.bit_length(), _WORDS)
     known, known_count = _known(work, step)
     index, sample = Index(known), work.ledger.sample()
-    if np.count_nonzero(_heads(reads, step, index)[2]) < _FEWEST:
-        return 0
+    if np.count_nonzero(_heads(reads, step, index)[2]) < _FEWEST_SUSPECTED:
+        return NO_STRANGERS
     # Where an adapter stands just before a word, too little of the oligo is left to tell whose it is.
     anchors, heads, unmatched = _heads(SharedParts.learn(sample).cut(reads).pieces, step, index)
     depths = _reads_of_each(known, heads.take(unmatched), anchors.words[unmatched], step)
-    if len(depths) < _FEWEST:
-        return 0
+    if len(depths) < _FEWEST_SUSPECTED:
+        return NO_STRANGERS
     misread = min(_UNMATCHED_SHARE * np.count_nonzero(~unmatched), np.count_nonzero(depths == 1))
     chance_reads = _COMPOSITION_BIAS * chance_anchors(sample) * work.ledger.unexplained_count / max(len(sample), 1)
     foreign = chance_reads / step / depths.mean()  # A genome that is read many times repeats its few words.
     with_words = sum(design.descriptor_oligos if design.geometry.lean else design.oligos for design in designs)
     undecoded = (1 + _SPARE_SHARE) * max(with_words - known_count, 0) / step
     variance = foreign + (with_words / step if step > 1 else 0)
-    explained = misread + foreign + undecoded + _DEVIATIONS * math.sqrt(variance)
-    return step * int(depths.sum()) if len(depths) >= _FEWEST + explained else 0
+    surplus = len(depths) - misread - foreign - undecoded
+    is_certain = surplus >= _FEWEST + _DEVIATIONS * math.sqrt(variance)
+    return Strangers(step * int(depths.sum()) if is_certain else 0, surplus >= _FEWEST_SUSPECTED)

@@ -13,7 +13,7 @@ from ...arrays import AnyArray, Bases, Counts, Elements, Indices, Integers, Mask
 from ...inner.code import Code
 from ...pool.geometry import SEED_BITS, Geometry
 from ...pool.whitening import unwhiten
-from .messages import CERTAIN_WEIGHT, MOST_WEIGHT, WEIGHT_SCALE, unpacked
+from .messages import CERTAIN_WEIGHT, MOST_WEIGHT, WEIGHT_SCALE, distinct, unpacked
 
 # Columns of a record. BLOCK counts within a group of blocks, and SOURCE tells the orders of one file apart.
 BLOCK, INDEX, READS, WEIGHT, CLAIM, SOURCE, FRAGMENT = range(7)
@@ -21,6 +21,7 @@ _MOST_GROUPS, _MOST_BLOCKS_PER_GROUP = 64, 16  # Few groups make few spool entri
 # The encoder takes the first seed that passes. Only the order of these chances matters much, so one pass rate, a
 # little below that of the default constraints, serves for all pools.
 _SEED_CHANCES = 0.45 * 0.55 ** np.arange(1 << SEED_BITS)
+LEAST_ORPHANS = 12  # different messages. Fewer are miscorrections, or DNA of low complexity that passes the parities.
 _KNOWN = 1e6  # how much likelier a message is if its symbol is the one that a pool is known to have at that address
 
 
@@ -61,6 +62,7 @@ class Claims(NamedTuple):
 class Sorted(NamedTuple):
     groups: list[tuple[int, int, Records]]  # the claimant's number, the group of blocks, and records
     orphans: int  # certain messages that no pool has room for
+    orphan_kinds: list[bytes]  # the first few different ones
 
 
 class _Reading(NamedTuple):
@@ -148,4 +150,5 @@ def sort_messages(code: Code, claimed: Claims, entry: list[AnyArray]) -> Sorted:
         firsts = np.flatnonzero(np.diff(bins[kept], prepend=-1))
         for name, part in zip(bins[kept[firsts]].tolist(), np.split(records, firsts[1:]), strict=False):
             parts.append((name % len(wanted), name // len(wanted), part))
-    return Sorted(parts, int(np.count_nonzero((everyone == 0) & (notes[:, -1] >= CERTAIN_WEIGHT))))
+    orphans = packed[(everyone == 0) & (notes[:, -1] >= CERTAIN_WEIGHT)]
+    return Sorted(parts, len(orphans), [row.tobytes() for row in distinct(orphans)[:LEAST_ORPHANS]])

@@ -11,19 +11,19 @@ from ...arrays import AnyArray, Bases, Bytes, Records
 from ...executor import Executor
 from ...inner.code import Code
 from ...pool.collector import Collector
-from ...pool.descriptor import Unreadable
+from ...pool.descriptor import Unreadable, head_check
 from ...pool.design import Design
 from ...pool.geometry import Geometry
-from ...pool.shape import shadow_of
+from ...pool.shape import are_neighbours, shadow_of
 from ...spool import Spool
 from .blocks import Block, solve
 from .messages import CERTAIN_WEIGHT, Messages, distinct, unpacked
 from .pools import Pool
-from .sorting import Claimant, Claims, keyings, sort_messages
+from .sorting import LEAST_ORPHANS, Claimant, Claims, keyings, sort_messages
 
 _TRACE_SHARE = 0.5  # of the main pool's reads per oligo. A descriptor's six copies measure depth only so well.
 _MESSAGES_PER_JOB = 40_000  # Each job adds a spool entry to every group of blocks, so jobs must not be small.
-_LEAST_ORPHANS, _CHANCE_ORPHANS = 12, 1e-3  # Fewer certain messages than this, or than this share, are miscorrections.
+_CHANCE_ORPHANS = 1e-3  # of the messages. So many certain ones may still be miscorrections.
 
 
 def is_trace(depth: float, main: Pool) -> bool:
@@ -53,7 +53,7 @@ class Tube:
         self._pools: dict[Hashable, Pool] = {}
         self._sorted_for: dict[Code, tuple[int, int]] = {}  # how many orders of files there were, and known symbols
         self._orphans: Counter[Code] = Counter()
-        self._certain: Counter[Code] = Counter()
+        self._orphan_kinds: dict[Code, set[bytes]] = defaultdict(set)
         self.messages: Counter[Code] = Counter()
         self.unreadable: dict[Unreadable, float] = {}  # each with its reads per descriptor oligo
 
@@ -65,7 +65,6 @@ class Tube:
         if len(messages.packed):
             self._spool.add((self, "unsorted", code), messages.packed, messages.notes)
             self.messages[code] += int(np.count_nonzero(messages.notes[:, 0]))
-            self._certain[code] += int(np.count_nonzero(messages.notes[:, -1] >= CERTAIN_WEIGHT))
 
     def read_descriptors(self) -> None:
         for code, collector in self._collectors.items():
@@ -78,6 +77,9 @@ class Tube:
                 if fragments not in self._pools:
                     self._pools[fragments] = Pool(design, self._spool)
                 self._pools[fragments].describe(design, depth)
+        if self.unreadable:  # A descriptor that is also read under a neighbouring shape is impossible there.
+            known = {head_check(design.geometry) for pool in self._pools.values() for design in pool.designs}
+            self.unreadable = {pool: depth for pool, depth in self.unreadable.items() if pool.identifier not in known}
 
     @property
     def all_pools(self) -> list[Pool]:
@@ -113,12 +115,12 @@ class Tube:
     def orphans(self) -> int:
         """Certain messages of no known pool, if there are enough to show that a descriptor is still unread."""
         total = 0
-        for code, messages in self.messages.items():
-            count = self._orphans[code] if code in self._sorted_for else self._certain[code]
-            if count >= _LEAST_ORPHANS + _CHANCE_ORPHANS * messages + shadow_of(code, self.messages):
+        for code, count in self._orphans.items():
+            miscorrections = _CHANCE_ORPHANS * self.messages[code] + shadow_of(code, self.messages)
+            if len(self._orphan_kinds[code]) >= LEAST_ORPHANS and count >= LEAST_ORPHANS + miscorrections:
                 total += count
         for code, collector in self._collectors.items():  # They are all that shows of a lean pool.
-            if not shadow_of(code, self.messages):
+            if not any(are_neighbours(code, other) for other in self._collectors if other != code):
                 total += collector.stray_reads()
         return total
 
@@ -135,7 +137,7 @@ class Tube:
         has_changed = True
         while has_changed:
             has_changed = False
-            for code in dict.fromkeys(design.data_code for pool in self._pools.values() for design in pool.designs):
+            for code in list(self.messages):
                 pools = self._with_data_in(code)
                 if self._sort(code, pools, executor):
                     self._solve(pools, executor)
@@ -149,7 +151,7 @@ class Tube:
         known = sum(pool.known_count for pool in pools) if contest and not all_back else 0
         state = sum(len(pool.depths) for pool in pools), max(known, before[1])
         if state != before:
-            self._sorted_for[code], self._orphans[code] = state, 0
+            self._sorted_for[code], self._orphans[code], self._orphan_kinds[code] = state, 0, set()
             self._spool.move((self, "sorted", code), (self, "unsorted", code))
             for pool in pools:
                 pool.forget_records(code)
@@ -160,8 +162,9 @@ class Tube:
             for pool, geometry in owners
         ]
         entries = _joined(self._spool.read((self, "unsorted", code)))
-        for groups, orphans in executor.map(partial(sort_messages, code, Claims.of(claimants)), entries):
+        for groups, orphans, kinds in executor.map(partial(sort_messages, code, Claims.of(claimants)), entries):
             self._orphans[code] += orphans
+            self._orphan_kinds[code].update(kinds)
             for number, group, records in groups:
                 owners[number][0].add_records(code, group, records)
         self._spool.move((self, "unsorted", code), (self, "sorted", code))
