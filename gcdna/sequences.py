@@ -10,6 +10,7 @@ from .jit import helper, kernel
 
 UNKNOWN = 4
 NOT_A_BASE = 255
+USUAL_READ = 400  # bases at most: the longest oligo with its adapters
 LETTERS = np.frombuffer(b"ACGTN", np.uint8).copy()
 
 CODES = np.full(256, NOT_A_BASE, np.uint8)
@@ -111,6 +112,10 @@ class Sequences:
     def thinned(self, most: int) -> "Sequences":
         """No more than `most` of them, evenly spread."""
         return self.take(np.arange(0, len(self), 1 + len(self) // (most + 1)))
+
+    def worth(self, reads: int) -> "Sequences":
+        """An even sample with no more sequences, and no more bases, than so many reads of a whole oligo have."""
+        return self.thinned(min(reads, reads * USUAL_READ * len(self) // max(len(self.symbols), 1) + 1))
 
     def span(self, first: int, stop: int) -> "Sequences":
         """Sequences `first` up to `stop`, without a copy."""

@@ -27,7 +27,7 @@ from .diagnosis.report import PassResult, Report
 from .diagnosis.strangers import NO_STRANGERS, count_strangers
 from .diagnosis.verdict import make_report
 from .findings import Tally
-from .ledger import DECODED, UNDECODED, Ledger
+from .ledger import DECODED, SAMPLE_READS, UNDECODED, Ledger
 from .open_pieces import OpenPieces
 from .schedule import LAST_RESORTS, USUAL_PASSES, WALKS, Pass, can_be_walked
 from .tube.names import may_be_named, named
@@ -159,14 +159,14 @@ class _Driver:
         if len(evidence) and not self._settings.trial:
             codes += discovery.codes_in(work, evidence, most)
         if codes:
-            self._grow(work.catalogue.with_codes(codes), evidence.thinned(most))
+            self._grow(work.catalogue.with_codes(codes), evidence.worth(discovery.GLANCE))
         return bool(codes)
 
     def _takes_in_flanks(self, evidence: Sequences) -> bool:
         known = self._work.catalogue
         if self._settings.catalogue is not None or not len(evidence):
             return False
-        catalogue = known.with_flanks_in(evidence)
+        catalogue = known.with_flanks_in(evidence.worth(SAMPLE_READS))
         if catalogue.flanks == known.flanks:
             return False
         self._grow(catalogue)

@@ -139,7 +139,7 @@ class Ledger:
         step = 1 + sum(map(self._spool.count, (_LEFT, _AGAIN, _NEW))) // _SAMPLE_BATCHES
         stride = 1 + self.unexplained_count // (step * most)
         batches = (batch.sequences for batch in self.unexplained(step))
-        return Sequences.join(batch.take(np.arange(0, len(batch), stride)) for batch in batches)
+        return Sequences.join(batch.take(np.arange(0, len(batch), stride)) for batch in batches).worth(most)
 
     def anchored(self, most: int) -> Sequences:
         """The first unexplained reads that have a check word."""

@@ -100,7 +100,7 @@ class Catalogue:
 
     def fitted_to(self, sample: Sequences, anchored: Sequences) -> Self:
         """With the flanks and the conditions of a run. `anchored` are the reads of `sample`, or others with a word."""
-        sample, anchored = sample.thinned(MOST_READS), anchored.thinned(MOST_READS)
+        sample, anchored = sample.worth(MOST_READS), anchored.worth(MOST_READS)
         hits = [scan(code, anchored).places.owners for code in self._telling_codes]
         exact = anchored.take(np.unique(np.concatenate([np.zeros(0, np.int64), *hits])))
         fitted = self if len(exact) >= _ENOUGH_CODEWORDS else self.with_guessed_flanks(anchored)
@@ -161,7 +161,7 @@ def of_primers(primers: Primers, sample: Sequences, anchors: Anchors) -> Catalog
 
     Another pool may share one primer, so one alone counts only if no reads have both.
     """
-    flanks = _tightened(Flanks(primers.forward, primers.tail), sample.thinned(MOST_READS))
+    flanks = _tightened(Flanks(primers.forward, primers.tail), sample.worth(MOST_READS))
     for both in (True, False):
         pieces, _ = cut_at_flanks(sample, (flanks,), both=both)
         inside = find_anchors(pieces)

@@ -78,7 +78,7 @@ def _highest_rate(code: Code, reads: Sequences) -> float:
 
 def learn_noise(code: Code, sample: Sequences, trimmer: Trimmer, others: tuple[Code, ...] = ()) -> Noise:
     """What is plainly of the `others` is left out."""
-    sample = sample.thinned(MOST_READS)
+    sample = sample.worth(MOST_READS)
     rates, stray = _from_trimmed(code, sample, trimmer, others)
     if code.lean and (highest := _highest_rate(code, sample)) < rates.total:
         return Noise(EditRates.of(highest, rates), stray)

@@ -150,7 +150,7 @@ class Scout:
 
     def _in_cut_reads(self) -> Iterator[Sighting]:
         for sample in [self.sample] if self.anchored is self.sample else [self.anchored, self.sample]:
-            pieces = self._parts.cut(sample.thinned(_GLANCED_READS)).pieces
+            pieces = self._parts.cut(sample.worth(_GLANCED_READS)).pieces
             yield _of_cut_codewords(shape_at_words(Views.of(pieces)), pieces)
 
     def _in_consensus(self, polished: list[Sequences]) -> Iterator[Sighting]:
@@ -167,7 +167,7 @@ class Scout:
         yield from map(self._exactly_in, tries)
 
     def _at_guessed_ends(self) -> Iterator[Sighting]:
-        pieces = self._parts.cut(self.sample.thinned(_GLANCED_READS)).pieces
+        pieces = self._parts.cut(self.sample.worth(_GLANCED_READS)).pieces
         yield _of_cut_codewords(shape_by_guessing(pieces) or shape_at_words(Views.of(pieces), SHORTEST_STUMP), pieces)
 
     def _in_walks(self) -> Iterator[Sighting]:

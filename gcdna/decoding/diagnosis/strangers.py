@@ -75,14 +75,16 @@ def count_strangers(work: Work, reads: Sequences) -> Strangers:
     step = min(1 << times_too_many.bit_length(), _WORDS)
     known, known_count = _known(work, step)
     index, sample = Index(known), work.ledger.sample()
-    if np.count_nonzero(_heads(reads, step, index)[2]) < _FEWEST_SUSPECTED:
+    _, heads, unmatched = _heads(reads, step, index)
+    if np.count_nonzero(unmatched) < _FEWEST_SUSPECTED:
         return NO_STRANGERS
     # Where an adapter stands just before a word, too little of the oligo is left to tell whose it is.
-    anchors, heads, unmatched = _heads(SharedParts.learn(sample).cut(reads).pieces, step, index)
+    matched = np.count_nonzero(~unmatched)
+    anchors, heads, unmatched = _heads(SharedParts.learn(sample).cut(heads.take(unmatched)).pieces, step, index)
     depths = _reads_of_each(known, heads.take(unmatched), anchors.words[unmatched], step)
     if len(depths) < _FEWEST_SUSPECTED:
         return NO_STRANGERS
-    misread = min(_UNMATCHED_SHARE * np.count_nonzero(~unmatched), np.count_nonzero(depths == 1))
+    misread = min(_UNMATCHED_SHARE * matched, np.count_nonzero(depths == 1))
     chance_reads = _COMPOSITION_BIAS * chance_anchors(sample) * work.ledger.unexplained_count / max(len(sample), 1)
     foreign = chance_reads / step / depths.mean()  # A genome that is read many times repeats its few words.
     with_words = sum(design.descriptor_oligos if design.geometry.lean else design.oligos for design in designs)
@@ -90,4 +92,4 @@ def count_strangers(work: Work, reads: Sequences) -> Strangers:
     variance = foreign + (with_words / step if step > 1 else 0)
     surplus = len(depths) - misread - foreign - undecoded
     is_certain = surplus >= _FEWEST + _DEVIATIONS * math.sqrt(variance)
-    return Strangers(step * int(depths.sum()) if is_certain else 0, surplus >= _FEWEST_SUSPECTED)
+    return Strangers(step * int(depths.sum()) if is_certain else 0, bool(surplus >= _FEWEST_SUSPECTED))
