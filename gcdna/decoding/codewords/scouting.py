@@ -78,10 +78,14 @@ def _polished(pieces: Sequences) -> Sequences:
     return Sequences.join(consensus(clusters, *model).polished.sequences for _, clusters in batches)
 
 
+def _are_too_short(pieces: Sequences, code: Code) -> bool:
+    ends = find_anchors(pieces).ends
+    return bool(np.count_nonzero(ends >= code.length) <= _WHOLE_SHARE * max(len(ends), len(pieces) / 10))
+
+
 def _of_cut_codewords(code: Code | None, pieces: Sequences) -> Sighting:
     """A whole read with an edit near its start fits a partial shape too. That is no broken run."""
-    ends = find_anchors(pieces).ends
-    if code is None or np.count_nonzero(ends >= code.length) > _WHOLE_SHARE * max(len(ends), len(pieces) / 10):
+    if code is None or not _are_too_short(pieces, code):
         return Sighting([], pieces)
     return Sighting([code], pieces, broken=True)
 
@@ -174,7 +178,8 @@ class Scout:
         def grow(reads: Candidates) -> Sequences:
             return Sequences.join(walk([self.catalogue.visible(reads.sequences)]))
 
-        yield from map(self._exactly_in, self._neighbourhoods(grow))
+        for sighting in map(self._exactly_in, self._neighbourhoods(grow)):
+            yield sighting._replace(broken=all(_are_too_short(self.anchored, code) for code in sighting.codes))
 
     def _in_contigs(self) -> Iterator[Sighting]:
         latest: list[tuple[int, Views]] = []  # the reads and the scaffolds of the last assembly
