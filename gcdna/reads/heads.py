@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bases, Indices, Offsets, Probabilities
-from ..jit import kernel
+from ..jit import helper, kernel
 from ..sequences import Sequences
 from .distance import edit_distance, kinship_limit
 
@@ -15,6 +15,14 @@ HEAD_BASES = 130  # before the word: enough to tell a read with 38% edits from a
 class Identities(NamedTuple):
     firsts: Indices  # by sequence: the first one of its oligo
     distances: Probabilities  # its edits per base to that one
+
+
+@helper
+def _are_equal(first: Bases, second: Bases) -> bool:
+    for i in range(len(first)):
+        if first[i] != second[i]:
+            return False
+    return True
 
 
 @kernel
@@ -33,8 +41,10 @@ def _identify(symbols: Bases, offsets: Offsets, words: Indices, known: Indices, 
                 symbols[offsets[i + 1] - length : offsets[i + 1]],
                 symbols[offsets[j + 1] - length : offsets[j + 1]],
             )
+            if known[i] and not _are_equal(mine, other):  # Two decoded oligos are one only if they are equal.
+                continue
             distance = edit_distance(mine, other, kinship_limit(length))
-            if distance <= kinship_limit(length) and not (known[i] and distance):
+            if distance <= kinship_limit(length):
                 firsts[i], distances[i] = j, distance / length
                 break
 

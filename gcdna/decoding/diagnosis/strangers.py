@@ -38,8 +38,11 @@ def _known(work: Work, step: int) -> tuple[Sequences, float]:
     for code in work.catalogue.codes:
         kept = [np.zeros((0, code.layout.message), np.uint8)]
         for messages in work.tube.sure_messages(code, SURE_WEIGHT):
-            anchors = find_anchors(Sequences.from_rows(code.encode(messages)))
-            kept.append(messages[anchors.owners[anchors.words % step == 0]] if step > 1 else messages)
+            if step > 1:
+                codewords = Sequences.from_rows(code.encode(messages))
+                anchors = find_anchors(codewords) if code.lean else find_anchors(codewords, least_end=code.length)
+                messages = messages[anchors.owners[anchors.words % step == 0]]
+            kept.append(messages)
         messages = distinct(np.vstack(kept))
         parts.append(Sequences.from_rows(code.encode(messages)))
         count += 0 if code.lean else step * len(messages)
