@@ -17,6 +17,7 @@ from .descriptor import (
     FIRST_NONCE_BYTES,
     HEAD_BYTES,
     LABEL_NAME_BYTES,
+    MARK,
     MOST_PARTS,
     NONCES,
     PART,
@@ -38,6 +39,7 @@ _BUDGET_FOR_ANOTHER = 64
 _CREDIBLE_COST = 4.0  # A piece that costs more is a misreading, or a neighbour's.
 _MOST_HEADS = 4096  # A head has four parts at most that differ from file to file.
 _NEIGHBOURS = 48  # copies of the next part, on each side, that may complete a key piece
+_NONCE_BITS, _NONCE_MASK = 2 * MARK, NONCES - 1
 _MOST_ORIGINS = 4  # A wrong neighbour gives a random origin, which is rarely among the few nearest.
 
 
@@ -90,14 +92,27 @@ class Collector:
         return {descriptor: self._depth(descriptor) for descriptor in self._found}
 
     def stray_reads(self) -> int:
-        """The reads of pieces that are in no descriptor, and are no misreadings: two copies or more have them."""
+        """The reads of pieces that are of no known file, and are no misreadings: two copies or more have them."""
         known = {part for _, pieces in self._found.values() for part in enumerate(pieces)}
-        return sum(
-            by_turn.total()
+        strays = {
+            (number, piece): by_turn.total()
             for number, by_piece in enumerate(self._copies.reads)
             for piece, by_turn in by_piece.items()
             if (number, piece) not in known and sum(map(bool, by_turn.values())) > 1
-        )
+        }
+        for lead, _ in self._found.values() if strays else ():
+            for part in self._of_other_orders(lead):
+                strays.pop(part, None)
+        return sum(strays.values())
+
+    def _of_other_orders(self, lead: _Lead) -> Iterator[tuple[int, Piece]]:
+        """Another order of a file has the same first nonce, so its pieces lie where this descriptor's do."""
+        _, start = divmod(8 * FIRST_NONCE_BYTES.get(lead.version, 0), self._piece_bits)
+        nonce_mask = _NONCE_MASK << self._piece_bits >> start + _NONCE_BITS
+        for number in range(lead.series.parts):
+            for piece in self._copies.along(number, lead.series):
+                if number != lead.number or piece & nonce_mask == lead.piece & nonce_mask:
+                    yield number, piece
 
     def _written(self, descriptor: Geometry | Unreadable) -> int:
         """The copies of each part."""
@@ -143,7 +158,7 @@ class Collector:
         if all(self._version(piece) != version for piece in self._copies.reads[0]):
             return
         number, start = divmod(8 * FIRST_NONCE_BYTES[version], self._piece_bits)
-        stop = start + (16 if version == 1 else 24)
+        stop = start + _NONCE_BITS + (0 if version == 1 else 8)
         for piece, by_turn in self._copies.reads[number].items():
             following = {0}
             if stop > self._piece_bits:
@@ -152,8 +167,8 @@ class Collector:
             pairs = (piece << self._piece_bits | other for other in following)
             fields = {pair >> 2 * self._piece_bits - stop & (1 << stop - start) - 1 for pair in pairs}
             options = set(filter(None, (self._series(version, field, number, list(by_turn)) for field in fields)))
-            for _, series in sorted(options)[:_MOST_ORIGINS]:
-                yield _Lead(series, version, number, piece)
+            nearest = list(dict.fromkeys(series.origin for _, series in sorted(options)))[:_MOST_ORIGINS]
+            yield from (_Lead(series, version, number, piece) for _, series in options if series.origin in nearest)
 
     def _series(self, version: int, field: int, number: int, turns: list[int]) -> tuple[int, Series] | None:
         """Also returns how many turns after the origin the key piece's first copy lies. None if no copy fits."""

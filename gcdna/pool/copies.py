@@ -37,6 +37,11 @@ class Series(NamedTuple):
     copies: int  # of each part, that were read
     spacing: float  # from one of those to the next, in rounds of `parts` turns
 
+    @property
+    def reach(self) -> float:
+        """The rounds within which the copies of every part begin, with room to spare."""
+        return 2 * (self.copies + 2) * self.spacing
+
 
 class Choice(NamedTuple):
     cost: float
@@ -92,9 +97,13 @@ class Copies:
         for seen in range(min(stop - first, _FEWEST_LOOKED_AT + _LOOKED_AT_PER_COPY * series.copies)):
             turn, piece = alike[first + seen]
             rounds = (turn - start) // series.parts
-            if seen >= _FEWEST_LOOKED_AT and rounds > 2 * (series.copies + 2) * series.spacing:
+            if seen >= _FEWEST_LOOKED_AT and rounds > series.reach:
                 return
             yield rounds, turn % NONCES, piece
+
+    def along(self, number: int, series: Series) -> set[Piece]:
+        """The pieces with a copy at one of this part's turns in the series."""
+        return {piece for rounds, _, piece in self._near(number, series) if rounds <= series.reach}
 
     def choices(self, number: int, series: Series) -> list[Choice]:
         """Likeliest first. The right piece starts soon after the origin, and has about as many copies as the others."""

@@ -8,6 +8,7 @@ import pytest
 from gcdna.encoding import Encoder, Source
 from gcdna.pool.collector import Collector
 from gcdna.pool.constraints import Constraints
+from gcdna.pool.descriptor import NUMBER, toggle_masks
 from gcdna.pool.options import Options
 from gcdna.spool import Spool
 
@@ -81,3 +82,31 @@ def test_both_descriptors_of_files_that_were_ordered_twice(options, rng):
     files = [(f"scan{number}.raw", rng.randbytes(1500)) for number in range(8)]
     pools = order(files, **options) + order(files, **options, redundancy=0.45)
     assert set(collected(pools)) == geometries(pools)
+
+
+@pytest.mark.parametrize("fragment_bits", [42, 56, 70])
+def test_names_of_every_length_where_the_field_of_that_length_is_cut(fragment_bits, rng):
+    files = [(f"{number:03}".ljust(3 + number % 14, "x"), rng.randbytes(30)) for number in range(140)]
+    pools = order(files, fragment_bits=fragment_bits, guess_parities=7, lean=True)
+    assert set(collected(pools)) == geometries(pools)
+
+
+def strays_beside(whole, partial):
+    """Of the `partial` pool's descriptor, all copies of the last part are lost."""
+    code = whole.design.code
+    collector, messages = Collector(code), partial.descriptors[:, : code.layout.message].copy()
+    plain = messages.copy()
+    toggle_masks(plain)
+    numbers = 4 * plain[:, NUMBER] + plain[:, NUMBER + 1]
+    for kept in (whole.descriptors[:, : code.layout.message], messages[numbers < numbers.max()]):
+        collector.add(kept, np.ones(len(kept), np.int64))
+    assert list(collector.descriptors()) == [whole.design.geometry]
+    return collector.stray_reads()
+
+
+@pytest.mark.parametrize("length", [80, 93, 106, 120])
+def test_half_a_descriptor_shows_another_pool_unless_it_is_of_a_known_file(length, rng):
+    file, options = ("scan.raw", rng.randbytes(1500)), {"length": length, "lean": True}
+    (known,), (again,) = order([file], **options), order([file], **options, redundancy=0.35)
+    (other,) = order([("scan.raw", rng.randbytes(1500))], **options)
+    assert strays_beside(known, again) == 0 < strays_beside(known, other)
