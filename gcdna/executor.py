@@ -27,13 +27,13 @@ class Executor:
         """For jobs whose data is too large to send to another machine."""
         return self if self.shares_memory else SERIAL
 
-    def map(self, function: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
-        """Results in the order of the jobs. Few jobs are in flight at once, which bounds memory."""
+    def map(self, function: Callable[[Job], Result], jobs: Iterable[Job], ahead: int = 0) -> Iterator[Result]:
+        """Results in the order of the jobs. Two jobs a worker are in flight, or `ahead`, which bounds memory."""
         running: deque[Any] = deque()
         try:
             for job in jobs:
                 running.append(self.submit(function, job))
-                if len(running) > 2 * self.workers:
+                if len(running) > max(2 * self.workers, ahead if self.workers else 0):
                     yield running.popleft().result()
             while running:
                 yield running.popleft().result()

@@ -179,7 +179,7 @@ def test_a_pool_of_a_later_format_is_a_row_and_stops_nothing(here, monkeypatch, 
     with monkeypatch.context() as patch:
         to_bytes = descriptor.to_bytes
         patch.setattr(descriptor, "to_bytes", lambda geometry: to_bytes(geometry, 9))
-        patch.setattr("gcdna.verification._is_back", lambda *_: True)
+        patch.setattr("gcdna.self_check.check_order", lambda *_: None)
         later = gcdna.encode({"new": random_bytes(2000)}, **options)
     reads = noisy(later + gcdna.encode({"old": data}), coverage=3, edit_rate=0.003)
     result, facts = decode_all(reads)
