@@ -105,7 +105,7 @@ def decompressed(stream: IO[bytes], fragile: bool = False, growing: Callable[[],
     source = Source(stream, fragile)
     source.growing = growing
     while source.layers < _MOST_LAYERS and (magic := _MAGIC.match(source.peek(_MAGIC_BYTES))):
-        source = Source(open_compressed(magic.lastgroup, io.BufferedReader(source), growing()), True, source)
+        source = Source(open_compressed(magic.lastgroup, io.BufferedReader(source)), True, source)
     return source
 
 
