@@ -5,6 +5,7 @@ import filecmp
 import os
 import subprocess
 import sys
+import sysconfig
 import time
 from functools import cache
 from pathlib import Path
@@ -23,11 +24,16 @@ class Run(NamedTuple):
 
 @cache
 def release() -> str:
-    """The command of release 1.1.0, installed from this repository unless GCDNA_RELEASE names it."""
+    """The command of release 1.1.0, installed from this repository unless GCDNA_RELEASE names it.
+
+    It uses this environment's libraries, since numba imports optional ones, such as yaml, if they are there.
+    """
     if command := os.environ.get("GCDNA_RELEASE"):
         return command
     subprocess.run([sys.executable, "-m", "venv", "release"], check=True)
-    subprocess.run(["release/bin/pip", "install", "-q", f"git+{ROOT.as_uri()}@{RELEASE}"], check=True)
+    subprocess.run(["release/bin/pip", "install", "-q", "--no-deps", f"git+{ROOT.as_uri()}@{RELEASE}"], check=True)
+    (packages,) = Path("release").glob("lib/*/site-packages")
+    (packages / "libraries.pth").write_text(sysconfig.get_path("purelib"))
     return os.path.abspath("release/bin/gcdna")
 
 
