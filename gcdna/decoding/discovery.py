@@ -55,7 +55,7 @@ def scouted(work: Work) -> tuple[Catalogue, Sequences] | None:
     """The catalogue with more codes, if a scout finds any; and the strands that showed them."""
     work.listener.stage("finding the inner code", None, "")
     sample, anchored = _samples(work)
-    sighting = Scout(work.ledger, work.catalogue, sample, anchored).sighting() if len(sample) else None
+    sighting = Scout(work.ledger, work.catalogue, sample, anchored, work.executor).sighting() if len(sample) else None
     if sighting is None:
         return None
     broken = work.catalogue.broken or sighting.broken

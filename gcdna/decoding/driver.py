@@ -29,7 +29,7 @@ from .diagnosis.verdict import make_report
 from .findings import Tally
 from .ledger import DECODED, SAMPLE_READS, UNDECODED, Ledger
 from .open_pieces import OpenPieces
-from .schedule import LAST_RESORTS, USUAL_PASSES, WALKS, Pass, can_be_walked
+from .schedule import LAST_RESORTS, USUAL_PASSES, WALKS, Pass, can_be_walked, wave_growth
 from .tube.names import may_be_named, named
 from .tube.orders import orders_in
 from .tube.tube import Tube
@@ -77,7 +77,7 @@ class _Driver:
             if ledger.count and (status := (ledger.count, *reads_to_go(work))) != shown:
                 work.listener.status(*(shown := status))
             is_live = is_live or ledger.paused
-            ledger.next_wave()
+            ledger.next_wave(wave_growth(work))
             work.runs_in_wave.clear()
 
     def _decode_wave(self) -> bool:

@@ -16,8 +16,7 @@ from ..spool import Spool
 # What has become of a read. UNDECODED ones gave a piece that is shaped like a codeword.
 IGNORED, UNDECODED, DECODED, ASSEMBLED = range(4)
 # The first wave takes a small run whole, so that all its pools are seen, and still costs less than starting up.
-# With each wave four times the last, work that is done again after each adds only a third.
-FIRST_WAVE, _GROWTH = 32_000, 4
+FIRST_WAVE = 32_000
 SAMPLE_READS = 20_000
 _SAMPLE_BATCHES = 32  # A sample comes from this many places in the input.
 _LENGTH_UNIT = 2  # bases. A byte for each read then tells apart all lengths that matter.
@@ -42,8 +41,8 @@ class Ledger:
         self._wave_end = np.inf if keeps_all else FIRST_WAVE
         self._fates, self._lengths = np.zeros(0, np.uint8), np.zeros(0, np.uint8)
 
-    def next_wave(self) -> None:
-        self._wave_end, self.paused = max(self.count * _GROWTH, self._wave_end), False
+    def next_wave(self, growth: float) -> None:
+        self._wave_end, self.paused = max(self.count * growth, self._wave_end), False
 
     @property
     def all_read(self) -> bool:

@@ -9,7 +9,9 @@ from ..inner.check_words import compare_strands
 from ..reads.candidates import Candidates
 from ..spool import Spool
 
-GROUP_BASES = 160_000_000  # Clustering takes about five bytes a base.
+# Clustering takes about five bytes a base. Groups go by the end of a piece, so where ends are mostly damaged, a split
+# would part the reads of each oligo, and is put off for as long as a workstation's memory allows.
+GROUP_BASES, NOISY_GROUP_BASES = 160_000_000, 1_600_000_000
 _WORDS = 256
 
 
@@ -39,8 +41,8 @@ class OpenPieces:
         self._spool.discard(self)
         self.drain()
 
-    def _group_count(self) -> int:
-        return min(-(-self._bases // GROUP_BASES), _WORDS)
+    def _group_count(self, most_bases: int) -> int:
+        return min(-(-self._bases // most_bases), _WORDS)
 
     def _split(self, groups: int) -> Iterator[Candidates]:
         if groups == 1:
@@ -53,15 +55,15 @@ class OpenPieces:
         for group in range(groups):
             yield Candidates.join(map(Candidates.from_arrays, self._spool.drain((self, group))))
 
-    def groups(self) -> Iterator[Candidates]:
+    def groups(self, most_bases: int) -> Iterator[Candidates]:
         """Take the pieces out, a group at a time. Reads of one oligo end alike, so groups go by the nearest word.
 
         A damaged end sends a read astray. So the pieces that were put back meanwhile go round again, for as long
         as they fit in fewer groups.
         """
-        groups = self._group_count()
+        groups = self._group_count(most_bases)
         while groups:
             yield from self._split(groups)
-            if self._group_count() >= groups:
+            if self._group_count(most_bases) >= groups:
                 return
-            groups = self._group_count()
+            groups = self._group_count(most_bases)

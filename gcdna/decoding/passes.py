@@ -21,7 +21,7 @@ from .codewords.single_reads import decode_pieces, trim_and_decode
 from .codewords.walked import decode_by_walks
 from .findings import Finding
 from .ledger import ASSEMBLED
-from .open_pieces import GROUP_BASES
+from .open_pieces import GROUP_BASES, NOISY_GROUP_BASES
 from .tube.messages import distinct
 from .work import Work
 
@@ -40,6 +40,8 @@ _QUICK_CONSENSUS_BUDGET, _CONTIG_BUDGET = 30_000, 400_000
 _CONSENSUS_NOISE = Noise(EditRates(0.002, 0.003, 0.002), 0.1)
 _CONTIG_NOISE = Noise(EditRates(0.004, 0.004, 0.002), 0.1)  # Contigs may be lone reads, and their ends are thin.
 _GENERATIONS = 5
+# At these edit rates, four reads in five still end like their oligo: in a check word, which bears two edits, and lean.
+_MOST_RATE_TO_SPLIT = {False: 0.12, True: 0.02}
 _WORK_PER_JOB = 600_000_000  # about a second, so that Ctrl-C and the progress display stay lively
 _READS_PER_JOB = 8192
 _LEAST_JOBS, _LEAST_JOB_READS = 16, 16  # so that no thread is left with a long last job
@@ -93,20 +95,26 @@ def search(name: str, work: Work) -> Iterator[Finding]:
     return work.executor.map(decode, jobs)
 
 
+def _group_bases(work: Work) -> int:
+    """The most bases that are clustered at once."""
+    noisy = any(noise.rates.total > _MOST_RATE_TO_SPLIT[code.lean] for code, noise in work.noise.items())
+    return NOISY_GROUP_BASES if noisy else GROUP_BASES
+
+
 def _decoded_already(work: Work) -> dict[Code, Bases]:
     """The certain messages, if those can spare their oligos' other reads a consensus.
 
     They cannot where those reads' edits are to be counted, or where they would not fit beside a group of pieces.
     """
     codes = work.catalogue.codes
-    if work.settings.measure or sum(work.tube.messages[code] * code.length for code in codes) > GROUP_BASES:
+    if work.settings.measure or sum(work.tube.messages[code] * code.length for code in codes) > _group_bases(work):
         return {}
     batches = {code: list(work.tube.sure_messages(code)) for code in codes}
     return {code: distinct(np.concatenate(messages)) for code, messages in batches.items() if messages}
 
 
 def _consensus(work: Work, budget: int, generations: range) -> Iterator[Finding]:
-    for pieces in work.open_pieces.groups():
+    for pieces in work.open_pieces.groups(_group_bases(work)):
         inner = _inner(work, budget, noise=_CONSENSUS_NOISE)
         yield from Generations(pieces, _decoded_already(work), inner, work.executor, work.listener).run(generations)
 

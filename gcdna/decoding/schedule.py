@@ -9,9 +9,12 @@ from functools import partial
 from typing import NamedTuple
 
 from . import passes
+from .diagnosis.advice import reads_to_go
 from .findings import Finding
 from .work import Work
 
+# With each wave four times the last, work that is done again after each adds only a third.
+_GROWTH, _LEAST_GROWTH = 4, 1.5
 _SEVERAL_READS = 1.2  # Up to this depth most oligos have one read, and a consensus adds little.
 _WALKABLE_DEPTH = 3  # A walk starts only where three reads agree.
 _CONSENSUS_DEPTH, _ASSEMBLY_DEPTH, _DEEP_CONSENSUS_DEPTH = 3, 5, 10  # the fair depths
@@ -38,7 +41,16 @@ def _is_due(name: str, fair_depth: float, work: Work) -> bool:
     if work.ledger.all_read:
         return _nothing_to_wait_for(work)
     # The unexplained reads of a run that is sorted by oligo hold few new oligos, however many they are.
-    return work.depth >= fair_depth and work.shortfall <= work.novelty * work.ledger.unexplained_count
+    oligos_per_read = work.novelty + work.tally.clusters / work.ledger.count
+    return work.depth >= fair_depth and work.shortfall <= oligos_per_read * work.ledger.unexplained_count
+
+
+def wave_growth(work: Work) -> float:
+    """How many times the reads so far the next wave ends at. Where each read is costly, it aims at what is needed."""
+    _, _, further = reads_to_go(work)
+    if further is None or not work.needs_consensus:
+        return _GROWTH
+    return min(max(1 + further / work.ledger.count, _LEAST_GROWTH), _GROWTH)
 
 
 def _reads_are_broken(work: Work) -> bool:

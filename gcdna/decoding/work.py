@@ -126,3 +126,8 @@ class Work:
         coverages = [pool.coverage for pool in self.open_pools]
         reads = sum(int(counts @ np.arange(len(counts))) for counts in coverages)
         return (1 + sum(int(counts[1]) for counts in coverages)) / (1 + reads)
+
+    @property
+    def needs_consensus(self) -> bool:
+        """Whether most of the decoded reads did not decode alone."""
+        return 2 * (self.tally.by_consensus + self.tally.by_assembly) > self.tally.decoded

@@ -71,6 +71,20 @@ def store(typing: Any, array: Any, place: Any, vector: Any) -> Any:
 
 
 @_operation
+def prefetch(typing: Any, array: Any, place: Any) -> Any:
+    """Ask for an entry to be brought into the cache. It changes no result."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, number = _address(context, builder, signature, values, ir.IntType(8)), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
+        for_reading, all_levels, as_data = number(0), number(3), number(1)
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, for_reading, all_levels, as_data])
+
+    return types.none(array, types.int64), generate
+
+
+@_operation
 def scale_doubles(typing: Any, array: Any, place: Any, vector: Any) -> Any:
     """Multiply sixteen entries of a double-precision array by the lanes."""
 

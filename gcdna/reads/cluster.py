@@ -14,6 +14,7 @@ from ..arrays import Bases, BitWords, Indices, Offsets
 from ..bits import mix
 from ..executor import SERIAL, Executor
 from ..jit import helper, kernel, signed, unsigned
+from ..jit.vectors import prefetch
 from ..sequences import UNKNOWN, Sequences, copy_strand
 from .distance import edit_distance, kinship_limit
 
@@ -23,14 +24,19 @@ _NEIGHBOURS = 3  # A stranger between two kin is rare, and three in a row are ra
 _MOST_PASSES, _FEW_JOINS = 16, 0.005  # A pass that joins no more than this share of the reads is the last.
 _SHORTEST_WORD, _WORDS_PER_BASE = 8, 1 / 6  # So many possible k-mers keep chance neighbours rare.
 _LEAST_DRIFT, _DRIFT_PER_BASE = 4, 1 / 16  # how far indels may have moved a shared k-mer
-_READS_PER_JOB = 32_768
+_AHEAD = 8  # entries, which take about as long as a fetch from memory
+_READS_PER_JOB = 8192
 _EMPTY = (1 << 63) - 1
 
 
 @kernel
-def _sign(symbols: Bases, offsets: Offsets, size: int, salt: int, signatures: BitWords) -> None:
-    for i in range(len(offsets) - 1):
-        read, least = symbols[offsets[i] : offsets[i + 1]], signatures[i]
+def _sign(
+    symbols: Bases, offsets: Offsets, first: int, stop: int, size: int, salt: int, number_bits: int, least: BitWords,
+    entries: BitWords,
+) -> None:  # fmt: skip
+    """An entry holds, from its high bits down: the low bits of the bin's least hash, its place, and the read."""
+    for i in range(first, stop):
+        read = symbols[offsets[i] : offsets[i + 1]]
         least[:] = _EMPTY
         forward, backward, known = 0, 0, 0
         for at in range(len(read)):
@@ -41,20 +47,13 @@ def _sign(symbols: Bases, offsets: Offsets, size: int, salt: int, signatures: Bi
                 place = (len(read) - 1 - at) << 1 | 1 if backward < forward else (at + 1 - size) << 1
                 signature = (digest & _EMPTY) >> _PLACE_BITS << _PLACE_BITS | place
                 least[unsigned(digest & _BINS - 1)] = min(least[unsigned(digest & _BINS - 1)], signature)
+        for number in range(_BINS):
+            entries[number, i] = _EMPTY if least[number] == _EMPTY else least[number] << number_bits & _EMPTY | i
 
 
-def _signatures(size: int, salt: int, reads: Sequences) -> BitWords:
-    signatures = np.empty((len(reads), _BINS), np.int64)
-    _sign(reads.symbols, reads.offsets, size, salt, signatures)
-    return signatures
-
-
-def _sorted_bin(signatures: BitWords) -> tuple[BitWords, Indices]:
-    """Ties go by the read's number, so that every machine makes the same clusters."""
-    order = np.argsort(signatures)
-    ranked = signatures[order]
-    runs = np.cumsum(np.diff(ranked, prepend=ranked[:1]) != 0)
-    return ranked, np.sort(runs << 32 | order) & 0xFFFFFFFF
+def _fill_entries(reads: Sequences, size: int, salt: int, entries: BitWords, first: int) -> None:
+    stop, least = min(first + _READS_PER_JOB, len(reads)), np.empty(_BINS, np.int64)
+    _sign(reads.symbols, reads.offsets, first, stop, size, salt, len(reads).bit_length(), least, entries)
 
 
 @helper
@@ -72,19 +71,32 @@ def flattened(parents: Indices) -> Indices:
     return parents
 
 
+@helper
+def _fetch_ahead(symbols: Bases, offsets: Offsets, entries: BitWords, rank: int, mask: int, parents: Indices) -> None:
+    """Sorted entries lead all over memory. So where a read lies is fetched early, and then the read itself."""
+    if rank + 2 * _AHEAD < len(entries) and entries[rank + 2 * _AHEAD] != _EMPTY:
+        later, sooner = entries[rank + 2 * _AHEAD] & mask, entries[rank + _AHEAD] & mask
+        prefetch(offsets, later)
+        prefetch(parents, later)
+        prefetch(parents, parents[sooner])
+        prefetch(symbols, offsets[sooner])
+        prefetch(symbols, offsets[sooner + 1] - 1)
+
+
 @kernel
 def _join_neighbours(
-    symbols: Bases, offsets: Offsets, signatures: BitWords, order: Indices, parents: Indices, scratch: Bases,
+    symbols: Bases, offsets: Offsets, entries: BitWords, number_bits: int, parents: Indices, scratch: Bases,
     links: Indices,
 ) -> int:  # fmt: skip
-    """`signatures` are sorted, and `order` gives the read of each. Lists the pairs that it joined, and counts them."""
-    joins, widest = 0, 2 * (_LEAST_DRIFT + len(scratch) * _DRIFT_PER_BASE)
-    for rank in range(1, len(order)):
+    """`entries` are sorted. Lists the pairs that it joined, and counts them."""
+    joins, widest, number_mask = 0, 2 * (_LEAST_DRIFT + len(scratch) * _DRIFT_PER_BASE), (1 << number_bits) - 1
+    for rank in range(1, len(entries)):
+        _fetch_ahead(symbols, offsets, entries, rank, number_mask, parents)
         for earlier in range(rank - 1, max(rank - _NEIGHBOURS, 0) - 1, -1):
-            apart = signatures[rank] - signatures[earlier]
-            if signatures[rank] == _EMPTY or apart > widest:
+            apart = (entries[rank] >> number_bits) - (entries[earlier] >> number_bits)
+            if entries[rank] == _EMPTY or apart > widest:
                 break
-            i, j = order[rank], order[earlier]
+            i, j = entries[rank] & number_mask, entries[earlier] & number_mask
             mine, theirs = root(parents, i), root(parents, j)
             if mine == theirs:
                 continue
@@ -113,12 +125,16 @@ def _link(links: Indices, parents: Indices) -> int:
     return joins
 
 
-def _links_in_bin(reads: Sequences, job: tuple[BitWords, Indices]) -> Indices:
+def _links_in_bin(reads: Sequences, longest: int, parents: Indices, entries: BitWords) -> Indices:
     """The job's own copy of the clusters only spares it comparisons. So the result is the same however old that is."""
-    signatures, parents = job
-    ranked, order = _sorted_bin(np.ascontiguousarray(signatures))
-    scratch, links = np.empty(reads.lengths.max(initial=0), np.uint8), np.empty((len(reads), 2), np.int64)
-    return links[: _join_neighbours(reads.symbols, reads.offsets, ranked, order, parents, scratch, links)].copy()
+    entries.sort()
+    scratch, links, number_bits = (
+        np.empty(longest, np.uint8),
+        np.empty((len(reads), 2), np.int64),
+        len(reads).bit_length(),
+    )
+    joins = _join_neighbours(reads.symbols, reads.offsets, entries, number_bits, parents.copy(), scratch, links)
+    return links[:joins].copy()
 
 
 def cluster(
@@ -134,11 +150,12 @@ def cluster(
     parents = np.arange(len(reads)) if labels is None else labels.copy()
     size = math.ceil(math.log(1 + len(reads.symbols) * _WORDS_PER_BASE, 4))
     size = max(_SHORTEST_WORD, size - 1 if noisy else size)
+    entries = np.empty((_BINS, len(reads)), np.int64)
+    find_links = partial(_links_in_bin, reads, reads.lengths.max(initial=0), parents)
     for turn in range(_MOST_PASSES if len(reads) else 0):
-        sign = partial(_signatures, size, salt * _MOST_PASSES + turn)
-        signatures = np.concatenate(list(executor.map(sign, reads.split(_READS_PER_JOB))))
-        jobs = ((column, parents.copy()) for column in signatures.T)
-        joins = sum(_link(links, parents) for links in executor.map(partial(_links_in_bin, reads), jobs))
+        fill = partial(_fill_entries, reads, size, salt * _MOST_PASSES + turn, entries)
+        list(executor.local.map(fill, range(0, len(reads), _READS_PER_JOB)))
+        joins = sum(_link(links, parents) for links in executor.local.map(find_links, entries))
         if joins <= _FEW_JOINS * len(reads):
             break
     return flattened(parents)

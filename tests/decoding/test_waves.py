@@ -20,6 +20,15 @@ def test_a_deep_run_is_read_only_as_far_as_needed(data, pool):
     assert gcdna.decode(reads) == data and len(list(reads)) > 60_000
 
 
+def test_a_deep_run_that_needs_a_consensus_is_not_read_to_its_end_after_a_first_one_fell_short(monkeypatch):
+    monkeypatch.setattr("gcdna.api._BATCH_READS", 500)
+    content = random_bytes(20_000)
+    oligos = gcdna.encode(content, length=100, density=1.25)
+    monkeypatch.setattr(ledger, "FIRST_WAVE", 7 * len(oligos))
+    reads = iter(noisy(oligos, edit_rate=0.17, coverage=60))
+    assert gcdna.decode(reads) == content and len(list(reads)) > 35 * len(oligos)
+
+
 def test_the_summary_says_so_and_the_report_reads_everything(tmp_path, data, pool):
     reads = fasta(noisy(pool, coverage=800, edit_rate=0.001))
     result = cli("decode", stdin=reads)

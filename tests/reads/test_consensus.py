@@ -7,7 +7,7 @@ from helpers import decode_with_report, either_strand, mutate, noisy, random_byt
 
 import gcdna
 from gcdna.channel.model import EditRates
-from gcdna.decoding import open_pieces
+from gcdna.decoding import passes
 from gcdna.decoding.codewords.noise import learn_noise
 from gcdna.inner.code import Code
 from gcdna.jit import kernel
@@ -105,13 +105,20 @@ def test_thirty_reads_at_high_noise(density, rate):
 
 
 def test_reads_too_many_for_memory_are_clustered_in_groups(data, pool, monkeypatch):
-    monkeypatch.setattr(open_pieces, "GROUP_BASES", 40_000)
+    monkeypatch.setattr(passes, "GROUP_BASES", 40_000)
     decoded, report = decode_with_report(noisy(pool, edit_rate=0.08, coverage=10, both_strands=True), thorough=True)
     assert decoded == data and report.choose().lost <= 1
     assert (
         report.tally.exact + report.tally.corrected + report.tally.by_consensus + report.undecoded + report.ignored
         == report.reads
     )
+
+
+def test_noisy_lean_reads_are_not_split_by_their_ends(monkeypatch):
+    monkeypatch.setattr(passes, "GROUP_BASES", 40_000)
+    content = random_bytes(10_000)
+    oligos = gcdna.encode(content, length=80, lean=True, guess_parities=0, density=1.3)
+    assert gcdna.decode(noisy(oligos, edit_rate=0.12, coverage=14, both_strands=True)) == content
 
 
 @pytest.mark.parametrize("mix", [(0.53, 0.45, 0.02), (1, 1, 4)])

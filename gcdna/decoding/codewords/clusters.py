@@ -7,6 +7,7 @@ to each other, so it joins the next clustering and draws them in.
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import tee
 from typing import NamedTuple
 
 import numpy as np
@@ -160,7 +161,7 @@ class Generations:
             [np.arange(len(known)), len(known) + self._labels, len(known) + self._labels[self._guided]]
         )
         noisy = self._model is not None and self._model.rates.total > _NOISY_RATE
-        labels = cluster(items, labels, generation, self._executor.local, noisy)[len(known) :][:count]
+        labels = cluster(items, labels, generation, self._executor, noisy)[len(known) :][:count]
         taken = labels < len(known)
         # Chimeras weld clusters together, so a read is the known oligo's only if it is kin to that itself.
         strays = np.flatnonzero(taken)[~are_kin(known.take(labels[taken]), self.pieces.sequences.take(taken))]
@@ -187,8 +188,12 @@ class Generations:
         """The reads whose cluster is new. Where few reads have a check word, one of the cluster's must."""
         sizes = np.bincount(self._labels, minlength=len(self.pieces))[self._labels]
         chosen = self._in_cluster_with(sizes != self._tried_size) & (sizes > 1)
-        if self._inner.choosy and not any(code.lean for code in self._inner.codes):
-            chosen &= self._in_cluster_with(compare_strands(self.pieces.sequences).distances <= 1)
+        if self._inner.choosy and not any(code.lean for code in self._inner.codes) and chosen.any():
+            jobs, has_word = self.pieces.sequences.take(chosen).split(READS_PER_JOB), chosen.copy()
+            has_word[chosen] = np.concatenate(
+                [ends.distances <= 1 for ends in self._executor.map(compare_strands, jobs)]
+            )
+            chosen &= self._in_cluster_with(has_word)
         return chosen
 
     def _decode(self, chosen: Mask) -> Iterator[Finding]:
@@ -198,11 +203,11 @@ class Generations:
             length = None if self._inner.open_start or len(lengths) > 1 else lengths.pop()
             self._model = learn_model(sequences, self._labels, length)
         self._listener.stage("consensus", int(chosen.sum()), "reads")
-        batches = list(batch_clusters(sequences, self._labels, chosen, READS_PER_JOB))
+        batches, jobs = tee(batch_clusters(sequences, self._labels, chosen, READS_PER_JOB))
         kept, labels = np.ones(len(sequences), np.bool_), self._labels.copy()
         guides, guided = [self._guides.take(~chosen[self._guided])], [self._guided[~chosen[self._guided]]]
         decode = partial(_decode_clusters, self._inner, self._model)
-        outcomes = self._executor.map(decode, (clusters for _, clusters in batches))
+        outcomes = self._executor.map(decode, (clusters for _, clusters in jobs))
         for (indices, clusters), (finding, polished, sure, fits) in zip(batches, outcomes, strict=True):
             owners = clusters.owners
             sizes, used = np.bincount(owners[fits], minlength=len(sure)), indices[fits & sure[owners]]

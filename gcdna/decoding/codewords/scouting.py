@@ -7,11 +7,12 @@ their kin from the whole run.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ...executor import Executor
 from ...inner.check_words import compare_strands
 from ...inner.code import Code
 from ...inner.likelihood.punctured import MOST_HIDDEN
@@ -69,13 +70,14 @@ def _assembled(reads: Candidates, parts: SharedParts) -> tuple[Sequences, Views]
     return sequences.take(order), Views.of(scaffolds.sequences, scaffolds.junctions)
 
 
-def _polished(pieces: Sequences) -> Sequences:
+def _polished(pieces: Sequences, executor: Executor) -> Sequences:
     """Consensus sequences of the larger clusters, and first of those in which a read has a check word."""
-    labels = cluster(pieces)
+    labels = cluster(pieces, executor=executor)
     chosen = larger_clusters(labels, _CONSENSUS_READS, with_anchors(pieces))
     chosen |= larger_clusters(labels, _CONSENSUS_READS // 2)
     model, batches = learn_model(pieces, labels), batch_clusters(pieces, labels, chosen, READS_PER_JOB)
-    return Sequences.join(consensus(clusters, *model).polished.sequences for _, clusters in batches)
+    polish = partial(consensus, rates=model.rates, ragged=model.ragged)
+    return Sequences.join(made.polished.sequences for made in executor.local.map(polish, (job for _, job in batches)))
 
 
 def _are_too_short(pieces: Sequences, code: Code) -> bool:
@@ -98,6 +100,7 @@ class Scout:
     catalogue: Catalogue
     sample: Sequences
     anchored: Sequences
+    executor: Executor
 
     def sighting(self) -> Sighting | None:
         """Of codes that the catalogue lacks."""
@@ -161,7 +164,7 @@ class Scout:
         """It leaves the strands in `polished`."""
 
         def grow(reads: Candidates) -> Sequences:
-            polished[:] = [_polished(self._trimmer.cut(reads.sequences)[0])]
+            polished[:] = [_polished(self._trimmer.cut(reads.sequences)[0], self.executor)]
             return polished[0]
 
         # Where check words are common the run is ours, and worth clustering whole: recruiting fails at high noise.
