@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Bases, BitWords, Counts, Indices, Offsets, Slots
 from ..bits import mix
 from ..jit import helper, kernel, signed
+from ..jit.vectors import prefetch
 from ..pool.geometry import LONGEST_OLIGO
 from ..sequences import UNKNOWN, Sequences, copy_strand
 
@@ -31,7 +32,7 @@ _FEW_SHARED_STEPS, _MOST_SHARED_STEPS = 3, 40
 _LEAST_NEW_WORDS = 36  # A detour round an error that reads share has k or a few more, and an oligo has 50 at least.
 _REACH = LONGEST_OLIGO  # to each side of the seed, so that a circle is unrolled
 _READS_PER_CALL, _SEEDS_PER_CALL, _BASES_PER_CALL = 256, 500_000, 1 << 20
-_FETCHED = 256  # slots, which stay in the nearest cache
+_AHEAD = 32  # k-mers, which take about as long as a fetch from memory
 
 
 class _Walker(NamedTuple):
@@ -90,21 +91,15 @@ def _list_words(symbols: Bases, offsets: Offsets, size: int, words: BitWords, di
 
 
 @kernel
-def _count_words(words: BitWords, digests: BitWords, slots: Slots, fetched: Slots) -> int:
-    """Moves the k-mers whose count has just reached `_SEED_COUNT` to the front, and returns how many those are.
-
-    Each run of slots is first copied to `fetched`, only so that the processor waits for all of them at once.
-    """
+def _count_words(words: BitWords, digests: BitWords, slots: Slots) -> int:
+    """Moves the k-mers whose count has just reached `_SEED_COUNT` to the front, and returns how many those are."""
     listed = 0
-    for first in range(0, len(digests), len(fetched)):
-        stop = min(first + len(fetched), len(digests))
-        for i in range(first, stop):
-            fetched[i - first] = slots[_home(slots, digests[i])]
-        for i in range(first, stop):
-            at = _probe(slots, digests[i])
-            count = min((signed(slots[at]) & _COUNT) + 1, _COUNT)
-            slots[at], words[listed] = digests[i] & _TAG | count, words[i]
-            listed += count == _SEED_COUNT
+    for i in range(len(digests)):
+        prefetch(slots, _home(slots, digests[min(i + _AHEAD, len(digests) - 1)]))
+        at = _probe(slots, digests[i])
+        count = min((signed(slots[at]) & _COUNT) + 1, _COUNT)
+        slots[at], words[listed] = digests[i] & _TAG | count, words[i]
+        listed += count == _SEED_COUNT
     return listed
 
 
@@ -197,7 +192,7 @@ def walk(batches: list[Sequences], shorter_by: int = 0) -> Iterator[Sequences]:
     for reads in (part for batch in batches for part in batch.split(_READS_PER_CALL)):
         words, digests = np.empty((2, len(reads.symbols) + 1), np.int64)
         count = _list_words(reads.symbols, reads.offsets, size, words, digests)
-        listed.append(words[: _count_words(words, digests[:count], slots, np.zeros(_FETCHED, np.uint32))].copy())
+        listed.append(words[: _count_words(words, digests[:count], slots)].copy())
     seeds = np.concatenate(listed)
     counts, (ahead, behind) = np.zeros(len(seeds), np.int64), np.zeros((2, _REACH), np.uint8)
     _look_up(slots, size, seeds, counts)
