@@ -84,8 +84,21 @@ def _reads_await(search: str, least_pauses: int, work: Work) -> bool:
     return awaiting and has_time and _nothing_to_wait_for(work)
 
 
+def _is_out_of_reach(work: Work) -> bool:
+    """Whether the reads that are left are too few, and have too few bases, for what the only pool lacks."""
+    if (
+        work.settings.lists_every_pool
+        or len(work.tube.all_pools) != 1
+        or work.shortfall <= work.ledger.unexplained_count
+    ):
+        return False
+    bases = sum(len(reads.sequences.symbols) for reads in work.ledger.unexplained())
+    return bases < work.shortfall * work.tube.all_pools[0].design.code.length
+
+
 def _is_untried(name: str, work: Work) -> bool:
-    return work.ledger.unexplained_count > 0 and work.has_news_for(name) and _nothing_to_wait_for(work)
+    is_due = work.ledger.unexplained_count > 0 and work.has_news_for(name) and _nothing_to_wait_for(work)
+    return is_due and not _is_out_of_reach(work)
 
 
 def _gap_is_small(work: Work) -> bool:
