@@ -169,7 +169,7 @@ def primer_pairs() -> None:
 
 def photolithography() -> None:
     per_pair = []
-    for size in (200_000, 4 * 10**6):
+    for size in (200_000, 10**6, 4 * 10**6):
         make_pool(size, "--length", "80", "--lean", "--guess-parities", "0", "--density", "1.4")
         simulate(
             "--profile", "photolithography", "--shuffle", "--format", "fastq", "-o", "R1.fq", "--mate-output", "R2.fq"
@@ -177,14 +177,10 @@ def photolithography() -> None:
         result, pairs = decoded("R1.fq", "R2.fq"), count_lines("R1.fq") // 4
         per_pair.append(1e6 * result.seconds / pairs)
         show(f"photolithography, {size:,} bytes, seconds", result.seconds, "", f"{result.mebibytes:,.0f} MiB")
-        if size == 200_000:
-            ratio(
-                "the same, one thread / two",
-                decoded("R1.fq", "R2.fq", "--threads", "1").seconds,
-                result.seconds,
-                ">= 1.7",
-            )
-    ratio("photolithography, time per pair at 4 MB / at 200 kB", per_pair[1], per_pair[0], "<= 1.5", "µs")
+        if size <= 10**6:
+            alone = decoded("R1.fq", "R2.fq", "--threads", "1")
+            ratio("the same, one thread / two", alone.seconds, result.seconds, ">= 1.7")
+    ratio("photolithography, time per pair at 4 MB / at 200 kB", per_pair[2], per_pair[0], "<= 1.5", "µs")
 
 
 def scale() -> None:
@@ -205,6 +201,8 @@ def decay() -> None:
     for size in (200_000, 2 * 10**6, 10**7):
         make_pool(size, "--length", "200", "--density", "1.35")
         simulate("--profile", "decay", "--shuffle", "--format", "fastq", "-o", "R1.fq", "--mate-output", "R2.fq")
+        if size == 200_000:
+            against_release("decay, 200,000 bytes", AS_FAST, "decode", "-q", "R1.fq", "R2.fq", turns=2)
         result, pairs = decoded("R1.fq", "R2.fq"), count_lines("R1.fq") // 4
         show(
             f"decay, {size:,} bytes, seconds", result.seconds, "< 3600", f"{pairs:,} pairs, {result.mebibytes:,.0f} MiB"
