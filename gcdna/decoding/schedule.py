@@ -41,8 +41,7 @@ def _is_due(name: str, fair_depth: float, work: Work) -> bool:
     if work.ledger.all_read:
         return _nothing_to_wait_for(work)
     # The unexplained reads of a run that is sorted by oligo hold few new oligos, however many they are.
-    oligos_per_read = work.novelty + work.tally.clusters / work.ledger.count
-    return work.depth >= fair_depth and work.shortfall <= oligos_per_read * work.ledger.unexplained_count
+    return work.depth >= fair_depth and work.shortfall * work.reads_per_found <= work.ledger.unexplained_count
 
 
 def wave_growth(work: Work) -> float:

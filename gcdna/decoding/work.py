@@ -128,6 +128,13 @@ class Work:
         return (1 + sum(int(counts[1]) for counts in coverages)) / (1 + reads)
 
     @property
+    def reads_per_found(self) -> float:
+        """The mean decoded reads of the oligos that are found, in the pools that are not back."""
+        coverages = [pool.coverage for pool in self.open_pools]
+        reads = sum(int(counts @ np.arange(len(counts))) for counts in coverages)
+        return (1 + reads) / (1 + sum(int(counts[1:].sum()) for counts in coverages))
+
+    @property
     def needs_consensus(self) -> bool:
         """Whether most of the decoded reads did not decode alone."""
         return 2 * (self.tally.by_consensus + self.tally.by_assembly) > self.tally.decoded
