@@ -8,19 +8,22 @@ from ..reads.anchors import find_anchors, with_anchors
 from ..sequences import Sequences
 from .codewords.catalogue import Catalogue, of_primers
 from .codewords.scouting import Scout
-from .codewords.shapes import new_codes
+from .codewords.shapes import new_codes, shapes_at
 from .ledger import SAMPLE_READS
 from .work import Work
 
+_FEW_READS = 200  # If a quarter of so many have a check word, a sample has enough.
 _FEW_ANCHORED = 500  # With fewer check words in a sample, the whole run is scanned for more.
 # The check words that are tried for shapes, at ten microseconds each: at first; where that shows none, or for a
-# glance at the reads that are left; and where every pool must be listed.
-_FIRST_LOOK, GLANCE, CLOSE_LOOK = 500, 8000, 200_000
+# glance at the reads that are left; where a glance shows too few; and where every pool must be listed.
+_FIRST_LOOK, GLANCE, _LONG_LOOK, CLOSE_LOOK = 500, 8000, 40_000, 200_000
 
 
 def _samples(work: Work) -> tuple[Sequences, Sequences]:
     """A sample of the unexplained reads; and the same again, or if few of those have a check word, more that do."""
     sample = work.ledger.sample()
+    if with_anchors(sample.thinned(_FEW_READS)).sum() > _FEW_READS / 4:
+        return sample, sample
     thin = sample.thinned(SAMPLE_READS // 5)
     anchored = len(sample) * with_anchors(thin).sum() / max(len(thin), 1)
     return sample, work.ledger.anchored(SAMPLE_READS) if anchored < min(_FEW_ANCHORED, len(sample) / 10) else sample
@@ -47,7 +50,10 @@ def adopt(work: Work, catalogue: Catalogue, strands: Sequences | None = None) ->
         if work.tally.decoded:  # What is left of the reads is no fair sample of the run.
             fitted = replace(catalogue, flanks=fitted.flanks, tried_ends=fitted.tried_ends, unframed=fitted.unframed)
         catalogue = fitted
-    work.catalogue = catalogue if strands is None else catalogue.with_flanks_in(strands)
+    if strands is not None:
+        catalogue = catalogue.with_flanks_in(strands)
+        catalogue = replace(catalogue, unframed=catalogue.unframed and catalogue.leaves_unframed(anchored))
+    work.catalogue = catalogue
     work.ledger.roomy_length = work.catalogue.roomy_length
 
 
@@ -60,6 +66,18 @@ def scouted(work: Work) -> tuple[Catalogue, Sequences] | None:
         return None
     broken = work.catalogue.broken or sighting.broken
     return replace(work.catalogue.with_codes(sighting.codes), broken=broken), sighting.strands
+
+
+def _codes_in_reads(work: Work, sample: Sequences) -> list[Code]:
+    """In ever more of them. One or two exact codewords settle nothing, but show that more reads will."""
+    if codes := codes_in(work, sample.thinned(GLANCE // 2), _FIRST_LOOK):
+        return codes
+    anchors = find_anchors(sample).thinned(GLANCE)
+    if not shapes_at(sample, anchors):
+        return []
+    return codes_in(work, sample, GLANCE) or codes_in(
+        work, work.catalogue.visible(work.ledger.anchored(_LONG_LOOK)), _LONG_LOOK
+    )
 
 
 def find_first_codes(work: Work) -> None:
@@ -76,8 +94,7 @@ def find_first_codes(work: Work) -> None:
                 raise
             return  # The reads so far are of another pool, and those with these primers may come later.
         work.catalogue, seem_trimmed = with_primers or Catalogue(), with_primers is None
-    visible = work.catalogue.visible(anchored)
-    if codes := codes_in(work, visible.thinned(GLANCE // 2), _FIRST_LOOK) or codes_in(work, visible, GLANCE):
+    if codes := _codes_in_reads(work, work.catalogue.visible(anchored)):
         adopt(work, work.catalogue.with_codes(codes))
     elif found := scouted(work):
         adopt(work, *found)

@@ -3,7 +3,7 @@
 Where the codewords' places are known, a flank is what the surroundings of several different ones share. Any number of
 flanks are found so.
 
-Where no read is clean enough for that, anchors orient the reads, and give the commonest pair. What follows the check
+Where no read is clean enough for that, anchors orient the reads, and give the common pairs. What follows the check
 word is the right flank. The left one is the last stretch before it that reads with many different words share.
 """
 
@@ -135,6 +135,13 @@ def _shared_starts(rows: Bases) -> tuple[list[list[int]], Indices]:
             starts.append(bases)
             seen |= _words_in(text)
     return starts, groups
+
+
+def infer_several_flanks(reads: Sequences, anchors: Anchors) -> list[Flanks]:
+    """Where each file has primers of its own, no pair is common. What follows the check words tells the files apart."""
+    rights, groups = _shared_starts(_rows(anchors.cut(reads, 0, LONGEST_FLANK), LONGEST_FLANK, False))
+    guesses = (infer_flanks(reads, anchors.where(groups == group)) for group in range(len(rights) if rights[1:] else 0))
+    return merged(pair for pair in guesses if min(len(pair.left), len(pair.right)) >= _SHORTEST_RARE)
 
 
 def flanks_around(reads: Sequences, codewords: Anchors) -> list[Flanks]:

@@ -13,6 +13,9 @@ from hypothesis import strategies as st
 import gcdna
 from gcdna import InputError, RecoveryError
 from gcdna.decoding.tube.names import safe_name
+from gcdna.reads.anchors import find_anchors
+from gcdna.reads.flanks import infer_several_flanks
+from gcdna.sequences import Sequences
 
 
 def sequenced(oligos, seed=0):
@@ -204,3 +207,13 @@ def test_interleaved_rows_survive_the_loss_of_a_plate(tmp_path, three_files, mon
     for lost in range(0, len(mixed), len(mixed) // 3):
         assert b"failed" not in contents(mixed[:lost] + mixed[lost + len(mixed) // 9 :])
     assert b"failed" in contents(plain[len(plain) // 9 :])
+
+
+def test_the_primers_of_many_files_are_inferred_from_reads_that_are_never_exact(rng):
+    pairs = [(random_dna(20, rng), random_dna(20, rng)) for _ in range(16)]
+    codewords = gcdna.encode(random_bytes(20_000))
+    oligos = [pairs[number % 16][0] + codeword + pairs[number % 16][1] for number, codeword in enumerate(codewords)]
+    reads = Sequences.from_strings(noisy(oligos, edit_rate=0.06, coverage=5, both_strands=True))
+    assert {pair[:2] for pair in infer_several_flanks(reads, find_anchors(reads))} == set(pairs)
+    bare = Sequences.from_strings(noisy(codewords, edit_rate=0.06, coverage=5, flanks=30))
+    assert not infer_several_flanks(bare, find_anchors(bare))

@@ -11,7 +11,7 @@ from ...inner.code import Code
 from ...pool.geometry import SUFFIX_LENGTH
 from ...pool.primers import Primers
 from ...reads.anchors import Anchors, beyond_chance, chance_anchors, find_anchors
-from ...reads.flanks import MOST_EDITS, Flanks, flanks_around, infer_flanks, merged
+from ...reads.flanks import MOST_EDITS, Flanks, flanks_around, infer_flanks, infer_several_flanks, merged
 from ...reads.trim import Trimmer, cut_at_flanks
 from ...sequences import Sequences, reverse_complement
 from ..tube.messages import firsts_of_their_kind
@@ -95,12 +95,17 @@ class Catalogue:
         """For reads too noisy to show them beside exact codewords."""
         if self.flanks:
             return self
-        guess = infer_flanks(reads, find_anchors(reads))
+        anchors = find_anchors(reads)
+        if len(several := infer_several_flanks(reads, anchors.thinned(MOST_READS))) > 1:
+            return replace(self, flanks=tuple(several))
+        guess = infer_flanks(reads, anchors)
         return replace(self, flanks=(guess,)) if len(guess.left + guess.right) >= _SHORTEST_GUESS else self
 
     def fitted_to(self, sample: Sequences, anchored: Sequences) -> Self:
         """With the flanks and the conditions of a run. `anchored` are the reads of `sample`, or others with a word."""
         sample, anchored = sample.worth(MOST_READS), anchored.worth(MOST_READS)
+        if any(is_exact(code, sample).all() for code in self._telling_codes):  # An order has nothing else to show.
+            return replace(self, open_start=False, sparse=False, unframed=False)
         hits = [scan(code, anchored).places.owners for code in self._telling_codes]
         exact = anchored.take(np.unique(np.concatenate([np.zeros(0, np.int64), *hits])))
         fitted = self if len(exact) >= _ENOUGH_CODEWORDS else self.with_guessed_flanks(anchored)
@@ -114,9 +119,10 @@ class Catalogue:
         anchored_share = (len(find_anchors(sample).owners) - chance_anchors(sample)) / max(len(sample), 1)
         sparse = anchored_share < _SPARSE_SHARE * (1 - edit_rate) ** SUFFIX_LENGTH
         broken = self.broken or fitted._are_cut(sample, shortest * (1 - edit_rate))
-        return replace(fitted, sparse=sparse, broken=broken, unframed=fitted._are_unframed(anchored))
+        return replace(fitted, sparse=sparse, broken=broken, unframed=fitted.leaves_unframed(anchored))
 
-    def _are_unframed(self, reads: Sequences) -> bool:
+    def leaves_unframed(self, reads: Sequences) -> bool:
+        reads = reads.worth(MOST_READS)
         lengths, framed = self.trimmer.lengths, np.zeros(len(reads), np.bool_)
         framed[cut_at_flanks(reads, self.flanks, lengths)[1]] = True
         return bool(np.count_nonzero(framed | (reads.lengths <= _LONGEST_BARE * lengths[-1])) < _MOSTLY * len(reads))
