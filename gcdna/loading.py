@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import replace
-from typing import IO, Self
+from typing import IO, NamedTuple, Self
 
 import numpy as np
 
@@ -32,26 +32,45 @@ def _mate(batch: Batch) -> Mate:
     return Mate.without_qualities(batch.reads)
 
 
-def _candidates(item: Batch | Pairs, inventory: Inventory, discounts: Discounts) -> Candidates:
-    if isinstance(item, Batch):
-        halves = split_joined(item.reads, item.qualities)
-        if halves is None:
-            return Candidates.of(discounts.mask(item.reads))
-        inventory.pairs += len(item.reads)
-        return discounts.merge(*discounts.mask_mates(*halves))
-    mates, pairs = discounts.mask_mates(_mate(item.firsts), _mate(item.seconds)), len(item.firsts.reads)
-    merged = discounts.merge(*mates)
-    if not item.certain and np.count_nonzero(merged.mated) > (1 - _MERGED_SHARE) * pairs:
-        return link_mates(*mates)  # They may still be mates with a gap, and a wrong link does no harm.
-    inventory.pairs += pairs
-    return merged
+class Loaded(NamedTuple):
+    """One batch in two forms."""
+
+    merged: Candidates
+    sides: tuple[Sequences, ...]  # as they were sequenced: single reads, or the first mates and the second
+    are_mates: bool = True  # Two sides may be only two runs of one pool.
+
+    def as_sequenced(self) -> Candidates:
+        """Mates take turns."""
+        if len(self.sides) == 1:
+            return Candidates.of(self.sides[0])
+        turns = np.arange(2 * len(self.sides[0]))
+        reads = Sequences.join(self.sides).take(turns.reshape(2, -1).T.ravel())
+        return Candidates.of(reads, mated=(turns % 2 == 0) & self.are_mates)
 
 
-def _not_empty(items: Iterable[Batch | Pairs], inventory: Inventory, discounts: Discounts) -> Iterator[Candidates]:
+def _load(item: Batch | Pairs, inventory: Inventory, discounts: Discounts) -> Loaded:
+    if isinstance(item, Pairs):
+        halves, certain = (_mate(item.firsts), _mate(item.seconds)), item.certain
+    elif joined := split_joined(item.reads, item.qualities):
+        halves, certain = joined, True
+    else:
+        reads = discounts.mask(item.reads)
+        return Loaded(Candidates.of(reads), (reads,))
+    first, second = discounts.mask_mates(*halves)
+    merged, sides = discounts.merge(first, second), (first.reads, second.reads)
+    if not certain and np.count_nonzero(merged.mated) > (1 - _MERGED_SHARE) * len(first.reads):
+        # They may still be mates with a gap, and a wrong link does the decoder no harm.
+        return Loaded(link_mates(first, second), sides, are_mates=False)
+    inventory.pairs += len(first.reads)
+    return Loaded(merged, sides)
+
+
+def _not_empty(items: Iterable[Batch | Pairs], inventory: Inventory, discounts: Discounts) -> Iterator[Loaded]:
     for item in items:
-        reads = _candidates(item, inventory, discounts)
-        if len(reads.sequences.symbols):
-            yield reads if reads.sequences.lengths.all() else reads.take(reads.sequences.lengths > 0)
+        loaded = _load(item, inventory, discounts)
+        lengths = loaded.merged.sequences.lengths
+        if lengths.any():
+            yield loaded if lengths.all() else loaded._replace(merged=loaded.merged.take(lengths > 0))
 
 
 def _entries(paths: Sequence[str]) -> list[Entry]:
@@ -98,13 +117,16 @@ class Loader:
         return any(holds_reads(entry, self.inventory.orders) for entry in entries)
 
     def reads(self) -> Iterator[Candidates]:
+        return (loaded.merged for loaded in self.batches())
+
+    def batches(self) -> Iterator[Loaded]:
         empty = True
         entries = [self._held_open(entry) for entry in _entries(self._paths)]
         # An order in an archive can end the decoding before the reads behind it are opened.
         self.inventory.find_a_run = lambda: self._has_a_run(entry for entry in entries if not entry.once)
-        for reads in _not_empty(Run(self.inventory, self._paired).read(entries), self.inventory, self.discounts):
+        for loaded in _not_empty(Run(self.inventory, self._paired).read(entries), self.inventory, self.discounts):
             empty = False
-            yield reads
+            yield loaded
         if empty:
             raise self.inventory.nothing_to_read()
 
@@ -118,9 +140,9 @@ class Loader:
         with Spool() as spool:
             watch = Watch(self._paths[0], self._paired, spool)
             for inventory, items in watch.polls(idle_seconds, stopped):
-                for reads in _not_empty(items, inventory, self.discounts):
+                for loaded in _not_empty(items, inventory, self.discounts):
                     self.inventory.absorb(inventory)  # The decoder may stop at any batch.
-                    yield reads
+                    yield loaded.merged
                 self.inventory.absorb(inventory)
                 yield pause
         self.inventory.skipped = {

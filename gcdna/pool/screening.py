@@ -54,7 +54,7 @@ class Screener:
     primers: Primers
     constraints: Constraints
 
-    def _with_primers(self, codewords: Bases) -> Bases:
+    def with_primers(self, codewords: Bases) -> Bases:
         if not self.primers.length:
             return codewords
         ends = [np.tile(to_codes(end), (len(codewords), 1)) for end in (self.primers.forward, self.primers.tail)]
@@ -62,7 +62,7 @@ class Screener:
 
     def oligos(self, key: int, first_address: int, fragments: Elements, count: int) -> Bases:
         """Oligos for the first `count` fragments that have a good seed; fewer if the fragments run out."""
-        oligos = self._with_primers(np.empty((count, self.code.length), np.uint8))
+        oligos = self.with_primers(np.empty((count, self.code.length), np.uint8))
         screen, words = self.constraints.screen(self.primers, self.code.length), make_book(self.code).words
         return oligos[: _write_oligos(key, first_address, fragments, parity_table(self.code), words, screen, oligos)]
 
@@ -76,7 +76,7 @@ class Screener:
         screen = self.constraints.screen(self.primers, self.code.length)
         for tried in (TRIALS, NONCES):
             turns = np.arange(tried)
-            oligos = self._with_primers(self.code.encode(candidate_messages(self.code, geometry, turns)))
+            oligos = self.with_primers(self.code.encode(candidate_messages(self.code, geometry, turns)))
             good = turns[passing(screen, oligos)]
             chosen = [good[good % parts == part][:copies] for part in range(parts)]
             if min(map(len, chosen)) == copies:

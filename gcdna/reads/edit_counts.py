@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Bases, Counts, Indices, Integers, Offsets
 from ..channel.model import EditRates
-from ..jit import helper, kernel
+from ..jit import helper, kernel, signed
 from ..sequences import UNKNOWN, Sequences
 from .polish import LONGEST
 
@@ -14,21 +14,33 @@ _FAR = 1 << 20
 
 
 @helper
-def _count_edits(truth: Bases, read: Bases, costs: Integers, counts: Counts) -> None:
-    """Trace one least-cost alignment. costs[j, i] aligns j true bases with i read ones, within a band."""
-    low, high = min(len(read) - len(truth), 0) - _MARGIN, max(len(read) - len(truth), 0) + _MARGIN
+def differ(base: int, other: int) -> bool:
+    return base != other and max(base, other) != UNKNOWN
+
+
+@helper
+def fill_costs(truth: Bases, read: Bases, margin: int, costs: Integers) -> int:
+    """costs[j, i] aligns j true bases with i read ones, within `margin` of the diagonals. Returns the cost of all."""
+    low, high = min(len(read) - len(truth), 0) - margin, max(len(read) - len(truth), 0) + margin
     for j in range(len(truth) + 1):
         first, last = max(j + low, 0), min(j + high, len(read))
         costs[j, first - 1] = costs[j, last + 1] = _FAR
         for i in range(first, last + 1):
             if i and j:
-                differs = read[i - 1] != truth[j - 1] and read[i - 1] != UNKNOWN
-                costs[j, i] = min(costs[j - 1, i - 1] + differs, costs[j - 1, i] + 1, costs[j, i - 1] + 1)
+                along = costs[j - 1, i - 1] + differ(truth[j - 1], read[i - 1])
+                costs[j, i] = min(along, costs[j - 1, i] + 1, costs[j, i - 1] + 1)
             else:
                 costs[j, i] = i + j
+    return signed(costs[len(truth), len(read)])
+
+
+@helper
+def _count_edits(truth: Bases, read: Bases, costs: Integers, counts: Counts) -> None:
+    """Trace one least-cost alignment."""
+    fill_costs(truth, read, _MARGIN, costs)
     j, i = len(truth), len(read)
     while i or j:
-        differs = i > 0 and j > 0 and read[i - 1] != truth[j - 1] and read[i - 1] != UNKNOWN
+        differs = i > 0 and j > 0 and differ(truth[j - 1], read[i - 1])
         if i and j and costs[j, i] == costs[j - 1, i - 1] + differs:
             counts[SUBSTITUTIONS, j - 1] += differs
             i, j = i - 1, j - 1
