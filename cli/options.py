@@ -3,11 +3,14 @@
 import math
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from gcdna.channel.model import MIXES, PROFILES
+from gcdna.channel.model import MIXES, PROFILES, make_channel
+
+if TYPE_CHECKING:
+    from gcdna.channel.description import Description
 
 Decorator = Callable[[Any], Any]
 
@@ -92,6 +95,20 @@ def refuse_terminal_input(paths: tuple[str, ...]) -> None:
         raise click.UsageError("no input: give a path, or pipe data in (a lone - reads from the keyboard)")
 
 
+def described_channel(channel: str | None, profile: str | None, **changes: Any) -> "Description":
+    """From the values of the options in `channel` below."""
+    from gcdna.channel.description import MOST_BYTES, Description, parse
+    from gcdna.files.entries import open_input, shown
+
+    if channel is None:
+        return Description(make_channel(profile, **changes), None)
+    if profile is not None:
+        raise click.UsageError("give --channel or --profile, not both")
+    with open_input(channel) as stream:
+        measured, pilot = parse(stream.read(MOST_BYTES + 1), shown(channel))
+    return Description(make_channel(measured, **changes), pilot)
+
+
 output = click.option("-o", "--output", metavar="OUT", help="Write here instead of to stdout.")
 quiet = click.option("-q", "--quiet", is_flag=True, help="No progress and no summary; only warnings and errors.")
 threads = click.option(
@@ -134,6 +151,7 @@ channel = grouped(
         type=click.Choice(list(PROFILES)),
         help="Start from a real run's channel, or one of ETH Zurich's challenges; the options below change it.",
     ),
+    click.option("--channel", type=INPUT, metavar="RUN.json", help="Or start from what `gcdna measure` wrote."),
     click.option(
         "--edit-rate", type=RATE, metavar="P", help="Sequencing edits per base, as 0.01 or 1%.  [default: 1%]"
     ),
@@ -153,7 +171,12 @@ channel = grouped(
         "--both-strands/--one-strand", default=None, help="Reverse-complement half of the reads.  [default: one strand]"
     ),
     click.option("--synthesis-rate", type=RATE, metavar="P", help="Edits per base that all reads of a molecule share."),
-    click.option("--molecules", type=int, metavar="M", help="Distinct molecules of each oligo.  [default: 1]"),
+    click.option("--molecules", type=NUMBER, metavar="M", help="Distinct molecules of each oligo.  [default: 1]"),
+    click.option(
+        "--bottleneck/--no-bottleneck",
+        default=None,
+        help="Draw the molecules first, as --skew says, and the reads from those. An oligo may be left with none.",
+    ),
     click.option("--burst-share", type=RATE, metavar="F", help="Share of deletions that take several bases."),
     click.option("--burst-length", type=NUMBER, metavar="L", help="Mean length of those.  [default: 4]"),
     click.option("--read-spread", type=NUMBER, metavar="SIGMA", help="Log-normal spread of the edit rate among reads."),

@@ -4,8 +4,6 @@ from typing import Any
 
 import click
 
-from gcdna.channel.model import make_channel
-
 from . import options
 from .console import open_console
 from .output import check_targets, open_output
@@ -58,12 +56,16 @@ def simulate(
 
     paths = () if oligos is None else (oligos,)
     options.refuse_terminal_input(paths)
-    check_targets("-" if output is None else output, mate_output, inputs=paths)
+    check_targets(
+        "-" if output is None else output, mate_output, inputs=[oligos or "-", *filter(None, [noise["channel"]])]
+    )
     if mate_output is not None and noise["paired"] is False:
         raise click.UsageError("--mate-output writes pairs; leave out --single")
     if mate_output is not None:
         noise["paired"] = True
-    channel = make_channel(**noise)
+    if noise["channel"] == "-" and oligos in (None, "-"):
+        raise click.UsageError("the oligos and the channel cannot both come from stdin; give a path for one")
+    channel, _ = options.described_channel(**noise)
     quality = round(-10 * math.log10(max(channel.edit_rate, _LEAST_EDIT_RATE)))
     targets = {"12" if channel.paired else "": output} if mate_output is None else {"1": output, "2": mate_output}
     with open_console(quiet, "simulate", threads) as console, open_executor(threads) as executor, ExitStack() as files:

@@ -50,7 +50,7 @@ class Channel:
     burst_length: float = 4.0
     read_spread: float = 0.0
     synthesis_rate: float = 0.0
-    molecules: int = 1
+    molecules: float = 1
     coverage: float = 1.0
     skew: float = 0.0
     dropout: float = 0.0
@@ -65,6 +65,7 @@ class Channel:
     read_length: int | None = None
     paired: bool = False
     chimeras: float = 0.0
+    bottleneck: bool = False
 
     def __post_init__(self) -> None:
         EditRates.of(self.edit_rate, self.mix)
@@ -98,6 +99,11 @@ class Channel:
         return EditRates.of(self.edit_rate, self.mix)
 
     @property
+    def samples_molecules(self) -> bool:
+        """Whether the molecules are drawn first, and the reads from those. Otherwise the reads are drawn first."""
+        return self.bottleneck or self.breaks > 0
+
+    @property
     def gives_bare_oligos(self) -> bool:
         """Whether every read is one whole oligo and nothing else."""
         only_parts = self.breaks or self.chimeras or self.read_length or self.paired
@@ -115,32 +121,18 @@ class Channel:
 _CHALLENGE_READS = Channel(
     edit_rate=0.0018, mix=_SUBSTITUTIONS_ONLY, pcr_rate=0.0016, adapters=True, read_length=150, paired=True
 )
-# The first two are fitted to public runs, and the others follow ETH Zurich's challenges; see docs/planning.md.
+# `gcdna measure` gave the first two from public runs, and the others follow ETH Zurich's challenges; see
+# docs/planning.md. The nanopore reads had been turned to one strand, which a run's are not.
 PROFILES = {
     "illumina": Channel(
-        edit_rate=0.00264,
-        synthesis_rate=0.00011,
-        molecules=2,
-        mix=(0.00127, 0.00136, 0.00012),
-        burst_share=0.25,
-        burst_length=10.7,
-        read_spread=1.57,
-        coverage=4,
-        skew=0.49,
-        dropout=0.003,
-        both_strands=True,
+        edit_rate=0.001791, mix=(0.6309, 0.3325, 0.0366), burst_share=0.2055, burst_length=15.01, read_spread=1.254,
+        synthesis_rate=5.509e-05, synthesis_mix=(0.6845, 0.2925, 0.02299), molecules=7.147, ragged=0.02122,
+        chimeras=0.001071, coverage=3.994, skew=0.4884, dropout=0.003548, both_strands=True,
     ),
     "nanopore": Channel(
-        edit_rate=0.04293,
-        synthesis_rate=0.01502,
-        molecules=5,
-        mix=(0.01926, 0.02082, 0.01787),
-        burst_share=0.28,
-        burst_length=2.3,
-        read_spread=0.31,
-        coverage=28,
-        skew=0.58,
-        both_strands=True,
+        edit_rate=0.04403, mix=(0.316, 0.3158, 0.3683), burst_share=0.2372, burst_length=2.198, read_spread=0.4811,
+        synthesis_rate=0.01217, synthesis_mix=(0.2267, 0.713, 0.06027), molecules=5.822, ragged=0.03894,
+        coverage=27.99, skew=0.5824, both_strands=True,
     ),
     "decay": replace(
         _CHALLENGE_READS, synthesis_rate=0.0028, synthesis_mix=(0.0016, 0.0012, 0.0), burst_share=0.14,
@@ -153,9 +145,9 @@ PROFILES = {
 }  # fmt: skip
 
 
-def make_channel(profile: str | None = None, **changes: Any) -> Channel:
-    """A profile, or the default channel, with every given value that is not None changed."""
-    base = Channel() if profile is None else PROFILES[profile]
+def make_channel(profile: str | Channel | None = None, **changes: Any) -> Channel:
+    """A profile by its name, a given channel or the default one, with every given value that is not None changed."""
+    base = PROFILES[profile] if isinstance(profile, str) else profile or Channel()
     channel = replace(base, **{name: value for name, value in changes.items() if value is not None})
     if channel.breaks and not base.breaks and changes.get("molecules") is None:
         # One broken molecule can never be put together. Unless told, there are as many as there are reads.

@@ -21,12 +21,13 @@ from .model import Channel
 _OLIGOS_PER_DRAW = 16_384
 _BASES_PER_JOB = 4 << 20
 _BASES_PER_SHUFFLE = 32 << 20
-_MOLECULES_PER_READ = 10  # With more broken molecules than this for each read, no piece is read twice anyway.
+_KEYS = 1 << 62
+_MOLECULES_PER_READ = 10  # With more molecules than this for each read, hardly any is read twice anyway.
 
 
 class _Job(NamedTuple):
     oligos: Sequences
-    sources: Indices  # the oligo of each read, or of each molecule that is to be broken
+    sources: Indices  # the oligo of each read, or of each molecule if those are drawn first
     keys: Seeds  # one for each oligo
     copies: Offsets  # Over all jobs of these oligos, oligo i is the source of copies[i + 1] - copies[i] reads.
     seed: np.random.SeedSequence
@@ -41,16 +42,19 @@ def _counts(channel: Channel, mean: float, oligos: int, rng: np.random.Generator
     return counts * (rng.random(oligos) >= channel.dropout)
 
 
-def _broken_molecules(channel: Channel) -> float:
+def _drawn_molecules(channel: Channel) -> float:
     return min(channel.molecules, _MOLECULES_PER_READ * channel.coverage)
 
 
 def _jobs(pool: Iterable[Sequences], channel: Channel, seed: np.random.SeedSequence) -> Iterator[_Job]:
     """The pool's reads are shared out among jobs of bounded size."""
-    rng, mean = np.random.default_rng(seed), _broken_molecules(channel) if channel.breaks else channel.coverage
+    rng, mean = (
+        np.random.default_rng(seed),
+        _drawn_molecules(channel) if channel.samples_molecules else channel.coverage,
+    )
     for oligos in rebatch(pool, _OLIGOS_PER_DRAW):
         copies = offsets_of(_counts(channel, mean, len(oligos), rng))
-        keys = rng.integers(1 << 62, size=len(oligos))
+        keys = rng.integers(_KEYS, size=len(oligos))
         longest = max(1, int(oligos.lengths.max()) + 2 * channel.flanks, channel.read_length or 0)
         step = max(1, int(_BASES_PER_JOB // longest * min(mean / channel.coverage, 1)))
         for first in range(0, copies[-1], step):
@@ -58,13 +62,22 @@ def _jobs(pool: Iterable[Sequences], channel: Channel, seed: np.random.SeedSeque
             yield _Job(oligos, sources, keys, copies, seed.spawn(1)[0])
 
 
+def _molecule_numbers(channel: Channel, keys: Seeds, rng: np.random.Generator) -> Seeds:
+    """A fractional number of molecules is rounded up or down for each oligo, by its key."""
+    if channel.samples_molecules:
+        return rng.integers(1 << 60, size=len(keys))
+    if channel.molecules % 1 == 0:
+        return rng.integers(int(channel.molecules), size=len(keys))
+    return rng.integers((channel.molecules + keys / _KEYS).astype(np.int64))
+
+
 def _synthesised(channel: Channel, job: _Job, rng: np.random.Generator) -> Sequences:
-    """Reads of one molecule get one seed, and so the same errors. Each broken molecule is one of its own."""
+    """Reads of one molecule get one seed, and so the same errors. Each drawn molecule is one of its own."""
     sources, keys = job.sources, job.keys
     molecules = job.oligos.take(sources)
     if not (channel.synthesis_rate or channel.ragged):
         return molecules
-    seeds = keys[sources] + rng.integers(1 << 60 if channel.breaks else channel.molecules, size=len(sources))
+    seeds = keys[sources] + _molecule_numbers(channel, keys[sources], rng)
     if channel.ragged:
         molecules = with_ragged_ends(molecules, channel.ragged, seeds)
     synthesis = replace(channel, mix=channel.synthesis_mix or channel.mix)
@@ -82,7 +95,7 @@ def _other_oligos(copies: Offsets, own: Indices, rng: np.random.Generator) -> In
 
 def _partners(channel: Channel, job: _Job, inserts: Sequences, chosen: Indices, rng: np.random.Generator) -> Sequences:
     """The templates on which the chosen inserts are finished. After breaks, only pieces are left to serve."""
-    if channel.breaks:
+    if channel.samples_molecules:
         return inserts.take(rng.integers(len(inserts), size=len(chosen)))
     others = _other_oligos(job.copies, job.sources[chosen], rng)
     partners = _synthesised(channel, job._replace(sources=others), rng)
@@ -92,12 +105,12 @@ def _partners(channel: Channel, job: _Job, inserts: Sequences, chosen: Indices, 
 def _inserts(channel: Channel, job: _Job, rng: np.random.Generator) -> Sequences:
     """What the sequencer is given, one for each read or pair."""
     inserts = _synthesised(channel, job, rng)
-    wanted = len(inserts) * channel.coverage / _broken_molecules(channel)
+    wanted = len(inserts) * channel.coverage / _drawn_molecules(channel)
     if channel.breaks:
         inserts = break_up(inserts, channel.breaks, rng)
     if channel.tails:
         inserts = with_tails(inserts, rng)
-    if channel.breaks and len(inserts):
+    if channel.samples_molecules and len(inserts):
         inserts = inserts.take(np.sort(rng.integers(len(inserts), size=int(wanted + rng.random()))))
     if channel.chimeras and len(inserts):
         chosen = np.flatnonzero(rng.random(len(inserts)) < channel.chimeras)

@@ -15,7 +15,8 @@ BY_START, BY_END = {oligo[:20]: oligo for oligo in OLIGOS}, {oligo[-20:]: oligo 
 # By the options: the start of the SHA-256 of the reads that release 1.1.0 gives for OLIGOS.
 RELEASED = {
     "--dropout 0.1": "f4733f97722d37f5",
-    "--profile nanopore": "5c754a701c7c734d",
+    "--edit-rate 0.04293 --synthesis-rate 0.01502 --molecules 5 --mix 0.01926,0.02082,0.01787 --burst-share 0.28 "
+    "--burst-length 2.3 --read-spread 0.31 --coverage 28 --skew 0.58 --both-strands": "5c754a701c7c734d",
     "--profile decay": "13cce0df33d879a8",
     "--profile photolithography": "a66df0d6a0ee13c2",
 }
