@@ -1,0 +1,113 @@
+"""The edits between the parts of reads and their oligos. An *event* is a substitution, or a whole run of indels.
+
+Equal edits in two reads give equal events: all are on the oligo's strand, and a gap lies as far left as it can.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bases, BitWords, Counts, Indices, Integers, Offsets
+from ..jit import helper, kernel, signed
+from ..reads.edit_counts import DELETIONS, INSERTIONS, SUBSTITUTIONS, differ, fill_costs
+from ..sequences import Sequences, offsets_of
+from .placing import Parts
+
+KINDS = 3
+# An event holds, from its high bits down: its place on the oligo, its kind, its bases, and the first new base.
+_SIZE_SHIFT, _KIND_SHIFT, PLACE_SHIFT = 3, 20, 22
+_FIRST_MARGIN, _WIDEST_MARGIN = 3, 48
+
+
+class Events(NamedTuple):
+    """Those of part i run from `firsts[i]` up to `firsts[i + 1]`, from the oligo's end to its start."""
+
+    codes: BitWords
+    firsts: Offsets
+
+    @property
+    def owners(self) -> Indices:
+        return np.repeat(np.arange(len(self.firsts) - 1), np.diff(self.firsts))
+
+    @property
+    def kinds(self) -> Indices:
+        return self.codes >> _KIND_SHIFT & 3
+
+    @property
+    def sizes(self) -> Counts:
+        return (self.codes & (1 << _KIND_SHIFT) - 1) >> _SIZE_SHIFT
+
+    def take(self, chosen: Indices) -> "Events":
+        counts = np.diff(self.firsts)[chosen]
+        firsts = offsets_of(counts)
+        return Events(self.codes[np.repeat(self.firsts[chosen] - firsts[:-1], counts) + np.arange(firsts[-1])], firsts)
+
+    @classmethod
+    def join(cls, batches: list["Events"]) -> "Events":
+        counts = np.concatenate([np.diff(batch.firsts) for batch in batches])
+        return cls(np.concatenate([batch.codes for batch in batches]), offsets_of(counts))
+
+
+@helper
+def kind_and_size(code: int) -> tuple[int, int]:
+    return code >> _KIND_SHIFT & 3, (code & (1 << _KIND_SHIFT) - 1) >> _SIZE_SHIFT
+
+
+@helper
+def _event(place: int, kind: int, size: int, base: int) -> int:
+    return place << PLACE_SHIFT | kind << _KIND_SHIFT | size << _SIZE_SHIFT | base
+
+
+@helper
+def _trace(oligo: Bases, read: Bases, origin: int, costs: Integers, codes: BitWords) -> int:
+    """Of the alignments with fewest edits, it takes one that keeps gaps whole, and prefers them to mismatches."""
+    j, i, count = len(oligo), len(read), 0
+    while i or j:
+        cost, size = costs[j, i], 0
+        if i and j and not differ(oligo[j - 1], read[i - 1]) and costs[j - 1, i - 1] == cost:
+            j, i = j - 1, i - 1
+            continue
+        if j and costs[j - 1, i] + 1 == cost:
+            while j and costs[j - 1, i] + 1 == costs[j, i]:
+                j, size = j - 1, size + 1
+            codes[count] = _event(origin + j, DELETIONS, size, 0)
+        elif i and costs[j, i - 1] + 1 == cost:
+            while i and costs[j, i - 1] + 1 == costs[j, i]:
+                i, size = i - 1, size + 1
+            codes[count] = _event(origin + j, INSERTIONS, size, signed(read[i]))
+        else:
+            j, i = j - 1, i - 1
+            codes[count] = _event(origin + j, SUBSTITUTIONS, 1, signed(read[i]))
+        count += 1
+    return count
+
+
+@kernel
+def _list_events(
+    oligos: Bases, starts: Indices, stops: Indices, origins: Indices, symbols: Bases, offsets: Offsets, costs: Integers,
+    events: Events,
+) -> None:  # fmt: skip
+    """A path that leaves the band by one cell has twice its margin in edits, so a cheaper one is the best of all."""
+    for part in range(len(starts)):
+        oligo, read = oligos[starts[part] : stops[part]], symbols[offsets[part] : offsets[part + 1]]
+        same = 0
+        while same < min(len(oligo), len(read)) and oligo[len(oligo) - 1 - same] == read[len(read) - 1 - same]:
+            same += 1
+        oligo, read, margin = oligo[: len(oligo) - same], read[: len(read) - same], _FIRST_MARGIN
+        surplus = fill_costs(oligo, read, margin, costs) - abs(len(oligo) - len(read))
+        if surplus > 2 * margin + 1:
+            fill_costs(oligo, read, min(surplus // 2, _WIDEST_MARGIN), costs)
+        first = events.firsts[part]
+        events.firsts[part + 1] = first + _trace(oligo, read, origins[part], costs, events.codes[first:])
+
+
+def list_events(oligos: Sequences, reads: Sequences, parts: Parts) -> Events:
+    in_reads, in_oligos = reads.offsets[parts.reads], oligos.offsets[parts.oligos]
+    pieces = reads.cut(in_reads + parts.starts, in_reads + parts.stops, parts.flips)
+    starts, stops = in_oligos + parts.oligo_starts, in_oligos + parts.oligo_stops
+    costs = np.empty(((stops - starts).max(initial=0) + 1, pieces.lengths.max(initial=0) + 3), np.int32)
+    events = Events(
+        np.empty(len(pieces.symbols) + (stops - starts).sum(), np.int64), np.zeros(len(starts) + 1, np.int64)
+    )
+    _list_events(oligos.symbols, starts, stops, parts.oligo_starts, pieces.symbols, pieces.offsets, costs, events)
+    return Events(events.codes[: events.firsts[-1]].copy(), events.firsts)
