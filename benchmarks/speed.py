@@ -183,6 +183,14 @@ def photolithography() -> None:
     ratio("photolithography, time per pair at 4 MB / at 200 kB", per_pair[2], per_pair[0], "<= 1.5", "µs")
 
 
+def measuring() -> None:
+    make_pool(2 * 10**6, "--length", "200")
+    simulate("--profile", "nanopore", "--coverage", "17", "--shuffle", "--format", "fastq")
+    result, reads = run(GCDNA, "measure", "-q", "reads", "--oligos", "pool"), count_lines("reads") // 4
+    ratio(f"measure {reads:,} reads / gzip -1 of them", result.seconds, run("gzip", "-1", "-c", "reads").seconds)
+    show("measure, peak MiB", result.mebibytes, "< 2048")
+
+
 def scale() -> None:
     steps = {"encode": ["data"], "simulate": ["--edit-rate", "0.5%"], "decode": []}
     per_byte = []
@@ -265,6 +273,7 @@ def main() -> None:
         "small-files": small_files,
         "primers": primer_pairs,
         "photolithography": photolithography,
+        "measure": measuring,
         "scale": scale,
         "decay": decay,
         "kernel": kernel,

@@ -18,6 +18,7 @@ from pathlib import Path
 _BY_COMMAND = {
     "encode": ["outer code", "survey", "text"],
     "decode": ["search", "survey", "outer code"],
+    "measure": ["channel", "mates", "measuring"],
     "plan": ["search", "survey", "channel"],
 }
 # And when a pass does, by the module of its first kernel.

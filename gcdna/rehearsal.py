@@ -138,6 +138,18 @@ def _channel() -> None:
     transmit(_reads(), Channel(), np.random.default_rng(0))
 
 
+def _measuring() -> None:
+    from .events import SILENT
+    from .executor import SERIAL
+    from .measuring.counting import Counted
+    from .measuring.reference import Reference
+    from .reads.candidates import Candidates
+
+    counted = Counted(Reference.of(_reads(1)))
+    counted.add([Candidates.of(_reads())], SERIAL, SILENT)
+    counted.sums(np.arange(1), True)
+
+
 def _clustering() -> None:
     from .reads.cluster import cluster
     from .reads.edit_counts import count_edits
@@ -195,10 +207,11 @@ def _layout() -> None:
 
 # The slowest come first, so that processes that share them end together.
 REHEARSALS: dict[str, Callable[[], None]] = {
-    "search": _search, "binary search": _binary_search, "layout": _layout, "polishing": _polishing,
-    "classic": _classic, "encoding": _encoding, "parts": _parts, "doubts": _doubts, "survey": _survey,
-    "text": _text, "clustering": _clustering, "alignments": _alignments, "mates": _mates, "trimming": _trimming,
-    "outer code": _outer_code, "outer errors": _outer_errors, "channel": _channel, "walks": _walks,
+    "search": _search, "binary search": _binary_search, "measuring": _measuring, "layout": _layout,
+    "polishing": _polishing, "classic": _classic, "encoding": _encoding, "parts": _parts, "doubts": _doubts,
+    "survey": _survey, "text": _text, "clustering": _clustering, "alignments": _alignments, "mates": _mates,
+    "trimming": _trimming, "outer code": _outer_code, "outer errors": _outer_errors, "channel": _channel,
+    "walks": _walks,
 }  # fmt: skip
 
 

@@ -8,7 +8,7 @@ from helpers import PRIMERS, cli, fasta, noisy, random_bytes
 
 import gcdna
 
-COMMANDS = ["", "encode", "decode", "simulate", "plan", "inspect", "fer", "density", "inner", "compile"]
+COMMANDS = ["", "encode", "decode", "simulate", "measure", "plan", "inspect", "fer", "density", "inner", "compile"]
 COMMANDS += [f"inner {name}" for name in ("encode", "decode", "codebook", "patterns")]
 
 

@@ -145,7 +145,7 @@ def test_a_first_pipeline_says_once_that_it_compiles_and_then_compile_leaves_not
     ready = kernel_files(tmp_path)
     messages(
         "gcdna decode helix_reads.fastq.gz; gcdna encode --lean file | gcdna simulate --profile decay --seed 1 "
-        "| gcdna inspect;"
+        "| gcdna inspect; gcdna measure helix_reads.fastq.gz;"
         "gcdna fer --trials 50 --alphabet binary --segment-bits 7; gcdna fer --trials 50 --decoder classic"
     )
     assert kernel_files(tmp_path) == ready

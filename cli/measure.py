@@ -1,0 +1,159 @@
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import click
+
+from gcdna import InputError
+
+from . import options
+from .console import Console, open_console
+from .measure_summary import summary
+from .output import check_targets, open_output, write_text
+
+if TYPE_CHECKING:
+    from gcdna.executor import Executor
+    from gcdna.loading import Loader
+    from gcdna.measuring.measurement import Measurement
+    from gcdna.pool.options import Options
+    from gcdna.reads.candidates import Candidates
+    from gcdna.sequences import Sequences
+
+_ORDER_OPTIONS = ("primers", "max_homopolymer", "gc", "avoid")
+
+
+def _read_order(path: str, console: Console) -> "Sequences":
+    from gcdna.loading import read_sequences
+    from gcdna.measuring.reference import check_size
+    from gcdna.sequences import Sequences
+
+    batches, oligos, bases = [], 0, 0
+    for batch in read_sequences([path], console):
+        batches.append(batch)
+        oligos, bases = oligos + len(batch), bases + len(batch.symbols)
+        check_size(oligos, bases)
+    return Sequences.join(batches)
+
+
+def _by_decoding(
+    loader: "Loader", order_options: "Options", wants_missing: bool, executor: "Executor", console: Console
+) -> "Measurement":
+    """The reads may come from a pipe, so they are kept while they are decoded."""
+    from gcdna.measuring.measurement import measure as measure_run
+    from gcdna.measuring.rebuilding import rebuild
+    from gcdna.reads.candidates import Candidates
+    from gcdna.spool import Spool
+
+    def kept() -> Iterator["Candidates"]:
+        for loaded in loader.batches():
+            spool.add("reads", *loaded.as_sequenced().arrays)
+            yield loaded.merged
+
+    with Spool() as spool:
+        order = rebuild(kept(), order_options, executor, console)
+        if wants_missing and not order.has_its_primers:
+            raise InputError("reads show only a part of a primer; for --missing, give --primers or --oligos")
+        if wants_missing and not order.has_its_constraints:
+            raise InputError(
+                "the order had other constraints; for --missing, give them as `encode` had them, or give --oligos"
+            )
+        return measure_run(map(Candidates.from_arrays, spool.drain("reads")), order.oligos, executor, console)
+
+
+def _write_missing(path: str, measurement: "Measurement", is_the_order: bool) -> None:
+    """Each is named after its row in the order, if that was given."""
+    import numpy as np
+
+    from gcdna.files.orders import LAYOUTS
+
+    suffix = path.rpartition(".")[2].lower()
+    title, opening, separator, closing, _ = LAYOUTS[suffix if suffix in ("csv", "tsv", "txt") else "fasta"]
+    lines = [title]
+    sequences = measurement.oligos.take(np.array(measurement.unread, np.int64)).strings()
+    for count, (number, sequence) in enumerate(zip(measurement.unread, sequences, strict=True), 1):
+        name = f"oligo_{measurement.rows[number] + 1}" if is_the_order else f"missing_{count}"
+        lines.append(f"{opening}{name}{separator}{sequence}{closing}\n" if separator else f"{sequence}\n")
+    write_text(path, "".join(lines))
+
+
+@click.command()
+@click.argument("reads", nargs=-1, type=options.INPUT)
+@click.option(
+    "--oligos", type=options.INPUT, metavar="ORDER", help="Any pool's oligos. Not needed for a gcdna pool that decodes."
+)
+@click.option("-o", "--output", metavar="RUN.json", help="Write the channel here, for `plan` and `simulate`.")
+@click.option("--missing", metavar="FILE", help="Write the oligos that were never read, as .csv, .tsv, .txt or FASTA.")
+@click.option("--plot", metavar="FILE", help="Draw depth and edits as .png, .svg or .pdf.")
+@options.paired
+@options.constraints
+@options.threads
+@options.quiet
+def measure(
+    reads: tuple[str, ...],
+    oligos: str | None,
+    output: str | None,
+    missing: str | None,
+    plot: str | None,
+    paired: bool,
+    primers: str | None,
+    max_homopolymer: int,
+    gc: tuple[float, float],
+    avoid: tuple[str, ...],
+    threads: int | None,
+    quiet: bool,
+) -> None:
+    """Measure a sequencing run: its losses, depth and errors.
+
+    READS are any delivery that `gcdna decode` takes. Without --oligos the order is rebuilt from the decoded files;
+    --primers and the constraints then repeat those of `gcdna encode`, which only --missing needs.
+
+    \b
+    Examples:
+      gcdna measure pilot.zip --oligos pilot.fasta -o run.json --plot run.png
+      gcdna measure results.zip --oligos order.csv --missing again.csv
+    """
+    from gcdna.channel.description import as_json
+    from gcdna.executor import open_executor
+    from gcdna.figures import plot_format
+    from gcdna.loading import Loader
+    from gcdna.measuring.measurement import measure as measure_run
+    from gcdna.measuring.plot import plot_measurement
+    from gcdna.pool.constraints import Constraints
+    from gcdna.pool.geometry import LONGEST_OLIGO
+    from gcdna.pool.options import Options
+    from gcdna.pool.primers import Primers
+
+    options.refuse_terminal_input(reads)
+    sources = map(click.get_current_context().get_parameter_source, _ORDER_OPTIONS)
+    if oligos is not None and any(source is not click.core.ParameterSource.DEFAULT for source in sources):
+        raise click.UsageError("the oligos show their primers and constraints; with --oligos, leave those out")
+    if oligos == "-" and "-" in (reads or "-"):
+        raise click.UsageError("the reads and the oligos cannot both come from stdin; give a path for one")
+    check_targets(output, missing, plot, inputs=[*(reads or "-"), *filter(None, [oligos])])
+    form, constraints = plot_format(plot) if plot else "", Constraints(max_homopolymer, gc, avoid)
+    order_options = Options(LONGEST_OLIGO, primers=Primers.parse(primers), constraints=constraints)
+    with (
+        open_console(quiet, "measure", threads) as console,
+        open_executor(threads) as executor,
+        Loader(reads, paired, console) as loader,
+    ):
+        if oligos is None:
+            measurement = _by_decoding(loader, order_options, missing is not None, executor, console)
+        else:
+            order, batches = _read_order(oligos, console), (loaded.as_sequenced() for loaded in loader.batches())
+            measurement = measure_run(batches, order, executor, console)
+        console.close()
+        loader.inventory.report()
+        if discounted := loader.discounts.summary():
+            console.inform(discounted)
+        facts, fit = measurement.facts(), measurement.fit
+        if output is not None:
+            write_text(output, as_json(fit.channel, fit.errors, facts))
+        if missing is not None:
+            _write_missing(missing, measurement, oligos is not None)
+        if plot:
+            with open_output(plot) as stream:
+                stream.write(plot_measurement(measurement, form))
+        if "-" in (output, missing):
+            console.say(summary(facts, fit).rstrip())
+        else:
+            write_text(None, summary(facts, fit))

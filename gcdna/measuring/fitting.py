@@ -1,0 +1,245 @@
+"""Fitting a channel to a run, by indirect inference (Gouriéroux, Monfort and Renault, 1993).
+
+A measurement is biased: an alignment hides some edits, the worst reads are not placed, and two reads share an error by
+chance. So the channel is simulated on the same oligos and measured in the same way, and corrected until it looks like
+the run. The biases then cancel, with no need of a formula for any.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Counts
+from ..channel.model import Channel
+from ..channel.simulate import simulate
+from ..events import SILENT, Listener
+from ..executor import Executor
+from ..reads.candidates import Candidates
+from ..sequences import Sequences
+from .counting import GROUPS, KIND_NAMES, Counted, Sums
+from .moments import DEPTH_MOMENTS, Form, Moments, channel_of, jackknife_errors, moments_of, rounded, without_each_group
+from .reference import Reference
+from .spread import is_even
+
+DEVIATIONS = 2.86  # Student's t for twenty groups: the stated errors hold 99 times in 100.
+_PLAIN_ROUNDS, _ROUNDS, _AVERAGED_ROUNDS = 2, 6, 3
+_FEWEST_READS, _MOST_READS, _TIMES_THE_RUN = 10_000, 30_000, 3  # of a simulation
+_MOST_COVERAGE = 60  # Depth beyond this changes no bias, and would leave a simulation too few oligos.
+_MOST_GAIN = 8  # A moment that shows only a small share of its cause is corrected by up to so many times its misfit.
+_SKEW_GAIN = 2  # Where molecules are drawn, half of a change in the skew shows as dropout.
+_PLAINLY_BROKEN, _NOTABLY_BROKEN = 0.15, 0.01  # of the reads. Fewer broken ones are counted as lost.
+_TAILED, _WITH_ADAPTER, _ON_OTHER_STRAND = 0.3, 0.1, 0.1  # By chance, one end in 16 with stray bases looks tailed.
+_CHANCE_MISFIT = 0.25  # Real errors cluster more than simulated ones, so chance may share this much more of them.
+_LEAST_OVERLAP = 0.02  # of the bases read
+_FEWEST_FLANKS = 3
+# These are taken as absent unless they exceed their error, since they would only slow down a plan.
+_ONLY_IF_SHOWN = ("chimeras", "ragged", "pcr_rate", "flanks", "burst_share")
+_NUMBERS = (
+    "edit_rate", "burst_length", "read_spread", "synthesis_rate", "molecules", "coverage", "skew",
+    "dropout", "breaks", *_ONLY_IF_SHOWN,
+)  # fmt: skip
+
+
+class Fit(NamedTuple):
+    channel: Channel
+    rates: dict[str, float]  # of all edits, by kind
+    errors: dict[str, float | None]  # of those, and of the channel's numbers; None for one that the run cannot show
+    sums: Sums
+
+
+def _figures(channel: Channel) -> dict[str, float]:
+    synthesis = replace(channel, edit_rate=channel.synthesis_rate, mix=channel.synthesis_mix or channel.mix)
+    rates = np.add(channel.rates, synthesis.rates) + [channel.pcr_rate, 0, 0]
+    return dict(zip(KIND_NAMES, rates.tolist(), strict=True)) | {name: getattr(channel, name) for name in _NUMBERS}
+
+
+def _reading(run: Counted, totals: dict[str, float], is_broken: bool, lengths: Counts) -> Channel:
+    placed, paired = totals["placed"], 2 * run.totals["pairs"] > run.totals["molecules"]
+    adapters = run.totals["adapters"] > _WITH_ADAPTER * placed
+    ((length, _),) = run.run_lengths.most_common(1)
+    if length is not None and (paired or length > lengths.max()):  # A short insert is then followed by the adapter.
+        adapters = True
+    elif length is not None and not (adapters or length < lengths.min()):
+        length = None
+    tails = totals["tails"] > _TAILED * totals["ends"]
+    both_strands = min(totals["flipped"], placed - totals["flipped"]) > _ON_OTHER_STRAND * placed
+    if is_broken:  # Pieces are of both strands anyway. They are turned too only if their tails come first.
+        both_strands = tails and not paired and totals["closing_tails"] < (1 - _TAILED) * totals["tails"]
+    return Channel(paired=paired, read_length=length, adapters=adapters, tails=tails, both_strands=both_strands)
+
+
+def _in_turns(reads: Sequences, paired: bool) -> Candidates:
+    return Candidates.of(reads, mated=(np.arange(len(reads)) % 2 == 0) & paired)
+
+
+class _Fitter:
+    def __init__(self, reference: Reference, run: Counted, executor: Executor, listener: Listener) -> None:
+        self._reference, self._run, self._executor, self._listener = reference, run, executor, listener
+        self._seeds = iter(range(1 << 30))
+        self.sums = run.sums(np.arange(len(reference.oligos)), pieces_count=False)
+        self._take_form(moments_of(self.sums)["broken"] > _PLAINLY_BROKEN)
+        self._ideal = self._seen | {name: 0.0 for name in ("ragged", "spread")}
+
+    def _take_form(self, is_broken: bool) -> None:
+        self.sums = self._run.sums(np.arange(len(self._reference.oligos)), is_broken)
+        self._seen, self._replicates = moments_of(self.sums), list(without_each_group(self.sums))
+        totals, read = {name: float(values.sum()) for name, values in self.sums.items()}, 1 - self._seen["unread"]
+        even = not is_broken and is_even(self._seen["depth"] / read, self._seen["squared_depth"] / read)
+        reading = _reading(self._run, totals, is_broken, self._reference.lengths)
+        self._form = Form(
+            reading,
+            even,
+            is_broken,
+            self._seen["broken"] > _PLAINLY_BROKEN,
+            reading.paired and totals["mate_bases"] > _LEAST_OVERLAP * totals["bases"],
+        )
+
+    def _simulations(self, channel: Channel) -> Iterator[Sums]:
+        """Of a part of a large pool, or several of a small one."""
+        count = len(self._reference.oligos)
+        reads = min(max(_TIMES_THE_RUN * self.sums["placed"].sum(), _FEWEST_READS), _MOST_READS)
+        wanted = reads / (channel.coverage * (1 - channel.dropout))
+        for _ in range(min(math.ceil(wanted / count), GROUPS)):
+            seed = next(self._seeds)
+            oligos = np.sort(np.random.default_rng(seed).permutation(count)[: max(math.ceil(wanted), GROUPS)])
+            batches = simulate([self._reference.oligos.take(oligos)], channel, seed, False, self._executor)
+            counted = Counted(self._reference)
+            counted.add((_in_turns(batch, channel.paired) for batch in batches), self._executor, SILENT)
+            yield counted.sums(oligos, self._form.broken)
+
+    def _gain(self, name: str) -> float:
+        if name == "squared_skew" and self._form.samples_molecules:
+            return _SKEW_GAIN
+        if name in DEPTH_MOMENTS or not self._simulated[name]:
+            return 1
+        return min(max(self._ideal[name] / self._simulated[name], 1), _MOST_GAIN)
+
+    def _correct(self) -> None:
+        """Where reads are drawn straight from the oligos, the depths have no bias, and need no noisy correction."""
+        channel = channel_of(self._ideal, self._form)
+        if not self._form.samples_molecules:
+            channel = replace(channel, coverage=min(channel.coverage, _MOST_COVERAGE))
+        simulations = list(self._simulations(channel))
+        self._simulated_sums = {name: np.sum([sums[name] for sums in simulations], axis=0) for name in self.sums}
+        self._simulated = moments_of(self._simulated_sums)
+        self._ideal = {
+            name: max(value + self._gain(name) * (self._seen[name] - self._simulated[name]), 0)
+            if self._is_corrected(name) else self._seen[name]
+            for name, value in self._ideal.items()
+        }  # fmt: skip
+        self._listener.advance(1)
+
+    def _is_corrected(self, name: str) -> bool:
+        return self._form.samples_molecules or name not in DEPTH_MOMENTS
+
+    def _choose_form(self) -> None:
+        """By what the run has beyond the last simulation, which had no shared errors."""
+        own, simulated = map(jackknife_errors, (self._replicates, list(without_each_group(self._simulated_sums))))
+        excess = {name: value - self._simulated[name] for name, value in self._seen.items()}
+        shown = {name: value > DEVIATIONS * math.hypot(own[name], simulated[name]) for name, value in excess.items()}
+        if not self._form.broken and excess["broken"] > _NOTABLY_BROKEN and shown["broken"]:
+            self._take_form(True)
+            self._ideal |= {name: self._seen[name] for name in DEPTH_MOMENTS} | {"broken_ends": excess["broken_ends"]}
+        sure_sharing = excess["pair_events"] - _CHANCE_MISFIT * self._simulated["pair_events"]
+        twins = not self._form.broken and shown["twins"] and 2 * excess["twin_events"] > sure_sharing
+        shared = twins or shown["pair_events"]
+        bottleneck = shared and shown["thin_sharing"] and not self._form.broken and not self._form.even
+        one_triple = 1 / max(self.sums["triple_bases"].sum(), 1)
+        least_triples = max(math.hypot(own["triple_events"], simulated["triple_events"]), one_triple)
+        self._form = replace(self._form, shared=shared, twins=twins, bottleneck=bottleneck, least_triples=least_triples)
+        self._shows_molecules = self._form.broken or twins or (shared and shown["triple_events"])
+        for name in ("pair_events", "triple_events", "twins", *(f"pair_{kind}" for kind in KIND_NAMES)):
+            self._ideal[name] = max(excess[name], 0)
+        for name in ("mate_substitution", *(f"unshared_{kind}" for kind in KIND_NAMES)):
+            self._ideal[name] = self._seen[name]
+
+    def _errors_from(self, replicates: list[Moments], centre: Moments, names: list[str]) -> dict[str, float]:
+        moved = (
+            self._ideal
+            | {name: max(self._ideal[name] + self._gain(name) * (each[name] - centre[name]), 0) for name in names}
+            for each in replicates
+        )
+        return jackknife_errors([_figures(channel_of(moments, self._form)) for moments in moved])
+
+    def _errors(self) -> dict[str, float]:
+        """Those of the run and of the simulations. A number that is stuck at 0 has at least the error of its moment."""
+        own = self._errors_from(self._replicates, self._seen, list(self._ideal))
+        corrected = list(filter(self._is_corrected, self._ideal))
+        simulated = self._errors_from(list(without_each_group(self._simulated_sums)), self._simulated, corrected)
+        errors = {name: math.hypot(own[name], simulated[name] / math.sqrt(_AVERAGED_ROUNDS)) for name in own}
+        of_moments, totals = jackknife_errors(self._replicates), {name: self.sums[name].sum() for name in self.sums}
+        for name, moment, trials in [
+            ("dropout", "unread", "oligos"),
+("dropout", "dropout", "oligos"), ("ragged", "ragged", "ends"), ("chimeras", "chimeras", "placed"),
+            ("breaks", "broken_ends", "bases"), *((kind, kind, "bases") for kind in KIND_NAMES),
+        ]:  # fmt: skip
+            errors[name] = max(errors[name], of_moments[moment], 1 / max(totals[trials], 1))
+        errors = {name: DEVIATIONS * error for name, error in errors.items()}
+        if self._form.even:
+            return errors
+        squared, squared_error = (
+            self._ideal["squared_skew"],
+            DEVIATIONS * self._gain("squared_skew") * of_moments["squared_skew"],
+        )
+        if (
+            self._form.samples_molecules
+        ):  # Drawing M molecules adds about 1/M to the squared skew, and e^-M to the loss.
+            molecules = channel_of(self._ideal, self._form).molecules
+            squared_error = math.hypot(squared_error, errors["molecules"] / molecules**2)
+            errors["dropout"] = math.hypot(errors["dropout"], errors["molecules"] * math.exp(-molecules))
+        lowest, highest = (math.sqrt(max(squared + sign * squared_error, 0)) for sign in (-1, 1))
+        errors["skew"] = max(errors["skew"], highest - math.sqrt(squared), math.sqrt(squared) - lowest)
+        return errors
+
+    def fit(self) -> Fit:
+        self._listener.stage("fitting the channel", _PLAIN_ROUNDS + _ROUNDS, "simulations")
+        for _ in range(_PLAIN_ROUNDS):
+            self._correct()
+        self._choose_form()
+        rounds = []
+        for _ in range(_ROUNDS):
+            self._correct()
+            rounds.append(self._ideal)
+        self._ideal = {
+            name: float(np.mean([each[name] for each in rounds[-_AVERAGED_ROUNDS:]])) for name in self._ideal
+        }
+        channel, errors = channel_of(self._ideal, self._form), self._errors()
+        rates = {kind: rounded(_figures(channel)[kind]) for kind in KIND_NAMES}
+        errors["flanks"] = max(errors["flanks"], _FEWEST_FLANKS)
+        for name in _ONLY_IF_SHOWN:
+            if (value := getattr(channel, name)) <= errors[name]:
+                channel, errors[name] = _without(channel, name), errors[name] + value
+                errors["edit_rate"] += value if name == "pcr_rate" else 0
+        unknown = self._unknown(channel)
+        return Fit(
+            channel, rates, {name: None if name in unknown else rounded(errors[name]) for name in errors}, self.sums
+        )
+
+    def _unknown(self, channel: Channel) -> set[str]:
+        unknown = {"ragged", "read_spread", "burst_length"} if self._form.in_pieces else set()
+        if not self._shows_molecules:
+            unknown.add("molecules")
+        if not (self._shows_molecules and self._form.shared):
+            unknown.add("synthesis_rate")
+        if not channel.burst_share:
+            unknown.add("burst_length")
+        if not self._form.overlapping_mates:
+            unknown.add("pcr_rate")
+        return unknown
+
+
+def _without(channel: Channel, name: str) -> Channel:
+    """The substitutions that are not put down to PCR are the reads' own."""
+    if name != "pcr_rate" or not channel.pcr_rate:
+        return replace(channel, **{name: type(getattr(channel, name))(0)})
+    substitution, deletion, insertion = channel.rates
+    total = channel.edit_rate + channel.pcr_rate
+    mix = rounded((substitution + channel.pcr_rate) / total), rounded(deletion / total), rounded(insertion / total)
+    return replace(channel, pcr_rate=0.0, edit_rate=rounded(total), mix=mix)
+
+
+def fit_channel(reference: Reference, run: Counted, executor: Executor, listener: Listener) -> Fit:
+    return _Fitter(reference, run, executor, listener).fit()
