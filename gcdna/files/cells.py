@@ -54,7 +54,7 @@ def _decoded(line: bytes) -> str:
 
 
 def _too_large(name: str) -> InputError:
-    return InputError(f"{name} is over {_MOST_BYTES >> 20} MiB, too large for a table of files; check the path")
+    return InputError(f"{name} is over {_MOST_BYTES >> 20} MiB, too large for such a table; check the path")
 
 
 def _text_lines(content: bytes, name: str) -> list[str]:
