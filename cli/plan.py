@@ -1,21 +1,15 @@
 import json
 import re
-import shlex
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
-
-from gcdna.channel.model import make_channel
 
 from . import options
 from .console import open_console
 from .output import write_text
+from .plan_summary import facts_of, summary
 
-if TYPE_CHECKING:
-    from gcdna.channel.model import Channel
-    from gcdna.planning.planner import Plan
-
-_LEAST_SHOWN_CHANCE = 1e-5  # No trial of a few thousand oligos vouches for less.
+_LONGER_THAN_PILOT = 1.1
 
 
 def _bytes(text: str) -> int:
@@ -23,71 +17,6 @@ def _bytes(text: str) -> int:
     if not match:
         raise ValueError(text)
     return round(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))
-
-
-def _encode_args(plan: "Plan") -> list[str]:
-    from gcdna.pool.constraints import Constraints
-
-    chosen, rules, usual = plan.options, plan.options.constraints, Constraints()
-    args = ["--length", str(chosen.length), "--guess-parities", str(chosen.guess_parities)]
-    args += ["--redundancy", str(chosen.redundancy)] if chosen.density is None else ["--density", str(chosen.density)]
-    if chosen.lean:
-        args.append("--lean")
-    if chosen.primers.length:
-        args += ["--primers", ",".join(chosen.primers)]
-    if rules.max_homopolymer != usual.max_homopolymer:
-        args += ["--max-homopolymer", str(rules.max_homopolymer)]
-    if rules.gc != usual.gc:
-        args += ["--gc", f"{rules.gc[0]:g}:{rules.gc[1]:g}"]
-    return args + [word for motif in rules.avoid for word in ("--avoid", motif)]
-
-
-def _basis(plan: "Plan", channel: "Channel", margin: float) -> str:
-    from gcdna.planning.planner import MOST_COVERAGE
-
-    text = f"the real decoder lost {plan.losses.lost:,} of {plan.losses.oligos:,} simulated oligos"
-    if channel.coverage > MOST_COVERAGE:
-        text += f" at coverage {MOST_COVERAGE}"
-    if channel.dropout:
-        text += f", and dropout takes {channel.dropout:.1%}"
-    return (
-        f"{text}; the pool has {plan.design.geometry.redundancy:.1%} parity. The chance allows for sampling error, and "
-        f"assumes that oligos are lost independently and that your channel is at most {100 * margin:g}% worse than "
-        "you said"
-    )
-
-
-def _facts(plan: "Plan", channel: "Channel", margin: float, price: float | None) -> dict[str, Any]:
-    design, losses = plan.design, plan.losses
-    length = design.code.length + plan.options.primers.length
-    return {
-        "encode_args": _encode_args(plan), "oligos": design.oligos, "oligo_length": length,
-        "nucleotides": design.oligos * length, "density": design.density, "failure_chance": plan.failure_chance,
-        "loss_rate": losses.rate(channel.dropout), "basis": _basis(plan, channel, margin), "safety_margin": margin,
-        "cost": None if price is None else round(price * design.oligos * length, 2),
-    }  # fmt: skip
-
-
-def _text(facts: dict[str, Any]) -> str:
-    chance = facts["failure_chance"]
-    lines = [
-        f"gcdna encode FILE {shlex.join(facts['encode_args'])}\n",
-        f"Oligos             {facts['oligos']:,} of {facts['oligo_length']} nt",
-        f"Nucleotides        {facts['nucleotides']:,}",
-        f"Net density        {facts['density']:.3f} bit/nt",
-    ]
-    if facts["cost"] is not None:
-        lines.append(f"Cost               {facts['cost']:,.2f}")
-    lines += [
-        f"Safety margin      {100 * facts['safety_margin']:g}% more damage than described (--margin)",
-        f"Chance of failure  {f'{100 * chance:.2g}%' if chance >= _LEAST_SHOWN_CHANCE else 'under 0.001%'}\n",
-        click.wrap_text(f"This rests on a trial: {facts['basis']}.", 100),
-    ]
-    if facts["lean_saving"] is not None:
-        lines.append(
-            f"\nLean oligos would save {facts['lean_saving']:.0%} of the nucleotides; add --lean to allow them."
-        )
-    return "\n".join(lines) + "\n"
 
 
 @click.command()
@@ -119,6 +48,12 @@ def _text(facts: dict[str, Any]) -> str:
 )
 @click.option("--lean", is_flag=True, help="Allow lean oligos, where they do better.")
 @click.option("--price", type=click.FloatRange(0, 1e9), metavar="COST", help="Of one nucleotide, primers included.")
+@click.option(
+    "--prices",
+    type=options.INPUT,
+    metavar="FILE",
+    help="A table of oligos,length,price: find the cheapest band, at any length in it up to --length.",
+)
 @options.constraints
 @options.channel
 @click.option("--json", "as_json", is_flag=True, help='Print JSON; "encode_args" lists the options.')
@@ -135,6 +70,7 @@ def plan(
     margin: float,
     lean: bool,
     price: float | None,
+    prices: str | None,
     primers: str | None,
     max_homopolymer: int,
     gc: tuple[float, float],
@@ -145,31 +81,51 @@ def plan(
     quiet: bool,
     **noise: Any,
 ) -> None:
-    """Find the densest encode options that survive your channel.
+    """Find the smallest or cheapest order that survives your channel.
 
-    It encodes, damages and decodes trial pools. Describe the channel as for `gcdna simulate`.
+    It encodes, damages and decodes trial pools. Give the channel that `gcdna measure` wrote, or describe one as for
+    `gcdna simulate`.
 
     \b
     Examples:
+      gcdna plan --size 200kB --channel run.json --prices prices.csv
       gcdna plan --size 200kB --profile nanopore --coverage 8 --price 0.001
       gcdna plan --size 19456 --length 152 --density 1.5 --edit-rate 12% --coverage 30 --json
     """
     from gcdna.executor import open_executor
+    from gcdna.files.price_table import read_price_table
     from gcdna.planning.choice import choose
     from gcdna.planning.planner import Planner
+    from gcdna.planning.trials import Trials
     from gcdna.pool.constraints import Constraints
+    from gcdna.pool.geometry import LONGEST_OLIGO
     from gcdna.pool.options import Options
     from gcdna.pool.primers import Primers
 
     if not 0.5 <= reliability <= 0.99999:
         raise click.UsageError("--reliability lies between 50% and 99.999%")
-    channel = make_channel(**noise).worse(margin)
+    if prices is not None and (price is not None or density is not None):
+        raise click.UsageError("with --prices the band sets the cost and the density; leave out --price and --density")
+    if prices == noise["channel"] == "-":
+        raise click.UsageError("the prices and the channel cannot both come from stdin; give a path for one")
+    channel, pilot = options.described_channel(**noise)
+    if pilot is not None and noise["dropout"] is None:
+        channel = pilot.for_depth(channel)
+    if prices is not None and length is None:
+        length = LONGEST_OLIGO
     with open_console(quiet, "plan", threads) as console, open_executor(threads) as executor:
+        bands = None if prices is None else read_price_table(prices, console)
         base = Options(
             length, density=density, primers=Primers.parse(primers), constraints=Constraints(max_homopolymer, gc, avoid)
         )
-        found, lean_saving = choose(Planner(size, base, channel, reliability, seed, executor, console), lean)
-        if found.failure_chance > 1 - reliability:
+        planner = Planner(size, Trials(channel.worse(margin), seed, executor, console), reliability, pilot)
+        choice = choose(planner, base, lean, bands)
+        if choice.plan.failure_chance > 1 - reliability:
             console.warn(f"no options reach {100 * reliability:g}% at this density; lower it, or raise the coverage")
-    facts = _facts(found, channel, margin, price) | {"lean_saving": lean_saving}
-    write_text(None, json.dumps(facts, indent=2) + "\n" if as_json else _text(facts))
+        if pilot is not None and choice.plan.oligo_length > _LONGER_THAN_PILOT * pilot.oligo_length:
+            console.warn(
+                f"these oligos are longer than the pilot's {pilot.oligo_length} nt, so check that your reads will "
+                f"cover them; or give --length {pilot.oligo_length}"
+            )
+    facts = facts_of(choice, planner, margin, price)
+    write_text(None, json.dumps(facts, indent=2) + "\n" if as_json else summary(facts))

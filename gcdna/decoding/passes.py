@@ -35,7 +35,7 @@ _USUAL_YIELD, _MOST_PARTS, _LEAST_SHARE, _LEAST_PART = 0.45, 5, 1 / 20, 1000
 # By effort: where most reads have no check word, one is searched only if it ends within so many edits of a word.
 # One other read in ten passes at two edits, and one in three hundred at one.
 _WORD_EDITS = (2, 2, 2, 1, 1)
-_DEEP_CONSENSUS_BUDGET = 3_000_000
+_DEEP_CONSENSUS_BUDGET, _HASTY_BUDGET = 3_000_000, 150_000
 _QUICK_CONSENSUS_BUDGET, _CONTIG_BUDGET = 30_000, 400_000
 _CONSENSUS_NOISE = Noise(EditRates(0.002, 0.003, 0.002), 0.1)
 _CONTIG_NOISE = Noise(EditRates(0.004, 0.004, 0.002), 0.1)  # Contigs may be lone reads, and their ends are thin.
@@ -52,6 +52,7 @@ def _inner(work: Work, budget: int, effort: int = 0, noise: Noise | None = None)
     catalogue, settings = work.catalogue, work.settings
     word_edits = _WORD_EDITS[effort] if catalogue.sparse or catalogue.has_lean_code else SUFFIX_LENGTH
     by_code = work.noise if noise is None else dict.fromkeys(catalogue.codes, noise)
+    budget = min(budget, _HASTY_BUDGET) if settings.hasty else budget
     return Inner(by_code, budget, settings.decoder == "classic", catalogue.open_start, settings.measure, word_edits)
 
 

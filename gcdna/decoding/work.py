@@ -36,6 +36,7 @@ class Settings:
     measure: bool = False  # count edits by kind and position
     trial: bool = False  # the planner does not count on the last search, and has one pool
     catalogue: Catalogue | None = None  # and may know this
+    hasty: bool = False  # and needs no long searches to rank options where a consensus does most
 
     def __post_init__(self) -> None:
         if self.decoder not in ("likelihood", "classic"):

@@ -41,6 +41,10 @@ class Losses(NamedTuple):
     def rate(self, dropout: float) -> float:
         return dropout + (1 - dropout) * self.lost / self.oligos
 
+    def least_rate(self, dropout: float) -> float:
+        """Two deviations below the measured one."""
+        return Losses(self.oligos, max(math.floor(self.lost - 2 * math.sqrt(self.lost)), 0)).rate(dropout)
+
     def likely_rates(self, dropout: float) -> list[tuple[float, float]]:
         """Loss rates with their weights, which sum to 1: the posterior under a uniform prior."""
         mean = (self.lost + 1) / (self.oligos + 2)
@@ -92,14 +96,15 @@ def _trial_pool(design: Design, options: Options, oligos: int, rng: np.random.Ge
     return encode_block(BlockJob(StoredPool.of(Design(design.code, geometry), options.primers, options), 0, stream))
 
 
-def run_trial(design: Design, options: Options, channel: Channel, oligos: int, seed: int, executor: Executor) -> Losses:
+def run_trial(
+    design: Design, options: Options, channel: Channel, oligos: int, seed: int, executor: Executor, hasty: bool
+) -> Losses:
     """Encode a small pool with the design's inner code, read it, and decode it. Dropout is left to the caller."""
     pool = _trial_pool(design, options, oligos, np.random.default_rng(seed))
     batches = simulate([pool], replace(channel, dropout=0.0), seed, True, executor)
     reads = [part for batch in batches for part in _as_loaded(batch, channel.paired).split(_READS_PER_JOB)]
-    settings = Settings(
-        thorough=True, trial=True, catalogue=_known_catalogue(design, options) if channel.gives_bare_oligos else None
-    )
+    catalogue = _known_catalogue(design, options) if channel.gives_bare_oligos else None
+    settings = Settings(thorough=True, trial=True, catalogue=catalogue, hasty=hasty)
     with Spool() as spool:
         pools = decode_reads(reads, settings, spool, executor).pools if reads else []
     # A wrong fragment costs its own place, and a share of a parity to locate.

@@ -4,6 +4,8 @@ import re
 import pytest
 from helpers import PRIMERS, cli, random_bytes
 
+from gcdna.channel.description import as_json
+from gcdna.channel.model import Channel
 from gcdna.planning.trial import Losses
 
 
@@ -89,10 +91,36 @@ def test_the_margin_is_stated_and_buys_parity():
 def test_the_best_options_are_found_although_screening_steps_over_them(monkeypatch):
     """The losses are made up: least at 121 nt with 7 guess parities, which no step of the screening tries."""
 
-    def trial(design, options, channel, oligos, seed, executor):
+    def trial(design, options, channel, oligos, seed, executor, hasty):
         off = abs(design.code.guess_parities - 7) + abs(design.code.length - 121) / 7
         return Losses(oligos, round(oligos * min(0.02 + 0.09 * off, 0.99)))
 
-    monkeypatch.setattr("gcdna.planning.planner.run_trial", trial)
+    monkeypatch.setattr("gcdna.planning.trials.run_trial", trial)
     plan = planned("--size", "50kB", "--coverage", 2)
     assert plan["encode_args"][3] == "7" and abs(plan["oligo_length"] - 121) < 4
+
+
+@pytest.mark.parametrize("primers", [[], ["--primers", ",".join(PRIMERS)]], ids=["bare", "primers"])
+def test_the_plan_has_the_fewest_ordered_bases(monkeypatch, primers):
+    """The losses are made up, and rise with the length. Every length is then planned alone."""
+
+    def trial(design, options, channel, oligos, seed, executor, hasty):
+        loss = (design.code.length / 330) ** 3 + 0.1 * abs(design.code.guess_parities - 2)
+        return Losses(oligos, round(oligos * min(loss, 0.99)))
+
+    monkeypatch.setattr("gcdna.planning.trials.run_trial", trial)
+    args = ["--size", "100kB", "--coverage", 2, *primers, "--length"]
+    fewest = min(planned(*args, length)["nucleotides"] for length in range(130, 230, 7))
+    plan = planned(*args, 300)
+    assert plan["nucleotides"] <= 1.005 * fewest
+    assert (plan["oligo_length"] - 40 * bool(primers) > 155) == bool(primers)
+
+
+def test_a_small_pilot_buys_more_parity_than_a_large_one(tmp_path):
+    def oligos_after(pilot_oligos):
+        run = {"oligos": pilot_oligos, "oligo_length": 150, "placed": pilot_oligos}
+        (tmp_path / "run.json").write_text(as_json(Channel(0.001, dropout=0.1), {}, run))
+        return planned("--size", "100kB", "--channel", tmp_path / "run.json")["oligos"]
+
+    # Of 100 oligos 10 were lost, so the true loss may well be 20%.
+    assert 1.08 < oligos_after(100) / oligos_after(100_000) < 1.2

@@ -1,0 +1,82 @@
+"""What `gcdna plan` prints."""
+
+import shlex
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from gcdna.planning.choice import Choice
+    from gcdna.planning.planner import Plan, Planner
+
+_LEAST_SHOWN_CHANCE = 1e-5  # No trial of a few thousand oligos vouches for less.
+
+
+def _encode_args(plan: "Plan") -> list[str]:
+    from gcdna.pool.constraints import Constraints
+
+    chosen, rules, usual = plan.options, plan.options.constraints, Constraints()
+    args = ["--length", str(chosen.length), "--guess-parities", str(chosen.guess_parities)]
+    args += ["--redundancy", str(chosen.redundancy)] if chosen.density is None else ["--density", str(chosen.density)]
+    if chosen.lean:
+        args.append("--lean")
+    if chosen.primers.length:
+        args += ["--primers", ",".join(chosen.primers)]
+    if rules.max_homopolymer != usual.max_homopolymer:
+        args += ["--max-homopolymer", str(rules.max_homopolymer)]
+    if rules.gc != usual.gc:
+        args += ["--gc", f"{rules.gc[0]:g}:{rules.gc[1]:g}"]
+    return args + [word for motif in rules.avoid for word in ("--avoid", motif)]
+
+
+def _basis(plan: "Plan", planner: "Planner", margin: float) -> str:
+    from gcdna.planning.trials import MOST_COVERAGE
+
+    channel, pilot = planner.trials.channel, planner.pilot
+    sampled = "" if pilot is None else f", that of the pilot's {pilot.oligos:,} oligos too"
+    text = f"the real decoder lost {plan.losses.lost:,} of {plan.losses.oligos:,} simulated oligos"
+    if channel.coverage > MOST_COVERAGE:
+        text += f" at coverage {MOST_COVERAGE}"
+    if channel.dropout:
+        text += f", and dropout takes {channel.dropout:.1%}"
+    return (
+        f"{text}; the pool has {plan.design.geometry.redundancy:.1%} parity. The chance allows for sampling error"
+        f"{sampled}, and assumes that oligos are lost independently and that your channel is at most "
+        f"{100 * margin:g}% worse than you said"
+    )
+
+
+def facts_of(choice: "Choice", planner: "Planner", margin: float, price: float | None) -> dict[str, Any]:
+    plan, band, lean_saving = choice
+    cost = None if price is None else round(price * plan.bases, 2)
+    return {
+        "encode_args": _encode_args(plan), "oligos": plan.design.oligos, "oligo_length": plan.oligo_length,
+        "nucleotides": plan.bases, "density": plan.design.density, "failure_chance": plan.failure_chance,
+        "loss_rate": plan.losses.rate(planner.trials.channel.dropout), "basis": _basis(plan, planner, margin),
+        "safety_margin": margin, "cost": band.price if band else cost, "band": band._asdict() if band else None,
+        "lean_saving": lean_saving,
+    }  # fmt: skip
+
+
+def summary(facts: dict[str, Any]) -> str:
+    chance = facts["failure_chance"]
+    lines = [
+        f"gcdna encode FILE {shlex.join(facts['encode_args'])}\n",
+        f"Oligos             {facts['oligos']:,} of {facts['oligo_length']} nt",
+        f"Nucleotides        {facts['nucleotides']:,}",
+        f"Net density        {facts['density']:.3f} bit/nt",
+    ]
+    if band := facts["band"]:
+        price = f"{band['price']:,.2f} {band['currency']}".strip()
+        lines.append(f"Cost               {price}, for up to {band['oligos']:,} oligos of up to {band['length']} nt")
+    elif facts["cost"] is not None:
+        lines.append(f"Cost               {facts['cost']:,.2f}")
+    lines += [
+        f"Safety margin      {100 * facts['safety_margin']:g}% more damage than described (--margin)",
+        f"Chance of failure  {f'{100 * chance:.2g}%' if chance >= _LEAST_SHOWN_CHANCE else 'under 0.001%'}\n",
+        click.wrap_text(f"This rests on a trial: {facts['basis']}.", 100),
+    ]
+    if facts["lean_saving"] is not None:
+        saved = "price" if facts["band"] else "nucleotides"
+        lines.append(f"\nLean oligos would save {facts['lean_saving']:.0%} of the {saved}; add --lean to allow them.")
+    return "\n".join(lines) + "\n"

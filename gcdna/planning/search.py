@@ -1,0 +1,168 @@
+"""Finding the best length and guess parities for a channel.
+
+Candidates are screened with small trials, from the densest inner code down. The best is then tried against its
+neighbours until none is better, and the few that are close to it get larger trials.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from ..errors import ParameterError
+from ..outer.code import SYMBOL_BITS
+from ..pool.design import Design, design_pool
+from ..pool.options import LEAST_ROOM, MAX_REDUNDANCY, Options
+from .trial import Losses
+from .trials import REFINE, SCREEN, Trials, Wanted
+
+HOPELESS_LOSS = 0.5
+_PRESUMED_LOSS = 0.1  # of options that have not been tried
+_DEVIATIONS = 3  # A pool has parity for so many deviations of its loss, at the usual reliability.
+_GUESS_PARITIES = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24)
+# Screening tries lengths this far apart, and three steps at once while the loss is hopeless.
+_SHORTENING, _HOPELESS_STEPS = 0.87, 3
+_EDITS_WORTH_TRYING = 1.5  # in a single read, beyond the shortest oligo: the search reaches about four
+_SINGLE_READS = 1.5  # Below this coverage there is next to no consensus.
+_MISSES, _MISSES_AT_NOTHING = 2, 4  # steps that fail to pay before a search turns back; more while nothing decodes
+_FAR_BEHIND = 0.9  # of the best merit: a length that falls below this will not catch up with more parities
+_CLOSE = 0.03  # Screening cannot rank merits that are nearer than this.
+_MOST_REFINED = 4  # Where more are that close, the optimum is flat, and the choice among them gains under a percent.
+_LEAP = 0.3  # of the length
+_SYMBOL_BASES = SYMBOL_BITS // 2
+
+
+def ordered_length(design: Design, options: Options) -> int:
+    return design.code.length + options.primers.length
+
+
+@dataclass
+class Search:
+    """`base` holds the longest oligo, the primers, the constraints, whether oligos are lean, and any fixed density.
+
+    It seeks the fewest ordered bases; or with `by_oligos`, the fewest oligos.
+    """
+
+    size: int
+    base: Options
+    trials: Trials
+    by_oligos: bool = False
+    usual: "Search | None" = None  # if this one is for lean oligos, which must do better than those
+    least_gain: float = 1.0  # by this factor
+    losses: dict[Options, Losses] = field(default_factory=dict, init=False)
+    _merits: dict[Options, float] = field(default_factory=dict, init=False)
+
+    def sized(self, options: Options, loss: float = _PRESUMED_LOSS) -> Design:
+        """With the parity for this loss, and for its spread in a block of that size."""
+        if options.density is not None:
+            return design_pool(self.size, options)
+        plain = design_pool(self.size, replace(options, redundancy=min(loss, MAX_REDUNDANCY)))
+        spread = math.sqrt(loss * (1 - loss) / plain.geometry.block_oligos)
+        return design_pool(self.size, replace(options, redundancy=min(loss + _DEVIATIONS * spread, MAX_REDUNDANCY)))
+
+    def _merit(self, options: Options, loss: float) -> float:
+        """Higher is better: the inverse of what is ordered, or at a fixed density the oligos read per one needed."""
+        design = self.sized(options, loss)
+        if options.density is not None:
+            return (1 - loss) * design.geometry.block_oligos / design.geometry.data
+        ordered = design.oligos * (1 if self.by_oligos else ordered_length(design, options))
+        return min((1 - loss) / (1 - MAX_REDUNDANCY), 1) / ordered
+
+    def _record(self, options: Options, losses: Losses) -> None:
+        self.losses[options] = losses
+        self._merits[options] = self._merit(options, losses.rate(self.trials.channel.dropout))
+
+    def _screen_all(self, candidates: list[Options]) -> None:
+        results = self.trials.run(SCREEN, [Wanted(options, self.sized(options)) for options in candidates])
+        for options, losses in zip(candidates, results, strict=True):
+            self._record(options, losses)
+
+    @property
+    def best(self) -> Options:
+        return max(self._merits, key=self._merits.__getitem__)
+
+    @property
+    def best_merit(self) -> float:
+        return max(self._merits.values(), default=0.0)
+
+    @property
+    def merit_to_beat(self) -> float:
+        return self.usual.best_merit * self.least_gain if self.usual else 0.0
+
+    def _could_win(self, options: Options) -> bool:
+        """Even if it lost only as many oligos as a code that is shorter, stronger, or has a check word."""
+        length, parities, dropout = options.length or 0, options.guess_parities or 0, self.trials.channel.dropout
+        floors = (
+            losses.least_rate(dropout)
+            for other, losses in (self.losses | (self.usual.losses if self.usual else {})).items()
+            if (other.length or 0) <= length and (other.guess_parities or 0) >= parities
+        )
+        return self._merit(options, max(floors, default=dropout)) > max(self.best_merit, self.merit_to_beat)
+
+    def screen_length(self, length: int, first: int = 0) -> None:
+        """Strengthen the inner code until that has twice failed to pay, or cannot pay."""
+        best, misses = 0.0, 0
+        for guess_parities in _GUESS_PARITIES[max(first, 0 if self.base.lean else 1) :]:
+            options = replace(self.base, length=length, guess_parities=guess_parities)
+            try:
+                if (self.losses or self.usual) and not self._could_win(options):
+                    if self.usual and guess_parities < (self.usual.best.guess_parities or 0):
+                        continue
+                    return
+                self._screen_all([options])
+            except ParameterError:
+                if not self.losses:
+                    raise
+                return
+            misses = 0 if self._merits[options] > best else misses + 1
+            best = max(best, self._merits[options])
+            far_behind = misses > 0 and best < _FAR_BEHIND * self.best_merit
+            if far_behind or misses >= (_MISSES if best else _MISSES_AT_NOTHING):
+                return
+
+    def screen(self) -> None:
+        """Shorter oligos hold fewer edits. Shorten them until that has twice failed to pay."""
+        room, first, misses, channel = self.base.room, 0, 0, self.trials.channel
+        edit_rate = channel.edit_rate + channel.synthesis_rate
+        if channel.coverage < _SINGLE_READS and channel.window is None and edit_rate:
+            room = min(room, LEAST_ROOM + int(_EDITS_WORTH_TRYING / edit_rate))
+        while misses < _MISSES:
+            before = self.best if self.losses else None
+            self.screen_length(room + self.base.primers.length, first)
+            if room == LEAST_ROOM:
+                return
+            hopeless = self.losses[self.best].rate(0) > HOPELESS_LOSS
+            misses = misses + 1 if self.best == before and not hopeless else 0
+            room = max(int(room * _SHORTENING ** (_HOPELESS_STEPS if hopeless else 1)), LEAST_ROOM)
+            first = _GUESS_PARITIES.index(self.best.guess_parities or 0) - _MISSES
+
+    def _untried_neighbours(self, options: Options) -> Iterator[Options]:
+        """A guess parity or a symbol more or less, and a good deal longer. Each is another code."""
+        design, primers = self.sized(options), self.base.primers.length
+        known = {self.sized(other).data_code for other in self.losses}
+        parities, length = design.data_code.guess_parities, design.code.length + primers
+        steps = [(more, 4 * more) for more in (-1, 1)] + [(0, longer) for longer in (-1, _SYMBOL_BASES)]
+        for more, longer in [*steps, (-1, _SYMBOL_BASES - 4), (1, 0), (0, int(length * _LEAP))]:
+            try:
+                room = min(max(length + longer - primers, LEAST_ROOM), self.base.room)
+                neighbour = replace(options, length=room + primers, guess_parities=parities + more)
+                code = self.sized(neighbour).data_code
+            except ParameterError:
+                continue
+            if code not in known and self._could_win(neighbour):
+                known.add(code)
+                yield neighbour
+
+    def refine(self) -> None:
+        """Only the refined candidates are left, since one that was only screened may lead by luck."""
+        while self.best_merit > 0 and (neighbours := list(self._untried_neighbours(self.best))):
+            self._screen_all(neighbours)
+        ranked = sorted(self._merits, key=self._merits.__getitem__, reverse=True)
+        close = [options for options in ranked if self._merits[options] > (1 - _CLOSE) * self.best_merit][
+            :_MOST_REFINED
+        ]
+        if len(close) < 2:
+            return
+        wanted = [Wanted(options, self.sized(options), self.losses[options]) for options in close]
+        self._merits.clear()
+        for options, losses in zip(close, self.trials.run(REFINE, wanted), strict=True):
+            self._record(options, self.losses[options].plus(losses))

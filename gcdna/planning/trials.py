@@ -1,0 +1,71 @@
+"""The trials of one plan: how large each is, and what each gave. None is run twice."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
+
+from ..channel.model import Channel
+from ..events import Listener
+from ..executor import SERIAL, Executor
+from ..inner.code import Code
+from ..pool.design import Design
+from ..pool.options import Options
+from .trial import Losses, most_in_a_trial, run_trial
+
+
+class Stage(NamedTuple):
+    reads: int  # of 150 nt
+    fewest_oligos: int
+    most_oligos: int
+    seed_offset: int
+
+
+class Wanted(NamedTuple):
+    options: Options
+    design: Design
+    known: Losses | None = None  # from a smaller trial
+
+
+MOST_COVERAGE = 60  # More reads than this are not simulated, which errs on the safe side.
+# They measure a loss of 10% to within about 2, 1 and 0.4 points.
+SCREEN, REFINE, CONFIRM = (
+    Stage(3000, 100, 400, 0),
+    Stage(10_000, 300, 1500, 100_000),
+    Stage(60_000, 1000, 12_000, 200_000),
+)
+_READ_BASES, _SMALLEST_TRIAL = 150, 100
+_CONSENSUS_COVERAGE = 4  # From here on few oligos depend on a single read, and so on the longest searches.
+_FAILURE_COST = 60  # A read that fails takes as long as so many that decode.
+
+
+@dataclass
+class Trials:
+    """Those of one stage share their seed, and so their coverage, which makes candidates easier to compare."""
+
+    channel: Channel
+    seed: int
+    executor: Executor
+    listener: Listener
+    _results: dict[tuple[Code, Stage], Losses] = field(default_factory=dict, init=False)
+
+    def _run(self, stage: Stage, executor: Executor, wanted: Wanted) -> Losses:
+        (options, design, known), losses = wanted, Losses()
+        channel = replace(self.channel, coverage=min(self.channel.coverage, MOST_COVERAGE))
+        oligos = min(int(stage.reads * _READ_BASES / (channel.coverage * design.code.length)), stage.most_oligos)
+        if known and known.lost:
+            oligos = min(oligos, int(stage.reads / _FAILURE_COST / known.rate(0)))
+        oligos, step = max(oligos, stage.fewest_oligos), most_in_a_trial(design)
+        hasty = stage != CONFIRM and channel.coverage >= _CONSENSUS_COVERAGE
+        for first in range(0, oligos, step):
+            count, seed = min(max(oligos - first, _SMALLEST_TRIAL), step), self.seed + stage.seed_offset + first
+            losses = losses.plus(run_trial(design, options, channel, count, seed, executor, hasty))
+        return losses
+
+    def run(self, stage: Stage, wanted: list[Wanted]) -> list[Losses]:
+        """A trial is too small to keep several threads busy, so several trials take a thread each."""
+        new = {each.design.data_code: each for each in wanted if (each.design.data_code, stage) not in self._results}
+        outer, inner = (self.executor, SERIAL) if len(new) > 1 else (SERIAL, self.executor)
+        for code, losses in zip(new, outer.map(partial(self._run, stage, inner), new.values()), strict=True):
+            self._results[code, stage] = losses
+            self.listener.advance(1)
+        return [self._results[each.design.data_code, stage] for each in wanted]
