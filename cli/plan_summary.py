@@ -76,6 +76,8 @@ def summary(facts: dict[str, Any]) -> str:
         f"Chance of failure  {f'{100 * chance:.2g}%' if chance >= _LEAST_SHOWN_CHANCE else 'under 0.001%'}\n",
         click.wrap_text(f"This rests on a trial: {facts['basis']}.", 100),
     ]
+    if band:
+        lines.append("\nThe pool fills its band. It is for one file with no --name, since names take further oligos.")
     if facts["lean_saving"] is not None:
         saved = "price" if facts["band"] else "nucleotides"
         lines.append(f"\nLean oligos would save {facts['lean_saving']:.0%} of the {saved}; add --lean to allow them.")

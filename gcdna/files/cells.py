@@ -29,6 +29,7 @@ class Row(NamedTuple):
     line: int
     source: str  # the file, and the worksheet if there are several
     is_comment: bool
+    in_workbook: bool = False
 
     @property
     def place(self) -> str:
@@ -145,7 +146,7 @@ def _workbook_rows(content: bytes, name: str, is_sound: RowTest) -> Iterator[Row
             continue
         for number, (cells, texts) in enumerate(zip(rows, filled, strict=True), 1):
             if texts:
-                yield Row(cells, number, source, texts[0].startswith("#") and texts[0] != "#")
+                yield Row(cells, number, source, texts[0].startswith("#") and texts[0] != "#", in_workbook=True)
 
 
 def read_rows(path: str, is_sound: RowTest) -> list[Row]:

@@ -1,7 +1,6 @@
 """A supplier's prices, as people keep them: with titles in any order, units, currency signs and decimal commas."""
 
 import re
-import unicodedata
 from typing import NamedTuple
 
 from ..errors import InputError
@@ -9,23 +8,18 @@ from ..events import Listener
 from ..text import printable
 from .cells import Row, read_rows
 from .entries import shown
+from .price_titles import COLUMNS, plain, titled_columns, titles_among
 
-# In this order, so that "oligo length" is a length and "price per pool" a price.
-_TITLES = {
-    "price": re.compile(r"price|cost|preis|prix|precio|prezzo|\b(eur|usd|gbp|chf)\b|[$€£¥]"),
-    "length": re.compile(r"length|länge|laenge|longueur|longitud|\b(nt|bp|bases|mers?)\b"),
-    "oligos": re.compile(r"oligo|count|number|anzahl|nombre|sequences|pool|size|quantity"),
-}
-_COLUMNS = ("oligos", "length", "price")
-_PER_UNIT = re.compile(r"(per|pro|par|/)\s*(oligo|base|nt|bp|nucleotide)")
 _NUMBER = r"\d(?:[\d.,'’ ]*\d)?"
 # A limit may be written as "up to 1,000", "≤ 120 nt", "12k" or "101-500".
 _UP_TO = rf"[^\d-]*{_NUMBER} ?k? ?(?:-|–|—|to|bis) ?|up to |max\.? ?|bis |[<≤]=? ?"
-_LIMIT = re.compile(rf"(?:{_UP_TO})?({_NUMBER}) ?(k?)(?: ?-?[a-z]{{2,}}\.?)?")
+_MULTIPLE = r"mi[lo]|thousand|tausend|tsd|kb|[km](?![^\W\d])|k(?:eur|usd)"
+_LIMIT = re.compile(rf"(?:{_UP_TO})?({_NUMBER}) ?(k?)(?: ?-?(?!{_MULTIPLE})[a-z]{{2,}}\.?)?")
 _PRICE = re.compile(rf"([^\d\s.,(–−-]{{0,4}})\.? ?({_NUMBER})(?:[.,][-–—]+)? ?([^\d\s.,]{{0,5}})\.?")
 _NOT_OFFERED = re.compile(r"\D*")
 _CURRENCIES = {"$": "usd", "us$": "usd", "€": "eur", "euro": "eur", "euros": "eur", "£": "gbp", "fr": "chf"}
 _LARGEST = 1e12
+_FEWEST_TITLES = 2  # A row with one may be the table's heading.
 _WAY_OUT = "give the columns oligos,length,price, with a row for each band"
 
 
@@ -36,10 +30,6 @@ class Band(NamedTuple):
     length: int
     price: float
     currency: str = ""
-
-
-def _plain(cell: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", cell).lower().split())
 
 
 def _number(text: str, decimal_mark: str = "") -> float | None:
@@ -62,7 +52,7 @@ def _limit(cell: str) -> int | None:
     >>> [_limit(cell) for cell in ("up to 1,000", "≤ 120 nt", "12k", "1.5K", "101-500", "150-mer", "1.5", "-3")]
     [1000, 120, 12000, 1500, 500, 150, None, None]
     """
-    match = _LIMIT.fullmatch(_plain(cell))
+    match = _LIMIT.fullmatch(plain(cell))
     number = _number(match[1]) if match else None
     if match is None or number is None:
         return None
@@ -70,20 +60,8 @@ def _limit(cell: str) -> int | None:
     return int(number) if 1 <= number < _LARGEST and number.is_integer() else None
 
 
-def _titled_columns(cells: list[str]) -> dict[str, int] | None:
-    columns = dict[str, int]()
-    for column, cell in enumerate(map(_plain, cells)):
-        name = next((name for name, title in _TITLES.items() if title.search(cell.replace("_", " "))), None)
-        is_better = cell == name or (
-            name == "price" and name in columns and _PER_UNIT.search(_plain(cells[columns[name]]))
-        )
-        if name is not None and not cell[:1].isdigit() and (name not in columns or is_better or "max" in cell):
-            columns[name] = column
-    return columns if len(columns) == len(_TITLES) else None
-
-
 def _is_sound(cells: list[str]) -> bool:
-    return sum(_limit(cell) is not None for cell in cells) >= 2 or _titled_columns(cells) is not None
+    return sum(_limit(cell) is not None for cell in cells) >= 2 or titles_among(cells) == len(COLUMNS)
 
 
 class _Cells(NamedTuple):
@@ -91,24 +69,30 @@ class _Cells(NamedTuple):
     oligos: str
     length: str
     price: str
+    currency: str
+
+
+def _is_a_note(row: Row) -> bool:
+    """Titles may stand in a comment, but then all three must."""
+    return row.is_comment and titles_among(row.cells) < len(COLUMNS)
 
 
 def _band_rows(rows: list[Row], name: str) -> list[_Cells]:
     """Without titles the columns are in their usual order. Notes and titles have no number where a band has one."""
-    has_titles = any(_titled_columns(row.cells) for row in rows)
-    columns, width, found = None if has_titles else {title: at for at, title in enumerate(_COLUMNS)}, len(_COLUMNS), []
+    most_titles = max((titles_among(row.cells) for row in rows if not _is_a_note(row)), default=0)
+    columns, width, found = {title: at for at, title in enumerate(COLUMNS)}, len(COLUMNS), []
+    awaits_titles = most_titles >= _FEWEST_TITLES
     for row in rows:
-        if titled := _titled_columns(row.cells):
-            columns, width = titled, len(row.cells)
-            if _PER_UNIT.search(_plain(row.cell(columns["price"]))):
-                raise InputError(f"{row.place} gives prices per oligo or base; give the price of each whole pool")
+        if most_titles >= _FEWEST_TITLES and titles_among(row.cells) == most_titles and not _is_a_note(row):
+            columns, width, awaits_titles = titled_columns(row), len(row.cells), False
             continue
-        if row.is_comment or columns is None:
+        if row.is_comment or awaits_titles:
             continue
-        cells = _Cells(row, *(row.cell(columns[title]) for title in _COLUMNS))
-        if _limit(cells.oligos) is None and _limit(cells.length) is None and not _PRICE.fullmatch(_plain(cells.price)):
+        cells = _Cells(row, *(row.cell(columns.get(title)) for title in (*COLUMNS, "currency")))
+        if _limit(cells.oligos) is None and _limit(cells.length) is None and not _PRICE.fullmatch(plain(cells.price)):
             continue
-        if any(row.cells[width:]):
+        price_was_split = len(row.cells) > width and row.cell(columns["price"] + 1)[:1].isdigit()
+        if any(row.cells[width:]) or price_was_split:
             raise InputError(
                 f"{row.place} has more than {width} cells; put quotes round a number that has a comma, "
                 "and give every column a title"
@@ -120,7 +104,9 @@ def _band_rows(rows: list[Row], name: str) -> list[_Cells]:
 
 
 def _band(cells: _Cells, decimal_mark: str) -> Band:
-    oligos, length, match = _limit(cells.oligos), _limit(cells.length), _PRICE.fullmatch(_plain(cells.price))
+    oligos, length, match = _limit(cells.oligos), _limit(cells.length), _PRICE.fullmatch(plain(cells.price))
+    if cells.row.in_workbook and re.fullmatch(r"\d+\.\d+", cells.price):  # The cell holds a number, not text.
+        decimal_mark = "."
     price = _number(match[2], decimal_mark) if match else None
     for value, cell, wanted in [
         (oligos, cells.oligos, "a number of oligos, such as 1000"),
@@ -130,8 +116,10 @@ def _band(cells: _Cells, decimal_mark: str) -> Band:
         if value is None:
             raise InputError(f"{cells.row.place} has '{printable(cell):.40}' where it needs {wanted}")
     assert oligos and length and price and match
-    signs = [sign for sign in (match[1], match[3]) if sign]
-    if "k" in signs:
+    signs = [sign for sign in (plain(cells.currency), match[1], match[3]) if sign]
+    if any("/" in sign for sign in signs):
+        raise InputError(f"{cells.row.place} gives a price per oligo or base; give the price of each whole pool")
+    if any(re.match(_MULTIPLE, sign) for sign in signs):
         raise InputError(f"{cells.row.place} has '{printable(cells.price):.40}' for a price; write it out in full")
     return Band(oligos, length, price, printable(signs[-1]).upper() if signs else "")
 

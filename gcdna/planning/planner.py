@@ -105,9 +105,8 @@ class Planner:
             longer = min((options.length or 0) + _PARITY_BASES * added, length)
             stronger = replace(options, guess_parities=parities + added, length=longer)
             design = design_pool(self.size, stronger)
-            if design.oligos <= oligos and (theirs := self._measured(stronger, design, losses)).rate(0) < losses.rate(
-                0
-            ):
+            theirs = self._measured(stronger, design, losses) if design.oligos <= oligos else losses
+            if theirs.rate(0) < losses.rate(0):
                 options, losses = stronger, theirs
         fuller = self._with_most_parity(options, losses, oligos)
         return fuller if fuller.design.oligos <= oligos and fuller.failure_chance <= plan.failure_chance else plan

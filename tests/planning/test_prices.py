@@ -20,6 +20,10 @@ TABLES = {
     "Swiss": "oligos;length;price\n1'000;120;CHF 950.50\n12'000;200;CHF 1'234.–\n",
     "reordered": "# quote 7\nOur offer\nPrice per pool,Notes,Oligo length,Pool size\n"
     "950.5,a,≤120,up to 1000\n1234,,121-200,12k\n",
+    "catalogue": "Catalog number,Oligos per pool,Length (nt),Shipping cost,Unit price,Total price\n"
+    "100234,1000,120,25,0.95,950.5\n100235,12000,200,25,0.10,1234\n",
+    "from and to": "Oligos from,Oligos to,Length from,Length to,Amount\n1,1000,20,120,950.5\n1001,12000,121,200,1234\n",
+    "sizes": "Oligo size,Pool size,Price,Currency\n120,1000,950.5,€\n200,12000,1234,EUR\n",
     "on request": "oligos,length,price\n1000,120,950.5\n12000,200,USD 1234\n90000,300,on request\n\nNo VAT\n",
 }
 
@@ -51,6 +55,14 @@ def test_a_code_page_and_a_workbook(tmp_path):
         ("1000,120,950,50", "more than 3 cells"),
         ("1000,120,-5", "line 2 .* a price above 0"),
         ("1000,120,1.2k", "write it out"),
+        ("1000,120,1.2k€", "write it out"),
+        ("1000,120,1.2M", "write it out"),
+        ("1 million,120,5", "a number of oligos"),
+        ("1000,120,0.02/nt", "each whole pool"),
+        ("oligos,length,price,notes\n6000,120,1,300,", "more than 4 cells"),
+        ("oligos,length,price,currency\n1000,120,4,USD\n2000,120,5,EUR", "one currency"),
+        ("oligos,length,list price,your price\n1000,120,5,4", "both 'list price' and 'your price'"),
+        ("oligos,length,price (k€)\n1000,120,1.2", "in thousands"),
         ("1000,long,5", "a length"),
         ("10.5,120,5", "a number of oligos"),
         ("1000,120,$5\n2000,120,7 €", "one currency"),
@@ -61,6 +73,20 @@ def test_what_could_be_misread_is_refused(tmp_path, rows, message):
     (tmp_path / "prices").write_text(f"oligos,length,price\n{rows}\n", encoding="utf-8")
     with pytest.raises(InputError, match=message):
         bands_in(tmp_path / "prices")
+
+
+@pytest.mark.parametrize("titles", ["Length,Oligos,Sum", "Oligos,Price 120 nt,Price 200 nt"])
+def test_titles_that_are_only_partly_known_are_not_passed_over(tmp_path, titles):
+    (tmp_path / "prices").write_text(f"{titles}\n120,400,520\n")
+    with pytest.raises(InputError, match="no title that means"):
+        bands_in(tmp_path / "prices")
+
+
+def test_a_number_in_a_workbook_has_a_decimal_point(tmp_path):
+    workbook = openpyxl.Workbook()
+    workbook.active.append((1000, 120, 399.875))
+    workbook.save(tmp_path / "prices.xlsx")
+    assert bands_in(tmp_path / "prices.xlsx") == [(1000, 120, 399.875)]
 
 
 def planned(*args):
