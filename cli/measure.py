@@ -1,9 +1,11 @@
+import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import click
 
 from gcdna import InputError
+from gcdna.text import printable
 
 from . import options
 from .console import Console, open_console
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from gcdna.sequences import Sequences
 
 _ORDER_OPTIONS = ("primers", "max_homopolymer", "gc", "avoid")
+_NOT_TEXT = (".xlsx", ".xls", ".zip", ".gz", ".bz2", ".xz", ".zst")
 
 
 def _read_order(path: str, console: Console) -> "Sequences":
@@ -27,6 +30,8 @@ def _read_order(path: str, console: Console) -> "Sequences":
     from gcdna.sequences import Sequences
 
     batches, oligos, bases = [], 0, 0
+    if os.path.isfile(path) and not os.path.getsize(path):
+        raise InputError(f"{printable(click.format_filename(path))} is empty; give the order's oligos as --oligos")
     for batch in read_sequences([path], console):
         batches.append(batch)
         oligos, bases = oligos + len(batch), bases + len(batch.symbols)
@@ -54,7 +59,8 @@ def _by_decoding(
             raise InputError("reads show only a part of a primer; for --missing, give --primers or --oligos")
         if wants_missing and not order.has_its_constraints:
             raise InputError(
-                "the order had other constraints; for --missing, give them as `encode` had them, or give --oligos"
+                "the order had other primers or constraints; for --missing, give them as `encode` had them, or give "
+                "--oligos"
             )
         return measure_run(map(Candidates.from_arrays, spool.drain("reads")), order.oligos, executor, console)
 
@@ -129,12 +135,14 @@ def measure(
     if oligos == "-" and "-" in (reads or "-"):
         raise click.UsageError("the reads and the oligos cannot both come from stdin; give a path for one")
     check_targets(output, missing, plot, inputs=[*(reads or "-"), *filter(None, [oligos])])
+    if missing is not None and missing.lower().endswith(_NOT_TEXT):
+        raise click.UsageError("--missing writes plain text; give it a name that ends in .csv, .tsv, .txt or .fasta")
     form, constraints = plot_format(plot) if plot else "", Constraints(max_homopolymer, gc, avoid)
     order_options = Options(LONGEST_OLIGO, primers=Primers.parse(primers), constraints=constraints)
     with (
         open_console(quiet, "measure", threads) as console,
         open_executor(threads) as executor,
-        Loader(reads, paired, console) as loader,
+        Loader(reads, paired, console, without=list(filter(None, [oligos, missing]))) as loader,
     ):
         if oligos is None:
             measurement = _by_decoding(loader, order_options, missing is not None, executor, console)

@@ -73,7 +73,7 @@ def summary(facts: dict[str, Any], fit: "Fit") -> str:
             for kind, rate in facts["aligned_rates"].items()
         },
         "Shared errors": _shared_errors(fit),
-        "Bursts": "none",
+        "Bursts": "none beyond chance",
         "Uneven reads": f"the edit rate has a spread of {_number(fit, 'read_spread')} among reads",
         "Broken reads": _count(facts, "broken", "placed"),
         "Ragged ends": _share(fit, "ragged"),
@@ -82,7 +82,7 @@ def summary(facts: dict[str, Any], fit: "Fit") -> str:
     if channel.burst_share:
         rows["Bursts"] = f"{_share(fit, 'burst_share')} of the deletions, {_number(fit, 'burst_length')} nt long"
     for row, name in (("Ragged ends", "ragged"), ("Uneven reads", "read_spread")):
-        if fit.errors[name] is None:
+        if fit.errors[name] is None and not getattr(channel, name):
             del rows[row]
     if channel.breaks:
         rows["Broken reads"] += f", from {_share(fit, 'breaks')} breaks a base"

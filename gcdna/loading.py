@@ -1,5 +1,6 @@
 """From paths to candidates for the decoder: read the run, and merge its mates."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, suppress
@@ -73,15 +74,24 @@ def _not_empty(items: Iterable[Batch | Pairs], inventory: Inventory, discounts: 
             yield loaded if lengths.all() else loaded._replace(merged=loaded.merged.take(lengths > 0))
 
 
-def _entries(paths: Sequence[str]) -> list[Entry]:
-    return [file_entry(file, is_folder(path)) for path in paths or [STDIN] for file in files_in(path)]
+def _entries(paths: Sequence[str], without: Sequence[str] = ()) -> list[Entry]:
+    """The files `without` are left out where they only lie in a folder."""
+    unwanted = set(map(os.path.realpath, without))
+    return [
+        file_entry(file, is_folder(path))
+        for path in paths or [STDIN]
+        for file in files_in(path)
+        if not (unwanted and is_folder(path) and os.path.realpath(file) in unwanted)
+    ]
 
 
 class Loader:
     """The reads in `paths`, or on stdin if there are none. Overlapping mates come out merged."""
 
-    def __init__(self, paths: Sequence[str], paired: bool = False, listener: Listener = SILENT) -> None:
-        self._paths, self._paired = paths or [STDIN], paired
+    def __init__(
+        self, paths: Sequence[str], paired: bool = False, listener: Listener = SILENT, without: Sequence[str] = ()
+    ) -> None:
+        self._paths, self._paired, self._without = paths or [STDIN], paired, without
         self.inventory = Inventory(listener, named=set(map(shown, self._paths)))
         self.discounts = Discounts()
         self._pipes: list[IO[bytes]] = []
@@ -121,7 +131,7 @@ class Loader:
 
     def batches(self) -> Iterator[Loaded]:
         empty = True
-        entries = [self._held_open(entry) for entry in _entries(self._paths)]
+        entries = [self._held_open(entry) for entry in _entries(self._paths, self._without)]
         # An order in an archive can end the decoding before the reads behind it are opened.
         self.inventory.find_a_run = lambda: self._has_a_run(entry for entry in entries if not entry.once)
         for loaded in _not_empty(Run(self.inventory, self._paired).read(entries), self.inventory, self.discounts):

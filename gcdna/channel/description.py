@@ -1,6 +1,7 @@
-"""The channel file, which `gcdna measure` writes, and `simulate` and `plan` read. docs/planning.md describes it."""
+"""The channel file, which `gcdna measure` writes, and `simulate` and `plan` read. docs/measuring.md describes it."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, fields, replace
 from difflib import get_close_matches
 from typing import Any, NamedTuple
@@ -11,6 +12,8 @@ from .model import Channel
 
 FORMAT, VERSION = "gcdna channel", 1
 MOST_BYTES = 1 << 20  # A real one has some 3,000.
+_KEYS = ("format", "version", "channel", "errors", "run")
+_SETTINGS = [field.name for field in fields(Channel)]
 _SWITCHES = {field.name for field in fields(Channel) if isinstance(field.default, bool)}
 _WHOLE_NUMBERS, _MIXES = {"window", "flanks", "read_length"}, {"mix", "synthesis_mix"}
 _OPTIONAL = {field.name for field in fields(Channel) if field.default is None}
@@ -61,13 +64,19 @@ def _wanted(key: str, value: Any) -> str | None:
     return None if _is_number(value) else "a number, as in 0.01"
 
 
-def _channel(values: dict[str, Any], name: str) -> Channel:
-    known, settings = [field.name for field in fields(Channel)], dict[str, Any]()
-    for key, value in values.items():
+def _check_keys(values: dict[str, Any], known: Sequence[str], name: str) -> None:
+    for key in values:
         if key not in known:
-            near = get_close_matches(key, known, 1)
+            near = get_close_matches(key.lower(), known, 1)
             way_out = f"did you mean {near[0]}?" if near else "remove it"
+            way_out = 'put it inside "channel"' if key in _SETTINGS else way_out
             raise InputError(f"{name} has the unknown setting '{printable(key):.40}'; {way_out}")
+
+
+def _channel(values: dict[str, Any], name: str) -> Channel:
+    _check_keys(values, _SETTINGS, name)
+    settings = dict[str, Any]()
+    for key, value in values.items():
         if wanted := _wanted(key, value):
             raise InputError(f"{name} has {printable(json.dumps(value)):.40} for {key}; make it {wanted}")
         settings[key] = value if value is None else _typed(key, value)
@@ -84,7 +93,7 @@ def _typed(key: str, value: Any) -> Any:
 
 
 def _pilot(described: dict[str, Any], channel: Channel, name: str) -> Pilot | None:
-    run, errors = described.get("run"), described.get("errors", {})
+    run, errors = described.get("run"), described.get("errors") or {}
     if run is None:
         return None
     if isinstance(run, dict) and isinstance(errors, dict):
@@ -115,5 +124,6 @@ def parse(content: bytes, name: str) -> Description:
         raise InputError(f"{name} has version {version}, and this gcdna reads up to {VERSION}; upgrade gcdna")
     if not _is_number(version) or version != VERSION or not isinstance(described.get("channel"), dict):
         raise InputError(f'{name} needs "version": {VERSION} and a "channel"; {_WAY_OUT}')
+    _check_keys(described, _KEYS, name)
     channel = _channel(described["channel"], name)
     return Description(channel, _pilot(described, channel, name))

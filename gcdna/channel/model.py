@@ -149,7 +149,8 @@ def make_channel(profile: str | Channel | None = None, **changes: Any) -> Channe
     """A profile by its name, a given channel or the default one, with every given value that is not None changed."""
     base = PROFILES[profile] if isinstance(profile, str) else profile or Channel()
     channel = replace(base, **{name: value for name, value in changes.items() if value is not None})
-    if channel.breaks and not base.breaks and changes.get("molecules") is None:
+    are_measured = isinstance(profile, Channel) and (base.bottleneck or base.synthesis_rate > 0)
+    if channel.breaks and not base.breaks and changes.get("molecules") is None and not are_measured:
         # One broken molecule can never be put together. Unless told, there are as many as there are reads.
         return replace(channel, molecules=max(math.ceil(channel.coverage), channel.molecules))
     return channel

@@ -20,7 +20,17 @@ from ..executor import Executor
 from ..reads.candidates import Candidates
 from ..sequences import Sequences
 from .counting import GROUPS, KIND_NAMES, Counted, Sums
-from .moments import DEPTH_MOMENTS, Form, Moments, channel_of, jackknife_errors, moments_of, rounded, without_each_group
+from .moments import (
+    DEPTH_MOMENTS,
+    MOST_SPREAD,
+    Form,
+    Moments,
+    channel_of,
+    jackknife_errors,
+    moments_of,
+    rounded,
+    without_each_group,
+)
 from .reference import Reference
 from .spread import is_even
 
@@ -76,6 +86,17 @@ def _in_turns(reads: Sequences, paired: bool) -> Candidates:
 
 
 class _Fitter:
+    """It has three sets of moments: those `_seen` in the run, those of the last channel that was `_simulated`, and the
+    `_ideal` ones, which a flawless measurement would show, and from which the channel is made.
+    """
+
+    _form: Form
+    _seen: Moments
+    _replicates: list[Moments]  # of the run, without each group
+    _simulated: Moments
+    _simulated_sums: Sums
+    _shows_molecules = False
+
     def __init__(self, reference: Reference, run: Counted, executor: Executor, listener: Listener) -> None:
         self._reference, self._run, self._executor, self._listener = reference, run, executor, listener
         self._seeds = iter(range(1 << 30))
@@ -86,8 +107,8 @@ class _Fitter:
     def _take_form(self, is_broken: bool) -> None:
         self.sums = self._run.sums(np.arange(len(self._reference.oligos)), is_broken)
         self._seen, self._replicates = moments_of(self.sums), list(without_each_group(self.sums))
-        totals, read = {name: float(values.sum()) for name, values in self.sums.items()}, 1 - self._seen["unread"]
-        even = not is_broken and is_even(self._seen["depth"] / read, self._seen["squared_depth"] / read)
+        totals = {name: float(values.sum()) for name, values in self.sums.items()}
+        even = not is_broken and is_even(*(totals[name] for name in ("oligos", "unread", "depth", "squared_depth")))
         reading = _reading(self._run, totals, is_broken, self._reference.lengths)
         self._form = Form(
             reading,
@@ -123,7 +144,10 @@ class _Fitter:
         if not self._form.samples_molecules:
             channel = replace(channel, coverage=min(channel.coverage, _MOST_COVERAGE))
         simulations = list(self._simulations(channel))
-        self._simulated_sums = {name: np.sum([sums[name] for sums in simulations], axis=0) for name in self.sums}
+        self._simulated_sums = {name: np.zeros(GROUPS) for name in self.sums}
+        for sums in simulations:  # One in which no read was placed has only the sums over its oligos.
+            for name, values in sums.items():
+                self._simulated_sums[name] += values
         self._simulated = moments_of(self._simulated_sums)
         self._ideal = {
             name: max(value + self._gain(name) * (self._seen[name] - self._simulated[name]), 0)
@@ -172,21 +196,18 @@ class _Fitter:
         errors = {name: math.hypot(own[name], simulated[name] / math.sqrt(_AVERAGED_ROUNDS)) for name in own}
         of_moments, totals = jackknife_errors(self._replicates), {name: self.sums[name].sum() for name in self.sums}
         for name, moment, trials in [
-            ("dropout", "unread", "oligos"),
-("dropout", "dropout", "oligos"), ("ragged", "ragged", "ends"), ("chimeras", "chimeras", "placed"),
-            ("breaks", "broken_ends", "bases"), *((kind, kind, "bases") for kind in KIND_NAMES),
+            ("dropout", "unread", "oligos"), ("dropout", "dropout", "oligos"), ("ragged", "ragged", "ends"),
+            ("chimeras", "chimeras", "placed"), ("breaks", "broken_ends", "bases"),
+            *((kind, kind, "bases") for kind in KIND_NAMES),
         ]:  # fmt: skip
             errors[name] = max(errors[name], of_moments[moment], 1 / max(totals[trials], 1))
         errors = {name: DEVIATIONS * error for name, error in errors.items()}
         if self._form.even:
             return errors
-        squared, squared_error = (
-            self._ideal["squared_skew"],
-            DEVIATIONS * self._gain("squared_skew") * of_moments["squared_skew"],
-        )
-        if (
-            self._form.samples_molecules
-        ):  # Drawing M molecules adds about 1/M to the squared skew, and e^-M to the loss.
+        squared = self._ideal["squared_skew"]
+        squared_error = DEVIATIONS * self._gain("squared_skew") * of_moments["squared_skew"]
+        if self._form.samples_molecules:
+            # Drawing M molecules adds about 1/M to the squared skew, and e^-M to the loss.
             molecules = channel_of(self._ideal, self._form).molecules
             squared_error = math.hypot(squared_error, errors["molecules"] / molecules**2)
             errors["dropout"] = math.hypot(errors["dropout"], errors["molecules"] * math.exp(-molecules))
@@ -224,6 +245,8 @@ class _Fitter:
             unknown.add("molecules")
         if not (self._shows_molecules and self._form.shared):
             unknown.add("synthesis_rate")
+        if channel.read_spread >= MOST_SPREAD:
+            unknown.add("read_spread")
         if not channel.burst_share:
             unknown.add("burst_length")
         if not self._form.overlapping_mates:

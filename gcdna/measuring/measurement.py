@@ -51,9 +51,9 @@ class Measurement:
         elif self.fit.channel.synthesis_rate and self.fit.errors["molecules"] is None:
             gaps.append("how many molecules an oligo has, since few errors are shared by three reads")
         if self._total("events") < len(KIND_NAMES) * _FEW_EVENTS:
-            gaps.append(f"the edit rates by kind, since it has only {self._total('events'):,} edits")
+            gaps.append(f"the edit rates by kind, since it has {self._total('events'):,} edits")
         if self._total("bursts") < _FEW_EVENTS:
-            gaps.append(f"how long bursts are, since it has only {self._total('bursts'):,}")
+            gaps.append(f"how long bursts are, since it has {self._total('bursts'):,}")
         if len(self.oligos) < _FEW_OLIGOS * _FEW_EVENTS // 2:
             gaps.append(
                 f"a loss of under {3 / len(self.oligos):.0%} of the oligos, since it has only {len(self.oligos):,}"
@@ -113,4 +113,10 @@ def measure(reads: Iterable[Candidates], order: Sequences, executor: Executor, l
             f"{'only ' * bool(placed)}{placed} of the {counted.totals['molecules']:,} reads are of these oligos, and "
             f"{_FEWEST_READS} are needed; check that the order and the run belong together"
         )
-    return Measurement(oligos, rows.tolist(), counted, fit_channel(reference, counted, executor, listener), trimmed)
+    fit = fit_channel(reference, counted, executor, listener)
+    if 2 * placed < counted.totals["molecules"] and 2 * np.count_nonzero(counted.depths) < len(oligos):
+        listener.warn(
+            "most reads are of none of these oligos, and most oligos have no read; unless the order and the run belong "
+            "together, these figures mean nothing"
+        )
+    return Measurement(oligos, rows.tolist(), counted, fit, trimmed)

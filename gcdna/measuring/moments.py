@@ -38,7 +38,7 @@ _RATIOS = {
 }
 _LEAST_SKEW = 0.001  # To the simulator, a skew of 0 means that there is no random sampling either.
 _LEAST_READ_SHARE = 0.25  # of all edits. If fewer are the reads' own, their spread does not show.
-_MOST_SPREAD, _LONGEST_BURSTS, _MOST_MOLECULES = 2.5, 1000, 100_000
+MOST_SPREAD, _LONGEST_BURSTS, _MOST_MOLECULES = 2.5, 1000, 100_000
 _LEAST_COVERAGE, _MOST_DROPOUT = 1e-6, 0.999
 _DIGITS = 4
 
@@ -139,7 +139,7 @@ def channel_of(moments: Moments, form: Form) -> Channel:
     coverage, skew, dropout = _depth(moments, form)
     numbers = {
         "edit_rate": sum(own), "synthesis_rate": sum(shared), "molecules": molecules, "pcr_rate": pcr_rate,
-        "burst_share": min(moments["burst_share"], 1), "read_spread": min(spread, _MOST_SPREAD),
+        "burst_share": min(moments["burst_share"], 1), "read_spread": min(spread, MOST_SPREAD),
         "burst_length": min(max(moments["burst_length"], 2), _LONGEST_BURSTS),
         "coverage": min(coverage, MAX_COVERAGE), "skew": skew, "dropout": dropout,
         "ragged": 0 if form.in_pieces else min(moments["ragged"], 1), "chimeras": min(moments["chimeras"], 1),

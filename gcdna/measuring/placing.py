@@ -116,6 +116,8 @@ def _run_on(
         taken, oligo_taken = _beyond_a_gap(read[stop:end], oligo[oligo_stop:], fronts)
         stop, oligo_stop = stop + taken, oligo_stop + oligo_taken
     limit = _adapter_start(read, stop) if may_have_adapter else len(read)
+    if oligo_stop == len(oligo) and stop - _ADAPTER_SKIPPED <= limit < stop:  # Its first bases may be lacking.
+        limit = stop
     if limit < stop and _is_in_oligo(oligo, oligo_stop - (stop - limit)):
         limit = len(read)
     if limit < stop:

@@ -16,6 +16,7 @@ MOST_SIGMA = 3.0
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
 _WEIGHTS /= _WEIGHTS.sum()
 _BISECTIONS = 14
+_TELLING_COUNT = 15  # Where so many are expected, chance hardly ever gives under half of them.
 # The mean of log(1 + count) is tabulated for Poisson means up to this. Beyond, two terms of its series will do.
 _TABULATED = 60
 _MEANS, _COUNTS = np.geomspace(1e-4, _TABULATED, 1500), np.arange(3 * _TABULATED)
@@ -95,12 +96,22 @@ def mean_for(count: float, power: int) -> float:
     )
 
 
-def is_even(mean: float, mean_square: float) -> bool:
-    """Whether counts of 1 or more are far nearer to their mean than random sampling leaves them.
+def is_even(oligos: float, unread: float, reads: float, squared_depths: float) -> bool:
+    """Whether the oligos that were read have depths far nearer to their mean than random sampling leaves them.
 
-    >>> is_even(3, 9), is_even(3.16, 12.6)
-    (True, False)
+    In a shallow run nearly all have one read either way, and then random sampling is the likelier cause.
+
+    >>> is_even(100, 0, 300, 900), is_even(100, 5, 300, 1200), is_even(500, 100, 400, 400), is_even(500, 450, 50, 50)
+    (True, False, True, False)
     """
-    least_variance = mean % 1 * (1 - mean % 1)
+    read = oligos - unread
+    if not read:
+        return False
+    mean, variance = reads / read, squared_depths / read - (reads / read) ** 2
     rate = _first_where(lambda rate: rate > 0 and rate >= -mean * math.expm1(-rate), mean)
-    return mean_square - mean**2 <= (3 * least_variance + mean * (1 + rate - mean)) / 4
+    least_variance, random_variance = mean % 1 * (1 - mean % 1), mean * (1 + rate - mean)
+    # At random, at least so many reads would be of an oligo that has another.
+    fewest_repeats = reads + oligos * math.expm1(-reads / oligos)
+    lacks_repeats = fewest_repeats >= _TELLING_COUNT and 2 * (reads - read) < fewest_repeats
+    would_show = lacks_repeats or (random_variance - least_variance) * read >= 2 * _TELLING_COUNT
+    return would_show and variance <= (3 * least_variance + random_variance) / 4

@@ -38,6 +38,8 @@ def test_a_channel_comes_back_as_it_was_written(profile, encoding):
         (text({"mix": [1, 2]}), "three shares"),
         (text({"flanks": 2.5}), "a whole number"),
         (text({"paired": 1}), "true or false"),
+        (text(coverage=50), 'put it inside "channel"'),
+        (text(Run={}), "did you mean run"),
         (text(run={"oligos": 0}), "how large its run was"),
     ],
     ids=lambda value: value[-25:],

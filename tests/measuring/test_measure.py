@@ -126,3 +126,36 @@ def test_the_file_drives_simulate_and_other_options_change_it(tmp_path, pool):
     for options, depth in [([], 6), (["--coverage", 2], 2)]:
         reads = cli("simulate", "--channel", tmp_path / "run.json", *options, stdin=fasta(pool)).stdout
         assert reads.count(">") == depth * len(pool)
+
+
+def test_breaks_added_to_a_measured_channel_keep_its_molecules():
+    measured_channel = make_channel(**CHANNELS["few molecules"])
+    assert make_channel(measured_channel, breaks=0.001).molecules == 2
+    assert make_channel(coverage=15, breaks=0.001).molecules == 15
+
+
+@pytest.mark.parametrize("coverage", [0.1, 0.3])
+def test_a_shallow_run_is_not_taken_for_a_lossy_one(tmp_path, rng, coverage):
+    oligos = [random_dna(100, rng) for _ in range(500)]
+    found = measured(tmp_path, simulated(oligos, coverage=coverage, skew=0.3), oligos)
+    assert found["channel"]["dropout"] <= found["errors"]["dropout"]
+
+
+def test_an_order_that_is_listed_without_its_primers(tmp_path, rng):
+    payloads = [random_dna(120, rng) for _ in range(300)]
+    oligos = ["ACACGACGCTCTTCCGATCT" + payload + "GATCGGAAGAGCACACGTCT" for payload in payloads]
+    channel = measured(tmp_path, simulated(oligos, coverage=5), payloads)["channel"]
+    assert channel["edit_rate"] == pytest.approx(0.01, rel=0.1) and not channel["ragged"]
+
+
+def test_an_order_that_shares_only_a_few_oligos_with_the_run_gets_a_warning(tmp_path, rng):
+    oligos = [random_dna(100, rng) for _ in range(800)]
+    (tmp_path / "order").write_bytes(fasta(oligos[:403]))
+    result = cli("measure", "--oligos", tmp_path / "order", stdin=simulated(oligos[400:], coverage=8))
+    assert result.exit_code == 0 and "these figures mean nothing" in result.stderr
+
+
+def test_the_order_is_not_a_read_even_among_the_reads(tmp_path, pool):
+    (tmp_path / "reads.fastq").write_bytes(simulated(pool[10:], coverage=3))
+    run = measured(tmp_path, b"", pool, tmp_path)["run"]
+    assert (run["reads"], run["never_read"]) == (3 * (len(pool) - 10), 10)
