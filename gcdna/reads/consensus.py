@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, Counts, Indices, Mask, Offsets, Probabilities, Selection
+from ..arrays import Bases, BitWords, Counts, Indices, Mask, Offsets, Probabilities, Selection
 from ..channel.model import EditRates
 from ..jit import helper, kernel
 from ..sequences import Sequences, copy_strand, offsets_of
 from .distance import edit_distance, kinship_limit
-from .polish import DELETE, EDITS, INSERT, LONGEST, Polisher, make_polisher, polish
+from .polish import DELETE, EDITS, INSERT, LONGEST, MOST_TURNS, Polisher, make_polisher, polish
+from .stretches import stretch
 
 DOUBTS = 48
 # Reads that are heard. Sixteen make a consensus exact at a few percent of edits, and each percent needs two more. Past
@@ -48,8 +49,8 @@ class Drafts(NamedTuple):
 
 class Polished(NamedTuple):
     sequences: Sequences
-    doubts: Indices  # per sequence, its likeliest edits as position × EDITS + edit, likeliest first
-    odds: Probabilities  # of those edits
+    doubts: BitWords  # per sequence, the stretches that are likeliest to be right in its place, likeliest first
+    odds: Probabilities  # of those
 
     def take(self, chosen: Selection) -> "Polished":
         return Polished(self.sequences.take(chosen), self.doubts[chosen], self.odds[chosen])
@@ -120,7 +121,14 @@ def _draft_all(
 
 
 @helper
-def _list_doubts(polisher: Polisher, length: int, doubts: Indices, odds: Probabilities) -> None:
+def _as_stretch(place: int, edit: int) -> int:
+    if edit == DELETE:
+        return stretch(place, 1, 0, 0)
+    return stretch(place, 0 if edit >= INSERT else 1, 1, edit & 3)
+
+
+@helper
+def _list_doubts(polisher: Polisher, length: int, doubts: BitWords, odds: Probabilities) -> None:
     """Keep the likeliest edits, in order. Of the equal indels within a run, only the last is listed."""
     template = polisher.template
     for j in range(length + 1):
@@ -133,13 +141,14 @@ def _list_doubts(polisher: Polisher, length: int, doubts: Indices, odds: Probabi
             while at and odds[at - 1] < value:
                 doubts[at], odds[at] = doubts[at - 1], odds[at - 1]
                 at -= 1
-            doubts[at], odds[at] = j * EDITS + edit, value
+            doubts[at], odds[at] = _as_stretch(j, edit), value
 
 
 @kernel
 def _polish_all(
-    polisher: Polisher, symbols: Bases, firsts: Offsets, drafts: Drafts, doubts: Indices, odds: Probabilities
-) -> None:
+    polisher: Polisher, symbols: Bases, firsts: Offsets, drafts: Drafts, turns: int, doubts: BitWords,
+    odds: Probabilities,
+) -> None:  # fmt: skip
     for cluster in range(len(firsts) - 1):
         first, stop = firsts[cluster], firsts[cluster + 1]
         if stop - first < 2:
@@ -147,7 +156,7 @@ def _polish_all(
         for j in range(drafts.lengths[cluster]):
             polisher.template[j] = drafts.rows[cluster, j] & 3
         length = polish(
-            polisher, drafts.lengths[cluster], symbols, drafts.spans[first:stop], drafts.windows[first:stop]
+            polisher, drafts.lengths[cluster], symbols, drafts.spans[first:stop], drafts.windows[first:stop], turns
         )
         drafts.lengths[cluster] = length
         copy_strand(polisher.template[:length], False, drafts.rows[cluster])
@@ -161,13 +170,24 @@ def _mark_kin(symbols: Bases, offsets: Offsets, owners: Indices, drafts: Drafts,
         fits[i] = _turn_to(sequence, symbols[offsets[i] : offsets[i + 1]], scratch) <= kinship_limit(len(sequence))
 
 
-def polish_drafts(clusters: Clusters, drafts: Drafts, rates: EditRates, ragged: float) -> Polished:
+def polish_drafts(
+    clusters: Clusters, drafts: Drafts, rates: EditRates, ragged: float, turns: int = MOST_TURNS
+) -> Polished:
     """A lone read stays as it is, with its unknown bases and no doubts."""
     count = len(drafts.lengths)
     doubts, odds = np.zeros((count, DOUBTS), np.int64), np.zeros((count, DOUBTS))
-    _polish_all(make_polisher(rates, ragged), clusters.reads.symbols, clusters.firsts, drafts, doubts, odds)
+    _polish_all(make_polisher(rates, ragged), clusters.reads.symbols, clusters.firsts, drafts, turns, doubts, odds)
     starts = np.arange(count) * LONGEST
     return Polished(Sequences.from_rows(drafts.rows).cut(starts, starts + drafts.lengths), doubts, odds)
+
+
+def doubts_of(sequences: Sequences, clusters: Clusters, rates: EditRates) -> BitWords:
+    """The likeliest single edits of each sequence as it stands. Its reads must be on its strand."""
+    drafts, offsets = Drafts.blank(len(sequences), len(clusters.reads)), clusters.reads.offsets
+    drafts.rows[np.arange(LONGEST) < sequences.lengths[:, None]] = sequences.symbols
+    drafts.lengths[:], drafts.windows[:, 1] = sequences.lengths, sequences.lengths[clusters.owners]
+    drafts.spans[:, 0], drafts.spans[:, 1] = offsets[:-1], offsets[1:]
+    return polish_drafts(clusters, drafts, rates, 0.0, 0).doubts
 
 
 def consensus(clusters: Clusters, rates: EditRates, ragged: float = 0.0) -> Consensus:

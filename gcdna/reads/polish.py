@@ -24,7 +24,7 @@ SUBSTITUTE, INSERT, DELETE, EDITS = 0, 4, 8, 9
 _UNEDITED = EDITS  # the lane of a row's sums that holds the likelihood with no insertion
 _PAD = LANES // 2  # zeros on either side of a row's band
 _WIDE_BAND_INDELS = 0.07  # Above this rate a read of 350 nt often strays more than 8 bases from the diagonal.
-_MOST_TURNS = 24
+MOST_TURNS = 24
 _LEAST_RATIO = 1e-4  # the most that one read can speak against an edit
 _LEAST_GAIN = 1.01  # Ties must not be applied, or rounding would undo and redo them.
 # Rows are rescaled to the sum _ROW_SUM, and cells never fall below _FLOOR. So every product of two cells stays
@@ -206,15 +206,15 @@ def _apply_best(polisher: Polisher, length: int, spacing: int) -> int:
 
 
 @helper
-def polish(polisher: Polisher, length: int, symbols: Bases, spans: Indices, windows: Indices) -> int:
-    """Polish `template[:length]`, and return its new length.
+def polish(polisher: Polisher, length: int, symbols: Bases, spans: Indices, windows: Indices, turns: int) -> int:
+    """Polish `template[:length]` in up to so many `turns`, and return its new length.
 
     Read i is `symbols` from `spans[i, 0]` to `spans[i, 1]`, and covers the template from `windows[i, 0]` to
     `windows[i, 1]`. The windows move with the edits, and `odds` describes the final template. Edits are spaced
     ever wider, so that neighbours cannot undo each other for ever.
     """
     odds = polisher.odds
-    for turn in range(_MOST_TURNS + 1):
+    for turn in range(turns + 1):
         # A priori each base is one of four, so a longer template pays for its extra base.
         odds[: length + 1, :INSERT], odds[: length + 1, INSERT:DELETE], odds[: length + 1, DELETE] = 1.0, 0.25, 4.0
         odds[length, :INSERT], odds[length, DELETE] = 0.0, 0.0
@@ -228,7 +228,7 @@ def polish(polisher: Polisher, length: int, symbols: Bases, spans: Indices, wind
                 _fill_tables(polisher, covered)
                 _weigh_edits(polisher, covered, windows[i, 0])
                 heard = True
-        new_length = _apply_best(polisher, length, 4 << turn // 5) if heard and turn < _MOST_TURNS else 0
+        new_length = _apply_best(polisher, length, 4 << turn // 5) if heard and turn < turns else 0
         if not new_length:
             break
         length = new_length

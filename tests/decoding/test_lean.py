@@ -114,7 +114,7 @@ def test_the_known_length_makes_more_consensus_right():
     reads = transmit(words.take(np.repeat(np.arange(400), 3)), Channel(0.06, (1, 1, 1)), generator)
     polished = consensus(Clusters(reads, np.arange(401) * 3), EditRates(0.02, 0.02, 0.02)).polished
     exact = np.mean([one == other for one, other in zip(polished.sequences.strings(), words.strings(), strict=True)])
-    (settled, confidence), _ = settle(code, polished, 10_000)
+    settled, confidence = settle(code, polished, 10_000).decoded
     right = (settled == messages).all(axis=1)
     assert right.mean() > exact + 0.2 and confidence.mean() == pytest.approx(right.mean(), abs=0.1)
 

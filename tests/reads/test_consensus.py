@@ -15,7 +15,7 @@ from gcdna.reads.cluster import cluster
 from gcdna.reads.consensus import Clusters, consensus
 from gcdna.reads.distance import edit_distance
 from gcdna.reads.edit_counts import count_edits
-from gcdna.reads.polish import DELETE, EDITS, INSERT
+from gcdna.reads.stretches import changed
 from gcdna.reads.trim import Trimmer
 from gcdna.sequences import Sequences, to_codes
 
@@ -84,9 +84,8 @@ def test_the_odds_of_a_doubt_are_its_likelihood_ratio():
     reads = [mutate(oligo, 0.06, rng) for _ in range(2)]
     result = consensus(Clusters(Sequences.from_strings(reads), np.array([0, 2])), rates)
     (template,) = result.polished.sequences.strings()
-    for doubt, odds in zip(result.polished.doubts[0, :8], result.polished.odds[0], strict=False):
-        at, edit = divmod(int(doubt), EDITS)
-        edited = template[:at] + "ACGT"[edit % 4] * (edit != DELETE) + template[at + (edit // 4 != INSERT // 4) :]
+    versions = changed(*result.polished[:2], np.zeros(8, np.int64), 1 << np.arange(8)).strings()
+    for edited, odds in zip(versions, result.polished.odds[0], strict=False):
         ratios = [plain_likelihood(edited, read, rates) / plain_likelihood(template, read, rates) for read in reads]
         assert odds == pytest.approx(np.prod(ratios) * 4.0 ** (len(template) - len(edited)), rel=0.03)
 

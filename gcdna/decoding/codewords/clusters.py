@@ -61,7 +61,7 @@ def attempt_polished(inner: Inner, code: Code, polished: Polished, chosen: Mask)
     if not code.lean and inner.choosy:
         chosen &= compare_strands(polished.sequences).distances <= inner.most_word_edits
     if code.lean or not inner.classic:
-        (messages, confidence), flips = settle(code, polished.take(chosen), inner.budget // _LOOKUPS_PER_STEP)
+        (messages, confidence), flips, *_ = settle(code, polished.take(chosen), inner.budget // _LOOKUPS_PER_STEP)
         answers = Decoded(messages, confidence * (confidence >= LEAST_CONFIDENCE))
         attempts.keep_better(np.flatnonzero(chosen), answers, flips, attempts.lengths[chosen])
     attempts.search(inner, chosen)
