@@ -179,7 +179,7 @@ def test_a_genome_alone_is_not_a_pool(read):
         read(b">chr1\n" + b"ACGT" * 100_000)
 
 
-@pytest.mark.parametrize("content", [b"", b"\n \n", gzip.compress(b"")])
+@pytest.mark.parametrize("content", [b"", b"\n \n", gzip.compress(b"", mtime=0)])
 def test_empty_input_says_so(read, content):
     with pytest.raises(InputError, match="empty"):
         read(content)
