@@ -55,10 +55,12 @@ def _load(item: Batch | Pairs, inventory: Inventory, discounts: Discounts) -> Lo
     elif joined := split_joined(item.reads, item.qualities):
         halves, certain = joined, True
     else:
-        reads = discounts.mask(item.reads)
+        reads = item.with_qualities(discounts.mask(item.reads))
         return Loaded(Candidates.of(reads), (reads,))
     first, second = discounts.mask_mates(*halves)
     merged, sides = discounts.merge(first, second), (first.reads, second.reads)
+    if isinstance(item, Pairs):
+        sides = item.firsts.with_qualities(first.reads), item.seconds.with_qualities(second.reads)
     if not certain and np.count_nonzero(merged.mated) > (1 - _MERGED_SHARE) * len(first.reads):
         # They may still be mates with a gap, and a wrong link does the decoder no harm.
         return Loaded(link_mates(first, second), sides, are_mates=False)

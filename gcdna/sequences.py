@@ -1,15 +1,16 @@
 """A batch of sequences as two flat arrays. Bases A, C, G, T are 0 to 3, and an unknown base is 4."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from .arrays import Bases, Counts, Indices, Integers, Mask, Offsets, Selection
+from .arrays import Bases, Counts, Indices, Integers, Mask, Offsets, Qualities, Selection
 from .jit import helper, kernel
 
 UNKNOWN = 4
 NOT_A_BASE = 255
+NO_QUALITY = 255
 USUAL_READ = 400  # bases at most: the longest oligo with its adapters
 LETTERS = np.frombuffer(b"ACGTN", np.uint8).copy()
 
@@ -34,7 +35,7 @@ def reverse_complement(text: str) -> str:
     return text.translate(str.maketrans("ACGTRYKMBVDH", "TGCAYRMKVBHD"))[::-1]
 
 
-def offsets_of(lengths: Counts) -> Offsets:
+def offsets_of(lengths: Counts | Mask) -> Offsets:
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])
     return offsets
@@ -58,9 +59,20 @@ def _copy_pieces(symbols: Bases, starts: Indices, flips: Mask, offsets: Offsets,
         copy_strand(symbols[starts[i] : starts[i] + offsets[i + 1] - offsets[i]], flips[i], out[offsets[i] :])
 
 
+@kernel
+def _copy_qualities(qualities: Qualities, starts: Indices, flips: Mask, offsets: Offsets, out: Qualities) -> None:
+    for i in range(len(starts)):
+        source, target = qualities[starts[i] : starts[i] + offsets[i + 1] - offsets[i]], out[offsets[i] :]
+        if flips[i]:
+            for k in range(len(source)):
+                target[k] = source[len(source) - 1 - k]
+        else:
+            copy_strand(source, False, target)
+
+
 @dataclass(frozen=True)
 class Sequences:
-    """Sequence i is `symbols[offsets[i]:offsets[i + 1]]`.
+    """Sequence i is `symbols[offsets[i]:offsets[i + 1]]`. Reads may have `qualities`, which go where their bases go.
 
     >>> Sequences.from_strings(["ACGT", "ttn"]).take(np.array([1]), np.array([True])).strings()
     ['NAA']
@@ -68,6 +80,7 @@ class Sequences:
 
     symbols: Bases
     offsets: Offsets
+    qualities: Qualities = field(default_factory=lambda: np.zeros(0, np.uint8))
 
     @classmethod
     def from_strings(cls, texts: Sequence[str]) -> "Sequences":
@@ -81,7 +94,10 @@ class Sequences:
     def join(cls, batches: Iterable["Sequences"]) -> "Sequences":
         parts = [cls.from_strings([]), *batches]
         lengths = np.concatenate([part.lengths for part in parts])
-        return cls(np.concatenate([part.symbols for part in parts]), offsets_of(lengths))
+        symbols = np.concatenate([part.symbols for part in parts])
+        if not any(part.has_qualities for part in parts):
+            return cls(symbols, offsets_of(lengths))
+        return cls(symbols, offsets_of(lengths), np.concatenate([part.all_qualities() for part in parts]))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -93,13 +109,27 @@ class Sequences:
     def lengths(self) -> Counts:
         return np.diff(self.offsets)
 
+    @property
+    def has_qualities(self) -> bool:
+        return len(self.qualities) > 0
+
+    def all_qualities(self) -> Qualities:
+        """One for each base, which may be `NO_QUALITY`."""
+        return self.qualities if self.has_qualities else np.full(len(self.symbols), NO_QUALITY, np.uint8)
+
+    def without_qualities(self) -> "Sequences":
+        return Sequences(self.symbols, self.offsets)
+
     def cut(self, starts: Indices, stops: Indices, flips: Mask | None = None) -> "Sequences":
         """The given spans of `symbols`, reverse-complemented where `flips` says so."""
         offsets = offsets_of(stops - starts)
         out = np.empty(offsets[-1], np.uint8)
         flips = np.zeros(len(starts), np.bool_) if flips is None else np.ascontiguousarray(flips, np.bool_)
-        _copy_pieces(self.symbols, np.ascontiguousarray(starts, np.int64), flips, offsets, out)
-        return Sequences(out, offsets)
+        starts, qualities = np.ascontiguousarray(starts, np.int64), np.empty(len(out) * self.has_qualities, np.uint8)
+        _copy_pieces(self.symbols, starts, flips, offsets, out)
+        if self.has_qualities:
+            _copy_qualities(self.qualities, starts, flips, offsets, qualities)
+        return Sequences(out, offsets, qualities)
 
     def take(self, chosen: Selection, flips: Mask | None = None) -> "Sequences":
         """The sequences picked by an index array or a mask."""
@@ -120,7 +150,8 @@ class Sequences:
     def span(self, first: int, stop: int) -> "Sequences":
         """Sequences `first` up to `stop`, without a copy."""
         offsets = self.offsets[min(first, len(self)) : stop + 1]
-        return Sequences(self.symbols[offsets[0] : offsets[-1]], offsets - offsets[0])
+        bases = slice(offsets[0], offsets[-1])
+        return Sequences(self.symbols[bases], offsets - offsets[0], self.qualities[bases])
 
     def split(self, size: int) -> Iterator["Sequences"]:
         return (self.span(first, first + size) for first in range(0, len(self), size))

@@ -62,7 +62,7 @@ class Spool:
 
     def add_sequences(self, key: Hashable, batch: Sequences) -> None:
         if len(batch):
-            self.add(key, batch.symbols, batch.offsets)
+            self.add(key, batch.symbols, batch.offsets, batch.qualities)
 
     def drain_sequences(self, key: Hashable) -> Iterator[Sequences]:
         return (Sequences(*arrays) for arrays in self.drain(key))

@@ -125,13 +125,14 @@ class Ledger:
         still_open = self._are_open(reads.origins)
         return reads if still_open.all() else reads.take(still_open)
 
-    def kept(self, step: int = 1) -> Iterator[Candidates]:
+    def kept(self, step: int = 1, with_qualities: bool = False) -> Iterator[Candidates]:
         """The reads that the first search did not explain, or has not seen."""
         entries = chain.from_iterable(self._spool.read(key, step) for key in (_LEFT, _AGAIN, _NEW))
-        return map(Candidates.from_arrays, entries)
+        batches = map(Candidates.from_arrays, entries)
+        return batches if with_qualities else map(Candidates.without_qualities, batches)
 
-    def unexplained(self, step: int = 1) -> Iterator[Candidates]:
-        return map(self._open_only, self.kept(step))
+    def unexplained(self, step: int = 1, with_qualities: bool = False) -> Iterator[Candidates]:
+        return map(self._open_only, self.kept(step, with_qualities))
 
     def sample(self, most: int = SAMPLE_READS) -> Sequences:
         """Unexplained reads from all over the input."""

@@ -1,7 +1,7 @@
 """Reads as a file holds them, and the part of a name that mates share."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ MAX_READ = 100_000
 PLAIN_QUALITY = 20  # of a base whose file gives none
 NAME_BITS = 40  # of a name's hash that stay as they are; those above also tell groups of mates apart
 NO_NAME = 0
+OPENS_A_CLUSTER = 255  # as the mate number of an empty record
 _FNV_PRIME = 0x100000001B3
 _SPACE, _SLASH, _DOT, _COLON, _ZERO, _R = b" /.:0R"
 
@@ -22,7 +23,9 @@ _SPACE, _SLASH, _DOT, _COLON, _ZERO, _R = b" /.:0R"
 class Detail:
     """What passes between a reader and its caller, beside the reads."""
 
-    wanted: bool = True  # Names and qualities cost time, and only mates and copies need them.
+    wanted: bool = True  # Names and qualities cost time, and only mates and copies need both.
+    qualities: bool = False  # They are wanted even so.
+    clusters: bool = False  # A line of `=` gives a record. Otherwise it is passed over.
     opening: bytes = b""  # The reader of FASTA, FASTQ and tables leaves the start of the text here.
     growing: Callable[[], bool] = bool  # While this is true, the reader waits at the end of the file.
 
@@ -44,6 +47,15 @@ class Batch(NamedTuple):
             np.concatenate([np.zeros(0, np.int64), *(part.names for part in parts)]),
             np.concatenate([np.zeros(0, np.uint8), *(part.mates for part in parts)]),
         )
+
+    @property
+    def has_telling_qualities(self) -> bool:
+        """Qualities that are all the same tell nothing."""
+        return 0 < len(self.qualities) == len(self.reads.symbols) and self.qualities.min() < self.qualities.max()
+
+    def with_qualities(self, reads: Sequences) -> Sequences:
+        """`reads` are these, though some of their bases may have been masked."""
+        return replace(reads, qualities=self.qualities) if self.has_telling_qualities else reads
 
     def take(self, chosen: Selection) -> "Batch":
         qualities = self.qualities[:0]

@@ -107,6 +107,7 @@ class Run:
             self._inventory.skip(entry.name, index_reads(entry.name))
             return None
         self._kept += len(first.reads.symbols)
+        detail.qualities = first.has_telling_qualities
         kept = stay_open or entry.once or (ended and self._kept <= _KEPT_BASES)
         glimpse = Glimpse.of(entry.name, first) if first.reads.lengths.max() > LONGEST_INDEX else None
         return _File(entry, detail, glimpse, chain([first], items) if kept else None)

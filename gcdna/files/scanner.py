@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Bases, BitWords, Bytes, Indices, Integers, Offsets, Qualities
 from ..jit import helper, kernel
 from ..sequences import CODES, NOT_A_BASE, UNKNOWN, Sequences
-from .batch import MAX_READ, NO_NAME, PLAIN_QUALITY, Batch, Detail, parse_name
+from .batch import MAX_READ, NO_NAME, OPENS_A_CLUSTER, PLAIN_QUALITY, Batch, Detail, parse_name
 from .sheets import one_to_a_line, without_marks
 
 _SHORTEST_BARE = 16  # No word of prose or name is this long in IUPAC letters.
@@ -22,7 +22,7 @@ _CODES[list(b" \"'\xa0\xc2\x1a")] = _BLANK
 _CODES[list(b"0123456789*")] = _FILLER  # positions and the end mark, within a record
 _CODES[list(b".-")] = _DOT, _GAP
 _CODES[list(b",;\t|")] = _DELIMITER
-_FASTA_MARK, _FASTQ_MARK, _PLUS, _HASH, _SEMICOLON, _SPACE, _PHRED_ZERO = b">@+#; !"
+_FASTA_MARK, _FASTQ_MARK, _PLUS, _HASH, _SEMICOLON, _SPACE, _PHRED_ZERO, _EQUALS = b">@+#; !="
 _A, _C, _G, _T = b"ACGT"
 _BETWEEN, FASTA, FASTQ, QUALITY = range(4)
 # The scanner's state. START and END bound the open record in the output. The rest count over the whole file.
@@ -33,10 +33,12 @@ _STATE_SIZE = 18
 
 class _Output(NamedTuple):
     symbols: Bases
-    scores: Qualities  # empty if neither they nor names are wanted
+    scores: Qualities  # empty if they are not wanted
     offsets: Offsets
     names: BitWords
     mates: Bytes
+    wants_names: bool
+    wants_clusters: bool
 
 
 @helper
@@ -168,6 +170,15 @@ def _take_row(line: Bytes, codes: Bytes, state: Integers, out: _Output) -> None:
             _count_unreadable(state)
 
 
+@helper
+def _open_cluster(state: Integers, out: _Output) -> None:
+    if state[PHASE] != _BETWEEN:
+        _close_record(state, out)
+    if out.wants_clusters:
+        state[_MATE] = OPENS_A_CLUSTER
+        _close_record(state, out)
+
+
 @kernel
 def _scan(text: Bytes, ends: Indices, codes: Bytes, state: Integers, out: _Output) -> None:
     for number in range(len(ends)):
@@ -187,8 +198,10 @@ def _scan(text: Bytes, ends: Indices, codes: Bytes, state: Integers, out: _Outpu
                 _close_record(state, out)
             state[PHASE] = FASTA if line[0] == _FASTA_MARK else FASTQ
             state[TITLES] += 1
-            if len(out.scores) or not state[_RECORDS]:  # A chunk's first title shows if the other mates have begun.
+            if out.wants_names or not state[_RECORDS]:  # A chunk's first title shows if the other mates have begun.
                 state[_NAME], state[_MATE] = parse_name(line[1:])
+        elif line[0] == _EQUALS and line[min(1, len(line) - 1)] == _EQUALS:
+            _open_cluster(state, out)
         elif line[0] == _PLUS and state[PHASE] == FASTQ:
             state[PHASE] = QUALITY
             if not state[BASES] and not state[_BAD]:
@@ -221,13 +234,15 @@ class Scanner:
         held, ends = slice(state[_START], state[_END]), np.flatnonzero(text == ord("\n"))
         state[_START], state[_END], state[_RECORDS] = 0, held.stop - held.start, 0
         symbols = np.empty(state[_END] + len(text), np.uint8)
-        scores = np.full(len(symbols) if self._detail.wanted else 0, PLAIN_QUALITY, np.uint8)
+        wants_names = self._detail.wanted
+        scores = np.full(len(symbols) if wants_names or self._detail.qualities else 0, PLAIN_QUALITY, np.uint8)
         symbols[: state[_END]] = self._symbols[held]
         if len(scores) and len(self._scores):
             scores[: state[_END]] = self._scores[held]
-        offsets, names = np.zeros((2, len(ends) + 1), np.int64)
-        mates = np.zeros(len(ends), np.uint8)
-        _scan(text, ends, _CODES, state, _Output(symbols, scores, offsets, names, mates))
+        offsets, names = np.zeros((2, len(ends) + 2), np.int64)
+        mates = np.zeros(len(ends) + 1, np.uint8)
+        out = _Output(symbols, scores, offsets, names, mates, wants_names, self._detail.clusters)
+        _scan(text, ends, _CODES, state, out)
         self._symbols, self._scores = symbols, scores
         count, end = state[_RECORDS], state[_START]
         return Batch(Sequences(symbols[:end], offsets[: count + 1]), scores[:end], names[:count], mates[:count])

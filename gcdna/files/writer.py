@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Bases, Bytes, Offsets
+from ..arrays import Bases, Bytes, Offsets, Qualities
 from ..jit import helper, kernel
 from ..sequences import UNKNOWN, Sequences
 from .orders import LAYOUTS
@@ -41,8 +41,8 @@ def _letter(base: int) -> int:
 
 @kernel
 def _write_records(
-    symbols: Bases, offsets: Offsets, first: int, mates: Bytes, prefix: Bytes, separator: int, closing: Bytes,
-    quality: int, out: Bytes,
+    symbols: Bases, offsets: Offsets, qualities: Qualities, first: int, mates: Bytes, prefix: Bytes, separator: int,
+    closing: Bytes, quality: int, out: Bytes,
 ) -> int:  # fmt: skip
     at = 0
     for record in range(len(offsets) - 1):
@@ -61,14 +61,14 @@ def _write_records(
         at += _write_text(closing, out[at:])
         if quality:
             for i in range(len(sequence)):
-                out[at + i] = quality
+                out[at + i] = _PHRED_ZERO + qualities[offsets[record] + i] if len(qualities) else quality
             out[at + len(sequence)] = _LINE_FEED
             at += len(sequence) + 1
     return at
 
 
 class Writer:
-    """Records named `stem`_1, `stem`_2 and so on, after a `title`. FASTQ gets one Phred `quality` throughout.
+    """Records named `stem`_1, `stem`_2 and so on, after a `title`. FASTQ gets the Phred `quality` if reads have none.
 
     With `mates`, such as "12", records take those numbers in turn, and each round of them shares a name.
 
@@ -89,6 +89,6 @@ class Writer:
         extra = len(self._prefix) + _MOST_DIGITS + len(self._closing) + 4
         out = np.empty(2 * len(batch.symbols) + len(batch) * extra, np.uint8)
         texts = self._mates, self._prefix, self._separator, self._closing, self._quality
-        size = _write_records(batch.symbols, batch.offsets, self._written + 1, *texts, out)
+        size = _write_records(batch.symbols, batch.offsets, batch.qualities, self._written + 1, *texts, out)
         self._written += len(batch) // max(len(self._mates), 1)
         return out[:size].data

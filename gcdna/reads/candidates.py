@@ -1,7 +1,7 @@
 """Sequences on their way to the inner code, with where each came from."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,8 +26,8 @@ class Candidates:
 
     @classmethod
     def from_arrays(cls, arrays: list[AnyArray]) -> "Candidates":
-        symbols, offsets, origins, mated, efforts = arrays
-        return cls(Sequences(symbols, offsets), origins, mated, efforts)
+        symbols, offsets, qualities, origins, mated, efforts = arrays
+        return cls(Sequences(symbols, offsets, qualities), origins, mated, efforts)
 
     @classmethod
     def join(cls, batches: Iterable["Candidates"]) -> "Candidates":
@@ -44,12 +44,16 @@ class Candidates:
 
     @property
     def arrays(self) -> list[AnyArray]:
-        return [self.sequences.symbols, self.sequences.offsets, self.origins, self.mated, self.efforts]
+        reads = self.sequences
+        return [reads.symbols, reads.offsets, reads.qualities, self.origins, self.mated, self.efforts]
 
     @property
     def first_mates(self) -> Indices:
         """The reads whose mate is still beside them."""
         return np.flatnonzero(self.mated[:-1] & (np.diff(self.origins) == 1))
+
+    def without_qualities(self) -> "Candidates":
+        return replace(self, sequences=self.sequences.without_qualities())
 
     def take(self, chosen: Selection) -> "Candidates":
         return Candidates(self.sequences.take(chosen), self.origins[chosen], self.mated[chosen], self.efforts[chosen])

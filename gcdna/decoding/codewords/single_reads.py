@@ -97,8 +97,9 @@ def _among(reads: Candidates, origins: Indices) -> Mask:
     return np.isin(reads.origins, origins, kind="table")
 
 
-def trim_and_decode(trimmer: Trimmer, inner: Inner, roomy_length: int, reads: Candidates) -> Finding:
+def trim_and_decode(trimmer: Trimmer, inner: Inner, roomy_length: int, as_read: Candidates) -> Finding:
     """A read of `roomy_length` or more may hold another codeword, so it stays unexplained whatever is found in it."""
+    reads = as_read.without_qualities()
     pieces, owners = trimmer.cut(reads.sequences)
     finding, telling = _decode(inner, Candidates.of(pieces, reads.origins[owners]))
     lengths, unexplained = reads.sequences.lengths, ~_among(reads, finding.explained)
@@ -115,4 +116,4 @@ def trim_and_decode(trimmer: Trimmer, inner: Inner, roomy_length: int, reads: Ca
         telling = np.concatenate([telling, more_telling])
     shown = Candidates.of(pieces, reads.origins[owners]) if trimmer.exclusive else reads
     finding.evidence = shown.sequences.take(_among(shown, telling))
-    return replace(finding, unexplained=reads.take(unexplained | (lengths >= roomy_length)), progress=len(reads))
+    return replace(finding, unexplained=as_read.take(unexplained | (lengths >= roomy_length)), progress=len(reads))
