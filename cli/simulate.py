@@ -23,7 +23,7 @@ _LEAST_EDIT_RATE = 1e-4  # for the quality of FASTQ: no sequencer claims much mo
     type=click.Choice(["fasta", "fastq"]),
     default="fasta",
     show_default=True,
-    help="FASTQ gets the edit rate as its quality.",
+    help="FASTQ gets the error model's qualities, or else the edit rate as its quality.",
 )
 @options.seed
 @options.threads

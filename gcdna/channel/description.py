@@ -2,18 +2,19 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 from ..errors import InputError, ParameterError
 from ..text import printable
 from .model import Channel
+from .model_text import model_as_json, parse_model
 
 FORMAT, VERSION = "gcdna channel", 1
-MOST_BYTES = 1 << 20  # A real one has some 3,000.
-_KEYS = ("format", "version", "channel", "errors", "run")
-_SETTINGS = [field.name for field in fields(Channel)]
+MOST_BYTES = 1 << 20  # A real one has some 100,000.
+_KEYS = ("format", "version", "channel", "errors", "run", "error_model")
+_SETTINGS = [field.name for field in fields(Channel) if field.name != "error_model"]
 _SWITCHES = {field.name for field in fields(Channel) if isinstance(field.default, bool)}
 _WHOLE_NUMBERS, _MIXES = {"window", "flanks", "read_length"}, {"mix", "synthesis_mix"}
 _OPTIONAL = {field.name for field in fields(Channel) if field.default is None}
@@ -42,8 +43,13 @@ class Description(NamedTuple):
 
 
 def as_json(channel: Channel, errors: dict[str, float | None], run: dict[str, Any]) -> str:
-    described = {"format": FORMAT, "version": VERSION, "channel": asdict(channel), "errors": errors, "run": run}
-    return json.dumps(described, indent=2) + "\n"
+    settings = {name: getattr(channel, name) for name in _SETTINGS}
+    text = json.dumps(
+        {"format": FORMAT, "version": VERSION, "channel": settings, "errors": errors, "run": run}, indent=2
+    )
+    if channel.error_model is not None:
+        text = text.removesuffix("\n}") + f',\n  "error_model": {model_as_json(channel.error_model)}\n}}'
+    return text + "\n"
 
 
 def _is_number(value: object) -> bool:
@@ -126,4 +132,6 @@ def parse(content: bytes, name: str) -> Description:
         raise InputError(f'{name} needs "version": {VERSION} and a "channel"; {_WAY_OUT}')
     _check_keys(described, _KEYS, name)
     channel = _channel(described["channel"], name)
+    if described.get("error_model") is not None:
+        channel = replace(channel, error_model=parse_model(described["error_model"], name))
     return Description(channel, _pilot(described, channel, name))

@@ -10,38 +10,38 @@ from ..jit import helper, kernel
 from ..sequences import Sequences
 from .model import Channel
 
-_NEVER = 10**9  # bases: further than any word is long
+NEVER = 10**9  # bases: further than any word is long
 
 
 @helper
-def _uniform(state: Seeds) -> float:
+def uniform(state: Seeds) -> float:
     """A number in (0, 1]."""
     state[0] += GOLDEN
     return (float(mix(state[0]) >> np.uint64(11)) + 1.0) / 2.0**53
 
 
 @helper
-def _below(state: Seeds, bound: int) -> int:
-    return min(int(_uniform(state) * bound), bound - 1)
+def below(state: Seeds, bound: int) -> int:
+    return min(int(uniform(state) * bound), bound - 1)
 
 
 @helper
-def _failures(state: Seeds, chance: float) -> int:
+def failures(state: Seeds, chance: float) -> int:
     """Trials before the first success."""
     if chance >= 1:
         return 0
-    return int(min(math.log(_uniform(state)) / math.log1p(-chance), _NEVER)) if chance > 0 else _NEVER
+    return int(min(math.log(uniform(state)) / math.log1p(-chance), NEVER)) if chance > 0 else NEVER
 
 
 @helper
 def _edit(word: Bases, alphabet: int, window: int, rate: float, shape: Probabilities, state: Seeds, out: Bases) -> int:
     """Write an edited copy of `word` and return its length. It jumps from one edit to the next."""
     substitution, deletion, burst_share, burst_end = shape[0], shape[1], shape[2], shape[3]
-    first = _below(state, len(word) - window + 1) if window < len(word) else 0
+    first = below(state, len(word) - window + 1) if window < len(word) else 0
     stop = min(len(word), first + window)
     taken, written = 0, 0
     while True:
-        at = max(taken, first) + _failures(state, rate)
+        at = max(taken, first) + failures(state, rate)
         at = at if at < stop else len(word)
         for i in range(at - taken):
             out[written + i] = word[taken + i]
@@ -49,15 +49,15 @@ def _edit(word: Bases, alphabet: int, window: int, rate: float, shape: Probabili
         if at == len(word):
             return written
         taken = at + 1
-        kind = _uniform(state)
+        kind = uniform(state)
         if kind <= substitution:
-            out[written] = (word[at] + 1 + _below(state, alphabet - 1)) % alphabet
+            out[written] = (word[at] + 1 + below(state, alphabet - 1)) % alphabet
             written += 1
         elif kind > substitution + deletion:
-            out[written], out[written + 1] = _below(state, alphabet), word[at]
+            out[written], out[written + 1] = below(state, alphabet), word[at]
             written += 2
-        elif _uniform(state) <= burst_share:
-            taken = min(stop, taken + 1 + _failures(state, burst_end))
+        elif uniform(state) <= burst_share:
+            taken = min(stop, taken + 1 + failures(state, burst_end))
 
 
 @kernel
@@ -78,7 +78,7 @@ def apply_edits(words: Sequences, channel: Channel, rates: Probabilities, seeds:
     events = substitution + starts + insertion
     shape = np.array([substitution / events, starts / events, channel.burst_share, 1 / (channel.burst_length - 1)])
     out, offsets = np.empty(2 * len(words.symbols), np.uint8), np.zeros(len(words) + 1, np.int64)
-    window, scaled = min(channel.window or _NEVER, _NEVER), rates * (events / sum(channel.mix))
+    window, scaled = min(channel.window or NEVER, NEVER), rates * (events / sum(channel.mix))
     _edit_all(words.symbols, words.offsets, alphabet, window, scaled, shape, seeds.astype(np.uint64), out, offsets)
     return Sequences(out[: offsets[-1]], offsets)
 

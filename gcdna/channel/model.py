@@ -1,10 +1,12 @@
 """Noise as plain values: the paper's edit model, and a whole channel from pool to reads."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from ..errors import ParameterError
+from .error_model import ErrorModel
+from .model_text import shipped_model
 
 MIXES = {"asymmetric": (0.53, 0.45, 0.02), "symmetric": (1.0, 1.0, 1.0)}
 MAX_COVERAGE, MAX_BREAKS, MAX_ADDED = 100_000, 0.2, 10_000
@@ -66,6 +68,7 @@ class Channel:
     paired: bool = False
     chimeras: float = 0.0
     bottleneck: bool = False
+    error_model: ErrorModel | None = field(default=None, repr=False)  # the pattern of the edits
 
     def __post_init__(self) -> None:
         EditRates.of(self.edit_rate, self.mix)
@@ -130,8 +133,8 @@ PROFILES = {
         chimeras=0.001071, coverage=3.994, skew=0.4884, dropout=0.003548, both_strands=True,
     ),
     "nanopore": Channel(
-        edit_rate=0.04403, mix=(0.316, 0.3158, 0.3683), burst_share=0.2372, burst_length=2.198, read_spread=0.4811,
-        synthesis_rate=0.01217, synthesis_mix=(0.2267, 0.713, 0.06027), molecules=5.822, ragged=0.03894,
+        edit_rate=0.05171, mix=(0.3023, 0.3576, 0.3401), burst_share=0.1966, burst_length=2.176, read_spread=0.4393,
+        synthesis_rate=0.006929, synthesis_mix=(0.1607, 0.6803, 0.159), molecules=5.355, ragged=0.01994,
         coverage=27.99, skew=0.5824, both_strands=True,
     ),
     "decay": replace(
@@ -145,9 +148,14 @@ PROFILES = {
 }  # fmt: skip
 
 
+def _profile(name: str) -> Channel:
+    """Its error model is read only now, so that other commands start sooner."""
+    return replace(PROFILES[name], error_model=shipped_model(name))
+
+
 def make_channel(profile: str | Channel | None = None, **changes: Any) -> Channel:
     """A profile by its name, a given channel or the default one, with every given value that is not None changed."""
-    base = PROFILES[profile] if isinstance(profile, str) else profile or Channel()
+    base = _profile(profile) if isinstance(profile, str) else profile or Channel()
     channel = replace(base, **{name: value for name, value in changes.items() if value is not None})
     are_measured = isinstance(profile, Channel) and (base.bottleneck or base.synthesis_rate > 0)
     if channel.breaks and not base.breaks and changes.get("molecules") is None and not are_measured:

@@ -1,7 +1,6 @@
 """From a pool to its reads: dropout, coverage, synthesis errors, breaks, chimeras, read errors, strand, order."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 from itertools import count
 from typing import NamedTuple
@@ -13,9 +12,10 @@ from ..events import SILENT, Listener
 from ..executor import SERIAL, Executor
 from ..sequences import Sequences, offsets_of, rebatch
 from ..spool import Spool
-from .edits import apply_edits, transmit, unit_lognormal
+from .edits import transmit, unit_lognormal
 from .library import break_up, first_bases, running_on, with_chimeras, with_flanks, with_ragged_ends, with_tails
 from .model import Channel
+from .sequencing import sequence, with_shared_errors
 
 # These sizes bound memory. They are also part of what a seed gives.
 _OLIGOS_PER_DRAW = 16_384
@@ -80,8 +80,7 @@ def _synthesised(channel: Channel, job: _Job, rng: np.random.Generator) -> Seque
     seeds = keys[sources] + _molecule_numbers(channel, keys[sources], rng)
     if channel.ragged:
         molecules = with_ragged_ends(molecules, channel.ragged, seeds)
-    synthesis = replace(channel, mix=channel.synthesis_mix or channel.mix)
-    return apply_edits(molecules, synthesis, np.full(len(sources), channel.synthesis_rate), seeds)
+    return with_shared_errors(molecules, channel, seeds)
 
 
 def _other_oligos(copies: Offsets, own: Indices, rng: np.random.Generator) -> Indices:
@@ -130,7 +129,7 @@ def _read(channel: Channel, inserts: Sequences, rng: np.random.Generator) -> Seq
     """From the start of each."""
     if channel.adapters:
         inserts = running_on(inserts, channel.read_length or 0, rng)
-    reads = transmit(inserts, channel, rng)
+    reads = sequence(inserts, channel, rng)
     return reads if channel.read_length is None else first_bases(reads, channel.read_length)
 
 
@@ -138,7 +137,7 @@ def _reads_or_inserts(channel: Channel, job: _Job) -> Sequences:
     """Pairs are made only after any shuffling, which keeps mates together."""
     rng = np.random.default_rng(job.seed)
     inserts = _inserts(channel, job, rng)
-    if channel.gives_bare_oligos:
+    if channel.gives_bare_oligos and channel.error_model is None:  # In this order a seed gives what it always gave.
         return _either_strand(channel, transmit(inserts, channel, rng), rng)
     inserts = _either_strand(channel, inserts, rng)
     return inserts if channel.paired else _read(channel, inserts, rng)

@@ -72,6 +72,8 @@ def _known_catalogue(design: Design, options: Options) -> Catalogue:
 
 
 def _as_loaded(reads: Sequences, paired: bool) -> Candidates:
+    """Simulated qualities may tell more than real ones, so a plan does not count on them."""
+    reads = reads.without_qualities()
     if not paired:
         return Candidates.of(reads)
     first, second = map(Mate.without_qualities, reads.in_turns())
