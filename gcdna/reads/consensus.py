@@ -164,10 +164,32 @@ def _polish_all(
 
 
 @kernel
-def _mark_kin(symbols: Bases, offsets: Offsets, owners: Indices, drafts: Drafts, scratch: Bases, fits: Mask) -> None:
+def _mark_kin(
+    symbols: Bases, offsets: Offsets, owners: Indices, templates: Bases, bounds: Offsets, scratch: Bases, fits: Mask
+) -> None:
     for i in range(len(owners)):
-        sequence = drafts.rows[owners[i], : drafts.lengths[owners[i]]]
+        sequence = templates[bounds[owners[i]] : bounds[owners[i] + 1]]
         fits[i] = _turn_to(sequence, symbols[offsets[i] : offsets[i + 1]], scratch) <= kinship_limit(len(sequence))
+
+
+def _turn_in_place(reads: Sequences, owners: Indices, templates: Sequences) -> Mask:
+    """Returns the mask of the reads that are kin to their templates."""
+    fits, scratch = np.zeros(len(reads), np.bool_), np.zeros(reads.lengths.max(initial=0), np.uint8)
+    _mark_kin(reads.symbols, reads.offsets, owners, templates.symbols, templates.offsets, scratch, fits)
+    return fits
+
+
+def flips_between(reads: Sequences, turned: Sequences) -> Mask:
+    """Which of the reads were turned to their other strand."""
+    changes = offsets_of(reads.symbols != turned.symbols)
+    return np.diff(changes[reads.offsets]) > 0
+
+
+def strands_of(reads: Sequences, owners: Indices, templates: Sequences) -> tuple[Mask, Mask]:
+    """Which reads are on the other strand than their templates, and which are kin to them at all."""
+    turned = Sequences(reads.symbols.copy(), reads.offsets)
+    fits = _turn_in_place(turned, owners, templates)
+    return flips_between(reads, turned), fits
 
 
 def polish_drafts(
@@ -199,9 +221,7 @@ def consensus(clusters: Clusters, rates: EditRates, ragged: float = 0.0) -> Cons
         reads.symbols, reads.offsets, clusters.firsts, voices, scratch, np.zeros(_SEED_CANDIDATES, np.int64), drafts
     )
     polished = polish_drafts(Clusters(reads, clusters.firsts), drafts, rates, ragged)
-    fits = np.zeros(len(reads), np.bool_)
-    _mark_kin(reads.symbols, reads.offsets, clusters.owners, drafts, scratch, fits)
-    return Consensus(polished, reads, fits)
+    return Consensus(polished, reads, _turn_in_place(reads, clusters.owners, polished.sequences))
 
 
 def batch_clusters(reads: Sequences, labels: Indices, chosen: Mask, size: int) -> Iterator[tuple[Indices, Clusters]]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Bases, Counts, Indices, Integers, Offsets
 from ..channel.model import EditRates
-from ..jit import helper, kernel, signed
+from ..jit import helper, kernel, signed, unsigned
 from ..sequences import UNKNOWN, Sequences
 from .polish import LONGEST
 
@@ -15,22 +15,23 @@ _FAR = 1 << 20
 
 @helper
 def differ(base: int, other: int) -> bool:
-    return base != other and max(base, other) != UNKNOWN
+    return (base != other) & (max(base, other) != UNKNOWN)
 
 
 @helper
 def fill_costs(truth: Bases, read: Bases, margin: int, costs: Integers) -> int:
     """costs[j, i] aligns j true bases with i read ones, within `margin` of the diagonals. Returns the cost of all."""
     low, high = min(len(read) - len(truth), 0) - margin, max(len(read) - len(truth), 0) + margin
-    for j in range(len(truth) + 1):
-        first, last = max(j + low, 0), min(j + high, len(read))
-        costs[j, first - 1] = costs[j, last + 1] = _FAR
+    for i in range(min(high, len(read)) + 1):
+        costs[0, i] = i
+    costs[0, min(high, len(read)) + 1] = _FAR
+    for j in range(1, len(truth) + 1):
+        first, last, above, row = max(j + low, 1), min(j + high, len(read)), costs[j - 1], costs[j]
+        cost = j if j + low <= 0 else _FAR
+        row[first - 1], row[last + 1] = cost, _FAR
         for i in range(first, last + 1):
-            if i and j:
-                along = costs[j - 1, i - 1] + differ(truth[j - 1], read[i - 1])
-                costs[j, i] = min(along, costs[j - 1, i] + 1, costs[j, i - 1] + 1)
-            else:
-                costs[j, i] = i + j
+            along = above[unsigned(i - 1)] + differ(truth[j - 1], read[unsigned(i - 1)])
+            row[unsigned(i)] = cost = min(min(along, above[unsigned(i)] + 1), cost + 1)
     return signed(costs[len(truth), len(read)])
 
 
