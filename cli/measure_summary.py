@@ -42,6 +42,14 @@ def _shared_errors(fit: "Fit") -> str:
     )
 
 
+def _error_model(fit: "Fit") -> str:
+    model = fit.channel.error_model
+    if model is None:
+        return "none: the edits show no pattern, and no qualities point to them"
+    turned = "; the reads seem to have been turned to one strand" if model.turned else ""
+    return f"by 5-mer{' and base quality' * bool(model.qualities)}{turned}"
+
+
 def _reading(facts: dict[str, Any], fit: "Fit") -> str:
     channel = fit.channel
     parts = ["pairs" if channel.paired else "single reads"]
@@ -73,14 +81,17 @@ def summary(facts: dict[str, Any], fit: "Fit") -> str:
             for kind, rate in facts["aligned_rates"].items()
         },
         "Shared errors": _shared_errors(fit),
+        "Error model": _error_model(fit),
         "Bursts": "none beyond chance",
-        "Uneven reads": f"the edit rate has a spread of {_number(fit, 'read_spread')} among reads",
+        "Uneven reads": "none beyond chance",
         "Broken reads": _count(facts, "broken", "placed"),
         "Ragged ends": _share(fit, "ragged"),
         "Chimeras": f"{_count(facts, 'chimeras', 'placed')} seen; {_share(fit, 'chimeras')} in the fitted channel",
     }
     if channel.burst_share:
         rows["Bursts"] = f"{_share(fit, 'burst_share')} of the deletions, {_number(fit, 'burst_length')} nt long"
+    if channel.read_spread:
+        rows["Uneven reads"] = f"the edit rate has a spread of {_number(fit, 'read_spread')} among reads"
     for row, name in (("Ragged ends", "ragged"), ("Uneven reads", "read_spread")):
         if fit.errors[name] is None and not getattr(channel, name):
             del rows[row]

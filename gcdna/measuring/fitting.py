@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Counts
+from ..channel.error_model import ErrorModel
 from ..channel.model import Channel
 from ..channel.simulate import simulate
 from ..events import SILENT, Listener
@@ -82,7 +83,7 @@ def _reading(run: Counted, totals: dict[str, float], is_broken: bool, lengths: C
 
 
 def _in_turns(reads: Sequences, paired: bool) -> Candidates:
-    return Candidates.of(reads, mated=(np.arange(len(reads)) % 2 == 0) & paired)
+    return Candidates.of(reads.without_qualities(), mated=(np.arange(len(reads)) % 2 == 0) & paired)
 
 
 class _Fitter:
@@ -97,7 +98,10 @@ class _Fitter:
     _simulated_sums: Sums
     _shows_molecules = False
 
-    def __init__(self, reference: Reference, run: Counted, executor: Executor, listener: Listener) -> None:
+    def __init__(
+        self, reference: Reference, run: Counted, model: ErrorModel | None, executor: Executor, listener: Listener
+    ) -> None:
+        self._model = model
         self._reference, self._run, self._executor, self._listener = reference, run, executor, listener
         self._seeds = iter(range(1 << 30))
         self.sums = run.sums(np.arange(len(reference.oligos)), pieces_count=False)
@@ -111,7 +115,7 @@ class _Fitter:
         even = not is_broken and is_even(*(totals[name] for name in ("oligos", "unread", "depth", "squared_depth")))
         reading = _reading(self._run, totals, is_broken, self._reference.lengths)
         self._form = Form(
-            reading,
+            replace(reading, error_model=self._model),
             even,
             is_broken,
             self._seen["broken"] > _PLAINLY_BROKEN,
@@ -264,5 +268,8 @@ def _without(channel: Channel, name: str) -> Channel:
     return replace(channel, pcr_rate=0.0, edit_rate=rounded(total), mix=mix)
 
 
-def fit_channel(reference: Reference, run: Counted, executor: Executor, listener: Listener) -> Fit:
-    return _Fitter(reference, run, executor, listener).fit()
+def fit_channel(
+    reference: Reference, run: Counted, model: ErrorModel | None, executor: Executor, listener: Listener
+) -> Fit:
+    """The `model` is taken as it is. Errors that reads share because of it are not put down to their molecules."""
+    return _Fitter(reference, run, model, executor, listener).fit()

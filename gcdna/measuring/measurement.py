@@ -10,12 +10,13 @@ import numpy as np
 from ..errors import InputError
 from ..events import Listener
 from ..executor import Executor
-from ..reads.candidates import Candidates
+from ..reads.candidates import Candidates, up_to
 from ..sequences import Sequences
 from .counting import KIND_NAMES, Counted
 from .fitting import Fit, fit_channel
 from .molecules import ends_of, sort_out
 from .moments import rounded
+from .pattern import LOOKED_AT_BASES, error_model_of
 from .placing import place
 from .reference import Reference, distinct_rows
 
@@ -102,18 +103,19 @@ def measure(reads: Iterable[Candidates], order: Sequences, executor: Executor, l
     listener.stage("indexing the oligos", None, "")
     rows, batches = distinct_rows(order), iter(reads)
     as_ordered = Reference.of(order.take(rows))
-    first = next(batches)
+    first = up_to(batches, LOOKED_AT_BASES)
     reference = _as_the_reads_have_it(as_ordered, first.span(0, _GLANCED_READS))
     counted, oligos, trimmed = Counted(reference), as_ordered.oligos, reference is not as_ordered
     del as_ordered
     listener.stage("placing", None, "reads")
-    counted.add(chain([first], batches), executor, listener)
+    counted.add(map(Candidates.without_qualities, chain([first], batches)), executor, listener)
     if (placed := int(counted.depths.sum())) < _FEWEST_READS:
         raise InputError(
             f"{'only ' * bool(placed)}{placed} of the {counted.totals['molecules']:,} reads are of these oligos, and "
             f"{_FEWEST_READS} are needed; check that the order and the run belong together"
         )
-    fit = fit_channel(reference, counted, executor, listener)
+    listener.stage("learning the errors", None, "")
+    fit = fit_channel(reference, counted, error_model_of(reference, first), executor, listener)
     if 2 * placed < counted.totals["molecules"] and 2 * np.count_nonzero(counted.depths) < len(oligos):
         listener.warn(
             "most reads are of none of these oligos, and most oligos have no read; unless the order and the run belong "
