@@ -18,11 +18,16 @@ from pathlib import Path
 _BY_COMMAND = {
     "encode": ["outer code", "survey", "text"],
     "decode": ["search", "survey", "outer code"],
-    "measure": ["channel", "mates", "measuring"],
+    "measure": ["channel", "mates", "learning", "measuring"],
+    "consensus": ["refining", "learning", "polishing"],
     "plan": ["search", "survey", "channel"],
 }
 # And when a pass does, by the module of its first kernel.
-_BY_MODULE = {"gcdna.reads.cluster": ["doubts", "polishing"], "gcdna.reads.grouping": ["doubts", "polishing", "layout"]}
+_BY_MODULE = {
+    "gcdna.reads.learnt.alignments": ["refining"],
+    "gcdna.reads.cluster": ["doubts", "polishing"],
+    "gcdna.reads.grouping": ["doubts", "polishing", "layout"],
+}
 # Helpers yield to commands. The search is the longest piece of work in a pipeline, so its helpers yield less.
 _NICENESS, _SEARCH_NICENESS = 15, 3
 _SAME_PIPELINE_SECONDS = 30  # No kernel takes this long, so a later miss belongs to another run.

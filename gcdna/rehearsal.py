@@ -133,9 +133,11 @@ def _mates() -> None:
 
 def _channel() -> None:
     from .channel.edits import transmit
-    from .channel.model import Channel
+    from .channel.model import Channel, make_channel
+    from .channel.sequencing import sequence
 
     transmit(_reads(), Channel(), np.random.default_rng(0))
+    sequence(_reads(), make_channel("nanopore"), np.random.default_rng(0))
 
 
 def _measuring() -> None:
@@ -162,6 +164,24 @@ def _polishing() -> None:
     from .reads.consensus import Clusters, consensus
 
     consensus(Clusters(_reads(), np.array([0, 2])), EditRates.of(0.01))
+
+
+def _learning() -> None:
+    from .reads.learnt.examples import Examples
+    from .reads.learnt.training import train
+
+    train(Examples(_reads(), _reads(), np.array([False, True]), np.arange(2)))
+
+
+def _refining() -> None:
+    from .channel.model import EditRates
+    from .reads.consensus import Clusters, consensus
+    from .reads.learnt.refining import refine
+    from .reads.learnt.training import plain_model
+    from .reads.polishing_model import Model
+
+    clusters, rates = Clusters(_reads(), np.array([0, 2])), EditRates.of(0.01)
+    refine(clusters, consensus(clusters, rates), Model(rates, 0.0, plain_model(rates)))
 
 
 def _doubts() -> None:
@@ -208,6 +228,7 @@ def _layout() -> None:
 # The slowest come first, so that processes that share them end together.
 REHEARSALS: dict[str, Callable[[], None]] = {
     "search": _search, "binary search": _binary_search, "measuring": _measuring, "layout": _layout,
+    "refining": _refining, "learning": _learning,
     "polishing": _polishing, "classic": _classic, "encoding": _encoding, "parts": _parts, "doubts": _doubts,
     "survey": _survey, "text": _text, "clustering": _clustering, "alignments": _alignments, "mates": _mates,
     "trimming": _trimming, "outer code": _outer_code, "outer errors": _outer_errors, "channel": _channel,

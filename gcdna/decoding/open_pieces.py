@@ -22,6 +22,10 @@ class OpenPieces:
         self._bases = 0
         self._efforts: Counter[int] = Counter()
 
+    def another(self) -> "OpenPieces":
+        """An empty one in the same spool."""
+        return OpenPieces(self._spool)
+
     def add(self, pieces: Candidates) -> None:
         if len(pieces):
             self._spool.add(self, *pieces.arrays)

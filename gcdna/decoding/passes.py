@@ -1,12 +1,13 @@
 """The passes themselves. Each takes reads or pieces from the work, and yields what it finds in them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from ..arrays import Bases
+from ..channel.error_model import ErrorModel
 from ..channel.model import EditRates
 from ..inner.code import Code
 from ..pool.geometry import SUFFIX_LENGTH
@@ -16,13 +17,14 @@ from ..reads.shared_parts import SharedParts
 from .codewords.attempts import Inner
 from .codewords.clusters import Generations
 from .codewords.contigs import Assembler, loads
+from .codewords.learning import MOST_OLIGOS, learn_error_model
 from .codewords.noise import Noise
 from .codewords.single_reads import decode_pieces, trim_and_decode
 from .codewords.walked import decode_by_walks
 from .findings import Finding
-from .ledger import ASSEMBLED
+from .ledger import ASSEMBLED, DECODED, UNDECODED
 from .open_pieces import GROUP_BASES, NOISY_GROUP_BASES
-from .tube.messages import distinct
+from .tube.messages import SURE_WEIGHT, distinct
 from .work import Work
 
 # Searches of single reads, by effort: the name, and the work per read in table look-ups. With four guess parities
@@ -40,6 +42,9 @@ _QUICK_CONSENSUS_BUDGET, _CONTIG_BUDGET = 30_000, 400_000
 _CONSENSUS_NOISE = Noise(EditRates(0.002, 0.003, 0.002), 0.1)
 _CONTIG_NOISE = Noise(EditRates(0.004, 0.004, 0.002), 0.1)  # Contigs may be lone reads, and their ends are thin.
 _GENERATIONS = 5
+_LEARNT_GENERATIONS = range(1 + _GENERATIONS, 3 + _GENERATIONS)
+# With two nanopore reads an oligo, ten times the budget and four times the near misses find 3% more, in thrice the time.
+_LEARNT_BUDGET, _NEAR_MISSES = 300_000, 500
 # At these edit rates, four reads in five still end like their oligo: in a check word, which bears two edits, and lean.
 _MOST_RATE_TO_SPLIT = {False: 0.12, True: 0.02}
 _WORK_PER_JOB = 600_000_000  # about a second, so that Ctrl-C and the progress display stay lively
@@ -128,16 +133,44 @@ def deep_consensus(work: Work) -> Iterator[Finding]:
     return _consensus(work, _DEEP_CONSENSUS_BUDGET, range(1, 1 + _GENERATIONS))
 
 
-def _without_assembled_reads(work: Work) -> Iterator[Finding]:
+def _trimmed(work: Work, reads: Iterable[Candidates]) -> Iterator[Candidates]:
+    for batch in reads:
+        pieces, owners = work.catalogue.trimmer.cut(batch.sequences)
+        yield Candidates.of(pieces, batch.origins[owners])
+
+
+def _error_model(work: Work) -> ErrorModel | None:
+    work.listener.stage("learning the errors", None, "")
+    decoded = {}
+    for code in work.catalogue.codes:
+        if batches := list(work.tube.sure_messages(code, SURE_WEIGHT)):
+            decoded[code] = distinct(np.concatenate(batches))[:MOST_OLIGOS]
+    pieces = _trimmed(work, work.ledger.kept(with_qualities=True))
+    return learn_error_model(decoded, (batch.sequences for batch in pieces))
+
+
+def learnt_consensus(work: Work) -> Iterator[Finding]:
+    """The open pieces have no qualities, so they are cut from their reads again."""
+    waiting, learn = work.open_pieces.another(), cache(partial(_error_model, work))
+    for pieces in _trimmed(work, work.ledger.unexplained(with_qualities=True)):
+        waiting.add(pieces.take(work.ledger.have_fate(pieces.origins, UNDECODED)))
+    inner = replace(_inner(work, _LEARNT_BUDGET, noise=_CONSENSUS_NOISE), near_misses=_NEAR_MISSES)
+    for pieces in waiting.groups(_group_bases(work)):
+        generations = Generations(pieces, _decoded_already(work), inner, work.executor, work.listener, learn)
+        yield from (replace(finding, open_pieces=None) for finding in generations.run(_LEARNT_GENERATIONS))
+    yield from _without_reads(work, DECODED)
+
+
+def _without_reads(work: Work, fate: int) -> Iterator[Finding]:
     for pieces in work.open_pieces.drain():
-        yield Finding(open_pieces=pieces.take(~work.ledger.have_fate(pieces.origins, ASSEMBLED)))
+        yield Finding(open_pieces=pieces.take(~work.ledger.have_fate(pieces.origins, fate)))
 
 
 def walks(shorter_by: int, work: Work) -> Iterator[Finding]:
     inner = replace(_inner(work, _QUICK_CONSENSUS_BUDGET, noise=_CONSENSUS_NOISE), open_start=False, measure=False)
     work.listener.stage("walks", None, "")
     yield from decode_by_walks(work.ledger, work.catalogue, inner, shorter_by, work.executor)
-    yield from _without_assembled_reads(work)
+    yield from _without_reads(work, ASSEMBLED)
 
 
 def assembly(work: Work) -> Iterator[Finding]:
@@ -153,4 +186,4 @@ def assembly(work: Work) -> Iterator[Finding]:
         for finding in assembler.run(load):
             ledger.mark(finding.explained, ASSEMBLED)
             yield finding
-    yield from _without_assembled_reads(work)
+    yield from _without_reads(work, ASSEMBLED)

@@ -60,6 +60,13 @@ def _oligos_have_several_reads(name: str, fair_depth: float, work: Work) -> bool
     return work.open_pieces.count > 1 and work.depth > _SEVERAL_READS and _is_due(name, fair_depth, work)
 
 
+def _clusters_could_close_the_gap(work: Work) -> bool:
+    is_in_reach = work.settings.thorough or 2 * work.shortfall <= work.open_pieces.count
+    if work.settings.hasty or not is_in_reach:
+        return False
+    return _oligos_have_several_reads("learnt consensus", _DEEP_CONSENSUS_DEPTH, work)
+
+
 def can_be_walked(work: Work) -> bool:
     catalogue, ledger = work.catalogue, work.ledger
     mostly_foreign = catalogue.sparse and not catalogue.has_lean_code
@@ -133,6 +140,8 @@ USUAL_PASSES = (
     # Single reads with three edits, then four, then five. Each search costs some ten times the one before.
     _search("medium search"),
     _search("deep search"),
+    # The clusters that are left, under the run's own errors and with its qualities. It gains most at two to four reads.
+    Pass("learnt consensus", _clusters_could_close_the_gap, passes.learnt_consensus),
     _search("deeper search", _QUIET_PAUSES),
 )
 LAST_RESORTS = (

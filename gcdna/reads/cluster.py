@@ -18,6 +18,7 @@ from ..jit.vectors import prefetch
 from ..sequences import UNKNOWN, Sequences, copy_strand
 from .distance import edit_distance, kinship_limit
 
+NOISY_RATE = 0.2  # From here on, two reads of an oligo have hardly one of the usual k-mers in common.
 _BINS = 8  # A pass hashes each k-mer once, and gets so many independent min-hashes for it.
 _PLACE_BITS = 11  # a position, and below it the strand
 _NEIGHBOURS = 3  # A stranger between two kin is rare, and three in a row are rarer than a miss in every bin.

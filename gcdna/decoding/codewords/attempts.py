@@ -1,7 +1,7 @@
 """Trying the inner codes on pieces that may be whole codewords, on whichever strand they lie."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -25,6 +25,8 @@ LEAST_TELLING_BITS = 16  # With fewer parity bits, one sequence in 128 is a code
 _CORRECTED = 0.9999  # A corrected read never ranks as high as an exact one.
 _CORRECTED_CLASSICALLY = 0.99  # That decoder gives no confidence, and miscorrects far more often.
 _OPEN_START_SHIFTS = (0, -1, -2, 1, -3)  # lengths to try, less the codeword's, likeliest first
+_VERSION_BUDGET = 1000  # enough for one edit of any kind
+_LEAST_DOUBT = 1e-12
 _WHOLE = 1 << 30
 _SAME_LENGTH_SHARE = 0.3  # of damaged or foreign reads, about so many have the codeword's length
 
@@ -40,6 +42,7 @@ class Inner:
     measure: bool = False  # align what decodes, to count its edits
     most_word_edits: int = SUFFIX_LENGTH  # A sequence that ends further from every check word is left alone.
     broken: bool = False  # most reads are parts of codewords
+    near_misses: int = 0  # so many versions of a consensus that its doubts do not settle are searched for one more edit
 
     @property
     def codes(self) -> tuple[Code, ...]:
@@ -146,6 +149,20 @@ class Attempts:
             self._search_both_strands(inner, unsure)
         elif len(unsure):
             self._search_by_check_word(inner, unsure)
+
+    def search_versions(self, inner: Inner, versions: Sequences, owners: Indices) -> None:
+        """Search other versions of the pieces for an edit or two. Each version is one more chance of a false answer."""
+        if not len(versions):
+            return
+        theirs = Attempts(self.code, versions)
+        theirs.search(replace(inner, budget=_VERSION_BUDGET, open_start=False))
+        uncapped = theirs.result.confidence / _CORRECTED
+        odds = uncapped / np.maximum(1 - uncapped, _LEAST_DOUBT) / np.bincount(owners)[owners]
+        order = np.lexsort([-odds, owners])
+        best = order[np.diff(owners[order], prepend=-1) > 0]
+        confidence = _CORRECTED * odds[best] / (1 + odds[best])
+        answers = Decoded(theirs.result.messages[best], confidence * (confidence >= LEAST_CONFIDENCE))
+        self.keep_better(owners[best], answers, theirs.flips[best], self.lengths[owners[best]])
 
     def _search_by_check_word(self, inner: Inner, unsure: Indices) -> None:
         """Try the strand that ends more like a codeword, and both if they tie."""

@@ -4,7 +4,7 @@ Work goes in generations. A consensus that did not decode lies nearer to its oli
 to each other, so it joins the next clustering and draws them in.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import tee
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Bases, Indices, Mask
-from ...channel.model import EditRates
+from ...channel.error_model import ErrorModel
 from ...events import Listener
 from ...executor import Executor
 from ...inner.check_words import compare_strands
@@ -21,31 +21,22 @@ from ...inner.code import Code
 from ...inner.result import Decoded
 from ...reads.anchors import with_anchors
 from ...reads.candidates import Candidates
-from ...reads.cluster import cluster
+from ...reads.cluster import NOISY_RATE, cluster
 from ...reads.consensus import Clusters, Polished, batch_clusters, consensus
 from ...reads.distance import are_kin
-from ...reads.edit_counts import BASES, DELETIONS, count_edits, edit_rates, no_edits
+from ...reads.edit_counts import count_edits
+from ...reads.learnt.refining import refine
+from ...reads.learnt.training import plain_model
+from ...reads.polishing_model import READS_PER_JOB, Model, learn_model
 from ...sequences import Sequences, offsets_of
 from ..findings import Finding, Tally
 from ..tube.messages import SURE, descriptor_marks, pack_messages
 from .attempts import LEAST_CONFIDENCE, Attempts, Inner
 from .doubts import settle
 
-READS_PER_JOB = 3000
-_PILOT_READS = 600  # They measure a rate of 1% to within a twentieth.
-_PILOT_CLUSTER = 60  # A larger cluster counts as this large, since polishing hears no more of it.
-_FIRST_RATES, _LEAST_RATE = EditRates(0.03, 0.03, 0.03), 0.001
-_MOST_RAGGED = 0.6
-_NOISY_RATE = 0.2  # From here on, two reads of an oligo have hardly one of the usual k-mers in common.
 _LOOKUPS_PER_STEP = 10  # A step of settling takes about as long as this much of a search.
+_READS_WITH_NEAR_MISSES = 300  # in a job. Those of each cluster take 100 kB, and some milliseconds.
 _LEAST_GUIDE = 3  # reads; the consensus of two is no better than either
-
-
-class Model(NamedTuple):
-    """Of the reads' errors, for the polisher."""
-
-    rates: EditRates
-    ragged: float
 
 
 class _Outcome(NamedTuple):
@@ -61,15 +52,18 @@ def attempt_polished(inner: Inner, code: Code, polished: Polished, chosen: Mask)
     if not code.lean and inner.choosy:
         chosen &= compare_strands(polished.sequences).distances <= inner.most_word_edits
     if code.lean or not inner.classic:
-        (messages, confidence), flips, *_ = settle(code, polished.take(chosen), inner.budget // _LOOKUPS_PER_STEP)
+        settled = settle(code, polished.take(chosen), inner.budget // _LOOKUPS_PER_STEP, inner.near_misses)
+        (messages, confidence), numbers = settled.decoded, np.flatnonzero(chosen)
         answers = Decoded(messages, confidence * (confidence >= LEAST_CONFIDENCE))
-        attempts.keep_better(np.flatnonzero(chosen), answers, flips, attempts.lengths[chosen])
+        attempts.keep_better(numbers, answers, settled.flips, attempts.lengths[chosen])
+        attempts.search_versions(inner, settled.near_misses, numbers[settled.owners])
     attempts.search(inner, chosen)
     return attempts
 
 
 def _decode_clusters(inner: Inner, model: Model, clusters: Clusters) -> _Outcome:
-    (polished, reads, fits), owners = consensus(clusters, *model), clusters.owners
+    plain_consensus, owners = consensus(clusters, model.rates, model.ragged), clusters.owners
+    polished, (_, reads, fits) = refine(clusters, plain_consensus, model), plain_consensus
     finding, sure = Finding(progress=len(reads)), np.zeros(len(polished.sequences), np.bool_)
     plain = np.zeros_like(sure)  # It decoded, and tells nothing of other shapes.
     for code, offered in inner.offered(polished.sequences).items():
@@ -88,37 +82,6 @@ def _decode_clusters(inner: Inner, model: Model, clusters: Clusters) -> _Outcome
     return _Outcome(finding, polished.sequences, sure, fits)
 
 
-def larger_clusters(labels: Indices, reads: int, among: Mask | None = None) -> Mask:
-    """The mask of the reads in the larger clusters, some `reads` of them. Only clusters with one `among` count."""
-    sizes = np.bincount(labels, minlength=len(labels))
-    if among is not None:
-        sizes *= np.bincount(labels[among], minlength=len(labels)) > 0
-    clustered = sizes[labels][sizes[labels] > 1]
-    large = sizes >= (np.median(clustered) if len(clustered) else 2)
-    spent = np.cumsum(np.minimum(sizes, _PILOT_CLUSTER) * large)
-    return (large & (spent <= reads + _PILOT_CLUSTER))[labels]
-
-
-def learn_model(pieces: Sequences, labels: Indices, length: int | None = None) -> Model:
-    """From the larger clusters' own consensus. Small clusters cannot tell a deletion in one read from an
-    insertion in another, but the codeword's `length`, if known, gives the difference of the two rates.
-    """
-    model, pilot = Model(_FIRST_RATES, 0.0), larger_clusters(labels, _PILOT_READS)
-    for _ in range(2):
-        edits = no_edits()
-        for _indices, clusters in batch_clusters(pieces, labels, pilot, READS_PER_JOB):
-            polished, reads, fits = consensus(clusters, *model)
-            edits += count_edits(polished.sequences, clusters.owners[fits], reads.take(fits))
-        substitution, deletion, insertion = edit_rates(edits)
-        if length and pilot.any():
-            indels = deletion + insertion
-            excess = float(np.clip(1 - pieces.lengths[pilot].mean() / length, -indels, indels))
-            deletion, insertion = (indels + excess) / 2, (indels - excess) / 2
-        rates = EditRates(*(max(rate, _LEAST_RATE) for rate in (substitution, deletion, insertion)))
-        model = Model(rates, min(float(edits[DELETIONS, 0] / max(edits[BASES, 0], 1)), _MOST_RAGGED))
-    return model
-
-
 def _first_of_each(labels: Indices) -> Indices:
     _, firsts, inverse = np.unique(labels, return_index=True, return_inverse=True)
     return firsts[inverse]
@@ -128,11 +91,14 @@ class Generations:
     """`pieces` shrinks to the reads that no decoded cluster holds.
 
     `known` are messages that have decoded, by their code. Their codewords are clustered too, and take in their reads.
+    `learn` gives the run's error model, if it can. It is called only if there is a cluster to use that on.
     """
 
     def __init__(
-        self, pieces: Candidates, known: dict[Code, Bases], inner: Inner, executor: Executor, listener: Listener
-    ) -> None:
+        self, pieces: Candidates, known: dict[Code, Bases], inner: Inner, executor: Executor, listener: Listener,
+        learn: Callable[[], ErrorModel | None] | None = None,
+    ) -> None:  # fmt: skip
+        self._learn = learn
         self.pieces, self._known, self._inner, self._executor, self._listener = pieces, known, inner, executor, listener
         self._labels = np.arange(len(pieces))
         self._tried_size = np.ones(len(pieces), np.int64)  # of the read's cluster, when that was last polished
@@ -160,7 +126,7 @@ class Generations:
         labels = np.concatenate(
             [np.arange(len(known)), len(known) + self._labels, len(known) + self._labels[self._guided]]
         )
-        noisy = self._model is not None and self._model.rates.total > _NOISY_RATE
+        noisy = self._model is not None and self._model.rates.total > NOISY_RATE
         labels = cluster(items, labels, generation, self._executor, noisy)[len(known) :][:count]
         taken = labels < len(known)
         # Chimeras weld clusters together, so a read is the known oligo's only if it is kin to that itself.
@@ -202,8 +168,11 @@ class Generations:
             lengths = {code.length for code in self._inner.codes}
             length = None if self._inner.open_start or len(lengths) > 1 else lengths.pop()
             self._model = learn_model(sequences, self._labels, length)
+            if self._learn is not None:
+                self._model = self._model._replace(learnt=self._learn() or plain_model(self._model.rates))
         self._listener.stage("consensus", int(chosen.sum()), "reads")
-        batches, jobs = tee(batch_clusters(sequences, self._labels, chosen, READS_PER_JOB))
+        size = _READS_WITH_NEAR_MISSES if self._inner.near_misses else READS_PER_JOB
+        batches, jobs = tee(batch_clusters(sequences, self._labels, chosen, size))
         kept, labels = np.ones(len(sequences), np.bool_), self._labels.copy()
         guides, guided = [self._guides.take(~chosen[self._guided])], [self._guided[~chosen[self._guided]]]
         decode = partial(_decode_clusters, self._inner, self._model)

@@ -25,6 +25,7 @@ from ...reads.cluster import cluster
 from ...reads.consensus import batch_clusters, consensus
 from ...reads.ends import SHORTEST_STUMP, Views
 from ...reads.grouping import group_pieces, least_evidence
+from ...reads.polishing_model import READS_PER_JOB, larger_clusters, learn_model
 from ...reads.recruiting import recruit
 from ...reads.shared_parts import SharedParts
 from ...reads.trim import Trimmer
@@ -33,7 +34,6 @@ from ...sequences import Sequences
 from ..ledger import Ledger
 from ..open_pieces import GROUP_BASES
 from .catalogue import Catalogue
-from .clusters import READS_PER_JOB, larger_clusters, learn_model
 from .cut_shapes import FRAMES_TRIED, shape_at_words, shape_by_guessing
 from .shapes import new_codes, shapes_at
 

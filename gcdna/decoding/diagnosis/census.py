@@ -16,9 +16,9 @@ from ...pool.geometry import SUFFIX_LENGTH
 from ...reads.anchors import chance_anchors, find_anchors
 from ...reads.cluster import cluster
 from ...reads.heads import HEAD_BASES, identify
+from ...reads.polishing_model import learn_model
 from ...reads.trim import Trimmer
 from ...sequences import Sequences
-from ..codewords.clusters import learn_model
 from ..ledger import Ledger
 
 _WORDS = 256

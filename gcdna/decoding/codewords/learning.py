@@ -1,0 +1,33 @@
+"""The run's own error model. The oligos that have decoded are true references for their reads."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Bases
+from ...channel.error_model import ErrorModel
+from ...inner.code import Code
+from ...reads.consensus import strands_of
+from ...reads.learnt.examples import FEWEST_EXAMPLES, Examples, gather
+from ...reads.learnt.training import train
+from ...reads.matching import Index
+from ...sequences import Sequences
+
+MOST_OLIGOS = 4000
+_ENOUGH_BASES = 400_000  # 400 for each context, which take a quarter of a second
+
+
+def _examples(oligos: Sequences, index: Index, pieces: Sequences) -> Examples:
+    matches = index.match(pieces)
+    is_only_match = np.bincount(matches.reads, minlength=len(pieces))[matches.reads] == 1
+    reads, owners = pieces.take(matches.reads[is_only_match]), matches.sequences[is_only_match]
+    flips, fits = strands_of(reads, owners, oligos)
+    return Examples(oligos.take(owners[fits]), reads.take(fits, flips[fits]), flips[fits], owners[fits])
+
+
+def learn_error_model(decoded: Mapping[Code, Bases], pieces: Iterable[Sequences]) -> ErrorModel | None:
+    """From the pieces that are reads of the `decoded` messages. None if they are too few."""
+    oligos = Sequences.join(Sequences.from_rows(code.encode(messages)) for code, messages in decoded.items())
+    examples = gather(map(partial(_examples, oligos, Index(oligos)), pieces), _ENOUGH_BASES)
+    return train(examples) if len(examples.reads) >= FEWEST_EXAMPLES else None
