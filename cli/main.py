@@ -17,7 +17,19 @@ from gcdna import GcdnaError, ParameterError, __version__
 from .output import is_closed_pipe
 from .signals import end_by, interrupted, stop_on_signals
 
-_COMMANDS = ("encode", "decode", "simulate", "measure", "plan", "inspect", "inner", "fer", "density", "compile")
+_COMMANDS = (
+    "encode",
+    "decode",
+    "simulate",
+    "measure",
+    "plan",
+    "inspect",
+    "consensus",
+    "inner",
+    "fer",
+    "density",
+    "compile",
+)
 _PIPE_CLOSED = 141
 
 

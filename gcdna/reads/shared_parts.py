@@ -230,10 +230,10 @@ class SharedParts:
             seeds[words, 0, 0], seeds[words, 0, 1] = number, np.arange(len(words)) + _SEED - 1
         return seeds
 
-    def cut(self, reads: Sequences) -> Cuts:
-        """What lies between the shared parts."""
+    def cut(self, reads: Sequences, stricter: int = 0) -> Cuts:
+        """What lies between the shared parts. A match may be asked to have so many bases more than usual."""
         parts = Sequences.from_strings([self.text(number) for number in range(2 * len(self.sequences))])
-        least = math.log(300 * len(parts.symbols) + 1, 4) + _MATCH_MARGIN
+        least = math.log(300 * len(parts.symbols) + 1, 4) + _MATCH_MARGIN + stricter
         rows = np.empty((len(reads.symbols) // SHORTEST_PIECE, 5), np.int64)
         seeds = self._seeds(parts)
         rows = rows[

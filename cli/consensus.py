@@ -1,0 +1,77 @@
+import click
+
+from . import options
+from .console import open_console
+from .output import check_targets, write_text
+
+_SHORTEST, _LONGEST = 16, 1000
+
+
+@click.command()
+@click.argument("reads", nargs=-1, type=options.INPUT)
+@options.output
+@click.option(
+    "--length",
+    type=click.IntRange(_SHORTEST, _LONGEST),
+    metavar="N",
+    help="Of the oligos, with their primers or without.",
+)
+@click.option("--channel", type=options.INPUT, metavar="RUN.json", help="Use the errors that `gcdna measure` learnt.")
+@click.option("--clustered", is_flag=True, help="A line of = opens each cluster. Write one record for each, in order.")
+@click.option("--min-reads", type=click.IntRange(1), metavar="N", help="Leave out sequences with fewer reads.")
+@options.paired
+@options.threads
+@options.quiet
+def consensus(
+    reads: tuple[str, ...],
+    output: str | None,
+    length: int | None,
+    channel: str | None,
+    clustered: bool,
+    min_reads: int | None,
+    paired: bool,
+    threads: int | None,
+    quiet: bool,
+) -> None:
+    """Write one sequence for each oligo of any pool, with its count of reads.
+
+    READS are any delivery that `gcdna decode` takes. No code checks the result, so a sequence with few reads may
+    be wrong. For a gcdna pool, `gcdna decode` does better from the reads themselves.
+
+    \b
+    Examples:
+      gcdna consensus reads.fastq.gz --length 200 --min-reads 3 -o oligos.fasta
+      gcdna consensus Clusters.txt --clustered --length 110 --channel run.json
+    """
+    from gcdna.executor import open_executor
+    from gcdna.files.clusters import ClusterReader
+    from gcdna.loading import Loader
+    from gcdna.reads.reconstruction import Reconstructor, held
+
+    options.refuse_terminal_input(reads)
+    if clustered and (paired or min_reads is not None):
+        raise click.UsageError("--clustered writes every cluster of single reads; leave out --paired and --min-reads")
+    if channel == "-" and "-" in (reads or "-"):
+        raise click.UsageError("the reads and the channel cannot both come from stdin; give a path for one")
+    check_targets("-" if output is None else output, inputs=[*(reads or "-"), *filter(None, [channel])])
+    model = options.described_channel(channel, None).channel.error_model
+    with open_console(quiet, "consensus", threads) as console, open_executor(threads) as executor:
+        reconstructor = Reconstructor(model, length, executor, console)
+        if clustered:
+            reader = ClusterReader(reads, console)
+            sequences = held(reader.reads(), console)
+            oligos, counts = reconstructor.of_clusters(sequences, reader.owners, reader.count)
+        else:
+            with Loader(reads, paired, console, without=list(filter(None, [output]))) as loader:
+                sequences = held((batch.sequences for batch in loader.reads()), console)
+            loader.inventory.report()
+            oligos, counts = reconstructor.of_reads(sequences)
+        console.close()
+        stem, kept = "cluster" if clustered else "oligo", counts >= (min_reads or 0)
+        records = [f">{stem}_{at + 1} reads={counts[at]}\n{oligos[at]}\n" for at in kept.nonzero()[0].tolist()]
+        write_text(output, "".join(records))
+        thin = int((counts[kept] < 3).sum())
+        console.inform(
+            f"{len(records):,} sequence(s) from {counts[kept].sum():,} of {len(sequences):,} reads; "
+            f"{thin:,} of them have fewer than three reads."
+        )

@@ -1,0 +1,91 @@
+"""`gcdna consensus`, on pools that are not gcdna's."""
+
+import gzip
+
+import numpy as np
+import pytest
+from helpers import OTHER_PRIMERS, PRIMERS, cli, either_strand, fasta, mutate, random_dna, revcomp, shuffled
+from patterned import as_fastq, run_of
+
+LIGATED = "TTCGTTCAGTTACGTATTGCT"
+
+
+def records(*args, stdin):
+    result = cli("consensus", *args, stdin=stdin)
+    assert result.exit_code == 0, result.stderr
+    lines = result.stdout.split("\n")
+    return [
+        (int(title.partition("reads=")[2]), sequence) for title, sequence in zip(lines[::2], lines[1::2], strict=False)
+    ]
+
+
+def share_found(oligos, found):
+    sequences = {sequence for _, sequence in found}
+    return np.mean([oligo in sequences or revcomp(oligo) in sequences for oligo in oligos])
+
+
+def test_each_oligo_once_with_its_own_primers_and_its_count(rng):
+    oligos = [left + random_dna(100, rng) + right for left, right in (PRIMERS, OTHER_PRIMERS) for _ in range(60)]
+    depths = {oligo: rng.randint(3, 9) for oligo in oligos}
+    reads = [mutate(oligo, 0.003, rng) for oligo in oligos for _ in range(depths[oligo])]
+    found = records("--min-reads", 2, stdin=fasta(shuffled(either_strand(reads, rng), rng)))
+    assert {min(one, revcomp(one)): count for count, one in found} == {min(o, revcomp(o)): depths[o] for o in oligos}
+    assert [count for count, _ in found] == sorted(depths.values(), reverse=True)
+
+
+@pytest.mark.parametrize("primers", [OTHER_PRIMERS, ("GA" + OTHER_PRIMERS[0], OTHER_PRIMERS[1] + "TC")])
+def test_adapters_go_and_the_length_says_whether_primers_stay(primers, rng):
+    payloads = [random_dna(90, rng) for _ in range(80)]
+    oligos = [primers[0] + payload + primers[1] for payload in payloads]
+    molecules = [LIGATED[rng.randrange(6) :] + o + revcomp(LIGATED)[: rng.randint(12, 21)] for o in oligos * 8]
+    reads = as_fastq(run_of(molecules, 1, rng, 0.5))
+    assert share_found(oligos, records("--length", len(oligos[0]), stdin=reads)) > 0.9
+    assert share_found(payloads, records("--length", 90, stdin=reads)) > 0.9
+
+
+def test_oligos_with_an_index_before_a_spacer_and_oligos_that_are_alike(rng):
+    spacer, body = random_dna(20, rng), random_dna(70, rng)
+    oligos = [random_dna(12, rng) + spacer + random_dna(90, rng) for _ in range(100)]
+    alike = [body + random_dna(40, rng) for _ in range(2)] + [random_dna(110, rng) for _ in range(60)]
+    for pool in (oligos, alike):
+        reads = fasta(mutate(oligo, 0.003, rng) for n, oligo in enumerate(pool) for _ in range(5 + n % 4))
+        found = records("--min-reads", 2, stdin=reads)
+        assert share_found(pool, found) == 1 and len(found) == len(pool)
+
+
+def test_clusters_come_out_in_order_on_their_strand_and_empty_ones_too(tmp_path, rng):
+    oligos = [random_dna(80, rng) for _ in range(4)]
+    clusters = [[mutate(oligo, 0.02, rng) for _ in range(7)] for oligo in oligos]
+    clusters[1:3] = [], [oligos[2]]
+    clusters[3] += [revcomp(oligos[3]), random_dna(80, rng)]
+    expected = [(7, oligos[0]), (0, ""), (1, oligos[2]), (8, oligos[3])]
+    text = "".join("=====\r\n" + "".join(f"{read}\r\n" for read in reads) for reads in clusters).encode()
+    assert records("--clustered", "--length", 80, stdin=gzip.compress(text)) == expected
+    assert records("--clustered", stdin=b"".join(b"== next\n" + fasta(reads) for reads in clusters)) == expected
+    with_scores = (as_fastq((read, "=" * len(read)) for read in reads) for reads in clusters)
+    assert records("--clustered", stdin=b"=\n".join(with_scores)) == expected
+
+
+def test_a_channel_helps_clusters_that_are_too_small_to_learn_from(tmp_path, rng):
+    pilot, oligos = ([random_dna(100, rng) for _ in range(count)] for count in (300, 150))
+    (tmp_path / "order").write_bytes(fasta(pilot))
+    cli("measure", "--oligos", tmp_path / "order", "-o", tmp_path / "run.json", stdin=as_fastq(run_of(pilot, 4, rng)))
+    pairs = run_of(oligos, 2, rng)
+    told = records("--length", 100, "--channel", tmp_path / "run.json", stdin=as_fastq(pairs))
+    untold = records("--length", 100, stdin=fasta(bases for bases, _ in pairs))
+    assert share_found(oligos, told) > share_found(oligos, untold) + 0.15
+
+
+@pytest.mark.parametrize(
+    ("options", "length", "code", "message"),
+    [
+        (["--clustered"], 100, 1, "no line of ="),
+        (["--length", 200], 100, 1, "about 100 nt, not 200"),
+        (["--clustered", "--min-reads", 2], 100, 2, "leave out"),
+        ([], 900, 1, "over 450 nt"),
+    ],
+)
+def test_what_cannot_work_is_refused(tmp_path, rng, options, length, code, message):
+    reads = fasta([random_dna(length, rng) for _ in range(30)] * 3)
+    result = cli("consensus", *options, "-o", tmp_path / "out", stdin=reads)
+    assert result.exit_code == code and message in result.stderr and not (tmp_path / "out").exists()
