@@ -43,7 +43,7 @@ _CONSENSUS_NOISE = Noise(EditRates(0.002, 0.003, 0.002), 0.1)
 _CONTIG_NOISE = Noise(EditRates(0.004, 0.004, 0.002), 0.1)  # Contigs may be lone reads, and their ends are thin.
 _GENERATIONS = 5
 _LEARNT_GENERATIONS = range(1 + _GENERATIONS, 3 + _GENERATIONS)
-# With two nanopore reads an oligo, ten times the budget and four times the near misses find 3% more, in thrice the time.
+# At two nanopore reads an oligo, ten times the budget and four times the near misses find 3% more in thrice the time.
 _LEARNT_BUDGET, _NEAR_MISSES = 300_000, 500
 # At these edit rates, four reads in five still end like their oligo: in a check word, which bears two edits, and lean.
 _MOST_RATE_TO_SPLIT = {False: 0.12, True: 0.02}

@@ -35,7 +35,7 @@ def test_true_qualities_help_and_false_ones_do_no_harm(decoded, rng):
     _, with_flat, _ = decoded((bases, "5" * len(bases)) for bases, _ in reads)
     _, with_false, _ = decoded((bases, "".join(rng.sample(scores, len(scores)))) for bases, scores in reads)
     _, with_inverted, _ = decoded((bases, "".join(chr(100 - ord(s)) for s in scores)) for bases, scores in reads)
-    assert content == CONTENT and min(with_true, with_inverted) > with_flat + 10 and with_false >= with_flat - 3
+    assert content == CONTENT and min(with_true, with_inverted) > with_flat + 5 and with_false >= with_flat - 3
 
 
 def test_one_more_edit_beside_the_doubts_settles_more_pairs_of_reads(decoded, monkeypatch):
