@@ -41,7 +41,7 @@ class Scaffolds(NamedTuple):
 
 
 def cut_pieces(parts: SharedParts, reads: Candidates) -> Pieces:
-    pieces, owners, neighbours = parts.cut(reads.sequences)
+    pieces, owners, neighbours, _ = parts.cut(reads.sequences)
     kept = pieces.lengths <= LONGEST_PIECE
     return Pieces(Candidates.of(pieces, reads.origins[owners], reads.mated[owners]).take(kept), neighbours[kept])
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, Counts, Indices, Integers, Offsets
+from ..arrays import Bases, Counts, Indices, Integers, Mask, Offsets
 from ..jit import helper, kernel, signed
 from ..sequences import UNKNOWN, Sequences, reverse_complement
 from .overlap import align_from, make_fronts
@@ -50,6 +50,13 @@ class Cuts(NamedTuple):
     owners: Indices
     # At [piece, 0 or 1]: the shared part that was cut from its start or end, as 2 × its number + its strand.
     neighbours: Indices
+    starts: Indices  # of each piece in its read
+
+    def best_of_each(self, merits: Counts) -> Mask:
+        """One piece of each read that has any."""
+        order, best = np.lexsort([-merits, self.owners]), np.zeros(len(self.owners), np.bool_)
+        best[order[np.diff(self.owners[order], prepend=-1) > 0]] = True
+        return best
 
 
 @helper
@@ -154,8 +161,11 @@ def _is_shadow(text: str, counts: dict[str, int]) -> bool:
     return any(_is_far_commoner(_likeliest_next(word, counts), word, counts) for word in ends)
 
 
-def _common_sequences(sample: Sequences) -> list[str]:
+def common_sequences(sample: Sequences, share_of_commonest: float = 0.0) -> list[str]:
+    """Walks through the common k-mers, or through those alone that have this share of the highest count."""
     counts, seen, found = _common_words(sample), set[str](), []
+    least = share_of_commonest * max(counts.values(), default=0)
+    counts = {word: count for word, count in counts.items() if count >= least}
     for word, count in counts.items():
         if word in ("A" * _WORD, "G" * _WORD):  # Poly-A or poly-G follows itself. Their other strands are implied.
             found.append(word * 2)
@@ -213,7 +223,7 @@ class SharedParts:
     def learn(cls, sample: Sequences, known: Iterable[str] = ()) -> "SharedParts":
         """`known` sequences come first, in their order."""
         given = cls(tuple(known))
-        parts = cls((*given.sequences, *_common_sequences(given.cut(sample).pieces)))
+        parts = cls((*given.sequences, *common_sequences(given.cut(sample).pieces)))
         pieces = parts.cut(sample).pieces
         return replace(parts, tails=(*_find_tails(pieces, False), *_find_tails(pieces, True)))
 
@@ -245,4 +255,5 @@ class SharedParts:
             lost = np.where(runs >= shortest, np.minimum(runs, longest), 0)
             starts, stops = (starts + lost, stops) if at_start else (starts, stops - lost)
         kept = stops - starts >= SHORTEST_PIECE
-        return Cuts(reads.cut(starts[kept], stops[kept]), rows[kept, 0], rows[kept, 3:])
+        owners, starts = rows[kept, 0], starts[kept]
+        return Cuts(reads.cut(starts, stops[kept]), owners, rows[kept, 3:], starts - reads.offsets[owners])

@@ -11,11 +11,12 @@ from ..channel.error_model import ErrorModel
 from ..errors import InputError
 from ..events import Listener
 from ..executor import Executor
-from ..sequences import Sequences, reverse_complement
-from .consensus import Clusters, batch_clusters, consensus, flips_between
+from ..sequences import Sequences, offsets_of, reverse_complement
+from .consensus import Clusters, Consensus, batch_clusters, consensus, flips_between
 from .learnt.examples import FEWEST_EXAMPLES, Examples, gather
 from .learnt.refining import refine
 from .learnt.training import plain_model, train
+from .overruling import overruled
 from .payloads import Ends, Payloads
 from .polishing_model import READS_PER_JOB, Model, larger_clusters, learn_model
 
@@ -34,15 +35,20 @@ class Spelt(NamedTuple):
     ends: list[Ends]
     flips: Mask  # by member: it is on the other strand
     fits: Mask  # it is kin to its consensus
+    corrected: dict[int, str]  # by cluster: the oligo, if its reads overrule its ends
 
     def oligos(self) -> list[str]:
         """Each on the strand of most of its reads, or else of the first."""
         leads = np.bincount(self.owners, (2 * self.flips - 1) * self.fits)
         turned = np.where(leads == 0, self.flips[np.diff(self.owners, prepend=-1) > 0], leads > 0)
-        texts = (
-            left + payload + right for payload, (left, right, _) in zip(self.payloads.strings(), self.ends, strict=True)
-        )
-        return [reverse_complement(text) if turn else text for text, turn in zip(texts, turned, strict=True)]
+        return [
+            self.corrected.get(number, reverse_complement(text) if turned[number] else text)
+            for number, text in enumerate(_between(self.ends, self.payloads))
+        ]
+
+
+def _between(ends: list[Ends], payloads: Sequences) -> list[str]:
+    return [left + payload + right for payload, (left, right, _) in zip(payloads.strings(), ends, strict=True)]
 
 
 def _lengths(ends: list[Ends]) -> Counts:
@@ -69,16 +75,41 @@ class Speller:
     def _as_spelt(self, ends: list[Ends]) -> list[Ends]:
         return [Ends() if self.widening is None else each.widened(self.widening) for each in ends]
 
-    def _spell(self, job: tuple[Indices, Clusters]) -> Spelt:
-        members, clusters = job
-        plain, owners, wanted = consensus(clusters, self.model.rates, self.model.ragged), clusters.owners, None
-        flips = flips_between(clusters.reads, plain.reads)
-        ends = self._as_spelt(self.payloads.ends(members, flips, clusters.firsts))
+    def _refined(self, clusters: Clusters, plain: Consensus, ends: list[Ends]) -> Sequences:
+        wanted = None
         if self.length is not None:
             wanted = self.length - _lengths(ends)
             wanted *= abs(plain.polished.sequences.lengths - wanted) <= _LENGTH_SLACK * self.length
-        sequences = refine(clusters, plain, self.model, wanted).sequences
-        return Spelt(members, owners, sequences, ends, flips, plain.fits)
+        return refine(clusters, plain, self.model, wanted).sequences
+
+    def _spelt_whole(self, members: Indices, clusters: Clusters) -> Spelt:
+        plain, ends = consensus(clusters, self.model.rates, self.model.ragged), [Ends()] * (len(clusters.firsts) - 1)
+        flips = flips_between(clusters.reads, plain.reads)
+        return Spelt(members, clusters.owners, self._refined(clusters, plain, ends), ends, flips, plain.fits, {})
+
+    def _corrections(self, spelt: Spelt, plain: Sequences) -> dict[int, str]:
+        """The `plain` payloads are the reads' own spelling, so any lead over them lies in the ends."""
+        sides = np.array([(len(each.left), len(each.right)) for each in spelt.ends])[spelt.owners]
+        reads, heard = self.payloads.uncut(spelt.members, *np.where(spelt.flips[:, None], sides[:, ::-1], sides).T)
+        heard &= spelt.fits & sides.any(axis=1)
+        oligos = Sequences.from_strings(_between(spelt.ends, plain))
+        is_wrong = overruled(oligos, reads.take(heard, spelt.flips[heard]), spelt.owners[heard], self.model)
+        heard &= is_wrong[spelt.owners]
+        numbers, sizes = np.unique(spelt.owners[heard], return_counts=True)
+        if not len(numbers):
+            return {}
+        whole = self._spelt_whole(spelt.members[heard], Clusters(reads.take(heard), offsets_of(sizes)))
+        return dict(zip(numbers.tolist(), whole.oligos(), strict=True))
+
+    def _spell(self, job: tuple[Indices, Clusters]) -> Spelt:
+        members, clusters = job
+        plain = consensus(clusters, self.model.rates, self.model.ragged)
+        flips = flips_between(clusters.reads, plain.reads)
+        ends = self._as_spelt(self.payloads.ends(members, flips, clusters.firsts))
+        spelt = Spelt(members, clusters.owners, self._refined(clusters, plain, ends), ends, flips, plain.fits, {})
+        if not _lengths(ends).any():
+            return spelt
+        return spelt._replace(corrected=self._corrections(spelt, plain.polished.sequences))
 
     def spell(self, labels: Indices, chosen: Mask, executor: Executor) -> Iterator[Spelt]:
         """In the order of the labels."""

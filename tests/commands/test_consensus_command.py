@@ -19,6 +19,10 @@ def records(*args, stdin):
     ]
 
 
+def as_clusters(clusters):
+    return "".join("====\n" + "".join(f"{read}\n" for read in reads) for reads in clusters).encode()
+
+
 def share_found(oligos, found):
     sequences = {sequence for _, sequence in found}
     return np.mean([oligo in sequences or revcomp(oligo) in sequences for oligo in oligos])
@@ -51,6 +55,48 @@ def test_oligos_with_an_index_before_a_spacer_and_oligos_that_are_alike(rng):
         reads = fasta(mutate(oligo, 0.003, rng) for n, oligo in enumerate(pool) for _ in range(5 + n % 4))
         found = records("--min-reads", 2, stdin=reads)
         assert share_found(pool, found) == 1 and len(found) == len(pool)
+
+
+def counter(number, digits):
+    return "".join("ACGT"[number >> 2 * place & 3] for place in reversed(range(digits)))
+
+
+LEFT, RIGHT = OTHER_PRIMERS
+LAYOUTS = {
+    "a counter after the primer": lambda n, rng: LEFT + counter(n, 7) + random_dna(80, rng) + RIGHT,
+    "a long counter after the primer": lambda n, rng: LEFT + counter(n, 16) + random_dna(80, rng) + RIGHT,
+    "a long counter and no primers": lambda n, rng: counter(n, 16) + random_dna(80, rng),
+    "padding": lambda n, rng: LEFT + random_dna(100 if n % 10 else 40, rng).ljust(100, "A") + RIGHT,
+    "a few other primers": lambda n, rng: (
+        (LEFT if n % 20 else LEFT[:9] + "TT" + LEFT[9:]) + random_dna(80, rng) + RIGHT
+    ),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_what_most_oligos_share_is_not_forced_on_the_others(layout, rng):
+    oligos = [LAYOUTS[layout](number, rng) for number in range(75)]
+    clusters = [[oligo] * 3 + [mutate(oligo, 0.01, rng) for _ in range(3)] for oligo in oligos]
+    assert [oligo for _, oligo in records("--clustered", stdin=as_clusters(clusters))] == oligos
+    reads = either_strand([read for reads in clusters for read in reads], rng)
+    assert share_found(oligos, records(stdin=fasta(shuffled(reads, rng)))) == 1
+
+
+@pytest.mark.parametrize("depth", [10, 100])
+@pytest.mark.parametrize("count", [1, 2, 3, 4, 5])
+def test_the_payloads_of_a_few_oligos_are_not_taken_for_primers(count, depth, rng):
+    oligos = [LEFT + random_dna(120, rng) + RIGHT for _ in range(count)]
+    found = records(stdin=fasta(either_strand([mutate(oligo, 0.01, rng) for oligo in oligos * depth], rng)))
+    assert share_found(oligos, found[:count]) == 1
+
+
+@pytest.mark.parametrize("primers", [OTHER_PRIMERS, ("", "")])
+def test_reads_that_run_on_into_the_adapter_and_idle_cycles(primers, rng):
+    oligos = [primers[0] + random_dna(70, rng) + primers[1] for _ in range(100)]
+    reads = [
+        (strand + "AGATCGGAAGAGCACACGTCTGAACTCCAGTCAC").ljust(200, "G") for strand in either_strand(oligos * 6, rng)
+    ]
+    assert share_found(oligos, records(stdin=fasta(mutate(read, 0.003, rng) for read in reads))) > 0.95
 
 
 def test_clusters_come_out_in_order_on_their_strand_and_empty_ones_too(tmp_path, rng):
