@@ -56,6 +56,8 @@ def consensus(
     check_targets("-" if output is None else output, inputs=[*(reads or "-"), *filter(None, [channel])])
     model = options.described_channel(channel, None).channel.error_model
     with open_console(quiet, "consensus", threads) as console, open_executor(threads) as executor:
+        if channel is not None and model is None:
+            console.warn("the channel file has no error model, so one is learnt from the reads")
         reconstructor = Reconstructor(model, length, executor, console)
         if clustered:
             reader = ClusterReader(reads, console)

@@ -35,11 +35,13 @@ class ClusterReader:
             if isinstance(batch, Archive):
                 raise not_one_file
             opens = batch.mates == OPENS_A_CLUSTER
+            told = opens | (batch.reads.lengths > 0)  # A title alone is no read, and opens no cluster.
+            reads, opens = batch.with_qualities(batch.reads).take(told), opens[told]
             if len(opens) and self.count == first and not opens[0]:
                 self.count += 1
             self._owners.append((self.count - 1 + np.cumsum(opens))[~opens])
             self.count, has_marks = self.count + int(opens.sum()), has_marks or bool(opens.any())
-            yield batch.with_qualities(batch.reads).take(~opens)
+            yield reads.take(~opens)
         if not has_marks:
             raise InputError(f"{shown(path)} has no line of = to open a cluster; leave out --clustered")
 

@@ -65,15 +65,23 @@ class Reconstructor:
         return speller
 
     def of_clusters(self, reads: Sequences, owners: Indices, count: int) -> Reconstruction:
-        """In order. `owners` rise. A cluster without reads gets an empty sequence."""
+        """In order. `owners` rise. A cluster without reads gets an empty sequence.
+
+        A consensus starts from the first reads. Where those were strangers, the others get their turn.
+        """
         payloads = self._payloads(reads, may_hold_several=False)
         owners, result = owners[payloads.origins], Reconstruction([""] * count, np.zeros(count, np.int64))
-        labels = np.searchsorted(owners, owners)
-        for spelt in self._speller(payloads, labels).spell(labels, np.ones(len(labels), np.bool_), self.executor):
-            for number, oligo in zip(np.unique(owners[spelt.members]).tolist(), spelt.oligos(), strict=True):
-                result.oligos[number] = oligo
-            np.add.at(result.reads, owners[spelt.members[spelt.fits]], 1)
-            self.listener.advance(len(spelt.members))
+        labels, waiting = np.searchsorted(owners, owners), np.ones(len(owners), np.bool_)
+        speller = self._speller(payloads, labels)
+        for _ in range(_GENERATIONS):
+            for spelt in speller.spell(labels, waiting.copy(), self.executor):
+                waiting[spelt.members] = ~spelt.fits
+                numbers = np.unique(owners[spelt.members]).tolist()
+                for number, oligo, kin in zip(numbers, spelt.oligos(), spelt.kin, strict=True):
+                    if kin > result.reads[number]:
+                        result.oligos[number], result.reads[number] = oligo, kin
+                self.listener.advance(int(spelt.fits.sum()))
+            waiting &= (np.bincount(owners[waiting], minlength=count) > result.reads)[owners]
         return result
 
     def _clustered(self, keys: Sequences) -> Indices:
@@ -92,7 +100,7 @@ class Reconstructor:
             for spelt in speller.spell(labels, homeless.copy(), self.executor):
                 homeless[spelt.members] = ~spelt.fits
                 oligos += spelt.oligos()
-                counts += np.bincount(spelt.owners[spelt.fits], minlength=len(spelt.payloads)).tolist()
+                counts += spelt.kin
                 self.listener.advance(int(spelt.fits.sum()))
             again = np.flatnonzero(homeless)
             labels[again] = again[cluster(keys.take(again), salt=2 + generation, executor=self.executor)]

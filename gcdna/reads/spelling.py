@@ -15,7 +15,7 @@ from ..sequences import Sequences, offsets_of, reverse_complement
 from .consensus import Clusters, Consensus, batch_clusters, consensus, flips_between
 from .learnt.examples import FEWEST_EXAMPLES, Examples, gather
 from .learnt.refining import refine
-from .learnt.training import plain_model, train
+from .learnt.training import knows_qualities, plain_model, train
 from .overruling import overruled
 from .payloads import Ends, Payloads
 from .polishing_model import READS_PER_JOB, Model, larger_clusters, learn_model
@@ -36,6 +36,11 @@ class Spelt(NamedTuple):
     flips: Mask  # by member: it is on the other strand
     fits: Mask  # it is kin to its consensus
     corrected: dict[int, str]  # by cluster: the oligo, if its reads overrule its ends
+
+    @property
+    def kin(self) -> list[int]:
+        """By cluster: how many of its reads fit."""
+        return np.bincount(self.owners[self.fits], minlength=len(self.payloads)).tolist()
 
     def oligos(self) -> list[str]:
         """Each on the strand of most of its reads, or else of the first."""
@@ -157,7 +162,10 @@ def make_speller(
     payloads: Payloads, labels: Indices, model: ErrorModel | None, length: int | None, executor: Executor,
     listener: Listener,
 ) -> Speller:  # fmt: skip
-    """Without a `model`, one is learnt from the reads."""
+    """Without a `model`, or if the reads' qualities are on another scale than its own, one is learnt from them."""
+    if model is not None and not knows_qualities(model, payloads.pieces):
+        listener.warn("the reads' qualities are unlike those of the channel's run, so their errors are learnt afresh")
+        model = None
     listener.stage("learning the errors", None, "")
     plain = learn_model(payloads.pieces, labels)
     speller = Speller(payloads, plain._replace(learnt=model or plain_model(plain.rates)))

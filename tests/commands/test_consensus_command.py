@@ -112,14 +112,57 @@ def test_clusters_come_out_in_order_on_their_strand_and_empty_ones_too(tmp_path,
     assert records("--clustered", stdin=b"=\n".join(with_scores)) == expected
 
 
-def test_a_channel_helps_clusters_that_are_too_small_to_learn_from(tmp_path, rng):
-    pilot, oligos = ([random_dna(100, rng) for _ in range(count)] for count in (300, 150))
+def test_the_most_reads_of_a_cluster_decide_wherever_they_stand(rng):
+    oligos = [random_dna(100, rng) for _ in range(20)]
+    firsts = [oligo[:45] if number % 2 else random_dna(100, rng) for number, oligo in enumerate(oligos)]
+    clusters = [
+        [mutate(one, 0.02, rng) for one in [first] * 6 + [oligo] * 9]
+        for first, oligo in zip(firsts, oligos, strict=True)
+    ]
+    assert records("--clustered", stdin=as_clusters(clusters)) == [(9, oligo) for oligo in oligos]
+
+
+def test_titles_open_no_cluster_and_unknown_bases_spell_nothing(rng):
+    oligo = random_dna(80, rng)
+    text = (
+        b">first\n" + as_clusters([[]]) + fasta([oligo] * 3) + b">second\n" + as_clusters([[]]) + fasta(["N" * 80] * 3)
+    )
+    assert records("--clustered", stdin=text) == [(3, oligo), (0, "")]
+
+
+@pytest.fixture
+def channel(tmp_path, rng):
+    pilot = [random_dna(100, rng) for _ in range(300)]
     (tmp_path / "order").write_bytes(fasta(pilot))
     cli("measure", "--oligos", tmp_path / "order", "-o", tmp_path / "run.json", stdin=as_fastq(run_of(pilot, 4, rng)))
+    return tmp_path / "run.json"
+
+
+def test_qualities_settle_what_two_reads_dispute(rng):
+    oligos = [random_dna(100, rng) for _ in range(300)]
     pairs = run_of(oligos, 2, rng)
-    told = records("--length", 100, "--channel", tmp_path / "run.json", stdin=as_fastq(pairs))
-    untold = records("--length", 100, stdin=fasta(bases for bases, _ in pairs))
-    assert share_found(oligos, told) > share_found(oligos, untold) + 0.15
+    scored, bare = (
+        records("--length", 100, stdin=text) for text in (as_fastq(pairs), fasta(bases for bases, _ in pairs))
+    )
+    assert share_found(oligos, scored) > share_found(oligos, bare) + 0.15
+
+
+def test_a_channel_helps_runs_that_are_too_small_to_learn_from(channel, rng):
+    gains = []
+    for _ in range(12):
+        oligos = [random_dna(100, rng) for _ in range(12)]
+        pairs = as_fastq(run_of(oligos, 2, rng))
+        told, untold = (records("--length", 100, *more, stdin=pairs) for more in (["--channel", channel], []))
+        gains.append(share_found(oligos, told) - share_found(oligos, untold))
+    assert np.mean(gains) > 0.15
+
+
+def test_a_channel_does_not_explain_qualities_of_another_scale(channel, rng):
+    run = run_of([random_dna(100, rng) for _ in range(60)], 4, rng)
+    lowered = as_fastq((bases, "".join(chr(33 + (ord(score) - 33) // 4) for score in scores)) for bases, scores in run)
+    told = cli("consensus", "--channel", channel, stdin=lowered)
+    assert "qualities are unlike" in told.stderr and told.stdout == cli("consensus", stdin=lowered).stdout
+    assert "Warning" not in cli("consensus", "--channel", channel, stdin=as_fastq(run)).stderr
 
 
 @pytest.mark.parametrize(

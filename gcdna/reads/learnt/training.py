@@ -18,7 +18,7 @@ from ...channel.error_model import (
     Table,
 )
 from ...channel.model import EditRates
-from ...sequences import NO_QUALITY
+from ...sequences import NO_QUALITY, Sequences
 from ..edit_counts import count_edits, edit_rates
 from .alignments import Alignments, align
 from .counting import BASES, IN_A_GAP, LONGER_RUNS, Counts, expected_counts
@@ -37,6 +37,9 @@ _STRAND_PRICE = 1.0  # nats for each read: more than a free choice of strand gai
 # A model is plain if its contexts and qualities tell less of an edit, in nats, and fewer of its edits insert a run.
 _LEAST_INFORMATION, _FEW_RUNS = 0.05, 0.03
 _DIGITS = 3
+# Two runs score alike if the shares of their bases below any one score differ by no more than this. Wrong bases alone
+# make up to a tenth.
+_SAME_SCALE, _SCALE_READS = 0.25, 2000
 
 
 def _shrunk(events: Scores, trials: Scores) -> Probabilities:
@@ -113,6 +116,16 @@ def is_plain(model: ErrorModel) -> bool:
         information += _divergence(np.array(model.qualities[WRONG_BASE]), np.array(model.qualities[RIGHT_BASE]))
     runs = model.insertion_goes_on * kinds[1].sum() / edits.sum()
     return information < _LEAST_INFORMATION and runs < _FEW_RUNS
+
+
+def knows_qualities(model: ErrorModel, reads: Sequences) -> bool:
+    """Whether the reads' scores are spread as those that the model was learnt from, if both have any."""
+    scores = reads.worth(_SCALE_READS).qualities
+    scores = np.minimum(scores[scores != NO_QUALITY], QUALITIES - 1)
+    if not (model.qualities and len(scores)):
+        return True
+    shares = np.bincount(scores, minlength=QUALITIES) / len(scores)
+    return bool(abs(np.cumsum(shares - model.qualities[RIGHT_BASE])).max() <= _SAME_SCALE)
 
 
 def _improve(model: ErrorModel, alignments: Alignments, halves: Indices) -> tuple[ErrorModel, float]:
