@@ -154,3 +154,13 @@ def test_foreign_dna_and_no_dna_have_their_own_errors():
 def test_the_sample_reads_decode_as_they_are():
     samples = ROOT / "sample_data"
     assert gcdna.decode(samples / "helix_reads.fastq.gz") == (samples / "helix.png").read_bytes()
+
+
+def test_doubtful_oligos_count_as_found_once_the_digest_has_proved_them(monkeypatch):
+    content = random_bytes(1000)
+    just_enough = gcdna.encode(content)
+    while decode_with_report(just_enough)[1].choose().margin > 0:
+        just_enough.pop()
+    monkeypatch.setattr(blocks, "_DOUBTFUL_WEIGHT", 10**9)
+    decoded, report = decode_with_report(just_enough)
+    assert decoded == content and report.choose().margin == 0

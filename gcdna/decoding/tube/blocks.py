@@ -26,6 +26,7 @@ class Block(NamedTuple):
     checked: bool  # spare fragments confirm it
     coverage: Counts  # how many fragments had 0, 1, 2, ... reads
     agreed: Integers  # rows of an index and its first symbol, where two orders of the file have the same fragment
+    if_right: "Block | None" = None  # of a guess: the counts that hold once the file's digest has proved it
 
 
 class Votes(NamedTuple):
@@ -90,16 +91,20 @@ def vote(records: Records) -> Votes:
     return Votes(won[:, INDEX].astype(np.int64), won[:, FRAGMENT:], reads, leads, won[:, CLAIM], agreed)
 
 
+def _coverage(reads: Counts) -> Counts:
+    return np.bincount(np.minimum(reads, MOST_COUNTED))
+
+
 def solve(geometry: Geometry, records: Records) -> tuple[Block, Bytes | None]:
     votes = vote(records)
     solution = decode_block(votes.indices, votes.fragments, geometry.data, votes.leads)
-    content = None if solution is None else to_bytes(solution.data)
-    if solution is not None and solution.checked:
-        right, wrong, contested = ~solution.wrong, int(solution.wrong.sum()), 0
-    else:
-        right, wrong = votes.leads >= _DOUBTFUL_WEIGHT, 0
-        contested = int(np.count_nonzero(~right & (votes.claims < MOST_WEIGHT) & (votes.reads > 0)))
-    coverage = np.bincount(np.minimum(votes.reads[right], MOST_COUNTED))
-    checked = solution is not None and solution.checked
     agreed = np.column_stack([votes.indices[votes.agreed], votes.fragments[votes.agreed, 0]])
-    return Block(int(right.sum()), wrong, contested, solution is not None, checked, coverage, agreed), content
+    sure = votes.leads >= _DOUBTFUL_WEIGHT
+    contested = int(np.count_nonzero(~sure & (votes.claims < MOST_WEIGHT) & (votes.reads > 0)))
+    unsolved = Block(int(sure.sum()), 0, contested, False, False, _coverage(votes.reads[sure]), agreed)
+    if solution is None:
+        return unsolved, None
+    right, wrong = ~solution.wrong, int(solution.wrong.sum())
+    solved = Block(int(right.sum()), wrong, 0, True, solution.checked, _coverage(votes.reads[right]), agreed)
+    guessed = unsolved._replace(solved=True, if_right=solved)
+    return solved if solution.checked else guessed, to_bytes(solution.data)

@@ -105,6 +105,7 @@ class Pool:
         digest.update(b"".join(self._span(self.geometry.size, end)))
         if digest.digest() == b"".join(self._span(end, end + DIGEST_BYTES)):
             self.digest, self.sha256 = digest.digest(), of_file
+            self.blocks = {number: block.if_right or block for number, block in self.blocks.items()}
         if not self.recovered and all(block.checked for block in self.blocks.values()):
             self._trust_checks = False
 
