@@ -16,7 +16,9 @@ OLIGOS = gcdna.encode(CONTENT, length=170, primers=PRIMERS, guess_parities=2, re
 
 @pytest.fixture
 def decoded(tmp_path, monkeypatch):
-    """With no long searches, which would only take time."""
+    """With no long searches, which would only take time. It counts the clusters that decode surely: the oligos found
+    take in the doubtful ones too once the file is back, and so jump at the pool's threshold.
+    """
     cheap = [step for step in driver.USUAL_PASSES if step.name in ("first search", "consensus", "learnt consensus")]
     monkeypatch.setattr(driver, "USUAL_PASSES", cheap)
     monkeypatch.setattr(driver, "LAST_RESORTS", ())
@@ -24,7 +26,7 @@ def decoded(tmp_path, monkeypatch):
     def decode(reads):
         result = cli("decode", "--report", tmp_path / "report.json", stdin=as_fastq(reads))
         report = json.loads((tmp_path / "report.json").read_text())
-        return result.stdout_bytes, report["pools"][0]["found"], report["rounds"]
+        return result.stdout_bytes, report["clusters"], report["rounds"]
 
     return decode
 
@@ -35,7 +37,7 @@ def test_true_qualities_help_and_false_ones_do_no_harm(decoded, rng):
     _, with_flat, _ = decoded((bases, "5" * len(bases)) for bases, _ in reads)
     _, with_false, _ = decoded((bases, "".join(rng.sample(scores, len(scores)))) for bases, scores in reads)
     _, with_inverted, _ = decoded((bases, "".join(chr(100 - ord(s)) for s in scores)) for bases, scores in reads)
-    assert content == CONTENT and min(with_true, with_inverted) > with_flat + 5 and with_false >= with_flat - 3
+    assert content == CONTENT and min(with_true, with_inverted) > with_flat + 10 and with_false >= with_flat - 3
 
 
 def test_one_more_edit_beside_the_doubts_settles_more_pairs_of_reads(decoded, monkeypatch):
