@@ -130,7 +130,9 @@ def quick_consensus(work: Work) -> Iterator[Finding]:
 
 
 def deep_consensus(work: Work) -> Iterator[Finding]:
-    return _consensus(work, _DEEP_CONSENSUS_BUDGET, range(1, 1 + _GENERATIONS))
+    """A trial spares the longest search, which is slow, and whose oligos the learnt consensus mostly finds too."""
+    budget = _HASTY_BUDGET if work.settings.trial else _DEEP_CONSENSUS_BUDGET
+    return _consensus(work, budget, range(1, 1 + _GENERATIONS))
 
 
 def _trimmed(work: Work, reads: Iterable[Candidates]) -> Iterator[Candidates]:

@@ -26,6 +26,14 @@ class Wanted(NamedTuple):
     known: Losses | None = None  # from a smaller trial
 
 
+class _Part(NamedTuple):
+    wanted: Wanted
+    channel: Channel
+    oligos: int
+    seed: int
+    hasty: bool
+
+
 MOST_COVERAGE = 60  # More reads than this are not simulated, which errs on the safe side.
 # They measure a loss of 10% to within about 2, 1 and 0.4 points.
 SCREEN, REFINE, CONFIRM = (
@@ -38,6 +46,11 @@ _CONSENSUS_COVERAGE = 4  # From here on few oligos depend on a single read, and 
 _FAILURE_COST = 60  # A read that fails takes as long as so many that decode.
 
 
+def _run_part(executor: Executor, part: _Part) -> Losses:
+    (options, design, _), channel, oligos, seed, hasty = part
+    return run_trial(design, options, channel, oligos, seed, executor, hasty)
+
+
 @dataclass
 class Trials:
     """Those of one stage share their seed, and so their coverage, which makes candidates easier to compare."""
@@ -48,24 +61,27 @@ class Trials:
     listener: Listener
     _results: dict[tuple[Code, Stage], Losses] = field(default_factory=dict, init=False)
 
-    def _run(self, stage: Stage, executor: Executor, wanted: Wanted) -> Losses:
-        (options, design, known), losses = wanted, Losses()
+    def _parts(self, stage: Stage, wanted: Wanted) -> list[_Part]:
+        """A trial is run in parts if one block has too few addresses for it."""
+        _, design, known = wanted
         channel = replace(self.channel, coverage=min(self.channel.coverage, MOST_COVERAGE))
         oligos = min(int(stage.reads * _READ_BASES / (channel.coverage * design.code.length)), stage.most_oligos)
         if known and known.lost:
             oligos = min(oligos, int(stage.reads / _FAILURE_COST / known.rate(0)))
         oligos, step = max(oligos, stage.fewest_oligos), most_in_a_trial(design)
-        hasty = stage != CONFIRM and channel.coverage >= _CONSENSUS_COVERAGE
-        for first in range(0, oligos, step):
-            count, seed = min(max(oligos - first, _SMALLEST_TRIAL), step), self.seed + stage.seed_offset + first
-            losses = losses.plus(run_trial(design, options, channel, count, seed, executor, hasty))
-        return losses
+        hasty, seed = stage != CONFIRM and channel.coverage >= _CONSENSUS_COVERAGE, self.seed + stage.seed_offset
+        return [
+            _Part(wanted, channel, min(max(oligos - first, _SMALLEST_TRIAL), step), seed + first, hasty)
+            for first in range(0, oligos, step)
+        ]
 
     def run(self, stage: Stage, wanted: list[Wanted]) -> list[Losses]:
-        """A trial is too small to keep several threads busy, so several trials take a thread each."""
+        """A part is too small to keep several threads busy, so several parts take a thread each."""
         new = {each.design.data_code: each for each in wanted if (each.design.data_code, stage) not in self._results}
-        outer, inner = (self.executor, SERIAL) if len(new) > 1 else (SERIAL, self.executor)
-        for code, losses in zip(new, outer.map(partial(self._run, stage, inner), new.values()), strict=True):
-            self._results[code, stage] = losses
+        parts = [part for each in new.values() for part in self._parts(stage, each)]
+        outer, inner = (self.executor, SERIAL) if len(parts) > 1 else (SERIAL, self.executor)
+        for part, losses in zip(parts, outer.map(partial(_run_part, inner), parts), strict=True):
+            key = part.wanted.design.data_code, stage
+            self._results[key] = self._results.get(key, Losses()).plus(losses)
             self.listener.advance(1)
         return [self._results[each.design.data_code, stage] for each in wanted]
