@@ -48,6 +48,12 @@ def test_where_it_cannot_work_the_cause_is_named(oligos, channel, cause):
     assert re.search(f"unlikely to help.*{cause}", message(noisy(oligos, skew=0.2, **channel)))
 
 
+def test_a_few_ruined_reads_in_a_deep_run_do_not_turn_absent_oligos_into_shared_errors(oligos, rng):
+    reads = noisy(oligos, dropout=0.4, coverage=30, skew=0.2, edit_rate=0.002)
+    ruined = [random_dna(len(read) - 20, rng) + read[-20:] for read in reads[:40]]
+    assert re.search("unlikely to help.*seem to be absent", message(reads + ruined))
+
+
 def test_a_very_thin_run_is_told_how_much_it_takes(oligos):
     assert re.search(r"It would take (about )?[4-9]", message(noisy(oligos, coverage=0.4, skew=0.1, edit_rate=0.002)))
 

@@ -75,7 +75,7 @@ def _why_hopeless(pool: Pool, work: Work, census: Census, high: Outlook) -> str:
     if census.piece_counts is not None:
         text = "the DNA is broken, and most of its pieces have been read already; more of the DNA itself would help"
         return text if high.present >= pool.needed else f"{text}, unless the other oligos are absent from it too"
-    if census.stuck * census.scale < _MOSTLY * (pool.needed - high.present):
+    if census.stuck * census.scale < _MOSTLY * pool.shortfall:
         return "the oligos found were read many times, so the others seem to be absent; try another aliquot"
     if work.catalogue.broken:
         return "many oligos were read often, but no read covers some part of them; use longer reads, or pairs"
