@@ -34,7 +34,7 @@ class Settings:
     expected: frozenset[str] = frozenset()  # with `every_pool`, a live run waits for the files with these SHA-256s
     thorough: bool = False  # read everything, and run the usual passes even if less suffices, for complete counts
     measure: bool = False  # count edits by kind and position
-    trial: bool = False  # the planner does not count on the last search, and has one pool
+    trial: bool = False  # the planner does not count on the longest searches, and has one pool
     catalogue: Catalogue | None = None  # and may know this
     hasty: bool = False  # and needs no long searches to rank options where a consensus does most
 
