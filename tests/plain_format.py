@@ -1,13 +1,17 @@
-"""A slow decoder for clean pools of both formats. It follows docs/format.md and imports nothing of gcdna."""
+"""A slow decoder for clean pools of all formats. It follows docs/format.md and imports nothing of gcdna."""
 
 import hashlib
 import re
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 
 PAGE = (Path(__file__).parents[1] / "docs" / "format.md").read_text()
 WORDS = re.findall(r"\b[ACGT]{12}\b", PAGE[PAGE.index("## The check words") :])
 WORD = 2**64
+_ROWS = (re.search(rf"^\| {title} \|(.*)", PAGE, re.M)[1] for title in ("Level", "R", "T"))
+LEVELS = {
+    level: (rate, tail) for level, rate, tail in zip(*(map(int, re.findall(r"\d+", row)) for row in _ROWS), strict=True)
+}
 
 
 def mix(x):
@@ -48,6 +52,32 @@ def message_of(codeword, guess_parities, lean=False):
     return codeword[:stop]
 
 
+def bits_by_base(level, length):
+    rate, tail = LEVELS[level]
+
+    def b(i):
+        return min(2 * i, -(-rate * i // 100) + 2)
+
+    carried = [min(b(i), b(length - tail) // 2 * 2) for i in range(length + 1)]
+    return [after - before for before, after in pairwise(carried)]
+
+
+def next_state(state, value, position, length):
+    return mix(state ^ (4 * length if position == 59 else 0) ^ value)
+
+
+def tough_message_of(codeword, level):
+    """The message, if the codeword is a tough one of that level."""
+    state, bits = mix(level), ""
+    for position, (base, count) in enumerate(zip(codeword, bits_by_base(level, len(codeword)), strict=True)):
+        value = number(base) ^ state % 4
+        if value >= 2**count:
+            return None
+        bits += f"{value:02b}"[2 - count :]
+        state = next_state(state, value, position, len(codeword))
+    return "".join("ACGT"[int(bits[at : at + 2], 2)] for at in range(0, len(bits), 2))
+
+
 def descriptor_part(message):
     """The place of its nonce in the encoder's order, the part's number, and the part."""
     nonce = number(message[:8])
@@ -73,14 +103,14 @@ def read_descriptor(bases):
     fields = {"size": (1, 7), "columns": (7, 8), "data": (8, 10), "span": (12, 14), "key": (14, 17)}
     if not checks(record, 17):
         return None
-    assert record[0] in (1, 2)
+    assert record[0] in (1, 2, 3)
     pool = {"style": 0, "first": 0, "name": 0}
-    if record[0] == 2:
+    if record[0] > 1:
         fields |= {"style": (21, 22), "first": (22, 27), "name": (31, 32)}
         if not checks(record, 32 + min(record[31], 24)):
             return None
     pool |= {name: int.from_bytes(record[start:stop]) for name, (start, stop) in fields.items()}
-    return pool | {"stride": pool["span"] if record[0] == 2 else 16384}
+    return pool | {"stride": pool["span"] if record[0] > 1 else 16384}
 
 
 def read_fragment(message, columns, key):
@@ -131,16 +161,33 @@ def read_file(pool, messages):
     return stream[pool["size"] : end].decode(), stream[: pool["size"]]
 
 
+def pools_in(messages):
+    """By their first address."""
+    parts = list(filter(None, map(descriptor_part, messages)))
+    firsts = {piece: turn for turn, part, piece in parts if part == 0}
+    records = (bases for piece, turn in firsts.items() for bases in assembled(turn, piece, parts))
+    return {pool["first"]: pool for pool in filter(None, map(read_descriptor, records))}
+
+
+def decode_tough(codewords, level):
+    messages = {codeword: tough_message_of(codeword, level) for codeword in codewords}
+    beacons = [message_of(codeword, 4) for codeword, message in messages.items() if message is None]
+    pools = pools_in(filter(None, messages.values()))
+    assert pools == pools_in(beacons) and pools[0]["style"] == level
+    data = [message for message in messages.values() if message and descriptor_part(message) is None]
+    return dict(read_file(pool, data) for pool in pools.values())
+
+
 def decode_all(codewords):
     """The files of one order, by name."""
+    for level in LEVELS:
+        if tough_message_of(codewords[-1], level):
+            return decode_tough(codewords, level)
     worded = [codeword for codeword in codewords if codeword[-12:] in WORDS]
     tried = worded[:20]
     guess_parities = max(c for c in range(1, 25) if 2 * sum(bool(message_of(word, c)) for word in tried) > len(tried))
     messages = {codeword: message for codeword in worded if (message := message_of(codeword, guess_parities))}
-    parts = list(filter(None, map(descriptor_part, messages.values())))
-    firsts = {piece: turn for turn, part, piece in parts if part == 0}
-    records = (bases for piece, turn in firsts.items() for bases in assembled(turn, piece, parts))
-    pools = {pool["first"]: pool for pool in filter(None, map(read_descriptor, records))}
+    pools = pools_in(messages.values())
     style = pools[0]["style"]
     data = [message for message in messages.values() if descriptor_part(message) is None]
     if style:

@@ -99,6 +99,10 @@ class Code:
         return isinstance(self.protection, Plain)
 
     @property
+    def has_check_word(self) -> bool:
+        return not self.lean
+
+    @property
     def mark(self) -> int:
         """What is XORed onto a codeword's last symbol."""
         return self.protection.mark if isinstance(self.protection, Plain) else 0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bases, Probabilities
-from .code import Code
+from .kinds import InnerCode
 
 
 class Decoded(NamedTuple):
@@ -13,5 +13,5 @@ class Decoded(NamedTuple):
     confidence: Probabilities  # the chance that the row is right, as far as the decoder can tell; 0 for a failure
 
     @classmethod
-    def failures(cls, code: Code, count: int) -> "Decoded":
+    def failures(cls, code: InnerCode, count: int) -> "Decoded":
         return cls(np.zeros((count, code.layout.message), np.uint8), np.zeros(count))

@@ -15,8 +15,10 @@ from ..jit import helper, kernel
 from ..sequences import UNKNOWN, Sequences, copy_strand
 from .check_words import Book, exact_word, make_book
 from .code import Code, parity_symbols
+from .kinds import InnerCode
 from .protection import unpack
 from .result import Decoded
+from .tough.code import ToughCode, accept_codewords
 
 SUM_SHIFT = 56
 
@@ -81,7 +83,10 @@ def _accept_codewords(
             copy_strand(symbols[offsets[i] : offsets[i] + messages.shape[1]], False, messages[i])
 
 
-def decode_exact(code: Code, reads: Sequences) -> Decoded:
+def decode_exact(code: InnerCode, reads: Sequences) -> Decoded:
     result = Decoded.failures(code, len(reads))
-    _accept_codewords(make_keys(code), make_book(code), reads.symbols, reads.offsets, *result)
+    if isinstance(code, ToughCode):
+        accept_codewords(code.tree, reads.symbols, reads.offsets, *result)
+    else:
+        _accept_codewords(make_keys(code), make_book(code), reads.symbols, reads.offsets, *result)
     return result

@@ -1,0 +1,1 @@
+"""The tree code of tough oligos, and its sequential decoder."""
