@@ -1,6 +1,6 @@
 """Check the decoder's laws on random tubes whose reads plainly hold every file. The tests do so on a few small ones.
 
-    python benchmarks/tubes.py --count N [--seed S] [--keep DIR] [--law NAME] [--small]
+    python benchmarks/tubes.py --count N [--seed S] [--keep DIR] [--law NAME] [--small] [--tough]
 
 Each tube's line starts with its seed, and `--seed S --count 1` makes that tube again.
 """
@@ -49,11 +49,12 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, metavar="DIR", help="save the reads and results of each tube in DIR/SEED")
     parser.add_argument("--law", action="append", choices=list(LAWS), help="check only this law; repeatable")
     parser.add_argument("--small", action="store_true", help="use the scale of the tests")
+    parser.add_argument("--tough", action="store_true", help="let most orders be of tough oligos")
     options = parser.parse_args()
     laws = list(dict.fromkeys(options.law or LAWS))
     tubes, failures, broken, failed = Counter[str](), Counter[str](), Counter[str](), 0
     for seed in range(options.seed, options.seed + options.count):
-        start, tube = time.monotonic(), make_tube(seed, SMALL if options.small else FULL)
+        start, tube = time.monotonic(), make_tube(seed, SMALL if options.small else FULL, tough=options.tough)
         with tempfile.TemporaryDirectory() as folder:
             faults = faults_of(tube, laws, Path(folder))
             if options.keep:

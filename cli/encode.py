@@ -124,6 +124,12 @@ def _write_zip(stream: IO[bytes], output: str, chunks: Iterable[memoryview], siz
     help="Instead: the most parity that still gives D net bits per nucleotide.",
 )
 @click.option("--lean", is_flag=True, help="Denser oligos with no check word, for when each will be read many times.")
+@click.option(
+    "--tough",
+    type=options.RATE,
+    metavar="P",
+    help="Oligos built for single reads with this edit rate, from 3% to 20%, in place of the GC+ code.",
+)
 @options.constraints
 @click.option("--primer-table", metavar="FILE", help="A primer pair for each file, on lines of [FILE,]FWD,REV.")
 @click.option(
@@ -167,6 +173,7 @@ def encode(
       gcdna encode photo.png > oligos.fasta
       gcdna encode photo.png --length 200 --avoid EcoRI --format csv -o order.csv \\
           --primers ACACGACGCTCTTCCGATCT,AGACGTGTGCTCTTCCGATC
+      gcdna encode photo.png --length 300 --tough 10% > oligos.fasta
       gcdna encode a.txt b.png c.pdf --length 200 --primer-table primers.csv -o order.fasta
     """
     from gcdna.encoding import Encoder, interleaved

@@ -16,9 +16,8 @@ def _text(facts: dict[str, Any]) -> str:
         rows["Format version"] = pool["format_version"]
         rows["File"] = f"{pool['file_bytes']:,} bytes"
         rows["Pool"] = f"{pool['oligos']:,} oligos in {pool['blocks']:,} block(s), {pool['redundancy']:.1%} parity"
-        rows["Codeword"] = (
-            "{codeword_length} nt: {fragment_bits} fragment bits, {guess_parities} guess parities".format(**pool)
-        )
+        inner = f"tough, for {pool['tough']:.0%} edits" if pool["tough"] else f"{pool['guess_parities']} guess parities"
+        rows["Codeword"] = f"{pool['codeword_length']} nt: {pool['fragment_bits']} fragment bits, {inner}"
         if pool["lean"]:
             rows["Codeword"] += ", lean"
         rows["Net density"] = f"{pool['density']:.3f} bit/nt"

@@ -8,6 +8,7 @@ from .console import Console
 
 if TYPE_CHECKING:
     from gcdna.encoding import Encoder
+    from gcdna.inner.kinds import InnerCode
     from gcdna.pool.design import Design
     from gcdna.pool.options import Options
 
@@ -19,8 +20,8 @@ def _warn_of_weak_code(console: Console, design: "Design", options: "Options") -
     from gcdna.pool.options import DEFAULT_GUESS_PARITIES
     from gcdna.pool.tolerance import bearable_edit_rate
 
-    parities = design.data_code.guess_parities
-    lowered = options.guess_parities is None and not options.lean and parities < DEFAULT_GUESS_PARITIES
+    parities = design.code.guess_parities
+    lowered = options.guess_parities is None and options.have_check_words and parities < DEFAULT_GUESS_PARITIES
     if lowered and bearable_edit_rate(design, _PROMISED_LOSS) < _PROMISED_EDITS:
         console.warn(
             f"--density lowered the guess parities to {parities}, and at one read an oligo this pool is unlikely to "
@@ -39,6 +40,14 @@ def _advise_for_supplier(console: Console, supplier: Supplier, lengths: list[int
         console.say(f"{supplier.name} wants this file inside a zip; -o order.zip writes it so.")
 
 
+def _kind_of_oligos(code: "InnerCode", span: str) -> str:
+    from gcdna.inner.tough.code import ToughCode
+
+    if isinstance(code, ToughCode):
+        return f"tough oligos of {span} nt (for {code.level}% edits)"
+    return f"{'lean ' if code.lean else ''}oligos of {span} nt ({code.guess_parities} guess parities)"
+
+
 def summarise_order(
     console: Console, encoder: "Encoder", options: "Options", supplier: Supplier | None, zipped: bool
 ) -> None:
@@ -52,8 +61,8 @@ def summarise_order(
     files = f" of {len(designs):,} files" if len(designs) > 1 else ""
     span = str(lengths[0]) if len(lengths) == 1 else f"{lengths[0]} to {lengths[-1]}"
     console.say(
-        f"Encoded {size:,} bytes{files} in {encoder.oligo_count:,} {'lean ' if code.lean else ''}oligos of {span} nt "
-        f"({code.guess_parities} guess parities), at a net density of {net_density(designs):.3f} bit/nt.\n"
+        f"Encoded {size:,} bytes{files} in {encoder.oligo_count:,} {_kind_of_oligos(code, span)}, "
+        f"at a net density of {net_density(designs):.3f} bit/nt.\n"
         f"{'Each' if files else 'The'} pool bears a random loss of {weakest.geometry.bearable_loss():.1%} of its "
         f"oligos, unreadable ones included; or about {bearable_edit_rate(weakest):.1%} edits at one read an oligo."
     )

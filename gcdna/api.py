@@ -50,11 +50,12 @@ def encode(
     gc: tuple[float, float] = (40, 60),
     avoid: Sequence[str] = (),
     lean: bool = False,
+    tough: float | None = None,
     threads: int | None = None,
 ) -> list[str]:
     """The oligos that store `data`: one file, or files by name. The options are those of `gcdna encode`.
 
-    `gc` is in percent. Raises `ParameterError` if the options cannot be met.
+    `gc` is in percent, and `tough` is a share such as 0.1. Raises `ParameterError` if the options cannot be met.
 
     >>> max(map(len, encode(b"hello", length=100))) <= 100
     True
@@ -74,7 +75,7 @@ def encode(
         raise ParameterError("give one file or more, each under a name that is text")
     constraints = Constraints(max_homopolymer, (gc[0], gc[1]), (avoid,) if isinstance(avoid, str) else tuple(avoid))
     sizes = length, fragment_bits, guess_parities, redundancy, density
-    options = Options(*sizes, Primers.parse(primers), constraints, lean)
+    options = Options(*sizes, Primers.parse(primers), constraints, lean, tough)
     with Spool() as spool, open_executor(threads) as executor:
         return [
             oligo for batch in checked_oligos(Encoder(sources, options, spool), executor) for oligo in batch.strings()

@@ -43,7 +43,11 @@ class StoredPool(NamedTuple):
 
     @classmethod
     def of(cls, design: Design, primers: Primers, options: Options) -> "StoredPool":
-        descriptors = Screener(design.code, primers, options.constraints).descriptor_oligos(design.geometry)
+        """The descriptor oligos of each code are spread evenly among those of the other."""
+        screeners = [Screener(code, primers, options.constraints) for code in design.descriptor_codes]
+        by_code = [screener.descriptor_oligos(design.geometry) for screener in screeners]
+        places = np.concatenate([np.arange(len(oligos)) / len(oligos) for oligos in by_code])
+        descriptors = np.vstack(by_code)[np.argsort(places, kind="stable")]
         return cls(design, Screener(design.data_code, primers, options.constraints), descriptors)
 
 

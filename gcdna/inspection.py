@@ -14,7 +14,7 @@ from .decoding.work import Settings
 from .events import Listener
 from .executor import Executor
 from .figures import new_figure, rendered
-from .inner.code import Code
+from .inner.kinds import InnerCode
 from .reads.candidates import Candidates
 from .reads.edit_counts import BASES
 from .sequences import to_codes
@@ -35,7 +35,7 @@ def _longest_run(rows: Bases) -> int:
     return run
 
 
-def _composition(report: Report, code: Code, flanks: tuple[str, str]) -> tuple[Counts, int]:
+def _composition(report: Report, code: InnerCode, flanks: tuple[str, str]) -> tuple[Counts, int]:
     """Of the decoded oligos, so that read errors do not distort it: their GC counts, and the longest run."""
     strong, longest = np.zeros(code.length + 1, np.int64), 0
     for messages in report.tube.sure_messages(code, SURE_WEIGHT if code.lean else CERTAIN_WEIGHT):

@@ -52,6 +52,16 @@ def _classic() -> None:
     search(1, 4, 1, 3)
 
 
+def _tough() -> None:
+    from .api import encode
+    from .inner.tough.code import ToughCode
+    from .inner.tough.decoder import TreeDecoder
+
+    code = ToughCode(10, _code().length)
+    TreeDecoder(code, code.rates, 16).decode(_reads())
+    encode(b"", tough=code.rates.total, threads=1)
+
+
 def _survey() -> None:
     from .inner.check_words import compare_strands
     from .pool.shape import exact_shapes
@@ -228,7 +238,7 @@ def _layout() -> None:
 # The slowest come first, so that processes that share them end together.
 REHEARSALS: dict[str, Callable[[], None]] = {
     "search": _search, "binary search": _binary_search, "measuring": _measuring, "layout": _layout,
-    "refining": _refining, "learning": _learning,
+    "tough": _tough, "refining": _refining, "learning": _learning,
     "polishing": _polishing, "classic": _classic, "encoding": _encoding, "parts": _parts, "doubts": _doubts,
     "survey": _survey, "text": _text, "clustering": _clustering, "alignments": _alignments, "mates": _mates,
     "trimming": _trimming, "outer code": _outer_code, "outer errors": _outer_errors, "channel": _channel,

@@ -17,7 +17,7 @@ from .executor import Executor
 from .files.batch import Batch, Detail
 from .files.text import scan
 from .files.writer import Writer
-from .inner.code import Code
+from .inner.kinds import InnerCode
 from .inner.result import Decoded
 from .inner.syndromes import decode_exact
 from .reads.candidates import Candidates, at_least
@@ -35,7 +35,7 @@ class SelfCheckFailed(GcdnaError):
         )
 
 
-def _read_back(pool: StoredPool, code: Code, oligos: Sequences) -> Decoded:
+def _read_back(pool: StoredPool, code: InnerCode, oligos: Sequences) -> Decoded:
     starts = oligos.offsets[:-1] + len(pool.screener.primers.forward)
     return decode_exact(code, oligos.cut(starts, starts + code.length))
 

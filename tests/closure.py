@@ -52,14 +52,16 @@ def primer_options(files, folder, rng):
     return ["--primer-table", folder / "primers.csv"], max(len("".join(pair)) for pair in pairs)
 
 
-def random_options(files, folder, rng):
+def random_options(files, folder, rng, tough):
     options, primer_bases = primer_options(files, folder, rng)
     room, lean = rng.choice([80, 80, 81, rng.randint(80, 130), rng.randint(80, 350 - primer_bases)]), rng.random() < 0.4
     if rng.random() < 0.15:
         options += ["--fragment-bits", 14 * rng.randint(1, 24)]
     else:
         options += ["--length", room + primer_bases]
-    if rng.random() < 0.8:
+    if tough:
+        options, lean = [*options, "--tough", f"{rng.randint(3, 20)}%"], False
+    elif rng.random() < 0.8:
         most = min((room - 44) // 4, 24)
         options += ["--guess-parities", rng.choice([0 if lean else 1, 1, 2, rng.randint(1, most), most])]
     options += ["--lean"] * lean + ["--interleave"] * (rng.random() < 0.2)
@@ -70,14 +72,14 @@ def random_options(files, folder, rng):
     return [*options, "--format", rng.choice(["fasta", "csv", "tsv", "txt", "agilent"])]
 
 
-def breach(seed, folder):
+def breach(seed, folder, tough=False):
     """What is wrong with the order of this seed, or None. Options that contradict each other are drawn again."""
     rng, folder = random.Random(seed), Path(folder)
     files = random_files(rng)
     for name, content in files.items():
         (folder / name).write_bytes(content)
     while True:
-        options = random_options(files, folder, rng)
+        options = random_options(files, folder, rng, tough)
         encoded = cli("encode", *(folder / name for name in files), *options, "-o", folder / "order")
         if encoded.exit_code != 2 or "self-check" in encoded.stderr:
             break

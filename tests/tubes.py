@@ -94,8 +94,8 @@ def _primer_pairs(count, rng):
 class _Customer:
     """Makes the choices for the orders of one tube, and notes each as a trait."""
 
-    def __init__(self, rng, scale, longest, folder):
-        self.rng, self.scale, self.longest, self.folder = rng, scale, longest, folder
+    def __init__(self, rng, scale, longest, folder, tough):
+        self.rng, self.scale, self.longest, self.folder, self.tough = rng, scale, longest, folder, tough
         self.shared_primers = _primer_pairs(1, rng)[0]
         self.traits, self.commands = set(), []
 
@@ -140,6 +140,8 @@ class _Customer:
 
     def code_options(self, shortest, longest):
         length = self.rng.choice([length for length in LENGTHS if shortest <= length <= longest])
+        if self.tough and self.maybe("tough", 0.6):
+            return ["--length", length, "--tough", f"{self.rng.randint(3, 17)}%"]
         if self.maybe("lean", 0.3):
             return ["--length", length, "--lean", "--guess-parities", self.rng.randint(0, 2)]
         return ["--length", length, "--guess-parities", self.rng.randint(2, 7)]
@@ -175,8 +177,11 @@ class _Customer:
         ]
 
 
-def make_tube(seed, scale=FULL, orders=None, preparation=None, sequencer=None):
-    """The number of orders, the preparation and the sequencer are drawn too, unless they are given."""
+def make_tube(seed, scale=FULL, orders=None, preparation=None, sequencer=None, tough=False):
+    """The number of orders, the preparation and the sequencer are drawn too, unless they are given.
+
+    Only with `tough` may orders be of tough oligos.
+    """
     rng = random.Random(seed)
     orders = orders or rng.choice([1, 1, 2, 2, 3])
     suited = [name for name, kind in PREPARATIONS.items() if sequencer is None or sequencer in kind.sequencers]
@@ -185,7 +190,7 @@ def make_tube(seed, scale=FULL, orders=None, preparation=None, sequencer=None):
     kit = Kit.draw(rng)
     longest = SEQUENCERS[sequencer].longest - PREPARATIONS[preparation].added
     with tempfile.TemporaryDirectory() as folder:
-        customer = _Customer(rng, scale, longest, Path(folder))
+        customer = _Customer(rng, scale, longest, Path(folder), tough)
         placed = [customer.order(number) for number in range(1, orders + 1)]
     traits = customer.traits | {preparation, sequencer, "one order" if orders == 1 else "several orders"}
     if sequencer == "nanopore":

@@ -1,18 +1,23 @@
 """Growing the catalogue while the reads are decoded: from the reads, from what the passes saw, and from descriptors."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ..errors import InputError
-from ..inner.code import Code
-from ..reads.anchors import find_anchors, with_anchors
-from ..sequences import Sequences
-from .codewords.catalogue import Catalogue, of_primers
+from ..inner.kinds import InnerCode, of_tough
+from ..inner.tough.code import ToughCode
+from ..reads.anchors import beyond_chance, find_anchors, with_anchors
+from ..reads.flanks import infer_flanks
+from ..sequences import Sequences, reverse_complement
+from .codewords.catalogue import Catalogue
+from .codewords.given_primers import are_primers, by_check_words, by_tough_codes
 from .codewords.scouting import Scout
 from .codewords.shapes import new_codes, shapes_at
+from .codewords.tough_scouting import FEW_READS, MANY_READS, tough_codes_in
 from .ledger import SAMPLE_READS
 from .work import Work
 
-_FEW_READS = 200  # If a quarter of so many have a check word, a sample has enough.
+_PEEK = 200  # If a quarter of so many have a check word, a sample has enough.
 _FEW_ANCHORED = 500  # With fewer check words in a sample, the whole run is scanned for more.
 # The check words that are tried for shapes, at ten microseconds each: at first; where that shows none, or for a
 # glance at the reads that are left; where a glance shows too few; and where every pool must be listed.
@@ -22,21 +27,21 @@ _FIRST_LOOK, GLANCE, _LONG_LOOK, CLOSE_LOOK = 500, 8000, 40_000, 200_000
 def _samples(work: Work) -> tuple[Sequences, Sequences]:
     """A sample of the unexplained reads; and the same again, or if few of those have a check word, more that do."""
     sample = work.ledger.sample()
-    if with_anchors(sample.thinned(_FEW_READS)).sum() > _FEW_READS / 4:
+    if with_anchors(sample.thinned(_PEEK)).sum() > _PEEK / 4:
         return sample, sample
     thin = sample.thinned(SAMPLE_READS // 5)
     anchored = len(sample) * with_anchors(thin).sum() / max(len(thin), 1)
     return sample, work.ledger.anchored(SAMPLE_READS) if anchored < min(_FEW_ANCHORED, len(sample) / 10) else sample
 
 
-def codes_in(work: Work, strands: Sequences, most: int) -> list[Code]:
+def codes_in(work: Work, strands: Sequences, most: int) -> list[InnerCode]:
     """Those that are not in the catalogue."""
     known = {code: work.tube.messages[code] for code in work.catalogue.codes}
     return new_codes(strands, find_anchors(strands).thinned(most), known)
 
 
-def announced_codes(work: Work) -> list[Code]:
-    """The lean codes that descriptors name, and the catalogue lacks."""
+def announced_codes(work: Work) -> list[InnerCode]:
+    """The lean and tough codes that descriptors name, and the catalogue lacks."""
     return list({pool.design.data_code for pool in work.tube.all_pools} - set(work.catalogue.codes))
 
 
@@ -44,7 +49,7 @@ def adopt(work: Work, catalogue: Catalogue, strands: Sequences | None = None) ->
     """Take on a catalogue, with what the unexplained reads and `strands` show of its flanks and of the run."""
     sample, anchored = _samples(work)
     for code in catalogue.codes:
-        work.samples.setdefault(code, sample if code.lean or not len(anchored) else anchored)
+        work.samples.setdefault(code, anchored if code.has_check_word and len(anchored) else sample)
     if work.settings.catalogue is None and len(sample):
         fitted = catalogue.fitted_to(sample, anchored if len(anchored) else sample)
         if work.tally.decoded:  # What is left of the reads is no fair sample of the run.
@@ -68,7 +73,14 @@ def scouted(work: Work) -> tuple[Catalogue, Sequences] | None:
     return replace(work.catalogue.with_codes(sighting.codes), broken=broken), sighting.strands
 
 
-def _codes_in_reads(work: Work, sample: Sequences) -> list[Code]:
+def tough_codes(work: Work, closely: bool) -> list[ToughCode]:
+    """Those that the unexplained reads show, and the catalogue lacks."""
+    most = MANY_READS if closely else FEW_READS
+    reads = work.catalogue.visible(work.ledger.sample()).thinned(4 * most)
+    return tough_codes_in(reads.take(~with_anchors(reads)), most, work.catalogue.codes, work.executor)
+
+
+def _codes_in_reads(work: Work, sample: Sequences) -> list[InnerCode]:
     """In ever more of them. One or two exact codewords settle nothing, but show that more reads will."""
     if codes := codes_in(work, sample.thinned(GLANCE // 2), _FIRST_LOOK):
         return codes
@@ -80,23 +92,41 @@ def _codes_in_reads(work: Work, sample: Sequences) -> list[Code]:
     )
 
 
+def _adopt_first_codes(work: Work, sample: Sequences, anchored: Sequences) -> None:
+    """By the cheapest means that shows any."""
+    codes: Sequence[InnerCode] = work.catalogue.codes or _codes_in_reads(work, work.catalogue.visible(anchored))
+    if not codes and not beyond_chance(sample, find_anchors(sample)):
+        codes = tough_codes(work, closely=False)
+    if not codes and (found := scouted(work)):
+        adopt(work, *found)
+    elif codes := codes or tough_codes(work, closely=work.ledger.all_read):
+        adopt(work, work.catalogue.with_codes(codes))
+
+
 def find_first_codes(work: Work) -> None:
     """Start the catalogue, if the reads so far show a code."""
     if work.settings.catalogue is not None:
         adopt(work, work.settings.catalogue)
         return
-    (_, anchored), primers, seem_trimmed = _samples(work), work.settings.primers, False
-    if primers.length and len((anchors := find_anchors(anchored)).owners):
-        try:
-            with_primers = of_primers(primers, anchored, anchors)
-        except InputError:
-            if work.ledger.ended:
-                raise
-            return  # The reads so far are of another pool, and those with these primers may come later.
-        work.catalogue, seem_trimmed = with_primers or Catalogue(), with_primers is None
-    if codes := _codes_in_reads(work, work.catalogue.visible(anchored)):
-        adopt(work, work.catalogue.with_codes(codes))
-    elif found := scouted(work):
-        adopt(work, *found)
-    if seem_trimmed and work.catalogue.codes:
+    (sample, anchored), primers = _samples(work), work.settings.primers
+    if not primers.length:
+        _adopt_first_codes(work, sample, anchored)
+        return
+    with_primers = by_check_words(primers, anchored) or by_tough_codes(primers, sample, work.executor)
+    work.catalogue = with_primers or Catalogue()
+    if work.catalogue.exclusive:
+        _adopt_first_codes(work, sample, anchored)
+        return
+    own = infer_flanks(anchored, find_anchors(anchored))
+    if not are_primers(own):
+        _adopt_first_codes(work, sample, anchored)
+        own = next(iter(work.catalogue.flanks), own) if of_tough(work.catalogue.codes) else own
+    if are_primers(own) and work.ledger.ended:
+        raise InputError(
+            f"no reads carry the given primers; the reads' own end in {own.left} and {reverse_complement(own.right)}. "
+            "Check --primers, or leave it out"
+        )
+    if are_primers(own):  # The reads so far are of another pool, and those with these primers may come later.
+        work.catalogue = Catalogue()
+    elif work.catalogue.codes:
         work.listener.warn("the reads do not carry the given primers, and seem to be trimmed already")

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..events import SILENT, Listener
 from ..executor import SERIAL, Executor
 from ..inner.code import Code
+from ..inner.kinds import InnerCode
 from ..pool.shape import are_neighbours
 from ..reads.anchors import chance_anchors, find_anchors
 from ..reads.candidates import Candidates
@@ -45,8 +46,10 @@ class _Outcome(Enum):
     OUT_OF_PASSES = auto()
 
 
-def _may_take(code: Code, other: Code) -> bool:
+def _may_take(code: InnerCode, other: InnerCode) -> bool:
     """Whether it may correct the other's codewords into its own: by an edit or two, or by zeros at the start."""
+    if not (isinstance(code, Code) and isinstance(other, Code)):
+        return False
     same_parities = (code.lean, code.guess_parities) == (other.lean, other.guess_parities)
     return are_neighbours(code, other) or (same_parities and code.length > other.length)
 
@@ -214,6 +217,16 @@ class _Driver:
                 return _Outcome.RESTART
         return _Outcome.FINISHED
 
+    def _takes_in_tough_codes(self, others_matter: bool) -> bool:
+        """Tough oligos have no check word to give them away. If they may be most of the reads, a glance shows them."""
+        work, ledger = self._work, self._ledger
+        if not others_matter and 2 * ledger.unexplained_count <= ledger.count:
+            return False
+        codes = discovery.tough_codes(work, closely=others_matter and ledger.all_read)
+        if codes:
+            self._grow(work.catalogue.with_codes(codes))
+        return bool(codes)
+
     def _look_for_other_pools(self) -> bool:
         """True if the unexplained reads show another code."""
         if self._looked_after == len(self._results):
@@ -225,6 +238,8 @@ class _Driver:
         most = discovery.CLOSE_LOOK if matter else discovery.GLANCE // 4
         reads = self._ledger.anchored(most) if matter else self._ledger.sample(most)
         if self._takes_in_codes(work.catalogue.visible(reads), most):
+            return True
+        if self._takes_in_tough_codes(matter):
             return True
         self._strangers, suspected = count_strangers(work, reads) if matter else NO_STRANGERS
         if suspected and (found := discovery.scouted(work)):

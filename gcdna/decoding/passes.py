@@ -9,12 +9,12 @@ import numpy as np
 from ..arrays import Bases
 from ..channel.error_model import ErrorModel
 from ..channel.model import EditRates
-from ..inner.code import Code
+from ..inner.kinds import InnerCode, of_tough
 from ..pool.geometry import SUFFIX_LENGTH
 from ..reads.assembly import cut_pieces
 from ..reads.candidates import Candidates, at_least
 from ..reads.shared_parts import SharedParts
-from .codewords.attempts import Inner
+from .codewords.attempts import BUDGETS, Inner
 from .codewords.clusters import Generations
 from .codewords.contigs import Assembler, loads
 from .codewords.learning import MOST_OLIGOS, learn_error_model
@@ -27,16 +27,19 @@ from .open_pieces import GROUP_BASES, NOISY_GROUP_BASES
 from .tube.messages import SURE_WEIGHT, distinct
 from .work import Work
 
-# Searches of single reads, by effort: the name, and the work per read in table look-ups. With four guess parities
-# they reach two edits and most sets of three; the other sets of three; most sets of four; most of five; and all.
+# The searches of single reads, by effort.
 SEARCHES = ("first search", "medium search", "deep search", "deeper search", "last search")
-_BUDGETS = (4_000, 15_000, 150_000, 3_000_000, 30_000_000)
 # A search decodes about this share of its reads. If a part of them would close the gap, it takes only that.
 # Each part is followed by the outer code, so there are few parts, and none is small.
 _USUAL_YIELD, _MOST_PARTS, _LEAST_SHARE, _LEAST_PART = 0.45, 5, 1 / 20, 1000
 # By effort: where most reads have no check word, one is searched only if it ends within so many edits of a word.
 # One other read in ten passes at two edits, and one in three hundred at one.
 _WORD_EDITS = (2, 2, 2, 1, 1)
+# Where the open pieces are so many times the tough oligos that lack, most are foreign, or of oligos that are found.
+# Then a wide search is only for those that peak so many bits above chance in a narrow one, as one foreign piece in a
+# hundred does. While the size of no tough pool is known, it is taken to lack a thousand.
+_CROWDED, _PROMISING_BITS, _PRESUMED_LACKING = 4, 6.0, 1000
+_LOOKUPS_PER_PREFIX = 1200  # Each place in a beam takes about as long as so many look-ups.
 _DEEP_CONSENSUS_BUDGET, _HASTY_BUDGET = 3_000_000, 150_000
 _QUICK_CONSENSUS_BUDGET, _CONTIG_BUDGET = 30_000, 400_000
 _CONSENSUS_NOISE = Noise(EditRates(0.002, 0.003, 0.002), 0.1)
@@ -45,24 +48,32 @@ _GENERATIONS = 5
 _LEARNT_GENERATIONS = range(1 + _GENERATIONS, 3 + _GENERATIONS)
 # At two nanopore reads an oligo, ten times the budget and four times the near misses find 3% more in thrice the time.
 _LEARNT_BUDGET, _NEAR_MISSES = 300_000, 500
-# At these edit rates, four reads in five still end like their oligo: in a check word, which bears two edits, and lean.
-_MOST_RATE_TO_SPLIT = {False: 0.12, True: 0.02}
+# At these edit rates, four reads in five still end like their oligo: with a check word (it bears two edits), or none.
+_MOST_RATE_TO_SPLIT = {True: 0.12, False: 0.02}
 _WORK_PER_JOB = 600_000_000  # about a second, so that Ctrl-C and the progress display stay lively
 _READS_PER_JOB = 8192
 _LEAST_JOBS, _LEAST_JOB_READS = 16, 16  # so that no thread is left with a long last job
 
 
+def _is_crowded(work: Work) -> bool:
+    pools = [pool for pool in work.tube.all_pools if pool.geometry.tough]
+    lacking = sum(pool.lost for pool in pools) if pools else _PRESUMED_LACKING
+    return work.open_pieces.count > _CROWDED * lacking
+
+
 def _inner(work: Work, budget: int, effort: int = 0, noise: Noise | None = None) -> Inner:
     """With the reads' own noise, unless told."""
     catalogue, settings = work.catalogue, work.settings
-    word_edits = _WORD_EDITS[effort] if catalogue.sparse or catalogue.has_lean_code else SUFFIX_LENGTH
+    word_edits = _WORD_EDITS[effort] if catalogue.sparse or catalogue.has_wordless_code else SUFFIX_LENGTH
     by_code = work.noise if noise is None else dict.fromkeys(catalogue.codes, noise)
     budget = min(budget, _HASTY_BUDGET) if settings.hasty else budget
-    return Inner(by_code, budget, settings.decoder == "classic", catalogue.open_start, settings.measure, word_edits)
+    inner = Inner(by_code, budget, settings.decoder == "classic", catalogue.open_start, settings.measure, word_edits)
+    is_for_a_consensus = noise is not None
+    return replace(inner, least_peak=_PROMISING_BITS) if is_for_a_consensus or _is_crowded(work) else inner
 
 
 def first_search(work: Work) -> Iterator[Finding]:
-    decode = partial(trim_and_decode, work.catalogue.trimmer, _inner(work, _BUDGETS[0]), work.catalogue.roomy_length)
+    decode = partial(trim_and_decode, work.catalogue.trimmer, _inner(work, BUDGETS[0]), work.catalogue.roomy_length)
     work.listener.stage("first search", work.ledger.unexplained_count if work.ledger.ended else None, "reads")
     batches = at_least(work.ledger.fresh(), _READS_PER_JOB // 2)
     return work.executor.map(decode, (job for batch in batches for job in batch.split(_READS_PER_JOB)))
@@ -95,19 +106,20 @@ def search(name: str, work: Work) -> Iterator[Finding]:
     """Search the open pieces that have not had this search. If an even part of them should suffice, search that."""
     effort, share = SEARCHES.index(name), _share_to_search(name, work)
     work.listener.stage(name, work.open_pieces.count, "reads")
-    size = min(int(_WORK_PER_JOB / _BUDGETS[effort] / share), work.open_pieces.count // _LEAST_JOBS + _LEAST_JOB_READS)
+    inner = _inner(work, BUDGETS[effort], effort)
+    lookups = max(BUDGETS[effort], _LOOKUPS_PER_PREFIX * inner.width * len(of_tough(inner.codes)))
+    size = min(1 + int(_WORK_PER_JOB / lookups / share), work.open_pieces.count // _LEAST_JOBS + _LEAST_JOB_READS)
     jobs = (job for batch in at_least(work.open_pieces.drain(), size) for job in batch.split(size))
-    decode = partial(_search_again, _inner(work, _BUDGETS[effort], effort), effort, share)
-    return work.executor.map(decode, jobs)
+    return work.executor.map(partial(_search_again, inner, effort, share), jobs)
 
 
 def _group_bases(work: Work) -> int:
     """The most bases that are clustered at once."""
-    noisy = any(noise.rates.total > _MOST_RATE_TO_SPLIT[code.lean] for code, noise in work.noise.items())
+    noisy = any(noise.rates.total > _MOST_RATE_TO_SPLIT[code.has_check_word] for code, noise in work.noise.items())
     return NOISY_GROUP_BASES if noisy else GROUP_BASES
 
 
-def _decoded_already(work: Work) -> dict[Code, Bases]:
+def _decoded_already(work: Work) -> dict[InnerCode, Bases]:
     """The certain messages, if those can spare their oligos' other reads a consensus.
 
     They cannot where those reads' edits are to be counted, or where they would not fit beside a group of pieces.

@@ -18,7 +18,8 @@ _GROWTH, _LEAST_GROWTH = 4, 1.5
 _SEVERAL_READS = 1.2  # Up to this depth most oligos have one read, and a consensus adds little.
 _WALKABLE_DEPTH = 3  # A walk starts only where three reads agree.
 _CONSENSUS_DEPTH, _ASSEMBLY_DEPTH, _DEEP_CONSENSUS_DEPTH = 3, 5, 10  # the fair depths
-_LAST_SEARCH_YIELD = 0.3  # the most of the remaining reads that the last search is likely to add
+# The most of the remaining reads that the last search is likely to add: of GC+ oligos, and of tough ones.
+_LAST_SEARCH_YIELD, _LAST_TOUGH_SEARCH_YIELD = 0.3, 0.6
 _QUIET_PAUSES = 8  # In a live run the longest searches would hold up the next reads, so they wait for a lull.
 _FOREIGN_BASES_WALKED = 40_000_000  # A few seconds' worth. Among more foreign DNA, check words are the cheaper guide.
 
@@ -69,7 +70,7 @@ def _clusters_could_close_the_gap(work: Work) -> bool:
 
 def can_be_walked(work: Work) -> bool:
     catalogue, ledger = work.catalogue, work.ledger
-    mostly_foreign = catalogue.sparse and not catalogue.has_lean_code
+    mostly_foreign = catalogue.sparse and not catalogue.has_wordless_code
     too_much = mostly_foreign and ledger.unexplained_count * ledger.bases / ledger.count > _FOREIGN_BASES_WALKED
     return ledger.unexplained_count >= _WALKABLE_DEPTH and not too_much
 
@@ -110,7 +111,9 @@ def _is_untried(name: str, work: Work) -> bool:
 def _gap_is_small(work: Work) -> bool:
     if not _reads_await("last search", _QUIET_PAUSES, work) or work.settings.trial:
         return False
-    return 0 < work.shortfall <= _LAST_SEARCH_YIELD * work.novelty * work.open_pieces.count
+    is_tough = any(pool.geometry.tough for pool in work.open_pools)
+    likely_yield = _LAST_TOUGH_SEARCH_YIELD if is_tough else _LAST_SEARCH_YIELD
+    return 0 < work.shortfall <= likely_yield * work.novelty * work.open_pieces.count
 
 
 def _search(name: str, least_pauses: int = 0) -> Pass:

@@ -10,11 +10,13 @@ import numpy as np
 from ..errors import ParameterError
 from ..events import Listener
 from ..executor import Executor
-from ..inner.code import Code
+from ..inner.kinds import InnerCode, of_tough
+from ..inner.tough.code import ToughCode
 from ..pool.primers import Primers
 from ..sequences import Sequences
 from .codewords.catalogue import Catalogue
 from .codewords.noise import Noise, learn_noise
+from .codewords.tough import learn_tough_noise
 from .findings import Tally
 from .ledger import Ledger
 from .open_pieces import OpenPieces
@@ -62,11 +64,11 @@ class Work:
     executor: Executor
     listener: Listener
     catalogue: Catalogue = Catalogue()
-    samples: dict[Code, Sequences] = field(default_factory=dict)  # reads as they were when each code was found
+    samples: dict[InnerCode, Sequences] = field(default_factory=dict)  # reads as they were when each code was found
     tally: Tally = field(default_factory=Tally)  # of all passes so far
     last_runs: dict[str, LastRun] = field(default_factory=dict)  # by the pass's name
     runs_in_wave: Counter[str] = field(default_factory=Counter)
-    _noise: dict[Catalogue, dict[Code, Noise]] = field(default_factory=dict)
+    _noise: dict[Catalogue, dict[InnerCode, Noise]] = field(default_factory=dict)
 
     def record_run(self, name: str, started: float) -> None:
         self.last_runs[name] = LastRun(self.ledger.count, 2 * time.monotonic() - started)
@@ -81,15 +83,19 @@ class Work:
         return self.ledger.count > reads * (_GROWTH_WORTH_A_RUN if resting else 1)
 
     @property
-    def noise(self) -> dict[Code, Noise]:
+    def noise(self) -> dict[InnerCode, Noise]:
         """By code. The descriptor oligos of a lean pool are too few to show theirs, and take the pool's."""
         if self.catalogue not in self._noise:
-            codes, trimmer, learnt = self.catalogue.codes, self.catalogue.trimmer, {}
+            codes, trimmer, learnt = self.catalogue.codes, self.catalogue.trimmer, dict[InnerCode, Noise]()
             lean = {code.length: code for code in codes if code.lean}
             sources = {code: code if code.lean else lean.get(code.length, code) for code in codes}
+            sources |= {code: code for code in of_tough(codes)}
             for code in dict.fromkeys(sources.values()):
-                others = tuple(other for other in codes if other != code)
-                learnt[code] = learn_noise(code, self.samples[code], trimmer, others)
+                if isinstance(code, ToughCode):
+                    learnt[code] = learn_tough_noise(code, self.catalogue.visible(self.samples[code]))
+                else:
+                    others = tuple(other for other in codes if other != code)
+                    learnt[code] = learn_noise(code, self.samples[code], trimmer, others)
             self._noise = {self.catalogue: {code: learnt[source] for code, source in sources.items()}}
         return self._noise[self.catalogue]
 

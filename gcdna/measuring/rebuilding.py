@@ -14,7 +14,8 @@ from ..decoding.work import Settings
 from ..errors import InputError, ParameterError
 from ..events import Listener
 from ..executor import Executor
-from ..inner.code import Code
+from ..inner.kinds import InnerCode
+from ..inner.syndromes import decode_exact
 from ..outer.code import extend, to_fragments
 from ..pool.descriptor import NONCES, candidate_messages, descriptor_mask
 from ..pool.design import Design
@@ -60,21 +61,21 @@ def _addresses(key: int, messages: Bases, columns: int) -> tuple[Indices, Elemen
 class _Rebuilder:
     def __init__(self, report: Report, options: Options) -> None:
         self._report, self._constraints = report, options.constraints
-        self._messages: dict[Code, Bases] = {}
-        self._addressed: dict[tuple[Code, int, int], tuple[Indices, Elements]] = {}
+        self._messages: dict[InnerCode, Bases] = {}
+        self._addressed: dict[tuple[InnerCode, int, int], tuple[Indices, Elements]] = {}
 
-    def _decoded(self, code: Code) -> Bases:
+    def _decoded(self, code: InnerCode) -> Bases:
         if code not in self._messages:
             batches = self._report.tube.sure_messages(code, SURE_WEIGHT)
             self._messages[code] = distinct(np.vstack([np.zeros((0, code.layout.message), np.uint8), *batches]))
         return self._messages[code]
 
-    def _descriptors(self, design: Design, primers: Primers) -> tuple[Bases, bool]:
-        screener, messages = Screener(design.code, primers, self._constraints), self._decoded(design.code)
+    def _descriptors(self, code: InnerCode, design: Design, primers: Primers) -> tuple[Bases, bool]:
+        screener, messages = Screener(code, primers, self._constraints), self._decoded(code)
         expected, messages = screener.descriptor_oligos(design.geometry), messages[descriptor_mask(messages)]
         turns = np.arange(min(_TURNS_PER_COPY * len(expected), NONCES))
-        own = messages[_is_among(messages, candidate_messages(design.code, design.geometry, turns))]
-        decoded = screener.with_primers(design.code.encode(own))
+        own = messages[_is_among(messages, candidate_messages(code, design.geometry, turns))]
+        decoded = screener.with_primers(code.encode(own))
         return _filled_up(decoded, expected, ~_is_among(expected, decoded))
 
     def _block(self, pool: Pool, design: Design, primers: Primers, number: int) -> tuple[Bases, bool]:
@@ -87,13 +88,15 @@ class _Rebuilder:
         addresses, read = self._addressed[keying]
         own = np.flatnonzero((addresses >= first) & (addresses < first + geometry.span))
         own = own[(read[own] == fragments[addresses[own] - first]).all(axis=1)]
-        messages = expected[:, len(primers.forward) :][:, : code.layout.message]
+        messages = decode_exact(
+            code, Sequences.from_rows(expected[:, len(primers.forward) :][:, : code.length])
+        ).messages
         lacking = ~np.isin(_addresses(geometry.key, messages, geometry.columns)[0], addresses[own])
         return _filled_up(screener.with_primers(code.encode(self._decoded(code)[own])), expected, lacking)
 
     def oligos(self, pool: Pool, design: Design, primers: Primers) -> list[tuple[Bases, bool]]:
         blocks = [self._block(pool, design, primers, number) for number in range(design.geometry.blocks)]
-        return [*blocks, self._descriptors(design, primers)]
+        return [*blocks, *(self._descriptors(code, design, primers) for code in design.descriptor_codes)]
 
 
 def _seen_primers(report: Report, pool: Pool) -> Primers:

@@ -58,10 +58,10 @@ class Losses(NamedTuple):
 
 def failure_chance(design: Design, rates: list[tuple[float, float]]) -> float:
     """That some block keeps too few oligos, or the descriptor is lost, when oligos are lost independently."""
-    geometry, total = design.geometry, 0.0
+    geometry, code, total = design.geometry, design.descriptor_codes[0], 0.0
     for rate, weight in rates:
         block = binomial_tail(geometry.block_oligos, rate, geometry.parity - _SPARE)
-        descriptor = part_count(design.code, geometry) * rate ** copy_count(design.code, geometry)
+        descriptor = part_count(code, geometry) * rate ** copy_count(code, geometry)
         total += weight * min(1.0, geometry.blocks * block + descriptor)
     return total
 

@@ -11,7 +11,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from ..arrays import Bases, Counts
-from ..inner.code import Code
+from ..inner.kinds import InnerCode
 from .copies import TURNS_PER_NONCE, Choice, Copies, Piece, Series
 from .descriptor import (
     FIRST_NONCE_BYTES,
@@ -69,7 +69,7 @@ def _cheapest_first(costs: Sequence[Sequence[float]]) -> Iterator[tuple[int, ...
 
 
 class Collector:
-    def __init__(self, code: Code) -> None:
+    def __init__(self, code: InnerCode) -> None:
         self._code, self._piece_bits = code, 2 * (code.layout.message - PART)
         self._copies, self._swept_copies = Copies(), 0
         self._found: dict[Geometry | Unreadable, tuple[_Lead, tuple[Piece, ...]]] = {}
@@ -173,7 +173,7 @@ class Collector:
     def _series(self, version: int, field: int, number: int, turns: list[int]) -> tuple[int, Series] | None:
         """Also returns how many turns after the origin the key piece's first copy lies. None if no copy fits."""
         nonce, size = field, HEAD_BYTES
-        if version == 2:
+        if version > 1:
             nonce, size = field >> 8, SHORTEST_LABELLED + min(field & 0xFF, LABEL_NAME_BYTES)
         origin, parts = nonce * TURNS_PER_NONCE % NONCES, parts_for(self._code, size)
         steps = sorted(step for turn in turns if (step := (turn - origin) % NONCES) % parts == number)

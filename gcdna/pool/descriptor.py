@@ -9,8 +9,9 @@ import numpy as np
 
 from ..arrays import Bases, Indices, Mask
 from ..bits import mix
-from ..inner.code import Code
+from ..inner.kinds import InnerCode
 from ..inner.protection import unpack
+from ..inner.tough.code import LEVELS, ToughCode
 from ..jit import helper, kernel, signed
 from ..outer.code import POINTS
 from .geometry import (
@@ -19,13 +20,14 @@ from .geometry import (
     MAX_FILE_BYTES,
     MAX_GUESS_PARITIES,
     MAX_HEADER_BITS,
+    MIN_MESSAGE_BITS,
     SEED_BITS,
     Geometry,
     Label,
 )
 from .whitening import number
 
-VERSION = 2
+VERSION = 3
 NONCES, NONCE_STEP = 1 << 16, 40503
 _FIELDS, _LABEL_FIELDS = struct.Struct(">B6sBHHH3s"), struct.Struct(">B5sIB")
 _CHECK_BYTES = 4
@@ -36,12 +38,13 @@ SHORTEST_LABELLED = HEAD_BYTES + _LABEL_FIELDS.size + _CHECK_BYTES
 MARK, NUMBER, PART = 8, 14, 16
 MOST_PARTS = 4 ** (PART - NUMBER)
 # By version: where the record has the two bytes that are its first nonce. They end the key, or the identifier.
-FIRST_NONCE_BYTES = {1: _FIELDS.size - 2, 2: HEAD_BYTES + _LABEL_FIELDS.size - 3}
+FIRST_NONCE_BYTES = {1: _FIELDS.size - 2} | dict.fromkeys((2, 3), HEAD_BYTES + _LABEL_FIELDS.size - 3)
 _RISK, _FEWEST_COPIES = 1e-6, 6
-# Large pools add copies, so that a sample of their reads shows the descriptor. In a lean pool nothing else shows
-# what the reads are. Both bounds leave nonces to spare under the strictest constraints.
+_FEWEST_BEACONS = 3  # They need not outlive anything, but it takes three codewords to show a shape beyond doubt.
+# Large pools add copies, so that a sample of their reads shows the descriptor. In a lean or tough pool no other oligo
+# has a check word. Both bounds leave nonces to spare under the strictest constraints.
 _OLIGOS_PER_EXTRA_COPY, _MOST_COPIES = 4000, 300
-_LEAN_OLIGOS_PER_EXTRA_COPY, _MOST_LEAN_COPIES = 1000, 2000
+_WORDLESS_OLIGOS_PER_EXTRA_COPY, _MOST_COPIES_AMONG_WORDLESS = 1000, 2000
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ def to_bytes(geometry: Geometry, version: int | None = None) -> bytes:
     head = _checked(_FIELDS.pack(version, size, geometry.columns, geometry.data, geometry.parity, geometry.span, key))
     if label is None:
         return head
-    style = 0 if label.lean_parities is None else 1 + label.lean_parities
+    style = label.tough_level or (0 if label.lean_parities is None else 1 + label.lean_parities)
     fields = _LABEL_FIELDS.pack(style, label.first_address.to_bytes(5), label.identifier, label.name_bytes)
     return _checked(head + fields + label.name_start)
 
@@ -76,7 +79,7 @@ def head_check(geometry: Geometry) -> str:
     return to_bytes(geometry)[_FIELDS.size : HEAD_BYTES].hex()
 
 
-def _read_label(record: bytes) -> Label | None:
+def _read_label(record: bytes, version: int) -> Label | None:
     if len(record) < SHORTEST_LABELLED:
         return None
     style, first_address, identifier, name_bytes = _LABEL_FIELDS.unpack_from(record, HEAD_BYTES)
@@ -84,22 +87,35 @@ def _read_label(record: bytes) -> Label | None:
     if not passes_check(record):
         return None
     name_start = record[HEAD_BYTES + _LABEL_FIELDS.size : -_CHECK_BYTES]
-    return Label(style - 1 if style else None, int.from_bytes(first_address), identifier, name_bytes, name_start)
+    label = Label(None, int.from_bytes(first_address), identifier, name_bytes, name_start)
+    if version == 3:
+        return replace(label, tough_level=style)
+    return replace(label, lean_parities=style - 1 if style else None)
 
 
-def _is_possible(geometry: Geometry, code: Code) -> bool:
+def _has_possible_code(geometry: Geometry, code: InnerCode) -> bool:
+    """For a descriptor that came in this code."""
+    if isinstance(code, ToughCode):
+        return geometry.tough_level == code.level
+    if geometry.tough:
+        return geometry.tough_level in LEVELS and geometry.data_code(code).message_bits >= MIN_MESSAGE_BITS
+    lean_parities = (geometry.label or Label()).lean_parities or 0
+    return lean_parities <= min(MAX_GUESS_PARITIES, (code.length - CHECK_LENGTH) // 4 - 1)
+
+
+def _is_possible(geometry: Geometry, code: InnerCode) -> bool:
     if not (geometry.columns and 0 < geometry.data <= geometry.block_oligos <= geometry.span <= POINTS):
         return False
-    lean_parities = (geometry.label or Label()).lean_parities or 0
-    if geometry.size > MAX_FILE_BYTES or lean_parities > min(MAX_GUESS_PARITIES, (code.length - CHECK_LENGTH) // 4 - 1):
+    if geometry.size > MAX_FILE_BYTES or not _has_possible_code(geometry, code):
         return False
-    header_bits = geometry.data_code(code).message_bits - geometry.fragment_bits
-    if not (SEED_BITS if geometry.lean else BASE_HEADER_BITS) <= header_bits <= MAX_HEADER_BITS:
+    data_code = geometry.data_code(code)
+    header_bits = data_code.message_bits - geometry.fragment_bits
+    if not (BASE_HEADER_BITS if data_code.has_check_word else SEED_BITS) <= header_bits <= MAX_HEADER_BITS:
         return False
     return geometry.address(geometry.blocks) <= 1 << header_bits - SEED_BITS
 
 
-def from_bytes(record: bytes, code: Code) -> Geometry | Unreadable | None:
+def from_bytes(record: bytes, code: InnerCode) -> Geometry | Unreadable | None:
     """None if a check fails. Padding may follow the record."""
     if not passes_check(record[:HEAD_BYTES]):
         return None
@@ -109,8 +125,8 @@ def from_bytes(record: bytes, code: Code) -> Geometry | Unreadable | None:
         problem = f"this pool has format version {version}, and this gcdna reads up to {VERSION}; upgrade gcdna"
         return Unreadable(version, check, problem)
     geometry = Geometry(int.from_bytes(size), columns, data, parity, span, int.from_bytes(key))
-    if version == 2:
-        label = _read_label(record)
+    if version > 1:
+        label = _read_label(record, version)
         if label is None:
             return None
         geometry = replace(geometry, label=label)
@@ -123,25 +139,30 @@ def from_bytes(record: bytes, code: Code) -> Geometry | Unreadable | None:
     return geometry
 
 
-def parts_for(code: Code, record_bytes: int) -> int:
+def parts_for(code: InnerCode, record_bytes: int) -> int:
     return -(-4 * record_bytes // (code.layout.message - PART))
 
 
-def part_count(code: Code, geometry: Geometry) -> int:
+def part_count(code: InnerCode, geometry: Geometry) -> int:
     return parts_for(code, SHORTEST_LABELLED + len(geometry.label.name_start) if geometry.label else HEAD_BYTES)
 
 
-def copy_count(code: Code, geometry: Geometry) -> int:
+def oligo_count(code: InnerCode, geometry: Geometry) -> int:
+    return part_count(code, geometry) * copy_count(code, geometry)
+
+
+def copy_count(code: InnerCode, geometry: Geometry) -> int:
     """Enough that all copies of a part are lost once in a million, at a loss that the data can just bear.
 
     More copies than a block has oligos are never needed to outlive it.
     """
     needed = math.ceil(math.log(_RISK / part_count(code, geometry)) / math.log(max(geometry.redundancy, _RISK)))
+    are_beacons = geometry.tough and code.has_check_word
     per_extra, most = _OLIGOS_PER_EXTRA_COPY, _MOST_COPIES
-    if geometry.lean:
-        per_extra, most = _LEAN_OLIGOS_PER_EXTRA_COPY, _MOST_LEAN_COPIES
-    extra = geometry.blocks * geometry.block_oligos // per_extra
-    return min(max(needed, _FEWEST_COPIES) + extra, geometry.block_oligos, most)
+    if geometry.lean or are_beacons:
+        per_extra, most = _WORDLESS_OLIGOS_PER_EXTRA_COPY, _MOST_COPIES_AMONG_WORDLESS
+    least = _FEWEST_BEACONS if are_beacons else max(needed, _FEWEST_COPIES)
+    return min(least + geometry.blocks * geometry.block_oligos // per_extra, geometry.block_oligos, most)
 
 
 @helper
@@ -177,7 +198,7 @@ def descriptor_mask(messages: Bases) -> Mask:
     return marks
 
 
-def candidate_messages(code: Code, geometry: Geometry, turns: Indices) -> Bases:
+def candidate_messages(code: InnerCode, geometry: Geometry, turns: Indices) -> Bases:
     """Turn t carries part t mod `part_count`. Turns below `NONCES` all look unlike each other."""
     width, parts = code.layout.message - PART, part_count(code, geometry)
     bases = unpack(np.frombuffer(to_bytes(geometry), np.uint8), 4, 2).ravel()

@@ -8,24 +8,20 @@ from typing import NamedTuple
 
 from ..errors import ParameterError
 from ..inner.code import Code
+from ..inner.kinds import InnerCode
 from ..outer.code import POINTS, SYMBOL_BITS
-from .descriptor import LABEL_NAME_BYTES, copy_count, part_count
+from .descriptor import LABEL_NAME_BYTES, oligo_count
+from .fitting import Fit, fitted
 from .geometry import (
     BASE_HEADER_BITS,
-    CHECK_LENGTH,
+    BEACON_PARITIES,
     DIGEST_BYTES,
     LONGEST_OLIGO,
     MAX_FILE_BYTES,
-    MAX_HEADER_BITS,
-    MIN_MESSAGE_BITS,
     SEED_BITS,
-    SHORTEST_CODEWORD,
-    SUFFIX_LENGTH,
     Geometry,
     Label,
-    lean_code,
-    message_bits,
-    pool_code,
+    beacon_code,
 )
 from .options import DEFAULT_GUESS_PARITIES, DEFAULT_LEAN_PARITIES, DEFAULT_REDUNDANCY, MAX_REDUNDANCY, Options
 from .primers import Primers
@@ -34,23 +30,36 @@ from .screening import TOO_STRICT, TRIALS, Screener
 FEWEST_PARITIES = 16
 MAX_NAME_BYTES = 255
 _LEAST_PASS_RATE = 0.1
-_LEAST_DESCRIPTOR_PARITIES = 2  # With one, a handful of descriptor oligos would not show their shape beyond doubt.
 _LEAN_REDUNDANCY = 0.1  # Below this share of parity oligos, a lean pool is better off without its guess parity.
 _BISECTIONS = 14  # They find a redundancy to within one oligo of a full block.
 
 
 @dataclass(frozen=True)
 class Design:
-    code: Code  # of the descriptor oligos, and of all others unless they are lean
+    code: Code  # of the descriptor oligos that have a check word, and of all others unless they are lean or tough
     geometry: Geometry
 
+    @classmethod
+    def announced(cls, code: InnerCode, geometry: Geometry) -> "Design":
+        """By a descriptor that came in this code."""
+        return cls(code if isinstance(code, Code) and not geometry.tough else beacon_code(code.length), geometry)
+
     @property
-    def data_code(self) -> Code:
+    def data_code(self) -> InnerCode:
         return self.geometry.data_code(self.code)
 
     @property
+    def descriptor_codes(self) -> tuple[InnerCode, ...]:
+        """The first is the one whose copies outlive the data."""
+        return (self.data_code, self.code) if self.geometry.tough else (self.code,)
+
+    @property
     def descriptor_oligos(self) -> int:
-        return part_count(self.code, self.geometry) * copy_count(self.code, self.geometry)
+        return sum(oligo_count(code, self.geometry) for code in self.descriptor_codes)
+
+    @property
+    def oligos_with_words(self) -> int:
+        return self.oligos if self.data_code.has_check_word else oligo_count(self.code, self.geometry)
 
     @property
     def oligos(self) -> int:
@@ -70,12 +79,6 @@ class Wish(NamedTuple):
     primers: Primers | None = None  # if not the order's
 
 
-class _Shape(NamedTuple):
-    code: Code
-    data_code: Code
-    columns: int
-
-
 class TooDense(ParameterError):
     """Even the floor of parity oligos gives less than the density asked for."""
 
@@ -83,23 +86,6 @@ class TooDense(ParameterError):
 def net_density(designs: Sequence[Design]) -> float:
     bases = sum(design.oligos * design.code.length for design in designs)
     return 8 * sum(design.geometry.size for design in designs) / bases
-
-
-def _shape(options: Options, guess_parities: int, header_bits: int) -> _Shape:
-    """The shortest code that holds the longest fragment allowed, and that fragment's number of symbols."""
-    parity_bases = 4 * guess_parities + (CHECK_LENGTH if options.lean else SUFFIX_LENGTH)
-    columns = (options.fragment_bits or 2 * (options.room - parity_bases) - header_bits) // SYMBOL_BITS
-    bases = (max(header_bits + columns * SYMBOL_BITS, MIN_MESSAGE_BITS) + 1) // 2
-    length = max(bases + parity_bases, SHORTEST_CODEWORD)
-    descriptor_parities = max(guess_parities, _LEAST_DESCRIPTOR_PARITIES) if options.lean else guess_parities
-    too_long = options.fragment_bits is None and length > options.room
-    too_empty = 2 * (length - parity_bases) - columns * SYMBOL_BITS > MAX_HEADER_BITS
-    if columns < 1 or too_long or too_empty or message_bits(length, descriptor_parities) < MIN_MESSAGE_BITS:
-        raise ParameterError("too little of the oligo is left for data; use longer oligos or fewer guess parities")
-    if length + options.primers.length > LONGEST_OLIGO:
-        raise ParameterError(f"the oligo would be over {LONGEST_OLIGO} nt; use fewer fragment bits or guess parities")
-    code = pool_code(length, descriptor_parities)
-    return _Shape(code, lean_code(length, guess_parities) if options.lean else code, columns)
 
 
 @lru_cache(4096)
@@ -142,11 +128,11 @@ def _check_density(designs: Sequence[Design], options: Options) -> None:
         )
 
 
-def _in_fewest_blocks(size: int, options: Options, shape_for: Callable[[int], _Shape], label: Label | None) -> Design:
-    """The fewest blocks whose fragments all have an index. The shape may depend on their number."""
+def _in_fewest_blocks(size: int, options: Options, fit_for: Callable[[int], Fit], label: Label | None) -> Design:
+    """The fewest blocks whose fragments all have an index. The fit may depend on their number."""
     blocks, stream_bytes = 1, size + (label.name_bytes if label else 0) + DIGEST_BYTES
     while True:
-        code, data_code, columns = shape_for(blocks)
+        code, data_code, columns = fit_for(blocks)
         pass_rate = _safe_pass_rate(Screener(data_code, options.primers, options.constraints), columns)
         data = -(-8 * -(-stream_bytes // blocks) // (columns * SYMBOL_BITS))
         design = _with_parity(Design(code, Geometry(size, columns, data, 0, 0, 0, label)), options)
@@ -158,44 +144,45 @@ def _in_fewest_blocks(size: int, options: Options, shape_for: Callable[[int], _S
 
 
 def _format_1(size: int, options: Options, guess_parities: int) -> list[Design]:
-    def shape_for(blocks: int) -> _Shape:
-        return _shape(options, guess_parities, BASE_HEADER_BITS + (blocks - 1).bit_length())
+    def fit_for(blocks: int) -> Fit:
+        return fitted(options, guess_parities, BASE_HEADER_BITS + (blocks - 1).bit_length())
 
-    return [_in_fewest_blocks(size, options, shape_for, None)]
+    return [_in_fewest_blocks(size, options, fit_for, None)]
 
 
-def _side_by_side(wishes: Sequence[Wish], options: Options, shape: _Shape) -> list[Design]:
+def _side_by_side(wishes: Sequence[Wish], options: Options, fit: Fit) -> list[Design]:
     """Each file takes the addresses after the one before."""
     designs, address = [], 0
-    lean_parities = shape.data_code.guess_parities if options.lean else None
+    lean_parities = fit.data_code.guess_parities if isinstance(fit.data_code, Code) and options.lean else None
     with_primers = {wish.primers: replace(options, primers=wish.primers or options.primers) for wish in set(wishes)}
     for size, name, primers in wishes:
-        label = Label(lean_parities, address, 0, len(name), name[:LABEL_NAME_BYTES])
-        designs.append(_in_fewest_blocks(size, with_primers[primers], lambda blocks: shape, label))
+        label = Label(lean_parities, address, 0, len(name), name[:LABEL_NAME_BYTES], options.tough_level)
+        designs.append(_in_fewest_blocks(size, with_primers[primers], lambda blocks: fit, label))
         address = designs[-1].geometry.address(designs[-1].geometry.blocks)
     return designs
 
 
-def _at_one_redundancy(wishes: Sequence[Wish], options: Options, shape: _Shape) -> list[Design]:
+def _at_one_redundancy(wishes: Sequence[Wish], options: Options, fit: Fit) -> list[Design]:
     """With a density, the order as a whole meets it, since a small file alone cannot."""
     if options.density is None or len(wishes) == 1:
-        return _side_by_side(wishes, options, shape)
+        return _side_by_side(wishes, options, fit)
     low, high = 0.0, MAX_REDUNDANCY
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        designs = _side_by_side(wishes, replace(options, density=None, redundancy=middle), shape)
+        designs = _side_by_side(wishes, replace(options, density=None, redundancy=middle), fit)
         low, high = (middle, high) if net_density(designs) >= options.density else (low, middle)
-    return _side_by_side(wishes, replace(options, density=None, redundancy=low), shape)
+    return _side_by_side(wishes, replace(options, density=None, redundancy=low), fit)
 
 
-def _format_2(wishes: Sequence[Wish], options: Options, guess_parities: int) -> list[Design]:
-    """With the smallest header that has an address for every fragment."""
+def _labelled(wishes: Sequence[Wish], options: Options, guess_parities: int) -> list[Design]:
+    """Format 2 or 3, with the smallest header that has an address for every fragment."""
     fewest_fragments = sum(4 * wish.size // LONGEST_OLIGO + FEWEST_PARITIES for wish in wishes)
-    header_bits = max(SEED_BITS + (fewest_fragments - 1).bit_length(), 0 if options.lean else BASE_HEADER_BITS)
+    least_header_bits = BASE_HEADER_BITS if options.have_check_words else 0
+    header_bits = max(SEED_BITS + (fewest_fragments - 1).bit_length(), least_header_bits)
     while True:
-        shape = _shape(options, guess_parities, header_bits)
-        header_bits = shape.data_code.message_bits - shape.columns * SYMBOL_BITS
-        designs = _at_one_redundancy(wishes, options, shape)
+        fit = fitted(options, guess_parities, header_bits)
+        header_bits = fit.data_code.message_bits - fit.columns * SYMBOL_BITS
+        designs = _at_one_redundancy(wishes, options, fit)
         last = designs[-1].geometry
         if last.address(last.blocks) <= 1 << header_bits - SEED_BITS:
             return designs
@@ -210,6 +197,8 @@ def check_size(size: int) -> None:
 def _guess_parities_to_try(options: Options) -> list[tuple[int, float]]:
     """Each with the redundancy that it must leave. With a density, the inner code shrinks to make room."""
     usual = DEFAULT_LEAN_PARITIES if options.lean else DEFAULT_GUESS_PARITIES
+    if options.tough is not None:
+        return [(BEACON_PARITIES, 0)]
     if options.guess_parities is not None:
         return [(options.guess_parities, 0)]
     if options.density is None:
@@ -220,12 +209,12 @@ def _guess_parities_to_try(options: Options) -> list[tuple[int, float]]:
 
 
 def design_order(wishes: Sequence[Wish], options: Options) -> list[Design]:
-    """One unnamed file that is not lean gets format 1. Keys and identifiers are left at 0."""
+    """One unnamed file that is neither lean nor tough gets format 1. Keys and identifiers are left at 0."""
     check_size(sum(wish.size for wish in wishes))
     longest = max((wish.primers or options.primers for wish in wishes), key=lambda primers: primers.length)
     options = replace(options, primers=longest)
-    design = partial(_format_2, wishes, options)
-    if len(wishes) == 1 and not wishes[0].name and not options.lean:
+    design = partial(_labelled, wishes, options)
+    if len(wishes) == 1 and not wishes[0].name and options.have_check_words:
         design = partial(_format_1, wishes[0].size, options)
     for guess_parities, least_redundancy in _guess_parities_to_try(options):
         designs = design(guess_parities)

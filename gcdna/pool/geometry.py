@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass
 
 from ..inner.code import Code
+from ..inner.kinds import InnerCode
 from ..inner.protection import Plain
+from ..inner.tough.code import ToughCode
 from ..outer.code import POINTS, SYMBOL_BITS
 
 SEED_BITS = 4
@@ -16,6 +18,7 @@ LEAN_MARK = 1  # XORed onto a lean codeword's last base, so that the other stran
 SHORTEST_CODEWORD, LONGEST_OLIGO = 74, 350
 MIN_MESSAGE_BITS = 64
 MAX_GUESS_PARITIES = 24
+BEACON_PARITIES = 4
 MAX_FILE_BYTES = 1 << 44
 
 
@@ -40,15 +43,21 @@ def lean_code(length: int, guess_parities: int) -> Code:
     return Code(bits, guess_parities=guess_parities, protection=Plain(LEAN_MARK))
 
 
+def beacon_code(length: int) -> Code:
+    """Of the few oligos in a tough pool that hold its descriptor in a form that any release reads."""
+    return pool_code(length, BEACON_PARITIES)
+
+
 @dataclass(frozen=True)
 class Label:
-    """What format 2 adds to the descriptor."""
+    """What formats 2 and 3 add to the descriptor."""
 
     lean_parities: int | None = None  # the guess parities of lean oligos; None if the oligos are not lean
     first_address: int = 0
     identifier: int = 0
     name_bytes: int = 0
     name_start: bytes = b""
+    tough_level: int | None = None  # None if the oligos are not tough
 
 
 @dataclass(frozen=True)
@@ -65,7 +74,17 @@ class Geometry:
 
     @property
     def version(self) -> int:
-        return 1 if self.label is None else 2
+        if self.label is None:
+            return 1
+        return 3 if self.tough else 2
+
+    @property
+    def tough_level(self) -> int | None:
+        return None if self.label is None else self.label.tough_level
+
+    @property
+    def tough(self) -> bool:
+        return self.tough_level is not None
 
     @property
     def lean(self) -> bool:
@@ -108,7 +127,9 @@ class Geometry:
         """Of the block's fragment 0."""
         return (self.label.first_address if self.label else 0) + block * self.block_addresses
 
-    def data_code(self, descriptor_code: Code) -> Code:
+    def data_code(self, descriptor_code: InnerCode) -> InnerCode:
+        if self.tough_level is not None:
+            return ToughCode(self.tough_level, descriptor_code.length)
         if self.label is None or self.label.lean_parities is None:
             return descriptor_code
         return lean_code(descriptor_code.length, self.label.lean_parities)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..errors import ParameterError
+from ..inner.tough.code import level_for
 from ..outer.code import SYMBOL_BITS
 from .constraints import Constraints
 from .geometry import LONGEST_OLIGO, MAX_GUESS_PARITIES
@@ -25,12 +26,15 @@ class Options:
     primers: Primers = Primers()
     constraints: Constraints = Constraints()
     lean: bool = False
+    tough: float | None = None  # the edit rate of the single reads that the oligos are built for
 
     def __post_init__(self) -> None:
         bits, room, fewest_parities = self.fragment_bits, self.room, 0 if self.lean else 1
         for valid, rule in [
             (self.length is None or bits is None, "give --length or --fragment-bits, not both"),
             (self.redundancy is None or self.density is None, "give --redundancy or --density, not both"),
+            (self.tough is None or not self.lean, "give --lean or --tough, not both"),
+            (self.tough is None or self.guess_parities is None, "tough oligos have no --guess-parities; leave it out"),
             ((self.length or 0) <= LONGEST_OLIGO, f"--length is at most {LONGEST_OLIGO}"),
             (
                 bits is not None or room >= LEAST_ROOM,
@@ -53,8 +57,18 @@ class Options:
         ]:
             if not valid:
                 raise ParameterError(rule)
+        if self.tough is not None:
+            level_for(self.tough)
         self.constraints.rules()
         self.constraints.check_primers(self.primers)
+
+    @property
+    def tough_level(self) -> int | None:
+        return None if self.tough is None else level_for(self.tough)
+
+    @property
+    def have_check_words(self) -> bool:
+        return not self.lean and self.tough is None
 
     @property
     def room(self) -> int:

@@ -7,7 +7,9 @@ import numpy as np
 from ..arrays import Bases, BitWords, Elements
 from ..errors import ParameterError
 from ..inner.check_words import make_book
-from ..inner.code import Code, append_parities, parity_table
+from ..inner.code import append_parities, parity_table
+from ..inner.kinds import InnerCode
+from ..inner.tough.code import ToughCode, Tree, spell
 from ..jit import kernel
 from ..sequences import to_codes
 from .constraints import Constraints, Screen, passes, passing
@@ -48,9 +50,27 @@ def _write_oligos(
     return filled
 
 
+@kernel
+def _write_tough_oligos(
+    key: int, first: int, fragments: Elements, tree: Tree, message: Bases, screen: Screen, oligos: Bases
+) -> int:
+    """Like `_write_oligos`. A tough codeword does not hold its message in the clear, so that needs room of its own."""
+    filled = 0
+    for index in range(len(fragments)):
+        if filled == len(oligos):
+            break
+        for seed in range(1 << SEED_BITS):
+            whiten(key, first + index, seed, fragments[index], message)
+            spell(tree, message, oligos[filled, screen.codeword_start : screen.codeword_stop])
+            if passes(screen, oligos[filled]) and not is_descriptor(message):
+                filled += 1
+                break
+    return filled
+
+
 @dataclass(frozen=True)
 class Screener:
-    code: Code
+    code: InnerCode
     primers: Primers
     constraints: Constraints
 
@@ -62,9 +82,13 @@ class Screener:
 
     def oligos(self, key: int, first_address: int, fragments: Elements, count: int) -> Bases:
         """Oligos for the first `count` fragments that have a good seed; fewer if the fragments run out."""
-        oligos = self.with_primers(np.empty((count, self.code.length), np.uint8))
-        screen, words = self.constraints.screen(self.primers, self.code.length), make_book(self.code).words
-        return oligos[: _write_oligos(key, first_address, fragments, parity_table(self.code), words, screen, oligos)]
+        code, screen = self.code, self.constraints.screen(self.primers, self.code.length)
+        oligos = self.with_primers(np.empty((count, code.length), np.uint8))
+        if isinstance(code, ToughCode):
+            message = np.empty(code.layout.message, np.uint8)
+            return oligos[: _write_tough_oligos(key, first_address, fragments, code.tree, message, screen, oligos)]
+        words = make_book(code).words
+        return oligos[: _write_oligos(key, first_address, fragments, parity_table(code), words, screen, oligos)]
 
     def pass_rate(self, columns: int) -> float:
         """The share of fragments that have a good seed. Whitening makes it the same for any content."""

@@ -11,6 +11,7 @@ from ..algebra.field import Field, times
 from ..arrays import Bases, Indices, Integers, Mask, Offsets
 from ..channel.model import EditRates
 from ..inner.code import Code
+from ..inner.kinds import InnerCode
 from ..inner.likelihood.decoder import LikelihoodDecoder
 from ..jit import helper, kernel
 from ..sequences import Sequences
@@ -104,11 +105,14 @@ def exact_shapes(heads: Sequences, checks: Indices) -> list[Shape]:
     return sorted(found, key=lambda shape: -shape.codewords)
 
 
-def are_neighbours(first: Code, second: Code) -> bool:
+def are_neighbours(first: InnerCode, second: InnerCode) -> bool:
+    """A tough code has none, since another level or length gives other bases."""
+    if not (isinstance(first, Code) and isinstance(second, Code)):
+        return False
     return first.lean == second.lean and abs(first.length - second.length) <= _NEIGHBOURHOOD
 
 
-def shadow_of(code: Code, support: Mapping[Code, int]) -> float:
+def shadow_of(code: InnerCode, support: Mapping[InnerCode, int]) -> float:
     """How many codewords of this shape the reads of its neighbours may mimic."""
     counts = [count for other, count in support.items() if other != code and are_neighbours(code, other)]
     return _FEW_SHADOWS + _SHADOW_SHARE * sum(counts) if counts else 0.0

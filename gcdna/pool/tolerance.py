@@ -2,18 +2,25 @@
 
 import math
 
-from ..inner.code import Code
+from ..inner.kinds import InnerCode
+from ..inner.tough.code import ToughCode
 from .design import Design
 
 # Edits that the searches reach: four by meet-in-the-middle, and with many parities what guess-and-check can erase.
 _LEAST_REACH, _REACH_PER_PARITY, _MOST_REACH = 4.3, 0.68, 8.0
 _RIVALRY = 0.8  # Of the other codewords as near as the right one, about this share are likelier. Fitted to trials.
 _WRONG_COST = 0.3  # A wrong fragment costs the outer code so much more than a lost one.
-_BISECTIONS, _HIGHEST_RATE = 16, 0.1
+_BISECTIONS, _HIGHEST_RATE = 16, 0.3
+# Fitted to trials of tough oligos. At the edit rate that they are built for, this share is lost for each base. The
+# loss goes with a power of the edit rate, which is so many times the root of the level.
+_TOUGH_LOSS_PER_BASE, _TOUGH_STEEPNESS = 1 / 3500, 1.8
 
 
-def unreadable_share(code: Code, edit_rate: float) -> float:
+def unreadable_share(code: InnerCode, edit_rate: float) -> float:
     """A read decodes if the search reaches its edits, and no other codeword lies as near."""
+    if isinstance(code, ToughCode):
+        excess = (edit_rate / code.rates.total) ** (_TOUGH_STEEPNESS * math.sqrt(code.level))
+        return min(float(_TOUGH_LOSS_PER_BASE * code.length * excess), 1.0)
     length = code.length if code.lean else code.body_length
     reach = min(max(_LEAST_REACH, _REACH_PER_PARITY * code.parities), _MOST_REACH)
     readable = 0.0

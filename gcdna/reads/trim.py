@@ -1,4 +1,4 @@
-"""Cutting candidate codewords out of raw reads: by flanks first, and failing that by anchors.
+"""Cutting candidate codewords out of raw reads: by flanks first, and failing that by anchors or as windows.
 
 A piece opens after the left flank, or after the right flank's reverse complement, and closes likewise. A read's
 own end may stand in for one of the two. A long read can yield several pieces. The strand is settled later.
@@ -16,22 +16,23 @@ from ..arrays import Bases, Counts, Indices, Integers, Mask, Offsets, Scores
 from ..bits import edit_column
 from ..jit import helper, kernel, signed
 from ..pool.geometry import LONGEST_OLIGO
-from ..sequences import UNKNOWN, Sequences, copy_strand, to_codes
+from ..sequences import UNKNOWN, Sequences, copy_strand, offsets_of, to_codes
 from .anchors import find_anchors
 from .flanks import Flanks
 
 _OPEN_START_SPARE = 2  # bases kept before a presumed start, for a codeword that insertions have lengthened
 _LONGEST_PATTERN = 30  # Half of a machine word; more of a flank adds no certainty.
 _LENGTH, _ALLOWED = UNKNOWN + 1, UNKNOWN + 2  # columns of a pattern
-_SHORTEST_PIECE, _LONGEST_PIECE = 40, LONGEST_OLIGO + 60  # within what polishing has room for
+_SHORTEST_PIECE, LONGEST_PIECE = 40, LONGEST_OLIGO + 60  # within what polishing has room for
 _EDIT_COST = 2.5  # in matched bases: a flank's gain is its length less this for each edit
 _LENGTH_COST = 0.25  # and a piece loses this for each base that it is too long or too short
 _LEAST_GAIN = 0.6  # of a flank's length: what three edits leave of 20 bases
 _ANCHORING_BASES, _EDITS_PER_BASE = 4, 3 / 8  # A flank may have 3 edits in every 8 bases after its first 4.
 _MOST_OFF = 0.25  # of the typical length, between two flanks: more than any noise that still decodes
 _LENGTH_SPREAD, _FEW_BASES, _MOST_STRAY_BASES = 0.05, 4, 12  # what indels do to a length, and what a bare read may add
-_LEAST_WHOLE, _LONGEST_BURST = 0.7, 40  # A shorter read is a part of a codeword, unless one burst explains it.
+LEAST_WHOLE, _LONGEST_BURST = 0.7, 40  # A shorter read is a part of a codeword, unless one burst explains it.
 _LEAST_BEFORE_ANCHOR = 0.9  # of the typical length; nearer to the read's start, most hits with an edit are chance
+_WINDOW_SIZE = 1.8  # in codewords. A piece gives one answer, so a window must not hold two.
 _ALWAYS_SOUGHT, _SEED = 4, 10  # The flanks of 1,000 primer pairs have one k-mer in 30.
 
 
@@ -119,7 +120,7 @@ def _cut_at_flanks(
 
 def _misfits(lengths: tuple[int, ...]) -> tuple[Counts, Mask]:
     """With no lengths known, any will do."""
-    sizes = np.arange(_LONGEST_PIECE + 1)
+    sizes = np.arange(LONGEST_PIECE + 1)
     nearest = np.array(lengths)[abs(sizes[:, None] - lengths).argmin(axis=1)] if lengths else sizes
     off = abs(sizes - nearest)
     misfits = np.where((sizes >= _SHORTEST_PIECE) & (off <= nearest * _MOST_OFF), off, -1)
@@ -157,24 +158,36 @@ def cut_at_flanks(
     return reads.cut(reads.offsets[owners] + starts, reads.offsets[owners] + stops), owners
 
 
+def windows(reads: Sequences, lengths: tuple[int, ...]) -> tuple[Sequences, Indices]:
+    """Pieces that overlap so far that each codeword of these lengths lies whole in one; and the read of each."""
+    size = min(max(int(min(lengths) * _WINDOW_SIZE), max(lengths) + LONGEST_PIECE - LONGEST_OLIGO), LONGEST_PIECE)
+    step = size - int(max(lengths) * (1 + _LENGTH_SPREAD))
+    counts = 1 + np.maximum(-(-(reads.lengths - size) // step), 0)
+    counts[reads.lengths < LEAST_WHOLE * min(lengths)] = 0
+    owners = np.repeat(np.arange(len(reads)), counts)
+    starts = reads.offsets[owners] + step * (np.arange(len(owners)) - offsets_of(counts)[owners])
+    return reads.cut(starts, np.minimum(starts + size, reads.offsets[owners + 1])), owners
+
+
 @dataclass(frozen=True)
 class Trimmer:
     flanks: tuple[Flanks, ...] = ()
     lengths: tuple[int, ...] = ()  # of the codewords, as far as they are known
     exclusive: bool = False  # reads without the flanks belong to another pool
     open_start: bool = False  # nothing marks where codewords start: pieces end at an anchor, with bases to spare
+    tough_lengths: tuple[int, ...] = ()  # Their decoder finds a codeword anywhere in a piece, so any window will do.
 
     def _could_be_bare(self, lengths: Counts) -> Mask:
         """Whether reads of these lengths may be whole codewords as they stand."""
         bare = np.full(len(lengths), not self.lengths)
         for length in self.lengths:
-            shortest = min(length * _LEAST_WHOLE, length - _LONGEST_BURST)
+            shortest = min(length * LEAST_WHOLE, length - _LONGEST_BURST)
             bare |= (lengths >= shortest) & (lengths <= length * (1 + _LENGTH_SPREAD) + _MOST_STRAY_BASES)
-        return bare & (lengths >= _SHORTEST_PIECE) & (lengths <= _LONGEST_PIECE)
+        return bare & (lengths >= _SHORTEST_PIECE) & (lengths <= LONGEST_PIECE)
 
     def _before_anchors(self, reads: Sequences) -> list[tuple[Sequences, Indices]]:
         """A piece of each length that there is room for."""
-        least_ends = [int(length * _LEAST_BEFORE_ANCHOR) for length in self.lengths] or [_LONGEST_PIECE]
+        least_ends = [int(length * _LEAST_BEFORE_ANCHOR) for length in self.lengths] or [LONGEST_PIECE]
         anchors, spare = find_anchors(reads, False, min(least_ends)), _OPEN_START_SPARE if self.open_start else 0
         fitting = [anchors.where(anchors.ends >= least_end) for least_end in least_ends]
         lengths = self.lengths or (LONGEST_OLIGO,)
@@ -193,6 +206,7 @@ class Trimmer:
         if bare.all():
             return reads, np.arange(len(reads))
         others = np.flatnonzero(unframed & ~bare)
-        anchored = self._before_anchors(reads.take(others))
-        pieces = Sequences.join([framed, reads.take(bare), *(some for some, _ in anchored)])
-        return pieces, np.concatenate([owners, np.flatnonzero(bare), *(others[some] for _, some in anchored)])
+        rest = reads.take(others)
+        guessed = self._before_anchors(rest) + ([windows(rest, self.tough_lengths)] if self.tough_lengths else [])
+        pieces = Sequences.join([framed, reads.take(bare), *(some for some, _ in guessed)])
+        return pieces, np.concatenate([owners, np.flatnonzero(bare), *(others[some] for _, some in guessed)])

@@ -41,6 +41,8 @@ def test_results_equal_those_on_threads(cluster, data, pool):
     ):
         assert cli(*args, *remote).stdout == cli(*args).stdout != ""
     assert cli("decode", *remote, stdin=fasta(noisy(pool, edit_rate=0.06, coverage=6))).stdout_bytes == data
+    tough = gcdna.encode(data, tough=0.1)
+    assert cli("decode", *remote, stdin=fasta(noisy(tough, edit_rate=0.07))).stdout_bytes == data
 
 
 def test_a_worker_that_is_stopped_midway_changes_nothing(cluster):

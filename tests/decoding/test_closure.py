@@ -8,3 +8,8 @@ from closure import breach
 @pytest.mark.parametrize("seed", [*range(30), 470687707, 470687885, 467030983])
 def test_an_order_decodes_from_its_own_oligos(tmp_path, seed):
     assert breach(seed, tmp_path) is None
+
+
+@pytest.mark.parametrize("seed", range(30, 34))
+def test_a_tough_order_decodes_from_its_own_oligos(tmp_path, seed):
+    assert breach(seed, tmp_path, tough=True) is None

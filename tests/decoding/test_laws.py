@@ -23,3 +23,9 @@ def test_order_files_archives_and_threads_change_nothing(seed, tmp_path):
 @pytest.mark.parametrize("seed", range(500, 505))
 def test_a_starved_pool_gives_exit_1_and_the_other_files(seed, tmp_path):
     laws.the_exit_code_is_true(make_tube(seed, SMALL, orders=2 + seed % 2), tmp_path)
+
+
+@pytest.mark.parametrize("law", [laws.mixing, laws.the_exit_code_is_true])
+def test_the_laws_hold_for_tough_oligos(law, tmp_path):
+    tubes = (make_tube(seed, SMALL, orders=2, tough=True) for seed in range(600, 700))
+    law(next(tube for tube in tubes if "tough" in tube.traits), tmp_path)

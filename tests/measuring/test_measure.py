@@ -86,7 +86,7 @@ def test_trimmed_primers_are_no_breaks_and_mates_are_one_read(tmp_path, rng):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"lean": True}, {"primers": PRIMERS, "length": 190}, {"gc": (47, 53)}], ids=str
+    "options", [{}, {"lean": True}, {"tough": 0.05}, {"primers": PRIMERS, "length": 190}, {"gc": (47, 53)}], ids=str
 )
 def test_a_pool_of_ours_needs_no_oligos(tmp_path, options):
     oligos = gcdna.encode({"a": random_bytes(4000), "b": b"small"}, **options)

@@ -142,8 +142,8 @@ def test_bad_options_name_the_cause(data, options, reason):
 
 def test_a_newer_format_is_refused(monkeypatch):
     to_bytes = descriptor.to_bytes
-    monkeypatch.setattr(descriptor, "to_bytes", lambda geometry: to_bytes(geometry, 3))
-    with pytest.raises(InputError, match="version 3.*upgrade"):
+    monkeypatch.setattr(descriptor, "to_bytes", lambda geometry: to_bytes(geometry, descriptor.VERSION + 1))
+    with pytest.raises(InputError, match=f"version {descriptor.VERSION + 1}.*upgrade"):
         gcdna.decode(descriptor_pool(Geometry(15, 16, 2, 16, 30, 0)))
 
 

@@ -1,5 +1,6 @@
 """Trying the inner codes on pieces that may be whole codewords, on whichever strand they lie."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,18 +12,24 @@ from ...inner.check_words import compare_strands
 from ...inner.choice import Decoder
 from ...inner.classic.decoder import ClassicDecoder
 from ...inner.code import Code
+from ...inner.kinds import InnerCode
 from ...inner.likelihood.decoder import LikelihoodDecoder
 from ...inner.result import Decoded
 from ...inner.syndromes import decode_exact
+from ...inner.tough.code import ToughCode
+from ...inner.tough.decoder import WIDTHS
 from ...pool.geometry import SUFFIX_LENGTH
 from ...reads.distance import edit_distances
 from ...sequences import Sequences
 from ..tube.messages import SURE
 from .noise import Noise, is_exact, near_in_length
 
+# The work per read of ever longer searches, in table look-ups. With four guess parities they reach two edits and most
+# sets of three; the other sets of three; most sets of four; most of five; and all. Each has a beam's width too.
+BUDGETS = (4_000, 15_000, 150_000, 3_000_000, 30_000_000)
 LEAST_CONFIDENCE = 0.05  # A wrong fragment costs about a twentieth of what a right one gains.
 LEAST_TELLING_BITS = 16  # With fewer parity bits, one sequence in 128 is a codeword by chance.
-_CORRECTED = 0.9999  # A corrected read never ranks as high as an exact one.
+CORRECTED = 0.9999  # A corrected read never ranks as high as an exact one.
 _CORRECTED_CLASSICALLY = 0.99  # That decoder gives no confidence, and miscorrects far more often.
 _OPEN_START_SHIFTS = (0, -1, -2, 1, -3)  # lengths to try, less the codeword's, likeliest first
 _VERSION_BUDGET = 1000  # enough for one edit of any kind
@@ -35,7 +42,7 @@ _SAME_LENGTH_SHARE = 0.3  # of damaged or foreign reads, about so many have the 
 class Inner:
     """How hard to try on each sequence, and with which codes."""
 
-    noise: Mapping[Code, Noise]  # by code, the strongest first
+    noise: Mapping[InnerCode, Noise]  # by code, the strongest first
     budget: int
     classic: bool = False
     open_start: bool = False
@@ -43,14 +50,20 @@ class Inner:
     most_word_edits: int = SUFFIX_LENGTH  # A sequence that ends further from every check word is left alone.
     broken: bool = False  # most reads are parts of codewords
     near_misses: int = 0  # so many versions of a consensus that its doubts do not settle are searched for one more edit
+    least_peak: float = 0.0  # in bits. A sequence that starts less like a tough codeword gets no wide search.
 
     @property
-    def codes(self) -> tuple[Code, ...]:
+    def codes(self) -> tuple[InnerCode, ...]:
         return tuple(self.noise)
 
     @property
     def choosy(self) -> bool:
         return self.most_word_edits < SUFFIX_LENGTH
+
+    @property
+    def width(self) -> int:
+        """Of the beam for tough codewords."""
+        return WIDTHS[max(bisect_right(BUDGETS, self.budget) - 1, 0)]
 
     def decoder(self, code: Code) -> Decoder:
         if self.classic and not code.lean:
@@ -73,24 +86,28 @@ class Inner:
         trust = 1 / (1 + _SAME_LENGTH_SHARE * self.chance_of_exact(code))
         return trust if trust >= LEAST_CONFIDENCE else 0.0
 
-    def offered(self, pieces: Sequences) -> dict[Code, Mask]:
-        """For each code, the pieces that may be its own: no other code has them exactly, or is far nearer in length."""
+    def offered(self, pieces: Sequences) -> dict[InnerCode, Mask]:
+        """For each code, the pieces that may be its own: no other code has them exactly, or is far nearer in length.
+
+        A tough codeword may lie anywhere in a piece of any length.
+        """
         if len(self.codes) == 1:
             return {self.codes[0]: np.ones(len(pieces), np.bool_)}
         offered, taken = near_in_length(self.codes, pieces.lengths), np.zeros(len(pieces), np.bool_)
         owned = {}
         for code in self.codes:
+            offered[code] |= isinstance(code, ToughCode)
             owned[code] = is_exact(code, pieces) & ~taken
             taken |= owned[code] & (code.parity_bits >= LEAST_TELLING_BITS)
         return {code: offered[code] & (owned[code] | ~taken) for code in self.codes}
 
 
 def _odds(confidence: Probabilities) -> Probabilities:
-    return confidence / (1 - _CORRECTED * confidence)
+    return confidence / (1 - CORRECTED * confidence)
 
 
 class Attempts:
-    """The best answer so far for each piece under one code, and the view of the piece that gave it."""
+    """The best answer so far for each piece under one GC+ code, and the view of the piece that gave it."""
 
     def __init__(self, code: Code, pieces: Sequences) -> None:
         self.code, self.pieces, self.result = code, pieces, Decoded.failures(code, len(pieces))
@@ -108,9 +125,12 @@ class Attempts:
             np.where(flips, starts, stops - lengths), np.where(flips, starts + lengths, stops), flips
         )
 
+    def as_read(self, chosen: Mask) -> Sequences:
+        """The views that gave the answers of the chosen pieces."""
+        return self.view(chosen, self.flips[chosen], self.lengths[chosen])
+
     def edit_distances(self, chosen: Mask) -> Counts:
-        codewords = Sequences.from_rows(self.code.encode(self.result.messages[chosen]))
-        return edit_distances(codewords, self.view(chosen, self.flips[chosen], self.lengths[chosen]))
+        return edit_distances(Sequences.from_rows(self.code.encode(self.result.messages[chosen])), self.as_read(chosen))
 
     def keep_better(self, chosen: Indices, answers: Decoded, flips: Mask, lengths: Counts) -> Indices:
         better = answers.confidence > self.result.confidence[chosen]
@@ -156,11 +176,11 @@ class Attempts:
             return
         theirs = Attempts(self.code, versions)
         theirs.search(replace(inner, budget=_VERSION_BUDGET, open_start=False))
-        uncapped = theirs.result.confidence / _CORRECTED
+        uncapped = theirs.result.confidence / CORRECTED
         odds = uncapped / np.maximum(1 - uncapped, _LEAST_DOUBT) / np.bincount(owners)[owners]
         order = np.lexsort([-odds, owners])
         best = order[np.diff(owners[order], prepend=-1) > 0]
-        confidence = _CORRECTED * odds[best] / (1 + odds[best])
+        confidence = CORRECTED * odds[best] / (1 + odds[best])
         answers = Decoded(theirs.result.messages[best], confidence * (confidence >= LEAST_CONFIDENCE))
         self.keep_better(owners[best], answers, theirs.flips[best], self.lengths[owners[best]])
 
@@ -170,7 +190,7 @@ class Attempts:
         near = strands.distances <= inner.most_word_edits
         unsure, leads = unsure[near], strands.leads[near]
         lengths = [self.code.length + shift for shift in _OPEN_START_SHIFTS] if inner.open_start else [_WHOLE]
-        cap = _CORRECTED_CLASSICALLY if inner.classic else _CORRECTED
+        cap = _CORRECTED_CLASSICALLY if inner.classic else CORRECTED
         for most in lengths:
             self._try(decode, unsure, leads < 0, most, cap)
         tied = unsure[leads == 0]

@@ -1,29 +1,28 @@
 """What is known of how codewords sit in the reads: the shapes of their codes, and their flanks. It only grows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from ...errors import InputError
+from ...arrays import Bases
 from ...inner.code import Code
-from ...pool.geometry import SUFFIX_LENGTH
-from ...pool.primers import Primers
-from ...reads.anchors import Anchors, beyond_chance, chance_anchors, find_anchors
-from ...reads.flanks import MOST_EDITS, Flanks, flanks_around, infer_flanks, infer_several_flanks, merged
+from ...inner.kinds import InnerCode, of_gc_plus, of_tough
+from ...pool.geometry import SUFFIX_LENGTH, beacon_code
+from ...reads.anchors import Anchors, chance_anchors, find_anchors
+from ...reads.flanks import Flanks, flanks_around, infer_flanks, infer_several_flanks, merged
 from ...reads.trim import Trimmer, cut_at_flanks
-from ...sequences import Sequences, reverse_complement
+from ...sequences import Sequences
 from ..tube.messages import firsts_of_their_kind
 from .attempts import LEAST_TELLING_BITS
 from .noise import MOST_READS, is_exact
 from .scan import scan
 from .shapes import CERTAIN_CODEWORDS
+from .tough import sample_codewords
 
 _ENOUGH_CODEWORDS = 40  # to infer flanks from them alone
-_PLATEAU = 1.02  # One more edit in a flank must frame this many times more reads, or it only admits strangers.
-_LEAST_FRAMED = 0.002  # of the anchored reads; fewer between the user's primers are chance
-_SAME_END = 8  # bases. Flanks that end alike are one adapter seen from both strands, not two primers.
+SAME_END = 8  # bases. Flanks that end alike are one adapter seen from both strands, not two primers.
 _LEAST_BARE = 0.7  # of the exact codewords; if trimming lays bare fewer, something unknown flanks them
 _MOSTLY, _FEW_WHOLE = 0.5, 0.25
 _SPARSE_SHARE = 0.1  # Below this share of reads with our code, searching the others costs more than the rest.
@@ -35,8 +34,9 @@ _ROOM_BESIDE = 130  # bases. Beside a codeword, less than this is no more than i
 
 @dataclass(frozen=True)
 class Catalogue:
-    # Lean codes come last. Else the strongest and then the shortest is first, as its codewords may be another's too.
-    codes: tuple[Code, ...] = ()
+    # Codes with a check word come first, then tough ones, then lean ones. Of each kind the strongest and then the
+    # shortest is first, as its codewords may be another's too.
+    codes: tuple[InnerCode, ...] = ()
     flanks: tuple[Flanks, ...] = ()
     first_flanks: tuple[tuple[int, Flanks], ...] = ()  # for the report: by a codeword's length, its commonest pair
     tried_ends: frozenset[str] = frozenset()  # of earlier flanks, so that two forms of one cannot take turns for ever
@@ -50,11 +50,12 @@ class Catalogue:
     @property
     def trimmer(self) -> Trimmer:
         lengths = tuple(sorted({code.length for code in self.codes}))
-        return Trimmer(self.flanks, lengths, self.exclusive, self.open_start)
+        tough_lengths = tuple(code.length for code in of_tough(self.codes))
+        return Trimmer(self.flanks, lengths, self.exclusive, self.open_start, tough_lengths)
 
     @property
-    def has_lean_code(self) -> bool:
-        return any(code.lean for code in self.codes)
+    def has_wordless_code(self) -> bool:
+        return not all(code.has_check_word for code in self.codes)
 
     @property
     def roomy_length(self) -> int:
@@ -65,26 +66,34 @@ class Catalogue:
         """What the user's primers leave of the reads."""
         return cut_at_flanks(reads, self.flanks, both=self.needs_both)[0] if self.exclusive else reads
 
-    def with_codes(self, codes: Iterable[Code]) -> Self:
-        ordered = sorted({*self.codes, *codes}, key=lambda code: (code.lean, -code.parity_bits, code.length))
-        return replace(self, codes=tuple(ordered))
+    def with_codes(self, codes: Iterable[InnerCode]) -> Self:
+        """A tough code brings that of its beacons."""
+        everything = {*self.codes, *codes}
+        everything |= {beacon_code(code.length) for code in of_tough(everything)}
+        return replace(self, codes=tuple(sorted(everything, key=_precedence)))
 
     @property
     def _telling_codes(self) -> list[Code]:
-        return [code for code in self.codes if code.parity_bits >= LEAST_TELLING_BITS]
+        return [code for code in of_gc_plus(self.codes) if code.parity_bits >= LEAST_TELLING_BITS]
+
+    def _codewords_in(self, strands: Sequences) -> Iterator[tuple[int, Sequences, Anchors, Bases]]:
+        """For each code that tells: its length, the strands or parts of them, its places in those, and the messages."""
+        for code in self._telling_codes:
+            yield code.length, strands, *scan(code, strands)
+        for tough in of_tough(self.codes):
+            yield tough.length, *sample_codewords(tough, strands)
 
     def with_flanks_in(self, strands: Sequences) -> Self:
-        """With what flanks the exact codewords in these strands. A few of those do not overrule what is known."""
+        """With what flanks the codewords in these strands. A few of those do not overrule what is known."""
         if self.exclusive:
             return self
         certain, likely, firsts = list[Flanks](), list[Flanks](), dict(self.first_flanks)
-        for code in self._telling_codes:
-            places, messages = scan(code, strands)
+        for length, holders, places, messages in self._codewords_in(strands):
             places = places.where(firsts_of_their_kind(messages))
-            pairs = flanks_around(strands, places)
+            pairs = flanks_around(holders, places)
             (certain if len(places.owners) >= _ENOUGH_CODEWORDS else likely).extend(pairs)
             if pairs and len(places.owners) >= _ENOUGH_CODEWORDS:
-                firsts.setdefault(code.length, pairs[0])
+                firsts.setdefault(length, pairs[0])
         flanks = tuple(merged([*certain, *self.flanks, *likely]))
         if _inner_ends(flanks) <= self.tried_ends | _inner_ends(self.flanks):
             flanks = self.flanks
@@ -110,6 +119,8 @@ class Catalogue:
         exact = anchored.take(np.unique(np.concatenate([np.zeros(0, np.int64), *hits])))
         fitted = self if len(exact) >= _ENOUGH_CODEWORDS else self.with_guessed_flanks(anchored)
         fitted = replace(fitted.with_flanks_in(anchored), open_start=False)
+        if of_tough(self.codes):
+            fitted = fitted.with_flanks_in(sample)
         if not self.exclusive and len(exact) >= CERTAIN_CODEWORDS:
             fitted = replace(fitted, open_start=not fitted._lays_bare(exact, anchored))
         shortest, with_word = self.trimmer.lengths[0], len(find_anchors(anchored).owners)
@@ -147,37 +158,9 @@ class Catalogue:
         return bool(few_whole and np.median(sample.lengths) < shortest_whole - 1 + flank_bases)
 
 
+def _precedence(code: InnerCode) -> tuple[bool, bool, int, int]:
+    return code.lean, not code.has_check_word, -code.parity_bits, code.length
+
+
 def _inner_ends(flanks: tuple[Flanks, ...]) -> set[str]:
-    return {opener[-_SAME_END:] for pair in flanks for opener in pair.openers}
-
-
-def _tightened(flanks: Flanks, sample: Sequences) -> Flanks:
-    """Allow no more edits than the reads need, so that another pool's similar primers do not pass."""
-    before = 0
-    for most_edits in range(1, MOST_EDITS):
-        count = len(cut_at_flanks(sample, (flanks._replace(most_edits=most_edits),), both=True)[0])
-        if 0 < count <= _PLATEAU * before:
-            return flanks._replace(most_edits=most_edits + 1)
-        before = count
-    return flanks
-
-
-def of_primers(primers: Primers, sample: Sequences, anchors: Anchors) -> Catalogue | None:
-    """The catalogue that the user's primers start; None if the reads were trimmed already.
-
-    Another pool may share one primer, so one alone counts only if no reads have both.
-    """
-    flanks = _tightened(Flanks(primers.forward, primers.tail), sample.worth(MOST_READS))
-    for both in (True, False):
-        pieces, _ = cut_at_flanks(sample, (flanks,), both=both)
-        inside = find_anchors(pieces)
-        inside = inside.where(pieces.lengths[inside.owners] == inside.ends)
-        if len(inside.owners) >= _LEAST_FRAMED * len(anchors.owners) and beyond_chance(pieces, inside):
-            return Catalogue(flanks=(flanks,), exclusive=True, needs_both=both)
-    left, right, _ = infer_flanks(sample, anchors)
-    if left and right and left[-_SAME_END:] != reverse_complement(right)[-_SAME_END:]:
-        raise InputError(
-            f"no reads carry the given primers; the reads' own end in {left} and {reverse_complement(right)}. "
-            "Check --primers, or leave it out"
-        )
-    return None
+    return {opener[-SAME_END:] for pair in flanks for opener in pair.openers}

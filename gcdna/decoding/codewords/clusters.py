@@ -17,8 +17,9 @@ from ...channel.error_model import ErrorModel
 from ...events import Listener
 from ...executor import Executor
 from ...inner.check_words import compare_strands
-from ...inner.code import Code
+from ...inner.kinds import InnerCode
 from ...inner.result import Decoded
+from ...inner.tough.code import ToughCode
 from ...reads.anchors import with_anchors
 from ...reads.candidates import Candidates
 from ...reads.cluster import NOISY_RATE, cluster
@@ -33,6 +34,7 @@ from ..findings import Finding, Tally
 from ..tube.messages import SURE, descriptor_marks, pack_messages
 from .attempts import LEAST_CONFIDENCE, Attempts, Inner
 from .doubts import settle
+from .tough import ToughAttempts
 
 _LOOKUPS_PER_STEP = 10  # A step of settling takes about as long as this much of a search.
 _READS_WITH_NEAR_MISSES = 300  # in a job. Those of each cluster take 100 kB, and some milliseconds.
@@ -46,8 +48,12 @@ class _Outcome(NamedTuple):
     fits: Mask  # by read
 
 
-def attempt_polished(inner: Inner, code: Code, polished: Polished, chosen: Mask) -> Attempts:
+def attempt_polished(inner: Inner, code: InnerCode, polished: Polished, chosen: Mask) -> Attempts | ToughAttempts:
     """Decode the chosen sequences as whole codewords: by their doubts, and failing that by a search."""
+    if isinstance(code, ToughCode):
+        tough = ToughAttempts(code, polished.sequences)
+        tough.search(inner, chosen)
+        return tough
     attempts, chosen = Attempts(code, polished.sequences), chosen.copy()
     if not code.lean and inner.choosy:
         chosen &= compare_strands(polished.sequences).distances <= inner.most_word_edits
@@ -95,7 +101,7 @@ class Generations:
     """
 
     def __init__(
-        self, pieces: Candidates, known: dict[Code, Bases], inner: Inner, executor: Executor, listener: Listener,
+        self, pieces: Candidates, known: dict[InnerCode, Bases], inner: Inner, executor: Executor, listener: Listener,
         learn: Callable[[], ErrorModel | None] | None = None,
     ) -> None:  # fmt: skip
         self._learn = learn
@@ -154,7 +160,7 @@ class Generations:
         """The reads whose cluster is new. Where few reads have a check word, one of the cluster's must."""
         sizes = np.bincount(self._labels, minlength=len(self.pieces))[self._labels]
         chosen = self._in_cluster_with(sizes != self._tried_size) & (sizes > 1)
-        if self._inner.choosy and not any(code.lean for code in self._inner.codes) and chosen.any():
+        if self._inner.choosy and all(code.has_check_word for code in self._inner.codes) and chosen.any():
             jobs, has_word = self.pieces.sequences.take(chosen).split(READS_PER_JOB), chosen.copy()
             has_word[chosen] = np.concatenate(
                 [ends.distances <= 1 for ends in self._executor.map(compare_strands, jobs)]

@@ -17,7 +17,10 @@ from ...arrays import Counts, Indices, Mask
 from ...events import Listener
 from ...executor import Executor
 from ...inner.code import Code
+from ...inner.kinds import InnerCode
 from ...inner.likelihood.punctured import MOST_HIDDEN
+from ...inner.result import Decoded
+from ...inner.tough.code import ToughCode
 from ...pool.geometry import SUFFIX_LENGTH
 from ...reads.anchors import with_anchors
 from ...reads.assembly import CONTIGS_PER_OLIGO, PIECES_PER_OLIGO, Pieces, assemble, scaffold
@@ -33,6 +36,7 @@ from .attempts import LEAST_TELLING_BITS, Inner
 from .clusters import attempt_polished
 from .frames import Framer
 from .scan import scan
+from .tough import ToughAttempts
 
 LOAD_BASES = 1_200_000_000  # Assembly takes about four bytes a base. A load this large holds 20 MB of decayed pool.
 _PIECES_PER_JOB = 12_000  # Each kind of frame has a cost of its own in every job, so jobs must not be small.
@@ -59,12 +63,12 @@ class _Outcome(NamedTuple):
     flips: Mask
 
 
-def _offered(inner: Inner, contigs: Sequences) -> dict[Code, Mask]:
+def _offered(inner: Inner, contigs: Sequences) -> dict[InnerCode, Mask]:
     """With its start guessed, a codeword can pass for one of a longer code. So an exact one is kept from all others."""
     owned, taken = {}, np.zeros(len(contigs), np.bool_)
     for code in inner.codes:
         owned[code] = np.zeros_like(taken)
-        if len(inner.codes) > 1 and code.parity_bits >= LEAST_TELLING_BITS:
+        if len(inner.codes) > 1 and isinstance(code, Code) and code.parity_bits >= LEAST_TELLING_BITS:
             owned[code][scan(code, contigs).places.owners] = True
         owned[code] &= ~taken
         taken |= owned[code]
@@ -81,18 +85,30 @@ def _decode(
     if not len(tried):
         return finding, sure, turned
     views, weights = Views.of(items.sequences.take(tried), junctions[tried]), items.weights[tried]
+    whole = None if polished is None else polished.take(tried)
     for code, offered in _offered(inner, items.sequences.take(tried)).items():
-        framer = Framer(inner, code, views, weights == 1, offered & ~sure[tried])
-        if polished is not None:
-            _start_from_whole(framer, inner, code, polished.take(tried), offered & ~sure[tried] & (weights > 1))
-        framer.run(cores[tried])
-        decoded = framer.result.confidence >= SURE
-        finding.messages.append(pack_messages(code, framer.result, weights))
+        if isinstance(code, ToughCode):
+            result, flips = _searched(inner, code, items.sequences.take(tried), offered & ~sure[tried])
+        else:
+            framer = Framer(inner, code, views, weights == 1, offered & ~sure[tried])
+            if whole is not None:
+                _start_from_whole(framer, inner, code, whole, offered & ~sure[tried] & (weights > 1))
+            framer.run(cores[tried])
+            result, flips = framer.result, framer.flips
+        decoded = result.confidence >= SURE
+        finding.messages.append(pack_messages(code, result, weights))
         finding.tally += Tally(clusters=int(decoded.sum()))
-        sure[tried[decoded]], turned[tried[decoded]] = True, framer.flips[decoded]
+        sure[tried[decoded]], turned[tried[decoded]] = True, flips[decoded]
     deep = items.sequences.take(tried[weights >= _LEAST_TELLING_PIECES])
     finding.evidence = deep.take(with_anchors(deep))
     return finding, sure, turned
+
+
+def _searched(inner: Inner, code: ToughCode, contigs: Sequences, chosen: Mask) -> tuple[Decoded, Mask]:
+    """A tough codeword needs no frame: its decoder finds the ends, and bridges a few missing bases."""
+    attempts = ToughAttempts(code, contigs)
+    attempts.search(inner, chosen)
+    return attempts.result, attempts.flips
 
 
 def _start_from_whole(framer: Framer, inner: Inner, code: Code, polished: Polished, chosen: Mask) -> None:

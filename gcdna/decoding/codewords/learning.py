@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Bases
 from ...channel.error_model import ErrorModel
-from ...inner.code import Code
+from ...inner.kinds import InnerCode
 from ...reads.consensus import strands_of
 from ...reads.learnt.examples import FEWEST_EXAMPLES, Examples, gather
 from ...reads.learnt.training import train
@@ -26,7 +26,7 @@ def _examples(oligos: Sequences, index: Index, pieces: Sequences) -> Examples:
     return Examples(oligos.take(owners[fits]), reads.take(fits, flips[fits]), flips[fits], owners[fits])
 
 
-def learn_error_model(decoded: Mapping[Code, Bases], pieces: Iterable[Sequences]) -> ErrorModel | None:
+def learn_error_model(decoded: Mapping[InnerCode, Bases], pieces: Iterable[Sequences]) -> ErrorModel | None:
     """From the pieces that are reads of the `decoded` messages. None if they are too few."""
     oligos = Sequences.join(Sequences.from_rows(code.encode(messages)) for code, messages in decoded.items())
     examples = gather(map(partial(_examples, oligos, Index(oligos)), pieces), _ENOUGH_BASES)

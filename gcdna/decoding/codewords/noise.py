@@ -13,6 +13,7 @@ from ...arrays import Counts, Mask
 from ...channel.model import MIXES, EditRates
 from ...inner.check_words import CLEAR_LEAD, compare_strands
 from ...inner.code import Code
+from ...inner.kinds import InnerCode
 from ...inner.likelihood.decoder import LikelihoodDecoder
 from ...inner.syndromes import decode_exact
 from ...pool.geometry import SUFFIX_LENGTH
@@ -52,7 +53,7 @@ def _from_counts(code: Code, pieces: int, exact: float, single_edits: list[float
     return Noise(rates, float(np.clip(1 - explained / pieces, _LEAST_STRAY, _MOST_STRAY)))
 
 
-def is_exact(code: Code, pieces: Sequences) -> Mask:
+def is_exact(code: InnerCode, pieces: Sequences) -> Mask:
     """On either strand."""
     exact, level = np.zeros(len(pieces), np.bool_), np.flatnonzero(pieces.lengths == code.length)
     for flip in (False, True):
@@ -60,7 +61,7 @@ def is_exact(code: Code, pieces: Sequences) -> Mask:
     return exact
 
 
-def near_in_length(codes: tuple[Code, ...], lengths: Counts) -> dict[Code, Mask]:
+def near_in_length(codes: tuple[InnerCode, ...], lengths: Counts) -> dict[InnerCode, Mask]:
     """For each code, where no other code's length is far nearer than its own."""
     off = {code: abs(lengths - code.length) for code in codes}
     nearest = np.min(list(off.values()), axis=0)
@@ -76,7 +77,7 @@ def _highest_rate(code: Code, reads: Sequences) -> float:
     return max(1 - min(exact / (len(reads) - chances.sum()), 1) ** (1 / code.length), _CLEAN_RATES.total)
 
 
-def learn_noise(code: Code, sample: Sequences, trimmer: Trimmer, others: tuple[Code, ...] = ()) -> Noise:
+def learn_noise(code: Code, sample: Sequences, trimmer: Trimmer, others: tuple[InnerCode, ...] = ()) -> Noise:
     """What is plainly of the `others` is left out."""
     sample = sample.worth(MOST_READS)
     rates, stray = _from_trimmed(code, sample, trimmer, others)
@@ -85,7 +86,7 @@ def learn_noise(code: Code, sample: Sequences, trimmer: Trimmer, others: tuple[C
     return Noise(rates, stray)
 
 
-def _from_trimmed(code: Code, sample: Sequences, trimmer: Trimmer, others: tuple[Code, ...]) -> Noise:
+def _from_trimmed(code: Code, sample: Sequences, trimmer: Trimmer, others: tuple[InnerCode, ...]) -> Noise:
     pieces, _ = trimmer.cut(sample)
     if others:
         own = near_in_length((code, *others), pieces.lengths)[code]

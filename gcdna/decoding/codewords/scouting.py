@@ -14,7 +14,7 @@ import numpy as np
 
 from ...executor import Executor
 from ...inner.check_words import compare_strands
-from ...inner.code import Code
+from ...inner.kinds import InnerCode
 from ...inner.likelihood.punctured import MOST_HIDDEN
 from ...pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
 from ...pool.shape import searched_shape
@@ -36,6 +36,7 @@ from ..open_pieces import GROUP_BASES
 from .catalogue import Catalogue
 from .cut_shapes import FRAMES_TRIED, shape_at_words, shape_by_guessing
 from .shapes import new_codes, shapes_at
+from .tough_scouting import tough_codes_in
 
 _SMALL_RUN, _SMALL_RUN_BASES = 60_000, 30_000_000  # Such a run is reconstructed in a second or two.
 _CONSENSUS_READS = 12_000
@@ -44,10 +45,11 @@ _GLANCED_READS = 2000
 _WHOLE_SHARE = 0.1  # of the reads with a check word; with more as long as a codeword, the run is not broken
 _MOSTLY_JOINED = 0.7  # With more contigs than this for each read, they tell nothing that the reads did not.
 _SEARCHED_CONSENSUS, _SEARCHED_READS = 200, 400
+_TOUGH_STRANDS = 24  # Most strands are clean enough to show their code alone.
 
 
 class Sighting(NamedTuple):
-    codes: list[Code]
+    codes: list[InnerCode]
     strands: Sequences  # that showed them, and may show their flanks
     broken: bool = False  # the reads are parts of these codewords
 
@@ -80,12 +82,12 @@ def _polished(pieces: Sequences, executor: Executor) -> Sequences:
     return Sequences.join(made.polished.sequences for made in executor.local.map(polish, (job for _, job in batches)))
 
 
-def _are_too_short(pieces: Sequences, code: Code) -> bool:
+def _are_too_short(pieces: Sequences, code: InnerCode) -> bool:
     ends = find_anchors(pieces).ends
     return bool(np.count_nonzero(ends >= code.length) <= _WHOLE_SHARE * max(len(ends), len(pieces) / 10))
 
 
-def _of_cut_codewords(code: Code | None, pieces: Sequences) -> Sighting:
+def _of_cut_codewords(code: InnerCode | None, pieces: Sequences) -> Sighting:
     """A whole read with an edit near its start fits a partial shape too. That is no broken run."""
     if code is None or not _are_too_short(pieces, code):
         return Sighting([], pieces)
@@ -136,10 +138,11 @@ class Scout:
         pieces, _ = trimmer.cut(self.anchored.take(with_anchors(self.anchored)))
         return replace(trimmer, lengths=(int(np.median(pieces.lengths)),)) if len(pieces) else trimmer
 
-    def _exactly_in(self, strands: Sequences, broken: bool = False) -> Sighting:
-        return Sighting(
-            new_codes(strands, find_anchors(strands), dict.fromkeys(self.catalogue.codes, 0)), strands, broken
-        )
+    def _shown_by(self, strands: Sequences, broken: bool = False) -> Sighting:
+        """A tough code shows even in strands that are not exact."""
+        known = self.catalogue.codes
+        codes = new_codes(strands, find_anchors(strands), dict.fromkeys(known, 0))
+        return Sighting(codes or [*tough_codes_in(strands, _TOUGH_STRANDS, known, self.executor)], strands, broken)
 
     def _neighbourhoods(self, grow: Callable[[Candidates], Sequences]) -> Iterator[Sequences]:
         """What `grow` makes of ever larger sets of reads that hold some oligos in full depth."""
@@ -171,7 +174,7 @@ class Scout:
         tries = (
             [grow(up_to(self.ledger.unexplained(), GROUP_BASES))] if self._looks_ours else self._neighbourhoods(grow)
         )
-        yield from map(self._exactly_in, tries)
+        yield from map(self._shown_by, tries)
 
     def _at_guessed_ends(self) -> Iterator[Sighting]:
         pieces = self._parts.cut(self.sample.worth(_GLANCED_READS)).pieces
@@ -181,7 +184,7 @@ class Scout:
         def grow(reads: Candidates) -> Sequences:
             return Sequences.join(walk([self.catalogue.visible(reads.sequences)]))
 
-        for sighting in map(self._exactly_in, self._neighbourhoods(grow)):
+        for sighting in map(self._shown_by, self._neighbourhoods(grow)):
             yield sighting._replace(broken=all(_are_too_short(self.anchored, code) for code in sighting.codes))
 
     def _in_contigs(self) -> Iterator[Sighting]:
@@ -193,7 +196,7 @@ class Scout:
             return contigs
 
         for contigs in self._neighbourhoods(grow):
-            yield self._exactly_in(contigs, broken=True)
+            yield self._shown_by(contigs, broken=True)
             (reads, scaffolds), deepest = latest[0], contigs.span(0, FRAMES_TRIED)
             code = shape_at_words(Views.of(deepest)) or shape_at_words(scaffolds)
             if code is None and len(contigs) < _MOSTLY_JOINED * reads:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...inner.code import Code
+from ...inner.kinds import InnerCode
 from ...pool.collector import Collector
 from ...pool.descriptor import copy_count, descriptor_mask
 from ...pool.geometry import LONGEST_OLIGO, Geometry
@@ -35,8 +35,8 @@ def shapes_at(strands: Sequences, anchors: Anchors) -> list[Shape]:
     return exact_shapes(anchors.cut(strands, LONGEST_OLIGO, 0), np.ascontiguousarray(anchors.words))
 
 
-def new_codes(strands: Sequences, anchors: Anchors, known: Mapping[Code, int]) -> list[Code]:
-    """Those that the anchored strands show, and the lean ones that their descriptors announce.
+def new_codes(strands: Sequences, anchors: Anchors, known: Mapping[InnerCode, int]) -> list[InnerCode]:
+    """Those that the anchored strands show, and the lean and tough ones that their descriptors announce.
 
     `known` has the codes that are known already, each with the reads that have decoded under it.
     """
@@ -44,7 +44,7 @@ def new_codes(strands: Sequences, anchors: Anchors, known: Mapping[Code, int]) -
     if all(shape.code in known or shape.codewords < CERTAIN_CODEWORDS for shape in shapes):
         return []
     descriptors = {shape.code: _descriptors(shape, heads) for shape in shapes}
-    support, codes = dict(known), []
+    support, codes = dict(known), list[InnerCode]()
     for code, codewords, _ in shapes:
         rivals = [theirs for other, theirs in descriptors.items() if other != code]
         own = [

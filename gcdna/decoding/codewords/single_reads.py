@@ -6,6 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from ...arrays import Indices, Mask
+from ...inner.code import Code
+from ...inner.kinds import of_gc_plus
 from ...inner.result import Decoded
 from ...pool.shape import are_neighbours
 from ...reads.candidates import Candidates
@@ -16,6 +18,7 @@ from ..findings import Finding, Tally
 from ..tube.messages import SURE, descriptor_marks, pack_messages
 from .attempts import LEAST_CONFIDENCE, Attempts, Inner
 from .scan import scan
+from .tough import ToughAttempts
 
 _SEGMENT = 4  # A codeword that lacks its first segments looks like one of a shorter shape.
 
@@ -29,9 +32,12 @@ def _give_to_the_nearer(first: Attempts, second: Attempts) -> None:
         second.result.confidence[contested] *= second_wins
 
 
-def _compete(inner: Inner, pieces: Sequences) -> list[Attempts]:
+def _compete(inner: Inner, pieces: Sequences) -> list[Attempts | ToughAttempts]:
     """No piece is sure under two codes. An exact codeword beats a corrected one, and a stronger code a weaker one."""
-    offered, attempts = inner.offered(pieces), [Attempts(code, pieces) for code in inner.codes]
+    offered = inner.offered(pieces)
+    attempts = [
+        Attempts(code, pieces) if isinstance(code, Code) else ToughAttempts(code, pieces) for code in inner.codes
+    ]
     exact = np.zeros(len(pieces), np.bool_)
     for each in attempts:
         each.accept_exact(inner)
@@ -44,7 +50,8 @@ def _compete(inner: Inner, pieces: Sequences) -> list[Attempts]:
                 open_to_it &= ~earlier.sure
         each.search(inner, open_to_it)
     for first, second in combinations(attempts, 2):
-        _give_to_the_nearer(first, second)
+        if isinstance(first, Attempts) and isinstance(second, Attempts):
+            _give_to_the_nearer(first, second)
         first.result.confidence[second.sure] = 0
         second.result.confidence[first.sure] = 0
     return attempts
@@ -57,13 +64,15 @@ def _decode(inner: Inner, pieces: Candidates) -> tuple[Finding, Indices]:
         code, sure = attempts.code, attempts.sure
         tally = Tally(exact=int((sure & attempts.exact).sum()), corrected=int((sure & ~attempts.exact).sum()))
         if inner.measure:
-            reads = attempts.view(sure, attempts.flips[sure], attempts.lengths[sure])
+            reads = attempts.as_read(sure)
             codewords = Sequences.from_rows(code.encode(attempts.result.messages[sure]))
             tally.edits = count_edits(codewords, np.arange(len(reads)), reads)
         finding.messages.append(pack_messages(code, attempts.result, np.ones(len(pieces), np.int64)))
         finding.tally += tally
         decoded |= sure
-        telling |= descriptor_marks(code, attempts.result) | (sure & (attempts.lengths <= code.length - _SEGMENT))
+        telling |= descriptor_marks(code, attempts.result)
+        if isinstance(code, Code):
+            telling |= sure & (attempts.lengths <= code.length - _SEGMENT)
     finding = replace(finding, explained=pieces.origins[decoded], open_pieces=pieces.take(~decoded))
     return finding, pieces.origins[telling]
 
@@ -73,10 +82,10 @@ def decode_pieces(inner: Inner, pieces: Candidates) -> Finding:
 
 
 def scan_for_codewords(inner: Inner, reads: Candidates) -> tuple[Finding, Indices]:
-    """Like `_decode`, for exact codewords anywhere in the reads. The bases of one are not offered to a weaker code."""
+    """Like `_decode`, for exact GC+ codewords anywhere in the reads. Their bases are not offered to a weaker code."""
     finding, explained, telling = Finding(), [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
     left = Sequences(reads.sequences.symbols.copy(), reads.sequences.offsets)
-    for code in inner.codes:
+    for code in of_gc_plus(inner.codes):
         places, messages = scan(code, left)
         offsets = left.lengths[places.owners] - code.length + 1
         confidence = 1 / (1 + offsets * inner.chance_of_exact(code))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Bases, Counts, Indices, Scores
 from ...executor import Executor
-from ...inner.code import Code
+from ...inner.kinds import InnerCode
 from ...inner.result import Decoded
 from ...reads.anchors import with_anchors
 from ...reads.candidates import Candidates
@@ -51,7 +51,9 @@ def _explained(index: Index, lengths: Counts, reads: Candidates) -> tuple[Indice
     return reads.origins[covered >= room], codewords, worth
 
 
-def _account_for(load: list[Candidates], decoded: dict[Code, Bases], ledger: Ledger, executor: Executor) -> Finding:
+def _account_for(
+    load: list[Candidates], decoded: dict[InnerCode, Bases], ledger: Ledger, executor: Executor
+) -> Finding:
     codewords = Sequences.join(Sequences.from_rows(code.encode(messages)) for code, messages in decoded.items())
     depths, explained = np.zeros(len(codewords)), [np.zeros(0, np.int64)]
     for origins, numbers, worth in executor.local.map(partial(_explained, Index(codewords), codewords.lengths), load):
@@ -82,7 +84,7 @@ def decode_by_walks(
     for load in _loads(ledger.unexplained()):
         strands = walk([catalogue.visible(batch.sequences) for batch in load], shorter_by)
         jobs = (Candidates.of(job) for batch in strands for job in batch.split(_STRANDS_PER_JOB))
-        decoded: dict[Code, list[Bases]] = {code: [] for code in inner.codes}
+        decoded: dict[InnerCode, list[Bases]] = {code: [] for code in inner.codes}
         for finding in executor.map(decode, jobs):
             for messages in finding.messages:
                 decoded[messages.code].append(messages.sure())

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import GcdnaError, InputError, RecoveryError
+from ...inner.tough.code import ToughCode
 from ...pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
 from ...reads.anchors import beyond_chance, find_anchors
 from ...sequences import UNKNOWN, Sequences
@@ -18,6 +19,7 @@ from ..work import Work
 from .census import Census, count_pieces, count_whole_reads
 from .chimeras import chimeric_share
 from .forecast import Outlook, is_a_random_sample, outlooks
+from .overtaxed import overtaxed_reads
 
 TIMES = 3  # "More sequencing" means this many times the reads in all.
 _MOST_TIMES = 100
@@ -66,7 +68,7 @@ def _cause(pool: Pool, work: Work, census: Census, by_single_reads: bool) -> str
         return f"The reads have about {rate:.0%} edits, and the other oligos have too few reads for that"
     reads = int(pool.coverage @ np.arange(len(pool.coverage)))
     text = f"There are only {reads / (pool.found + pool.lost):.2g} reads of the pool for each oligo"
-    if work.catalogue.sparse and not code.lean:
+    if work.catalogue.sparse and code.has_check_word:
         text += f"; {1 - reads / work.ledger.count:.1%} of the run is other DNA"
     return text
 
@@ -106,6 +108,19 @@ def _starved_block(pool: Pool) -> str | None:
     return (
         f"The loss is not spread over the blocks, so a part of the order or of the read files is missing. {_UNLIKELY}; "
         "look for the other plate, tube or file"
+    )
+
+
+def _too_noisy_for_its_level(pool: Pool, work: Work, census: Census) -> str | None:
+    """Where most reads are the only one of their oligo, no two can be compared to measure their edits."""
+    code = pool.design.data_code
+    if not isinstance(code, ToughCode) or census.of_others[2:].sum() > census.of_others[1]:
+        return None
+    if (reads := overtaxed_reads(work, code)) < pool.shortfall * _MOSTLY:
+        return None
+    return (
+        f"About {reads:,.0f} other reads start like its oligos, but have more edits than the {code.level}% that those "
+        "are built for. More sequencing should help, unless the edits are in the molecules"
     )
 
 
@@ -163,10 +178,10 @@ class Adviser:
     @cached_property
     def _census(self) -> Census:
         work, catalogue = self.work, self.work.catalogue
-        if catalogue.broken and not catalogue.has_lean_code:
+        if catalogue.broken and not catalogue.has_wordless_code:
             return count_pieces(work.ledger, self._codewords())
         rate = work.noise[catalogue.codes[-1]].rates.total
-        return count_whole_reads(work.ledger, catalogue.trimmer, self._codewords(), catalogue.has_lean_code, rate)
+        return count_whole_reads(work.ledger, catalogue.trimmer, self._codewords(), catalogue.has_wordless_code, rate)
 
     @cached_property
     def _oligos(self) -> int:
@@ -183,11 +198,15 @@ class Adviser:
         work = self.work
         if special := _unparted(pool, work) or _starved_block(pool):
             return f"{_counts(pool)}. {special}"
-        if work.catalogue.broken and pool.geometry.lean:  # Its pieces have no check word to count by.
+        if (
+            work.catalogue.broken and not pool.design.data_code.has_check_word
+        ):  # Its pieces have no check word to count by.
             cause = "The reads are pieces that do not cover the others, and cannot tell whether more would"
             return f"{_counts(pool)}. {cause}"
         if self._chimeras:  # Each would count as an oligo of its own, so the census says little.
             return f"{_counts(pool)}{self._chimeras}. {_HOW_MUCH}"
+        if too_noisy := _too_noisy_for_its_level(pool, work, self._census):
+            return f"{_counts(pool)}. {too_noisy}"
         return _forecast(pool, work, self._census, pool.design.oligos / self._oligos)
 
     def explain_no_descriptor(self) -> GcdnaError:
@@ -226,9 +245,9 @@ def explain_no_pool(ledger: Ledger) -> GcdnaError:
         return InputError(
             f"these reads of about {typical} nt have no long runs, like oligos made for storage, but none reaches a "
             "gcdna check word. If they are of a gcdna pool, they stop short of the oligos' ends, or are too few to "
-            "show a lean pool's descriptor: add their mates or other reads of the run. Otherwise it is not a gcdna pool"
+            "show a lean or tough pool: add their mates or other reads of the run. Otherwise it is not a gcdna pool"
         )
-    hint = "check that this is the right file"
+    hint = "check that this is the right file. If they are of tough oligos, they are too few for their edits"
     if typical < SHORTEST_CODEWORD - SUFFIX_LENGTH:
         hint = f"but reads of about {typical} nt are too short to show them unless many overlap; use longer reads"
     return InputError(f"these sequences are not a gcdna pool: they do not end in its check words; {hint}")

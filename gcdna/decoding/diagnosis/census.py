@@ -72,7 +72,7 @@ def _less_foreign(labels: Indices, near_word: Mask, rate: float) -> Scores:
 
 
 def count_whole_reads(
-    ledger: Ledger, trimmer: Trimmer, codewords: Iterable[Sequences], lean: bool, rate: float
+    ledger: Ledger, trimmer: Trimmer, codewords: Iterable[Sequences], wordless: bool, rate: float
 ) -> Census:
     """`rate` is the edit rate as far as it is known."""
     step = _step(ledger)
@@ -87,7 +87,7 @@ def count_whole_reads(
     if len(labels) - len(firsts) >= _LEAST_CLUSTERED:
         measured = learn_model(pieces, firsts[numbers]).rates.total
     others: Scores = _histogram(labels[~of_found]).astype(np.float64)
-    if not lean:
+    if not wordless:
         near_word = compare_strands(pieces.take(~of_found)).distances <= 1
         others = _less_foreign(labels[~of_found], near_word, rate if measured is None else measured)
     return Census(_histogram(labels[of_found]), others, measured, None, step)

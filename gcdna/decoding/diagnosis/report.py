@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import GcdnaError, InputError, RecoveryError
+from ...inner.code import Code
 from ...reads.edit_counts import BASES, edit_rates
 from ...reads.flanks import LONGEST_FLANK, Flanks
 from ...sequences import reverse_complement
@@ -176,12 +177,14 @@ def _unknown_row(pool: Unknown) -> dict[str, Any]:
 
 def _pool_facts(pool: Pool) -> dict[str, Any]:
     geometry, design, coverage = pool.geometry, pool.design, pool.coverage
+    code = design.data_code
+    guess_parities, tough = (code.guess_parities, None) if isinstance(code, Code) else (None, code.level / 100)
     return {
         "pool": {
             "format_version": geometry.version, "file_bytes": geometry.size, "oligos": design.oligos,
-            "codeword_length": design.code.length, "guess_parities": design.data_code.guess_parities,
-            "lean": geometry.lean, "fragment_bits": geometry.fragment_bits, "blocks": geometry.blocks,
-            "redundancy": geometry.redundancy, "density": design.density,
+            "codeword_length": design.code.length, "guess_parities": guess_parities,
+            "lean": geometry.lean, "tough": tough, "fragment_bits": geometry.fragment_bits,
+            "blocks": geometry.blocks, "redundancy": geometry.redundancy, "density": design.density,
         },
         "oligos": {"found": pool.found, "needed": pool.needed, "lost": pool.lost},
         "coverage": {

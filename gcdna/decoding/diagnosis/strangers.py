@@ -40,12 +40,14 @@ def _known(work: Work, step: int) -> tuple[Sequences, float]:
         for messages in work.tube.sure_messages(code, SURE_WEIGHT):
             if step > 1:
                 codewords = Sequences.from_rows(code.encode(messages))
-                anchors = find_anchors(codewords) if code.lean else find_anchors(codewords, least_end=code.length)
+                anchors = (
+                    find_anchors(codewords, least_end=code.length) if code.has_check_word else find_anchors(codewords)
+                )
                 messages = messages[anchors.owners[anchors.words % step == 0]]
             kept.append(messages)
         messages = distinct(np.vstack(kept))
         parts.append(Sequences.from_rows(code.encode(messages)))
-        count += 0 if code.lean else step * len(messages)
+        count += step * len(messages) if code.has_check_word else 0
     return Sequences.join(parts), count
 
 
@@ -90,7 +92,7 @@ def count_strangers(work: Work, reads: Sequences) -> Strangers:
     misread = min(_UNMATCHED_SHARE * matched, np.count_nonzero(depths == 1))
     chance_reads = _COMPOSITION_BIAS * chance_anchors(sample) * work.ledger.unexplained_count / max(len(sample), 1)
     foreign = chance_reads / step / depths.mean()  # A genome that is read many times repeats its few words.
-    with_words = sum(design.descriptor_oligos if design.geometry.lean else design.oligos for design in designs)
+    with_words = sum(design.oligos_with_words for design in designs)
     undecoded = (1 + _SPARE_SHARE) * max(with_words - known_count, 0) / step
     variance = foreign + (with_words / step if step > 1 else 0)
     surplus = len(depths) - misread - foreign - undecoded

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Bases, Bytes, Counts, Indices, Mask, Records
-from ...inner.code import Code
+from ...inner.kinds import InnerCode
 from ...inner.result import Decoded
 from ...jit import kernel, signed
 from ...pool.descriptor import descriptor_mask
@@ -18,7 +18,7 @@ _LEAST_DOUBT = 1e-9
 
 
 class Messages(NamedTuple):
-    code: Code
+    code: InnerCode
     descriptors: Bases  # messages
     descriptor_reads: Counts
     packed: Bytes  # the other messages, four bases to a byte
@@ -49,7 +49,7 @@ def _unpack(packed: Bytes, messages: Bases) -> None:
                 piece[j] = signed(packed[i, j]) >> 2 * part & 3
 
 
-def unpacked(code: Code, packed: Bytes) -> Bases:
+def unpacked(code: InnerCode, packed: Bytes) -> Bases:
     messages = np.empty((len(packed), code.layout.message), np.uint8)
     _unpack(packed, messages)
     return messages
@@ -65,12 +65,12 @@ def distinct(rows: Bytes) -> Bytes:
     return rows.take(firsts_of_their_kind(rows), 0)
 
 
-def descriptor_marks(code: Code, result: Decoded) -> Mask:
+def descriptor_marks(code: InnerCode, result: Decoded) -> Mask:
     answered = result.confidence > 0
     return np.zeros_like(answered) if code.lean else descriptor_mask(result.messages) & answered
 
 
-def pack_messages(code: Code, result: Decoded, reads: Counts) -> Messages:
+def pack_messages(code: InnerCode, result: Decoded, reads: Counts) -> Messages:
     """Every answer, however unsure: a wrong one lands on a random address and does little harm.
 
     `reads` are those behind each answer. They are counted only if it is sure, since the others are tried again.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Bytes, Counts, Integers, Records
-from ...inner.code import Code
+from ...inner.kinds import InnerCode
 from ...outer.code import extend, to_fragments
 from ...pool.design import Design
 from ...pool.geometry import DIGEST_BYTES, Geometry
@@ -28,7 +28,7 @@ class Pool:
         self.digest: bytes | None = None  # of the file and its name, once that has matched
         self.sha256 = ""  # and then of the file alone
         self._spool = spool
-        self._groups: dict[Code, set[int]] = {}
+        self._groups: dict[InnerCode, set[int]] = {}
         self._grown: set[int] = set()
         self._trust_checks = True
 
@@ -55,7 +55,7 @@ class Pool:
         """About how many of the decoded reads are its own."""
         return sum(depth * design.oligos for design, depth in self.depths.items())
 
-    def address_maps(self, code: Code) -> list[Geometry]:
+    def address_maps(self, code: InnerCode) -> list[Geometry]:
         """The fewest of its orders that give each of its oligos of this code an address."""
         maps: list[Geometry] = []
         geometries = (design.geometry for design in self.depths if design.data_code == code)
@@ -64,12 +64,12 @@ class Pool:
                 maps.append(geometry)
         return maps
 
-    def add_records(self, code: Code, group: int, records: Records) -> None:
+    def add_records(self, code: InnerCode, group: int, records: Records) -> None:
         self._spool.add((self, code, group), records)
         self._groups.setdefault(code, set()).add(group)
         self._grown.add(group)
 
-    def forget_records(self, code: Code) -> None:
+    def forget_records(self, code: InnerCode) -> None:
         for group in self._groups.pop(code, ()):
             self._spool.discard((self, code, group))
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import AnyArray, Bases, Counts, Elements, Indices, Integers, Mask, Probabilities, Records
-from ...inner.code import Code
+from ...inner.kinds import InnerCode
 from ...pool.geometry import SEED_BITS, Geometry
 from ...pool.whitening import unwhiten
 from .messages import CERTAIN_WEIGHT, MOST_WEIGHT, WEIGHT_SCALE, distinct, unpacked
@@ -130,7 +130,7 @@ def _claims(own: Probabilities, everyone: Probabilities) -> Records:
     return claims
 
 
-def sort_messages(code: Code, claimed: Claims, entry: list[AnyArray]) -> Sorted:
+def sort_messages(code: InnerCode, claimed: Claims, entry: list[AnyArray]) -> Sorted:
     packed, notes = entry
     messages, (_, group_sizes, wanted), parts = unpacked(code, packed), claimed, []
     readings = [_read(messages, keying) for keying in claimed.keyings]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import AnyArray, Bases, Bytes, Records
 from ...executor import Executor
-from ...inner.code import Code
+from ...inner.kinds import InnerCode
 from ...pool.collector import Collector
 from ...pool.descriptor import Unreadable, head_check
 from ...pool.design import Design
@@ -49,12 +49,14 @@ def _joined(entries: Iterator[list[AnyArray]]) -> Iterator[list[AnyArray]]:
 class Tube:
     def __init__(self, spool: Spool) -> None:
         self._spool = spool
-        self._collectors: dict[Code, Collector] = {}
+        self._collectors: dict[InnerCode, Collector] = {}
         self._pools: dict[Hashable, Pool] = {}
-        self._sorted_for: dict[Code, tuple[int, int]] = {}  # how many orders of files there were, and known symbols
-        self._orphans: Counter[Code] = Counter()
-        self._orphan_kinds: dict[Code, set[bytes]] = defaultdict(set)
-        self.messages: Counter[Code] = Counter()
+        self._sorted_for: dict[
+            InnerCode, tuple[int, int]
+        ] = {}  # how many orders of files there were, and known symbols
+        self._orphans: Counter[InnerCode] = Counter()
+        self._orphan_kinds: dict[InnerCode, set[bytes]] = defaultdict(set)
+        self.messages: Counter[InnerCode] = Counter()
         self.unreadable: dict[Unreadable, float] = {}  # each with its reads per descriptor oligo
 
     def add(self, messages: Messages) -> None:
@@ -67,16 +69,19 @@ class Tube:
             self.messages[code] += int(np.count_nonzero(messages.notes[:, 0]))
 
     def read_descriptors(self) -> None:
+        """A tough pool's comes in two codes, and the one that decodes more often tells its depth."""
+        depths: dict[Design, float] = {}
         for code, collector in self._collectors.items():
             for descriptor, depth in collector.descriptors().items():
                 if isinstance(descriptor, Unreadable):
                     self.unreadable[descriptor] = depth
                     continue
-                design = Design(code, descriptor)
+                design = Design.announced(code, descriptor)
+                depths[design] = max(depth, depths.get(design, 0))
                 fragments = descriptor.file, descriptor.columns, descriptor.data
                 if fragments not in self._pools:
                     self._pools[fragments] = Pool(design, self._spool)
-                self._pools[fragments].describe(design, depth)
+                self._pools[fragments].describe(design, depths[design])
         if self.unreadable:  # A descriptor that is also read under a neighbouring shape is impossible there.
             known = {head_check(design.geometry) for pool in self._pools.values() for design in pool.designs}
             self.unreadable = {pool: depth for pool, depth in self.unreadable.items() if pool.identifier not in known}
@@ -129,7 +134,7 @@ class Tube:
         others = (other for other in self._with_data_in(pool.design.data_code) if not other.recovered)
         return len({design.geometry.key for other in others for design in other.designs} - {pool.geometry.key})
 
-    def _with_data_in(self, code: Code) -> list[Pool]:
+    def _with_data_in(self, code: InnerCode) -> list[Pool]:
         return [pool for pool in self._pools.values() if pool.address_maps(code)]
 
     def attempt(self, executor: Executor) -> None:
@@ -143,7 +148,7 @@ class Tube:
                     self._solve(pools, executor)
                     has_changed = True
 
-    def _sort(self, code: Code, pools: list[Pool], executor: Executor) -> bool:
+    def _sort(self, code: InnerCode, pools: list[Pool], executor: Executor) -> bool:
         """File new messages, or all of them if the contest has changed. False if there is nothing to do."""
         owners = [(pool, geometry) for pool in pools for geometry in pool.address_maps(code)]
         contest = len(keyings([geometry for _, geometry in owners])) > 1
@@ -183,7 +188,7 @@ class Tube:
         for number in changed:
             pools[number].check_digest()
 
-    def sure_messages(self, code: Code, least_weight: int = CERTAIN_WEIGHT) -> Iterator[Bases]:
+    def sure_messages(self, code: InnerCode, least_weight: int = CERTAIN_WEIGHT) -> Iterator[Bases]:
         """In batches. A batch has no repeats, but a message may be in several."""
         yield from (
             distinct(messages) for (messages,) in self._spool.read((self, "descriptors", code)) if len(messages)
