@@ -52,6 +52,7 @@ def test_the_examples_on_the_format_page():
     assert f"0x{plain_format.mix(0):016X}" in plain_format.PAGE
     first, *_, last = gcdna.encode(b"DNA", length=80)
     assert f"{first}\n    {last}" in plain_format.PAGE
+    assert gcdna.encode(b"DNA", length=80, tough=0.05)[-1] in plain_format.PAGE
 
 
 LONG_NAME = "a name that is too long for the descriptor, 試料.tar.xz"
@@ -63,6 +64,11 @@ ORDERS = {
     "v2-lean-short": ({"": 1500}, {"lean": True, "length": 80, "guess_parities": 0}),
     "v2-lean-files": ({"x": 1200, LONG_NAME: 700}, {"lean": True, "guess_parities": 3}),
     "v2-blocks": ({"small": 10, "large": 15_000}, {"lean": True, "length": 80, "redundancy": 0.85, "gc": (62, 70)}),
+    "v3-tough": ({"": 3000}, {"tough": 0.1, "length": 300}),
+    "v3-short": ({"": 800}, {"tough": 0.03, "length": 80, "gc": (45, 55)}),
+    "v3-files": ({"empty": 0, "a.bin": 900, LONG_NAME: 300}, {"tough": 0.2, "length": 150}),
+    "v3-long": ({"letter.txt": 1500}, {"tough": 0.15, "length": 350}),
+    "v3-blocks": ({"small": 10, "large": 14_000}, {"tough": 0.07, "length": 80, "redundancy": 0.8, "gc": (62, 70)}),
 }
 
 
@@ -71,17 +77,17 @@ def files(order):
 
 
 @pytest.mark.parametrize("order", ORDERS)
-def test_golden_orders_of_format_2_decode(order):
+def test_golden_orders_decode(order):
     expected = {name or "pool": content for name, content in files(order).items()}
     for reads in (GOLDEN / f"{order}.txt.xz", noisy(oligos(order), edit_rate=0.001, coverage=3, both_strands=True)):
         assert {file.name.split("-")[0]: file.data for file in gcdna.decode_all(reads)} == expected
 
 
 @pytest.mark.parametrize("order", ORDERS)
-def test_the_format_page_is_enough_to_read_format_2(order):
+def test_the_format_page_is_enough_to_read_the_orders(order):
     assert plain_format.decode_all(oligos(order)) == files(order)
 
 
 @pytest.mark.parametrize("order", ORDERS)
-def test_the_encoder_still_writes_format_2(order):
+def test_the_encoder_still_writes_the_orders(order):
     assert gcdna.encode(files(order).get("", files(order)), **ORDERS[order][1]) == oligos(order)
