@@ -47,6 +47,7 @@ def _bytes(text: str) -> int:
     help="Plan for a channel with this much more of every kind of damage.",
 )
 @click.option("--lean", is_flag=True, help="Allow lean oligos, where they do better.")
+@click.option("--tough", is_flag=True, help="Allow tough oligos, where they do better.")
 @click.option("--price", type=click.FloatRange(0, 1e9), metavar="COST", help="Of one nucleotide, primers included.")
 @click.option(
     "--prices",
@@ -69,6 +70,7 @@ def plan(
     reliability: float,
     margin: float,
     lean: bool,
+    tough: bool,
     price: float | None,
     prices: str | None,
     primers: str | None,
@@ -90,11 +92,12 @@ def plan(
     Examples:
       gcdna plan --size 200kB --channel run.json --prices prices.csv
       gcdna plan --size 200kB --profile nanopore --coverage 8 --price 0.001
+      gcdna plan --size 20kB --length 300 --edit-rate 10% --tough
       gcdna plan --size 19456 --length 152 --density 1.5 --edit-rate 12% --coverage 30 --json
     """
     from gcdna.executor import open_executor
     from gcdna.files.price_table import read_price_table
-    from gcdna.planning.choice import choose
+    from gcdna.planning.choice import Allowed, choose
     from gcdna.planning.planner import Planner
     from gcdna.planning.trials import Trials
     from gcdna.pool.constraints import Constraints
@@ -119,7 +122,7 @@ def plan(
             length, density=density, primers=Primers.parse(primers), constraints=Constraints(max_homopolymer, gc, avoid)
         )
         planner = Planner(size, Trials(channel.worse(margin), seed, executor, console), reliability, pilot)
-        choice = choose(planner, base, lean, bands)
+        choice = choose(planner, base, Allowed(lean, tough), bands)
         if choice.plan.failure_chance > 1 - reliability:
             console.warn(f"no options reach {100 * reliability:g}% at this density; lower it, or raise the coverage")
         if pilot is not None and choice.plan.oligo_length > _LONGER_THAN_PILOT * pilot.oligo_length:

@@ -16,7 +16,10 @@ def _encode_args(plan: "Plan") -> list[str]:
     from gcdna.pool.constraints import Constraints
 
     chosen, rules, usual = plan.options, plan.options.constraints, Constraints()
-    args = ["--length", str(chosen.length), "--guess-parities", str(chosen.guess_parities)]
+    args = ["--length", str(chosen.length)]
+    args += (
+        ["--guess-parities", str(chosen.guess_parities)] if chosen.tough is None else ["--tough", f"{chosen.tough:.0%}"]
+    )
     args += ["--redundancy", str(chosen.redundancy)] if chosen.density is None else ["--density", str(chosen.density)]
     if chosen.lean:
         args.append("--lean")
@@ -47,14 +50,14 @@ def _basis(plan: "Plan", planner: "Planner", margin: float) -> str:
 
 
 def facts_of(choice: "Choice", planner: "Planner", margin: float, price: float | None) -> dict[str, Any]:
-    plan, band, lean_saving = choice
+    plan, band, lean_saving, tough_saving = choice
     cost = None if price is None else round(price * plan.bases, 2)
     return {
         "encode_args": _encode_args(plan), "oligos": plan.design.oligos, "oligo_length": plan.oligo_length,
         "nucleotides": plan.bases, "density": plan.design.density, "failure_chance": plan.failure_chance,
         "loss_rate": plan.losses.rate(planner.trials.channel.dropout), "basis": _basis(plan, planner, margin),
         "safety_margin": margin, "cost": band.price if band else cost, "band": band._asdict() if band else None,
-        "lean_saving": lean_saving,
+        "lean_saving": lean_saving, "tough_saving": tough_saving,
     }  # fmt: skip
 
 
@@ -78,7 +81,9 @@ def summary(facts: dict[str, Any]) -> str:
     ]
     if band:
         lines.append("\nThe pool fills its band. It is for one file with no --name, since names take further oligos.")
-    if facts["lean_saving"] is not None:
-        saved = "price" if facts["band"] else "nucleotides"
-        lines.append(f"\nLean oligos would save {facts['lean_saving']:.0%} of the {saved}; add --lean to allow them.")
+    saved = "price" if band else "nucleotides"
+    if lean := facts["lean_saving"]:
+        lines.append(f"\nLean oligos would save {lean:.0%} of the {saved}; add --lean to allow them.")
+    if tough := facts["tough_saving"]:
+        lines.append(f"\nTough oligos would save about {tough:.0%} of the {saved}; add --tough to allow them.")
     return "\n".join(lines) + "\n"

@@ -1,48 +1,32 @@
-"""Choosing the order: the fewest bases, or with a price table the cheapest band; of the usual oligos or lean ones."""
+"""Choosing the order: the fewest bases, or with a price table the cheapest band; of usual, lean or tough oligos."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..errors import GcdnaError, ParameterError
+from ..errors import GcdnaError
 from ..files.price_table import Band
-from ..pool.options import LEAST_ROOM, Options
-from .planner import NoPlan, Plan, Planner
-from .search import Search, ordered_length
+from ..inner.tough.code import LEVELS
+from ..pool.options import Options
+from .bands import BandSearch, band_lengths
+from .planner import Choice, NoPlan, Planner
+from .search import Search, searched
+from .tough_search import ToughSearch
 
 NOTABLE_SAVING = 0.05
-_ESTIMATE_SLACK = 0.95  # The last trial hardly ever finds fewer oligos enough than this share of the search's estimate.
 
 
-class Choice(NamedTuple):
-    plan: Plan
-    band: Band | None = None
-    lean_saving: float | None = None  # the share of the cost that lean oligos would save, if not allowed and notable
+class Allowed(NamedTuple):
+    """The kinds of oligos that may be chosen besides the usual ones."""
 
-    @property
-    def cost(self) -> float:
-        """What is minimised: at a fixed density the chance of failure, and otherwise money or bases."""
-        if self.plan.options.density is not None:
-            return self.plan.failure_chance
-        return self.plan.bases if self.band is None else self.band.price
-
-
-def _searched(search: Search) -> Search:
-    """Lean oligos are best at about the length of the usual ones, so their search starts there."""
-    search.trials.listener.stage("screening lean options" if search.base.lean else "screening options", None, "trials")
-    if search.usual is None:
-        search.screen()
-    else:
-        length = ordered_length(search.usual.sized(search.usual.best), search.base)
-        search.screen_length(max(length, LEAST_ROOM + search.base.primers.length))
-    if search.best_merit > search.merit_to_beat:
-        search.refine()
-    return search
+    lean: bool = False
+    tough: bool = False
 
 
 def _lean_choices(planner: Planner, base: Options, usual: Search | None, least_gain: float) -> list[Choice]:
     with suppress(GcdnaError):
-        lean = _searched(Search(planner.size, replace(base, lean=True), planner.trials, False, usual, least_gain))
+        lean = searched(Search(planner.size, replace(base, lean=True), planner.trials, False, usual, least_gain))
         if lean.best_merit > lean.merit_to_beat:
             return [Choice(planner.confirm(lean))]
     return []
@@ -50,7 +34,7 @@ def _lean_choices(planner: Planner, base: Options, usual: Search | None, least_g
 
 def _fewest_bases(planner: Planner, base: Options, allow_lean: bool) -> list[Choice]:
     """A user who did not ask for lean oligos waits for their plan only while the trials promise a notable saving."""
-    usual = _searched(Search(planner.size, base, planner.trials))
+    usual = searched(Search(planner.size, base, planner.trials))
     try:
         choices = [Choice(planner.confirm(usual))]
     except NoPlan:
@@ -64,113 +48,76 @@ def _fewest_bases(planner: Planner, base: Options, allow_lean: bool) -> list[Cho
     )
 
 
-def _cheapest_holding(bands: list[Band], oligos: float, length: int) -> Band | None:
-    """Of bands at one price, the roomiest."""
-    fitting = (band for band in bands if band.oligos >= oligos and band.length >= length)
-    return min(fitting, key=lambda band: (band.price, -band.oligos, -band.length), default=None)
-
-
-class _BandSearch:
-    """At each length in the table, only the number of oligos matters. Lengths that cannot be cheaper are not tried."""
-
-    def __init__(self, planner: Planner, base: Options, bands: list[Band]) -> None:
-        self._planner, self._base, self._bands = planner, base, bands
-        self._best: Choice | None = None
-        self._fewest: tuple[int, int] | None = None  # oligos that any length needs, and that length
-        self._failure: GcdnaError | None = None
-
-    def _band(self, oligos: float, length: int) -> Band | None:
-        return _cheapest_holding(self._bands, oligos, length)
-
-    def _could_be_cheaper(self, band: Band | None, ceiling: float) -> bool:
-        return band is not None and band.price < (ceiling if self._best is None else self._best.cost)
-
-    def _least_oligos(self, length: int) -> int:
-        """If no oligo were lost but by dropout."""
-        weakest = replace(self._base, length=length, guess_parities=0 if self._base.lean else 1)
-        return (
-            Search(self._planner.size, weakest, self._planner.trials)
-            .sized(weakest, self._planner.trials.channel.dropout)
-            .oligos
-        )
-
-    def _note_need(self, oligos: int, length: int) -> None:
-        self._fewest = min((oligos, length), self._fewest or (oligos, length))
-
-    def _try(self, length: int, ceiling: float) -> None:
-        search = _searched(Search(self._planner.size, replace(self._base, length=length), self._planner.trials, True))
-        if search.best_merit and not self._could_be_cheaper(
-            self._band(_ESTIMATE_SLACK / search.best_merit, length), ceiling
-        ):
-            self._note_need(round(1 / search.best_merit), length)
-            return
-        plan = self._planner.confirm(search)
-        self._note_need(plan.design.oligos, length)
-        if self._could_be_cheaper(band := self._band(plan.design.oligos, plan.oligo_length), ceiling):
-            self._best = Choice(plan, band)
-
-    def cheapest(self, lengths: list[int], ceiling: float) -> Choice | None:
-        """Below the price `ceiling`."""
-        hopes = {}
-        for length in lengths:
-            try:
-                least = self._least_oligos(length)
-            except ParameterError as error:
-                self._failure = error
-                continue
-            if band := self._band(least, length):
-                hopes[length] = band
-            else:
-                self._note_need(least, length)
-        for length in sorted(hopes, key=lambda length: hopes[length].price):
-            if self._could_be_cheaper(hopes[length], ceiling):
-                try:
-                    self._try(length, ceiling)
-                except NoPlan as error:
-                    self._failure = error
-        return self._best
-
-    def failure(self) -> GcdnaError:
-        if isinstance(self._failure, NoPlan) or self._fewest is None:
-            assert self._failure is not None
-            return self._failure
-        oligos, length = self._fewest
-        return NoPlan(
-            f"no band of the price table holds this pool, which needs at least {oligos:,} oligos of {length} nt; add "
-            "larger bands, or split the file over several orders"
-        )
-
-
-def _band_lengths(base: Options, bands: list[Band]) -> list[int]:
-    longest, shortest = base.room + base.primers.length, LEAST_ROOM + base.primers.length
-    lengths = sorted({min(band.length, longest) for band in bands if band.length >= shortest})
-    if not lengths:
-        raise ParameterError(
-            f"the price table goes up to {max(band.length for band in bands)} nt, and an oligo needs {shortest} or "
-            "more, primers included; add longer bands"
-        )
-    return lengths
-
-
 def _cheapest_bands(planner: Planner, base: Options, bands: list[Band], allow_lean: bool) -> list[Choice]:
-    lengths, usual = _band_lengths(base, bands), _BandSearch(planner, base, bands)
+    lengths, usual = band_lengths(base, bands), BandSearch(planner, base, bands)
     first, second = usual.cheapest(lengths, float("inf")), None
     if first or allow_lean:
         ceiling = float("inf") if first is None else first.cost * (1 if allow_lean else 1 - NOTABLE_SAVING)
-        second = _BandSearch(planner, replace(base, lean=True), bands).cheapest(lengths, ceiling)
+        second = BandSearch(planner, replace(base, lean=True), bands).cheapest(lengths, ceiling)
     if not first and not second:
         raise usual.failure()
     return [choice for choice in (first, second) if choice]
 
 
-def choose(planner: Planner, base: Options, allow_lean: bool, bands: list[Band] | None = None) -> Choice:
+def _with_gc_plus(planner: Planner, base: Options, allow_lean: bool, bands: list[Band] | None) -> Choice:
     if bands is None:
         choices = _fewest_bases(planner, base, allow_lean)
     else:
         choices = _cheapest_bands(planner, base, bands, allow_lean)
     chosen = min(choices, key=lambda choice: choice.cost) if allow_lean else choices[0]
     if not allow_lean and len(choices) > 1 and (saving := 1 - choices[1].cost / chosen.cost) >= NOTABLE_SAVING:
-        chosen = chosen._replace(lean_saving=saving)
+        return chosen._replace(lean_saving=saving)
+    return chosen
+
+
+def _least_tough(base: Options) -> Options:
+    return replace(base, tough=min(LEVELS) / 100)
+
+
+def _tough_choice(planner: Planner, base: Options, bands: list[Band] | None, ceiling: float) -> Choice | None:
+    """If tough oligos cost less than `ceiling`."""
+    if bands is not None:
+        return BandSearch(planner, _least_tough(base), bands).cheapest(band_lengths(base, bands), ceiling)
+    rival_merit = 1 / ceiling if base.density is None else 0.0
+    search = searched(ToughSearch(planner.size, _least_tough(base), planner.trials, rival_merit=rival_merit))
+    if search.best_merit > rival_merit:
+        with suppress(NoPlan):
+            choice = Choice(planner.confirm(search))
+            return choice if choice.cost < ceiling else None
+    return None
+
+
+def _tough_cost(planner: Planner, base: Options, bands: list[Band] | None, ceiling: float) -> float:
+    """About what tough oligos would cost, if less than `ceiling`. It is only for a hint, so small trials will do."""
+    if bands is not None or base.density is not None:
+        choice = _tough_choice(planner, base, bands, ceiling)
+        return math.inf if choice is None else choice.cost
+    planner.trials.listener.stage("screening tough options", None, "trials")
+    search = ToughSearch(planner.size, _least_tough(base), planner.trials, rival_merit=1 / ceiling)
+    search.screen()
+    search.climb()
+    return math.inf if search.is_hopeless or not search.best_merit else 1 / search.best_merit
+
+
+def _best(planner: Planner, base: Options, allowed: Allowed, bands: list[Band] | None) -> Choice:
+    try:
+        chosen = _with_gc_plus(planner, base, allowed.lean, bands)
+    except NoPlan as error:
+        if allowed.tough and (tough := _tough_choice(planner, base, bands, math.inf)):
+            return tough
+        if not allowed.tough and _tough_cost(planner, base, bands, math.inf) < math.inf:
+            raise NoPlan("only tough oligos work on this channel; add --tough to allow them") from error
+        raise
+    if allowed.tough:
+        return _tough_choice(planner, base, bands, chosen.cost) or chosen
+    if base.density is not None or not chosen.cost:
+        return chosen
+    saving = 1 - _tough_cost(planner, base, bands, chosen.cost * (1 - NOTABLE_SAVING)) / chosen.cost
+    return chosen._replace(tough_saving=saving) if saving >= NOTABLE_SAVING else chosen
+
+
+def choose(planner: Planner, base: Options, allowed: Allowed, bands: list[Band] | None = None) -> Choice:
+    chosen = _best(planner, base, allowed, bands)
     if chosen.band is None:
         return chosen
     length = min(chosen.band.length, base.room + base.primers.length)

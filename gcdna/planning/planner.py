@@ -4,9 +4,11 @@ the least parity that makes them reliable."""
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ..channel.description import Pilot
 from ..errors import GcdnaError
+from ..files.price_table import Band
 from ..pool.design import Design, design_pool
 from ..pool.geometry import MAX_GUESS_PARITIES
 from ..pool.options import MAX_REDUNDANCY, Options
@@ -37,6 +39,20 @@ class Plan:
     @property
     def bases(self) -> int:
         return self.design.oligos * self.oligo_length
+
+
+class Choice(NamedTuple):
+    plan: Plan
+    band: Band | None = None
+    lean_saving: float | None = None  # the share of the cost that lean oligos would save, if not allowed and notable
+    tough_saving: float | None = None  # the same for tough oligos
+
+    @property
+    def cost(self) -> float:
+        """What is minimised: at a fixed density the chance of failure, and otherwise money or bases."""
+        if self.plan.options.density is not None:
+            return self.plan.failure_chance
+        return self.plan.bases if self.band is None else self.band.price
 
 
 def _first_step(holds: Callable[[float], bool], steps: int) -> int:
@@ -101,7 +117,7 @@ class Planner:
         options, losses = plan.options, plan.losses
         parities = options.guess_parities or 0
         added = min((length - plan.oligo_length) // _PARITY_BASES, _MOST_ADDED_PARITIES, MAX_GUESS_PARITIES - parities)
-        if added and losses.lost:
+        if added and losses.lost and options.tough is None:
             longer = min((options.length or 0) + _PARITY_BASES * added, length)
             stronger = replace(options, guess_parities=parities + added, length=longer)
             design = design_pool(self.size, stronger)

@@ -139,7 +139,7 @@ class Search:
         """A guess parity or a symbol more or less, and a good deal longer. Each is another code."""
         design, primers = self.sized(options), self.base.primers.length
         known = {self.sized(other).data_code for other in self.losses}
-        parities, length = design.data_code.guess_parities, design.code.length + primers
+        parities, length = options.guess_parities or 0, design.code.length + primers
         steps = [(more, 4 * more) for more in (-1, 1)] + [(0, longer) for longer in (-1, _SYMBOL_BASES)]
         for more, longer in [*steps, (-1, _SYMBOL_BASES - 4), (1, 0), (0, int(length * _LEAP))]:
             try:
@@ -152,10 +152,13 @@ class Search:
                 known.add(code)
                 yield neighbour
 
-    def refine(self) -> None:
-        """Only the refined candidates are left, since one that was only screened may lead by luck."""
+    def climb(self) -> None:
         while self.best_merit > 0 and (neighbours := list(self._untried_neighbours(self.best))):
             self._screen_all(neighbours)
+
+    def refine(self) -> None:
+        """Only the refined candidates are left, since one that was only screened may lead by luck."""
+        self.climb()
         ranked = sorted(self._merits, key=self._merits.__getitem__, reverse=True)
         close = [options for options in ranked if self._merits[options] > (1 - _CLOSE) * self.best_merit][
             :_MOST_REFINED
@@ -166,3 +169,17 @@ class Search:
         self._merits.clear()
         for options, losses in zip(close, self.trials.run(REFINE, wanted), strict=True):
             self._record(options, self.losses[options].plus(losses))
+
+
+def searched(search: Search) -> Search:
+    """Lean oligos are best at about the length of the usual ones, so their search starts there."""
+    kind = "lean " if search.base.lean else "tough " if search.base.tough else ""
+    search.trials.listener.stage(f"screening {kind}options", None, "trials")
+    if search.usual is None:
+        search.screen()
+    else:
+        length = ordered_length(search.usual.sized(search.usual.best), search.base)
+        search.screen_length(max(length, LEAST_ROOM + search.base.primers.length))
+    if search.best_merit > search.merit_to_beat:
+        search.refine()
+    return search

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..channel.model import Channel
 from ..events import Listener
 from ..executor import SERIAL, Executor
-from ..inner.code import Code
+from ..inner.kinds import InnerCode
 from ..pool.design import Design
 from ..pool.options import Options
 from .trial import Losses, most_in_a_trial, run_trial
@@ -43,7 +43,8 @@ SCREEN, REFINE, CONFIRM = (
 )
 _READ_BASES, _SMALLEST_TRIAL = 150, 100
 _CONSENSUS_COVERAGE = 4  # From here on few oligos depend on a single read, and so on the longest searches.
-_FAILURE_COST = 60  # A read that fails takes as long as so many that decode.
+# A read that fails takes as long as so many that decode: under GC+, and under the tree code.
+_FAILURE_COST, _TOUGH_FAILURE_COST = 60, 180
 
 
 def _run_part(executor: Executor, part: _Part) -> Losses:
@@ -59,7 +60,7 @@ class Trials:
     seed: int
     executor: Executor
     listener: Listener
-    _results: dict[tuple[Code, Stage], Losses] = field(default_factory=dict, init=False)
+    _results: dict[tuple[InnerCode, Stage], Losses] = field(default_factory=dict, init=False)
 
     def _parts(self, stage: Stage, wanted: Wanted) -> list[_Part]:
         """A trial is run in parts if one block has too few addresses for it."""
@@ -67,7 +68,8 @@ class Trials:
         channel = replace(self.channel, coverage=min(self.channel.coverage, MOST_COVERAGE))
         oligos = min(int(stage.reads * _READ_BASES / (channel.coverage * design.code.length)), stage.most_oligos)
         if known and known.lost:
-            oligos = min(oligos, int(stage.reads / _FAILURE_COST / known.rate(0)))
+            failure_cost = _TOUGH_FAILURE_COST if design.geometry.tough else _FAILURE_COST
+            oligos = min(oligos, int(stage.reads / failure_cost / known.rate(0)))
         oligos, step = max(oligos, stage.fewest_oligos), most_in_a_trial(design)
         hasty, seed = stage != CONFIRM and channel.coverage >= _CONSENSUS_COVERAGE, self.seed + stage.seed_offset
         return [

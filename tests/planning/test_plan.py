@@ -6,7 +6,7 @@ from helpers import PRIMERS, cli, random_bytes
 
 from gcdna.channel.description import as_json
 from gcdna.channel.model import Channel
-from gcdna.planning.trial import Losses
+from gcdna.planning.trial import Losses, run_trial
 
 
 def planned(*args):
@@ -114,6 +114,40 @@ def test_the_plan_has_the_fewest_ordered_bases(monkeypatch, primers):
     plan = planned(*args, 300)
     assert plan["nucleotides"] <= 1.005 * fewest
     assert (plan["oligo_length"] - 40 * bool(primers) > 155) == bool(primers)
+
+
+def test_tough_oligos_are_hinted_at_and_chosen_where_single_reads_are_noisy(monkeypatch):
+    """The losses are made up: GC+ loses nearly half, and tough oligos few from the level 8 on."""
+
+    def trial(design, options, channel, oligos, seed, executor, hasty):
+        level = design.geometry.tough_level
+        return Losses(oligos, round(oligos * (0.45 if level is None else 0.05 + 0.15 * min(max(8 - level, 0), 6))))
+
+    monkeypatch.setattr("gcdna.planning.trials.run_trial", trial)
+    args = ["--size", "50kB", "--length", 300, "--edit-rate", "4%"]
+    usual, tough = planned(*args), planned(*args, "--tough")
+    assert "--tough" not in usual["encode_args"] and tough["encode_args"][2:4] == ["--tough", "8%"]
+    assert usual["tough_saving"] == pytest.approx(1 - tough["nucleotides"] / usual["nucleotides"], abs=0.02)
+    assert "add --tough" in cli("plan", *args).stdout and tough["tough_saving"] is None
+
+
+def test_a_plan_names_tough_oligos_if_nothing_else_works(monkeypatch):
+    """GC+ is made to lose all, which spares its slow trials. Those of tough oligos are real, but small."""
+    measured = {}
+
+    def trial(design, options, channel, oligos, *rest):
+        if not design.geometry.tough:
+            return Losses(oligos, oligos)
+        if design.data_code not in measured:
+            measured[design.data_code] = run_trial(design, options, channel, 100, *rest)
+        return measured[design.data_code]
+
+    monkeypatch.setattr("gcdna.planning.trials.run_trial", trial)
+    channel = ["--edit-rate", "14%", "--mix", "symmetric"]
+    refusal = cli("plan", "--size", 2000, "--length", 120, *channel)
+    assert refusal.exit_code == 1 and "add --tough" in refusal.stderr
+    plan = planned("--size", 2000, "--length", 120, *channel, "--tough")
+    assert plan["density"] > 0.35 and recoveries(random_bytes(2000), plan["encode_args"], channel, 2)[1] == 2
 
 
 def test_a_small_pilot_buys_more_parity_than_a_large_one(tmp_path):
