@@ -3,12 +3,14 @@
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from . import options
 
 if TYPE_CHECKING:
     from gcdna.inner.choice import DecoderChoice
     from gcdna.inner.code import Code
+    from gcdna.inner.tough.code import ToughCode
 
 code = options.grouped(
     click.option(
@@ -83,3 +85,17 @@ def make_code(name: str | None, protect: str, window: int | None = None, **sizes
         protect = f"buffer:{window}"
     chosen = {option: value for option, value in sizes.items() if value is not None}
     return Code(protection=parse_protection(protect), **(defaults | chosen))
+
+
+def make_tree_code(edit_rate: float, given: dict[str, Any]) -> "ToughCode":
+    """Of the code's options in `given`, only the message's bits may have been set."""
+    from gcdna.inner.tough.code import ToughCode, level_for
+    from gcdna.pool.geometry import LONGEST_OLIGO, MIN_MESSAGE_BITS
+
+    context, level = click.get_current_context(), level_for(edit_rate)
+    if any(context.get_parameter_source(name) != ParameterSource.DEFAULT for name in given.keys() - {"message_bits"}):
+        raise click.UsageError("of the options for the code, --tough takes only --message-bits")
+    most_bits = ToughCode(level, LONGEST_OLIGO).message_bits
+    if not MIN_MESSAGE_BITS <= given["message_bits"] <= most_bits:
+        raise click.UsageError(f"with --tough {level}%, --message-bits lies between {MIN_MESSAGE_BITS} and {most_bits}")
+    return ToughCode.holding(level, given["message_bits"])

@@ -1,4 +1,5 @@
 import secrets
+from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -59,6 +60,15 @@ def _row(record: dict[str, Any]) -> dict[str, str]:
 @code_options.code
 @code_options.decoder
 @click.option(
+    "--tough",
+    type=options.RATE,
+    metavar="P",
+    help="Instead of GC+: the shortest tree code for this edit rate that holds --message-bits.",
+)
+@click.option(
+    "--beam", type=click.IntRange(1, 1 << 18), metavar="N", help="Tough: most prefixes kept.  [default: 65536]"
+)
+@click.option(
     "--edit-rate",
     "rates",
     type=options.RATES,
@@ -91,6 +101,8 @@ def _row(record: dict[str, Any]) -> dict[str, str]:
 )
 @tables.results
 def fer(
+    tough: float | None,
+    beam: int | None,
     rates: tuple[float, ...],
     mixes: tuple[tuple[float, float, float], ...],
     windows: tuple[int, ...] | None,
@@ -111,15 +123,17 @@ def fer(
     Examples:
       gcdna fer --decoder classic --edit-rate 0.1%:1.5%:0.1% --plot fer.png
       gcdna fer --protect buffer --window 2:5:1 --edit-rate 99% --mix symmetric
+      gcdna fer --tough 5% --edit-rate 2%:8%:1% --trials 2000
     """
     from gcdna.executor import open_executor
     from gcdna.paper.error_rates import make_point, measure
     from gcdna.paper.plots import plot_error_rates
 
-    form, choice = tables.check_results(csv_path, plot), code_options.take_decoder(given)
+    form, choice = tables.check_results(csv_path, plot), replace(code_options.take_decoder(given), width=beam)
+    tree_code = None if tough is None else code_options.make_tree_code(tough, given)
     seed = secrets.randbits(32) if seed is None else seed
     points = [
-        make_point(code_options.make_code(window=window, **given), Channel(rate, mix, window), choice)
+        make_point(tree_code or code_options.make_code(window=window, **given), Channel(rate, mix, window), choice)
         for mix, rate, window in product(mixes, rates, windows or [None])
     ]
     with open_console(quiet) as console, open_executor(threads, scheduler) as executor:
@@ -127,6 +141,8 @@ def fer(
         console.close()
         decoder, alphabet = points[0].decoder, {"dna": "DNA", "binary": "Binary"}[given["alphabet"]]
         title = f"{alphabet} GC+, {decoder.code.message_bits} bits, {given['protect']}, {decoder.name} decoder"
+        if tree_code is not None:
+            title = f"Tree code for {tree_code.level}% edits, {tree_code.message_bits} bits, sequential decoder"
         console.say(f"{title}; {trials:,} trials a point, seed {seed}")
     records = [_record(point) for point in points]
     tables.write_results([_row(record) for record in records], records, csv_path)

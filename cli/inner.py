@@ -97,9 +97,10 @@ def decode(
     from gcdna.inner.lines import decoded_lines, read_words
 
     choice = code_options.take_decoder(given)
-    decoder = choice.build(code_options.make_code(**given), EditRates.of(edit_rate, mix or MIXES["asymmetric"]))
+    code = code_options.make_code(**given)
+    decoder = choice.build(code, EditRates.of(edit_rate, mix or MIXES["asymmetric"]))
     with open_console(quiet), open_executor(threads) as executor:
-        batches = read_words(decoder.code, _chunks(file, output)).split(1000)
+        batches = read_words(code, _chunks(file, output)).split(1000)
         _write(output, chain.from_iterable(executor.map(partial(decoded_lines, decoder, confidence), batches)))
 
 

@@ -1,14 +1,16 @@
-"""Choosing between the two inner decoders."""
+"""Choosing among the inner decoders."""
 
 from dataclasses import dataclass
 
 from ..channel.model import EditRates
 from ..errors import ParameterError
 from .classic.decoder import PAPER_DEPTHS, ClassicDecoder
-from .code import Code
+from .kinds import InnerCode
 from .likelihood.decoder import DEFAULT_BUDGET, LikelihoodDecoder, obstacle
+from .tough.code import ToughCode
+from .tough.decoder import WIDTHS, TreeDecoder
 
-Decoder = ClassicDecoder | LikelihoodDecoder
+Decoder = ClassicDecoder | LikelihoodDecoder | TreeDecoder
 
 
 @dataclass(frozen=True)
@@ -19,8 +21,15 @@ class DecoderChoice:
     depths: tuple[int, ...] | None = None
     check: str | None = None
     budget: int | None = None
+    width: int | None = None  # of the tree code's beam
 
-    def build(self, code: Code, rates: EditRates) -> Decoder:
+    def build(self, code: InnerCode, rates: EditRates) -> Decoder:
+        if isinstance(code, ToughCode):
+            if self != DecoderChoice(width=self.width):
+                raise ParameterError("the tree code has one decoder, whose only option is --beam")
+            return TreeDecoder(code, rates, self.width or WIDTHS[-1])
+        if self.width is not None:
+            raise ParameterError("--beam belongs to the tree code; add --tough, or leave it out")
         classic_options = self.depths is not None or self.check is not None
         classic = self.name == "classic" or (self.name is None and (classic_options or obstacle(code) is not None))
         if (classic and self.budget is not None) or (not classic and classic_options):

@@ -16,12 +16,13 @@ from ..executor import SERIAL, Executor
 from ..inner.choice import Decoder, DecoderChoice
 from ..inner.classic.decoder import PAPER_DEPTHS, ClassicDecoder
 from ..inner.code import Code
+from ..inner.kinds import InnerCode
 from ..inner.protection import Buffer
 from ..inner.result import Decoded
 from ..sequences import Sequences
 from .theory import Estimate, estimate
 
-_SYMBOLS_PER_JOB = 400_000
+_SYMBOLS_PER_JOB, _TOUGH_SYMBOLS_PER_JOB = 400_000, 4000  # A tough read that fails takes a tenth of a second.
 
 
 class Point(NamedTuple):
@@ -37,8 +38,10 @@ class Point(NamedTuple):
 
     @property
     def theory(self) -> Estimate | None:
-        """For the classic general check under i.i.d. edits, whichever decoder was measured."""
+        """For the classic general check under i.i.d. edits, whichever decoder of GC+ was measured."""
         decoder, code = self.decoder, self.decoder.code
+        if not isinstance(code, Code):
+            return None
         classic = decoder if isinstance(decoder, ClassicDecoder) else None
         if (self.channel.window or code.length) < code.length or isinstance(code.protection, Buffer):
             return None
@@ -47,7 +50,7 @@ class Point(NamedTuple):
         return estimate(code, self.channel.rates, classic.depths if classic else PAPER_DEPTHS)
 
 
-def make_point(code: Code, channel: Channel, choice: DecoderChoice) -> Point:
+def make_point(code: InnerCode, channel: Channel, choice: DecoderChoice) -> Point:
     share = min((channel.window or code.length) / code.length, 1.0)
     return Point(choice.build(code, EditRates.of(channel.edit_rate * share, channel.mix)), channel)
 
@@ -87,7 +90,8 @@ def measure(
 ) -> Iterator[Point]:
     listener.stage("trials", trials * len(points), "trials")
     for point in points:
-        step, counts = max(1, _SYMBOLS_PER_JOB // point.decoder.code.length), np.zeros(3, np.int64)
+        code, counts = point.decoder.code, np.zeros(3, np.int64)
+        step = max(1, (_SYMBOLS_PER_JOB if isinstance(code, Code) else _TOUGH_SYMBOLS_PER_JOB) // code.length)
         batches = (range(first, min(first + step, trials)) for first in range(0, trials, step))
         for batch_counts in executor.map(partial(_run_batch, point, seed), batches):
             counts += batch_counts

@@ -1,9 +1,11 @@
 """Small, seeded versions of the checks in docs/paper.md. The numbers are from the figures of arXiv:2402.01244."""
 
+import csv
 import itertools
 
 import numpy as np
 import pytest
+from helpers import cli
 
 from gcdna.channel.edits import transmit
 from gcdna.channel.model import MIXES, Channel, EditRates
@@ -122,3 +124,14 @@ def test_density(decoder, rate, least, threads):
 
 def test_density_gives_up_when_the_field_runs_out():
     assert Experiment(None, Channel(0.05), seed=0, datasets=1).fewest_parities() is None
+
+
+def test_the_tree_code_beats_gc_plus_at_many_edits():
+    channel = ["--edit-rate", "6%", "--mix", "symmetric"]
+
+    def frame_error_rate(*code):
+        output = cli("fer", *code, *channel, "--trials", 200, "--seed", 1, "--csv", "-").stdout
+        (row,) = csv.DictReader(output.splitlines())
+        return float(row["fer"])
+
+    assert frame_error_rate("--tough", "5%", "--beam", 1024) < 0.25 < 0.5 < frame_error_rate("--budget", 150_000)
