@@ -11,14 +11,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from timing import GCDNA
 
 import gcdna
 from gcdna.channel.model import make_channel
 from gcdna.channel.simulate import simulate
+from gcdna.reads.matching import Index
 from gcdna.sequences import Sequences
 
 PRIMERS = ("ACACGACGCTCTTCCGATCT", "AGACGTGTGCTCTTCCGATC")
+_DEPTH_FOR_ONE_READ = 20  # At this depth nearly every oligo that the real run read at all has a read.
 Reader = Callable[[list[str]], list[str] | Path]  # from oligos to reads, or to the folder that holds them
 
 
@@ -37,6 +40,17 @@ def replayed(script: str, run: str, depth: int, *flags: str, foreign: float = 0.
             "".join(random.choices("ACGT", k=len(pool[0]))) for _ in range(int(len(reads) * foreign / (1 - foreign)))
         ]
         return random.sample(reads, len(reads))
+
+    return read
+
+
+def replayed_once(script: str, run: str, *flags: str) -> Reader:
+    """One read of each oligo that has any. The script shuffles its reads, so each is matched to its oligo again."""
+
+    def read(pool: list[str]) -> list[str]:
+        reads = replayed(script, run, _DEPTH_FOR_ONE_READ, *flags)(pool)
+        matches = Index(Sequences.from_strings(pool)).match(Sequences.from_strings(reads))
+        return [reads[number] for number in matches.reads[np.unique(matches.sequences, return_index=True)[1]]]
 
     return read
 
@@ -85,12 +99,18 @@ def case(name: str, runs: int, size: int, reader: Reader, **options: Any) -> int
     return sum(successes)
 
 
-def planned(size: int, **channel: Any) -> tuple[dict[str, Any], float]:
+def _as_argument(text: str) -> Any:
+    if "," in text:
+        return tuple(text.split(","))
+    return float(text[:-1]) / 100 if text.endswith("%") else json.loads(text)
+
+
+def planned(size: int, *switches: str, **channel: Any) -> tuple[dict[str, Any], float]:
     """The options that `gcdna plan` gives, and their density."""
     flags = [word for name, value in channel.items() for word in (f"--{name.replace('_', '-')}", str(value))]
-    command, start = [GCDNA, "plan", "--json", "--size", str(size)], time.time()
+    command, start = [GCDNA, "plan", "--json", "--size", str(size), *switches], time.time()
     plan = json.loads(subprocess.run([*command, *flags], capture_output=True, check=True).stdout)
     words = plan["encode_args"]
     print(f"plan {' '.join(flags)} ({size:,} bytes): {' '.join(words)}, in {time.time() - start:.0f} s", flush=True)
     pairs = zip(words[::2], words[1::2], strict=True)
-    return {name[2:].replace("-", "_"): json.loads(value) for name, value in pairs}, plan["density"]
+    return {name[2:].replace("-", "_"): _as_argument(value) for name, value in pairs}, plan["density"]
