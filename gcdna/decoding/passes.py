@@ -32,6 +32,7 @@ SEARCHES = ("first search", "medium search", "deep search", "deeper search", "la
 # A search decodes about this share of its reads. If a part of them would close the gap, it takes only that.
 # Each part is followed by the outer code, so there are few parts, and none is small.
 _USUAL_YIELD, _MOST_PARTS, _LEAST_SHARE, _LEAST_PART = 0.45, 5, 1 / 20, 1000
+_LEAST_TOUGH_PART = 100  # A wide beam takes a tenth of a second for one read.
 # By effort: where most reads have no check word, one is searched only if it ends within so many edits of a word.
 # One other read in ten passes at two edits, and one in three hundred at one.
 _WORD_EDITS = (2, 2, 2, 1, 1)
@@ -98,7 +99,8 @@ def _share_to_search(name: str, work: Work) -> float:
     lacking = [-pool.margin * pool.geometry.blocks for pool in work.open_pools]
     if not lacking or work.settings.thorough or work.runs_in_wave[name] + 1 >= _MOST_PARTS:
         return 1.0
-    reads_needed = max(sum(lacking) / (_USUAL_YIELD * work.novelty), _LEAST_PART)
+    least_part = _LEAST_TOUGH_PART if of_tough(work.catalogue.codes) else _LEAST_PART
+    reads_needed = max(sum(lacking) / (_USUAL_YIELD * work.novelty), least_part)
     return min(max(reads_needed / unsearched(name, work), _LEAST_SHARE), 1.0)
 
 
