@@ -30,7 +30,7 @@ from .diagnosis.verdict import make_report
 from .findings import Tally
 from .ledger import DECODED, SAMPLE_READS, UNDECODED, Ledger
 from .open_pieces import OpenPieces
-from .schedule import LAST_RESORTS, USUAL_PASSES, WALKS, Pass, can_be_walked, wave_growth
+from .schedule import CLOSING_PASSES, LAST_RESORTS, USUAL_PASSES, Pass, wave_growth
 from .tube.names import may_be_named, named
 from .tube.orders import orders_in
 from .tube.tube import Tube
@@ -188,6 +188,8 @@ class _Driver:
         if pick is not None:
             namesakes = [pool for pool in tube.pools if may_be_named(pool, pick)] or named(tube.pools, pick)
             return bool(namesakes) and all(pool.recovered for pool in namesakes)
+        if self._work.unclaimed_codes and not tube.unreadable and not self._settings.expected:
+            return False
         main = tube.main_pools
         if len(main) == 1 and not self._settings.every_pool:
             return main[0].recovered and tube.orphans() < main[0].reads
@@ -210,11 +212,10 @@ class _Driver:
         return anchored_share * unexplained > _WORDS_INTACT * explained
 
     def _finish(self) -> _Outcome:
-        """A noisy pool shows its descriptor only to a reconstruction. Walks are the cheapest, and need no shape."""
-        work = self._work
-        if work.has_news_for(WALKS.name) and self._others_matter() and can_be_walked(work):
-            if self._takes_in_codes(self._run(WALKS)) or not self._closes():
-                return _Outcome.RESTART
+        for step in CLOSING_PASSES:
+            if step.is_worth_running(self._work) and self._others_matter():
+                if self._takes_in_codes(self._run(step)) or not self._closes():
+                    return _Outcome.RESTART
         return _Outcome.FINISHED
 
     def _takes_in_tough_codes(self, others_matter: bool) -> bool:

@@ -33,6 +33,7 @@ SEARCHES = ("first search", "medium search", "deep search", "deeper search", "la
 # Each part is followed by the outer code, so there are few parts, and none is small.
 _USUAL_YIELD, _MOST_PARTS, _LEAST_SHARE, _LEAST_PART = 0.45, 5, 1 / 20, 1000
 _LEAST_TOUGH_PART = 100  # A wide beam takes a tenth of a second for one read.
+_SWEPT_PIECES = 10_000  # With every known file back, so many are searched for other tough pools, in about a second.
 # By effort: where most reads have no check word, one is searched only if it ends within so many edits of a word.
 # One other read in ten passes at two edits, and one in three hundred at one.
 _WORD_EDITS = (2, 2, 2, 1, 1)
@@ -97,6 +98,8 @@ def unsearched(name: str, work: Work) -> int:
 
 def _share_to_search(name: str, work: Work) -> float:
     lacking = [-pool.margin * pool.geometry.blocks for pool in work.open_pools]
+    if not lacking and of_tough(work.catalogue.codes) and not work.unclaimed_codes and not work.settings.thorough:
+        return min(_SWEPT_PIECES / unsearched(name, work), 1.0)
     if not lacking or work.settings.thorough or work.runs_in_wave[name] + 1 >= _MOST_PARTS:
         return 1.0
     least_part = _LEAST_TOUGH_PART if of_tough(work.catalogue.codes) else _LEAST_PART

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
+from ..inner.kinds import of_tough
 from . import passes
 from .diagnosis.advice import reads_to_go
 from .findings import Finding
@@ -68,7 +69,7 @@ def _clusters_could_close_the_gap(work: Work) -> bool:
     return _oligos_have_several_reads("learnt consensus", _DEEP_CONSENSUS_DEPTH, work)
 
 
-def can_be_walked(work: Work) -> bool:
+def _can_be_walked(work: Work) -> bool:
     catalogue, ledger = work.catalogue, work.ledger
     mostly_foreign = catalogue.sparse and not catalogue.has_wordless_code
     too_much = mostly_foreign and ledger.unexplained_count * ledger.bases / ledger.count > _FOREIGN_BASES_WALKED
@@ -78,7 +79,7 @@ def can_be_walked(work: Work) -> bool:
 def _reads_overlap(name: str, work: Work) -> bool:
     if work.settings.catalogue is not None:  # The planner knows that each read is one whole oligo.
         return False
-    return _is_due(name, _DEEP_CONSENSUS_DEPTH, work) and work.depth >= _WALKABLE_DEPTH and can_be_walked(work)
+    return _is_due(name, _DEEP_CONSENSUS_DEPTH, work) and work.depth >= _WALKABLE_DEPTH and _can_be_walked(work)
 
 
 def _reads_are_not_whole(work: Work) -> bool:
@@ -116,6 +117,10 @@ def _gap_is_small(work: Work) -> bool:
     return 0 < work.shortfall <= likely_yield * work.novelty * work.open_pieces.count
 
 
+def _tough_reads_await(search: str, work: Work) -> bool:
+    return bool(of_tough(work.catalogue.codes)) and passes.unsearched(search, work) > 0
+
+
 def _search(name: str, least_pauses: int = 0) -> Pass:
     return Pass(name, partial(_reads_await, name, least_pauses), partial(passes.search, name), repeats=True)
 
@@ -124,20 +129,20 @@ def _consensus(name: str, fair_depth: float, run: Callable[[Work], Iterator[Find
     return Pass(name, partial(_oligos_have_several_reads, name, fair_depth), run)
 
 
-WALKS = Pass("walks", partial(_reads_overlap, "walks"), partial(passes.walks, 0), shows_flanks=True)
+_WALKS = Pass("walks", partial(_reads_overlap, "walks"), partial(passes.walks, 0), shows_flanks=True)
 # A thorough decode runs all of these before it tries the outer code, so that its counts are complete.
 USUAL_PASSES = (
     # Trim each read, take it if it is exact, and else search it for an edit or two. Most runs need no more.
     Pass("first search", lambda work: work.ledger.has_fresh, passes.first_search, shows_flanks=True),
     # Where few reads can be cut down to a whole codeword, a consensus would have little to work on. Walks need no
     # trimming, and show the flanks. They are also the cheaper way to put pieces together.
-    WALKS._replace(is_worth_running=_reads_are_not_whole),
+    _WALKS._replace(is_worth_running=_reads_are_not_whole),
     # Assembly takes the oligos that only a few pieces cover.
     Pass("assembly", _reads_are_broken, passes.assembly),
     # A consensus costs a read about as much as the first search did, and takes any amount of independent noise.
     _consensus("consensus", _CONSENSUS_DEPTH, passes.quick_consensus),
     # Walks need more depth, but no read has to be one whole oligo, nor to show where that starts.
-    WALKS,
+    _WALKS,
     # Again on what is left, in several generations and with long searches: for small clusters and extreme noise.
     _consensus("deep consensus", _DEEP_CONSENSUS_DEPTH, passes.deep_consensus),
     # Single reads with three edits, then four, then five. Each search costs some ten times the one before.
@@ -155,4 +160,11 @@ LAST_RESORTS = (
     Pass("assembly", partial(_is_untried, "assembly"), passes.assembly),
     # Ten times the deeper search again, for a few more reads.
     _search("last search")._replace(is_worth_running=_gap_is_small),
+)
+# These run when the wanted files are back, if a pool among the unexplained reads would matter.
+CLOSING_PASSES = (
+    # A noisy pool shows its descriptor only to a reconstruction. Walks are the cheapest, and need no shape.
+    _WALKS._replace(is_worth_running=lambda work: work.has_news_for(_WALKS.name) and _can_be_walked(work)),
+    # A tough pool may have one read an oligo, and no check word to count those by. These decode three in four.
+    *(_search(name)._replace(is_worth_running=partial(_tough_reads_await, name)) for name in passes.SEARCHES[1:3]),
 )

@@ -105,6 +105,12 @@ class Work:
         return [pool for pool in self.tube.pools if not pool.recovered]
 
     @property
+    def unclaimed_codes(self) -> list[ToughCode]:
+        """A tough code is never found by chance. So it shows a pool, even while few of its reads have decoded."""
+        claimed = {design.data_code for pool in self.tube.all_pools for design in pool.designs}
+        return [code for code in of_tough(self.catalogue.codes) if code not in claimed]
+
+    @property
     def depth(self) -> float:
         """About how many times each base of the pools has been read. Infinite while their size is unknown."""
         designs = [pool.design for pool in self.tube.all_pools]

@@ -81,6 +81,19 @@ def test_a_noisy_tough_pool_is_found_beside_another(tough, options, rng):
     assert files_in(reads) == sorted([DATA, OTHER])
 
 
+@pytest.mark.parametrize("options", [{}, {"tough": 0.1, "length": 150}], ids=["usual", "same code"])
+def test_a_small_pool_with_single_reads_is_not_lost_beside_a_deep_one(options, rng):
+    small = gcdna.encode(b"few oligos", tough=0.1, length=150, redundancy=0.5)
+    deep = gcdna.encode(b"many reads", **options)
+    reads = shuffled(reads_of(small, 0.11, rng) + reads_of(deep, 0.002, rng, depth=10), rng)
+    assert files_in(reads) == [b"few oligos", b"many reads"]
+
+
+def test_a_few_reads_of_a_tough_pool_are_listed_as_an_unknown_one(tough, pool, rng):
+    files = gcdna.decode_all([*pool, *reads_of(tough[-5:], 0.02, rng)])
+    assert [file.data is None for file in files] == [False, True] and "another pool" in files[1].problem
+
+
 def test_a_trace_of_a_usual_pool_is_not_taken_for_the_file(tough, rng):
     trace = gcdna.encode(b"a trace")
     assert gcdna.decode(shuffled(reads_of(tough, 0.06, rng, depth=8) + trace, rng)) == DATA

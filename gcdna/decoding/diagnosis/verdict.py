@@ -19,6 +19,7 @@ def _unknown_pools(work: Work, strangers: int) -> list[Unknown]:
             Unknown(f"pool-{pool.identifier}", pool.identifier, pool.version, InputError(pool.problem), trace)
         )
     reads = work.tube.orphans() + strangers
+    reads = max(reads, sum(work.tube.messages[code] or 1 for code in work.unclaimed_codes))
     if reads and main is not None and not unknown:
         error = RecoveryError(
             f"about {reads:,} reads are of another pool, whose descriptor was not found among them. More sequencing is "
