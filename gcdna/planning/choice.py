@@ -106,7 +106,7 @@ def _best(planner: Planner, base: Options, allowed: Allowed, bands: list[Band] |
         if allowed.tough and (tough := _tough_choice(planner, base, bands, math.inf)):
             return tough
         if not allowed.tough and _tough_cost(planner, base, bands, math.inf) < math.inf:
-            raise NoPlan("only tough oligos work on this channel; add --tough to allow them") from error
+            raise NoPlan(f"only tough oligos work here; add --tough to allow them. Without them, {error}") from error
         raise
     if allowed.tough:
         return _tough_choice(planner, base, bands, chosen.cost) or chosen
