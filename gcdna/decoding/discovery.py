@@ -7,13 +7,15 @@ from ..errors import InputError
 from ..inner.kinds import InnerCode, of_tough
 from ..inner.tough.code import ToughCode
 from ..reads.anchors import beyond_chance, find_anchors, with_anchors
+from ..reads.candidates import up_to
 from ..reads.flanks import infer_flanks
+from ..reads.long_runs import long_runs_against_chance
 from ..sequences import Sequences, reverse_complement
 from .codewords.catalogue import Catalogue
 from .codewords.given_primers import are_primers, by_check_words, by_tough_codes
 from .codewords.scouting import Scout
 from .codewords.shapes import new_codes, shapes_at
-from .codewords.tough_scouting import FEW_READS, MANY_READS, tough_codes_in
+from .codewords.tough_scouting import FEW_READS, MANY_READS, some_consensus, tough_codes_in
 from .ledger import SAMPLE_READS
 from .work import Work
 
@@ -22,6 +24,8 @@ _FEW_ANCHORED = 500  # With fewer check words in a sample, the whole run is scan
 # The check words that are tried for shapes, at ten microseconds each: at first; where that shows none, or for a
 # glance at the reads that are left; where a glance shows too few; and where every pool must be listed.
 _FIRST_LOOK, GLANCE, _LONG_LOOK, CLOSE_LOOK = 500, 8000, 40_000, 200_000
+_CLUSTERED_BASES = 8_000_000  # in search of a tough code. They take half a second.
+_NOISY_SCREENED_SHARE = 0.75  # of the long runs that chance gives. Screened oligos have fewer, even at 20% edits.
 
 
 def _samples(work: Work) -> tuple[Sequences, Sequences]:
@@ -74,10 +78,19 @@ def scouted(work: Work) -> tuple[Catalogue, Sequences] | None:
 
 
 def tough_codes(work: Work, closely: bool) -> list[ToughCode]:
-    """Those that the unexplained reads show, and the catalogue lacks."""
+    """Those that the unexplained reads show, and the catalogue lacks.
+
+    A glance takes a consensus only if the reads look screened, since that would slow down runs of mostly foreign DNA.
+    """
     most = MANY_READS if closely else FEW_READS
-    reads = work.catalogue.visible(work.ledger.sample()).thinned(4 * most)
-    return tough_codes_in(reads.take(~with_anchors(reads)), most, work.catalogue.codes, work.executor)
+    catalogue, executor = work.catalogue, work.executor
+    sample = catalogue.visible(work.ledger.sample()).thinned(4 * MANY_READS)
+    sample = sample.take(~with_anchors(sample))
+    codes = tough_codes_in(sample, most, catalogue.codes, executor)
+    if codes or not (closely or long_runs_against_chance(sample) < _NOISY_SCREENED_SHARE):
+        return codes
+    reads = catalogue.visible(up_to(work.ledger.unexplained(), _CLUSTERED_BASES).sequences)
+    return tough_codes_in(some_consensus(reads, executor), most, catalogue.codes, executor)
 
 
 def _codes_in_reads(work: Work, sample: Sequences) -> list[InnerCode]:

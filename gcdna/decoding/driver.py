@@ -112,7 +112,7 @@ class _Driver:
             evidence = self._run(step)
             if self._takes_in_codes(evidence):
                 return _Outcome.RESTART
-            if try_to_close and self._closes():
+            if try_to_close and self._closes() and not self._work.unclaimed_codes:
                 return self._finish()
             if step.shows_flanks and self._takes_in_flanks(evidence):
                 return _Outcome.RESTART
@@ -188,8 +188,6 @@ class _Driver:
         if pick is not None:
             namesakes = [pool for pool in tube.pools if may_be_named(pool, pick)] or named(tube.pools, pick)
             return bool(namesakes) and all(pool.recovered for pool in namesakes)
-        if self._work.unclaimed_codes and not tube.unreadable and not self._settings.expected:
-            return False
         main = tube.main_pools
         if len(main) == 1 and not self._settings.every_pool:
             return main[0].recovered and tube.orphans() < main[0].reads
@@ -200,13 +198,18 @@ class _Driver:
         return ledger.ended or all(order.whole for order in orders_in(tube))
 
     def _others_matter(self) -> bool:
-        """Whether a pool among the unexplained reads must be listed: if all must, or if it may have most reads."""
+        """Whether a pool among the unexplained reads must be listed: if all must, or if it may have most reads.
+
+        The first search takes few of a tough pool's reads, so until the next ones that pool may pass for a trace.
+        """
         ledger = self._ledger
         unexplained, explained = ledger.unexplained_count, ledger.count - ledger.unexplained_count
         if self._settings.trial or not unexplained:
             return False
-        if self._settings.lists_every_pool or unexplained <= explained:
-            return self._settings.lists_every_pool
+        if self._settings.lists_every_pool or any(pool.geometry.tough for pool in self._work.open_pools):
+            return True
+        if unexplained <= explained or self._work.unclaimed_codes:
+            return unexplained > explained
         sample = ledger.sample(MOST_READS)
         anchored_share = (len(find_anchors(sample).owners) - chance_anchors(sample)) / max(len(sample), 1)
         return anchored_share * unexplained > _WORDS_INTACT * explained

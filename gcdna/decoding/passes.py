@@ -50,7 +50,8 @@ _GENERATIONS = 5
 _LEARNT_GENERATIONS = range(1 + _GENERATIONS, 3 + _GENERATIONS)
 # At two nanopore reads an oligo, ten times the budget and four times the near misses find 3% more in thrice the time.
 _LEARNT_BUDGET, _NEAR_MISSES = 300_000, 500
-# At these edit rates, four reads in five still end like their oligo: with a check word (it bears two edits), or none.
+# By whether a code has a check word, which bears two edits: the rate at which four reads in five still end like their
+# oligo. Up to there, pieces can be split into groups by their ends.
 _MOST_RATE_TO_SPLIT = {True: 0.12, False: 0.02}
 _WORK_PER_JOB = 600_000_000  # about a second, so that Ctrl-C and the progress display stay lively
 _READS_PER_JOB = 8192

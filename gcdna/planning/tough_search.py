@@ -3,7 +3,7 @@
 The longest oligos are the best ones, unless reads or molecules are too short for them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -26,19 +26,22 @@ class ToughSearch(Search):
         return self.rival_merit
 
     def _could_win(self, options: Options) -> bool:
-        """Even if it lost only as many oligos as a code that is shorter or tougher. False if it cannot be written."""
+        """Even if it lost only as many oligos as a code that is shorter or tougher."""
         dropout = self.trials.channel.dropout
         floors = (
             losses.least_rate(dropout)
             for other, losses in self.losses.items()
             if (other.length or 0) <= (options.length or 0) and (other.tough or 0) >= (options.tough or 0)
         )
-        with suppress(ParameterError):
-            return self._merit(options, max(floors, default=dropout)) > max(self.best_merit, self.merit_to_beat)
-        return False
+        return self._merit(options, max(floors, default=dropout)) > max(self.best_merit, self.merit_to_beat)
 
-    def _at(self, level: int, room: int) -> Options:
-        return replace(self.base, length=room + self.base.primers.length, tough=level / 100)
+    def _at(self, levels: Iterable[int], room: int) -> Iterator[Options]:
+        """The options with those of the levels that exist and fit, if they are untried and could win."""
+        for level in levels:
+            with suppress(ParameterError):
+                options = replace(self.base, length=room + self.base.primers.length, tough=level / 100)
+                if options not in self.losses and self._could_win(options):
+                    yield options
 
     def _suggested_level(self) -> int:
         """A consensus leaves few of the edits that reads do not share, but it takes three reads."""
@@ -47,9 +50,7 @@ class ToughSearch(Search):
 
     def _screen_near(self, level: int, room: int) -> None:
         """Try the level that is nearest to this one, among those that could win."""
-        nearest_first = (self._at(other, room) for other in sorted(LEVELS, key=lambda other: abs(other - level)))
-        untried = (options for options in nearest_first if options not in self.losses and self._could_win(options))
-        if options := next(untried, None):
+        if options := next(self._at(sorted(LEVELS, key=lambda other: abs(other - level)), room), None):
             self._screen_all([options])
 
     @property
@@ -74,7 +75,6 @@ class ToughSearch(Search):
 
     def _untried_neighbours(self, options: Options) -> Iterator[Options]:
         level, room = options.tough_level or 0, options.room
-        neighbours = [self._at(level + step, room) for step in _LEVEL_STEPS if level + step in LEVELS]
+        yield from self._at((level + step for step in _LEVEL_STEPS), room)
         if self._may_shorten:
-            neighbours.append(self._at(level, max(int(room * _SHORTENING), LEAST_ROOM)))
-        return (other for other in neighbours if other not in self.losses and self._could_win(other))
+            yield from self._at([level], max(int(room * _SHORTENING), LEAST_ROOM))

@@ -52,10 +52,7 @@ def _tough(options: Options, level: int, header_bits: int) -> Fit:
     shortest = ToughCode.holding(level, max(header_bits + columns * SYMBOL_BITS, MIN_MESSAGE_BITS))
     code = ToughCode(level, max(shortest.length, SHORTEST_CODEWORD))
     if options.fragment_bits is None and code.length > options.room:
-        raise ParameterError(
-            f"oligos built for {level}% edits need a --length of {code.length + options.primers.length} or more, "
-            "primers included"
-        )
+        raise ParameterError("too little of the oligo is left for data; use longer oligos")
     if code.length + options.primers.length > LONGEST_OLIGO:
         raise ParameterError(f"the oligo would be over {LONGEST_OLIGO} nt; use fewer fragment bits")
     if code.message_bits - columns * SYMBOL_BITS > MAX_HEADER_BITS:

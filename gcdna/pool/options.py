@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from ..errors import ParameterError
-from ..inner.tough.code import level_for
+from ..inner.tough.code import ToughCode, level_for
 from ..outer.code import SYMBOL_BITS
 from .constraints import Constraints
-from .geometry import LONGEST_OLIGO, MAX_GUESS_PARITIES
+from .geometry import LONGEST_OLIGO, MAX_GUESS_PARITIES, MIN_MESSAGE_BITS
 from .primers import Primers
 
 DEFAULT_LENGTH, DEFAULT_GUESS_PARITIES, DEFAULT_REDUNDANCY = 150, 4, 0.15
@@ -30,6 +30,9 @@ class Options:
 
     def __post_init__(self) -> None:
         bits, room, fewest_parities = self.fragment_bits, self.room, 0 if self.lean else 1
+        least_room = LEAST_ROOM
+        if self.tough_level is not None:
+            least_room = max(ToughCode.holding(self.tough_level, MIN_MESSAGE_BITS).length, LEAST_ROOM)
         for valid, rule in [
             (self.length is None or bits is None, "give --length or --fragment-bits, not both"),
             (self.redundancy is None or self.density is None, "give --redundancy or --density, not both"),
@@ -37,9 +40,9 @@ class Options:
             (self.tough is None or self.guess_parities is None, "tough oligos have no --guess-parities; leave it out"),
             ((self.length or 0) <= LONGEST_OLIGO, f"--length is at most {LONGEST_OLIGO}"),
             (
-                bits is not None or room >= LEAST_ROOM,
-                f"the codeword needs {LEAST_ROOM} nt or more; give a --length of at least "
-                f"{LEAST_ROOM + self.primers.length}, primers included",
+                bits is not None or room >= least_room,
+                f"the codeword needs {least_room} nt or more; give a --length of at least "
+                f"{least_room + self.primers.length}, primers included",
             ),
             (
                 bits is None or (bits > 0 and bits % SYMBOL_BITS == 0),
@@ -57,8 +60,6 @@ class Options:
         ]:
             if not valid:
                 raise ParameterError(rule)
-        if self.tough is not None:
-            level_for(self.tough)
         self.constraints.rules()
         self.constraints.check_primers(self.primers)
 

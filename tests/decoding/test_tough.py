@@ -33,6 +33,11 @@ def reads_of(oligos, rate, rng, depth=1):
     return shuffled(either_strand([mutate(oligo, rate, rng) for oligo in oligos * depth], rng), rng)
 
 
+def is_descriptor(oligo):
+    message = plain_format.tough_message_of(oligo[20:-20], 10)
+    return message is None or plain_format.descriptor_part(message) is not None
+
+
 def files_in(reads, **options):
     return sorted(file.data or b"" for file in gcdna.decode_all(reads, **options))
 
@@ -89,9 +94,27 @@ def test_a_small_pool_with_single_reads_is_not_lost_beside_a_deep_one(options, r
     assert files_in(reads) == [b"few oligos", b"many reads"]
 
 
-def test_a_few_reads_of_a_tough_pool_are_listed_as_an_unknown_one(tough, pool, rng):
-    files = gcdna.decode_all([*pool, *reads_of(tough[-5:], 0.02, rng)])
-    assert [file.data is None for file in files] == [False, True] and "another pool" in files[1].problem
+def test_a_part_of_a_tough_pool_is_listed_but_a_stray_read_is_not(tough, pool, data, rng):
+    data_oligos = [oligo for oligo in tough[-20:] if not is_descriptor(oligo)]
+    files = gcdna.decode_all([*pool, *reads_of(data_oligos, 0.02, rng)])
+    assert [file.data for file in files] == [data, None] and "another pool" in files[1].problem
+    assert files_in([*pool, data_oligos[0]]) == [data]
+
+
+def test_a_pool_that_only_a_consensus_shows_is_found_beside_another(rng):
+    small, trace = gcdna.encode(OTHER, tough=0.03), gcdna.encode(b"a trace")
+    reads = shuffled(reads_of(small, 0.13, rng, depth=14) + trace, rng)
+    assert files_in(reads) == sorted([OTHER, b"a trace"]) and gcdna.decode(reads) == OTHER
+
+
+def test_a_noisy_tough_pool_as_deep_as_another_is_no_trace(tough, pool, rng):
+    with pytest.raises(InputError, match="two gcdna pools"):
+        gcdna.decode(reads_of(tough, 0.09, rng) + list(pool))
+
+
+def test_reads_that_stop_short_are_named(tough, rng):
+    with pytest.raises(RecoveryError, match="do not cover its 1.*end to end"):
+        gcdna.decode([mutate(oligo, 0.01, rng)[:125] for oligo in tough])
 
 
 def test_a_trace_of_a_usual_pool_is_not_taken_for_the_file(tough, rng):
@@ -145,7 +168,7 @@ def test_a_watch_ends_when_the_file_is_back(tough, rng, tmp_path):
         ({"tough": float("nan")}, "from 3% to 20%"),
         ({"tough": 0.1, "lean": True}, "not both"),
         ({"tough": 0.1, "guess_parities": 4}, "leave it out"),
-        ({"tough": 0.2, "length": 100}, "--length of 108 or more"),
+        ({"tough": 0.2, "length": 100}, "--length of at least 108"),
         ({"tough": 0.2, "fragment_bits": 280}, "fewer fragment bits"),
         ({"tough": 0.03, "fragment_bits": 14}, "more fragment bits"),
         ({"tough": 0.2, "density": 0.6}, "lower --density"),

@@ -68,6 +68,6 @@ def by_tough_codes(primers: Primers, sample: Sequences, executor: Executor) -> C
 
 
 def are_primers(flanks: Flanks) -> bool:
-    """Rather than one adapter, seen from both strands."""
+    """Whether these are two primers. Two flanks that are alike are one adapter, seen from both strands."""
     left, right, _ = flanks
     return bool(left and right and left[-SAME_END:] != reverse_complement(right)[-SAME_END:])

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...executor import Executor
 from ...inner.check_words import compare_strands
-from ...inner.kinds import InnerCode
+from ...inner.kinds import InnerCode, of_gc_plus
 from ...inner.likelihood.punctured import MOST_HIDDEN
 from ...pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
 from ...pool.shape import searched_shape
@@ -139,10 +139,11 @@ class Scout:
         return replace(trimmer, lengths=(int(np.median(pieces.lengths)),)) if len(pieces) else trimmer
 
     def _shown_by(self, strands: Sequences, broken: bool = False) -> Sighting:
-        """A tough code shows even in strands that are not exact."""
+        """A tough code shows even in strands that are neither exact nor whole, and so in reads of any kind."""
         known = self.catalogue.codes
-        codes = new_codes(strands, find_anchors(strands), dict.fromkeys(known, 0))
-        return Sighting(codes or [*tough_codes_in(strands, _TOUGH_STRANDS, known, self.executor)], strands, broken)
+        if codes := new_codes(strands, find_anchors(strands), dict.fromkeys(known, 0)):
+            return Sighting(codes, strands, broken)
+        return Sighting([*tough_codes_in(strands, _TOUGH_STRANDS, known, self.executor)], strands)
 
     def _neighbourhoods(self, grow: Callable[[Candidates], Sequences]) -> Iterator[Sequences]:
         """What `grow` makes of ever larger sets of reads that hold some oligos in full depth."""
@@ -185,7 +186,8 @@ class Scout:
             return Sequences.join(walk([self.catalogue.visible(reads.sequences)]))
 
         for sighting in map(self._shown_by, self._neighbourhoods(grow)):
-            yield sighting._replace(broken=all(_are_too_short(self.anchored, code) for code in sighting.codes))
+            codes = of_gc_plus(sighting.codes)
+            yield sighting._replace(broken=bool(codes) and all(_are_too_short(self.anchored, code) for code in codes))
 
     def _in_contigs(self) -> Iterator[Sighting]:
         latest: list[tuple[int, Views]] = []  # the reads and the scaffolds of the last assembly

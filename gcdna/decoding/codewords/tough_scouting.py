@@ -10,11 +10,15 @@ from functools import partial
 import numpy as np
 
 from ...arrays import Scores
+from ...channel.model import EditRates
 from ...executor import Executor
 from ...inner.kinds import InnerCode, of_tough
 from ...inner.tough.code import LEVELS, STEM, ToughCode, stem_of
 from ...inner.tough.decoder import WIDTHS, peaks_of
 from ...pool.geometry import LONGEST_OLIGO, MIN_MESSAGE_BITS, SHORTEST_CODEWORD
+from ...reads.cluster import cluster
+from ...reads.consensus import batch_clusters, consensus
+from ...reads.polishing_model import READS_PER_JOB
 from ...reads.trim import LONGEST_PIECE
 from ...sequences import Sequences
 
@@ -28,6 +32,8 @@ _HINTS_PER_LEVEL, _MOST_LEVELS = 3, 4
 # Of a code: in all, against the millions of tries; and beyond the stem, against the other lengths.
 _CERTAIN_BITS, _LENGTH_BITS = 36, 20
 _WIDTH = WIDTHS[0]
+_LEAST_CLUSTER = 3  # reads. The consensus of two is no better than either.
+_POLISHING_RATES = EditRates(0.05, 0.05, 0.05)  # Reads with fewer edits mostly show their code alone.
 
 
 def _codes_of(level: int) -> list[ToughCode]:
@@ -78,3 +84,13 @@ def tough_codes_in(reads: Sequences, most: int, known: Collection[InnerCode], ex
     if codes := _search(heads, _USUAL_START, known, executor):
         return codes
     return _search(heads.thinned(1 + most // _READS_PER_FULL_SEARCH), LONGEST_PIECE, known, executor)
+
+
+def some_consensus(reads: Sequences, executor: Executor) -> Sequences:
+    """Of a few clusters of these reads. It shows a code whose single reads have far too many edits for it."""
+    reads = reads.take((reads.lengths >= SHORTEST_CODEWORD) & (reads.lengths <= LONGEST_PIECE))
+    labels = cluster(reads, executor=executor)
+    large = np.flatnonzero(np.bincount(labels, minlength=1) >= _LEAST_CLUSTER)
+    chosen = np.isin(labels, large[:: 1 + len(large) // (2 * FEW_READS)])
+    batches = batch_clusters(reads, labels, chosen, READS_PER_JOB)
+    return Sequences.join(consensus(clusters, _POLISHING_RATES).polished.sequences for _, clusters in batches)

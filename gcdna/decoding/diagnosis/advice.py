@@ -8,10 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import GcdnaError, InputError, RecoveryError
+from ...inner.kinds import of_tough
 from ...inner.tough.code import ToughCode
 from ...pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
 from ...reads.anchors import beyond_chance, find_anchors
-from ...sequences import UNKNOWN, Sequences
+from ...reads.long_runs import long_runs_against_chance
+from ...sequences import Sequences
 from ..ledger import Ledger
 from ..tube.messages import SURE_WEIGHT
 from ..tube.pools import Pool
@@ -28,7 +30,8 @@ _HOW_MUCH = "More sequencing should help, but these reads cannot tell how much i
 _UNLIKELY = "More sequencing of this sample is unlikely to help"
 _MOSTLY = 0.5
 _NOISY = 0.02  # From here on, few single reads decode.
-_TEST_RUN, _SCREENED_SHARE, _LEAST_RUNS = 6, 0.25, 20  # Screened DNA has under a quarter of chance's runs of six.
+_SCREENED_SHARE = 0.25  # Screened DNA has under a quarter of the long runs that chance gives.
+_LONG_READS, _NEARLY_WHOLE = 90, 0.85  # the percentile of the reads' lengths that counts; and a share of a codeword
 _DEEP_CAPTURES = 4  # reads of one oligo; if most have as many, few oligos are still unread
 _MANY_CHIMERAS = 0.15  # of the reads: as much as the usual share of parity
 _CHANCE_DEVIATIONS = 6  # Random loss leaves no block so far below the mean, even of a million.
@@ -149,6 +152,18 @@ def _forecast(pool: Pool, work: Work, census: Census, share: float) -> str:
     return f"{text}. The reads cannot tell whether {TIMES} times as many would be enough"
 
 
+def _too_short(work: Work) -> str | None:
+    """The start of a tough codeword shows its length, even where no read holds a whole one."""
+    for code in of_tough(work.catalogue.codes):
+        longest = int(np.percentile(work.samples[code].lengths, _LONG_READS))
+        if longest < _NEARLY_WHOLE * code.length:
+            return (
+                f"Reads of up to about {longest} nt do not cover its {code.length}-nt codewords end to end. Add their "
+                "mates, or use longer reads; if the DNA itself is broken, more reads may help"
+            )
+    return None
+
+
 def _advice_without_size(census: Census, sample: Sequences) -> str:
     """With no descriptor, the number of oligos that are needed is unknown."""
     others, rate = census.of_others, census.edit_rate
@@ -198,9 +213,8 @@ class Adviser:
         work = self.work
         if special := _unparted(pool, work) or _starved_block(pool):
             return f"{_counts(pool)}. {special}"
-        if (
-            work.catalogue.broken and not pool.design.data_code.has_check_word
-        ):  # Its pieces have no check word to count by.
+        code = pool.design.data_code
+        if work.catalogue.broken and not code.has_check_word:  # The census counts pieces by their check words.
             cause = "The reads are pieces that do not cover the others, and cannot tell whether more would"
             return f"{_counts(pool)}. {cause}"
         if self._chimeras:  # Each would count as an oligo of its own, so the census says little.
@@ -214,23 +228,11 @@ class Adviser:
         if census.of_found[_DEEP_CAPTURES:].sum() > _MOSTLY * (found + census.of_others.sum()):
             advice = f"{_UNLIKELY}: those were read many times, so the others seem to be absent; try another aliquot"
         else:
-            advice = _advice_without_size(census, next(iter(self.work.samples.values())))
+            advice = _too_short(self.work) or _advice_without_size(census, next(iter(self.work.samples.values())))
         return RecoveryError(
             f"cannot recover the file: found {found:,} oligos or fewer, but not the descriptor that tells how many it "
             f"needs. {advice}"
         )
-
-
-def _looks_screened(sample: Sequences) -> bool:
-    """Whether the reads lack long runs of one base, as oligos made for storage do and natural DNA does not."""
-    symbols = sample.symbols
-    same = np.concatenate([[False], (symbols[1:] == symbols[:-1]) & (symbols[1:] != UNKNOWN), [False]])
-    same[sample.offsets] = False
-    starts, stops = np.flatnonzero(np.diff(same)).reshape(-1, 2).T
-    expected = np.maximum(sample.lengths - _TEST_RUN + 1, 0).sum() * 0.75 * 4.0 ** (1 - _TEST_RUN)
-    return bool(
-        expected > _LEAST_RUNS and np.count_nonzero(stops - starts >= _TEST_RUN - 1) < _SCREENED_SHARE * expected
-    )
 
 
 def explain_no_pool(ledger: Ledger) -> GcdnaError:
@@ -241,7 +243,7 @@ def explain_no_pool(ledger: Ledger) -> GcdnaError:
         return RecoveryError(
             f"cannot recover the file: the reads look like a gcdna pool, but found 0 oligos that can be read. {advice}"
         )
-    if _looks_screened(sample):
+    if long_runs_against_chance(sample) < _SCREENED_SHARE:
         return InputError(
             f"these reads of about {typical} nt have no long runs, like oligos made for storage, but none reaches a "
             "gcdna check word. If they are of a gcdna pool, they stop short of the oligos' ends, or are too few to "

@@ -40,9 +40,10 @@ def _known(work: Work, step: int) -> tuple[Sequences, float]:
         for messages in work.tube.sure_messages(code, SURE_WEIGHT):
             if step > 1:
                 codewords = Sequences.from_rows(code.encode(messages))
-                anchors = (
-                    find_anchors(codewords, least_end=code.length) if code.has_check_word else find_anchors(codewords)
-                )
+                if code.has_check_word:
+                    anchors = find_anchors(codewords, least_end=code.length)
+                else:
+                    anchors = find_anchors(codewords)
                 messages = messages[anchors.owners[anchors.words % step == 0]]
             kept.append(messages)
         messages = distinct(np.vstack(kept))

@@ -4,9 +4,11 @@ from functools import partial
 
 from ...errors import GcdnaError, InputError, RecoveryError
 from ..ledger import IGNORED, UNDECODED
+from ..tube.sorting import LEAST_ORPHANS
 from ..tube.tube import is_trace
 from ..work import Work
 from .advice import Adviser, explain_no_pool
+from .overtaxed import overtaxed_reads
 from .report import PassResult, Report, Unknown
 
 
@@ -19,7 +21,9 @@ def _unknown_pools(work: Work, strangers: int) -> list[Unknown]:
             Unknown(f"pool-{pool.identifier}", pool.identifier, pool.version, InputError(pool.problem), trace)
         )
     reads = work.tube.orphans() + strangers
-    reads = max(reads, sum(work.tube.messages[code] or 1 for code in work.unclaimed_codes))
+    of_tough_pools = sum(work.tube.messages[code] + round(overtaxed_reads(work, code)) for code in work.unclaimed_codes)
+    if of_tough_pools >= LEAST_ORPHANS:
+        reads = max(reads, of_tough_pools)
     if reads and main is not None and not unknown:
         error = RecoveryError(
             f"about {reads:,} reads are of another pool, whose descriptor was not found among them. More sequencing is "

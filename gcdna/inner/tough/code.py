@@ -50,7 +50,7 @@ def level_for(edit_rate: float) -> int:
 
 
 def _bits_before(level: int, bases: Counts) -> Counts:
-    """If the message went on for ever."""
+    """How many bits the first so many bases have room for."""
     return np.minimum(2 * bases, -(-LEVELS[level].rate * bases // 100) + _LEAD_BITS)
 
 
@@ -86,7 +86,7 @@ class ToughCode:
 
     @property
     def rates(self) -> EditRates:
-        """Those that it is built for."""
+        """The edit rates that the code is built for."""
         return EditRates.of(self.level / 100, MIXES["symmetric"])
 
     @property

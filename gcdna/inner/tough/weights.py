@@ -23,6 +23,7 @@ _MISSING, _BARRED = UNKNOWN + 1, UNKNOWN + 2  # what stands at a place, besides 
 _MISSING_WEIGHT = 0.6  # for each base that the read lacks: about the share of ragged ends that lack one more
 # Half of the reads are taken to be bare or trimmed, so that they start and end within a base or so of the codeword.
 _TRIMMED_SHARE, _TRIMMING_SLIP, _RAGGED_SHARE, _END_BONUS = 0.5, 0.25, 0.02, 8.0
+_TINY = 1e-9
 _ALIGNED_BASES = 16  # of a decoded codeword. They settle where it starts.
 
 
@@ -48,7 +49,9 @@ def make_weights(rates: EditRates, longest: int) -> Weights:
     """With room for reads of so many bases."""
     substitution, deletion, insertion = rates
     read = np.zeros((4, _BARRED + 1))
-    read[:, :UNKNOWN] = 4 * np.where(np.eye(4), 1 - rates.total, substitution / 3) / (1 - deletion - insertion)
+    read[:, :UNKNOWN] = (
+        4 * np.where(np.eye(4), 1 - rates.total, substitution / 3) / max(1 - deletion - insertion, _TINY)
+    )
     read[:, UNKNOWN], read[:, _MISSING] = 1, _MISSING_WEIGHT
     fits = np.array([read * (1 - deletion - insertion), read * insertion], np.float32)
     places, roots = 2 * (longest + 2 * BEFORE) + 2 * LANES, most_roots(longest)
