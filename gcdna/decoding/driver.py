@@ -232,7 +232,7 @@ class _Driver:
         return bool(codes)
 
     def _look_for_other_pools(self) -> bool:
-        """True if the unexplained reads show another code."""
+        """True if the unexplained reads show another code, or a pool for which the other passes should run."""
         if self._looked_after == len(self._results):
             return False
         work, self._strangers, self._looked_after = self._work, 0, len(self._results)
@@ -249,7 +249,7 @@ class _Driver:
         if suspected and (found := discovery.scouted(work)):
             self._grow(*found)
             return True
-        return False
+        return self._strangers > 0
 
 
 def decode_reads(

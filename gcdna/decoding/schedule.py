@@ -117,6 +117,10 @@ def _gap_is_small(work: Work) -> bool:
     return 0 < work.shortfall <= likely_yield * work.novelty * work.open_pieces.count
 
 
+def _tough_reads_may_cluster(work: Work) -> bool:
+    return bool(of_tough(work.catalogue.codes)) and _oligos_have_several_reads("consensus", 0, work)
+
+
 def _tough_reads_await(search: str, work: Work) -> bool:
     return bool(of_tough(work.catalogue.codes)) and passes.unsearched(search, work) > 0
 
@@ -165,6 +169,8 @@ LAST_RESORTS = (
 CLOSING_PASSES = (
     # A noisy pool shows its descriptor only to a reconstruction. Walks are the cheapest, and need no shape.
     _WALKS._replace(is_worth_running=lambda work: work.has_news_for(_WALKS.name) and _can_be_walked(work)),
+    # Another pool of a known tough code leaves no strangers to count, however noisy and deep it is.
+    Pass("consensus", _tough_reads_may_cluster, passes.quick_consensus),
     # A tough pool may have one read an oligo, and no check word to count those by. These decode three in four.
     *(_search(name)._replace(is_worth_running=partial(_tough_reads_await, name)) for name in passes.SEARCHES[1:3]),
 )

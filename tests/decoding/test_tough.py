@@ -107,6 +107,12 @@ def test_a_pool_that_only_a_consensus_shows_is_found_beside_another(rng):
     assert files_in(reads) == sorted([OTHER, b"a trace"]) and gcdna.decode(reads) == OTHER
 
 
+@pytest.mark.parametrize("options", [{}, {"tough": 0.03}], ids=str)
+def test_a_deep_pool_too_noisy_for_walks_is_found_beside_one_of_its_code(options, rng):
+    clean, noisy = (gcdna.encode(content, **options) for content in (DATA, DATA[::-1]))
+    assert files_in(shuffled(clean * 3 + reads_of(noisy, 0.16, rng, depth=15), rng)) == sorted([DATA, DATA[::-1]])
+
+
 def test_a_noisy_tough_pool_as_deep_as_another_is_no_trace(tough, pool, rng):
     with pytest.raises(InputError, match="two gcdna pools"):
         gcdna.decode(reads_of(tough, 0.09, rng) + list(pool))
