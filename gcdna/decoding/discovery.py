@@ -19,7 +19,7 @@ from .codewords.tough_scouting import FEW_READS, MANY_READS, some_consensus, tou
 from .ledger import SAMPLE_READS
 from .work import Work
 
-_PEEK = 200  # If a quarter of so many have a check word, a sample has enough.
+_PEEK = 200  # reads. If a quarter of so many have a check word, a sample has enough.
 _FEW_ANCHORED = 500  # With fewer check words in a sample, the whole run is scanned for more.
 # The check words that are tried for shapes, at ten microseconds each: at first; where that shows none, or for a
 # glance at the reads that are left; where a glance shows too few; and where every pool must be listed.

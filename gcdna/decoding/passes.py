@@ -33,7 +33,7 @@ SEARCHES = ("first search", "medium search", "deep search", "deeper search", "la
 # Each part is followed by the outer code, so there are few parts, and none is small.
 _USUAL_YIELD, _MOST_PARTS, _LEAST_SHARE, _LEAST_PART = 0.45, 5, 1 / 20, 1000
 _LEAST_TOUGH_PART = 100  # A wide beam takes a tenth of a second for one read.
-_SWEPT_PIECES = 10_000  # With every known file back, so many are searched for other tough pools, in about a second.
+_SWEPT_PIECES = 10_000  # With every known file back, so many are searched for other tough pools, in a few seconds.
 # By effort: where most reads have no check word, one is searched only if it ends within so many edits of a word.
 # One other read in ten passes at two edits, and one in three hundred at one.
 _WORD_EDITS = (2, 2, 2, 1, 1)

@@ -171,6 +171,6 @@ CLOSING_PASSES = (
     _WALKS._replace(is_worth_running=lambda work: work.has_news_for(_WALKS.name) and _can_be_walked(work)),
     # Another pool of a known tough code leaves no strangers to count, however noisy and deep it is.
     Pass("consensus", _tough_reads_may_cluster, passes.quick_consensus),
-    # A tough pool may have one read an oligo, and no check word to count those by. These decode three in four.
-    *(_search(name)._replace(is_worth_running=partial(_tough_reads_await, name)) for name in passes.SEARCHES[1:3]),
+    # A tough pool may have one read an oligo, and no check word to count those by. This decodes three in four.
+    _search("deep search")._replace(is_worth_running=partial(_tough_reads_await, "deep search")),
 )

@@ -28,7 +28,7 @@ _EDIT_COST = 2.5  # in matched bases: a flank's gain is its length less this for
 _LENGTH_COST = 0.25  # and a piece loses this for each base that it is too long or too short
 _LEAST_GAIN = 0.6  # of a flank's length: what three edits leave of 20 bases
 _ANCHORING_BASES, _EDITS_PER_BASE = 4, 3 / 8  # A flank may have 3 edits in every 8 bases after its first 4.
-_MOST_OFF = 0.25  # of the typical length, between two flanks: more than any noise that still decodes
+MOST_OFF = 0.25  # of the typical length, between two flanks: more than any noise that still decodes
 _LENGTH_SPREAD, _FEW_BASES, _MOST_STRAY_BASES = 0.05, 4, 12  # what indels do to a length, and what a bare read may add
 LEAST_WHOLE, _LONGEST_BURST = 0.7, 40  # A shorter read is a part of a codeword, unless one burst explains it.
 _LEAST_BEFORE_ANCHOR = 0.9  # of the typical length; nearer to the read's start, most hits with an edit are chance
@@ -123,7 +123,7 @@ def _misfits(lengths: tuple[int, ...]) -> tuple[Counts, Mask]:
     sizes = np.arange(LONGEST_PIECE + 1)
     nearest = np.array(lengths)[abs(sizes[:, None] - lengths).argmin(axis=1)] if lengths else sizes
     off = abs(sizes - nearest)
-    misfits = np.where((sizes >= _SHORTEST_PIECE) & (off <= nearest * _MOST_OFF), off, -1)
+    misfits = np.where((sizes >= _SHORTEST_PIECE) & (off <= nearest * MOST_OFF), off, -1)
     return misfits[: np.flatnonzero(misfits >= 0)[-1] + 1], off <= _FEW_BASES + nearest * _LENGTH_SPREAD
 
 

@@ -20,6 +20,11 @@ from helpers import (
 
 import gcdna
 from gcdna import InputError, ParameterError, RecoveryError
+from gcdna.decoding.codewords.attempts import BUDGETS, Inner
+from gcdna.decoding.codewords.catalogue import Catalogue
+from gcdna.decoding.codewords.noise import Noise
+from gcdna.inner.tough.code import ToughCode
+from gcdna.sequences import Sequences
 
 DATA, OTHER = random_bytes(1500, 1), random_bytes(1200, 2)
 
@@ -116,6 +121,15 @@ def test_a_deep_pool_too_noisy_for_walks_is_found_beside_one_of_its_code(options
 def test_a_noisy_tough_pool_as_deep_as_another_is_no_trace(tough, pool, rng):
     with pytest.raises(InputError, match="two gcdna pools"):
         gcdna.decode(reads_of(tough, 0.09, rng) + list(pool))
+
+
+def test_the_windows_of_long_reads_are_searched_for_tough_codewords_alone(rng):
+    code = ToughCode(10, 150)
+    catalogue = Catalogue().with_codes([code])
+    pieces, _ = catalogue.trimmer.cut(Sequences.from_strings([random_dna(length, rng) for length in (152, 700, 900)]))
+    offered = Inner(dict.fromkeys(catalogue.codes, Noise(code.rates, 0.0)), BUDGETS[0]).offered(pieces)
+    beacons, windows = offered[catalogue.codes[0]], pieces.lengths > 200
+    assert offered[code].all() and windows.sum() >= 10 and beacons[0] and not beacons[windows].any()
 
 
 def test_reads_that_stop_short_are_named(tough, rng):

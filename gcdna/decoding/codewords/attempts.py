@@ -20,6 +20,7 @@ from ...inner.tough.code import ToughCode
 from ...inner.tough.decoder import WIDTHS
 from ...pool.geometry import SUFFIX_LENGTH
 from ...reads.distance import edit_distances
+from ...reads.trim import MOST_OFF
 from ...sequences import Sequences
 from ..tube.messages import SURE
 from .noise import Noise, is_exact, near_in_length
@@ -89,14 +90,17 @@ class Inner:
     def offered(self, pieces: Sequences) -> dict[InnerCode, Mask]:
         """For each code, the pieces that may be its own: no other code has them exactly, or is far nearer in length.
 
-        A tough codeword may lie anywhere in a piece of any length.
+        A tough codeword may lie anywhere in a piece of any length. The long windows that are cut for it are no other's.
         """
         if len(self.codes) == 1:
             return {self.codes[0]: np.ones(len(pieces), np.bool_)}
         offered, taken = near_in_length(self.codes, pieces.lengths), np.zeros(len(pieces), np.bool_)
         owned = {}
         for code in self.codes:
-            offered[code] |= isinstance(code, ToughCode)
+            if isinstance(code, ToughCode):
+                offered[code][:] = True
+            else:
+                offered[code] &= pieces.lengths <= (1 + MOST_OFF) * code.length
             owned[code] = is_exact(code, pieces) & ~taken
             taken |= owned[code] & (code.parity_bits >= LEAST_TELLING_BITS)
         return {code: offered[code] & (owned[code] | ~taken) for code in self.codes}

@@ -51,9 +51,7 @@ class Tube:
         self._spool = spool
         self._collectors: dict[InnerCode, Collector] = {}
         self._pools: dict[Hashable, Pool] = {}
-        self._sorted_for: dict[
-            InnerCode, tuple[int, int]
-        ] = {}  # how many orders of files there were, and known symbols
+        self._sorted_for: dict[InnerCode, tuple[int, int]] = {}  # the numbers of orders of files, and of known symbols
         self._orphans: Counter[InnerCode] = Counter()
         self._orphan_kinds: dict[InnerCode, set[bytes]] = defaultdict(set)
         self.messages: Counter[InnerCode] = Counter()
