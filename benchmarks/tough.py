@@ -2,7 +2,7 @@
 
     python benchmarks/tough.py [--replay SCRIPT] [--only PART...]
 
---replay is as for recovery.py. Everything together takes about half an hour.
+--replay is as for recovery.py. Everything together takes under an hour.
 """
 
 import argparse
