@@ -4,8 +4,9 @@ import re
 
 from ..errors import InputError
 
-_SIGNAL = "raw signal, which needs basecalling first: "
-_NANOPORE = _SIGNAL + "dorado basecaller sup FOLDER > reads.bam"
+_SIGNAL = "raw signal, which needs basecalling first (with Dorado 0.9.6 if the flow cell was R9.4.1): "
+_POD5 = _SIGNAL + "dorado basecaller sup FOLDER > reads.bam"
+_FAST5 = _SIGNAL + "pod5 convert fast5 FOLDER -o run.pod5; dorado basecaller sup run.pod5 > reads.bam"
 _SPREADSHEET = "{}; save it as .xlsx or CSV, or convert it: soffice --convert-to xlsx FILE"
 _BIOPYTHON = "{}; convert it: python -c \"from Bio import SeqIO; SeqIO.convert('FILE', '{}', 'reads.fasta', 'fasta')\""
 _BY_CONTENT = {
@@ -20,16 +21,16 @@ _BY_CONTENT = {
     rb"\.sff\0": _BIOPYTHON.format("SFF", "sff"),
     rb"\xd0\xcf\x11\xe0": _SPREADSHEET.format("an old or encrypted Office file"),
     rb"PK\x03\x04.{26}mimetypeapplication/vnd\.oasis": _SPREADSHEET.format("an OpenDocument file"),
-    rb"\x8bPOD\r\n\x1a\n": _NANOPORE,
-    rb"\x89HDF\r\n\x1a\n": _SIGNAL
-    + "pod5 convert fast5 FOLDER -o run.pod5; dorado basecaller sup run.pod5 > reads.bam",
+    rb"\x8bPOD\r\n\x1a\n": _POD5,
+    rb"\x89HDF\r\n\x1a\n": _FAST5,
     rb"BLOW5\x01|#slow5_version": _SIGNAL
     + "blue-crab s2p FILE -o run.pod5; dorado basecaller sup run.pod5 > reads.bam",
 }
 # These have no magic number. The name counts only once the content has proved to be no reads.
 _BY_NAME = {
     r"\.c?bcl(\.gz|\.bgzf)?$": "Illumina BCL, which needs basecalling into FASTQ first: bcl-convert or bcl2fastq",
-    r"\.(pod5|fast5)$": _NANOPORE,
+    r"\.pod5$": _POD5,
+    r"\.fast5$": _FAST5,
     r"\.ora$": "compressed with ORA; unpack it: orad FILE",
 }
 _RUN_FILE = re.compile(
