@@ -178,6 +178,7 @@ def encode(
     """
     from gcdna.encoding import Encoder, interleaved
     from gcdna.executor import open_executor
+    from gcdna.order_warnings import order_warnings
     from gcdna.pool.constraints import Constraints
     from gcdna.pool.design import check_size
     from gcdna.pool.options import Options
@@ -199,7 +200,9 @@ def encode(
     zipped = supplier is not None and supplier.takes_zip and (output or "").lower().endswith(".zip")
     with open_console(quiet, "encode", threads) as console, Spool() as spool, open_executor(threads) as executor:
         wanted = Options(primers=Primers.parse(primers), constraints=Constraints(max_homopolymer, gc, avoid), **sizes)
-        encoder = Encoder(_sources(paths, name, primer_table), wanted, spool, console)
+        encoder = Encoder(_sources(paths, name, primer_table), wanted, spool)
+        for warning in order_warnings(encoder, wanted):
+            console.warn(warning)
         oligos = checked_oligos(encoder, executor, console, form)
         if interleave:
             oligos = interleaved(oligos, encoder.oligo_count, spool)

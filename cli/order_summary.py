@@ -9,25 +9,9 @@ from .console import Console
 if TYPE_CHECKING:
     from gcdna.encoding import Encoder
     from gcdna.inner.kinds import InnerCode
-    from gcdna.pool.design import Design
     from gcdna.pool.options import Options
 
-_PROMISED_EDITS, _PROMISED_LOSS = 0.01, 0.05  # what the defaults survive at one read an oligo
 _WORTH_A_HINT_BYTES, _WORTH_A_HINT_SHARE = 1000, 0.9
-
-
-def _warn_of_weak_code(console: Console, design: "Design", options: "Options") -> None:
-    from gcdna.pool.options import DEFAULT_GUESS_PARITIES
-    from gcdna.pool.tolerance import bearable_edit_rate
-
-    parities = design.code.guess_parities
-    lowered = options.guess_parities is None and options.have_check_words and parities < DEFAULT_GUESS_PARITIES
-    if lowered and bearable_edit_rate(design, _PROMISED_LOSS) < _PROMISED_EDITS:
-        console.warn(
-            f"--density lowered the guess parities to {parities}, and at one read an oligo this pool is unlikely to "
-            f"survive {_PROMISED_EDITS:.0%} edits and {_PROMISED_LOSS:.0%} loss. `gcdna plan --density "
-            f"{options.density:g}` finds the toughest options at this density for your channel"
-        )
 
 
 def _advise_for_supplier(console: Console, supplier: Supplier, lengths: list[int], zipped: bool) -> None:
@@ -70,7 +54,6 @@ def summarise_order(
         console.say(
             "Avoided on both strands: " + ", ".join(f"{name} ({'|'.join(sites[name])})" for name in sites) + "."
         )
-    _warn_of_weak_code(console, weakest, options)
     if supplier is not None:
         _advise_for_supplier(console, supplier, lengths, zipped)
     if size > _WORTH_A_HINT_BYTES and encoder.compressed_share < _WORTH_A_HINT_SHARE:

@@ -11,7 +11,6 @@ import numpy as np
 
 from .arrays import Bases, Bytes, Scores
 from .errors import ParameterError
-from .events import SILENT, Listener
 from .outer.code import extend, to_fragments
 from .pool.design import MAX_NAME_BYTES, Design, Wish, check_size, design_order
 from .pool.geometry import IDENTIFIER_BYTES, KEY_BYTES
@@ -96,16 +95,14 @@ def _keyed(designs: list[Design], digests: list[bytes]) -> list[Design]:
 class Encoder:
     """Takes in the whole of every file, since their sizes and digests shape every oligo, and then yields the order."""
 
-    def __init__(self, sources: Sequence[Source], options: Options, spool: Spool, listener: Listener = SILENT) -> None:
-        self._spool, self._listener, self._sample = spool, listener, b""
+    def __init__(self, sources: Sequence[Source], options: Options, spool: Spool) -> None:
+        self._spool, self._sample = spool, b""
         names, primers = (
             [_name_bytes(source.name) for source in sources],
             [s.primers or options.primers for s in sources],
         )
         for pair in dict.fromkeys(primers):
             options.constraints.check_primers(pair)
-            if warning := pair.melting_warning():
-                listener.warn(warning)
         sizes, plain_digests, digests = zip(*map(self._take_in, range(len(sources)), sources, names), strict=True)
         designs = _keyed(design_order(list(map(Wish, sizes, names, primers)), options), list(digests))
         self.pools = [

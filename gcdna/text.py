@@ -1,4 +1,4 @@
-"""Text from files and from DNA, made safe to show."""
+"""Text from files and from DNA, made safe to show and to compare."""
 
 import unicodedata
 
@@ -12,3 +12,8 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(letter if letter.isprintable() or unicodedata.category(letter) == "Zs" else "_" for letter in text)
+
+
+def folded(name: str) -> str:
+    """Return the form of a file name that macOS and Windows compare. Names with one such form are one file there."""
+    return unicodedata.normalize("NFD", name).casefold()

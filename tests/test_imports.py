@@ -30,6 +30,7 @@ MAY_IMPORT = {
     "reads": {"channel", "inner", "pool"},
     "loading": {"files", "reads"},
     "encoding": {"inner", "outer", "pool"},
+    "order_warnings": {"encoding", "pool"},
     "decoding": {"algebra", "channel", "inner", "outer", "pool", "reads"},
     "self_check": {"decoding", "encoding", "files", "inner", "reads"},
     "verification": {"encoding", "files", "self_check"},
@@ -38,7 +39,7 @@ MAY_IMPORT = {
     "planning": {"channel", "decoding", "encoding", "files", "inner", "outer", "pool", "reads"},
     "measuring": {"channel", "decoding", "inner", "outer", "pool", "reads"},
     "paper": {"channel", "inner", "outer", "pool"},
-    "api": {"decoding", "encoding", "files", "loading", "pool", "reads", "verification"},
+    "api": {"decoding", "encoding", "files", "loading", "order_warnings", "pool", "reads", "verification"},
     "rehearsal": {
         "api",
         "channel",

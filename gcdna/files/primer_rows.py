@@ -4,14 +4,17 @@ import re
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..text import printable
 from .cells import Row, read_rows
 from .entries import shown
 from .file_names import FileNames
-from .sheets import without_marks
+from .marks import doubtful_mark, without_marks
 
 _PRIMER = re.compile(r"[ACGTU]{8,}", re.IGNORECASE)
 _DEGENERATE = re.compile(r"(?=.*[ACGT]{4})[ACGTURYSWKMBDHVN]{12,}", re.IGNORECASE)
-_RUN_OF_BASES = re.compile(r"[ACGTU]{12}", re.IGNORECASE)  # longer than in any word
+_LONGER_THAN_WORDS = 12  # No word has a run of so many bases.
+_RUN_OF_BASES = re.compile(rf"[ACGTU]{{{_LONGER_THAN_WORDS}}}", re.IGNORECASE)
+_LEAST_BASE_SHARE = 0.75  # Of the capitals in a primer with marks, more are bases. In prose, a third are.
 _LONGEST_PRIMER_CELL = 1000  # with all its marks
 _FORWARD = {"forward", "forw", "fwd", "frw", "fwrd", "fw", "for", "fp", "f", "left", "sense", "upstream", "vorwärts"}
 _REVERSE = {"reverse", "rev", "rvs", "rv", "rw", "re", "rp", "r", "right", "antisense", "downstream", "rückwärts"}
@@ -34,10 +37,29 @@ class Section(NamedTuple):
     pairs: list[PrimerRow]
 
 
+def _as_written(cell: str) -> bytes:
+    return " ".join(cell[:_LONGEST_PRIMER_CELL].split()).encode(errors="replace")
+
+
 def _bases(cell: str) -> str:
     """A cell without its spaces, and without the marks for a primer's ends and modifications."""
-    text = " ".join(cell[:_LONGEST_PRIMER_CELL].split())
-    return without_marks(text.encode(errors="replace")).decode(errors="replace").replace(" ", "")
+    return without_marks(_as_written(cell)).decode(errors="replace").replace(" ", "")
+
+
+def _primer(row: Row, column: int) -> str:
+    if mark := doubtful_mark(_as_written(row.cells[column])):
+        raise InputError(
+            f"{row.place} has {printable(mark.decode())} in a primer, and it is not clear which base that stands for; "
+            "write the base that the oligos should have there, or leave the mark out if it has none"
+        )
+    return _bases(row.cells[column])
+
+
+def _is_spoilt_primer(text: str) -> bool:
+    """Whether a cell that is no primer was meant as one: it has mixed bases, or marks that are not understood."""
+    bases = sum(map(text.count, "ACGTU"))
+    is_mostly_bases = bases >= _LONGER_THAN_WORDS and bases > _LEAST_BASE_SHARE * sum(map(str.isupper, text))
+    return bool(_DEGENERATE.fullmatch(text) or _RUN_OF_BASES.search(text) or is_mostly_bases)
 
 
 def _has_pair(cells: list[str]) -> bool:
@@ -101,8 +123,7 @@ def _primer_columns(row: Row, titles: list[Row], files: FileNames) -> list[int]:
         columns = [column for column in columns if _direction(titles[-1].cell(column))] or columns
     elif columns == [0, 1, 2] and not any(map(files.matches, row.cells)):
         columns = [1, 2]  # No cell names a file, so the first is a wrong name, and will be refused as one.
-    is_spoilt = any(_DEGENERATE.fullmatch(text) or _RUN_OF_BASES.search(text) for text in bases.values())
-    if len(columns) != 2 and (columns or is_spoilt):
+    if len(columns) != 2 and (columns or any(map(_is_spoilt_primer, bases.values()))):
         raise _not_a_pair(row)
     return columns
 
@@ -125,9 +146,7 @@ def read_sections(path: str, files: FileNames) -> list[Section]:
             sections.append(Section(notes, []))
             titles, notes = notes or titles, []
         forward, reverse = (first, second) if order > 0 else (second, first)
-        sections[-1].pairs.append(
-            PrimerRow(row, (forward, reverse), _bases(row.cells[forward]), _bases(row.cells[reverse]))
-        )
+        sections[-1].pairs.append(PrimerRow(row, (forward, reverse), _primer(row, forward), _primer(row, reverse)))
     if not sections:
         raise InputError(f"{shown(path)} holds no primer pairs; give FORWARD,REVERSE on each line")
     return sections

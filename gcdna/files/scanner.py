@@ -12,7 +12,8 @@ from ..arrays import Bases, BitWords, Bytes, Indices, Integers, Offsets, Qualiti
 from ..jit import helper, kernel
 from ..sequences import CODES, NOT_A_BASE, UNKNOWN, Sequences
 from .batch import MAX_READ, NO_NAME, OPENS_A_CLUSTER, PLAIN_QUALITY, Batch, Detail, parse_name
-from .sheets import one_to_a_line, without_marks
+from .marks import without_marks
+from .sheets import one_to_a_line
 
 _SHORTEST_BARE = 16  # No word of prose or name is this long in IUPAC letters.
 _SHORTEST_WORD = 8  # And a word before a sequence, such as DNA or TRY, is a part of it only if it is this long.

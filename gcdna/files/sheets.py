@@ -1,4 +1,4 @@
-"""Sequences as order sheets show them: in Excel workbooks, and with marks for their ends and modifications."""
+"""Sequences as order sheets show them: in Excel workbooks, and side by side in a row."""
 
 import re
 import warnings
@@ -11,32 +11,10 @@ from ..errors import InputError
 WORKBOOK_MEMBER = "xl/workbook.xml"
 _MOST_ROWS = 1 << 20  # Excel's own limit. A damaged sheet may number a row far higher, and all before it are blank.
 _ROWS_PER_CHUNK = 10_000
-_PRIME = rb"(?:'|\x92|`|\xc2\xb4|\xe2\x80[\x98\x99\xb2]|\xca\xb9)"
-_DASH = rb" ?(?:-|\x96|\xe2\x80[\x90-\x94]|\xe2\x88\x92)? ?"
-_CODE = rb"(?:/[\w+-]{1,30}/|\[[\w+ -]{1,30}\])"
-# What stands before bases, what stands after them, and the star of a phosphorothioate bond between them.
-_MARKS = re.compile(
-    rb"(?:5%(prime)b%(dash)b|%(code)b%(dash)b)+(?=(?:[ACGTUacgtu][* ]?){3})"
-    rb"|(?<=[ACGTUacgtu])(?:(?:%(dash)b(?:%(code)b|3%(prime)b))+|\*)"
-    % {b"prime": _PRIME, b"dash": _DASH, b"code": _CODE}
-)
-_MARK_BYTES = [bytes([byte]) for byte in b"/['`*\x92\xb4\xe2\xca"]
 _LOOKED_AT = 1 << 14
 # What parts two cells that each hold more bases than a primer does. Two such may be one oligo in two forms.
 _GAP = rb"""[,;\t](?:(?<=%(oligo)b.)|(?<=%(oligo)b["'].))(?= ?["']?%(oligo)b)""" % {b"oligo": rb"[ACGTUNacgtun.]{60}"}
 _BETWEEN_OLIGOS, _ROW_OF_OLIGOS = re.compile(_GAP), re.compile(_GAP + rb"[^,;\t\n]+" + _GAP)
-
-
-def without_marks(chunk: bytes) -> bytes:
-    """For lines of a table or of FASTA. Names may have such bytes too, so FASTA is judged by its first sequences.
-
-    >>> without_marks(b"a,5'-/5Phos/A*C*GTT[BtnTg]-3',2")
-    b'a,ACGTT,2'
-    """
-    shown = chunk
-    if chunk.startswith(b">") or b"\n>" in chunk[:_LOOKED_AT]:
-        shown = re.sub(rb">.*", b"", chunk[:_LOOKED_AT])
-    return _MARKS.sub(b"", chunk) if any(mark in shown for mark in _MARK_BYTES) else chunk
 
 
 def one_to_a_line(chunk: bytes) -> bytes:

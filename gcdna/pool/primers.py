@@ -11,7 +11,6 @@ from ..errors import ParameterError
 from ..sequences import reverse_complement
 from ..text import printable
 
-_MELTING_GAP = 5.0  # °C; the usual rule for a pair that must share one annealing temperature
 # A primer may prime on another's site if they are within this share of edits, or have the same 3' end.
 _ALIKE_EDITS, _PRIMING_END = 0.25, 10
 _WORD_BITS = 64
@@ -31,9 +30,8 @@ class Primers(NamedTuple):
         """
         if pair is None:
             return cls()
-        parts = [
-            part.strip().upper().replace("U", "T") for part in (pair.split(",") if isinstance(pair, str) else pair)
-        ]
+        given = pair.split(",") if isinstance(pair, str) else pair
+        parts = [str(part).strip().upper().replace("U", "T") for part in given]
         if len(parts) != 2 or not all(re.fullmatch("[ACGT]{8,}", part) for part in parts):
             raise ParameterError("primers are two sequences of 8 or more of A, C, G and T, as in FORWARD,REVERSE")
         return cls(*parts)
@@ -45,19 +43,6 @@ class Primers(NamedTuple):
     @property
     def length(self) -> int:
         return len(self.forward) + len(self.reverse)
-
-    def melting_warning(self) -> str | None:
-        if not self.length:
-            return None
-        from Bio.SeqUtils.MeltingTemp import Tm_NN
-
-        forward, reverse = Tm_NN(self.forward), Tm_NN(self.reverse)
-        if abs(forward - reverse) <= _MELTING_GAP:
-            return None
-        return (
-            f"the primers melt at {forward:.0f} and {reverse:.0f} °C, more than {_MELTING_GAP:.0f} °C apart, "
-            "so PCR may be poor; consider another pair"
-        )
 
 
 def _base_masks(primers: Sequence[str]) -> dict[str, BitWords]:

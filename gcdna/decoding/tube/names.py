@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import PurePosixPath
 
-from ...text import printable
+from ...text import folded, printable
 from .pools import Pool
 
 _FORBIDDEN = '/\\:*?"<>|'  # in a file name, on one system or another
@@ -39,25 +39,20 @@ def with_tag(name: str, tag: str) -> str:
     return name.removesuffix(extension).encode()[:room].decode(errors="ignore") + tag + extension
 
 
-def _folded(name: str) -> str:
-    """Names with one such form are one file on macOS or Windows."""
-    return unicodedata.normalize("NFD", name).casefold()
-
-
 def file_names(pools: Iterable[Pool]) -> dict[Pool, str]:
     """A distinct, safe name for each. It does not depend on the order in which the pools were found."""
     pools = sorted(pools, key=lambda pool: (pool.identifier, pool.geometry.address(0), pool.design.code.length))
     wishes = {pool: safe_name(pool.name or f"pool-{pool.identifier}") for pool in pools}
-    wanted = Counter(map(_folded, wishes.values()))
+    wanted = Counter(map(folded, wishes.values()))
     names, taken = {}, {name for name, count in wanted.items() if count == 1}
     for pool, wish in wishes.items():
         name, copy = wish, 1
-        if wanted[_folded(wish)] > 1:
+        if wanted[folded(wish)] > 1:
             name = with_tag(wish, f"-{pool.identifier}")
-            while _folded(name) in taken:
+            while folded(name) in taken:
                 copy += 1
                 name = with_tag(wish, f"-{pool.identifier}-{copy}")
-            taken.add(_folded(name))
+            taken.add(folded(name))
         names[pool] = name
     return names
 
