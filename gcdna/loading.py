@@ -15,6 +15,7 @@ from .files.entries import STDIN, Entry, file_entry, files_in, is_folder, readin
 from .files.inventory import Inventory
 from .files.kinds import holds_reads
 from .files.mates import Pairs
+from .files.parents import DuplexParents
 from .files.run import Run
 from .files.streams import CHUNK_BYTES
 from .files.watch import Watch
@@ -136,7 +137,9 @@ class Loader:
         entries = [self._held_open(entry) for entry in _entries(self._paths, self._without)]
         # An order in an archive can end the decoding before the reads behind it are opened.
         self.inventory.find_a_run = lambda: self._has_a_run(entry for entry in entries if not entry.once)
-        for loaded in _not_empty(Run(self.inventory, self._paired).read(entries), self.inventory, self.discounts):
+        parents = DuplexParents(self._open.enter_context(Spool()))
+        items = parents.left_out_of(Run(self.inventory, self._paired).read(entries), self.inventory)
+        for loaded in _not_empty(items, self.inventory, self.discounts):
             empty = False
             yield loaded
         if empty:
@@ -150,9 +153,9 @@ class Loader:
         self.inventory.find_a_run = lambda: self._has_a_run(_entries(self._paths))
         pause = Candidates.of(Sequences.join([]))
         with Spool() as spool:
-            watch = Watch(self._paths[0], self._paired, spool)
+            watch, parents = Watch(self._paths[0], self._paired, spool), DuplexParents(spool)
             for inventory, items in watch.polls(idle_seconds, stopped):
-                for loaded in _not_empty(items, inventory, self.discounts):
+                for loaded in _not_empty(parents.left_out_of(items, self.inventory), inventory, self.discounts):
                     self.inventory.absorb(inventory)  # The decoder may stop at any batch.
                     yield loaded.merged
                 self.inventory.absorb(inventory)

@@ -138,7 +138,7 @@ def _mates() -> None:
     mate = Mate.without_qualities(_reads())
     Discounts().merge(*Discounts().mask_mates(mate, mate))
     words_of(mate.reads)
-    Copies().without_copies(Batch(*mate, np.ones(2, np.int64), np.zeros(2, np.uint8)))
+    Copies().without_copies(Batch(*mate, np.ones(2, np.int64), *np.zeros((2, 2), np.uint8)))
 
 
 def _channel() -> None:

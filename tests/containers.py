@@ -18,14 +18,14 @@ def illumina(reads, mate, numbers=None):
 
 
 def bam(records):
-    """From names, flags and bases; with a reference, a CIGAR and a tag, which a reader must step over."""
+    """From names, flags, bases and any tags; with a reference, a CIGAR and a tag, which a reader must step over."""
     text = b"@HD\tVN:1.6\n@SQ\tSN:ref\tLN:999\n"
     out = b"BAM\1" + struct.pack("<I", len(text)) + text + struct.pack("<II", 1, 4) + b"ref\0" + struct.pack("<I", 999)
-    for name, flag, read in records:
+    for name, flag, read, *tags in records:
         cigar = b"" if flag & 4 else struct.pack("<I", len(read) << 4)
         body = struct.pack("<iiBBHHHIiii", 0, 5, len(name) + 1, 60, 4681, len(cigar) // 4, flag, len(read), -1, -1, 0)
         bases = bytes.fromhex(read.translate(str.maketrans("ACGTN", "1248f")) + "0" * (len(read) % 2))
-        body += name.encode() + b"\0" + cigar + bases + bytes([30]) * len(read) + b"RGZx\0"
+        body += name.encode() + b"\0" + cigar + bases + bytes([30]) * len(read) + b"RGZx\0" + b"".join(tags)
         out += struct.pack("<I", len(body)) + body
     return b"".join(gzip.compress(out[at : at + 30_000]) for at in range(0, len(out), 30_000)) + gzip.compress(b"")
 

@@ -1,7 +1,7 @@
-"""SAM and BAM, after the SAM specification (samtools/hts-specs). Only names, flags, bases and qualities are read.
+"""SAM and BAM, after the SAM specification (samtools/hts-specs).
 
-Secondary and supplementary records repeat a read, so they are left out. A read on the reverse strand is turned
-back to how it was sequenced.
+Only names, flags, bases, qualities and the tag of duplex reads are read. Secondary and supplementary records repeat a
+read, so they are left out. A read on the reverse strand is turned back to how it was sequenced.
 """
 
 import re
@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..events import Listener
 from ..jit import helper, kernel, signed
 from ..sequences import CODES, UNKNOWN, Sequences, to_codes
-from .batch import MAX_READ, PLAIN_QUALITY, Batch, Provisional, parse_name
+from .batch import DUPLEX, DUPLEX_PARENT, MAX_READ, PLAIN_QUALITY, Batch, Provisional, parse_duplex_tag, parse_name
 from .streams import Source, Unfinished, byte_chunks
 
 BAM_MAGIC = b"BAM\1"
@@ -31,6 +31,7 @@ _NO_QUALITY, _PHRED_ZERO = 0xFF, 33
 _MOST_RECORD_BYTES = 1 << 27  # A read of four million bases with all its tags is a fifth of this.
 _SAM_FIELDS, _FLAG, _SEQUENCE, _QUALITY = 11, 1, 9, 10
 _TAB, _AT, _STAR, _ZERO = b"\t@*0"
+_D, _X, _TEXT, _HEX, _ARRAY, _CHARACTER, _INT8, _UINT8, _INT16, _UINT16 = b"dxZHBAcCsS"  # in the tags of BAM
 _RECORDS, _LONG, _BAD = range(3)  # the counters
 
 
@@ -40,20 +41,21 @@ class _Output(NamedTuple):
     offsets: Offsets
     names: BitWords
     mates: Bytes
+    duplex: Bytes
     counters: Counts
 
     @classmethod
     def sized(cls, bases: int, records: int, counters: Counts) -> "_Output":
         symbols, qualities = np.empty((2, bases), np.uint8)
         counters[_RECORDS] = 0
-        names, mates = np.zeros(records, np.int64), np.zeros(records, np.uint8)
-        return cls(symbols, qualities, np.zeros(records + 1, np.int64), names, mates, counters)
+        names, (mates, duplex) = np.zeros(records, np.int64), np.zeros((2, records), np.uint8)
+        return cls(symbols, qualities, np.zeros(records + 1, np.int64), names, mates, duplex, counters)
 
     def batch(self) -> Batch:
         count = self.counters[_RECORDS]
         end = self.offsets[count]
         reads = Sequences(self.symbols[:end], self.offsets[: count + 1])
-        return Batch(reads, self.qualities[:end], self.names[:count], self.mates[:count])
+        return Batch(reads, self.qualities[:end], self.names[:count], self.mates[:count], self.duplex[:count])
 
 
 def is_sam(head: bytes) -> bool:
@@ -69,7 +71,7 @@ def _is_a_read(out: _Output, flag: int, length: int) -> bool:
 
 
 @helper
-def _close_record(out: _Output, name: Bytes, flag: int, length: int) -> None:
+def _close_record(out: _Output, name: Bytes, flag: int, length: int, duplex: int) -> None:
     """Its bases and qualities are in place."""
     record = out.counters[_RECORDS]
     start = out.offsets[record]
@@ -81,6 +83,7 @@ def _close_record(out: _Output, name: Bytes, flag: int, length: int) -> None:
             out.symbols[high] = first if first == UNKNOWN else 3 - first
             out.qualities[low], out.qualities[high] = out.qualities[high], out.qualities[low]
     out.names[record], out.mates[record] = parse_name(name)
+    out.duplex[record] = duplex
     if flag & _PAIRED and flag & (_FIRST | _LAST) == _FIRST:
         out.mates[record] = 1
     elif flag & _PAIRED and flag & (_FIRST | _LAST) == _LAST:
@@ -95,6 +98,37 @@ def _little_endian(data: Bytes, at: int, size: int) -> int:
     for i in range(size):
         value |= signed(data[at + i]) << 8 * i
     return value
+
+
+@helper
+def _value_bytes(kind: int) -> int:
+    if kind == _CHARACTER or kind == _INT8 or kind == _UINT8:
+        return 1
+    return 2 if kind == _INT16 or kind == _UINT16 else 4
+
+
+@helper
+def _duplex_tag_in_bam(tags: Bytes) -> int:
+    """Step through a record's tags to `dx`. A tag is two letters, a type and a value, whose lowest byte comes first."""
+    at = 0
+    while at + 3 < len(tags):
+        kind, value = tags[at + 2], at + 3
+        if kind == _TEXT or kind == _HEX:
+            at = value
+            while at < len(tags) and tags[at]:
+                at += 1
+            at += 1
+        elif kind == _ARRAY:
+            if value + 5 > len(tags):
+                break
+            at = value + 5 + _value_bytes(tags[value]) * _little_endian(tags, value + 1, 4)
+        elif tags[at] == _D and tags[at + 1] == _X:
+            if tags[value] == 0xFF:
+                return DUPLEX_PARENT
+            return DUPLEX if tags[value] == 1 else 0
+        else:
+            at = value + _value_bytes(kind)
+    return 0
 
 
 @kernel
@@ -117,7 +151,8 @@ def _scan_bam(data: Bytes, codes: Bases, out: _Output) -> int:
             for i in range(length):
                 out.symbols[start + i] = codes[data[packed + i // 2] >> 4 * (1 - i % 2) & 15]
                 out.qualities[start + i] = PLAIN_QUALITY if data[scores] == _NO_QUALITY else data[scores + i]
-            _close_record(out, data[at + _FIXED_BYTES : at + _FIXED_BYTES + name_bytes - 1], flag, length)
+            name = data[at + _FIXED_BYTES : at + _FIXED_BYTES + name_bytes - 1]
+            _close_record(out, name, flag, length, _duplex_tag_in_bam(data[scores + length : at + size]))
         at += size
     return at
 
@@ -149,7 +184,8 @@ def _scan_sam(text: Bytes, ends: Indices, codes: Bases, starts: Indices, out: _O
                 out.qualities[start + i] = PLAIN_QUALITY
                 if len(scores) == len(bases):
                     out.qualities[start + i] = max(scores[i], _PHRED_ZERO) - _PHRED_ZERO
-            _close_record(out, line[: starts[1] - 1], flag, len(bases))
+            tags = line[starts[_SAM_FIELDS] - 1 :]
+            _close_record(out, line[: starts[1] - 1], flag, len(bases), parse_duplex_tag(tags))
 
 
 def _skip_header(source: Source) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import BitWords, Bytes, Qualities, Selection
+from ..arrays import AnyArray, BitWords, Bytes, Qualities, Selection
 from ..jit import helper, signed
 from ..sequences import Sequences
 
@@ -15,8 +15,11 @@ PLAIN_QUALITY = 20  # of a base whose file gives none
 NAME_BITS = 40  # of a name's hash that stay as they are; those above also tell groups of mates apart
 NO_NAME = 0
 OPENS_A_CLUSTER = 255  # as the mate number of an empty record
+DUPLEX, DUPLEX_PARENT = 1, 2  # A nanopore read with the tag dx:i:1, and one with dx:i:-1. Any other read has 0.
+DUPLEX_TAG = b"dx:i:"
+_DUPLEX_TAG_BYTES = tuple(DUPLEX_TAG)
 _FNV_PRIME = 0x100000001B3
-_SPACE, _SLASH, _DOT, _COLON, _ZERO, _R = b" /.:0R"
+_SPACE, _SLASH, _DOT, _COLON, _ZERO, _ONE, _MINUS, _R = b" /.:01-R"
 
 
 @dataclass
@@ -35,6 +38,12 @@ class Batch(NamedTuple):
     qualities: Qualities  # beside `reads.symbols`; empty if they were not wanted
     names: BitWords  # a hash of each, without its mate number
     mates: Bytes  # that number, or 0
+    duplex: Bytes  # the part that each read has in duplex calling
+
+    @classmethod
+    def from_arrays(cls, arrays: list[AnyArray]) -> "Batch":
+        symbols, offsets, *rest = arrays
+        return cls(Sequences(symbols, offsets), *rest)
 
     @classmethod
     def join(cls, batches: Iterable["Batch"]) -> "Batch":
@@ -46,7 +55,12 @@ class Batch(NamedTuple):
             np.concatenate([np.zeros(0, np.uint8), *(part.qualities for part in parts)]),
             np.concatenate([np.zeros(0, np.int64), *(part.names for part in parts)]),
             np.concatenate([np.zeros(0, np.uint8), *(part.mates for part in parts)]),
+            np.concatenate([np.zeros(0, np.uint8), *(part.duplex for part in parts)]),
         )
+
+    @property
+    def arrays(self) -> list[AnyArray]:
+        return [self.reads.symbols, self.reads.offsets, self.qualities, self.names, self.mates, self.duplex]
 
     @property
     def has_telling_qualities(self) -> bool:
@@ -61,7 +75,7 @@ class Batch(NamedTuple):
         qualities = self.qualities[:0]
         if len(self.qualities) == len(self.reads.symbols):
             qualities = Sequences(self.qualities, self.reads.offsets).take(chosen).symbols
-        return Batch(self.reads.take(chosen), qualities, self.names[chosen], self.mates[chosen])
+        return Batch(self.reads.take(chosen), qualities, self.names[chosen], self.mates[chosen], self.duplex[chosen])
 
 
 class Provisional(Batch):
@@ -101,3 +115,18 @@ def parse_name(title: Bytes) -> tuple[int, int]:
     for at in range(stop):
         digest = (digest ^ signed(title[at])) * _FNV_PRIME + at
     return digest, mate
+
+
+@helper
+def parse_duplex_tag(fields: Bytes) -> int:
+    """Find the tag `dx:i:` in a title, or among the optional fields of SAM, and return what it says of the read."""
+    for at in range(1, len(fields) - len(_DUPLEX_TAG_BYTES)):
+        is_tag = fields[at - 1] <= _SPACE
+        for i in range(len(_DUPLEX_TAG_BYTES)):
+            is_tag = is_tag and fields[at + i] == _DUPLEX_TAG_BYTES[i]
+        if is_tag:
+            value = fields[at + len(_DUPLEX_TAG_BYTES)]
+            if value == _MINUS:
+                return DUPLEX_PARENT
+            return DUPLEX if value == _ONE else 0
+    return 0

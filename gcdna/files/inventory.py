@@ -32,6 +32,7 @@ class Inventory(Listener):
     pairs: int = 0
     unmatched: int = 0
     copies: int = 0
+    parents: int = 0  # of duplex reads
     _warnings: set[str] = field(default_factory=set)
 
     def warn(self, message: str) -> None:
@@ -129,6 +130,8 @@ class Inventory(Listener):
             parts.append(f"{self.unmatched:,} reads had no mate")
         if self.copies:
             parts.append(f"{self.copies:,} reads came twice, and count once")
+        if self.parents:
+            parts.append(f"left out {self.parents:,} parents of duplex reads")
         if self.skipped:
             parts.append(f"skipped {len(self.skipped):,} without usable reads: {self._skipped_names()}")
         is_one_named_file = len(self.used) == 1 and self.used <= self.named

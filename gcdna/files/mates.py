@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Indices
-from ..sequences import Sequences, offsets_of
 from ..spool import Spool
 from .batch import Batch
 
@@ -102,22 +101,8 @@ class Matcher:
             places = np.flatnonzero((heaps >= part[0]) & (heaps <= part[-1]))
             batch, order = self._gather(places)
             homes = heaps[places][order]
-            batch, bounds = (
-                batch.take(np.argsort(homes, kind="stable")),
-                offsets_of(np.bincount(homes, minlength=_HEAPS)),
-            )
             for heap in part.tolist():
-                first, stop = bounds[heap], bounds[heap + 1]
-                reads, start = batch.reads.span(first, stop), batch.reads.offsets[first]
-                qualities = batch.qualities[start : start + len(reads.symbols)]
-                self._spool.add(
-                    (self, heap),
-                    reads.symbols,
-                    reads.offsets,
-                    qualities,
-                    batch.names[first:stop],
-                    batch.mates[first:stop],
-                )
+                self._spool.add((self, heap), *batch.take(homes == heap).arrays)
         self._spilled = True
         self._clear()
 
@@ -148,8 +133,7 @@ class Matcher:
             return
         self._spill()
         for heap in range(_HEAPS):
-            parts = self._spool.drain((self, heap))
-            batch = Batch.join(Batch(Sequences(symbols, offsets), *rest) for symbols, offsets, *rest in parts)
+            batch = Batch.join(map(Batch.from_arrays, self._spool.drain((self, heap))))
             firsts, seconds, alone = _within(batch)
             yield Pairs(batch.take(firsts), batch.take(seconds), self._certain)
             yield batch.take(alone)

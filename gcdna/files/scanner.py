@@ -11,7 +11,17 @@ import numpy as np
 from ..arrays import Bases, BitWords, Bytes, Indices, Integers, Offsets, Qualities
 from ..jit import helper, kernel
 from ..sequences import CODES, NOT_A_BASE, UNKNOWN, Sequences
-from .batch import MAX_READ, NO_NAME, OPENS_A_CLUSTER, PLAIN_QUALITY, Batch, Detail, parse_name
+from .batch import (
+    DUPLEX_TAG,
+    MAX_READ,
+    NO_NAME,
+    OPENS_A_CLUSTER,
+    PLAIN_QUALITY,
+    Batch,
+    Detail,
+    parse_duplex_tag,
+    parse_name,
+)
 from .marks import without_marks
 from .sheets import one_to_a_line
 
@@ -27,9 +37,9 @@ _FASTA_MARK, _FASTQ_MARK, _PLUS, _HASH, _SEMICOLON, _SPACE, _PHRED_ZERO, _EQUALS
 _A, _C, _G, _T = b"ACGT"
 _BETWEEN, FASTA, FASTQ, QUALITY = range(4)
 # The scanner's state. START and END bound the open record in the output. The rest count over the whole file.
-PHASE, _START, _END, BASES, _SCORES, _BAD, _NAME, _MATE, _HAS_DOTS, _HAS_GAPS, _RECORDS = range(11)
-_LINE, GOOD, LONG, UNREADABLE, FIRST_UNREADABLE, TITLES, OTHER_LINES = range(11, 18)
-_STATE_SIZE = 18
+PHASE, _START, _END, BASES, _SCORES, _BAD, _NAME, _MATE, _DUPLEX, _HAS_DOTS, _HAS_GAPS, _RECORDS = range(12)
+_LINE, GOOD, LONG, UNREADABLE, FIRST_UNREADABLE, TITLES, OTHER_LINES = range(12, 19)
+_STATE_SIZE = 19
 
 
 class _Output(NamedTuple):
@@ -38,7 +48,9 @@ class _Output(NamedTuple):
     offsets: Offsets
     names: BitWords
     mates: Bytes
+    duplex: Bytes
     wants_names: bool
+    has_duplex_tags: bool
     wants_clusters: bool
 
 
@@ -131,6 +143,7 @@ def _close_record(state: Integers, out: _Output) -> None:
         _settle_dots(state, out.symbols)
     state[GOOD] += state[_END] > state[_START]
     out.names[state[_RECORDS]], out.mates[state[_RECORDS]] = state[_NAME], state[_MATE]
+    out.duplex[state[_RECORDS]], state[_DUPLEX] = state[_DUPLEX], 0
     state[_RECORDS] += 1
     out.offsets[state[_RECORDS]] = state[_START] = state[_END]
     state[PHASE] = state[BASES] = state[_SCORES] = state[_BAD] = state[_MATE] = state[_HAS_DOTS] = state[_HAS_GAPS] = 0
@@ -201,6 +214,8 @@ def _scan(text: Bytes, ends: Indices, codes: Bytes, state: Integers, out: _Outpu
             state[TITLES] += 1
             if out.wants_names or not state[_RECORDS]:  # A chunk's first title shows if the other mates have begun.
                 state[_NAME], state[_MATE] = parse_name(line[1:])
+            if out.has_duplex_tags:
+                state[_DUPLEX] = parse_duplex_tag(line)
         elif line[0] == _EQUALS and line[min(1, len(line) - 1)] == _EQUALS:
             _open_cluster(state, out)
         elif line[0] == _PLUS and state[PHASE] == FASTQ:
@@ -241,9 +256,11 @@ class Scanner:
         if len(scores) and len(self._scores):
             scores[: state[_END]] = self._scores[held]
         offsets, names = np.zeros((2, len(ends) + 2), np.int64)
-        mates = np.zeros(len(ends) + 1, np.uint8)
-        out = _Output(symbols, scores, offsets, names, mates, wants_names, self._detail.clusters)
+        mates, duplex = np.zeros((2, len(ends) + 1), np.uint8)
+        has_tags = b"x" in chunk and DUPLEX_TAG in chunk  # The search for one byte is many times as fast.
+        out = _Output(symbols, scores, offsets, names, mates, duplex, wants_names, has_tags, self._detail.clusters)
         _scan(text, ends, _CODES, state, out)
         self._symbols, self._scores = symbols, scores
         count, end = state[_RECORDS], state[_START]
-        return Batch(Sequences(symbols[:end], offsets[: count + 1]), scores[:end], names[:count], mates[:count])
+        reads = Sequences(symbols[:end], offsets[: count + 1])
+        return Batch(reads, scores[:end], names[:count], mates[:count], duplex[:count])
