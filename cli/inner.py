@@ -46,17 +46,17 @@ def inner() -> None:
 @code_options.code
 @options.quiet
 def encode(file: str | None, output: str | None, quiet: bool, **given: Any) -> None:
-    """Encode one message of 0s and 1s per line.
+    """Encode one message of 0s and 1s per line. A blank line stays blank.
 
     \b
     Example:
       echo 1011001110001111 | gcdna inner encode --message-bits 16 --code B
     """
-    from gcdna.inner.lines import read_messages, word_lines
+    from gcdna.inner.lines import encoded_lines
 
     code = code_options.make_code(**given)
-    with open_console(quiet):
-        _write(output, word_lines(code, code.encode(read_messages(code, _chunks(file, output)))))
+    with open_console(quiet) as console:
+        _write(output, encoded_lines(code, _chunks(file, output), console))
 
 
 @inner.command()
@@ -85,7 +85,7 @@ def decode(
     quiet: bool,
     **given: Any,
 ) -> None:
-    """Decode one word per line. A failure prints ?.
+    """Decode one word per line, or per FASTA record. A failure prints ?, and so does a blank line.
 
     The inner code has no digest, so a word damaged beyond its strength can decode wrongly.
 
@@ -99,8 +99,8 @@ def decode(
     choice = code_options.take_decoder(given)
     code = code_options.make_code(**given)
     decoder = choice.build(code, EditRates.of(edit_rate, mix or MIXES["asymmetric"]))
-    with open_console(quiet), open_executor(threads) as executor:
-        batches = read_words(code, _chunks(file, output)).split(1000)
+    with open_console(quiet) as console, open_executor(threads) as executor:
+        batches = read_words(code, _chunks(file, output), console).split(1000)
         _write(output, chain.from_iterable(executor.map(partial(decoded_lines, decoder, confidence), batches)))
 
 

@@ -157,12 +157,15 @@ def _utf8_chunks(source: Source, first_bytes: int) -> Iterator[bytes]:
 
 def line_chunks(source: Source, name: str, first_bytes: int = CHUNK_BYTES) -> Iterator[bytes]:
     """Chunks that end in a line feed, but for the last. An overlong line is cut short, yet stays overlong."""
-    held, line_bytes = b"", 0
+    held, line_bytes, follows_return = b"", 0, False
     for chunk in _utf8_chunks(source, first_bytes):
-        text = held + chunk
+        # If a CRLF is split between two chunks, its carriage return has ended the line already.
+        text = held + (chunk.removeprefix(b"\n") if follows_return else chunk)
+        if chunk:
+            follows_return = chunk.endswith(b"\r")
         if b"\xef" in text:
             text = text.replace(codecs.BOM_UTF8, b"")
-        if b"\r" in text:  # A CRLF split between chunks makes a blank line, which does no harm.
+        if b"\r" in text:
             text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         end = text.rfind(b"\n") + 1
         line_bytes = len(text) - end if end else line_bytes + len(chunk)

@@ -1,23 +1,58 @@
 """Messages and words as lines of text, for `gcdna inner`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Bases
 from ..errors import InputError
+from ..events import Listener
 from ..sequences import NOT_A_BASE, Sequences, to_codes, to_text
 from .choice import Decoder
 from .code import Code
 from .protection import pack, unpack
 
 _BITS, _BASES = str.maketrans("01", "AC"), str.maketrans("AC", "01")
+_COMMENT, _TITLE = "#", ">"
 
 
-def _numbered(chunks: Iterable[bytes]) -> Iterator[tuple[int, str]]:
+class _Entry(NamedTuple):
+    """A message or a word of the input. Each gives one line of output."""
+
+    line: int  # where it starts, counted from 1
+    text: str  # without white space
+
+
+def _lines(chunks: Iterable[bytes]) -> list[_Entry]:
     lines = (line for chunk in chunks for line in chunk.decode(errors="replace").removesuffix("\n").split("\n"))
-    texts = ("".join(line.split()) for line in lines)
-    return ((number, text) for number, text in enumerate(texts, 1) if text and text[0] not in "#>")
+    return [_Entry(number, "".join(line.split())) for number, line in enumerate(lines, 1)]
+
+
+def _fasta_records(lines: list[_Entry], listener: Listener) -> list[_Entry]:
+    records: list[tuple[int, list[str]]] = []
+    for number, text in lines:
+        if text.startswith(_TITLE):
+            records.append((number + 1, []))
+        elif text and not text.startswith(_COMMENT):
+            records[-1][1].append(text)
+    if wrapped := sum(len(texts) > 1 for _, texts in records):
+        listener.warn(f"joined the lines of {wrapped:,} FASTA record(s); the output has one line for each record")
+    return [_Entry(number, "".join(texts)) for number, texts in records]
+
+
+def _entries(chunks: Iterable[bytes], listener: Listener) -> list[_Entry]:
+    """Split the input into FASTA records if it starts with a title, and otherwise into lines, blank ones too."""
+    lines = _lines(chunks)
+    first_text = next((text for _, text in lines if text and not text.startswith(_COMMENT)), "")
+    if first_text.startswith(_TITLE):
+        return _fasta_records(lines, listener)
+    if skipped := [number for number, text in lines if text.startswith((_COMMENT, _TITLE))]:
+        listener.warn(
+            f"{len(skipped):,} line(s) that start with # or > give no output, "
+            f"so from line {skipped[0]:,} on the output's lines do not match the input's"
+        )
+    return [entry for entry in lines if not entry.text.startswith((_COMMENT, _TITLE))]
 
 
 def _as_lines(rows: Bases, binary: bool) -> list[str]:
@@ -29,19 +64,22 @@ def word_lines(code: Code, words: Bases) -> list[str]:
     return _as_lines(words, code.alphabet == "binary")
 
 
-def read_messages(code: Code, chunks: Iterable[bytes]) -> Bases:
-    texts = []
-    for number, text in _numbered(chunks):
-        if len(text) != code.message_bits or text.strip("01"):
+def encoded_lines(code: Code, chunks: Iterable[bytes], listener: Listener) -> list[str]:
+    """Return the word of each message. A blank line stays blank, so that the words keep the lines of their messages."""
+    entries = _entries(chunks, listener)
+    for number, text in entries:
+        if text and (len(text) != code.message_bits or text.strip("01")):
             raise InputError(f"line {number} is not {code.message_bits} 0s and 1s; fix it, or set --message-bits")
-        texts.append(text.translate(_BITS))
-    bits = to_codes("".join(texts)).reshape(-1, code.layout.message, code.symbol_bits)
-    return pack(bits, 1).astype(np.uint8)
+    bits = to_codes("".join(text for _, text in entries).translate(_BITS))
+    messages = pack(bits.reshape(-1, code.layout.message, code.symbol_bits), 1).astype(np.uint8)
+    words = iter(word_lines(code, code.encode(messages)))
+    return [next(words) if text else "" for _, text in entries]
 
 
-def read_words(code: Code, chunks: Iterable[bytes]) -> Sequences:
+def read_words(code: Code, chunks: Iterable[bytes], listener: Listener) -> Sequences:
+    """Read the words to decode. A blank line is a word that has lost all its symbols."""
     texts, binary = [], code.alphabet == "binary"
-    for number, text in _numbered(chunks):
+    for number, text in _entries(chunks, listener):
         if text.strip("01") if binary else (to_codes(text) == NOT_A_BASE).any():
             raise InputError(f"line {number} is not a word of the {code.alphabet} alphabet; fix it, or set --alphabet")
         texts.append(text.translate(_BITS))
@@ -49,7 +87,7 @@ def read_words(code: Code, chunks: Iterable[bytes]) -> Sequences:
 
 
 def decoded_lines(decoder: Decoder, with_confidence: bool, words: Sequences) -> list[str]:
-    """A failure is a question mark."""
+    """Return the message of each word, or a question mark where decoding fails."""
     messages, confidence = decoder.decode(words)
     texts = _as_lines(unpack(messages, decoder.code.symbol_bits, 1).reshape(len(words), -1), True)
     lines = [text if chance else "?" for text, chance in zip(texts, confidence, strict=True)]
