@@ -6,19 +6,48 @@ from dataclasses import fields, replace
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
-from ..errors import InputError, ParameterError
+from ..errors import InputError
 from ..text import printable
-from .model import Channel
+from .model import MIX_SETTINGS, Channel, ImpossibleSetting
 from .model_text import model_as_json, parse_model
+from .values import (
+    CHANCE,
+    NOT_NEGATIVE,
+    NUMBER,
+    OBJECT,
+    SWITCH,
+    WHOLE_NUMBER,
+    BadValue,
+    Kind,
+    check,
+    check_list,
+    is_number,
+    number_up_to,
+    whole_number_from,
+)
 
 FORMAT, VERSION = "gcdna channel", 1
 MOST_BYTES = 1 << 20  # A real one has some 100,000.
 _KEYS = ("format", "version", "channel", "errors", "run", "error_model")
 _SETTINGS = [field.name for field in fields(Channel) if field.name != "error_model"]
 _SWITCHES = {field.name for field in fields(Channel) if isinstance(field.default, bool)}
-_WHOLE_NUMBERS, _MIXES = {"window", "flanks", "read_length"}, {"mix", "synthesis_mix"}
+_WHOLE_NUMBERS = {"window", "flanks", "read_length"}
 _OPTIONAL = {field.name for field in fields(Channel) if field.default is None}
-_LARGEST = 1e12
+_LARGEST_ERROR = 10**6  # No measured number exceeds 100,000, and its error is under ten times its range.
+_RUN_SIZES = ("oligos", "oligo_length", "placed")  # A plan needs these three. The other facts are for people.
+_RUN_SIZE = Kind(
+    whole_number_from(1).holds, "a whole number from 1 to 10^12, since the file must say how large its run was"
+)
+_RUN_RATES = ("aligned_rates", "fitted_rates")
+_RUN_FACTS = {
+    **dict.fromkeys(("never_read", "reads", "foreign", "chimeras", "concatemers", "broken"), whole_number_from(0)),
+    **dict.fromkeys(("mean_depth", "median_depth"), NOT_NEGATIVE),
+    **dict.fromkeys(_RUN_RATES, OBJECT),
+    "primers_trimmed": SWITCH,
+    "too_thin_for": Kind(
+        lambda value: isinstance(value, list) and all(isinstance(text, str) for text in value), "a list of texts"
+    ),
+}
 _WAY_OUT = "give the file that `gcdna measure -o` wrote"
 
 
@@ -52,24 +81,6 @@ def as_json(channel: Channel, errors: dict[str, float | None], run: dict[str, An
     return text + "\n"
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < _LARGEST
-
-
-def _wanted(key: str, value: Any) -> str | None:
-    """What the value should be, if it is not."""
-    if value is None and key in _OPTIONAL:
-        return None
-    if key in _SWITCHES:
-        return None if isinstance(value, bool) else "true or false"
-    if key in _MIXES:
-        is_mix = isinstance(value, list) and len(value) == 3 and all(map(_is_number, value))
-        return None if is_mix else "three shares, as in [0.53, 0.45, 0.02]"
-    if key in _WHOLE_NUMBERS:
-        return None if _is_number(value) and value % 1 == 0 else "a whole number"
-    return None if _is_number(value) else "a number, as in 0.01"
-
-
 def _check_keys(values: dict[str, Any], known: Sequence[str], name: str) -> None:
     for key in values:
         if key not in known:
@@ -79,36 +90,70 @@ def _check_keys(values: dict[str, Any], known: Sequence[str], name: str) -> None
             raise InputError(f"{name} has the unknown setting '{printable(key):.40}'; {way_out}")
 
 
-def _channel(values: dict[str, Any], name: str) -> Channel:
-    _check_keys(values, _SETTINGS, name)
-    settings = dict[str, Any]()
-    for key, value in values.items():
-        if wanted := _wanted(key, value):
-            raise InputError(f"{name} has {printable(json.dumps(value)):.40} for {key}; make it {wanted}")
-        settings[key] = value if value is None else _typed(key, value)
-    try:
-        return Channel(**settings)
-    except ParameterError as error:
-        raise InputError(f"{name} describes no possible channel: {error}; correct it, or {_WAY_OUT}") from None
-
-
-def _typed(key: str, value: Any) -> Any:
-    if key in _MIXES:
+def _setting(name: str, value: Any) -> Any:
+    """Check that a setting's value has the right type, and return it as `Channel` holds it."""
+    key = f"channel.{name}"
+    if value is None and name in _OPTIONAL:
+        return None
+    if name in MIX_SETTINGS:
+        check_list(key, value, 3, NOT_NEGATIVE, "three shares, as in [0.53, 0.45, 0.02]")
         return tuple(value)
-    return int(value) if key in _WHOLE_NUMBERS else value
+    if name in _WHOLE_NUMBERS:
+        check(key, value, WHOLE_NUMBER)
+        return int(value)
+    check(key, value, SWITCH if name in _SWITCHES else NUMBER)
+    return value
 
 
-def _pilot(described: dict[str, Any], channel: Channel, name: str) -> Pilot | None:
-    run, errors = described.get("run"), described.get("errors") or {}
+def _channel(values: dict[str, Any]) -> Channel:
+    try:
+        return Channel(**{name: _setting(name, value) for name, value in values.items()})
+    except ImpossibleSetting as error:
+        raise BadValue.instead_of(f"channel.{error.setting}", values[error.setting], error.wanted) from None
+
+
+def _errors(errors: Any) -> dict[str, float]:
+    """Return the known errors of the channel's numbers. The error of a share may exceed 1, as in a run of one oligo."""
+    if errors is None:
+        return {}
+    check("errors", errors, OBJECT)
+    known = {name: error for name, error in errors.items() if error is not None}
+    for name, error in known.items():
+        check(f"errors.{name}", error, number_up_to(_LARGEST_ERROR))
+    return known
+
+
+def _pilot(run: Any, coverage: float, dropout_error: float) -> Pilot | None:
     if run is None:
         return None
-    if isinstance(run, dict) and isinstance(errors, dict):
-        sizes = [run.get(key, 0) for key in ("oligos", "oligo_length", "placed")]
-        dropout_error = errors.get("dropout") or 0
-        if all(_is_number(size) and size >= 1 for size in sizes) and _is_number(dropout_error):
-            oligos, oligo_length, reads = map(int, sizes)
-            return Pilot(oligos, oligo_length, reads, channel.coverage, abs(dropout_error))
-    raise InputError(f'{name} does not say how large its run was; remove "run" from it, or {_WAY_OUT}')
+    check("run", run, OBJECT)
+    for name in _RUN_SIZES:
+        check(f"run.{name}", run.get(name), _RUN_SIZE)
+    for name, kind in _RUN_FACTS.items():
+        if name in run:
+            check(f"run.{name}", run[name], kind)
+    for name in _RUN_RATES:
+        for edit, rate in run.get(name, {}).items():
+            # Any number of bases may be inserted for each base of an oligo.
+            check(f"run.{name}.{edit}", rate, NOT_NEGATIVE if edit == "insertion" else CHANCE)
+    oligos, oligo_length, reads = (int(run[name]) for name in _RUN_SIZES)
+    return Pilot(oligos, oligo_length, reads, coverage, dropout_error)
+
+
+def _description(described: dict[str, Any]) -> Description:
+    channel = _channel(described["channel"])
+    if described.get("error_model") is not None:
+        channel = replace(channel, error_model=parse_model(described["error_model"]))
+    dropout_error = _errors(described.get("errors")).get("dropout", 0)
+    return Description(channel, _pilot(described.get("run"), channel.coverage, dropout_error))
+
+
+def _integer(digits: str) -> float:
+    """Read a JSON integer. One with too many digits for `int` becomes infinite, so that its key can be named."""
+    try:
+        return int(digits)
+    except ValueError:
+        return float(digits)
 
 
 def parse(content: bytes, name: str) -> Description:
@@ -116,7 +161,7 @@ def parse(content: bytes, name: str) -> Description:
     if len(content) > MOST_BYTES:
         raise InputError(f"{name} is too large for a channel file; {_WAY_OUT}")
     try:
-        described = json.loads(content)
+        described = json.loads(content, parse_int=_integer)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{name} is not JSON, at line {error.lineno} ({error.msg}); correct it, or {_WAY_OUT}"
@@ -126,12 +171,13 @@ def parse(content: bytes, name: str) -> Description:
     if not isinstance(described, dict) or described.get("format") != FORMAT:
         raise InputError(f'{name} lacks "format": "{FORMAT}", so it is no channel file; {_WAY_OUT}')
     version = described.get("version")
-    if _is_number(version) and described["version"] > VERSION:
+    if is_number(version) and described["version"] > VERSION:
         raise InputError(f"{name} has version {version}, and this gcdna reads up to {VERSION}; upgrade gcdna")
-    if not _is_number(version) or version != VERSION or not isinstance(described.get("channel"), dict):
+    if not is_number(version) or version != VERSION or not isinstance(described.get("channel"), dict):
         raise InputError(f'{name} needs "version": {VERSION} and a "channel"; {_WAY_OUT}')
     _check_keys(described, _KEYS, name)
-    channel = _channel(described["channel"], name)
-    if described.get("error_model") is not None:
-        channel = replace(channel, error_model=parse_model(described["error_model"], name))
-    return Description(channel, _pilot(described, channel, name))
+    _check_keys(described["channel"], _SETTINGS, name)
+    try:
+        return _description(described)
+    except BadValue as error:
+        raise InputError(f"{name} describes no possible channel: {error}") from None

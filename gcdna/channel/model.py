@@ -10,7 +10,36 @@ from .model_text import shipped_model
 
 MIXES = {"asymmetric": (0.53, 0.45, 0.02), "symmetric": (1.0, 1.0, 1.0)}
 MAX_COVERAGE, MAX_BREAKS, MAX_ADDED = 100_000, 0.2, 10_000
+MIX_SETTINGS = ("mix", "synthesis_mix")
 _SUBSTITUTIONS_ONLY = (1.0, 0.0, 0.0)
+_MIX_RULE = "three shares, none negative and not all zero"
+_SHARES = ("edit_rate", "burst_share", "synthesis_rate", "dropout", "ragged", "pcr_rate", "chimeras")
+# The least and the most that each setting of a channel may be.
+_RANGES: dict[str, tuple[float, float]] = {
+    **dict.fromkeys(_SHARES, (0, 1)),
+    "burst_length": (2, 1000),
+    "read_spread": (0, 5),
+    "molecules": (1, 10**9),
+    "skew": (0, 5),
+    "breaks": (0, MAX_BREAKS),  # More breaks leave no piece to read.
+    "flanks": (0, MAX_ADDED),
+    "read_length": (1, MAX_ADDED),
+}
+
+
+class ImpossibleSetting(ParameterError):
+    """A channel cannot have this setting. The message names its option; the reader of a file names its key."""
+
+    def __init__(self, setting: str, wanted: str) -> None:
+        super().__init__(setting, wanted)
+        self.setting, self.wanted = setting, wanted
+
+    def __str__(self) -> str:
+        return f"--{self.setting.replace('_', '-')} must be {self.wanted}"
+
+
+def _is_mix(mix: tuple[float, float, float]) -> bool:
+    return min(mix) >= 0 and 0 < sum(mix) < math.inf
 
 
 def mix_name(mix: tuple[float, float, float]) -> str:
@@ -32,8 +61,8 @@ class EditRates(NamedTuple):
     def of(cls, total: float, mix: tuple[float, float, float] = MIXES["asymmetric"]) -> "EditRates":
         if not 0 <= total <= 1:
             raise ParameterError("an edit rate lies between 0 and 1 (100%)")
-        if min(mix) < 0 or not 0 < sum(mix) < math.inf:
-            raise ParameterError("a mix needs three shares, none negative and not all zero")
+        if not _is_mix(mix):
+            raise ParameterError(f"a mix needs {_MIX_RULE}")
         return cls(*(total * share / sum(mix) for share in mix))
 
     @property
@@ -71,31 +100,16 @@ class Channel:
     error_model: ErrorModel | None = field(default=None, repr=False)  # the pattern of the edits
 
     def __post_init__(self) -> None:
-        EditRates.of(self.edit_rate, self.mix)
-        EditRates.of(0, self.synthesis_mix or self.mix)
-        for valid, rule in [
-            (self.window is None or self.window >= 1, "--window must be 1 or more"),
-            (0 <= self.burst_share <= 1, "--burst-share lies between 0 and 1"),
-            (2 <= self.burst_length <= 1000, "--burst-length lies between 2 and 1000"),
-            (0 <= self.read_spread <= 5, "--read-spread lies between 0 and 5"),
-            (0 <= self.synthesis_rate <= 1, "--synthesis-rate lies between 0 and 1"),
-            (1 <= self.molecules <= 10**9, "--molecules lies between 1 and a billion"),
-            (0 < self.coverage <= MAX_COVERAGE, f"--coverage must be above 0 and at most {MAX_COVERAGE:,}"),
-            (0 <= self.skew <= 5, "--skew lies between 0 and 5"),
-            (0 <= self.dropout <= 1, "--dropout lies between 0 and 1"),
-            (
-                0 <= self.breaks <= MAX_BREAKS,
-                f"--breaks lies between 0 and {MAX_BREAKS:.0%}; more leave no piece to read",
-            ),
-            (0 <= self.chimeras <= 1, "--chimeras lies between 0 and 1"),
-            (0 <= self.flanks <= MAX_ADDED, f"--flanks lies between 0 and {MAX_ADDED:,}"),
-            (
-                1 <= (1 if self.read_length is None else self.read_length) <= MAX_ADDED,
-                f"--read-length lies between 1 and {MAX_ADDED:,}",
-            ),
-        ]:
-            if not valid:
-                raise ParameterError(rule)
+        for name in MIX_SETTINGS:
+            if (mix := getattr(self, name)) is not None and not _is_mix(mix):
+                raise ImpossibleSetting(name, _MIX_RULE)
+        if not 0 < self.coverage <= MAX_COVERAGE:
+            raise ImpossibleSetting("coverage", f"above 0 and at most {MAX_COVERAGE:,}")
+        if self.window is not None and self.window < 1:
+            raise ImpossibleSetting("window", "1 or more")
+        for name, (least, most) in _RANGES.items():
+            if (value := getattr(self, name)) is not None and not least <= value <= most:
+                raise ImpossibleSetting(name, f"between {least:,} and {most:,}")
 
     @property
     def rates(self) -> EditRates:

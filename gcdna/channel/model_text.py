@@ -1,12 +1,14 @@
 """An error model as JSON, with a line for each context. docs/measuring.md describes it."""
 
 import json
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..text import printable
 from .error_model import COLUMNS, QUALITIES, QUALITY_KINDS, ErrorModel, Table, context_names
+from .values import CHANCE, OBJECT, SWITCH, BadValue, check, check_list, number_up_to
 
 _SHIPPED = Path(__file__).parent / "data"
 _MOST_GOING_ON = 0.9
@@ -30,38 +32,44 @@ def model_as_json(model: ErrorModel) -> str:
     return "{\n" + ",\n".join(f'    "{key}": {value}' for key, value in values.items()) + "\n  }"
 
 
-def _is_chance(value: Any, most: float = 1) -> bool:
-    return type(value) in (int, float) and 0 <= value <= most
+def _check_object(key: str, values: Any, known: Sequence[str], known_in_words: str) -> None:
+    check(key, values, OBJECT)
+    if unknown := sorted(values.keys() - set(known)):
+        raise BadValue(
+            key, f"has the unknown key '{printable(unknown[0]):.40}'; give it no other keys than {known_in_words}"
+        )
 
 
-def _table(rows: Any, names: list[str], width: int) -> Table | None:
-    if not isinstance(rows, dict) or rows.keys() != set(names):
-        return None
-    if not all(isinstance(row, list) and len(row) == width and all(map(_is_chance, row)) for row in rows.values()):
-        return None
+def _table(key: str, rows: Any, names: Sequence[str], width: int, names_in_words: str) -> Table:
+    """Read a table that has a row of `width` chances for each name."""
+    _check_object(key, rows, names, f"one for {names_in_words}")
+    wanted = f"a list of {width} chances, which {names_in_words} needs"
+    for name in names:
+        check_list(f"{key}.{name}", rows.get(name), width, CHANCE, wanted)
     return tuple(tuple(map(float, rows[name])) for name in names)
 
 
-def parse_model(values: Any, name: str) -> ErrorModel:
-    """`values` is what JSON made of it, in the file `name`."""
-    values = values if isinstance(values, dict) else {}
-    contexts, qualities = _table(values.get("contexts"), context_names(), COLUMNS), values.get("qualities")
-    shares = () if qualities is None else _table(qualities, list(QUALITY_KINDS), QUALITIES)
+def _qualities(rows: Any) -> Table:
+    if rows is None:
+        return ()
+    table = _table("error_model.qualities", rows, QUALITY_KINDS, QUALITIES, "each kind of base")
+    for kind, shares in zip(QUALITY_KINDS, table, strict=True):
+        if not any(shares):
+            raise BadValue(f"error_model.qualities.{kind}", "has only zeros; give some quality a share above 0")
+    return table
+
+
+def parse_model(values: Any) -> ErrorModel:
+    """Build an error model from the JSON value of the key `error_model`, or raise `BadValue`."""
+    _check_object("error_model", values, ErrorModel._fields, ", ".join(ErrorModel._fields))
+    contexts = _table("error_model.contexts", values.get("contexts"), context_names(), COLUMNS, "every 5-mer")
     goes_on, turned = values.get("insertion_goes_on"), values.get("turned", False)
-    for is_sound, need in [
-        (contexts is not None, f'"contexts", with {COLUMNS} chances for every 5-mer'),
-        (shares is not None and all(map(any, shares)), f'"qualities" with {QUALITIES} shares for each kind of base'),
-        (_is_chance(goes_on, _MOST_GOING_ON), f'an "insertion_goes_on" from 0 to {_MOST_GOING_ON}'),
-        (isinstance(turned, bool), '"turned" as true or false'),
-        (values.keys() <= set(ErrorModel._fields), f"no other keys than {', '.join(ErrorModel._fields)}"),
-    ]:
-        if not is_sound:
-            raise InputError(f'the error model in {name} needs {need}; measure the run again, or remove "error_model"')
-    assert contexts is not None and shares is not None
-    return ErrorModel(contexts, float(goes_on), shares, turned)
+    check("error_model.insertion_goes_on", goes_on, number_up_to(_MOST_GOING_ON))
+    check("error_model.turned", turned, SWITCH)
+    return ErrorModel(contexts, float(goes_on), _qualities(values.get("qualities")), turned)
 
 
 @cache
 def shipped_model(profile: str) -> ErrorModel | None:
     path = _SHIPPED / f"{profile}.json"
-    return parse_model(json.loads(path.read_bytes()), profile) if path.exists() else None
+    return parse_model(json.loads(path.read_bytes())) if path.exists() else None

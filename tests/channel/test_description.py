@@ -1,13 +1,15 @@
 """The channel file is checked when it is read."""
 
 import json
+import re
+from dataclasses import fields
 
 import pytest
 from helpers import cli, fasta, noisy
 
 from gcdna import InputError
 from gcdna.channel.description import Pilot, as_json, parse
-from gcdna.channel.model import PROFILES, Channel
+from gcdna.channel.model import PROFILES, Channel, make_channel
 
 
 def text(channel=None, **others):
@@ -47,6 +49,61 @@ def test_a_channel_comes_back_as_it_was_written(profile, encoding):
 def test_a_faulty_file_is_refused_with_its_fault(content, message):
     with pytest.raises(InputError, match=message):
         parse(content.encode(), "run.json")
+
+
+def assert_refused_by_key(content, key):
+    with pytest.raises(InputError, match=re.escape(key)) as refusal:
+        parse(content.encode(), "run.json")
+    assert "--" not in str(refusal.value) and len(str(refusal.value)) < 250
+
+
+NEVER_POSSIBLE = [-1, float("nan"), float("inf"), 10**400, 1e-320, "1", [1]]
+SIZES = {"oligos": 8, "oligo_length": 150, "placed": 30}
+
+
+@pytest.mark.parametrize("name", [field.name for field in fields(Channel) if field.name != "error_model"])
+def test_every_setting_is_refused_by_its_key(name):
+    is_switch = isinstance(getattr(Channel(), name), bool)
+    too_large = [] if name == "window" else [2e9]
+    for value in [*NEVER_POSSIBLE, *too_large, 1 if is_switch else True, [0, 0, 0], [1, -1, 1], [1e-320, 0, 0]]:
+        assert_refused_by_key(text({name: value}), f"channel.{name}")
+
+
+@pytest.mark.parametrize("name", ["edit_rate", "synthesis_rate", "pcr_rate", "ragged", "dropout", "chimeras"])
+def test_a_share_may_be_1_but_no_more(name):
+    assert getattr(parse(text({name: 1}).encode(), "run.json").channel, name) == 1
+    assert_refused_by_key(text({name: 1.01}), f"channel.{name}")
+    assert_refused_by_key(text({name: 7}).replace("7", "7" * 5000), f"channel.{name}")
+
+
+@pytest.mark.parametrize("value", [*NEVER_POSSIBLE, True], ids=lambda value: str(value)[:8])
+def test_the_facts_of_the_pilot_are_refused_by_their_keys(value):
+    for name in [*SIZES, "reads", "never_read", "mean_depth", "fitted_rates", "too_thin_for"]:
+        assert_refused_by_key(text(run=SIZES | {name: value}), f"run.{name}")
+    assert_refused_by_key(text(run=SIZES | {"aligned_rates": {"deletion": value}}), "run.aligned_rates.deletion")
+    assert_refused_by_key(text(errors={"dropout": value}), "errors.dropout")
+    for name in ("run", "errors", "error_model"):
+        assert_refused_by_key(text(**{name: value}), f"{name} is")
+
+
+def test_the_error_of_a_share_may_exceed_1_as_it_does_for_one_oligo():
+    assert (
+        parse(text(run=SIZES, errors={"dropout": 2.86, "skew": None}).encode(), "run.json").pilot.dropout_error == 2.86
+    )
+
+
+@pytest.mark.parametrize("value", [*NEVER_POSSIBLE, True, 1.5], ids=lambda value: str(value)[:8])
+def test_a_chance_in_the_error_model_is_refused_by_its_key(value):
+    described = json.loads(as_json(make_channel("nanopore"), {}, SIZES))
+    model = described["error_model"]
+    for values, place, key in [
+        (model["qualities"]["inserted"], 60, "error_model.qualities.inserted[60]"),
+        (model, "insertion_goes_on", "error_model.insertion_goes_on"),
+        (model["contexts"]["AAACG"], 3, "error_model.contexts.AAACG[3]"),
+    ]:
+        sound, values[place] = values[place], value
+        assert_refused_by_key(json.dumps(described), key)
+        values[place] = sound
 
 
 def test_a_channel_and_a_profile_exclude_each_other(tmp_path, pool):
