@@ -12,13 +12,9 @@ if TYPE_CHECKING:
     from gcdna.inner.code import Code
     from gcdna.inner.tough.code import ToughCode
 
-code = options.grouped(
-    click.option(
-        "--code",
-        "name",
-        type=click.Choice(list("ABCDEF"), case_sensitive=False),
-        help="One of the paper's codes: 2 to 7 guess parities.",
-    ),
+_NAMES = click.Choice(list("ABCDEF"), case_sensitive=False)
+_NAME_HELP = "One of the paper's codes: 2 to 7 guess parities."
+_sizes = options.grouped(
     click.option("--message-bits", default=168, metavar="K", show_default=True, help="Length of a message."),
     click.option("--segment-bits", default=8, metavar="L", show_default=True, help="3 to 16; even for DNA."),
     click.option("--guess-parities", type=int, metavar="C1", help="Parities that make a guess.  [default: 8]"),
@@ -37,6 +33,10 @@ code = options.grouped(
         show_default=True,
         help="What the channel carries.",
     ),
+)
+code = options.grouped(click.option("--code", "name", type=_NAMES, help=_NAME_HELP), _sizes)
+codes = options.grouped(
+    click.option("--code", "names", type=_NAMES, multiple=True, help=f"{_NAME_HELP} Repeatable."), _sizes
 )
 depths = click.option(
     "--depths",

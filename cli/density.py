@@ -22,14 +22,16 @@ def _row(records: list[dict[str, Any]]) -> dict[str, str]:
     return row | {"best": f"{best['density']:.4f} ({best['code']})" if best["density"] else "-"}
 
 
-@click.command()
+@click.command(cls=options.WarnsOfRepeats)
 @click.option(
     "--edit-rate",
     "rates",
     type=options.RATES,
-    default="0.5%:1.5%:0.1%",
+    multiple=True,
+    callback=options.joined_lists,
+    default=["0.5%:1.5%:0.1%"],
     show_default=True,
-    help="A list, or FIRST:LAST:STEP.",
+    help="A list, or FIRST:LAST:STEP. Repeatable.",
 )
 @options.mix
 @click.option(

@@ -40,7 +40,8 @@ def _row(record: dict[str, Any]) -> dict[str, str]:
     def rate(name: str, digits: int = 2) -> str:
         return "-" if record[name] is None else f"{record[name]:.{digits}e}" if record[name] else "0"
 
-    row = {"edits": f"{100 * record['edit_rate']:g}%", "mix": record["mix"]}
+    row = {"code": record["code"]} if "code" in record else {}
+    row |= {"edits": f"{100 * record['edit_rate']:g}%", "mix": record["mix"]}
     row |= {"window": str(record["window"])} if record["window"] else {}
     row["length"] = str(record["length"])
     if not record["trials"]:
@@ -56,8 +57,8 @@ def _row(record: dict[str, Any]) -> dict[str, str]:
     return row | {"theory (classic)": rate("theory")}
 
 
-@click.command()
-@code_options.code
+@click.command(cls=options.WarnsOfRepeats)
+@code_options.codes
 @code_options.decoder
 @click.option(
     "--tough",
@@ -72,9 +73,11 @@ def _row(record: dict[str, Any]) -> dict[str, str]:
     "--edit-rate",
     "rates",
     type=options.RATES,
-    default="0.5%,1%,1.5%",
+    multiple=True,
+    callback=options.joined_lists,
+    default=["0.5%,1%,1.5%"],
     show_default=True,
-    help="A list, or FIRST:LAST:STEP.",
+    help="A list, or FIRST:LAST:STEP. Repeatable.",
 )
 @click.option(
     "--mix",
@@ -89,7 +92,9 @@ def _row(record: dict[str, Any]) -> dict[str, str]:
     "--window",
     "windows",
     type=options.WHOLES,
-    help="Confine edits to windows of these lengths. `--protect buffer` then follows the window.",
+    multiple=True,
+    callback=options.joined_lists,
+    help="Confine edits to windows of these lengths. `--protect buffer` then follows the window. Repeatable.",
 )
 @click.option(
     "--trials",
@@ -105,7 +110,7 @@ def fer(
     beam: int | None,
     rates: tuple[float, ...],
     mixes: tuple[tuple[float, float, float], ...],
-    windows: tuple[int, ...] | None,
+    windows: tuple[int, ...],
     trials: int,
     csv_path: str | None,
     plot: str | None,
@@ -132,9 +137,15 @@ def fer(
     form, choice = tables.check_results(csv_path, plot), replace(code_options.take_decoder(given), width=beam)
     tree_code = None if tough is None else code_options.make_tree_code(tough, given)
     seed = secrets.randbits(32) if seed is None else seed
+    names = list(dict.fromkeys(given.pop("names")))
+    if plot and len(names) > 1:
+        raise click.UsageError("--plot draws one code; give one --code, or compare several with --csv")
+    settings = list(product(names or [None], mixes, rates, windows or [None]))
     points = [
-        make_point(tree_code or code_options.make_code(window=window, **given), Channel(rate, mix, window), choice)
-        for mix, rate, window in product(mixes, rates, windows or [None])
+        make_point(
+            tree_code or code_options.make_code(name, window=window, **given), Channel(rate, mix, window), choice
+        )
+        for name, mix, rate, window in settings
     ]
     with open_console(quiet) as console, open_executor(threads, scheduler) as executor:
         points = list(measure(points, trials, seed, executor, console))
@@ -145,6 +156,8 @@ def fer(
             title = f"Tree code for {tree_code.level}% edits, {tree_code.message_bits} bits, sequential decoder"
         console.say(f"{title}; {trials:,} trials a point, seed {seed}")
     records = [_record(point) for point in points]
+    if len(names) > 1:
+        records = [{"code": name} | record for (name, *_), record in zip(settings, records, strict=True)]
     tables.write_results([_row(record) for record in records], records, csv_path)
     if plot:
         with open_output(plot) as stream:

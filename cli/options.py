@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections import Counter
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +27,27 @@ class Parsed(click.ParamType):
             return self._parse(value) if isinstance(value, str) else value
         except ValueError:
             self.fail(f"{value!r} is not {self._expected}", param, ctx)
+
+
+class WarnsOfRepeats(click.Command):
+    """A command that warns when an option for one value is given again, since click keeps only the last value."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        _, _, occurrences = self.make_parser(ctx).parse_args(list(args))
+        for option, count in Counter(occurrences).items():
+            takes_one_value = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
+            if takes_one_value and count > 1 and not ctx.resilient_parsing:
+                click.echo(
+                    f"Warning: {option.opts[-1]} is given {count} times, and only the last counts; "
+                    "run the command once for each value",
+                    err=True,
+                )
+        return super().parse_args(ctx, args)
+
+
+def joined_lists(ctx: click.Context, param: click.Parameter, lists: tuple[tuple[float, ...], ...]) -> tuple[float, ...]:
+    """Join the lists of a repeated option into one. This is a callback for click."""
+    return tuple(value for values in dict.fromkeys(lists) for value in values)
 
 
 def _number(text: str) -> float:
