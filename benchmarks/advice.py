@@ -14,6 +14,8 @@ from collections.abc import Callable
 from multiprocessing import Pool
 from typing import Any, NamedTuple
 
+import inputs
+
 import gcdna
 from gcdna.channel.model import make_channel
 from gcdna.channel.simulate import simulate
@@ -111,9 +113,9 @@ def print_table(runs: list[Run]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--runs", type=int, default=250)
+    parser.add_argument("--runs", type=inputs.count, default=250)
     parser.add_argument("--seed", type=int)
-    parser.add_argument("--processes", type=int, default=core_count())
+    parser.add_argument("--processes", type=inputs.count, default=core_count())
     options = parser.parse_args()
     rng, runs = random.Random(options.seed), []
     with Pool(options.processes) as workers:

@@ -14,6 +14,8 @@ import time
 from collections import Counter
 from pathlib import Path
 
+import inputs
+
 import gcdna
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
@@ -47,7 +49,7 @@ def outcome(content: bytes, data: bytes) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--seconds", type=float, default=600)
+    parser.add_argument("--seconds", type=inputs.seconds, default=600)
     parser.add_argument("--seed", type=int)
     options = parser.parse_args()
     rng, counts = random.Random(options.seed), Counter[str]()

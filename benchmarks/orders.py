@@ -8,12 +8,13 @@ import random
 import sys
 import tempfile
 
+import inputs
 from timing import ROOT
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--count", type=int, default=2000)
+    parser.add_argument("--count", type=inputs.count, default=2000)
     parser.add_argument("--seed", type=int, default=random.randrange(10**9), help="of the first order")
     parser.add_argument("--tough", action="store_true", help="order tough oligos")
     options, failures = parser.parse_args(), 0

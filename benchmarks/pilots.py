@@ -11,6 +11,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import inputs
 from timing import GCDNA
 from trials import Reader, case, damaged, planned, replayed
 
@@ -38,9 +39,9 @@ def pilot(name: str, reader: Reader, length: int, runs: int, folder: Path) -> No
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--replay", required=True)
-    parser.add_argument("--damage", required=True)
-    parser.add_argument("--runs", type=int, default=10)
+    parser.add_argument("--replay", type=inputs.script, required=True)
+    parser.add_argument("--damage", type=inputs.script, required=True)
+    parser.add_argument("--runs", type=inputs.count, default=10)
     parser.add_argument("--only", choices=["nanopore", "illumina", "decay", "photolithography"], nargs="+")
     options = parser.parse_args()
     channels = {

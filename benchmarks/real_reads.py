@@ -1,6 +1,6 @@
 """Exact consensus on real reads, and whether simulated reads are as hard.
 
-    python benchmarks/real_reads.py FOLDER [--replay SCRIPT]
+    python benchmarks/real_reads.py FOLDER [--replay SCRIPT] [--only PART...]
 
 FOLDER has the three public runs that docs/performance.md names, each as NAME.oligos.* and NAME.reads.*: `clustered`,
 `raw_nanopore` and `illumina`. SCRIPT is that of recovery.py.
@@ -13,9 +13,12 @@ import subprocess
 import tempfile
 import time
 from collections import defaultdict
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
+import inputs
+from inputs import Part, run_parts
 from timing import GCDNA
 from trials import inspected, replayed
 from xopen import xopen
@@ -26,6 +29,17 @@ from gcdna.measuring.reference import Reference
 from gcdna.sequences import Sequences, reverse_complement
 
 WHOLE = 1000  # reads: more than any cluster has
+FILES = [f"{run}.{content}" for run in ("clustered", "raw_nanopore", "illumina") for content in ("oligos", "reads")]
+
+
+def folder_of_runs(path: str) -> Path:
+    """An argument type for a folder that has the oligos and the reads of all three runs."""
+    folder = Path(path)
+    if not folder.is_dir():
+        raise argparse.ArgumentTypeError(f"there is no folder {path!r}; give the one that has the three public runs")
+    if lacking := [f"{name}.*" for name in FILES if not any(file.stat().st_size for file in folder.glob(f"{name}.*"))]:
+        raise argparse.ArgumentTypeError(f"{path!r} lacks {', '.join(lacking)}; docs/performance.md names the runs")
+    return folder
 
 
 def lines(folder: Path, name: str) -> list[str]:
@@ -118,15 +132,17 @@ def two_replayed_reads(script: str, scratch: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--replay")
-    options = parser.parse_args()
+    parser.add_argument("folder", type=folder_of_runs)
+    parser.add_argument("--replay", type=inputs.script)
     with tempfile.TemporaryDirectory() as name:
-        clustered(options.folder, Path(name))
-        raw_nanopore(options.folder, Path(name))
-        illumina(options.folder)
-        if options.replay:
-            two_replayed_reads(options.replay, Path(name))
+        parts = {
+            "clustered": Part(partial(clustered, scratch=Path(name)), ["folder"]),
+            "raw-nanopore": Part(partial(raw_nanopore, scratch=Path(name)), ["folder"]),
+            "illumina": Part(illumina, ["folder"]),
+            "replayed": Part(partial(two_replayed_reads, scratch=Path(name)), ["replay"]),
+        }
+        parser.add_argument("--only", choices=list(parts), nargs="+")
+        run_parts(parts, parser.parse_args())
 
 
 if __name__ == "__main__":

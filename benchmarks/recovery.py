@@ -4,7 +4,7 @@
 
 --replay replays real errors: it is run as `SCRIPT RUN --depth D --seed S [--flanks]`, with FASTA in and FASTQ out.
 --damage follows ETH Zurich's challenges: it is run as `SCRIPT decay|photolithography R1 R2`, with FASTA in.
-The parts that need a script are skipped without it. Everything together takes about two hours.
+A part that lacks its script is named, and the exit code is then 1. Everything together takes about two hours.
 """
 
 import argparse
@@ -13,6 +13,8 @@ import random
 import time
 from functools import partial
 
+import inputs
+from inputs import Part, run_parts
 from trials import PRIMERS, case, damaged, inspected, planned, recovered, replayed, simulated, simulated_pairs
 
 import gcdna
@@ -179,27 +181,25 @@ def crowds() -> None:
 
 def main() -> None:
     parts = {
-        "defaults": defaults,
-        "replayed": lambda: options.replay and real_errors(options.replay),
-        "eth": eth,
-        "thresholds": thresholds,
-        "damage": damage,
-        "plans": plans,
-        "decay": lambda: options.damage and decay(options.damage),
-        "decay-plan": lambda: options.damage and decay_plan(options.damage),
-        "challenges": lambda: options.damage and challenges(options.damage),
-        "lean": lambda: options.replay and options.damage and lean(options.replay, options.damage),
-        "lean-damage": lean_damage,
-        "tubes": tubes,
-        "crowds": crowds,
+        "defaults": Part(defaults),
+        "replayed": Part(real_errors, ["replay"]),
+        "eth": Part(eth),
+        "thresholds": Part(thresholds),
+        "damage": Part(damage),
+        "plans": Part(plans),
+        "decay": Part(decay, ["damage"]),
+        "decay-plan": Part(decay_plan, ["damage"]),
+        "challenges": Part(challenges, ["damage"]),
+        "lean": Part(lean, ["replay", "damage"]),
+        "lean-damage": Part(lean_damage),
+        "tubes": Part(tubes),
+        "crowds": Part(crowds),
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--replay")
-    parser.add_argument("--damage")
+    parser.add_argument("--replay", type=inputs.script)
+    parser.add_argument("--damage", type=inputs.script)
     parser.add_argument("--only", choices=list(parts), nargs="+")
-    options = parser.parse_args()
-    for name in options.only or parts:
-        parts[name]()
+    run_parts(parts, parser.parse_args())
 
 
 if __name__ == "__main__":

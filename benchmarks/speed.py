@@ -16,10 +16,12 @@ import tempfile
 import time
 from pathlib import Path
 
+import inputs
 from timing import (
     GCDNA,
     ROOT,
     against_release,
+    check_release,
     count_lines,
     decoded,
     fill_caches,
@@ -56,6 +58,8 @@ def commands() -> None:
 
 
 def consensus(replay: str | None) -> None:
+    if not replay:
+        print("There is no --replay, so the simulator's nanopore profile stands in for real errors.", flush=True)
     per_read = []
     for size in (200_000, 10**6):
         make_pool(size, "--length", "110", "--density", "1.1")
@@ -279,9 +283,10 @@ def main() -> None:
         "kernel": kernel,
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--replay", type=os.path.abspath)
+    parser.add_argument("--replay", type=inputs.script)
     parser.add_argument("--only", choices=list(parts), nargs="+")
     options = parser.parse_args()
+    check_release()
     fill_caches()
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

@@ -3,6 +3,7 @@
 import compileall
 import filecmp
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -22,6 +23,15 @@ class Run(NamedTuple):
     mebibytes: float
 
 
+def check_release() -> None:
+    """Exit if GCDNA_RELEASE names no command. Otherwise make its path absolute, since a benchmark changes folder."""
+    if named := os.environ.get("GCDNA_RELEASE"):
+        command = shutil.which(named)
+        if command is None:
+            sys.exit(f"GCDNA_RELEASE is {named!r}, which is no command; name the gcdna of release 1.1.0, or unset it")
+        os.environ["GCDNA_RELEASE"] = os.path.abspath(command)
+
+
 @cache
 def release() -> str:
     """The command of release 1.1.0, installed from this repository unless GCDNA_RELEASE names it.
@@ -30,6 +40,9 @@ def release() -> str:
     """
     if command := os.environ.get("GCDNA_RELEASE"):
         return command
+    lookup = ["git", "-C", str(ROOT), "cat-file", "-e", RELEASE]
+    if not shutil.which("git") or subprocess.run(lookup, capture_output=True).returncode:
+        sys.exit(f"The baseline, release 1.1.0, needs git and commit {RELEASE}; use a full clone, or set GCDNA_RELEASE")
     subprocess.run([sys.executable, "-m", "venv", "release"], check=True)
     subprocess.run(["release/bin/pip", "install", "-q", "--no-deps", f"git+{ROOT.as_uri()}@{RELEASE}"], check=True)
     (packages,) = Path("release").glob("lib/*/site-packages")

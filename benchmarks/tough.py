@@ -12,7 +12,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import inputs
 import numpy as np
+from inputs import Part, run_parts
 from timing import ROOT, ratio
 from trials import PRIMERS, Reader, case, planned, recovered, replayed_once, simulated
 
@@ -98,19 +100,17 @@ def kernel() -> None:
 
 def main() -> None:
     parts = {
-        "densities": densities,
-        "thresholds": thresholds,
-        "growth": growth,
-        "replayed": lambda: options.replay and real_errors(options.replay),
-        "damage": damage,
-        "kernel": kernel,
+        "densities": Part(densities),
+        "thresholds": Part(thresholds),
+        "growth": Part(growth),
+        "replayed": Part(real_errors, ["replay"]),
+        "damage": Part(damage),
+        "kernel": Part(kernel),
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--replay")
+    parser.add_argument("--replay", type=inputs.script)
     parser.add_argument("--only", choices=list(parts), nargs="+")
-    options = parser.parse_args()
-    for name in options.only or parts:
-        parts[name]()
+    run_parts(parts, parser.parse_args())
 
 
 if __name__ == "__main__":

@@ -14,6 +14,8 @@ import time
 from collections import Counter
 from pathlib import Path
 
+import inputs
+
 # The tests' folder comes first, so `tubes` is their generator and not this script.
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from laws import LAWS, Broken
@@ -44,7 +46,7 @@ def keep(tube: Tube, folder: Path, target: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--count", type=int, required=True, metavar="N", help="how many tubes")
+    parser.add_argument("--count", type=inputs.count, required=True, metavar="N", help="how many tubes")
     parser.add_argument("--seed", type=int, default=random.randrange(10**6), metavar="S", help="the first tube's seed")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="save the reads and results of each tube in DIR/SEED")
     parser.add_argument("--law", action="append", choices=list(LAWS), help="check only this law; repeatable")
