@@ -17,7 +17,7 @@ _SHORTEST, _LONGEST = 16, 1000
     help="Of the oligos, with their primers or without.",
 )
 @click.option("--channel", type=options.INPUT, metavar="RUN.json", help="Use the errors that `gcdna measure` learnt.")
-@click.option("--clustered", is_flag=True, help="A line of = opens each cluster. Write one record for each, in order.")
+@click.option("--clustered", is_flag=True, help="Lines of = separate the clusters. Write a record for each, in order.")
 @click.option("--min-reads", type=click.IntRange(1), metavar="N", help="Leave out sequences with fewer reads.")
 @options.paired
 @options.threads
@@ -62,18 +62,24 @@ def consensus(
         if clustered:
             reader = ClusterReader(reads, console)
             sequences = held(reader.reads(), console)
-            oligos, counts = reconstructor.of_clusters(sequences, reader.owners, reader.count)
+            result = reconstructor.of_clusters(sequences, *reader.clusters())
         else:
             with Loader(reads, paired, console, without=list(filter(None, [output]))) as loader:
                 sequences = held((batch.sequences for batch in loader.reads()), console)
             loader.inventory.report()
-            oligos, counts = reconstructor.of_reads(sequences)
+            result = reconstructor.of_reads(sequences)
         console.close()
+        oligos, counts = result.oligos, result.reads
         stem, kept = "cluster" if clustered else "oligo", counts >= (min_reads or 0)
         records = [f">{stem}_{at + 1} reads={counts[at]}\n{oligos[at]}\n" for at in kept.nonzero()[0].tolist()]
         write_text(output, "".join(records))
-        thin = int((counts[kept] < 3).sum())
+        thin, used = int((counts[kept] < 3).sum()), result.reads_behind(kept)
         console.inform(
-            f"{len(records):,} sequence(s) from {counts[kept].sum():,} of {len(sequences):,} reads; "
+            f"{len(records):,} sequence(s) from {used:,} of {len(sequences):,} reads; "
             f"{thin:,} of them have fewer than three reads."
         )
+        if counts[kept].sum() > used:
+            console.inform(
+                f"The records' counts add up to {counts[kept].sum():,}, "
+                "since a read that holds several oligos counts once for each."
+            )

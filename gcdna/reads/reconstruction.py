@@ -1,13 +1,12 @@
 """One sequence for each oligo of any pool, from its reads alone. This is `gcdna consensus`."""
 
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Counts, Indices
+from ..arrays import Counts, Indices, Mask
 from ..channel.error_model import ErrorModel
 from ..errors import InputError
 from ..events import Listener
@@ -21,12 +20,25 @@ from .spelling import Speller, make_speller
 
 MOST_BASES = 1_000_000_000  # All reads are held in memory, at some eight bytes a base.
 _GENERATIONS = 4  # Each takes one more oligo out of a cluster that chimeras have welded.
+_NEVER = -1  # the generation of a piece that fits no consensus
 _FEW_LEFT_OUT = 0.01  # Every run has so many primer dimers and other debris.
 
 
 class Reconstruction(NamedTuple):
+    """Sequences, and the reads behind them. A concatemer or a chimera may be behind several, but only once each."""
+
     oligos: list[str]
-    reads: Counts  # behind each
+    support: Indices  # distinct rows of an oligo's number and the number of a read that is behind it
+
+    @property
+    def reads(self) -> Counts:
+        """How many reads are behind each oligo."""
+        return np.bincount(self.support[:, 0], minlength=len(self.oligos))
+
+    def reads_behind(self, chosen: Mask) -> int:
+        """Count the reads that are behind any of the chosen oligos."""
+        oligos, reads = self.support.T
+        return int(np.count_nonzero(np.bincount(reads[chosen[oligos]])))
 
 
 def held(batches: Iterable[Sequences], listener: Listener) -> Sequences:
@@ -70,19 +82,23 @@ class Reconstructor:
         A consensus starts from the first reads. Where those were strangers, the others get their turn.
         """
         payloads = self._payloads(reads, may_hold_several=False)
-        owners, result = owners[payloads.origins], Reconstruction([""] * count, np.zeros(count, np.int64))
+        owners, oligos, counts = owners[payloads.origins], [""] * count, np.zeros(count, np.int64)
+        # Each piece fits the consensus of at most one generation, and each cluster keeps that of one.
+        fitted_in, kept_from = np.full(len(owners), _NEVER), np.zeros(count, np.int64)
         labels, waiting = np.searchsorted(owners, owners), np.ones(len(owners), np.bool_)
         speller = self._speller(payloads, labels)
-        for _ in range(_GENERATIONS):
+        for generation in range(_GENERATIONS):
             for spelt in speller.spell(labels, waiting.copy(), self.executor):
                 waiting[spelt.members] = ~spelt.fits
+                fitted_in[spelt.members[spelt.fits]] = generation
                 numbers = np.unique(owners[spelt.members]).tolist()
                 for number, oligo, kin in zip(numbers, spelt.oligos(), spelt.kin, strict=True):
-                    if kin > result.reads[number]:
-                        result.oligos[number], result.reads[number] = oligo, kin
+                    if kin > counts[number]:
+                        oligos[number], counts[number], kept_from[number] = oligo, kin, generation
                 self.listener.advance(int(spelt.fits.sum()))
-            waiting &= (np.bincount(owners[waiting], minlength=count) > result.reads)[owners]
-        return result
+            waiting &= (np.bincount(owners[waiting], minlength=count) > counts)[owners]
+        is_used = fitted_in == kept_from[owners]
+        return Reconstruction(oligos, np.column_stack([owners[is_used], payloads.origins[is_used]]))
 
     def _clustered(self, keys: Sequences) -> Indices:
         self.listener.stage("clustering", None, "")
@@ -93,25 +109,32 @@ class Reconstructor:
     def of_reads(self, reads: Sequences) -> Reconstruction:
         """Those with most reads come first. Reads that are no kin to their consensus are clustered again."""
         payloads = self._payloads(reads, may_hold_several=True)
-        keys, oligos, counts = payloads.keys.without_qualities(), list[str](), list[int]()
+        keys, oligos = payloads.keys.without_qualities(), list[str]()
+        oligo_of_piece = np.zeros(len(keys), np.int64)
         labels, homeless = self._clustered(keys), np.ones(len(keys), np.bool_)
         speller = self._speller(payloads, labels)
         for generation in range(_GENERATIONS):
             for spelt in speller.spell(labels, homeless.copy(), self.executor):
                 homeless[spelt.members] = ~spelt.fits
+                oligo_of_piece[spelt.members] = len(oligos) + spelt.owners
                 oligos += spelt.oligos()
-                counts += spelt.kin
                 self.listener.advance(int(spelt.fits.sum()))
             again = np.flatnonzero(homeless)
             labels[again] = again[cluster(keys.take(again), salt=2 + generation, executor=self.executor)]
-        return _merged(oligos, counts)
+        return _merged(oligos, oligo_of_piece[~homeless], payloads.origins[~homeless])
 
 
-def _merged(oligos: list[str], counts: list[int]) -> Reconstruction:
-    """Two clusters may have spelt one oligo."""
-    firsts, totals = dict[str, str](), Counter[str]()
-    for oligo, count in zip(oligos, counts, strict=True):
-        if count:
-            totals[firsts.setdefault(min(oligo, reverse_complement(oligo)), oligo)] += count
-    ranked = totals.most_common()
-    return Reconstruction([oligo for oligo, _ in ranked], np.array([count for _, count in ranked], np.int64))
+def _merged(spellings: list[str], spelling_of_piece: Indices, read_of_piece: Indices) -> Reconstruction:
+    """Merge the clusters that spelt one oligo, on either strand, and rank the oligos by their distinct reads."""
+    firsts, first_alike = dict[str, int](), np.zeros(len(spellings), np.int64)
+    for number in np.unique(spelling_of_piece).tolist():
+        either_strand = min(spellings[number], reverse_complement(spellings[number]))
+        first_alike[number] = firsts.setdefault(either_strand, number)
+    # One integer for each pair of an oligo and a read sorts far faster than rows of two.
+    read_count = int(read_of_piece.max(initial=0)) + 1
+    oligos, reads = np.divmod(np.unique(first_alike[spelling_of_piece] * read_count + read_of_piece), read_count)
+    ranked = np.argsort(-np.bincount(oligos, minlength=len(spellings)), kind="stable")
+    ranks = np.argsort(ranked)
+    return Reconstruction(
+        [spellings[number] for number in ranked[: len(firsts)].tolist()], np.column_stack([ranks[oligos], reads])
+    )

@@ -1,6 +1,7 @@
 """`gcdna consensus`, on pools that are not gcdna's."""
 
 import gzip
+import re
 
 import numpy as np
 import pytest
@@ -110,6 +111,16 @@ def test_clusters_come_out_in_order_on_their_strand_and_empty_ones_too(tmp_path,
     assert records("--clustered", stdin=b"".join(b"== next\n" + fasta(reads) for reads in clusters)) == expected
     with_scores = (as_fastq((read, "=" * len(read)) for read in reads) for reads in clusters)
     assert records("--clustered", stdin=b"=\n".join(with_scores)) == expected
+
+
+def test_a_read_counts_once_for_each_oligo_that_it_holds_and_once_in_the_summary(rng):
+    oligos = [LEFT + random_dna(80, rng) + RIGHT for _ in range(40)]
+    reads = oligos * 4 + [oligos[0] * 3, oligos[1] + revcomp(oligos[1]), oligos[2] + oligos[3]]
+    expected = {oligo: 5 if number < 4 else 4 for number, oligo in enumerate(oligos)}
+    assert {oligo: count for count, oligo in records(stdin=fasta(reads))} == expected
+    for least, used in [(1, "163"), (5, "19")]:
+        summary = cli("consensus", "--min-reads", least, stdin=fasta(reads)).stderr
+        assert re.findall(r"(\d+) of (\d+) reads", summary) == [(used, "163")]
 
 
 def test_the_most_reads_of_a_cluster_decide_wherever_they_stand(rng):
