@@ -1,26 +1,38 @@
-"""A supplier's prices, as people keep them: with titles in any order, units, currency signs and decimal commas."""
+"""A supplier's prices, as people keep them: in lists or grids, with units, currency signs and decimal commas."""
 
 import re
+from itertools import combinations
 from typing import NamedTuple
 
 from ..errors import InputError
 from ..events import Listener
 from ..text import printable
-from .cells import Row, read_rows
+from .cells import Row, is_spreadsheet_error, read_visible_rows
 from .entries import shown
-from .price_titles import COLUMNS, plain, titled_columns, titles_among
+from .price_cells import (
+    CURRENCY,
+    LARGEST,
+    MULTIPLE,
+    PRICE,
+    Offer,
+    currencies_agree,
+    currency_code,
+    error_in,
+    format_currency,
+    has_digit,
+    is_open_ended,
+    is_price,
+    limit_in,
+    number_in,
+    plain,
+    quoted,
+    with_formatted_limits,
+)
+from .price_grid import grid_offers, split_off_grids
+from .price_list import list_offers
+from .price_titles import COLUMNS, titles_among
 
-_NUMBER = r"\d(?:[\d.,'’ ]*\d)?"
-# A limit may be written as "up to 1,000", "≤ 120 nt", "12k" or "101-500".
-_UP_TO = rf"[^\d-]*{_NUMBER} ?k? ?(?:-|–|—|to|bis) ?|up to |max\.? ?|bis |[<≤]=? ?"
-_MULTIPLE = r"mi[lo]|thousand|tausend|tsd|kb|[km](?![^\W\d])|k(?:eur|usd)"
-_LIMIT = re.compile(rf"(?:{_UP_TO})?({_NUMBER}) ?(k?)(?: ?-?(?!{_MULTIPLE})[a-z]{{2,}}\.?)?")
-_PRICE = re.compile(rf"([^\d\s.,(–−-]{{0,4}})\.? ?({_NUMBER})(?:[.,][-–—]+)? ?([^\d\s.,]{{0,5}})\.?")
-_NOT_OFFERED = re.compile(r"\D*")
-_CURRENCIES = {"$": "usd", "us$": "usd", "€": "eur", "euro": "eur", "euros": "eur", "£": "gbp", "fr": "chf"}
-_LARGEST = 1e12
-_FEWEST_TITLES = 2  # A row with one may be the table's heading.
-_WAY_OUT = "give the columns oligos,length,price, with a row for each band"
+_WAY_OUT = "give the columns oligos,length,price, or a grid of pool sizes by lengths such as '120 nt'"
 
 
 class Band(NamedTuple):
@@ -32,113 +44,119 @@ class Band(NamedTuple):
     currency: str = ""
 
 
-def _number(text: str, decimal_mark: str = "") -> float | None:
-    """One mark before three digits groups thousands, unless the column shows it to be the decimal mark.
-
-    >>> [_number(text) for text in ("1,234.50", "1.234,5", "1 234", "1,200", "12,50", "0.125", "1,23,456", "1.2.3")]
-    [1234.5, 1234.5, 1234.0, 1200.0, 12.5, 0.125, 123456.0, None]
-    """
-    is_grouped = re.fullmatch(r"[1-9]\d{0,2}(?:([.,'’ ])\d{2,3}(?:\1\d{2,3})*)?", text) and re.search(r"\d{3}$", text)
-    if is_grouped and not (decimal_mark and text.count(decimal_mark) == 1):
-        return float(re.sub(r"\D", "", text))
-    match = re.fullmatch(r"(\d+|[1-9]\d{0,2}(?:([.,'’ ])\d{2,3})+(?<=\d{3}))(?:([.,])(\d+))?", text)
-    if match is None or (match[2] and match[2] == match[3]):
-        return None
-    return float(re.sub(r"\D", "", match[1]) + "." + (match[4] or "0"))
-
-
-def _limit(cell: str) -> int | None:
-    """
-    >>> [_limit(cell) for cell in ("up to 1,000", "≤ 120 nt", "12k", "1.5K", "101-500", "150-mer", "1.5", "-3")]
-    [1000, 120, 12000, 1500, 500, 150, None, None]
-    """
-    match = _LIMIT.fullmatch(plain(cell))
-    number = _number(match[1]) if match else None
-    if match is None or number is None:
-        return None
-    number *= 1000 if match[2] else 1
-    return int(number) if 1 <= number < _LARGEST and number.is_integer() else None
-
-
 def _is_sound(cells: list[str]) -> bool:
-    return sum(_limit(cell) is not None for cell in cells) >= 2 or titles_among(cells) == len(COLUMNS)
+    limits = [cell for cell in cells if limit_in(cell) is not None]
+    prices = [cell for cell in cells if cell not in limits and is_price(cell)]
+    has_figures = bool(limits) and len(limits) + len(prices) >= 2
+    return has_figures or titles_among(cells) == len(COLUMNS)
 
 
-class _Cells(NamedTuple):
-    row: Row
-    oligos: str
-    length: str
-    price: str
-    currency: str
-
-
-def _is_a_note(row: Row) -> bool:
-    """Titles may stand in a comment, but then all three must."""
-    return row.is_comment and titles_among(row.cells) < len(COLUMNS)
-
-
-def _band_rows(rows: list[Row], name: str) -> list[_Cells]:
-    """Without titles the columns are in their usual order. Notes and titles have no number where a band has one."""
-    most_titles = max((titles_among(row.cells) for row in rows if not _is_a_note(row)), default=0)
-    columns, width, found = {title: at for at, title in enumerate(COLUMNS)}, len(COLUMNS), []
-    awaits_titles = most_titles >= _FEWEST_TITLES
-    for row in rows:
-        if most_titles >= _FEWEST_TITLES and titles_among(row.cells) == most_titles and not _is_a_note(row):
-            columns, width, awaits_titles = titled_columns(row), len(row.cells), False
-            continue
-        if row.is_comment or awaits_titles:
-            continue
-        cells = _Cells(row, *(row.cell(columns.get(title)) for title in (*COLUMNS, "currency")))
-        if _limit(cells.oligos) is None and _limit(cells.length) is None and not _PRICE.fullmatch(plain(cells.price)):
-            continue
-        price_was_split = len(row.cells) > width and row.cell(columns["price"] + 1)[:1].isdigit()
-        if any(row.cells[width:]) or price_was_split:
+def _currency(offer: Offer, written: list[str]) -> str:
+    """Give an offer's currency, on which its cells, its number format and its titles must agree."""
+    formatted = format_currency(offer.row.number_formats.get(offer.price_column, ""))
+    signs = [sign for sign in (offer.titled_currency, formatted, *written) if sign]
+    known = [sign for sign in signs if sign == formatted or re.fullmatch(CURRENCY, sign)]
+    for one, other in combinations(known, 2):
+        if not currencies_agree(one, other):
             raise InputError(
-                f"{row.place} has more than {width} cells; put quotes round a number that has a comma, "
-                "and give every column a title"
+                f"{offer.row.place} has a price in both {printable(one).upper()} and {printable(other).upper()}; "
+                "give its title, its text and its number format one currency"
             )
-        found.append(cells)
-    if not found:
-        raise InputError(f"{name} has no prices; {_WAY_OUT}")
-    return found
+    if not signs:
+        return ""
+    # "CAD" says more than the "$" that it agrees with.
+    sign = next((sign for sign in known if currency_code(sign) != currency_code(signs[-1]) and len(sign) == 3), None)
+    return printable(sign or signs[-1]).upper()
 
 
-def _band(cells: _Cells, decimal_mark: str) -> Band:
-    oligos, length, match = _limit(cells.oligos), _limit(cells.length), _PRICE.fullmatch(plain(cells.price))
-    if cells.row.in_workbook and re.fullmatch(r"\d+\.\d+", cells.price):  # The cell holds a number, not text.
+def _band(offer: Offer, decimal_mark: str) -> Band:
+    oligos, length, match = limit_in(offer.oligos), limit_in(offer.length), PRICE.fullmatch(plain(offer.price))
+    if offer.row.in_workbook and re.fullmatch(r"\d+\.\d+", offer.price):  # The cell holds a number, not text.
         decimal_mark = "."
-    price = _number(match[2], decimal_mark) if match else None
+    if re.search(r"\d \d", offer.length):  # "20 120" is a range that lost its dash, and no length has thousands.
+        length = None
+    price = number_in(match[2], decimal_mark) if match else None
     for value, cell, wanted in [
-        (oligos, cells.oligos, "a number of oligos, such as 1000"),
-        (length, cells.length, "a length, such as 120"),
-        (price if price and price < _LARGEST else None, cells.price, "a price above 0, such as 1250.50"),
+        (oligos, offer.oligos, "a number of oligos, such as 1000"),
+        (length, offer.length, "a length, such as 120"),
+        (price if price and price < LARGEST else None, offer.price, "a price above 0, such as 1250.50"),
     ]:
         if value is None:
-            raise InputError(f"{cells.row.place} has '{printable(cell):.40}' where it needs {wanted}")
+            raise InputError(f"{offer.row.place} has {quoted(cell)} where it needs {wanted}")
     assert oligos and length and price and match
-    signs = [sign for sign in (plain(cells.currency), match[1], match[3]) if sign]
+    signs = [sign for sign in (plain(offer.currency), match[1], match[3]) if sign]
     if any("/" in sign for sign in signs):
-        raise InputError(f"{cells.row.place} gives a price per oligo or base; give the price of each whole pool")
-    if any(re.match(_MULTIPLE, sign) for sign in signs):
-        raise InputError(f"{cells.row.place} has '{printable(cells.price):.40}' for a price; write it out in full")
-    return Band(oligos, length, price, printable(signs[-1]).upper() if signs else "")
+        raise InputError(f"{offer.row.place} gives a price per oligo or base; give the price of each whole pool")
+    if any(re.match(MULTIPLE, sign) for sign in signs):
+        raise InputError(f"{offer.row.place} has {quoted(offer.price)} for a price; write it out in full")
+    if any(re.search(r"[<>≤≥+%]", sign) for sign in signs):
+        raise InputError(f"{offer.row.place} has {quoted(offer.price)} for a price; give the exact price")
+    return Band(oligos, length, price, _currency(offer, signs))
+
+
+def _offers(rows: list[Row], listener: Listener) -> list[Offer]:
+    grids, others = split_off_grids([with_formatted_limits(row) for row in rows])
+    offers = list(list_offers(others, bool(grids), listener))
+    offers += [offer for grid in grids for offer in grid_offers(grid, listener)]
+    # An error in a cell that gives a band has been refused by now.
+    errors = [error_in(row, cell) for row in rows for cell in row.cells if cell and _is_stray_error(row, cell)]
+    if errors:
+        listener.warn(f"{errors[0]}, in a cell that is not used")
+    return offers
+
+
+def _is_stray_error(row: Row, cell: str) -> bool:
+    return not row.is_hidden and not row.is_comment and is_spreadsheet_error(cell)
+
+
+def _usable(offers: list[Offer], listener: Listener) -> list[Offer]:
+    """Leave out the bands with no figure for their price, as in "on request", and those with no upper limit."""
+    usable, unpriced, endless = list[Offer](), list[Offer](), list[tuple[Offer, str]]()
+    for offer in offers:
+        open_limit = next(filter(is_open_ended, (offer.oligos, offer.length)), None)
+        if not has_digit(offer.price):
+            unpriced.append(offer)
+        elif open_limit is not None:
+            endless.append((offer, open_limit))
+        else:
+            usable.append(offer)
+    if endless:
+        offer, limit = endless[0]
+        problem = f"{offer.row.place} has a price for {quoted(limit)}, which is no upper limit"
+        if not usable:
+            raise InputError(f"{problem}; write a range, such as 501-1000")
+        listener.warn(f"{problem}; {len(endless):,} such band(s) are left out, unless you write a range")
+    if unpriced and usable:
+        listener.warn(
+            f"{len(unpriced):,} band(s) have no price, and are left out; the first is {unpriced[0].row.place}"
+        )
+    return usable
+
+
+def _in_one_currency(bands: list[Band], name: str) -> list[Band]:
+    currencies = list({currency_code(band.currency): band.currency for band in bands if band.currency}.values())
+    if len(currencies) > 1:
+        raise InputError(f"{name} has prices in {' and '.join(currencies[:2])}; give all in one currency")
+    return [band._replace(currency=currencies[0] if currencies else "") for band in bands]
 
 
 def read_price_table(path: str, listener: Listener) -> list[Band]:
-    """A row without a figure for its price, as in "on request", is a band that is not on offer."""
-    rows = _band_rows(read_rows(path, _is_sound), shown(path))
-    priced = [cells for cells in rows if not _NOT_OFFERED.fullmatch(cells.price)]
-    if not priced:
-        raise InputError(f"{shown(path)} has no prices; {_WAY_OUT}")
-    if unpriced := [cells.row for cells in rows if _NOT_OFFERED.fullmatch(cells.price)]:
-        listener.warn(f"{len(unpriced):,} row(s) have no price, and are left out; the first is {unpriced[0].place}")
-    marks = {found[1] for cells in priced if (found := re.search(r"\d([.,])(\d{1,2}|\d{4,})(?![\d.,])", cells.price))}
-    bands = [_band(cells, marks.copy().pop() if len(marks) == 1 else "") for cells in priced]
-    currencies = {
-        _CURRENCIES.get(band.currency.lower(), band.currency.lower()): band.currency for band in bands if band.currency
-    }
-    if len(currencies) > 1:
-        raise InputError(
-            f"{shown(path)} has prices in {' and '.join(list(currencies.values())[:2])}; give all in one currency"
-        )
-    return [band._replace(currency=next(iter(currencies.values()), "")) for band in bands]
+    """Read the bands that are on offer, and warn of those that are left out."""
+    name = shown(path)
+    rows, hidden = read_visible_rows(path, _is_sound)
+    first_hidden = f"{hidden[0]}, and {len(hidden) - 1:,} more" if len(hidden) > 1 else "".join(hidden)
+    try:
+        offers = _usable(_offers(rows, listener), listener)
+    except InputError as error:
+        if not hidden:
+            raise
+        raise InputError(f"{error}. Hidden cells are not read: {first_hidden}") from None
+    if not offers and hidden:
+        raise InputError(f"{name} has no prices in view, and hidden cells are no offers; unhide {first_hidden}")
+    if not offers:
+        raise InputError(f"{name} has no prices; {_WAY_OUT}")
+    if hidden:
+        listener.warn(f"hidden cells of {name} are no offers, and are left out: {first_hidden}")
+    marks = {found[1] for offer in offers if (found := re.search(r"\d([.,])(\d{1,2}|\d{4,})(?![\d.,])", offer.price))}
+    decimal_mark = marks.pop() if len(marks) == 1 else ""
+    return _in_one_currency([_band(offer, decimal_mark) for offer in offers], name)

@@ -1,13 +1,13 @@
 """Which column of a price table is which. Where titles leave a doubt, the table is refused."""
 
 import re
-import unicodedata
 
 from ..errors import InputError
-from ..text import printable
 from .cells import Row
+from .price_cells import CURRENCY, is_limit, is_price, plain, quoted
 
 COLUMNS = ("oligos", "length", "price")
+FEWEST_TITLES = 2  # A row with one may be the table's heading.
 # In this order, so that "oligo length" is a length and "price per pool" a price.
 _TITLES = {
     "currency": re.compile(r"^(currency|währung|devise)$"),
@@ -15,21 +15,31 @@ _TITLES = {
     "length": re.compile(r"length|länge|laenge|longueur|longitud|oligo size|\b(nt|bp|bases|mers?)\b"),
     "oligos": re.compile(r"oligo|count|number|anzahl|nombre|sequences|pool|size|quantity"),
 }
-_BESIDE_THE_POINT = re.compile(r"catalog|\b(cat|part|item|article|shipping|delivery|discount|name|min|minimum|from)\b")
+_BESIDE_THE_POINT = re.compile(
+    r"catalog|\b(cat|part|item|article|shipping|delivery|discount|name|min|minimum|from)\b|[>≥]=?\)?$"
+)
 _PER_UNIT = re.compile(r"(per|pro|par|/)\s*(oligo|base|nt|bp|nucleotide)|\b(unit|each)\b")
 _IN_THOUSANDS = re.compile(r"\bk ?([$€£]|eur|usd|gbp|chf)|thousand")
+# In free text, "per oligo" counts only right after the word for a price, since "bases per oligo" is a length.
+_PRICES_PER_UNIT = re.compile(
+    rf"(price|cost|preis|prix|{CURRENCY})[se]?(\W|\b(are|is|in|given|quoted|shown)\b)*?(per|pro|par|/)\s*"
+    r"(oligo|base|nt|bp|nucleotide|sequence)(?!\w* (pool|length|size))|\bunit (price|cost)|per.(base|oligo) price"
+)
 _WAY_OUT = "give the columns the titles oligos, length and price"
 
 
-def plain(cell: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", cell).lower().split())
+def title_meaning(cell: str) -> str | None:
+    """Give the column that a title names: oligos, length, price or currency. "≤120 nt" and "$400" are no titles."""
+    text = plain(cell.replace("_", " "))
+    if not text or text[0].isdigit() or _BESIDE_THE_POINT.search(text) or is_limit(text) or is_price(text):
+        return None
+    return next((name for name, title in _TITLES.items() if title.search(text)), None)
 
 
 def _candidates(cells: list[str]) -> dict[str, list[int]]:
     found = dict[str, list[int]]()
-    for column, cell in enumerate(plain(cell.replace("_", " ")) for cell in cells):
-        name = next((name for name, title in _TITLES.items() if title.search(cell)), None)
-        if name is not None and not cell[:1].isdigit() and not _BESIDE_THE_POINT.search(cell):
+    for column, cell in enumerate(cells):
+        if cell and (name := title_meaning(cell)):
             found.setdefault(name, []).append(column)
     return found
 
@@ -46,7 +56,7 @@ def _only_one(row: Row, name: str, columns: list[int]) -> int:
         raise InputError(f"{row.place} gives prices per oligo or base; give the price of each whole pool")
     columns = [column for column in columns if plain(row.cells[column]) == name] or columns
     if len(columns) > 1:
-        first, second = (f"'{printable(row.cells[column]):.40}'" for column in columns[:2])
+        first, second = (quoted(row.cells[column]) for column in columns[:2])
         raise InputError(f"{row.place} has both {first} and {second}; give the right one the title {name}")
     return columns[0]
 
@@ -60,3 +70,12 @@ def titled_columns(row: Row) -> dict[str, int]:
     if _IN_THOUSANDS.search(plain(row.cells[columns["price"]])):
         raise InputError(f"{row.place} gives prices in thousands; write them out in full")
     return columns
+
+
+def check_whole_prices(note: Row) -> None:
+    """Refuse a grid if a heading or a note says that its figures are not plain prices of whole pools."""
+    for text in map(plain, note.cells):
+        if _PRICES_PER_UNIT.search(text):
+            raise InputError(f"{note.place} gives prices per oligo or base; give the price of each whole pool")
+        if _IN_THOUSANDS.search(text):
+            raise InputError(f"{note.place} gives figures in thousands; write them out in full")
