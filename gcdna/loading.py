@@ -11,17 +11,18 @@ import numpy as np
 
 from .events import SILENT, Listener
 from .files.batch import Batch
-from .files.entries import STDIN, Entry, file_entry, files_in, is_folder, reading, shown
+from .files.entries import STDIN, Entry, file_entry, files_in, has_a_writer, is_folder, reading, shown
 from .files.inventory import Inventory
 from .files.kinds import holds_reads
 from .files.mates import Pairs
+from .files.pairing import Pairing
 from .files.parents import DuplexParents
 from .files.run import Run
 from .files.streams import CHUNK_BYTES
 from .files.watch import Watch
 from .reads.candidates import Candidates
 from .reads.discounts import Discounts
-from .reads.merging import Mate, link_mates, split_joined
+from .reads.merging import Mate, link_mates, merge_mates, split_joined
 from .sequences import Sequences
 from .spool import Spool
 
@@ -32,6 +33,18 @@ def _mate(batch: Batch) -> Mate:
     if len(batch.qualities) == len(batch.reads.symbols):
         return Mate(batch.reads, batch.qualities)
     return Mate.without_qualities(batch.reads)
+
+
+def _mostly_merged(merged: Candidates, pairs: int) -> bool:
+    return bool(np.count_nonzero(merged.mated) <= (1 - _MERGED_SHARE) * pairs)
+
+
+def _overlap(firsts: Sequences, seconds: Sequences) -> bool:
+    """Whether the reads at the same places in two files overlap as mates do."""
+    count = min(len(firsts), len(seconds))
+    both = np.flatnonzero((firsts.lengths[:count] > 0) & (seconds.lengths[:count] > 0))
+    mates = Mate.without_qualities(firsts.take(both)), Mate.without_qualities(seconds.take(both))
+    return len(both) > 0 and _mostly_merged(merge_mates(*mates), len(both))
 
 
 class Loaded(NamedTuple):
@@ -62,7 +75,7 @@ def _load(item: Batch | Pairs, inventory: Inventory, discounts: Discounts) -> Lo
     merged, sides = discounts.merge(first, second), (first.reads, second.reads)
     if isinstance(item, Pairs):
         sides = item.firsts.with_qualities(first.reads), item.seconds.with_qualities(second.reads)
-    if not certain and np.count_nonzero(merged.mated) > (1 - _MERGED_SHARE) * len(first.reads):
+    if not certain and not _mostly_merged(merged, len(first.reads)):
         # They may still be mates with a gap, and a wrong link does the decoder no harm.
         return Loaded(link_mates(first, second), sides, are_mates=False)
     inventory.pairs += len(first.reads)
@@ -77,25 +90,34 @@ def _not_empty(items: Iterable[Batch | Pairs], inventory: Inventory, discounts: 
             yield loaded if lengths.all() else loaded._replace(merged=loaded.merged.take(lengths > 0))
 
 
-def _entries(paths: Sequence[str], without: Sequence[str] = ()) -> list[Entry]:
+def _entries(paths: Sequence[str | Entry], without: Sequence[str] = ()) -> list[Entry]:
     """The files `without` are left out where they only lie in a folder."""
-    unwanted = set(map(os.path.realpath, without))
-    return [
-        file_entry(file, is_folder(path))
-        for path in paths or [STDIN]
-        for file in files_in(path)
-        if not (unwanted and is_folder(path) and os.path.realpath(file) in unwanted)
-    ]
+    unwanted, entries = set(map(os.path.realpath, without)), []
+    for path in paths or [STDIN]:
+        if isinstance(path, Entry):
+            entries.append(path)
+        elif is_folder(path):
+            files = (file for file in files_in(path) if not (unwanted and os.path.realpath(file) in unwanted))
+            entries += [file_entry(file, found=True) for file in files]
+        else:
+            entries.append(file_entry(path, found=False))
+    return entries
 
 
 class Loader:
     """The reads in `paths`, or on stdin if there are none. Overlapping mates come out merged."""
 
     def __init__(
-        self, paths: Sequence[str], paired: bool = False, listener: Listener = SILENT, without: Sequence[str] = ()
+        self,
+        paths: Sequence[str | Entry],
+        paired: bool = False,
+        listener: Listener = SILENT,
+        without: Sequence[str] = (),
     ) -> None:
-        self._paths, self._paired, self._without = paths or [STDIN], paired, without
-        self.inventory = Inventory(listener, named=set(map(shown, self._paths)))
+        self._paths, self._pairing, self._without = paths or [STDIN], Pairing(paired, _overlap), without
+        self.inventory = Inventory(
+            listener, named={path.name if isinstance(path, Entry) else shown(path) for path in self._paths}
+        )
         self.discounts = Discounts()
         self._pipes: list[IO[bytes]] = []
         self._open = ExitStack()
@@ -120,7 +142,7 @@ class Loader:
 
         def empty(pipe: IO[bytes]) -> None:
             with suppress(OSError, ValueError):
-                while not pipe.isatty() and not pipe.seekable() and pipe.read(CHUNK_BYTES):
+                while has_a_writer(pipe) and pipe.read(CHUNK_BYTES):
                     pass
 
         with ThreadPoolExecutor(len(self._pipes) + 1) as threads:  # One writer may feed several pipes in turns.
@@ -138,7 +160,7 @@ class Loader:
         # An order in an archive can end the decoding before the reads behind it are opened.
         self.inventory.find_a_run = lambda: self._has_a_run(entry for entry in entries if not entry.once)
         parents = DuplexParents(self._open.enter_context(Spool()))
-        items = parents.left_out_of(Run(self.inventory, self._paired).read(entries), self.inventory)
+        items = parents.left_out_of(Run(self.inventory, self._pairing).read(entries), self.inventory)
         for loaded in _not_empty(items, self.inventory, self.discounts):
             empty = False
             yield loaded
@@ -153,7 +175,7 @@ class Loader:
         self.inventory.find_a_run = lambda: self._has_a_run(_entries(self._paths))
         pause = Candidates.of(Sequences.join([]))
         with Spool() as spool:
-            watch, parents = Watch(self._paths[0], self._paired, spool), DuplexParents(spool)
+            watch, parents = Watch(str(self._paths[0]), self._pairing, spool), DuplexParents(spool)
             for inventory, items in watch.polls(idle_seconds, stopped):
                 for loaded in _not_empty(parents.left_out_of(items, self.inventory), inventory, self.discounts):
                     self.inventory.absorb(inventory)  # The decoder may stop at any batch.
@@ -171,7 +193,7 @@ class Loader:
 def read_sequences(paths: Sequence[str], listener: Listener = SILENT) -> Iterator[Sequences]:
     """Every sequence as it stands, in order, with no matching of mates. For an order of oligos."""
     inventory = Inventory(listener, named=set(map(shown, paths or [STDIN])))
-    for item in Run(inventory, False, match=False).read(_entries(paths)):
+    for item in Run(inventory, None).read(_entries(paths)):
         if isinstance(item, Batch) and len(item.reads.symbols):
             yield item.reads if item.reads.lengths.all() else item.reads.take(item.reads.lengths > 0)
     if not inventory.used:

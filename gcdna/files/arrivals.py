@@ -11,7 +11,7 @@ from .batch import NO_NAME, Batch
 from .copies import Copies
 from .growing import Piece
 from .mates import Matcher, Pairs
-from .pairing import Glimpse, group_files
+from .pairing import Glimpse, Pairing, group_files
 
 
 class Role(NamedTuple):
@@ -41,11 +41,11 @@ class Arrivals:
         self._groups = count(1)
         self._matchers: dict[int, Matcher] = {}  # for the groups that have reads waiting
 
-    def roles(self, files: Sequence[Glimpse], known: Sequence[Role | None], paired: bool) -> list[Role | None]:
+    def roles(self, files: Sequence[Glimpse], known: Sequence[Role | None], pairing: Pairing) -> list[Role | None]:
         """The role of each file, or None for single reads. A file that joins others takes their group."""
         roles = list(known)
-        for group in group_files(files, paired):
-            members = [known[index] for side in group.sides for index in side]
+        for group in group_files(files, pairing):
+            members = [known[index] for index in group.members]
             number = next((role.group for role in members if role), None) or next(self._groups)
             for mate, side in enumerate(group.sides, 1):
                 role = Role(number, mate if len(group.sides) == 2 else 0, group.certain, group.by_position)

@@ -78,6 +78,16 @@ def open_input(path: str) -> Iterator[IO[bytes]]:
         yield stream
 
 
+def file_chunks(path: str) -> Iterator[bytes]:
+    """Yield the bytes of a file that is to be stored."""
+    if is_folder(path):
+        raise InputError(
+            f"{shown(path)} is a folder; name its files, or pack it first, as in: tar c FOLDER | gcdna encode"
+        )
+    with open_input(path) as stream:
+        yield from iter(lambda: stream.read(1 << 20), b"")
+
+
 def shown(path: str) -> str:
     return "the input" if path == STDIN else printable(path)
 
@@ -134,6 +144,12 @@ def is_pipe(path: str) -> bool:
         return not stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode if path == STDIN else os.stat(path).st_mode)
     except (OSError, ValueError):
         return False
+
+
+def has_a_writer(stream: IO[bytes]) -> bool:
+    """Whether a stream is a pipe or a socket. On Windows a pipe claims to be seekable, so only its mode tells."""
+    mode = os.fstat(stream.fileno()).st_mode
+    return stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode)
 
 
 def file_entry(path: str, found: bool) -> Entry:

@@ -6,10 +6,14 @@ from typing import NamedTuple
 _EDGE = r"(?<![A-Za-z0-9])"
 # Tokens that say "mate" beyond doubt, as in s_R1_val_1.fq, s.read2.fq or s_reverse.fq.
 _CLEAR_TOKEN = re.compile(
-    rf"(?:{_EDGE}(?:r|read|mate|end)_?|(?-i:R)|val_)([1-4])(?![0-9])|{_EDGE}(forward|fwd|reverse|rev)(?![A-Za-z])", re.I
+    rf"(?:{_EDGE}(?:r|read|mate|end)_?|(?-i:(?<![A-Z])R)|val_)([1-4])(?![0-9])"
+    rf"|{_EDGE}(forward|fwd|reverse|rev)(?![A-Za-z])",
+    re.I,
 )
 # And the last number that may be one, as in SRR1_2.fq or s_1P.fq. It may as well count lanes or chunks.
 _NUMBER_TOKEN = re.compile(rf"^(.*{_EDGE})([1-4])(?=[PU]?(?![A-Za-z0-9]))")
+# An R at the end of a word in capitals may stand for a mate, as in SAMPLER1.fq, or belong to the word, as in PCR1.fq.
+_TOKEN_IN_A_WORD = re.compile(r"^(.*R)([1-4])(?![0-9])")
 
 
 class Family(NamedTuple):
@@ -34,7 +38,7 @@ def _without_last_token(name: str) -> Family:
 
 
 def _of_name(name: str) -> Family:
-    family, match = _without_last_token(name), _NUMBER_TOKEN.match(name)
+    family, match = _without_last_token(name), _NUMBER_TOKEN.match(name) or _TOKEN_IN_A_WORD.match(name)
     if family.number or not match:
         return family
     return Family(f"{match[1]}#{name[match.end() :]}", int(match[2]), False)
@@ -68,9 +72,15 @@ def by_folder(path: str) -> Family:
     return Family("/".join([*parts[:at], family.stem, *parts[at + 1 :]]), family.number, bool(whole))
 
 
-def from_token_on(stem: str) -> str:
-    """The end of a stem, from the last part that had a token. Mates in two archives have only that in common."""
-    return stem[stem.rfind("/", 0, stem.rfind("#")) + 1 :]
+def from_token_on(path: str) -> Family:
+    """Only the end of the path counts, from the part that has the token. Mates in two archives share no more.
+
+    >>> from_token_on("a.zip/run/s_R1.fq").stem, from_token_on("b.tar/R2/s.fq").stem
+    ('s_#.fq', '#/s.fq')
+    """
+    name, folder = by_repeated_token(path), by_folder(path)
+    family = name if name.clear or not folder.number else folder
+    return family._replace(stem=family.stem[family.stem.rfind("/", 0, family.stem.rfind("#")) + 1 :])
 
 
 def stems(path: str) -> set[str]:

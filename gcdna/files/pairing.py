@@ -1,35 +1,58 @@
 """Which files hold mates of which, judged by the files' names and their first reads."""
 
-import os
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import BitWords
+from ..sequences import Sequences
 from .batch import NO_NAME, Batch
 from .families import Family, by_folder, by_name, by_repeated_token, from_token_on
 
 # In a file whose mates take turns, half of the reads have the name of the next. Filtering leaves fewer.
 _LEAST_TURNS, _MOST_TURNS = 0.2, 0.55
+_COMPARED_READS = 48  # If half of all pairs overlap by chance, three quarters of these do once in 3,000 times.
+_LONGEST_MATE = 600  # No sequencer makes longer mates, and long reads would fill the memory.
+
+
+class Pairing(NamedTuple):
+    """What shows that reads are mates, besides their names."""
+
+    told: bool  # The user says so.
+    overlap: Callable[[Sequences, Sequences], bool]  # It judges two lists of reads, taken side by side.
+
+
+def _has_token(path: str) -> bool:
+    return bool(by_name(path).number or by_folder(path).number)
 
 
 class Glimpse(NamedTuple):
-    """Of a file's first reads."""
+    """What the first reads of a file show."""
 
     path: str
     names: BitWords
     mates: frozenset[int]  # the mate numbers that their titles or flags give
+    reads: Sequences  # a few, if its path may lead to another file to compare them with
 
     @classmethod
     def of(cls, path: str, batch: Batch) -> "Glimpse":
-        return cls(path, batch.names[batch.names != NO_NAME], frozenset(batch.mates.tolist()) - {0})
+        offsets = batch.reads.offsets[: 1 + (_COMPARED_READS if _has_token(path) else 0)]
+        reads = batch.reads.cut(offsets[:-1], np.minimum(offsets[1:], offsets[:-1] + _LONGEST_MATE))
+        return cls(path, batch.names[batch.names != NO_NAME], frozenset(batch.mates.tolist()) - {0}, reads)
 
     @property
-    def takes_turns(self) -> bool:
+    def has_both_mates(self) -> bool:
         repeats = np.count_nonzero(self.names[1:] == self.names[:-1])
-        return bool(repeats and _LEAST_TURNS <= repeats / len(self.names) <= _MOST_TURNS)
+        takes_turns = repeats and _LEAST_TURNS <= repeats / len(self.names) <= _MOST_TURNS
+        return len(self.mates) > 1 or bool(takes_turns)
+
+    @property
+    def may_have_mates(self) -> bool:
+        """Whether the file's path or its titles suggest that another file holds its mates."""
+        return bool(self.mates) or _has_token(self.path)
 
 
 class Group(NamedTuple):
@@ -39,6 +62,13 @@ class Group(NamedTuple):
     certain: bool  # False if they may be unrelated reads that happen to have the same names
     by_position: bool = False
 
+    @property
+    def members(self) -> list[int]:
+        return [index for side in self.sides for index in side]
+
+
+_Rule = Callable[[Sequence[Glimpse], list[int], Pairing], list[Group]]
+
 
 def _share_names(first: Glimpse, second: Glimpse) -> bool:
     if len(first.names) and len(second.names) and first.names[0] == second.names[0]:
@@ -46,18 +76,28 @@ def _share_names(first: Glimpse, second: Glimpse) -> bool:
     return bool(np.isin(first.names, second.names).any())
 
 
-def _two_files(files: Sequence[Glimpse], first: int, second: int, told: bool) -> Group | None:
-    """`told` by the user or by the files' names, that they are mates."""
+def _same_side(one: Glimpse, other: Glimpse) -> bool:
+    return bool(one.mates) and one.mates == other.mates
+
+
+def _two_files(files: Sequence[Glimpse], first: int, second: int, clear: bool, pairing: Pairing) -> Group | None:
+    """Match two files if they may hold mates. `clear` says whether their paths call them mates beyond doubt.
+
+    A path alone is never enough, since replicates are called R1 and R2 too.
+    """
     one, other, sides = files[first], files[second], [[first], [second]]
     if one.mates and other.mates and one.mates != other.mates:
         return Group(sides, True)
     if _share_names(one, other):
+        told = clear or pairing.told
         return Group(sides, told) if told or not one.mates else None
-    return Group(sides, True, by_position=True) if told else None
-
-
-def _same_side(one: Glimpse, other: Glimpse) -> bool:
-    return bool(one.mates) and one.mates == other.mates
+    if _same_side(one, other):
+        return None
+    if pairing.told or pairing.overlap(one.reads, other.reads):
+        return Group(sides, True, by_position=True)
+    if clear and not (len(one.names) or len(other.names)):  # Bare reads may be mates with a gap between them.
+        return Group(sides, False, by_position=True)
+    return None
 
 
 def _couples(
@@ -76,49 +116,42 @@ def _couples(
     return couples
 
 
-def _in_mate_folders(files: Sequence[Glimpse], free: list[int], paired: bool) -> list[Group]:
+def _in_mate_folders(files: Sequence[Glimpse], free: list[int], pairing: Pairing) -> list[Group]:
     """In folders such as R1 and R2, the numbers in the files' names count chunks, unless the reads show otherwise."""
     groups = []
     for first, second, clear in _couples(files, free, by_folder):
         one, other = files[first], files[second]
         alike = _share_names(one, other) or not (len(one.names) or len(other.names))
         if clear and alike and not _same_side(one, other) and not by_name(one.path).clear:
-            groups.append(_two_files(files, first, second, True))
+            groups.append(_two_files(files, first, second, True, pairing))
     return list(filter(None, groups))
 
 
-def _by_names(files: Sequence[Glimpse], free: list[int], paired: bool) -> list[Group]:
-    couples = _couples(files, free, by_name)
-    return list(filter(None, (_two_files(files, first, second, clear or paired) for first, second, clear in couples)))
+def _by_family(
+    family_of: Callable[[str], Family], files: Sequence[Glimpse], free: list[int], pairing: Pairing
+) -> list[Group]:
+    return list(filter(None, (_two_files(files, *couple, pairing) for couple in _couples(files, free, family_of))))
 
 
-def _by_repeated_tokens(files: Sequence[Glimpse], free: list[int], paired: bool) -> list[Group]:
-    couples = _couples(files, free, by_repeated_token)
-    return list(filter(None, (_two_files(files, first, second, clear or paired) for first, second, clear in couples)))
-
-
-def _by_folders(files: Sequence[Glimpse], free: list[int], paired: bool) -> list[Group]:
-    """Folders such as Run_R1 and Run_R2 may as well hold two runs, so only overlaps can show that these are mates."""
+def _by_folders(files: Sequence[Glimpse], free: list[int], pairing: Pairing) -> list[Group]:
+    """Folders such as Run_R1 and Run_R2 may as well hold two runs, so equal names of reads do not make them certain."""
     groups = []
     for first, second, clear in _couples(files, free, by_folder):
         one, other = files[first], files[second]
-        if _same_side(one, other):
-            continue
-        if clear or paired or len(one.names) or len(other.names):
-            groups.append(_two_files(files, first, second, clear or paired))
-        else:
-            groups.append(Group([[first], [second]], False, by_position=True))
+        are_bare = not (len(one.names) or len(other.names))
+        if not _same_side(one, other):
+            groups.append(_two_files(files, first, second, clear or are_bare, pairing))
     return list(filter(None, groups))
 
 
-def _by_shared_names(files: Sequence[Glimpse], free: list[int], paired: bool) -> list[Group]:
+def _by_shared_names(files: Sequence[Glimpse], free: list[int], pairing: Pairing) -> list[Group]:
     """Each file goes with the latest free one that has any of its names."""
     holders: dict[int, int] = {}
     groups, taken = [], set()
     for index in free:
         names = files[index].names.tolist()
         partner = next((holders[name] for name in names if name in holders and holders[name] not in taken), None)
-        if partner is not None and (group := _two_files(files, partner, index, paired)):
+        if partner is not None and (group := _two_files(files, partner, index, False, pairing)):
             groups.append(group)
             taken.add(partner)
         else:
@@ -126,64 +159,47 @@ def _by_shared_names(files: Sequence[Glimpse], free: list[int], paired: bool) ->
     return groups
 
 
-def _by_mate_numbers(files: Sequence[Glimpse], free: list[int], paired: bool) -> list[Group]:
+def _by_mate_numbers(files: Sequence[Glimpse], free: list[int], pairing: Pairing) -> list[Group]:
     """Whatever is left of first mates, against whatever is left of the others. Lanes may be joined on one side only."""
     firsts = [index for index in free if files[index].mates == {1}]
     seconds = [index for index in free if files[index].mates and 1 not in files[index].mates]
     return [Group([firsts, seconds], True)] if firsts and seconds else []
 
 
-def group_files(files: Sequence[Glimpse], paired: bool) -> list[Group]:
-    """Files that are in no group hold single reads. With `paired`, the user says that there are mates."""
+# Each rule gets the files that those before it have left.
+_BY_PATHS: list[_Rule] = [
+    _in_mate_folders,
+    partial(_by_family, by_name),
+    partial(_by_family, by_repeated_token),
+    _by_folders,
+]
+_RULES: list[_Rule] = [*_BY_PATHS, partial(_by_family, from_token_on), _by_mate_numbers, _by_shared_names]
+
+
+def _grouped(files: Sequence[Glimpse], rules: Sequence[_Rule], pairing: Pairing) -> list[Group]:
     groups = [
-        Group([[index]], paired or len(file.mates) > 1)
-        for index, file in enumerate(files)
-        if len(file.mates) > 1 or file.takes_turns
+        Group([[index]], pairing.told or len(file.mates) > 1) for index, file in enumerate(files) if file.has_both_mates
     ]
-    for rule in (_in_mate_folders, _by_names, _by_repeated_tokens, _by_folders, _by_mate_numbers, _by_shared_names):
-        grouped = {index for group in groups for side in group.sides for index in side}
-        groups += rule(files, [index for index in range(len(files)) if index not in grouped], paired)
-    if groups or not paired:
+    for rule in rules:
+        grouped = {index for group in groups for index in group.members}
+        groups += rule(files, [index for index in range(len(files)) if index not in grouped], pairing)
+    return groups
+
+
+def sure_groups(files: Sequence[Glimpse], pairing: Pairing) -> list[Group]:
+    """Find the groups that no file which is yet to come would change."""
+    groups = _grouped(files, _BY_PATHS, pairing)
+    return [group for group in groups if len(group.sides) == 1 or (group.certain and not group.by_position)]
+
+
+def group_files(files: Sequence[Glimpse], pairing: Pairing, are_all: bool = True) -> list[Group]:
+    """Files that are in no group hold single reads.
+
+    If the user says that there are mates, and these `are_all` the files where they can be, some are always matched.
+    """
+    groups = _grouped(files, _RULES, pairing)
+    if groups or not (pairing.told and are_all):
         return groups
     if len(files) == 1:
         return [Group([[0]], True, by_position=not files[0].mates)]
     return [Group([[first], [first + 1]], True, True) for first in range(0, len(files) - 1, 2)]
-
-
-class Place(NamedTuple):
-    """Where the reads of a file wait for their mates."""
-
-    group: str
-    mate: int  # 0 if the path does not tell
-    certain: bool
-
-
-class Places:
-    """For files that come one at a time, as in a tar, so that each is placed before its mates' file is known."""
-
-    def __init__(self) -> None:
-        self._by_folder: dict[str, str] = {}  # the group of the first file with each such stem
-        self._sides: set[tuple[str, frozenset[int], bytes]] = set()
-
-    def _is_another_lane(self, file: Glimpse) -> bool:
-        """Whether an earlier file in its folder starts with the same name of a read, and the same mate number."""
-        side = os.path.dirname(file.path), file.mates, file.names[:1].tobytes()
-        known = side in self._sides
-        self._sides.add(side)
-        return known and bool(file.mates)
-
-    def of(self, file: Glimpse) -> Place | None:
-        """None for single reads."""
-        name, folder = by_repeated_token(os.path.basename(file.path)), by_folder(file.path)
-        own_group = name.stem if name.number else ""
-        if name.clear or not folder.number:
-            is_mate = bool(name.number or file.mates)
-            return Place(own_group, name.number, name.clear or bool(file.mates)) if is_mate else None
-        folder_group = from_token_on(folder.stem)
-        only_folder_tells = not (name.number or file.mates) or (folder.clear and not len(file.names))
-        if self._is_another_lane(file) or only_folder_tells:
-            own_group = folder_group
-        group = self._by_folder.setdefault(folder_group, own_group)
-        if only_folder_tells:
-            return Place(group, folder.number, folder.clear)
-        return Place(group, 0, bool(file.mates))

@@ -1,10 +1,11 @@
 """A sequencing run as it was delivered, as a stream of single reads and matched pairs.
 
 The first reads of every file are looked at, so that files of mates can be read side by side. A tar allows no such
-look ahead, and nor do several archives: there a file's own name and titles decide whether its reads wait for mates.
+look ahead, and nor do several archives. There a file that may hold mates is put aside until the file of its mates
+comes, or the run ends. So the same rules match the files, however they are packed.
 """
 
-import zlib
+from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, count
@@ -17,12 +18,13 @@ from ..spool import Spool
 from .batch import NAME_BITS, NO_NAME, Batch, Detail
 from .copies import Copies
 from .entries import Entry
+from .families import stems
 from .forms import PastLimit, Unreadable, has_name_of_run_data
 from .inventory import IndexReads, Inventory
 from .kinds import LONGEST_INDEX, looks_like_order, looks_like_reads
 from .mates import Matcher, Pairs
 from .opening import Archive, contents
-from .pairing import Glimpse, Group, Places, group_files
+from .pairing import Glimpse, Group, Pairing, group_files, sure_groups
 from .streams import CHUNK_BYTES
 
 _FEW_FILES, _SMALL_LOOK = 8, 1 << 16  # So few files stay open, and get a look of a whole chunk.
@@ -32,7 +34,7 @@ _BYTES_PER_BASE = 4  # at most, in FASTQ with long titles
 _SALT = 0x2545F4914F6CDD1D
 
 
-@dataclass
+@dataclass(eq=False)
 class _File:
     entry: Entry
     detail: Detail
@@ -45,6 +47,16 @@ class _Tagged(NamedTuple):
     batch: Batch
     group: int | None = None  # reads are matched within a group; None for single reads
     certain: bool = True
+
+
+def _glimpses(files: Sequence[_File]) -> list[Glimpse]:
+    return [file.glimpse for file in files if file.glimpse]
+
+
+def _ungrouped(files: Sequence[_File], pairable: Sequence[_File], groups: list[Group]) -> list[_File]:
+    """The groups number their members by their places in `pairable`."""
+    grouped = {pairable[index] for group in groups for index in group.members}
+    return [file for file in files if file not in grouped]
 
 
 def _salt(group: int) -> np.int64:
@@ -66,14 +78,16 @@ def index_reads(name: str) -> IndexReads:
 
 
 class Run:
-    """With `copies`, even a single file is checked against the reads that came before."""
+    """With no `pairing`, no mates are matched. With `copies`, even a single file is checked against earlier reads."""
 
-    def __init__(self, inventory: Inventory, paired: bool, match: bool = True, copies: Copies | None = None) -> None:
-        self._inventory, self._paired, self._match, self._copies = inventory, paired, match, copies
+    def __init__(self, inventory: Inventory, pairing: Pairing | None, copies: Copies | None = None) -> None:
+        self._inventory, self._pairing, self._copies = inventory, pairing, copies
         self._remembered = copies is not None
         self._groups, self._kept = count(1), 0
-        self._places = Places()
-        self._mates_wait = False  # in an archive, for mates that may be in any later file
+        self._spool = Spool()
+        self._aside: list[_File] = []  # These wait for the files of their mates.
+        self._aside_by_stem = defaultdict[str, list[_File]](list)
+        self._has_matched_files = False
 
     def _guarded(self, entry: Entry, items: Iterable[Batch | Archive]) -> Iterator[Batch | Archive]:
         """An error ends the file, not the run; but a file that the user named must exist, and keep to the limits."""
@@ -125,7 +139,7 @@ class Run:
     def _alone(self, file: _File, in_company: bool = False) -> Iterator[_Tagged]:
         """An archive, or a file of single reads. An archive `in_company` has other reads beside it."""
         file.detail.wanted, done = self._copies is not None, 0
-        first_mates = file.glimpse.mates if file.glimpse and self._match else frozenset()
+        first_mates = file.glimpse.mates if file.glimpse and self._pairing else frozenset()
         for item in self._content(file):
             if isinstance(item, Archive):
                 yield from self._archive(file.entry, item, in_company)
@@ -140,7 +154,7 @@ class Run:
             yield _Tagged(item)
 
     def _archive(self, entry: Entry, archive: Archive, in_company: bool) -> Iterator[_Tagged]:
-        if self._match and self._copies is None:
+        if self._pairing and self._copies is None:
             self._copies = Copies()
         try:
             if archive.one_at_a_time:
@@ -152,19 +166,34 @@ class Run:
             self._give_up(entry, error)
 
     def _unforeseen(self, file: _File) -> Iterator[_Tagged]:
-        """A file whose mates, if it has any, come earlier or later."""
-        mates = file.glimpse.mates if file.glimpse else frozenset()
-        if not self._match or file.glimpse is None:
+        """Take a file whose mates, if it has any, come earlier or later."""
+        glimpse, pairing = file.glimpse, self._pairing
+        if pairing is None or glimpse is None or not (pairing.told or glimpse.has_both_mates or glimpse.may_have_mates):
             yield from self._alone(file, in_company=True)
-        elif len(mates) > 1 or file.glimpse.takes_turns:
-            yield from self._together([file], Group([[0]], self._paired or len(mates) > 1))
-        elif place := self._places.of(file.glimpse):
-            self._mates_wait = True
-            group = zlib.crc32(place.group.encode(errors="replace")) << 24
-            for batch in self._side([file], place.mate, None):
-                yield _Tagged(batch, group, self._paired or place.certain)
-        else:
-            yield from self._alone(file)
+            return
+        file_stems = sorted(stems(glimpse.path))
+        kin = dict.fromkeys(other for stem in file_stems for other in self._aside_by_stem[stem] if other.content)
+        company = [*kin, file]
+        for group in sure_groups(_glimpses(company), pairing):
+            if len(kin) in group.members:
+                yield from self._together(company, group)
+                return
+        for batch in self._batches(file):
+            self._spool.add(file, *batch.arrays)
+        file.content = map(Batch.from_arrays, self._spool.drain(file))
+        self._aside.append(file)
+        for stem in file_stems:
+            self._aside_by_stem[stem].append(file)
+
+    def _left_aside(self) -> Iterator[_Tagged]:
+        """Match the files that still wait when all others have been read."""
+        files = [file for file in self._aside if file.content]
+        if self._pairing and files:
+            groups = group_files(_glimpses(files), self._pairing, are_all=not self._has_matched_files)
+            for group in groups:
+                yield from self._together(files, group)
+            for file in _ungrouped(files, files, groups):
+                yield from self._alone(file)
 
     def _side(self, files: list[_File], mate: int, reads_per_name: int | None) -> Iterator[Batch]:
         """With `reads_per_name`, and for reads without one, the position stands in for the name."""
@@ -177,6 +206,7 @@ class Run:
 
     def _together(self, files: list[_File], group: Group) -> Iterator[_Tagged]:
         """The side that is behind goes next."""
+        self._has_matched_files = True
         number, two_sides = next(self._groups), len(group.sides) == 2
         reads_per_name = (1 if two_sides else 2) if group.by_position else None
         sides = {
@@ -198,18 +228,19 @@ class Run:
     def _tagged(self, entries: Sequence[Entry], in_company: bool = False) -> Iterator[_Tagged]:
         looks = (self._look_at(entry, len(entries) <= _FEW_FILES) for entry in entries)
         files = [file for file in looks if file is not None]
-        pairable = [file for file in files if file.glimpse is not None] if self._match else []
-        mates_elsewhere = len(pairable) == 1 and (in_company or any(file.is_archive for file in files))
-        groups = group_files([file.glimpse for file in pairable if file.glimpse], self._paired and not mates_elsewhere)
+        pairable, groups = [], []
+        if self._pairing:
+            pairable = [file for file in files if file.glimpse is not None]
+            mates_elsewhere = len(pairable) == 1 and (in_company or any(file.is_archive for file in files))
+            groups = group_files(_glimpses(pairable), self._pairing, are_all=not mates_elsewhere)
         one_pair_of_files = len(pairable) == 2 and len(groups) == 1 and len(groups[0].sides) == 2 and groups[0].certain
         if len(pairable) > 1 and not one_pair_of_files:
             self._copies = self._copies or Copies()
         for group in groups:
             yield from self._together(pairable, group)
-        grouped = {id(pairable[index]) for group in groups for side in group.sides for index in side}
-        loose = [file for file in files if id(file) not in grouped]
+        loose = _ungrouped(files, pairable, groups)
         for file in sorted(loose, key=lambda file: not file.is_archive):
-            if in_company or self._mates_wait:
+            if in_company or self._aside:
                 yield from self._unforeseen(file)
             else:
                 yield from self._alone(file, in_company=len(loose) > 1)
@@ -218,7 +249,7 @@ class Run:
         """Batches of a fair size, with whether their pairing is certain; None for single reads."""
         waiting: dict[bool | None, list[Batch]] = {True: [], False: [], None: []}
         counts = dict.fromkeys(waiting, 0)
-        for batch, group, certain in self._tagged(entries):
+        for batch, group, certain in chain(self._tagged(entries), self._left_aside()):
             kind = None if group is None else certain
             if group is not None:  # Lanes may use the same names, so each group has its own.
                 batch = batch._replace(names=batch.names ^ _salt(group))
@@ -229,8 +260,8 @@ class Run:
                 waiting[kind], counts[kind] = [], 0
         yield from ((Batch.join(batches), kind) for kind, batches in waiting.items() if batches)
 
-    def _matched(self, entries: Sequence[Entry], spool: Spool) -> Iterator[Batch | Pairs]:
-        matchers = {certain: Matcher(spool, certain) for certain in (True, False)}
+    def _matched(self, entries: Sequence[Entry]) -> Iterator[Batch | Pairs]:
+        matchers = {certain: Matcher(self._spool, certain) for certain in (True, False)}
         for batch, kind in self._joined(entries):
             if kind is None:
                 yield batch
@@ -242,8 +273,8 @@ class Run:
             yield item
 
     def read(self, entries: Sequence[Entry]) -> Generator[Batch | Pairs, None, None]:
-        with Spool() as spool:
-            for item in self._matched(entries, spool):
+        with self._spool:
+            for item in self._matched(entries):
                 if self._copies is None:
                     yield item
                     continue

@@ -22,7 +22,7 @@ from .growing import GrowingFile, Piece, State
 from .inventory import Inventory
 from .kinds import LONGEST_INDEX
 from .mates import Pairs
-from .pairing import Glimpse, Places
+from .pairing import Glimpse, Pairing
 from .run import Run, index_reads, note_kind
 
 _POLL_SECONDS = 0.25
@@ -61,9 +61,9 @@ def _states(folder: str) -> dict[str, State]:
 
 
 class Watch:
-    def __init__(self, folder: str, paired: bool, spool: Spool) -> None:
+    def __init__(self, folder: str, pairing: Pairing, spool: Spool) -> None:
         self.unusable: dict[str, InputError] = {}  # why files have given no reads so far
-        self._folder, self._paired = folder, paired
+        self._folder, self._pairing = folder, pairing
         self._arrivals = Arrivals(spool)
         self._files: dict[str, _Followed] = {}
         self._gone: list[_Followed] = []  # These were removed or replaced since the last poll.
@@ -153,10 +153,10 @@ class Watch:
         if self._now - followed.seen_at >= _MATE_SECONDS or followed in self._gone:
             return False
         if role:
-            return self._paired and role.by_position  # Any files at all are matched so, for want of better ones.
+            return self._pairing.told and role.by_position  # Any files at all are matched so, for want of better ones.
         if followed.file.count == 1:  # The next read may be its mate.
             return True
-        return self._paired or (followed.glimpse is not None and Places().of(followed.glimpse) is not None)
+        return self._pairing.told or (followed.glimpse is not None and followed.glimpse.may_have_mates)
 
     def _first_reads(self, may_wait: bool) -> Items:
         """New files are grouped with those that have a like path, and with single ones that are being written."""
@@ -170,7 +170,7 @@ class Watch:
             if followed.glimpse and (followed.stems & new_stems or is_active):
                 company.append(followed)
                 glimpses.append(followed.glimpse._replace(path=followed.file.entry.name))
-        roles = self._arrivals.roles(glimpses, [followed.role for followed in company], self._paired)
+        roles = self._arrivals.roles(glimpses, [followed.role for followed in company], self._pairing)
         for followed, role in zip(company, roles, strict=True):
             if may_wait and followed.first and self._must_wait(followed, role):
                 continue
@@ -213,7 +213,7 @@ class Watch:
         if ready_stems:
             ready = [each for each in self._files.values() if each.file.is_archive and each.stems & ready_stems]
             self._unread_archives -= set(ready)
-            run = Run(self._inventory, self._paired, copies=self._arrivals.copies)
+            run = Run(self._inventory, self._pairing, copies=self._arrivals.copies)
             yield from run.read([each.file.entry for each in ready])
 
     def _news(self, may_wait: bool) -> Items:

@@ -4,7 +4,7 @@ import random
 
 import pytest
 from containers import illumina, tarred, write_files, zipped
-from helpers import bases_of, mates, random_dna, revcomp
+from helpers import bases_of, either_strand, mates, random_dna, revcomp
 
 from gcdna.loading import Loader
 
@@ -59,3 +59,64 @@ def test_mates_are_matched_whatever_the_folders_are_called(tmp_path, pack, title
 def test_two_runs_in_folders_named_like_mates_stay_single(tmp_path, pack):
     files = {f"Run_R{run}/reads.fq": illumina(reads, 1, range(run - 1, 80, 2)) for run, reads in enumerate(SIDES, 1)}
     assert [len(read) for read in loaded(tmp_path, PACKS[pack](files))] == [150] * 80
+
+
+def named(reads, stem):
+    return "".join(f">{stem}{n}\n{read}\n" for n, read in enumerate(reads)).encode()
+
+
+def counted(folder, files, paired=False):
+    """The lengths of the reads, and the number of pairs."""
+    write_files(folder, files)
+    with Loader([str(folder)], paired) as loader:
+        return sorted(map(len, bases_of(loader.reads()))), loader.inventory.pairs
+
+
+@pytest.mark.parametrize("pack", PACKS)
+@pytest.mark.parametrize("path", ["PCR{0}/x_PCR{0}_0.fa", "PCR{0}.fa", "s_R{0}.fa", "R{0}/s.fa", "s_{0}.fa"])
+def test_replicates_are_no_mates(tmp_path, pack, path):
+    rng = random.Random(1)
+    files = {path.format(run): named(either_strand(INSERTS, rng), f"run{run}_") for run in (1, 2)}
+    assert counted(tmp_path, PACKS[pack](files)) == ([200] * 160, 0)
+
+
+@pytest.mark.parametrize("pack", PACKS)
+def test_replicates_whose_reads_are_numbered_alike_are_no_mates(tmp_path, pack):
+    files = {"PCR1.fa": named(INSERTS[:40], "r"), "PCR2.fa": named(INSERTS[40:], "r")}
+    assert counted(tmp_path, PACKS[pack](files)) == ([200] * 80, 0)
+
+
+@pytest.mark.parametrize("pack", PACKS)
+def test_mates_of_other_names_need_an_overlap_or_the_flag(tmp_path, pack):
+    def delivery(length):
+        return PACKS[pack](
+            {
+                f"s_R{mate}.fa": named([read[:length] for read in reads], f"m{mate}_")
+                for mate, reads in enumerate(SIDES, 1)
+            }
+        )
+
+    assert counted(tmp_path / "overlap", delivery(150)) == ([200] * 80, 80)
+    assert counted(tmp_path / "gap", delivery(90)) == ([90] * 160, 0)
+    assert counted(tmp_path / "told", delivery(90), paired=True) == ([90] * 160, 80)
+
+
+@pytest.mark.parametrize("pack", PACKS)
+@pytest.mark.parametrize("titles", ["illumina", "plain"])
+@pytest.mark.parametrize(
+    "path",
+    [
+        "lib_R{lane}_{mate}.fq",
+        "lib_R{mate}_{lane}.fq",
+        "PCR{lane}_{mate}.fq",
+        "LIB{lane}R{mate}.fq",
+        "LANE{lane}_LIBR{mate}.fq",
+    ],
+)
+def test_the_reads_tell_which_of_two_tokens_is_the_mate(tmp_path, pack, titles, path):
+    files = {
+        path.format(lane=lane, mate=mate): TITLES[titles](reads, mate, range(lane - 1, len(reads), 2))
+        for lane in (1, 2)
+        for mate, reads in enumerate(SIDES, 1)
+    }
+    assert counted(tmp_path, PACKS[pack](dict(sorted(files.items())))) == ([200] * 80, 80)
