@@ -11,7 +11,7 @@ from gcdna import GcdnaError, ParameterError, RecoveryError
 from . import options
 from .console import Console, open_console
 from .output import check_folder, check_targets, is_stdout, open_output, write_text
-from .pools import check_report_path, some_of, write_all
+from .pools import check_report_path, write_all
 from .signals import first_interrupt_asks
 
 if TYPE_CHECKING:
@@ -73,21 +73,11 @@ def _salvage(pool: "Pool | None", output: str | None) -> list[dict[str, Any]]:
     return [gap._asdict() for gap in gaps]
 
 
-def _warn_of_absent_files(report: "Report", console: Console) -> None:
-    for order in report.orders:
-        if order.whole is False:
-            names = some_of(sorted(report.file_names[pool] for pool in order.pools))
-            console.warn(
-                f"the order of {names} had at least one more file, which was not found in these reads. That is as it "
-                "should be if PCR pulled some files out; otherwise --all DIR --expect SHEET names what is absent"
-            )
-
-
 def _write_one(report: "Report", pool: "Pool", pick: str | None, output: str | None, console: Console) -> None:
     report.require(pool)
     _write(output, pool.chunks(), pool.geometry.size)
-    if pick is None and len(report.pools) + len(report.unknown) > 1:
-        console.warn("ignored a trace of another pool; `gcdna inspect` lists it")
+    if pick is None:
+        report.warn_of_traces(console)
     console.say(f"{_reads_summary(report)}\n{_file_summary(report, pool)}")
     if sys.platform == "win32" and is_stdout(output) and not sys.stdout.isatty():
         console.say("PowerShell before 7.4 corrupts binary data that goes through > or |. There, use -o FILE.")
@@ -207,8 +197,8 @@ def decode(
             loader.inventory.report()
             if discounted := loader.discounts.summary():
                 console.inform(discounted)
-            if pick is None and report.read_everything and not report.catalogue.exclusive:
-                _warn_of_absent_files(report, console)
+            if pick is None:
+                report.warn_of_absent_files(console)
             if folder is not None:
                 console.say(_reads_summary(report))
                 write_all(report, folder, sheet, report_path, outcome, console)

@@ -1,12 +1,12 @@
 import os
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 import click
 
-from gcdna import InputError, ParameterError
+from gcdna import ParameterError
 from gcdna.files.orders import LAYOUTS, ORDER_FORMATS
 from gcdna.text import printable
 
@@ -23,15 +23,6 @@ if TYPE_CHECKING:
 _STREAM_FOLDERS = ("/dev", "/dev/fd", "/proc/self/fd")
 
 
-def _chunks(path: str) -> Iterator[bytes]:
-    from gcdna.files.entries import open_input
-
-    if os.path.isdir(path):
-        raise InputError(f"{path} is a folder; name its files, or pack it first, as in: tar c FOLDER | gcdna encode")
-    with open_input(path) as stream:
-        yield from iter(lambda: stream.read(1 << 20), b"")
-
-
 def _primers_from(table: str, paths: tuple[str, ...], names: list[str | None]) -> list["Primers"]:
     from gcdna.files.primer_table import read_primer_table
     from gcdna.pool.primers import Primers, check_distinct
@@ -43,13 +34,14 @@ def _primers_from(table: str, paths: tuple[str, ...], names: list[str | None]) -
 
 def _sources(paths: tuple[str, ...], name: str | None, table: str | None) -> list["Source"]:
     from gcdna.encoding import Source
+    from gcdna.files.entries import file_chunks
     from gcdna.files.file_names import as_utf8
 
     names = [None if name is None else as_utf8(name)] * len(paths)
     if name is None and (len(paths) > 1 or table is not None):
         names = [None if path == "-" else as_utf8(os.path.basename(path) or path) for path in paths]
     primers = [None] * len(paths) if table is None else _primers_from(table, paths, names)
-    return list(map(Source, map(_chunks, paths), names, primers))
+    return list(map(Source, map(file_chunks, paths), names, primers))
 
 
 def _default_sheet(output: str | None) -> str | None:

@@ -7,7 +7,7 @@ from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from gcdna import GcdnaError, ParameterError, RecoveryError
-from gcdna.text import printable
+from gcdna.text import printable, some_of
 
 from .console import Console
 from .output import has_content, write_new, write_text
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 # A small file's time is all in waiting for the disk to sync, so several are written at once, from memory.
 _SMALL_FILE_BYTES, _WRITERS = 1 << 20, 16
-_MOST_NAMED = 5
 _REPORT_START = b'{\n  "recovered": '
 
 Row = dict[str, Any]
@@ -40,11 +39,6 @@ def pool_table(rows: list[Row]) -> str:
         f"{name:<{widths[0]}}  {identifier:<{widths[1]}}  {size:>{widths[2]}}  {margin:>{widths[3]}}  {state}\n"
         for name, identifier, size, margin, state in lines
     )
-
-
-def some_of(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 class _Folder:

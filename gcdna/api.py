@@ -1,21 +1,21 @@
 """The library's functions. They import numba on first use, so that importing gcdna is cheap."""
 
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import islice
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any, Self
 
 from .errors import ParameterError
+from .events import Listener
 from .executor import open_executor
 
 if TYPE_CHECKING:
     from .decoding.diagnosis.report import Report
-    from .reads.candidates import Candidates
 
-Reads = Iterable[str] | str | os.PathLike[str]
-_CHUNK_BYTES, _BATCH_READS = 1 << 20, 16_384
+Data = bytes | bytearray | memoryview | os.PathLike[str] | IO[bytes]
+Reads = str | bytes | os.PathLike[str] | IO[Any] | Iterable[Any]
 
 
 @dataclass(frozen=True)
@@ -30,15 +30,25 @@ class StoredFile:
     problem: str | None  # why it did not
 
 
-def _chunks(data: bytes) -> Iterator[bytes]:
-    if isinstance(data, str | int):
-        raise ParameterError("the data must be bytes; turn text into bytes with text.encode()")
-    view = memoryview(bytes(data))
-    return (bytes(view[start : start + _CHUNK_BYTES]) for start in range(0, len(view), _CHUNK_BYTES))
+class _Warnings(Listener):
+    """Collects the warnings of one call, and issues them at its end, so that they name the caller's line."""
+
+    def __init__(self) -> None:
+        self._messages: list[str] = []
+
+    def warn(self, message: str) -> None:
+        self._messages.append(message)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for message in self._messages:
+            warnings.warn(message, stacklevel=3)
 
 
 def encode(
-    data: bytes | Mapping[str, bytes],
+    data: Data | Mapping[str, Data],
     *,
     length: int | None = None,
     fragment_bits: int | None = None,
@@ -55,67 +65,56 @@ def encode(
 ) -> list[str]:
     """The oligos that store `data`: one file, or files by name. The options are those of `gcdna encode`.
 
-    `gc` is in percent, and `tough` is a share such as 0.1. Raises `ParameterError` if the options cannot be met.
+    A file is bytes, a path object or a binary file. `gc` is in percent, and `tough` is a share such as 0.1.
+    Raises `ParameterError` if the options cannot be met, and `InputError` if a file cannot be read.
 
     >>> max(map(len, encode(b"hello", length=100))) <= 100
     True
     """
+    from .arguments import data_chunks
     from .encoding import Encoder, Source
+    from .order_warnings import order_warnings
     from .pool.constraints import Constraints
     from .pool.options import Options
     from .pool.primers import Primers
     from .spool import Spool
     from .verification import checked_oligos
 
-    if not isinstance(data, Mapping):
-        sources = [Source(_chunks(data))]
-    elif data and all(isinstance(name, str) for name in data):
-        sources = [Source(_chunks(content), name) for name, content in data.items()]
-    else:
-        raise ParameterError("give one file or more, each under a name that is text")
     constraints = Constraints(max_homopolymer, (gc[0], gc[1]), (avoid,) if isinstance(avoid, str) else tuple(avoid))
     sizes = length, fragment_bits, guess_parities, redundancy, density
     options = Options(*sizes, Primers.parse(primers), constraints, lean, tough)
-    with Spool() as spool, open_executor(threads) as executor:
-        return [
-            oligo for batch in checked_oligos(Encoder(sources, options, spool), executor) for oligo in batch.strings()
-        ]
-
-
-def _batches(reads: Iterable[str]) -> Iterator["Candidates"]:
-    from .files.batch import MAX_READ
-    from .reads.candidates import Candidates
-    from .reads.discounts import Discounts
-    from .sequences import UNKNOWN, Sequences
-
-    discounts = Discounts()
-    texts = (read.decode("latin-1") if isinstance(read, bytes) else str(read) for read in reads)
-    while group := list(islice(texts, _BATCH_READS)):
-        batch = Sequences.from_strings([text.strip() for text in group if len(text) <= MAX_READ])
-        if len(batch):
-            yield Candidates.of(discounts.mask(Sequences(batch.symbols.clip(max=UNKNOWN), batch.offsets)))
+    with _Warnings() as listener, Spool() as spool, open_executor(threads) as executor:
+        if not isinstance(data, Mapping):
+            sources = [Source(data_chunks(data, listener))]
+        elif data and all(isinstance(name, str) for name in data):
+            sources = [Source(data_chunks(content, listener), name) for name, content in data.items()]
+        else:
+            raise ParameterError("give one file or more, each under a name that is text")
+        encoder = Encoder(sources, options, spool)
+        for warning in order_warnings(encoder, options):
+            listener.warn(warning)
+        return [oligo for batch in checked_oligos(encoder, executor) for oligo in batch.strings()]
 
 
 @contextmanager
 def _decoded(
-    reads: Reads, primers: tuple[str, str] | None, paired: bool, decoder: str, threads: int | None, every_pool: bool,
-    pick: str | None = None,
+    reads: Reads, primers: tuple[str, str] | None, paired: bool, decoder: str, threads: int | None, listener: Listener,
+    every_pool: bool, pick: str | None = None,
 ) -> Iterator["Report"]:  # fmt: skip
+    from .arguments import read_sources
     from .decoding.driver import decode_reads
     from .decoding.work import Settings
     from .loading import Loader
     from .pool.primers import Primers
     from .spool import Spool
 
-    loader = Loader([os.fspath(reads)] if isinstance(reads, str | os.PathLike) else [], paired)
-    if isinstance(reads, str | os.PathLike):
-        batches = loader.reads()
-    elif paired:
-        raise ParameterError("merging mates needs their qualities; give the path of the read files")
-    else:
-        batches = _batches(reads)
-    with loader, Spool() as spool, open_executor(threads) as executor:
-        yield decode_reads(batches, Settings(Primers.parse(primers), decoder, every_pool, pick), spool, executor)
+    settings = Settings(Primers.parse(primers), decoder, every_pool, pick)
+    with Loader(read_sources(reads), paired, listener) as loader, Spool() as spool, open_executor(threads) as executor:
+        report = decode_reads(loader.reads(), settings, spool, executor, listener)
+        loader.inventory.report()
+        if pick is None:
+            report.warn_of_absent_files(listener)
+        yield report
 
 
 def decode(
@@ -127,15 +126,18 @@ def decode(
     pick: str | None = None,
     threads: int | None = None,
 ) -> bytes:
-    """The file that `reads` store: sequences in any order, or the path of a read file, a folder or an archive.
+    """Return the file that `reads` store. It has matched the SHA-256 inside the pool.
 
-    `pick` is the name or identifier of one file among several. `paired` needs a path, and is needed only for mates
-    whose names do not match. Raises `InputError` if the reads are not one gcdna pool, and `RecoveryError` if they
-    do not suffice. What is returned has matched the SHA-256 inside the pool.
+    The reads are strings or records of Biopython or dnaio, in any order; or a read file, a folder or an archive, as a
+    path or an open file, or a list of those. `pick` is the name or identifier of one file among several. `paired` is
+    needed only for mates whose names do not match. Raises `InputError` if the reads are not one gcdna pool, and
+    `RecoveryError` if they do not suffice.
     """
-    with _decoded(reads, primers, paired, decoder, threads, False, pick) as report:
+    with _Warnings() as listener, _decoded(reads, primers, paired, decoder, threads, listener, False, pick) as report:
         pool = report.choose(pick)
         report.require(pool)
+        if pick is None:
+            report.warn_of_traces(listener)
         return b"".join(pool.chunks())
 
 
@@ -154,7 +156,7 @@ def decode_all(
     >>> [(file.name, file.data) for file in decode_all(encode({"b.txt": b"two", "a.txt": b"one"}))]
     [('a.txt', b'one'), ('b.txt', b'two')]
     """
-    with _decoded(reads, primers, paired, decoder, threads, True) as report:
+    with _Warnings() as listener, _decoded(reads, primers, paired, decoder, threads, listener, True) as report:
         if report.failure is not None and not report.unknown:
             raise report.failure
         known = [

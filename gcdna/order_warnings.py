@@ -8,7 +8,7 @@ from .pool.options import DEFAULT_GUESS_PARITIES, Options
 from .pool.primer_quality import weaknesses
 from .pool.primers import Primers
 from .pool.tolerance import bearable_edit_rate
-from .text import folded, printable
+from .text import folded, printable, some_of
 
 _PROMISED_EDITS, _PROMISED_LOSS = 0.01, 0.05  # The defaults survive these at one read an oligo.
 _MOST_LISTED = 10  # An order of thousands of files must not bury its summary.
@@ -31,10 +31,9 @@ def _shared_names(encoder: Encoder) -> Iterator[str]:
     counts = Counter(map(folded, names))
     shared = list({folded(name): printable(name) for name in names if counts[folded(name)] > 1}.values())
     if shared:
-        more = f" and {len(shared) - _MOST_LISTED:,} more" if len(shared) > _MOST_LISTED else ""
         yield (
-            f"several files have the same name ({', '.join(shared[:_MOST_LISTED])}{more}), and their folders are not "
-            "stored, so nothing will tell which was which; rename them, or pack the folders first, as with tar"
+            f"several files have the same name ({some_of(shared)}), and their folders are not stored, so nothing will "
+            "tell which was which; rename them, or pack the folders first, as with tar"
         )
 
 

@@ -2,6 +2,8 @@
 
 import unicodedata
 
+_MOST_NAMED = 5
+
 
 def printable(text: str) -> str:
     """With no control character, and none that reorders or hides text.
@@ -12,6 +14,12 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(letter if letter.isprintable() or unicodedata.category(letter) == "Zs" else "_" for letter in text)
+
+
+def some_of(names: list[str]) -> str:
+    """List the first few names, and count the others."""
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def folded(name: str) -> str:

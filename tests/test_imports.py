@@ -39,7 +39,8 @@ MAY_IMPORT = {
     "planning": {"channel", "decoding", "encoding", "files", "inner", "outer", "pool", "reads"},
     "measuring": {"channel", "decoding", "inner", "outer", "pool", "reads"},
     "paper": {"channel", "inner", "outer", "pool"},
-    "api": {"decoding", "encoding", "files", "loading", "order_warnings", "pool", "reads", "verification"},
+    "arguments": {"files"},
+    "api": {"arguments", "decoding", "encoding", "files", "loading", "order_warnings", "pool", "reads", "verification"},
     "rehearsal": {
         "api",
         "channel",

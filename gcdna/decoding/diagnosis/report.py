@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import GcdnaError, InputError, RecoveryError
+from ...events import Listener
 from ...inner.code import Code
 from ...reads.edit_counts import BASES, edit_rates
 from ...reads.flanks import LONGEST_FLANK, Flanks
 from ...sequences import reverse_complement
 from ...spool import Spool
-from ...text import printable
+from ...text import printable, some_of
 from ..codewords.catalogue import Catalogue
 from ..findings import Tally
 from ..tube.names import file_names, named
@@ -120,6 +121,23 @@ class Report:
     def require(self, pool: Pool) -> None:
         if not pool.recovered:
             raise RecoveryError(f"cannot recover the file: {self.problem(pool)}")
+
+    def warn_of_traces(self, listener: Listener) -> None:
+        """Warn of the pools that `choose` passes over."""
+        if len(self.pools) + len(self.unknown) > 1:
+            listener.warn("ignored a trace of another pool; `gcdna inspect` lists it")
+
+    def warn_of_absent_files(self, listener: Listener) -> None:
+        """Warn of each order that had more files than the reads show, unless some reads were not looked at."""
+        if not self.read_everything or self.catalogue.exclusive:
+            return
+        for order in self.orders:
+            if order.whole is False:
+                names = some_of(sorted(self.file_names[pool] for pool in order.pools))
+                listener.warn(
+                    f"the order of {names} had at least one more file, which was not found in these reads. That is as "
+                    "it should be if PCR pulled some files out; otherwise --all DIR --expect SHEET names what is absent"
+                )
 
     def _assembled_flank(self, counts: Counter[str]) -> str:
         best = max(counts, key=counts.__getitem__, default="")
