@@ -128,11 +128,11 @@ def test_the_cause_of_other_mistakes_is_named(pool):
 
 
 def test_warnings_point_at_the_caller_and_nothing_is_printed(data, pool, capsys):
-    two = gcdna.encode({"a": data, "b": data[::-1], "c": b""})
+    order = gcdna.encode({"a": data, "b": data[::-1]})
     with warnings.catch_warnings(record=True, action="always") as caught:
         gcdna.encode(data, primers=("ATATATATATAT", "ATATATATATAT"))
         gcdna.decode(fastq(pool)[:-200])
-        gcdna.decode_all(two[: len(two) // 2])
+        gcdna.decode_all(order[: len(order) // 2])
     messages = [str(warning.message) for warning in caught if warning.filename == __file__]
     assert [cause in message for cause, message in zip(("PCR", "cut short", "more file"), messages, strict=True)] == [
         True
