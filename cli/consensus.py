@@ -3,6 +3,7 @@ import click
 from . import options
 from .console import open_console
 from .output import check_targets, write_text
+from .suffixes import warn_of_misleading_name
 
 _SHORTEST, _LONGEST = 16, 1000
 
@@ -56,6 +57,7 @@ def consensus(
     check_targets("-" if output is None else output, inputs=[*(reads or "-"), *filter(None, [channel])])
     model = options.described_channel(channel, None).channel.error_model
     with open_console(quiet, "consensus", threads) as console, open_executor(threads) as executor:
+        warn_of_misleading_name(console, output, "fasta")
         if channel is not None and model is None:
             console.warn("the channel file has no error model, so one is learnt from the reads")
         reconstructor = Reconstructor(model, length, executor, console)

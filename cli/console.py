@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from gcdna.events import Listener
+from gcdna.text import printable
 
 from .first_run import FirstRun
 from .signals import cleaning_up
@@ -47,11 +48,11 @@ class Console(Listener):
         self.say(message)
 
     def warn(self, message: str) -> None:
-        self._write(f"Warning: {message}")
+        self._write(f"Warning: {printable(message)}")
 
     def say(self, message: str) -> None:
         if not self._quiet:
-            self._write(message)
+            self._write("\n".join(map(printable, message.split("\n"))))
 
     def close(self) -> None:
         self._clear_compiling()

@@ -11,9 +11,10 @@ from gcdna.files.orders import LAYOUTS, ORDER_FORMATS
 from gcdna.text import printable
 
 from . import options
-from .console import open_console
+from .console import Console, open_console
 from .order_summary import lab_sheet, summarise_order
 from .output import check_targets, is_stdout, open_output, write_text
+from .suffixes import compression_of, warn_of_misleading_name
 
 if TYPE_CHECKING:
     from gcdna.encoding import Encoder, Source
@@ -68,6 +69,14 @@ def _checked_sheet(output: str | None, sheet: str | None, paths: tuple[str, ...]
             cause = str(error).rpartition(";")[0] or str(error)
             raise ParameterError(f"{cause}; give the lab sheet another path with --sheet FILE.csv") from None
     return sheet
+
+
+def _warn_of_names(console: Console, output: str | None, form: str, sheet: str | None) -> None:
+    """An order's bytes never depend on its name, since a command that was released must keep writing the same."""
+    warn_of_misleading_name(console, output, form, ORDER_FORMATS, options.was_given("form"))
+    warn_of_misleading_name(console, sheet, "csv", was_chosen=True)
+    if compression_of(output):
+        console.warn(f"{output} is not compressed, since no --format is; pipe the order through gzip or the like")
 
 
 def _text_bytes(encoder: "Encoder", form: str) -> int:
@@ -195,6 +204,7 @@ def encode(
         encoder = Encoder(_sources(paths, name, primer_table), wanted, spool)
         for warning in order_warnings(encoder, wanted):
             console.warn(warning)
+        _warn_of_names(console, None if zipped else output, form, sheet)
         oligos = checked_oligos(encoder, executor, console, form)
         if interleave:
             oligos = interleaved(oligos, encoder.oligo_count, spool)

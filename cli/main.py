@@ -13,6 +13,7 @@ from typing import NoReturn
 import click
 
 from gcdna import GcdnaError, ParameterError, __version__
+from gcdna.text import printable
 
 from .output import is_closed_pipe
 from .signals import end_by, interrupted, stop_on_signals
@@ -31,6 +32,7 @@ _COMMANDS = (
     "compile",
 )
 _PIPE_CLOSED = 141
+_NEXT_ROW = "\n  "
 
 
 class _Commands(click.Group):
@@ -54,6 +56,10 @@ class _Commands(click.Group):
 def _short_errors() -> Iterator[None]:
     try:
         yield
+    except click.exceptions.NoArgsIsHelpError:
+        raise
+    except click.UsageError as error:  # It may quote an argument.
+        raise click.UsageError(printable(error.format_message()), error.ctx) from None
     except ParameterError as error:
         _fail(str(error), 2)
     except GcdnaError as error:
@@ -67,7 +73,8 @@ def _short_errors() -> Iterator[None]:
 
 
 def _fail(message: str, code: int) -> NoReturn:
-    click.echo(f"Error: {message}", err=True)
+    """A message may quote a path, so it keeps no control character but the breaks before the rows of a list."""
+    click.echo("Error: " + _NEXT_ROW.join(map(printable, message.split(_NEXT_ROW))), err=True)
     raise SystemExit(code)
 
 

@@ -129,8 +129,7 @@ def measure(
     from gcdna.pool.primers import Primers
 
     options.refuse_terminal_input(reads)
-    sources = map(click.get_current_context().get_parameter_source, _ORDER_OPTIONS)
-    if oligos is not None and any(source is not click.core.ParameterSource.DEFAULT for source in sources):
+    if oligos is not None and any(map(options.was_given, _ORDER_OPTIONS)):
         raise click.UsageError("the oligos show their primers and constraints; with --oligos, leave those out")
     if oligos == "-" and "-" in (reads or "-"):
         raise click.UsageError("the reads and the oligos cannot both come from stdin; give a path for one")

@@ -117,17 +117,23 @@ def refuse_terminal_input(paths: tuple[str, ...]) -> None:
         raise click.UsageError("no input: give a path, or pipe data in (a lone - reads from the keyboard)")
 
 
+def was_given(name: str) -> bool:
+    """Whether the user gave the running command's parameter `name`, and did not leave it at its default."""
+    return click.get_current_context().get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
+
+
 def described_channel(channel: str | None, profile: str | None, **changes: Any) -> "Description":
     """From the values of the options in `channel` below."""
     from gcdna.channel.description import MOST_BYTES, Description, parse
     from gcdna.files.entries import open_input, shown
+    from gcdna.files.streams import decompressed
 
     if channel is None:
         return Description(make_channel(profile, **changes), None)
     if profile is not None:
         raise click.UsageError("give --channel or --profile, not both")
     with open_input(channel) as stream:
-        measured, pilot = parse(stream.read(MOST_BYTES + 1), shown(channel))
+        measured, pilot = parse(decompressed(stream).read(MOST_BYTES + 1), shown(channel))
     return Description(make_channel(measured, **changes), pilot)
 
 

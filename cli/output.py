@@ -12,6 +12,8 @@ from typing import IO
 
 from gcdna import GcdnaError, ParameterError
 
+from .suffixes import compression_of
+
 _drafts: dict[Path, IO[bytes] | None] = {}  # each with its stream, once that is open
 # How a file system says that it cannot sync. Any other error means that the data did not reach the disk.
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
@@ -216,6 +218,19 @@ def remove_drafts() -> None:
         _remove(draft)
 
 
-def write_text(path: str | None, text: str) -> None:
+@contextmanager
+def open_text_output(path: str | None) -> Iterator[IO[bytes]]:
+    """Open an output for text, which is compressed if the path ends in .gz or the like."""
     with open_output(path) as stream:
+        if kind := compression_of(path):
+            from gcdna.files.compression import compressing
+
+            with compressing(kind, stream) as packed:
+                yield packed
+        else:
+            yield stream
+
+
+def write_text(path: str | None, text: str) -> None:
+    with open_text_output(path) as stream:
         stream.write(text.encode(errors="backslashreplace"))

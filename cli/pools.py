@@ -99,12 +99,14 @@ def _absent_row(file: "Listed") -> Row:
 
 def check_report_path(path: str, folder: str) -> None:
     """In the folder of recovered files, a report may replace only an earlier report."""
+    from gcdna.files.streams import decompressed
+
     real, real_folder = os.path.realpath(path), os.path.realpath(folder)
     if real == real_folder:
         raise ParameterError("two outputs cannot go to the same place; give each a path of its own")
     if os.path.dirname(real) == real_folder and os.path.isfile(real):
         with open(real, "rb") as stream:
-            if stream.read(len(_REPORT_START)) != _REPORT_START:
+            if decompressed(stream).read(len(_REPORT_START)) != _REPORT_START:
                 raise ParameterError(f"{path} may be a recovered file, and would be lost; choose another name")
 
 

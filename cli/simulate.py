@@ -6,8 +6,10 @@ import click
 
 from . import options
 from .console import open_console
-from .output import check_targets, open_output
+from .output import check_targets, open_text_output
+from .suffixes import warn_of_misleading_name
 
+_FORMS = ("fasta", "fastq")
 _LEAST_EDIT_RATE = 1e-4  # for the quality of FASTQ: no sequencer claims much more than 40
 
 
@@ -20,7 +22,7 @@ _LEAST_EDIT_RATE = 1e-4  # for the quality of FASTQ: no sequencer claims much mo
 @click.option(
     "--format",
     "form",
-    type=click.Choice(["fasta", "fastq"]),
+    type=click.Choice(_FORMS),
     default="fasta",
     show_default=True,
     help="FASTQ gets the error model's qualities, or else the edit rate as its quality.",
@@ -69,7 +71,9 @@ def simulate(
     quality = round(-10 * math.log10(max(channel.edit_rate, _LEAST_EDIT_RATE)))
     targets = {"12" if channel.paired else "": output} if mate_output is None else {"1": output, "2": mate_output}
     with open_console(quiet, "simulate", threads) as console, open_executor(threads) as executor, ExitStack() as files:
-        streams = [files.enter_context(open_output(target)) for target in targets.values()]
+        for target in targets.values():
+            warn_of_misleading_name(console, target, form, _FORMS, options.was_given("form"))
+        streams = [files.enter_context(open_text_output(target)) for target in targets.values()]
         writers = [Writer(form, "read", quality, mates) for mates in targets]
         for reads in make_reads(read_sequences(paths, console), channel, seed, shuffle, executor, console):
             parts = [reads] if mate_output is None else reads.in_turns()

@@ -7,9 +7,10 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import IO, Any
 
-from zlib_ng import zlib_ng
+from zlib_ng import gzip_ng, zlib_ng
 
 _PACKED_BYTES = 1 << 16
+_GZIP_LEVEL = 6  # This is the default of the gzip program. Python's is several times as slow.
 _GZIP_WINDOW = 16 + zlib_ng.MAX_WBITS  # The 16 asks zlib for a gzip header and trailer.
 
 
@@ -63,9 +64,13 @@ class _Members:
         return data
 
 
+def _zstd() -> Any:
+    return import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+
+
 def _zstd_decompressor() -> Any:
     """It takes the largest window, which `zstd --long` may have used."""
-    zstd = import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+    zstd = _zstd()
     window = zstd.DecompressionParameter.window_log_max
     return zstd.ZstdDecompressor(options={window: window.bounds()[1]})
 
@@ -81,3 +86,10 @@ _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
 def open_compressed(kind: Any, stream: IO[bytes]) -> Any:
     """A reader whose `read1` hands over all that it has before it meets a cut."""
     return _Members(stream, _DECOMPRESSORS[kind])
+
+
+def compressing(kind: str, stream: IO[bytes]) -> Any:
+    """Return a writer that compresses into `stream`, and leaves it open. Equal data gives equal bytes."""
+    if kind == "gz":
+        return gzip_ng.GzipNGFile(filename="", mode="wb", compresslevel=_GZIP_LEVEL, fileobj=stream, mtime=0)
+    return {"bz2": bz2, "xz": lzma, "zst": _zstd()}[kind].open(stream, "wb")

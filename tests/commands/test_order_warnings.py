@@ -92,3 +92,25 @@ def test_files_that_only_their_folders_tell_apart(tmp_path, other, warns):
     write_files(tmp_path, {"a/notes.txt": b"one", other: b"two"})
     result = cli("encode", tmp_path / "a/notes.txt", tmp_path / other, "-q")
     assert result.exit_code == 0 and ("notes.txt" in result.stderr.lower()) == warns
+
+
+@pytest.mark.parametrize(
+    ("name", "chosen", "advice"),
+    [
+        ("o.csv", [], "--format csv"),
+        ("o.TSV", [], "--format tsv"),
+        ("o.txt", [], "--format txt"),
+        ("o.xlsx", [], "--format csv"),
+        ("o.xlsx", ["--format", "csv"], ".csv"),
+        ("o.zip", [], "--format"),
+        ("o.fasta.gz", [], "not compressed"),
+        ("o.fa", [], None),
+        ("o", [], None),
+        ("o.txt", ["--format", "fasta"], None),
+        ("o.csv", ["--format", "agilent"], None),
+    ],
+)
+def test_an_order_keeps_its_bytes_whatever_its_name_suggests(tmp_path, name, chosen, advice):
+    result = cli("encode", "-q", "-o", tmp_path / name, *chosen, stdin=b"data")
+    assert (tmp_path / name).read_bytes() == cli("encode", *chosen, stdin=b"data").stdout_bytes
+    assert advice in result.stderr if advice else not result.stderr
