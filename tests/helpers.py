@@ -3,6 +3,7 @@
 import random
 import subprocess
 import sys
+from itertools import islice
 from pathlib import Path
 
 from click.testing import CliRunner
@@ -63,9 +64,16 @@ def noisy(oligos, seed=0, **channel):
     return Sequences.join(simulate([Sequences.from_strings(oligos)], Channel(**channel), seed, True)).strings()
 
 
-def decode_with_report(reads, **settings):
+def in_batches(reads, size):
+    """Take the reads only as they are asked for, so that a test can see how many were left."""
+    rest = iter(reads)
+    while batch := list(islice(rest, size)):
+        yield Candidates.of(Sequences.from_strings(batch))
+
+
+def decode_with_report(reads, batch_size=None, **settings):
     with Spool() as spool, open_executor() as executor:
-        report = decode_reads([Candidates.of(Sequences.from_strings(reads))], Settings(**settings), spool, executor)
+        report = decode_reads(in_batches(reads, batch_size), Settings(**settings), spool, executor)
         report.require(report.choose())
         return b"".join(report.choose().chunks()), report
 

@@ -9,6 +9,7 @@ from helpers import (
     OTHER_PRIMERS,
     PRIMERS,
     cli,
+    decode_with_report,
     either_strand,
     fasta,
     mutate,
@@ -24,6 +25,7 @@ from gcdna import RecoveryError
 from gcdna.decoding.codewords.scan import scan
 from gcdna.inner.syndromes import decode_exact
 from gcdna.pool.geometry import lean_code, pool_code
+from gcdna.pool.primers import Primers
 from gcdna.reads.matching import Index
 from gcdna.reads.walks import walk
 from gcdna.sequences import Sequences
@@ -150,9 +152,8 @@ def test_primers_shut_out_a_deep_pool_that_shares_one_of_them(data):
 
 def test_the_reads_with_the_given_primers_may_come_late(data, monkeypatch):
     monkeypatch.setattr("gcdna.decoding.ledger.FIRST_WAVE", 100)
-    monkeypatch.setattr("gcdna.api._BATCH_READS", 100)
     reads = gcdna.encode(data[::-1], primers=OTHER_PRIMERS) + gcdna.encode(data, primers=PRIMERS)
-    assert gcdna.decode(reads, primers=PRIMERS) == data
+    assert decode_with_report(reads, batch_size=100, primers=Primers.parse(PRIMERS))[0] == data
 
 
 def test_the_classic_decoders_miscorrections_are_no_pool(data, pool):

@@ -21,12 +21,11 @@ def test_a_deep_run_is_read_only_as_far_as_needed(data, pool):
 
 
 def test_a_deep_run_that_needs_a_consensus_is_not_read_to_its_end_after_a_first_one_fell_short(monkeypatch):
-    monkeypatch.setattr("gcdna.api._BATCH_READS", 500)
     content = random_bytes(20_000)
     oligos = gcdna.encode(content, length=100, density=1.25)
     monkeypatch.setattr(ledger, "FIRST_WAVE", 7 * len(oligos))
     reads = iter(noisy(oligos, edit_rate=0.17, coverage=60))
-    assert gcdna.decode(reads) == content and len(list(reads)) > 35 * len(oligos)
+    assert decode_with_report(reads, batch_size=500)[0] == content and len(list(reads)) > 35 * len(oligos)
 
 
 def test_the_summary_says_so_and_the_report_reads_everything(tmp_path, data, pool):
@@ -40,19 +39,14 @@ def test_the_summary_says_so_and_the_report_reads_everything(tmp_path, data, poo
 @pytest.mark.parametrize("rate", [0.01, 0.07])
 def test_reads_sorted_by_oligo_keep_their_work_from_wave_to_wave(data, pool, monkeypatch, rate):
     monkeypatch.setattr(ledger, "FIRST_WAVE", 100)
-    monkeypatch.setattr("gcdna.api._BATCH_READS", 100)
-    assert (
-        gcdna.decode(
-            read for seed, oligo in enumerate(pool) for read in noisy([oligo], seed, edit_rate=rate, coverage=30)
-        )
-        == data
-    )
+    reads = (read for seed, oligo in enumerate(pool) for read in noisy([oligo], seed, edit_rate=rate, coverage=30))
+    assert decode_with_report(reads, batch_size=100)[0] == data
 
 
 def test_foreign_dna_may_come_first(data, pool, monkeypatch, rng):
     monkeypatch.setattr(ledger, "FIRST_WAVE", 100)
-    monkeypatch.setattr("gcdna.api._BATCH_READS", 100)
-    assert gcdna.decode(["".join(rng.choices("ACGT", k=150)) for _ in range(500)] + noisy(pool, coverage=2)) == data
+    reads = ["".join(rng.choices("ACGT", k=150)) for _ in range(500)] + noisy(pool, coverage=2)
+    assert decode_with_report(reads, batch_size=100)[0] == data
 
 
 def test_a_search_takes_only_the_part_of_its_reads_that_closes_the_gap():
