@@ -52,6 +52,7 @@ class Offer(NamedTuple):
     price_column: int
     currency: str  # from a column of currencies
     titled_currency: str  # from the titles or headings above
+    in_grid: bool = False
 
     @property
     def price(self) -> str:
@@ -156,7 +157,7 @@ def currency_named(texts: list[str]) -> str:
     return longest if all(currencies_agree(longest, sign) for sign in signs) else ""
 
 
-def _without_markup(number_format: str) -> str:
+def without_markup(number_format: str) -> str:
     """Reduce a number format to the text and digits that it shows for a positive number."""
     return re.sub(r'"([^"]*)"|\\(.)|\[\$([^]-]*)[^]]*]|\[[^]]*]|[_*].|;.*', r"\1\2\3", number_format)
 
@@ -165,7 +166,7 @@ def with_formatted_limits(row: Row) -> Row:
     """Write out the limits whose sign or unit is in their number format, as 500 is shown as "<500" or "500 nt"."""
     cells = list(row.cells)
     for column, number_format in row.number_formats.items():
-        shown = cells[column].join(re.split(r"General|[#0][#0,.]*", _without_markup(number_format), maxsplit=1))
+        shown = cells[column].join(re.split(r"General|[#0][#0,.]*", without_markup(number_format), maxsplit=1))
         if re.search(r"[<>≤≥+]|up to|nt|bp|bases|mer|oligos", shown) and is_limit(shown):
             cells[column] = shown
     return row._replace(cells=cells)
@@ -173,7 +174,7 @@ def with_formatted_limits(row: Row) -> Row:
 
 def format_currency(number_format: str) -> str:
     """Find the currency that a number format shows. In `[$€-407]`, 407 is only a locale."""
-    if sign := re.search(CURRENCY, plain(_without_markup(number_format))):
+    if sign := re.search(CURRENCY, plain(without_markup(number_format))):
         return sign[0]
     tagged = re.search(r'\[\$([^]-]+)|" ?([A-Z]{3}) ?"', number_format)
     return plain(tagged[1] or tagged[2]) if tagged else ""

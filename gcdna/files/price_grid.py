@@ -24,9 +24,10 @@ from .price_cells import (
     quoted,
     units_in,
 )
-from .price_titles import COLUMNS, FEWEST_TITLES, check_whole_prices, title_meaning, titles_among
+from .price_titles import COLUMNS, FEWEST_TITLES, check_whole_prices, title_meaning, titles_among, under_title
 
 _BOUND = re.compile(r"^[^\d]*([<>≤≥]|up to|under|below|than|max|bis)|\d ?k? ?([-–—]|to) ?<? ?\d|\+")
+_ON_PRICES = re.compile(rf"price|cost|preis|prix|precio|prezz|currency|währung|^\W*(in )?({CURRENCY})")
 _OTHER_AXIS = {"oligos": "length", "length": "oligos"}
 _NO_LENGTH = 1000  # Pools are sold up to some 350 nt, so a limit this high is a pool size.
 _SHORTEST_LENGTH = 10  # No supplier's lengths start lower, but pool sizes do, as in 2-100.
@@ -266,6 +267,11 @@ def _check_side(grid: Grid, rows: list[Row]) -> None:
         )
 
 
+def _speaks_of_the_prices(row: Row) -> bool:
+    """Tell a note such as "All prices in EUR" from one such as "We also accept EUR"."""
+    return not _has_figures(row) and bool(_ON_PRICES.search(plain(" ".join(row.cells))))
+
+
 def grid_offers(grid: Grid, listener: Listener) -> Iterator[Offer]:
     rows = _priced_rows(grid, listener)
     if not rows:
@@ -276,14 +282,14 @@ def grid_offers(grid: Grid, listener: Listener) -> Iterator[Offer]:
     for note in [*headings, grid.header]:
         check_whole_prices(note)
     side_axis = _side_axis(grid, [row.merged_cell(grid.side) for row in rows])
-    notes = [row for row in grid.body if not row.is_hidden and not _has_figures(row)]
+    notes = [row for row in grid.body if not row.is_hidden and _speaks_of_the_prices(row)]
     named = (currency_named(row.cells) for row in [grid.header, *reversed(headings), *notes])
     currency = next(filter(None, named), "")
     titles = grid.header.cells
     currency_column = next((at for at, title in enumerate(titles) if title_meaning(title) == "currency"), None)
     for row in rows:
-        side = row.merged_cell(grid.side)
+        side = under_title(row.merged_cell(grid.side), grid.corner.partition("\\")[0])
         for across, column in _price_columns(grid, row):
             oligos, length = (side, across) if side_axis == "oligos" else (across, side)
             titled = currency_named([grid.header.merged_cell(column)]) or currency
-            yield Offer(row, oligos, length, column, row.cell(currency_column), titled)
+            yield Offer(row, oligos, length, column, row.cell(currency_column), titled, in_grid=True)

@@ -1,13 +1,11 @@
 """Lists of prices, which have a row for each band."""
 
-import re
 from collections.abc import Iterator
 
 from ..errors import InputError
 from ..events import Listener
 from .cells import Row
 from .price_cells import (
-    EXCLUDING,
     Offer,
     check_no_errors,
     currency_named,
@@ -15,11 +13,10 @@ from .price_cells import (
     is_limit,
     is_price,
     limit_in,
-    plain,
     quoted,
     units_in,
 )
-from .price_titles import COLUMNS, FEWEST_TITLES, titled_columns, titles_among
+from .price_titles import COLUMNS, FEWEST_TITLES, check_whole_prices, titled_columns, titles_among, under_title
 
 
 def _titles_in(row: Row) -> int:
@@ -32,15 +29,6 @@ def _is_a_band(cells: list[str]) -> bool:
     """Notes and headings have no number where a band has one."""
     oligos, length, price = cells[: len(COLUMNS)]
     return is_limit(oligos) or is_limit(length) or is_price(price)
-
-
-def _under_title(cell: str, title: str) -> str:
-    """A title such as "Length <" excludes the limits in its column."""
-    if re.search(rf"(?:{EXCLUDING})\W*(?:nt|bp)?\W*$", plain(title)) and re.fullmatch(
-        r"\d[\d.,'’ ]*[a-z]*", plain(cell)
-    ):
-        return f"<{cell}"
-    return cell
 
 
 def _check_no_grid_header(row: Row, titles: Row | None, columns: dict[str, int]) -> None:
@@ -96,12 +84,13 @@ def list_offers(rows: list[Row], beside_grids: bool, listener: Listener) -> Iter
         else:
             check_no_errors(row, cells)
         if awaits_titles or not _is_a_band(cells):
+            check_whole_prices(row)
             headings += row.cells
             continue
         _check_no_grid_header(row, titles, columns)
         _check_one_cell_per_title(row, titles, columns)
         oligos, length = (
-            _under_title(row.cell(columns[name]), titles.cell(columns[name]) if titles else "") for name in COLUMNS[:2]
+            under_title(row.cell(columns[name]), titles.cell(columns[name]) if titles else "") for name in COLUMNS[:2]
         )
         headings = []
         yield Offer(row, oligos, length, columns["price"], row.cell(columns.get("currency")), currency)

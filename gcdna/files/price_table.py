@@ -30,7 +30,7 @@ from .price_cells import (
 )
 from .price_grid import grid_offers, split_off_grids
 from .price_list import list_offers
-from .price_titles import COLUMNS, titles_among
+from .price_titles import COLUMNS, check_whole_price, titles_among
 
 _WAY_OUT = "give the columns oligos,length,price, or a grid of pool sizes by lengths such as '120 nt'"
 
@@ -84,6 +84,7 @@ def _band(offer: Offer, decimal_mark: str) -> Band:
         if value is None:
             raise InputError(f"{offer.row.place} has {quoted(cell)} where it needs {wanted}")
     assert oligos and length and price and match
+    check_whole_price(offer.row, offer.price_column)
     signs = [sign for sign in (plain(offer.currency), match[1], match[3]) if sign]
     if any("/" in sign for sign in signs):
         raise InputError(f"{offer.row.place} gives a price per oligo or base; give the price of each whole pool")
@@ -133,6 +134,18 @@ def _usable(offers: list[Offer], listener: Listener) -> list[Offer]:
     return usable
 
 
+def _check_one_price_each(offers: list[Offer], bands: list[Band]) -> None:
+    """Refuse grids that give a band two prices. One of them may hold no prices at all, but days or surcharges."""
+    first = dict[tuple[int, int], tuple[Offer, Band]]()
+    for offer, band in zip(offers, bands, strict=True):
+        earlier, earlier_band = first.setdefault((band.oligos, band.length), (offer, band))
+        if earlier_band.price != band.price and (earlier.in_grid or offer.in_grid):
+            raise InputError(
+                f"{earlier.row.place} and {offer.row.place} both have a figure for {band.oligos:,} oligos of "
+                f"{band.length} nt; keep only the grid of the prices that you pay"
+            )
+
+
 def _in_one_currency(bands: list[Band], name: str) -> list[Band]:
     currencies = list({currency_code(band.currency): band.currency for band in bands if band.currency}.values())
     if len(currencies) > 1:
@@ -159,4 +172,6 @@ def read_price_table(path: str, listener: Listener) -> list[Band]:
         listener.warn(f"hidden cells of {name} are no offers, and are left out: {first_hidden}")
     marks = {found[1] for offer in offers if (found := re.search(r"\d([.,])(\d{1,2}|\d{4,})(?![\d.,])", offer.price))}
     decimal_mark = marks.pop() if len(marks) == 1 else ""
-    return _in_one_currency([_band(offer, decimal_mark) for offer in offers], name)
+    bands = _in_one_currency([_band(offer, decimal_mark) for offer in offers], name)
+    _check_one_price_each(offers, bands)
+    return bands

@@ -4,7 +4,7 @@ import re
 
 from ..errors import InputError
 from .cells import Row
-from .price_cells import CURRENCY, is_limit, is_price, plain, quoted
+from .price_cells import CURRENCY, EXCLUDING, is_limit, is_price, plain, quoted, without_markup
 
 COLUMNS = ("oligos", "length", "price")
 FEWEST_TITLES = 2  # A row with one may be the table's heading.
@@ -18,7 +18,9 @@ _TITLES = {
 _BESIDE_THE_POINT = re.compile(
     r"catalog|\b(cat|part|item|article|shipping|delivery|discount|name|min|minimum|from)\b|[>≥]=?\)?$"
 )
+_LOWER_LIMITS = re.compile(r"\b(min|minimum|from|at least|over|above)\b|[>≥]=?\)?$")
 _PER_UNIT = re.compile(r"(per|pro|par|/)\s*(oligo|base|nt|bp|nucleotide)|\b(unit|each)\b")
+_BARE_UNIT = re.compile(rf"(?:{CURRENCY})? ?(per|pro|par|/) ?(oligo|base|nt|bp|nucleotide|sequence)")
 _IN_THOUSANDS = re.compile(r"\bk ?([$€£]|eur|usd|gbp|chf)|thousand")
 # In free text, "per oligo" counts only right after the word for a price, since "bases per oligo" is a length.
 _PRICES_PER_UNIT = re.compile(
@@ -72,8 +74,27 @@ def titled_columns(row: Row) -> dict[str, int]:
     return columns
 
 
+def under_title(limit: str, title: str) -> str:
+    """Write out a bare limit as its title has it: "Length <" excludes its limits, and "Oligos from" has lower ones."""
+    if not re.fullmatch(r"\d[\d.,'’ ]*[a-z]*", plain(limit)):
+        return limit
+    if re.search(rf"(?:{EXCLUDING})\W*(?:nt|bp)?\W*$", plain(title)):
+        return f"<{limit}"
+    return f"≥{limit}" if _LOWER_LIMITS.search(plain(title)) else limit
+
+
+def check_whole_price(row: Row, column: int) -> None:
+    """Refuse a price if its number format, or a unit in another cell of its row, makes it no whole pool's price."""
+    shown = plain(without_markup(row.number_formats.get(column, "")))
+    if _PER_UNIT.search(shown) or any(_BARE_UNIT.fullmatch(plain(cell)) for cell in row.cells):
+        raise InputError(f"{row.place} gives a price per oligo or base; give the price of each whole pool")
+    is_scaled_for_display = re.search(r"[#0],(?![#0])", shown)  # The cell holds the full price.
+    if _IN_THOUSANDS.search(re.sub(r"[#0]", " ", shown)) and not is_scaled_for_display:
+        raise InputError(f"{row.place} gives a price in thousands; write it out in full")
+
+
 def check_whole_prices(note: Row) -> None:
-    """Refuse a grid if a heading or a note says that its figures are not plain prices of whole pools."""
+    """Refuse a table if a heading or a note says that its figures are not plain prices of whole pools."""
     for text in map(plain, note.cells):
         if _PRICES_PER_UNIT.search(text):
             raise InputError(f"{note.place} gives prices per oligo or base; give the price of each whole pool")

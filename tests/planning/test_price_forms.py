@@ -129,6 +129,11 @@ def test_sizes_that_no_length_has_show_the_sides_of_a_grid(saved):
         ("oligos length price\n#### 120 400\n", "line 2 .* spreadsheet error"),
         ("Pool size,20 120 nt\n100,310\n", "a length"),
         ("oligos,length,price\n>500,120,310\n", "no upper limit"),
+        (f"Oligos,120 nt,200 nt\n{BODY}\nDays\nOligos,120 nt,200 nt\n100,5,7\n", "line 2 .* line 7 .* both"),
+        ("Prices per oligo\noligos,length,price\n100,120,0.31\n", "line 1 .* each whole pool"),
+        ("oligos,length,price,unit\n100,120,0.31,per base\n", "line 2 .* each whole pool"),
+        (f"Oligos from,120 nt,200 nt\n{BODY}", "no upper limit"),
+        (f"Minimum pool size,120 nt,200 nt\n{BODY}", "no upper limit"),
         ("EUR,120 nt,200 nt\n100,$310,$400\n", "one currency"),
         ("EUR,120 nt\n100,310\nUSD,200 nt\n100,400\n", "one currency"),
     ],
@@ -285,3 +290,17 @@ def test_number_formats_count_as_currencies(saved):
         bands(saved(book))
     book.active["C1"], book.active["C2"].number_format = "Price (CAD)", "0.00"
     assert currency(saved(book)) == "CAD"
+
+
+@pytest.mark.parametrize("number_format", ['0.00 "€/oligo"', '0.00"/base"', '0.0 "k€"'])
+def test_a_number_format_that_scales_the_price_is_refused(saved, number_format):
+    book = book_of([TITLES, BANDS[0]])
+    book.active["C2"].number_format = number_format
+    with pytest.raises(InputError, match="line 2"):
+        bands(saved(book))
+
+
+def test_a_corner_and_a_note_mean_what_they_mean_in_a_list(saved):
+    assert bands(saved("Oligos <,120 nt\n100,310\n")) == [(99, 120, 310)]
+    assert currency(saved("Oligos,120 nt\n100,310\nWe also accept EUR\n")) == ""
+    assert currency(saved("Oligos,120 nt\n100,310\nAll prices in EUR\n")) == "EUR"
