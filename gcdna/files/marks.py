@@ -21,7 +21,8 @@ _MODIFIED_BASE = re.compile(
 )
 # Phosphates, linkers, spacers, dyes and quenchers. They hold no base, unless their name ends in that of a nucleoside.
 _LABEL = re.compile(
-    rb"(?!.*(?:d|deoxy|[C ]\d+)[ACGTUI]\W)[/\[][35]?[\d-]*(?i:p\W|pho|bio|btn|(?:dual|pc|des\w*)[ -]?b[it]|am[imc]|sp|"
+    rb"(?!.*(?:d|deoxy|[C ]\d+|-)[ACGTUI]\W)[/\[][35i]?[\d-]*"
+    rb"(?i:p\W|pho|bio|btn|(?:dual|pc|des\w*)[ -]?b[it]|(?:uni)?am[imc]|nh2|i?link|sp|af\d|quasar|"
     rb"pcsp|c\d|thi|dtpa|azid|acry|hex|dbco|dig|chol|teg|fam|tet|joe|vic|ned|pet|max|rox|tam|tex|txrd|tye|yak|sun|cy|"
     rb"atto|alex|ird|flc|fluo|fitc|iab|bhq|dab)"
 )

@@ -37,18 +37,53 @@ def test_a_modified_base_in_an_order_counts_too(tmp_path):
     assert next(read_sequences([str(tmp_path / "order.csv")])).strings() == [f"{FORWARD}T{REVERSE}C"]
 
 
-@pytest.mark.parametrize("label", ["/5Biosg/", "/56-FAM/", "/5AmMC6/", "/5ATTO647N/", "/52-Bio/", "[Btn]", "[6FAM]"])
+@pytest.mark.parametrize(
+    "label",
+    [
+        "/5Biosg/",
+        "/56-FAM/",
+        "/5AmMC6/",
+        "/5ATTO647N/",
+        "/52-Bio/",
+        "[Btn]",
+        "[6FAM]",
+        "/iSp18/",
+        "/5UniAmM/",
+        "/5ILink12/",
+        "[NH2]",
+        "[AF488]",
+        "[Quasar670]",
+    ],
+)
 def test_a_label_at_the_end_adds_no_base(tmp_path, label):
     assert forward_primer(tmp_path, label + FORWARD) == FORWARD
 
 
 @pytest.mark.parametrize("place", [0, 9])
 @pytest.mark.parametrize(
-    "mark", ["/ideoxyI/", "/5deoxyI/", "/52AmPr/", "/iisodG/", "/5InvddT/", "/iSp18/", "[GGTCTC]", "[N]", "(dU)", "+"]
+    "mark",
+    [
+        "/ideoxyI/",
+        "/5deoxyI/",
+        "/52AmPr/",
+        "/iisodG/",
+        "/5InvddT/",
+        "[FAM-T]",
+        "[Thio-U]",
+        "[GGTCTC]",
+        "[N]",
+        "(dU)",
+        "+",
+    ],
 )
 def test_a_mark_that_may_be_a_base_is_refused(tmp_path, mark, place):
     with pytest.raises(InputError, match="line 1 of"):
         forward_primer(tmp_path, FORWARD[:place] + mark + FORWARD[place:], FORWARD)
+
+
+def test_a_spacer_inside_a_primer_is_refused(tmp_path):
+    with pytest.raises(InputError, match="line 1 of"):
+        forward_primer(tmp_path, f"{FORWARD[:9]}/iSp18/{FORWARD[9:]}", FORWARD)
 
 
 @pytest.mark.parametrize(
