@@ -49,3 +49,8 @@ def test_parents_do_not_count_beside_duplex_reads(tmp_path, form):
 def test_parents_count_if_the_duplex_reads_were_filtered_out(tmp_path, form):
     simplex = [read for read in READS if read[2] < 1]
     assert load(tmp_path, {"reads": WRITERS[form](simplex)}) == (sorted(read for _, read, _ in simplex), 0)
+
+
+def test_one_duplex_read_does_not_stand_for_all_parents(tmp_path):
+    reads = [read for read in READS if read[2] < 1] + [READS[2]]
+    assert load(tmp_path, {"reads": WRITERS["fastq"](reads)}) == (sorted(read for _, read, _ in reads), 0)
