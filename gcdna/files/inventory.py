@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from ..errors import InputError
 from ..events import Listener
+from .families import by_name
 from .forms import NotSequences, RawSignal, Unreadable, Unsupported
 
 _MOST_NAMED = 4
@@ -117,6 +118,10 @@ class Inventory(Listener):
             return ", ".join(names)
         return f"{', '.join(name.removeprefix(folder) for name in names)} in {folder}"
 
+    def _has_files_named_like_mates(self) -> bool:
+        named = {(family.stem, family.number) for family in map(by_name, self.used) if family.clear}
+        return len(named) > len({stem for stem, _ in named})
+
     def report(self) -> None:
         """Warn of files that may have held reads or are the order, and sum up a run that is more than a plain file."""
         self.warn_of_skipped()
@@ -128,6 +133,8 @@ class Inventory(Listener):
             parts.append(f"matched {self.pairs:,} pairs")
         if self.pairs and self.unmatched:
             parts.append(f"{self.unmatched:,} reads had no mate")
+        if not self.pairs and self._has_files_named_like_mates():
+            parts.append("found no mates in the files named R1 and R2 (--paired takes them as mates)")
         if self.copies:
             parts.append(f"{self.copies:,} reads came twice, and count once")
         if self.parents:

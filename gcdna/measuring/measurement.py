@@ -22,6 +22,7 @@ from .reference import Reference, distinct_rows
 
 _FEWEST_READS = 20
 _GLANCED_READS = 4000
+_MOST_CHIMERIC_PAIRS = 0.75  # PCR that has run far too long leaves about half.
 _TRIMMED_SHARE, _TRIM_SLACK = 0.4, 3  # So many ends lie this near to the primer's inner edge only if it was cut off.
 # Below these counts a figure is off by a fifth or more, one time in three.
 _FEW_OLIGOS, _FEW_EVENTS = 30, 25
@@ -98,12 +99,23 @@ def _as_the_reads_have_it(reference: Reference, reads: Candidates) -> Reference:
     return reference.without_shared_ends(left, right) if left or right else reference
 
 
+def _has_false_pairs(reference: Reference, reads: Candidates) -> bool:
+    """Tell whether most pairs join two oligos, as they do if two runs were taken for the mates of one."""
+    parts = place(reference.index, reads.sequences)
+    molecules = sort_out(reads, parts, reference.lengths)
+    pairs = molecules.leading & reads.mated[parts.reads]
+    return bool(np.count_nonzero(molecules.chimeric[pairs]) > _MOST_CHIMERIC_PAIRS * max(pairs.sum(), _FEWEST_READS))
+
+
 def measure(reads: Iterable[Candidates], order: Sequences, executor: Executor, listener: Listener) -> Measurement:
     """The reads are as they were sequenced, with mates in turns."""
     listener.stage("indexing the oligos", None, "")
     rows, batches = distinct_rows(order), iter(reads)
     as_ordered = Reference.of(order.take(rows))
     first = up_to(batches, LOOKED_AT_BASES)
+    if _has_false_pairs(as_ordered, first.span(0, _GLANCED_READS)):
+        listener.warn("most pairs are of two different oligos, so they are no mates; their reads count singly")
+        first, batches = Candidates.of(first.sequences), (Candidates.of(batch.sequences) for batch in batches)
     reference = _as_the_reads_have_it(as_ordered, first.span(0, _GLANCED_READS))
     counted, oligos, trimmed = Counted(reference), as_ordered.oligos, reference is not as_ordered
     del as_ordered

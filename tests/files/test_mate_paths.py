@@ -4,7 +4,7 @@ import random
 
 import pytest
 from containers import illumina, tarred, write_files, zipped
-from helpers import bases_of, either_strand, mates, random_dna, revcomp
+from helpers import bases_of, cli, either_strand, mates, random_dna, revcomp
 
 from gcdna.loading import Loader
 
@@ -120,3 +120,9 @@ def test_the_reads_tell_which_of_two_tokens_is_the_mate(tmp_path, pack, titles, 
         for mate, reads in enumerate(SIDES, 1)
     }
     assert counted(tmp_path, PACKS[pack](dict(sorted(files.items())))) == ([200] * 80, 80)
+
+
+def test_files_named_like_mates_that_stay_single_point_to_the_flag(tmp_path):
+    write_files(tmp_path, {f"s_R{m}.fa": named([r[:90] for r in reads], f"m{m}_") for m, reads in enumerate(SIDES, 1)})
+    assert "--paired" in cli("decode", tmp_path).stderr
+    assert "--paired" not in cli("decode", "--paired", tmp_path).stderr

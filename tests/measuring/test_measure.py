@@ -2,6 +2,7 @@
 
 import json
 import math
+import random
 
 import pytest
 from helpers import PRIMERS, cli, fasta, fastq, mates, mutate, random_bytes, random_dna, shuffled
@@ -159,3 +160,12 @@ def test_the_order_is_not_a_read_even_among_the_reads(tmp_path, pool):
     (tmp_path / "reads.fastq").write_bytes(simulated(pool[10:], coverage=3))
     run = measured(tmp_path, b"", pool, tmp_path)["run"]
     assert (run["reads"], run["never_read"]) == (3 * (len(pool) - 10), 10)
+
+
+def test_two_runs_named_like_mates_are_no_chimeras(tmp_path):
+    oligos = gcdna.encode(random_bytes(3000))
+    for run in (1, 2):
+        reads = random.Random(run).choices(oligos, k=500)
+        (tmp_path / f"rep_R{run}.fa").write_text("".join(f">r{n}\n{read}\n" for n, read in enumerate(reads)))
+    facts = measured(tmp_path, b"", oligos, tmp_path / "rep_R1.fa", tmp_path / "rep_R2.fa")["run"]
+    assert (facts["reads"], facts["chimeras"]) == (1000, 0)
