@@ -29,24 +29,35 @@ def _lines(chunks: Iterable[bytes]) -> list[_Entry]:
     return [_Entry(number, "".join(line.split())) for number, line in enumerate(lines, 1)]
 
 
-def _fasta_records(lines: list[_Entry], listener: Listener) -> list[_Entry]:
-    records: list[tuple[int, list[str]]] = []
-    for number, text in lines:
-        if text.startswith(_TITLE):
-            records.append((number + 1, []))
-        elif text and not text.startswith(_COMMENT):
-            records[-1][1].append(text)
-    if wrapped := sum(len(texts) > 1 for _, texts in records):
+def _is_wrapped(lines: list[_Entry], length: int) -> bool:
+    """Tell whether the lines under one title make one entry of that length, rather than one each."""
+    sizes = [len(line.text) for line in lines]
+    return len(lines) > 1 and abs(sum(sizes) - length) <= max(abs(size - length) for size in sizes)
+
+
+def _fasta_records(lines: list[_Entry], length: int, listener: Listener) -> list[_Entry]:
+    records: list[tuple[int, list[_Entry]]] = []
+    for line in lines:
+        if line.text.startswith(_TITLE):
+            records.append((line.line + 1, []))
+        elif line.text and not line.text.startswith(_COMMENT):
+            records[-1][1].append(line)
+    entries, wrapped = list[_Entry](), 0
+    for number, record in records:
+        if _is_wrapped(record, length):
+            record, wrapped = [_Entry(number, "".join(line.text for line in record))], wrapped + 1
+        entries += record or [_Entry(number, "")]
+    if wrapped:
         listener.warn(f"joined the lines of {wrapped:,} FASTA record(s); the output has one line for each record")
-    return [_Entry(number, "".join(texts)) for number, texts in records]
+    return entries
 
 
-def _entries(chunks: Iterable[bytes], listener: Listener) -> list[_Entry]:
+def _entries(chunks: Iterable[bytes], length: int, listener: Listener) -> list[_Entry]:
     """Split the input into FASTA records if it starts with a title, and otherwise into lines, blank ones too."""
     lines = _lines(chunks)
     first_text = next((text for _, text in lines if text and not text.startswith(_COMMENT)), "")
     if first_text.startswith(_TITLE):
-        return _fasta_records(lines, listener)
+        return _fasta_records(lines, length, listener)
     if skipped := [number for number, text in lines if text.startswith((_COMMENT, _TITLE))]:
         listener.warn(
             f"{len(skipped):,} line(s) that start with # or > give no output, "
@@ -66,7 +77,7 @@ def word_lines(code: Code, words: Bases) -> list[str]:
 
 def encoded_lines(code: Code, chunks: Iterable[bytes], listener: Listener) -> list[str]:
     """Return the word of each message. A blank line stays blank, so that the words keep the lines of their messages."""
-    entries = _entries(chunks, listener)
+    entries = _entries(chunks, code.message_bits, listener)
     for number, text in entries:
         if text and (len(text) != code.message_bits or text.strip("01")):
             raise InputError(f"line {number} is not {code.message_bits} 0s and 1s; fix it, or set --message-bits")
@@ -79,7 +90,7 @@ def encoded_lines(code: Code, chunks: Iterable[bytes], listener: Listener) -> li
 def read_words(code: Code, chunks: Iterable[bytes], listener: Listener) -> Sequences:
     """Read the words to decode. A blank line is a word that has lost all its symbols."""
     texts, binary = [], code.alphabet == "binary"
-    for number, text in _entries(chunks, listener):
+    for number, text in _entries(chunks, code.length, listener):
         if text.strip("01") if binary else (to_codes(text) == NOT_A_BASE).any():
             raise InputError(f"line {number} is not a word of the {code.alphabet} alphabet; fix it, or set --alphabet")
         texts.append(text.translate(_BITS))

@@ -54,3 +54,8 @@ def test_a_crlf_is_one_line_end_wherever_a_chunk_ends(encoding):
     for first_bytes in range(1, len(content) + 1):
         chunks = list(line_chunks(decompressed(io.BytesIO(content)), "words", first_bytes))
         assert b"".join(chunks) == b"AC\n\nGT\n" and all(chunks)
+
+
+def test_whole_words_under_one_title_keep_their_lines(words):
+    assert inner("decode", f">all\n{words[0]}\n{words[1][1:]}\n") == (MESSAGES, False)
+    assert inner("encode", ">all\n" + "\n".join(MESSAGES)) == (words, False)
