@@ -109,7 +109,11 @@ def _decoded(
     from .spool import Spool
 
     settings = Settings(Primers.parse(primers), decoder, every_pool, pick)
-    with Loader(read_sources(reads), paired, listener) as loader, Spool() as spool, open_executor(threads) as executor:
+    with (
+        Loader(read_sources(reads, listener), paired, listener) as loader,
+        Spool() as spool,
+        open_executor(threads) as executor,
+    ):
         report = decode_reads(loader.reads(), settings, spool, executor, listener)
         loader.inventory.report()
         if pick is None:

@@ -9,7 +9,9 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from itertools import chain, islice
+from numbers import Number
 from typing import Any
+from zipfile import ZipFile
 
 from .errors import InputError, ParameterError
 from .events import Listener
@@ -27,7 +29,7 @@ _PHRED_ZERO, _HIGHEST_PHRED = 33, 93
 
 
 def _is_open_file(value: object) -> bool:
-    return callable(getattr(value, "read", None))
+    return callable(getattr(value, "read", None)) and not isinstance(value, ZipFile)
 
 
 def _name_of(file: object) -> str:
@@ -73,13 +75,17 @@ def _as_bytes(data: Any) -> bytes | None:
     """`bytes` would also turn a number into zeros, a table into its column numbers, and objects into addresses."""
     try:
         with memoryview(data) as view:
-            return view.tobytes() if view.ndim and view.format != "O" else None
+            is_number = not view.ndim and isinstance(data, Number)
+            is_text_or_objects = re.fullmatch(r"\W?\d*[Ouw]", view.format)
+            return None if is_number or is_text_or_objects else view.tobytes()
     except (TypeError, ValueError):
         pass
     if _is_open_file(data):
         return None
     try:
-        return bytes(data) if isinstance(data, Sequence | Iterator) or hasattr(data, "__bytes__") else None
+        if isinstance(data, Iterator):  # An empty one has most likely been used up.
+            return bytes(data) or None
+        return bytes(data) if isinstance(data, Sequence) or hasattr(data, "__bytes__") else None
     except (TypeError, ValueError):
         return None
 
@@ -176,16 +182,32 @@ def _records(number: int, read: Any) -> bytes:
         if all(_holds_dna(bases) for _, bases, _ in mates):
             return b"".join(_record(f"{number}/{mate}", *fields[1:]) for mate, fields in enumerate(mates, 1))
     if isinstance(read, tuple | list):  # Biopython's plain parsers give a title, a sequence and perhaps qualities.
-        if len(read) not in (2, 3) or not all(isinstance(part, str) for part in read) or not _holds_dna(read[1]):
+        if len(read) in (2, 3) and all(isinstance(part, str) for part in read) and _holds_dna(read[1]):
+            return _record(read[0], read[1], read[2] if len(read) == 3 else None)
+        sequences = [part for part in read if isinstance(part, str) and _STRETCH_OF_BASES.search(part)]
+        if len(sequences) != 1:  # A row of a table has one.
             raise _not_reads(read)
-        return _record(read[0], read[1], read[2] if len(read) == 3 else None)
+        return _record("", sequences[0], None)
     return _record(*_fields(read))
 
 
-def _as_read_file(reads: Iterable[Any]) -> Iterator[bytes]:
-    numbered = enumerate(reads)
+def _as_read_file(reads: Iterable[Any], listener: Listener) -> Iterator[bytes]:
+    """Write the reads as one file. An item of a wrong type is left out, unless the first items are all wrong."""
+    numbered, has_reads, has_warned = enumerate(reads), False, False
     while group := list(islice(numbered, _RECORDS_PER_CHUNK)):
-        yield b"".join(_records(number, read) for number, read in group)
+        records, errors = list[bytes](), list[ParameterError]()
+        for number, read in group:
+            try:
+                records.append(_records(number, read))
+            except ParameterError as error:
+                errors.append(error)
+        has_reads |= any(records)
+        if errors and not has_reads:
+            raise errors[0]
+        if errors and not has_warned:
+            listener.warn(f"items that are no reads are left out: {errors[0]}")
+            has_warned = True
+        yield b"".join(records)
 
 
 def _are_files(first: list[Any]) -> bool:
@@ -195,7 +217,9 @@ def _are_files(first: list[Any]) -> bool:
     if not first or not all(isinstance(item, str | bytes) for item in first):
         return False
     texts = [text for text in map(_text, first) if text.strip()]
-    return bool(texts) and (os.path.lexists(texts[0]) or not any(map(_holds_dna, texts)))
+    if not texts or any(_STRETCH_OF_BASES.search(text) and not os.path.lexists(text) for text in texts):
+        return False
+    return os.path.lexists(texts[0]) or not any(map(_holds_dna, texts))
 
 
 def _file_of_reads(file: Any) -> str | Entry:
@@ -209,7 +233,7 @@ def _file_of_reads(file: Any) -> str | Entry:
     return path
 
 
-def read_sources(reads: Any) -> list[str | Entry]:
+def read_sources(reads: Any, listener: Listener) -> list[str | Entry]:
     """Return the paths and streams that hold the reads. Sequences and records become one stream of text."""
     if isinstance(reads, str | os.PathLike) or _is_open_file(reads):
         return [_file_of_reads(reads)]
@@ -222,7 +246,7 @@ def read_sources(reads: Any) -> list[str | Entry]:
     if not _are_files(first):
         if first and all(isinstance(item, str) and len(item) == 1 for item in first):
             raise _not_reads(reads)  # It is one sequence, base by base.
-        return [_entry("the input", _as_read_file(chain(first, rest)))]
+        return [_entry("the input", _as_read_file(chain(first, rest), listener))]
     if isinstance(reads, Mapping):
         raise ParameterError("the keys of this mapping are no sequences; give its values()")
     return [_file_of_reads(file) for file in chain(first, rest)]

@@ -1,8 +1,10 @@
 """The library takes what callers hold, and refuses other types by their names."""
 
+import ctypes
 import gzip
 import io
 import warnings
+import zipfile
 from pathlib import Path
 
 import dnaio
@@ -39,7 +41,22 @@ def test_every_form_of_a_file_gives_the_same_oligos(data, pool):
 
 @pytest.mark.parametrize(
     "wrong",
-    ["file", 5, np.int64(5), 2.5, None, {1, 2}, [Path("file")], ["a"], io.StringIO(), np.array([None]), {"x": "file"}],
+    [
+        "file",
+        5,
+        np.int64(5),
+        2.5,
+        None,
+        {1, 2},
+        [Path("file")],
+        ["a"],
+        io.StringIO(),
+        np.array([None]),
+        np.array(["x"]),
+        iter([]),
+        zipfile.ZipFile(io.BytesIO(), "w"),
+        {"x": "file"},
+    ],
     ids=lambda value: type(value).__name__,
 )
 def test_what_is_not_data_is_refused(wrong):
@@ -138,3 +155,17 @@ def test_warnings_point_at_the_caller_and_nothing_is_printed(data, pool, capsys)
         True
     ] * 3
     assert capsys.readouterr() == ("", "")
+
+
+def test_a_structure_is_stored_as_its_bytes():
+    class Point(ctypes.Structure):
+        _fields_ = [("x", ctypes.c_int32), ("y", ctypes.c_int32)]
+
+    assert gcdna.decode(gcdna.encode(Point(1, 2))) == bytes(Point(1, 2))
+
+
+def test_rows_of_a_table_and_stray_items_do_not_stop_a_decoding(pool, data):
+    assert gcdna.decode([[oligo] for oligo in pool]) == data
+    assert gcdna.decode(["file", *pool]) == data
+    with pytest.warns(UserWarning, match="NoneType"):
+        assert gcdna.decode([None, *pool]) == data
