@@ -17,10 +17,10 @@ from typing import Any, NamedTuple
 import inputs
 
 import gcdna
+from gcdna.base.executor import core_count
+from gcdna.base.sequences import Sequences
 from gcdna.channel.model import make_channel
 from gcdna.channel.simulate import simulate
-from gcdna.executor import core_count
-from gcdna.sequences import Sequences
 
 TIMES = 3
 PRIMERS = ("ACACGACGCTCTTCCGATCT", "GTGACTGGAGTTCAGACGTG")

@@ -24,9 +24,9 @@ from trials import inspected, replayed
 from xopen import xopen
 
 import gcdna
+from gcdna.base.sequences import Sequences, reverse_complement
 from gcdna.measuring.placing import place
 from gcdna.measuring.reference import Reference
-from gcdna.sequences import Sequences, reverse_complement
 
 WHOLE = 1000  # reads: more than any cluster has
 FILES = [f"{run}.{content}" for run in ("clustered", "raw_nanopore", "illumina") for content in ("oligos", "reads")]

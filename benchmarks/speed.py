@@ -242,11 +242,11 @@ def first_run() -> None:
 def kernel() -> None:
     import numpy as np
 
+    from gcdna.base.sequences import Sequences
     from gcdna.channel.edits import transmit
     from gcdna.channel.model import Channel
     from gcdna.inner.classic.decoder import ClassicDecoder
     from gcdna.inner.code import Code
-    from gcdna.sequences import Sequences
 
     sys.path.insert(0, str(ROOT / "tests"))
     from plain_inner import PlainDecoder, offset_patterns

@@ -19,10 +19,10 @@ from timing import ROOT, ratio
 from trials import PRIMERS, Reader, case, planned, recovered, replayed_once, simulated
 
 import gcdna
+from gcdna.base.sequences import Sequences
 from gcdna.channel.model import MIXES
 from gcdna.inner.tough.code import ToughCode
 from gcdna.inner.tough.decoder import TreeDecoder
-from gcdna.sequences import Sequences
 
 # By the edit rate: a density with room to spare, and two on either side of the threshold.
 DENSITIES = {0.05: (1.12, 1.14, 1.17), 0.1: (0.78, 0.84, 0.86), 0.15: (0.58, 0.64, 0.66), 0.2: (0.44, 0.51, 0.53)}

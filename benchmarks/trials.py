@@ -15,10 +15,10 @@ import numpy as np
 from timing import GCDNA
 
 import gcdna
+from gcdna.base.sequences import Sequences
 from gcdna.channel.model import make_channel
 from gcdna.channel.simulate import simulate
-from gcdna.reads.matching import Index
-from gcdna.sequences import Sequences
+from gcdna.reconstruction.matching import Index
 
 PRIMERS = ("ACACGACGCTCTTCCGATCT", "AGACGTGTGCTCTTCCGATC")
 _DEPTH_FOR_ONE_READ = 20  # At this depth nearly every oligo that the real run read at all has a read.

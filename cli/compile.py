@@ -25,8 +25,8 @@ def compile(threads: int | None, quiet: bool) -> None:
       gcdna compile
       NUMBA_CACHE_DIR=/opt/gcdna-cache gcdna compile
     """
-    from gcdna.executor import core_count
-    from gcdna.jit.cache import kernel_files, writable_folder
+    from gcdna.base.executor import core_count
+    from gcdna.base.jit.cache import kernel_files, writable_folder
     from gcdna.rehearsal import REHEARSALS
 
     folder, console, helpers = writable_folder(), Console(quiet), Helpers()

@@ -44,10 +44,10 @@ def consensus(
       gcdna consensus reads.fastq.gz --length 200 --min-reads 3 -o oligos.fasta
       gcdna consensus Clusters.txt --clustered --length 110 --channel run.json
     """
-    from gcdna.executor import open_executor
-    from gcdna.files.clusters import ClusterReader
-    from gcdna.loading import Loader
-    from gcdna.reads.reconstruction import Reconstructor, held
+    from gcdna.base.executor import open_executor
+    from gcdna.reconstruction.oligos import Reconstructor, held
+    from gcdna.runs.clusters import ClusterReader
+    from gcdna.runs.loading import Loader
 
     options.refuse_terminal_input(reads)
     if clustered and (paired or min_reads is not None):

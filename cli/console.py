@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from gcdna.events import Listener
-from gcdna.text import printable
+from gcdna.base.events import Listener
+from gcdna.base.text import printable
 
 from .first_run import FirstRun
 from .signals import cleaning_up
@@ -81,7 +81,7 @@ class Console(Listener):
 @contextmanager
 def open_console(quiet: bool, command: str = "", threads: int | None = None, live: bool = False) -> Iterator[Console]:
     """Also sees to the first compilation, which would otherwise use one core and look like a hang."""
-    from gcdna.jit.cache import KernelCache
+    from gcdna.base.jit.cache import KernelCache
 
     console = Console(quiet, live)
     first_run = FirstRun(command, threads, None if quiet else console.say, console.show_compiling)

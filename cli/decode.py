@@ -162,14 +162,14 @@ def decode(
       gcdna decode run_R1.fastq.gz run_R2.fastq.gz --all recovered/ --report run.json
       gcdna decode --watch fastq_pass/ -o photo.png
     """
+    from gcdna.base.executor import open_executor
+    from gcdna.base.spool import Spool
     from gcdna.decoding.diagnosis.report import Report
     from gcdna.decoding.driver import decode_reads
     from gcdna.decoding.work import Settings
-    from gcdna.executor import open_executor
-    from gcdna.files.lab_sheet import read_lab_sheet
-    from gcdna.loading import Loader
     from gcdna.pool.primers import Primers
-    from gcdna.spool import Spool
+    from gcdna.runs.loading import Loader
+    from gcdna.tables.lab_sheet import read_lab_sheet
 
     _check_usage(reads, watch, folder, expect, output=output, pick=pick, salvage=salvage)
     check_targets("-" if output is None else output, report_path, inputs=[*(reads or "-"), *filter(None, [expect])])

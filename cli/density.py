@@ -79,7 +79,7 @@ def density(
       gcdna density --edit-rate 1% --code B --code C
       gcdna density --decoder classic --plot density.png
     """
-    from gcdna.executor import open_executor
+    from gcdna.base.executor import open_executor
     from gcdna.inner.code import NAMED_CODES, Code
     from gcdna.paper.density import Experiment
     from gcdna.paper.plots import plot_densities

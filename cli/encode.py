@@ -7,8 +7,8 @@ from typing import IO, TYPE_CHECKING, Any
 import click
 
 from gcdna import ParameterError
-from gcdna.files.orders import LAYOUTS, ORDER_FORMATS
-from gcdna.text import printable
+from gcdna.base.text import printable
+from gcdna.tables.order_forms import LAYOUTS, ORDER_FORMATS
 
 from . import options
 from .console import Console, open_console
@@ -17,7 +17,7 @@ from .output import check_targets, is_stdout, open_output, write_text
 from .suffixes import compression_of, warn_of_misleading_name
 
 if TYPE_CHECKING:
-    from gcdna.encoding import Encoder, Source
+    from gcdna.ordering.encoding import Encoder, Source
     from gcdna.pool.primers import Primers
 
 # A path in these, such as /dev/stdout, stands for a stream even when that is redirected to a file.
@@ -25,8 +25,8 @@ _STREAM_FOLDERS = ("/dev", "/dev/fd", "/proc/self/fd")
 
 
 def _primers_from(table: str, paths: tuple[str, ...], names: list[str | None]) -> list["Primers"]:
-    from gcdna.files.primer_table import read_primer_table
     from gcdna.pool.primers import Primers, check_distinct
+    from gcdna.tables.primer_table import read_primer_table
 
     pairs = [Primers.parse(pair) for pair in read_primer_table(table, paths, names)]
     check_distinct(pairs, paths)
@@ -34,9 +34,9 @@ def _primers_from(table: str, paths: tuple[str, ...], names: list[str | None]) -
 
 
 def _sources(paths: tuple[str, ...], name: str | None, table: str | None) -> list["Source"]:
-    from gcdna.encoding import Source
-    from gcdna.files.entries import file_chunks
-    from gcdna.files.file_names import as_utf8
+    from gcdna.ordering.encoding import Source
+    from gcdna.runs.entries import file_chunks
+    from gcdna.tables.file_names import as_utf8
 
     names = [None if name is None else as_utf8(name)] * len(paths)
     if name is None and (len(paths) > 1 or table is not None):
@@ -90,7 +90,7 @@ def _text_bytes(encoder: "Encoder", form: str) -> int:
 
 def _write_zip(stream: IO[bytes], output: str, chunks: Iterable[memoryview], size: int) -> None:
     """A member's header comes before its text, and must say by then whether the size needs ZIP64."""
-    from gcdna.files.file_names import as_utf8
+    from gcdna.tables.file_names import as_utf8
 
     stem = as_utf8(Path(output).stem).encode(errors="replace").decode()
     member = zipfile.ZipInfo(stem.removesuffix(".csv") + ".csv")
@@ -177,15 +177,15 @@ def encode(
       gcdna encode photo.png --length 300 --tough 10% > oligos.fasta
       gcdna encode a.txt b.png c.pdf --length 200 --primer-table primers.csv -o order.fasta
     """
-    from gcdna.encoding import Encoder, interleaved
-    from gcdna.executor import open_executor
-    from gcdna.order_warnings import order_warnings
+    from gcdna.base.executor import open_executor
+    from gcdna.base.spool import Spool
+    from gcdna.ordering.encoding import Encoder, interleaved
+    from gcdna.ordering.order_warnings import order_warnings
+    from gcdna.ordering.verification import as_text, checked_oligos
     from gcdna.pool.constraints import Constraints
     from gcdna.pool.design import check_size
     from gcdna.pool.options import Options
     from gcdna.pool.primers import Primers
-    from gcdna.spool import Spool
-    from gcdna.verification import as_text, checked_oligos
 
     options.refuse_terminal_input(files)
     paths = files or ("-",)

@@ -130,7 +130,7 @@ def fer(
       gcdna fer --protect buffer --window 2:5:1 --edit-rate 99% --mix symmetric
       gcdna fer --tough 5% --edit-rate 2%:8%:1% --trials 2000
     """
-    from gcdna.executor import open_executor
+    from gcdna.base.executor import open_executor
     from gcdna.paper.error_rates import make_point, measure
     from gcdna.paper.plots import plot_error_rates
 

@@ -24,9 +24,9 @@ _BY_COMMAND = {
 }
 # And when a pass does, by the module of its first kernel.
 _BY_MODULE = {
-    "gcdna.reads.learnt.alignments": ["refining"],
-    "gcdna.reads.cluster": ["doubts", "polishing"],
-    "gcdna.reads.grouping": ["doubts", "polishing", "layout"],
+    "gcdna.reconstruction.learnt.alignments": ["refining"],
+    "gcdna.reconstruction.clustering": ["doubts", "polishing"],
+    "gcdna.reconstruction.grouping": ["doubts", "polishing", "layout"],
 }
 # Helpers yield to commands. The search is the longest piece of work in a pipeline, so its helpers yield less.
 _NICENESS, _SEARCH_NICENESS = 15, 3
@@ -93,14 +93,14 @@ class FirstRun:
 
     def look_ahead(self) -> None:
         """In a pipeline, `decode` would otherwise wait idly for its reads, and only then find the cache empty."""
-        from gcdna.jit.cache import has_kernels_of
+        from gcdna.base.jit.cache import has_kernels_of
 
-        if self._command == "decode" and not has_kernels_of("gcdna.reads.anchors"):
+        if self._command == "decode" and not has_kernels_of("gcdna.inner.anchors"):
             self.on_miss("")
 
     def on_miss(self, module: str) -> None:
-        from gcdna.executor import core_count
-        from gcdna.jit.cache import kernel_files, writable_folder
+        from gcdna.base.executor import core_count
+        from gcdna.base.jit.cache import kernel_files, writable_folder
 
         folder, tell, self._tell = writable_folder(), self._tell, None
         if folder is None:

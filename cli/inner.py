@@ -17,7 +17,7 @@ _lines = options.grouped(click.argument("file", type=options.INPUT, required=Fal
 
 
 def _chunks(file: str | None, output: str | None) -> Iterable[bytes]:
-    from gcdna.files.opening import read_lines
+    from gcdna.runs.opening import read_lines
 
     paths = () if file is None else (file,)
     options.refuse_terminal_input(paths)
@@ -93,7 +93,7 @@ def decode(
     Example:
       gcdna inner encode messages.txt | sed s/AC/A/ | gcdna inner decode --confidence
     """
-    from gcdna.executor import open_executor
+    from gcdna.base.executor import open_executor
     from gcdna.inner.lines import decoded_lines, read_words
 
     choice = code_options.take_decoder(given)

@@ -73,13 +73,13 @@ def inspect(
       gcdna inspect oligos.fasta
       gcdna inspect reads.fastq.gz --plot run.png
     """
+    from gcdna.base.executor import open_executor
+    from gcdna.base.figures import plot_format
+    from gcdna.decoding.inspection import inspect as examine
+    from gcdna.decoding.inspection import plot_inspection
     from gcdna.decoding.work import Settings
-    from gcdna.executor import open_executor
-    from gcdna.figures import plot_format
-    from gcdna.inspection import inspect as examine
-    from gcdna.inspection import plot_inspection
-    from gcdna.loading import Loader
     from gcdna.pool.primers import Primers
+    from gcdna.runs.loading import Loader
 
     options.refuse_terminal_input(sequences)
     check_targets("-", plot, inputs=sequences)

@@ -13,7 +13,7 @@ from typing import NoReturn
 import click
 
 from gcdna import GcdnaError, ParameterError, __version__
-from gcdna.text import printable
+from gcdna.base.text import printable
 
 from .output import is_closed_pipe
 from .signals import end_by, interrupted, stop_on_signals

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from gcdna import InputError
-from gcdna.text import printable
+from gcdna.base.text import printable
 
 from . import options
 from .console import Console, open_console
@@ -13,21 +13,21 @@ from .measure_summary import summary
 from .output import check_targets, open_output, write_text
 
 if TYPE_CHECKING:
-    from gcdna.executor import Executor
-    from gcdna.loading import Loader
+    from gcdna.base.executor import Executor
+    from gcdna.base.reads import Candidates
+    from gcdna.base.sequences import Sequences
     from gcdna.measuring.measurement import Measurement
     from gcdna.pool.options import Options
-    from gcdna.reads.candidates import Candidates
-    from gcdna.sequences import Sequences
+    from gcdna.runs.loading import Loader
 
 _ORDER_OPTIONS = ("primers", "max_homopolymer", "gc", "avoid")
 _NOT_TEXT = (".xlsx", ".xls", ".zip", ".gz", ".bz2", ".xz", ".zst")
 
 
 def _read_order(path: str, console: Console) -> "Sequences":
-    from gcdna.loading import read_sequences
+    from gcdna.base.sequences import Sequences
     from gcdna.measuring.reference import check_size
-    from gcdna.sequences import Sequences
+    from gcdna.runs.loading import read_sequences
 
     batches, oligos, bases = [], 0, 0
     if os.path.isfile(path) and not os.path.getsize(path):
@@ -43,10 +43,10 @@ def _by_decoding(
     loader: "Loader", order_options: "Options", wants_missing: bool, executor: "Executor", console: Console
 ) -> "Measurement":
     """The reads may come from a pipe, so they are kept while they are decoded."""
+    from gcdna.base.reads import Candidates
+    from gcdna.base.spool import Spool
     from gcdna.measuring.measurement import measure as measure_run
     from gcdna.measuring.rebuilding import rebuild
-    from gcdna.reads.candidates import Candidates
-    from gcdna.spool import Spool
 
     def kept() -> Iterator["Candidates"]:
         for loaded in loader.batches():
@@ -69,7 +69,7 @@ def _write_missing(path: str, measurement: "Measurement", is_the_order: bool) ->
     """Each is named after its row in the order, if that was given."""
     import numpy as np
 
-    from gcdna.files.orders import LAYOUTS
+    from gcdna.tables.order_forms import LAYOUTS
 
     suffix = path.rpartition(".")[2].lower()
     title, opening, separator, closing, _ = LAYOUTS[suffix if suffix in ("csv", "tsv", "txt") else "fasta"]
@@ -117,16 +117,16 @@ def measure(
       gcdna measure pilot.zip --oligos pilot.fasta -o run.json --plot run.png
       gcdna measure results.zip --oligos order.csv --missing again.csv
     """
+    from gcdna.base.executor import open_executor
+    from gcdna.base.figures import plot_format
     from gcdna.channel.description import as_json
-    from gcdna.executor import open_executor
-    from gcdna.figures import plot_format
-    from gcdna.loading import Loader
     from gcdna.measuring.measurement import measure as measure_run
     from gcdna.measuring.plot import plot_measurement
     from gcdna.pool.constraints import Constraints
     from gcdna.pool.geometry import LONGEST_OLIGO
     from gcdna.pool.options import Options
     from gcdna.pool.primers import Primers
+    from gcdna.runs.loading import Loader
 
     options.refuse_terminal_input(reads)
     if oligos is not None and any(map(options.was_given, _ORDER_OPTIONS)):

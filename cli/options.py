@@ -125,8 +125,8 @@ def was_given(name: str) -> bool:
 def described_channel(channel: str | None, profile: str | None, **changes: Any) -> "Description":
     """From the values of the options in `channel` below."""
     from gcdna.channel.description import MOST_BYTES, Description, parse
-    from gcdna.files.entries import open_input, shown
-    from gcdna.files.streams import decompressed
+    from gcdna.runs.entries import open_input, shown
+    from gcdna.runs.streams import decompressed
 
     if channel is None:
         return Description(make_channel(profile, **changes), None)

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from gcdna.files.orders import Supplier
+from gcdna.tables.order_forms import Supplier
 
 from .console import Console
 
 if TYPE_CHECKING:
-    from gcdna.encoding import Encoder
     from gcdna.inner.kinds import InnerCode
+    from gcdna.ordering.encoding import Encoder
     from gcdna.pool.options import Options
 
 _WORTH_A_HINT_BYTES, _WORTH_A_HINT_SHARE = 1000, 0.9
@@ -64,7 +64,7 @@ def summarise_order(
 
 
 def lab_sheet(encoder: "Encoder") -> str:
-    from gcdna.files.tables import csv_text
+    from gcdna.tables.safe_csv import csv_text
 
     title = ["file", "bytes", "sha256", "forward_primer", "reverse_primer", "oligos"]
     rows = (

@@ -88,8 +88,8 @@ def check_folder(path: str) -> None:
 
 def _is_input(path: str, place: Hashable, source: str) -> bool:
     """In an input folder only a run's data counts, so that a result there can be written again."""
-    from gcdna.files.entries import file_entry, files_in, is_folder
-    from gcdna.files.kinds import may_hold_run_data
+    from gcdna.runs.entries import file_entry, files_in, is_folder
+    from gcdna.runs.kinds import may_hold_run_data
 
     if not is_folder(source):
         return _place(source, sys.stdin) == place
@@ -223,7 +223,7 @@ def open_text_output(path: str | None) -> Iterator[IO[bytes]]:
     """Open an output for text, which is compressed if the path ends in .gz or the like."""
     with open_output(path) as stream:
         if kind := compression_of(path):
-            from gcdna.files.compression import compressing
+            from gcdna.runs.compression import compressing
 
             with compressing(kind, stream) as packed:
                 yield packed

@@ -95,8 +95,7 @@ def plan(
       gcdna plan --size 20kB --length 300 --edit-rate 10% --tough
       gcdna plan --size 19456 --length 152 --density 1.5 --edit-rate 12% --coverage 30 --json
     """
-    from gcdna.executor import open_executor
-    from gcdna.files.price_table import read_price_table
+    from gcdna.base.executor import open_executor
     from gcdna.planning.choice import Allowed, choose
     from gcdna.planning.planner import Planner
     from gcdna.planning.trials import Trials
@@ -104,6 +103,7 @@ def plan(
     from gcdna.pool.geometry import LONGEST_OLIGO
     from gcdna.pool.options import Options
     from gcdna.pool.primers import Primers
+    from gcdna.tables.price_table import read_price_table
 
     if not 0.5 <= reliability <= 0.99999:
         raise click.UsageError("--reliability lies between 50% and 99.999%")

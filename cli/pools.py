@@ -7,7 +7,7 @@ from itertools import count
 from typing import TYPE_CHECKING, Any
 
 from gcdna import GcdnaError, ParameterError, RecoveryError
-from gcdna.text import printable, some_of
+from gcdna.base.text import printable, some_of
 
 from .console import Console
 from .output import has_content, write_new, write_text
@@ -15,7 +15,7 @@ from .output import has_content, write_new, write_text
 if TYPE_CHECKING:
     from gcdna.decoding.diagnosis.report import Report
     from gcdna.decoding.tube.pools import Pool
-    from gcdna.files.lab_sheet import Listed
+    from gcdna.tables.lab_sheet import Listed
 
 # A small file's time is all in waiting for the disk to sync, so several are written at once, from memory.
 _SMALL_FILE_BYTES, _WRITERS = 1 << 20, 16
@@ -75,7 +75,7 @@ class _Folder:
 
 
 def _write_files(folder: _Folder, files: list[tuple[Row, "Pool"]]) -> None:
-    from gcdna.executor import open_executor
+    from gcdna.base.executor import open_executor
 
     small = (
         partial(folder.write, row, list(pool.chunks()).copy)
@@ -99,7 +99,7 @@ def _absent_row(file: "Listed") -> Row:
 
 def check_report_path(path: str, folder: str) -> None:
     """In the folder of recovered files, a report may replace only an earlier report."""
-    from gcdna.files.streams import decompressed
+    from gcdna.runs.streams import decompressed
 
     real, real_folder = os.path.realpath(path), os.path.realpath(folder)
     if real == real_folder:
@@ -118,7 +118,7 @@ def write_all(
 
     `facts` gains what the JSON report must say of this.
     """
-    from gcdna.expectation import not_back, unseen
+    from gcdna.decoding.expectation import not_back, unseen
 
     missing = not_back(sheet or [], report.pools)
     if sheet is not None:

@@ -51,10 +51,10 @@ def simulate(
       gcdna simulate oligos.fasta --profile nanopore --coverage 8 --format fastq > reads.fastq
       gcdna simulate oligos.fasta --profile decay --format fastq -o R1.fastq --mate-output R2.fastq
     """
+    from gcdna.base.executor import open_executor
     from gcdna.channel.simulate import simulate as make_reads
-    from gcdna.executor import open_executor
-    from gcdna.files.writer import Writer
-    from gcdna.loading import read_sequences
+    from gcdna.runs.loading import read_sequences
+    from gcdna.tables.writer import Writer
 
     paths = () if oligos is None else (oligos,)
     options.refuse_terminal_input(paths)

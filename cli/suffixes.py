@@ -3,7 +3,7 @@
 import os
 from collections.abc import Collection
 
-from gcdna.events import Listener
+from gcdna.base.events import Listener
 
 COMPRESSIONS = {".gz": "gz", ".gzip": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 # The values of --format that a suffix stands for. The first is the usual one.

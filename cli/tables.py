@@ -28,7 +28,7 @@ results = options.grouped(
 
 def check_results(csv_path: str | None, plot: str | None) -> str:
     """Returns the plot's format."""
-    from gcdna.figures import plot_format
+    from gcdna.base.figures import plot_format
 
     check_targets(csv_path, plot)
     return plot_format(plot) if plot else ""

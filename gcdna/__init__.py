@@ -9,7 +9,7 @@ The names in `__all__` are the public API and keep working in every release. Sub
 """
 
 from .api import StoredFile, decode, decode_all, encode
-from .errors import GcdnaError, InputError, ParameterError, RecoveryError
+from .base.errors import GcdnaError, InputError, ParameterError, RecoveryError
 
 __version__ = "1.2.0"
 __all__ = [

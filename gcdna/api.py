@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import IO, TYPE_CHECKING, Any, Self
 
-from .errors import ParameterError
-from .events import Listener
-from .executor import open_executor
+from .base.errors import ParameterError
+from .base.events import Listener
+from .base.executor import open_executor
 
 if TYPE_CHECKING:
     from .decoding.diagnosis.report import Report
@@ -72,13 +72,13 @@ def encode(
     True
     """
     from .arguments import data_chunks
-    from .encoding import Encoder, Source
-    from .order_warnings import order_warnings
+    from .base.spool import Spool
+    from .ordering.encoding import Encoder, Source
+    from .ordering.order_warnings import order_warnings
+    from .ordering.verification import checked_oligos
     from .pool.constraints import Constraints
     from .pool.options import Options
     from .pool.primers import Primers
-    from .spool import Spool
-    from .verification import checked_oligos
 
     constraints = Constraints(max_homopolymer, (gc[0], gc[1]), (avoid,) if isinstance(avoid, str) else tuple(avoid))
     sizes = length, fragment_bits, guess_parities, redundancy, density
@@ -102,11 +102,11 @@ def _decoded(
     every_pool: bool, pick: str | None = None,
 ) -> Iterator["Report"]:  # fmt: skip
     from .arguments import read_sources
+    from .base.spool import Spool
     from .decoding.driver import decode_reads
     from .decoding.work import Settings
-    from .loading import Loader
     from .pool.primers import Primers
-    from .spool import Spool
+    from .runs.loading import Loader
 
     settings = Settings(Primers.parse(primers), decoder, every_pool, pick)
     with (

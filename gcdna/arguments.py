@@ -13,10 +13,10 @@ from numbers import Number
 from typing import Any
 from zipfile import ZipFile
 
-from .errors import InputError, ParameterError
-from .events import Listener
-from .files.entries import Entry, file_chunks, reading
-from .text import printable
+from .base.errors import InputError, ParameterError
+from .base.events import Listener
+from .base.text import printable
+from .runs.entries import Entry, file_chunks, reading
 
 _CHUNK_BYTES = 1 << 20
 _LOOKED_AT = 1000  # So many strings show whether a list holds sequences or paths.

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
+    from .base.sequences import Sequences
     from .inner.code import Code
-    from .sequences import Sequences
 
 
 def _code() -> "Code":
@@ -24,7 +24,7 @@ def _code() -> "Code":
 
 def _reads(count: int = 2) -> "Sequences":
     """Copies of one random sequence, as long as a codeword."""
-    from .sequences import Sequences
+    from .base.sequences import Sequences
 
     return Sequences.from_rows(np.tile(np.random.default_rng(0).integers(4, size=_code().length), (count, 1)))
 
@@ -36,9 +36,9 @@ def _search() -> None:
 
 
 def _binary_search() -> None:
+    from .base.sequences import Sequences
     from .inner.code import Code
     from .inner.likelihood.decoder import LikelihoodDecoder
-    from .sequences import Sequences
 
     code = Code(140, 7, alphabet="binary")
     LikelihoodDecoder(code, budget=1000).decode(Sequences.from_rows(np.zeros((1, code.length), np.uint8)))
@@ -63,9 +63,9 @@ def _tough() -> None:
 
 
 def _survey() -> None:
+    from .inner.anchors import find_anchors
     from .inner.check_words import compare_strands
     from .pool.shape import exact_shapes
-    from .reads.anchors import find_anchors
 
     find_anchors(_reads())
     exact_shapes(_reads(), np.zeros(2, np.int64))
@@ -75,9 +75,9 @@ def _survey() -> None:
 def _trimming() -> None:
     from .decoding.codewords.scan import scan
     from .pool.geometry import lean_code
-    from .reads.distance import are_kin, edit_distances
-    from .reads.flanks import Flanks
-    from .reads.trim import cut_at_flanks
+    from .reconstruction.distance import are_kin, edit_distances
+    from .reconstruction.flanks import Flanks
+    from .reconstruction.trimming import cut_at_flanks
 
     cut_at_flanks(_reads(), (Flanks("ACGTACGT", "TTGGCCAA"),))
     scan(lean_code(100, 1), _reads())
@@ -108,10 +108,10 @@ def _outer_errors() -> None:
 
 
 def _text() -> None:
-    from .events import SILENT
-    from .files.batch import Detail
-    from .files.text import scan
-    from .files.writer import Writer
+    from .base.events import SILENT
+    from .runs.batch import Detail
+    from .runs.text import scan
+    from .tables.writer import Writer
 
     list(scan([bytes(Writer("fasta", "read").records(_reads()))], "", Detail(False), SILENT))
 
@@ -119,9 +119,9 @@ def _text() -> None:
 def _alignments() -> None:
     import io
 
-    from .events import SILENT
-    from .files.alignments import BAM_MAGIC, read_bam, read_sam
-    from .files.streams import Source
+    from .base.events import SILENT
+    from .runs.alignments import BAM_MAGIC, read_bam, read_sam
+    from .runs.streams import Source
 
     list(read_sam([b"\n"], "", SILENT))
     record = (33).to_bytes(4, "little") + bytes(8) + b"\1" + bytes(24)
@@ -129,11 +129,11 @@ def _alignments() -> None:
 
 
 def _mates() -> None:
-    from .files.batch import Batch
-    from .files.copies import Copies
-    from .reads.discounts import Discounts
-    from .reads.merging import Mate
-    from .reads.poor_mates import words_of
+    from .runs.batch import Batch
+    from .runs.copies import Copies
+    from .runs.discounts import Discounts
+    from .runs.merging import Mate
+    from .runs.poor_mates import words_of
 
     mate = Mate.without_qualities(_reads())
     Discounts().merge(*Discounts().mask_mates(mate, mate))
@@ -151,11 +151,11 @@ def _channel() -> None:
 
 
 def _measuring() -> None:
-    from .events import SILENT
-    from .executor import SERIAL
+    from .base.events import SILENT
+    from .base.executor import SERIAL
+    from .base.reads import Candidates
     from .measuring.counting import Counted
     from .measuring.reference import Reference
-    from .reads.candidates import Candidates
 
     counted = Counted(Reference.of(_reads(1)))
     counted.add([Candidates.of(_reads())], SERIAL, SILENT)
@@ -163,32 +163,32 @@ def _measuring() -> None:
 
 
 def _clustering() -> None:
-    from .reads.cluster import cluster
-    from .reads.edit_counts import count_edits
+    from .reconstruction.clustering import cluster
+    from .reconstruction.edit_counts import count_edits
 
     count_edits(_reads(), cluster(_reads()), _reads())
 
 
 def _polishing() -> None:
     from .channel.model import EditRates
-    from .reads.consensus import Clusters, consensus
+    from .reconstruction.polishing import Clusters, consensus
 
     consensus(Clusters(_reads(), np.array([0, 2])), EditRates.of(0.01))
 
 
 def _learning() -> None:
-    from .reads.learnt.examples import Examples
-    from .reads.learnt.training import train
+    from .reconstruction.learnt.examples import Examples
+    from .reconstruction.learnt.training import train
 
     train(Examples(_reads(), _reads(), np.array([False, True]), np.arange(2)))
 
 
 def _refining() -> None:
     from .channel.model import EditRates
-    from .reads.consensus import Clusters, consensus
-    from .reads.learnt.refining import refine
-    from .reads.learnt.training import plain_model
-    from .reads.polishing_model import Model
+    from .reconstruction.learnt.refining import refine
+    from .reconstruction.learnt.training import plain_model
+    from .reconstruction.polishing import Clusters, consensus
+    from .reconstruction.polishing_model import Model
 
     clusters, rates = Clusters(_reads(), np.array([0, 2])), EditRates.of(0.01)
     refine(clusters, consensus(clusters, rates), Model(rates, 0.0, plain_model(rates)))
@@ -196,18 +196,18 @@ def _refining() -> None:
 
 def _doubts() -> None:
     from .decoding.codewords.doubts import settle
-    from .reads.consensus import DOUBTS, Polished
+    from .reconstruction.polishing import DOUBTS, Polished
 
     settle(_code(), Polished(_reads(), np.zeros((2, DOUBTS), np.int64), np.zeros((2, DOUBTS))), 1)
 
 
 def _parts() -> None:
+    from .base.reads import Candidates
+    from .decoding.codewords.ends import Views, at_places, spell
+    from .decoding.diagnosis.heads import identify
     from .pool.partial_shape import partial_shape
-    from .reads.candidates import Candidates
-    from .reads.ends import Views, at_places, spell
-    from .reads.heads import identify
-    from .reads.recruiting import recruit
-    from .reads.shared_parts import SharedParts
+    from .reconstruction.recruiting import recruit
+    from .reconstruction.shared_parts import SharedParts
 
     views = Views.of(_reads())
     ends = at_places(views, views.sequences.lengths, True)
@@ -219,17 +219,17 @@ def _parts() -> None:
 
 
 def _walks() -> None:
-    from .reads.matching import Index
-    from .reads.walks import walk
+    from .reconstruction.matching import Index
+    from .reconstruction.walks import walk
 
     list(walk([_reads(3)]))
     Index(_reads()).match(_reads())
 
 
 def _layout() -> None:
-    from .reads.consensus import Clusters
-    from .reads.grouping import group_pieces
-    from .reads.layout import lay_out
+    from .reconstruction.grouping import group_pieces
+    from .reconstruction.layout import lay_out
+    from .reconstruction.polishing import Clusters
 
     lay_out(Clusters(_reads(), np.array([0, 2])), 10.0)
     group_pieces(_reads(), 10.0)

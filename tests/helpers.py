@@ -9,14 +9,14 @@ from pathlib import Path
 from click.testing import CliRunner
 from gcdna_cli.main import gcdna as command
 
+from gcdna.base.executor import open_executor
+from gcdna.base.reads import Candidates
+from gcdna.base.sequences import Sequences
+from gcdna.base.spool import Spool
 from gcdna.channel.model import Channel
 from gcdna.channel.simulate import simulate
 from gcdna.decoding.driver import decode_reads
 from gcdna.decoding.work import Settings
-from gcdna.executor import open_executor
-from gcdna.reads.candidates import Candidates
-from gcdna.sequences import Sequences
-from gcdna.spool import Spool
 
 ROOT = Path(__file__).parents[1]
 PRIMERS = ("ACACGACGCTCTTCCGATCT", "AGACGTGTGCTCTTCCGATC")

@@ -6,72 +6,58 @@ from importlib.util import resolve_name
 import pytest
 from helpers import ROOT
 
-BASE = {
-    "arrays",
-    "bits",
-    "dask_cluster",
-    "errors",
-    "events",
-    "executor",
-    "figures",
-    "jit",
-    "sequences",
-    "spool",
-    "text",
-}
-# What each part of gcdna may import besides BASE.
+# What each part of gcdna may import besides itself and `base`.
 MAY_IMPORT = {
+    "base": set(),
     "algebra": set(),
     "channel": set(),
-    "files": set(),
     "outer": {"algebra"},
     "inner": {"algebra", "channel"},
     "pool": {"algebra", "channel", "inner", "outer"},
-    "reads": {"channel", "inner", "pool"},
-    "loading": {"files", "reads"},
-    "encoding": {"inner", "outer", "pool"},
-    "order_warnings": {"encoding", "pool"},
-    "decoding": {"algebra", "channel", "inner", "outer", "pool", "reads"},
-    "self_check": {"decoding", "encoding", "files", "inner", "reads"},
-    "verification": {"encoding", "files", "self_check"},
-    "expectation": {"decoding", "files"},
-    "inspection": {"decoding", "inner", "pool", "reads"},
-    "planning": {"channel", "decoding", "encoding", "files", "inner", "outer", "pool", "reads"},
-    "measuring": {"channel", "decoding", "inner", "outer", "pool", "reads"},
+    "runs": {"inner"},
+    "tables": {"runs"},
+    "reconstruction": {"channel", "inner", "pool"},
+    "decoding": {"algebra", "channel", "inner", "outer", "pool", "reconstruction", "tables"},
+    "ordering": {"decoding", "inner", "outer", "pool", "runs", "tables"},
+    "planning": {"channel", "decoding", "inner", "ordering", "outer", "pool", "reconstruction", "runs", "tables"},
+    "measuring": {"channel", "decoding", "inner", "outer", "pool", "reconstruction"},
     "paper": {"channel", "inner", "outer", "pool"},
-    "arguments": {"files"},
-    "api": {"arguments", "decoding", "encoding", "files", "loading", "order_warnings", "pool", "reads", "verification"},
+    "arguments": {"runs"},
+    "api": {"arguments", "decoding", "ordering", "pool", "runs"},
     "rehearsal": {
-        "api",
-        "channel",
-        "decoding",
-        "files",
-        "inner",
-        "measuring",
-        "outer",
-        "pool",
-        "reads",
-        "verification",
+        "api", "channel", "decoding", "inner", "measuring", "outer", "pool", "reconstruction", "runs", "tables",
     },
     "__init__": {"api"},
-}
+}  # fmt: skip
 MODULES = sorted(path.relative_to(ROOT) for path in (ROOT / "gcdna").rglob("*.py"))
 
 
-def imports(path):
-    for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
+def imports(source, package):
+    """The full name of everything that the source imports. `from .. import name` may import a whole part."""
+    for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield resolve_name("." * node.level + (node.module or ""), ".".join(path.parent.parts))
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def parts_among(names):
+    return {name.split(".")[1] for name in names if name.startswith("gcdna.")} - {"__version__"}
+
+
+@pytest.mark.parametrize(
+    "line", ["from .. import pool", "from ..pool import shape", "import gcdna.pool.shape", "from gcdna import pool"]
+)
+def test_every_form_of_import_is_seen(line):
+    assert parts_among(imports(line, "gcdna.reconstruction")) == {"pool"}
 
 
 @pytest.mark.parametrize("path", MODULES, ids=str)
 def test_a_module_imports_only_what_lies_below_it(path):
     part = path.parts[1].removesuffix(".py")
-    allowed = BASE if part in BASE else BASE | MAY_IMPORT[part] | {part}
-    names = list(imports(path))
-    assert {name.split(".")[1] for name in names if name.startswith("gcdna.")} <= allowed
+    names = list(imports((ROOT / path).read_text(encoding="utf-8"), ".".join(path.parent.parts)))
+    assert parts_among(names) <= {"base", part, *MAY_IMPORT[part]}
     assert not {name.split(".")[0] for name in names} & {"click", "tqdm", "gcdna_cli"}
 
 

@@ -9,9 +9,9 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Counts, Elements, Indices, Logarithms, Mask
-from ..jit import helper, kernel, unsigned
-from ..jit.vectors import ELEMENT_LANES, add_linear_image
+from ..base.arrays import Counts, Elements, Indices, Logarithms, Mask
+from ..base.jit import helper, kernel, unsigned
+from ..base.jit.vectors import ELEMENT_LANES, add_linear_image
 from .field import Field, field, product
 
 

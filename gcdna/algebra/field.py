@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Elements, Integers, Logarithms
-from ..jit import helper, kernel, signed
+from ..base.arrays import Elements, Integers, Logarithms
+from ..base.jit import helper, kernel, signed
 
 
 class Field(NamedTuple):

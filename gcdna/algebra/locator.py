@@ -1,7 +1,7 @@
 """Error locators: the shortest linear recurrence that syndromes obey."""
 
-from ..arrays import AnyArray, Integers
-from ..jit import helper
+from ..base.arrays import AnyArray, Integers
+from ..base.jit import helper
 from .field import Field, over, times
 
 

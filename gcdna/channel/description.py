@@ -6,8 +6,8 @@ from dataclasses import fields, replace
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
-from ..errors import InputError
-from ..text import printable
+from ..base.errors import InputError
+from ..base.text import printable
 from .model import MIX_SETTINGS, Channel, ImpossibleSetting
 from .model_text import model_as_json, parse_model
 from .values import (

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..arrays import Bases, Offsets, Probabilities, Scores, Seeds
-from ..bits import GOLDEN, mix
-from ..jit import helper, kernel
-from ..sequences import Sequences
+from ..base.arrays import Bases, Offsets, Probabilities, Scores, Seeds
+from ..base.bits import GOLDEN, mix
+from ..base.jit import helper, kernel
+from ..base.sequences import Sequences
 from .model import Channel
 
 NEVER = 10**9  # bases: further than any word is long

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Counts, Indices
-from ..sequences import Sequences, offsets_of, to_codes
+from ..base.arrays import Counts, Indices
+from ..base.sequences import Sequences, offsets_of, to_codes
 
 ADAPTER = "AGATCGGAAGAGC"  # the start of Illumina's, on both mates
 # The figures below are those of ETH Zurich's two challenges (Gimpel, Stark, Heckel and Grass, 2024).

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from ..errors import ParameterError
+from ..base.errors import ParameterError
 from .error_model import ErrorModel
 from .model_text import shipped_model
 

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ..text import printable
+from ..base.text import printable
 from .error_model import COLUMNS, QUALITIES, QUALITY_KINDS, ErrorModel, Table, context_names
 from .values import CHANCE, OBJECT, SWITCH, BadValue, check, check_list, number_up_to
 

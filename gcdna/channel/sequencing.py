@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, Mask, Offsets, Probabilities, Qualities, Seeds
-from ..jit import helper, kernel, signed
-from ..sequences import UNKNOWN, Sequences
+from ..base.arrays import Bases, Mask, Offsets, Probabilities, Qualities, Seeds
+from ..base.jit import helper, kernel, signed
+from ..base.sequences import UNKNOWN, Sequences
 from .edits import NEVER, apply_edits, below, failures, transmit, uniform, unit_lognormal
 from .error_model import (
     BESIDE_A_GAP,

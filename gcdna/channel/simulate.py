@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Counts, Indices, Offsets, Seeds
-from ..events import SILENT, Listener
-from ..executor import SERIAL, Executor
-from ..sequences import Sequences, offsets_of, rebatch
-from ..spool import Spool
+from ..base.arrays import Counts, Indices, Offsets, Seeds
+from ..base.events import SILENT, Listener
+from ..base.executor import SERIAL, Executor
+from ..base.sequences import Sequences, offsets_of, rebatch
+from ..base.spool import Spool
 from .edits import transmit, unit_lognormal
 from .library import break_up, first_bases, running_on, with_chimeras, with_flanks, with_ragged_ends, with_tails
 from .model import Channel

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..text import printable
+from ..base.text import printable
 
 # Apart from 0, a number must lie between these two in size. No run comes near either, and within them the
 # simulator's products and quotients of two or three numbers neither overflow nor vanish.

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.reads import up_to
+from ..base.sequences import Sequences, reverse_complement
+from ..inner.anchors import beyond_chance, find_anchors, with_anchors
 from ..inner.kinds import InnerCode, of_tough
 from ..inner.tough.code import ToughCode
-from ..reads.anchors import beyond_chance, find_anchors, with_anchors
-from ..reads.candidates import up_to
-from ..reads.flanks import infer_flanks
-from ..reads.long_runs import long_runs_against_chance
-from ..sequences import Sequences, reverse_complement
+from ..reconstruction.flanks import infer_flanks
 from .codewords.catalogue import Catalogue
 from .codewords.given_primers import are_primers, by_check_words, by_tough_codes
+from .codewords.long_runs import long_runs_against_chance
 from .codewords.scouting import Scout
 from .codewords.shapes import new_codes, shapes_at
 from .codewords.tough_scouting import FEW_READS, MANY_READS, some_consensus, tough_codes_in

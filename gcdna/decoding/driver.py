@@ -10,16 +10,16 @@ import time
 from collections.abc import Iterable
 from enum import Enum, auto
 
-from ..errors import InputError
-from ..events import SILENT, Listener
-from ..executor import SERIAL, Executor
+from ..base.errors import InputError
+from ..base.events import SILENT, Listener
+from ..base.executor import SERIAL, Executor
+from ..base.reads import Candidates
+from ..base.sequences import Sequences
+from ..base.spool import Spool
+from ..inner.anchors import chance_anchors, find_anchors
 from ..inner.code import Code
 from ..inner.kinds import InnerCode
 from ..pool.shape import are_neighbours
-from ..reads.anchors import chance_anchors, find_anchors
-from ..reads.candidates import Candidates
-from ..sequences import Sequences
-from ..spool import Spool
 from . import discovery
 from .codewords.catalogue import Catalogue
 from .codewords.noise import MOST_READS

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Counts, Indices
-from ..reads.candidates import Candidates
-from ..reads.edit_counts import no_edits
-from ..sequences import Sequences
+from ..base.arrays import Counts, Indices
+from ..base.reads import Candidates
+from ..base.sequences import Sequences
+from ..reconstruction.edit_counts import no_edits
 from .tube.messages import Messages
 
 

@@ -6,12 +6,12 @@ from itertools import chain
 
 import numpy as np
 
-from ..arrays import Indices, Mask
-from ..events import Listener
-from ..reads.anchors import with_anchors
-from ..reads.candidates import Candidates
-from ..sequences import Sequences
-from ..spool import Spool
+from ..base.arrays import Indices, Mask
+from ..base.events import Listener
+from ..base.reads import Candidates
+from ..base.sequences import Sequences
+from ..base.spool import Spool
+from ..inner.anchors import with_anchors
 
 # What has become of a read. UNDECODED ones gave a piece that is shaped like a codeword.
 IGNORED, UNDECODED, DECODED, ASSEMBLED = range(4)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..base.reads import Candidates
+from ..base.spool import Spool
 from ..inner.check_words import compare_strands
-from ..reads.candidates import Candidates
-from ..spool import Spool
 
 # Clustering takes about five bytes a base. Groups go by the end of a piece, so where ends are mostly damaged, a split
 # would part the reads of each oligo, and is put off for as long as a workstation's memory allows.

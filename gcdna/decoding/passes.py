@@ -6,14 +6,14 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..arrays import Bases
+from ..base.arrays import Bases
+from ..base.reads import Candidates, at_least
 from ..channel.error_model import ErrorModel
 from ..channel.model import EditRates
 from ..inner.kinds import InnerCode, of_tough
 from ..pool.geometry import SUFFIX_LENGTH
-from ..reads.assembly import cut_pieces
-from ..reads.candidates import Candidates, at_least
-from ..reads.shared_parts import SharedParts
+from ..reconstruction.assembly import cut_pieces
+from ..reconstruction.shared_parts import SharedParts
 from .codewords.attempts import BUDGETS, Inner
 from .codewords.clusters import Generations
 from .codewords.contigs import Assembler, loads

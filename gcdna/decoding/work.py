@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ParameterError
-from ..events import Listener
-from ..executor import Executor
+from ..base.errors import ParameterError
+from ..base.events import Listener
+from ..base.executor import Executor
+from ..base.sequences import Sequences
 from ..inner.kinds import InnerCode, of_tough
 from ..inner.tough.code import ToughCode
 from ..pool.primers import Primers
-from ..sequences import Sequences
 from .codewords.catalogue import Catalogue
 from .codewords.noise import Noise, learn_noise
 from .codewords.tough import learn_tough_noise

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, BitWords, Counts, Indices, Integers, Offsets, Probabilities
-from ..bits import edit_column
+from ..base.arrays import Bases, BitWords, Counts, Indices, Integers, Offsets, Probabilities
+from ..base.bits import edit_column
+from ..base.jit import helper, kernel, signed
+from ..base.sequences import UNKNOWN, Sequences, copy_strand
 from ..channel.model import EditRates
-from ..jit import helper, kernel, signed
-from ..sequences import UNKNOWN, Sequences, copy_strand
 from .code import Code
 from .protection import Buffer, pack
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from ..base.errors import ParameterError
 from ..channel.model import EditRates
-from ..errors import ParameterError
 from .classic.decoder import PAPER_DEPTHS, ClassicDecoder
 from .kinds import InnerCode
 from .likelihood.decoder import DEFAULT_BUDGET, LikelihoodDecoder, obstacle

@@ -7,9 +7,9 @@ import numpy as np
 import reedsolo
 
 from ..algebra.field import Field, field, product
-from ..arrays import Bases, BitWords
-from ..errors import ParameterError
-from ..jit import helper, kernel
+from ..base.arrays import Bases, BitWords
+from ..base.errors import ParameterError
+from ..base.jit import helper, kernel
 from .protection import Layout, Plain, Protection, Sld, pack, unpack
 
 MAX_MESSAGE_BITS = 65_536

@@ -9,11 +9,11 @@ from importlib.resources import files
 
 import numpy as np
 
-from ..arrays import Bases, BitWords
-from ..bits import edit_column
-from ..errors import ParameterError
-from ..jit import helper, kernel
-from ..sequences import to_codes
+from ..base.arrays import Bases, BitWords
+from ..base.bits import edit_column
+from ..base.errors import ParameterError
+from ..base.jit import helper, kernel
+from ..base.sequences import to_codes
 
 MAX_CHECK_BITS = 9
 MAX_SEARCH_BITS = 26

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..algebra.field import Field, over, times
 from ..algebra.locator import is_root, may_recur, shortest_recurrence
-from ..arrays import Bases, Elements, Indices, Integers
-from ..jit import helper, signed
-from ..sequences import UNKNOWN
+from ..base.arrays import Bases, Elements, Indices, Integers
+from ..base.jit import helper, signed
+from ..base.sequences import UNKNOWN
 from .code import Code
 
 

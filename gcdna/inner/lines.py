@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases
-from ..errors import InputError
-from ..events import Listener
-from ..sequences import NOT_A_BASE, Sequences, to_codes, to_text
+from ..base.arrays import Bases
+from ..base.errors import InputError
+from ..base.events import Listener
+from ..base.sequences import NOT_A_BASE, Sequences, to_codes, to_text
 from .choice import Decoder
 from .code import Code
 from .protection import pack, unpack

@@ -6,7 +6,7 @@ from math import comb, factorial
 
 import numpy as np
 
-from ..arrays import Integers
+from ..base.arrays import Integers
 
 Shape = tuple[int, ...]
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, BitWords, Indices, Integers, Mask
-from ..errors import ParameterError
-from ..jit import kernel
-from ..sequences import Sequences
+from ..base.arrays import Bases, BitWords, Indices, Integers, Mask
+from ..base.errors import ParameterError
+from ..base.jit import kernel
+from ..base.sequences import Sequences
 from .codebook import codebook, suffix_distance
 
 # Check bits, by bits per symbol: the shortest length at which the greedy search reaches distance 5.

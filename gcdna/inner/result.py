@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, Probabilities
+from ..base.arrays import Bases, Probabilities
 from .kinds import InnerCode
 
 

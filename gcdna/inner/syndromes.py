@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, BitWords, Offsets, Probabilities
-from ..jit import helper, kernel
-from ..sequences import UNKNOWN, Sequences, copy_strand
+from ..base.arrays import Bases, BitWords, Offsets, Probabilities
+from ..base.jit import helper, kernel
+from ..base.sequences import UNKNOWN, Sequences, copy_strand
 from .check_words import Book, exact_word, make_book
 from .code import Code, parity_symbols
 from .kinds import InnerCode

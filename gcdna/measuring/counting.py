@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import AnyArray, Counts, Indices, Mask, Scores
-from ..events import Listener
-from ..executor import Executor
-from ..reads.candidates import Candidates
-from ..reads.edit_counts import BASES, DELETIONS
+from ..base.arrays import AnyArray, Counts, Indices, Mask, Scores
+from ..base.events import Listener
+from ..base.executor import Executor
+from ..base.reads import Candidates
+from ..reconstruction.edit_counts import BASES, DELETIONS
 from .events import KINDS, PLACE_SHIFT, Events, list_events
 from .molecules import Ends, Molecules, ends_of, run_length, sort_out
 from .placing import Parts, place

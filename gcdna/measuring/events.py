@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, BitWords, Counts, Indices, Integers, Offsets
-from ..jit import helper, kernel, signed
-from ..reads.edit_counts import DELETIONS, INSERTIONS, SUBSTITUTIONS, differ, fill_costs
-from ..sequences import Sequences, offsets_of
+from ..base.arrays import Bases, BitWords, Counts, Indices, Integers, Offsets
+from ..base.jit import helper, kernel, signed
+from ..base.sequences import Sequences, offsets_of
+from ..reconstruction.edit_counts import DELETIONS, INSERTIONS, SUBSTITUTIONS, differ, fill_costs
 from .placing import Parts
 
 KINDS = 3

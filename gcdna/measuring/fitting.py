@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Counts
+from ..base.arrays import Counts
+from ..base.events import SILENT, Listener
+from ..base.executor import Executor
+from ..base.reads import Candidates
+from ..base.sequences import Sequences
 from ..channel.error_model import ErrorModel
 from ..channel.model import Channel
 from ..channel.simulate import simulate
-from ..events import SILENT, Listener
-from ..executor import Executor
-from ..reads.candidates import Candidates
-from ..sequences import Sequences
 from .counting import GROUPS, KIND_NAMES, Counted, Sums
 from .moments import (
     DEPTH_MOMENTS,

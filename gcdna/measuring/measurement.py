@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..events import Listener
-from ..executor import Executor
-from ..reads.candidates import Candidates, up_to
-from ..sequences import Sequences
+from ..base.errors import InputError
+from ..base.events import Listener
+from ..base.executor import Executor
+from ..base.reads import Candidates, up_to
+from ..base.sequences import Sequences
 from .counting import KIND_NAMES, Counted
 from .fitting import Fit, fit_channel
 from .molecules import ends_of, sort_out

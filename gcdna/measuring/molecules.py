@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Counts, Indices, Mask
-from ..reads.candidates import Candidates
-from ..sequences import Sequences, to_codes
+from ..base.arrays import Counts, Indices, Mask
+from ..base.reads import Candidates
+from ..base.sequences import Sequences, to_codes
 from .placing import SHORTEST_TAIL, Parts
 
 BROKEN_BASES = 12  # An end that lacks more of its oligo is a break. Ragged ends lack fewer, 997 times in 1,000.

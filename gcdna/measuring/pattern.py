@@ -2,11 +2,11 @@
 
 from functools import partial
 
+from ..base.reads import Candidates
+from ..base.sequences import Sequences
 from ..channel.error_model import ErrorModel
-from ..reads.candidates import Candidates
-from ..reads.learnt.examples import FEWEST_EXAMPLES, Examples, gather
-from ..reads.learnt.training import is_plain, train
-from ..sequences import Sequences
+from ..reconstruction.learnt.examples import FEWEST_EXAMPLES, Examples, gather
+from ..reconstruction.learnt.training import is_plain, train
 from .placing import place
 from .reference import Reference
 

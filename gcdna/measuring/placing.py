@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, Indices, Integers, Mask, Offsets
+from ..base.arrays import Bases, Indices, Integers, Mask, Offsets
+from ..base.jit import helper, kernel
+from ..base.sequences import Sequences, copy_strand, to_codes
 from ..channel.library import ADAPTER
-from ..jit import helper, kernel
-from ..reads.overlap import align_from
-from ..sequences import Sequences, copy_strand, to_codes
+from ..reconstruction.overlap import align_from
 from .reference import PLACE_BITS, Index
 from .seeding import NONE, WINDOW, Ballot, best_oligo, make_ballot
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..figures import new_figure, rendered
-from ..reads.edit_counts import BASES
+from ..base.figures import new_figure, rendered
+from ..reconstruction.edit_counts import BASES
 from .counting import KIND_NAMES
 from .measurement import Measurement
 

@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, Elements, Indices, Mask
+from ..base.arrays import Bases, Elements, Indices, Mask
+from ..base.errors import InputError, ParameterError
+from ..base.events import Listener
+from ..base.executor import Executor
+from ..base.reads import Candidates
+from ..base.sequences import Sequences, reverse_complement
+from ..base.spool import Spool
 from ..decoding.diagnosis.report import Report
 from ..decoding.driver import decode_reads
 from ..decoding.tube.messages import SURE_WEIGHT, distinct
 from ..decoding.tube.pools import Pool
 from ..decoding.work import Settings
-from ..errors import InputError, ParameterError
-from ..events import Listener
-from ..executor import Executor
 from ..inner.kinds import InnerCode
 from ..inner.syndromes import decode_exact
 from ..outer.code import extend, to_fragments
@@ -24,9 +27,6 @@ from ..pool.options import Options
 from ..pool.primers import Primers
 from ..pool.screening import Screener
 from ..pool.whitening import unwhiten
-from ..reads.candidates import Candidates
-from ..sequences import Sequences, reverse_complement
-from ..spool import Spool
 from .reference import check_size
 
 _WAY_OUT = "give the order with --oligos"

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Bases, Counts, Indices, Offsets, Slots
-from ..errors import InputError
-from ..jit import helper, kernel, signed
-from ..sequences import UNKNOWN, Sequences
+from ..base.arrays import Bases, Counts, Indices, Offsets, Slots
+from ..base.errors import InputError
+from ..base.jit import helper, kernel, signed
+from ..base.sequences import UNKNOWN, Sequences
 
 PLACE_BITS = 10
 SHORTEST_OLIGO, LONGEST_OLIGO = 30, (1 << PLACE_BITS) - 24

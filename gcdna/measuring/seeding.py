@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, Indices, Integers
-from ..jit import helper, signed
-from ..jit.vectors import prefetch
-from ..reads.overlap import Alignment, align_from, make_fronts
+from ..base.arrays import Bases, Indices, Integers
+from ..base.jit import helper, signed
+from ..base.jit.vectors import prefetch
+from ..reconstruction.overlap import Alignment, align_from, make_fronts
 from .reference import PLACE_BITS, Index, entry_count, list_words
 
 WINDOW = 600  # bases that vote at once: more than most oligos, so that a long read costs no more than its length

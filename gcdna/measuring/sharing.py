@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import BitWords, Counts, Indices, Offsets, Scores
-from ..jit import helper, kernel
-from ..sequences import offsets_of
+from ..base.arrays import BitWords, Counts, Indices, Offsets, Scores
+from ..base.jit import helper, kernel
+from ..base.sequences import offsets_of
 from .events import KINDS, PLACE_SHIFT, Events, kind_and_size
 
 _MOST_READS = 12  # of one oligo. They make 66 pairs, and more oligos tell more than more pairs of one.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Scores
+from ..base.arrays import Scores
 
 MOST_SIGMA = 3.0
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)

@@ -7,8 +7,8 @@ many others there are, so any can be left out and more can be added.
 import numpy as np
 
 from ..algebra.fft import interpolate
-from ..arrays import Bytes, Elements
-from ..jit import kernel
+from ..base.arrays import Bytes, Elements
+from ..base.jit import kernel
 
 SYMBOL_BITS = 14
 POINTS = 1 << SYMBOL_BITS

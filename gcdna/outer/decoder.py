@@ -12,8 +12,8 @@ import numpy as np
 from ..algebra.fft import interpolate, log_distances
 from ..algebra.field import Field, field, times
 from ..algebra.locator import is_root, shortest_recurrence
-from ..arrays import Counts, Elements, Indices, Integers, Mask, Scores
-from ..jit import kernel
+from ..base.arrays import Counts, Elements, Indices, Integers, Mask, Scores
+from ..base.jit import kernel
 from .code import POLYNOMIAL
 
 _FIRST_SYNDROMES = 32  # They locate some 25 errors, which is more than most blocks have.

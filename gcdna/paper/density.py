@@ -10,18 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Counts, Elements, Probabilities
+from ..base.arrays import Counts, Elements, Probabilities
+from ..base.errors import ParameterError
+from ..base.executor import SERIAL, Executor
+from ..base.sequences import Sequences
 from ..channel.edits import transmit
 from ..channel.model import Channel
-from ..errors import ParameterError
-from ..executor import SERIAL, Executor
 from ..inner.choice import Decoder
 from ..inner.likelihood.decoder import LikelihoodDecoder
 from ..inner.protection import pack, unpack
 from ..inner.result import Decoded
 from ..outer.code import POINTS, SYMBOL_BITS, extend
 from ..outer.decoder import decode_block
-from ..sequences import Sequences
 from .error_rates import send, stream
 
 _PARITY_STEP = 128

@@ -8,18 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases
+from ..base.arrays import Bases
+from ..base.events import SILENT, Listener
+from ..base.executor import SERIAL, Executor
+from ..base.sequences import Sequences
 from ..channel.edits import transmit
 from ..channel.model import Channel, EditRates
-from ..events import SILENT, Listener
-from ..executor import SERIAL, Executor
 from ..inner.choice import Decoder, DecoderChoice
 from ..inner.classic.decoder import PAPER_DEPTHS, ClassicDecoder
 from ..inner.code import Code
 from ..inner.kinds import InnerCode
 from ..inner.protection import Buffer
 from ..inner.result import Decoded
-from ..sequences import Sequences
 from .theory import Estimate, estimate
 
 _SYMBOLS_PER_JOB, _TOUGH_SYMBOLS_PER_JOB = 400_000, 4000  # A tough read that fails takes a tenth of a second.

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..base.figures import new_figure, rendered
 from ..channel.model import mix_name
-from ..figures import new_figure, rendered
 from .error_rates import Point, wilson_interval
 
 _MARKERS = "os^Dv<>x"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Probabilities
+from ..base.arrays import Probabilities
 from ..channel.model import EditRates
 from ..inner.code import Code
 from ..inner.protection import Repetition, Sld

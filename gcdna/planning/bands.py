@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from ..errors import GcdnaError, ParameterError
-from ..files.price_table import Band
+from ..base.errors import GcdnaError, ParameterError
 from ..pool.options import LEAST_ROOM, Options
+from ..tables.price_table import Band
 from .planner import Choice, NoPlan, Planner
 from .search import Search, searched
 from .tough_search import ToughSearch

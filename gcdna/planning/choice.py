@@ -5,10 +5,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..errors import GcdnaError
-from ..files.price_table import Band
+from ..base.errors import GcdnaError
 from ..inner.tough.code import LEVELS
 from ..pool.options import Options
+from ..tables.price_table import Band
 from .bands import BandSearch, band_lengths
 from .planner import Choice, NoPlan, Planner
 from .search import Search, searched

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from ..base.errors import GcdnaError
 from ..channel.description import Pilot
-from ..errors import GcdnaError
-from ..files.price_table import Band
 from ..pool.design import Design, design_pool
 from ..pool.geometry import MAX_GUESS_PARITIES
 from ..pool.options import MAX_REDUNDANCY, Options
+from ..tables.price_table import Band
 from .search import HOPELESS_LOSS, Search, ordered_length
 from .trial import Losses, failure_chance
 from .trials import CONFIRM, Trials, Wanted

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from ..errors import ParameterError
+from ..base.errors import ParameterError
 from ..outer.code import SYMBOL_BITS
 from ..pool.design import Design, design_pool
 from ..pool.options import LEAST_ROOM, MAX_REDUNDANCY, Options

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from ..errors import ParameterError
+from ..base.errors import ParameterError
 from ..inner.tough.code import LEVELS
 from ..pool.options import LEAST_ROOM, Options
 from .search import HOPELESS_LOSS, Search

@@ -7,23 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base.executor import Executor
+from ..base.reads import Candidates
+from ..base.sequences import Sequences
+from ..base.spool import Spool
 from ..channel.model import Channel
 from ..channel.simulate import simulate
 from ..decoding.codewords.catalogue import Catalogue
 from ..decoding.driver import decode_reads
 from ..decoding.work import Settings
-from ..encoding import BlockJob, StoredPool, encode_block
-from ..executor import Executor
+from ..ordering.encoding import BlockJob, StoredPool, encode_block
 from ..outer.code import POINTS
 from ..pool.descriptor import copy_count, part_count
 from ..pool.design import Design
 from ..pool.geometry import DIGEST_BYTES, SEED_BITS, binomial_tail
 from ..pool.options import Options
-from ..reads.candidates import Candidates
-from ..reads.flanks import Flanks
-from ..reads.merging import Mate, merge_mates
-from ..sequences import Sequences
-from ..spool import Spool
+from ..reconstruction.flanks import Flanks
+from ..runs.merging import Mate, merge_mates
 
 _SPARE = 2  # parities kept back for locating wrong fragments
 _SPARE_ADDRESSES = 16  # on top of the design's own share of them, which is for a pool of its size

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
+from ..base.events import Listener
+from ..base.executor import SERIAL, Executor
 from ..channel.model import Channel
-from ..events import Listener
-from ..executor import SERIAL, Executor
 from ..inner.kinds import InnerCode
 from ..pool.design import Design
 from ..pool.options import Options

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from ..arrays import Bases, Counts
+from ..base.arrays import Bases, Counts
 from ..inner.kinds import InnerCode
 from .copies import TURNS_PER_NONCE, Choice, Copies, Piece, Series
 from .descriptor import (

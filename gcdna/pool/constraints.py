@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, BitWords, Mask
-from ..errors import ParameterError
-from ..jit import helper, kernel
-from ..sequences import reverse_complement, to_codes
+from ..base.arrays import Bases, BitWords, Mask
+from ..base.errors import ParameterError
+from ..base.jit import helper, kernel
+from ..base.sequences import reverse_complement, to_codes
 from .enzymes import enzyme_sites
 from .primers import Primers
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bases, Counts
+from ..base.arrays import Bases, Counts
 from ..inner.protection import pack
 from .descriptor import MARK, MOST_PARTS, NONCE_STEP, NONCES, NUMBER, PART, toggle_masks
 

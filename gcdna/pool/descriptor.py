@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Bases, Indices, Mask
-from ..bits import mix
+from ..base.arrays import Bases, Indices, Mask
+from ..base.bits import mix
+from ..base.jit import helper, kernel, signed
 from ..inner.kinds import InnerCode
 from ..inner.protection import unpack
 from ..inner.tough.code import LEVELS, ToughCode
-from ..jit import helper, kernel, signed
 from ..outer.code import POINTS
 from .geometry import (
     BASE_HEADER_BITS,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-from ..errors import ParameterError
+from ..base.errors import ParameterError
 from ..inner.code import Code
 from ..inner.kinds import InnerCode
 from ..outer.code import POINTS, SYMBOL_BITS

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..errors import ParameterError
+from ..base.errors import ParameterError
 from ..inner.code import Code
 from ..inner.kinds import InnerCode
 from ..inner.tough.code import ToughCode

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..errors import ParameterError
+from ..base.errors import ParameterError
 from ..inner.tough.code import ToughCode, level_for
 from ..outer.code import SYMBOL_BITS
 from .constraints import Constraints

@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from ..algebra.field import Field, times
-from ..arrays import Bases, BitWords, Integers, Offsets, Scores
+from ..base.arrays import Bases, BitWords, Integers, Offsets, Scores
+from ..base.jit import helper, kernel, signed, unsigned
+from ..base.sequences import UNKNOWN, Sequences
 from ..inner.code import Code
-from ..jit import helper, kernel, signed, unsigned
-from ..sequences import UNKNOWN, Sequences
 from .geometry import (
     CHECK_LENGTH,
     LONGEST_OLIGO,

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from ..sequences import reverse_complement
+from ..base.sequences import reverse_complement
 from .primers import Primers
 
 # Melting temperatures are in °C, by the nearest-neighbour model with Biopython's defaults.

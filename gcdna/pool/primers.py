@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import BitWords, Counts
-from ..errors import ParameterError
-from ..sequences import reverse_complement
-from ..text import printable
+from ..base.arrays import BitWords, Counts
+from ..base.errors import ParameterError
+from ..base.sequences import reverse_complement
+from ..base.text import printable
 
 # A primer may prime on another's site if they are within this share of edits, or have the same 3' end.
 _ALIKE_EDITS, _PRIMING_END = 0.25, 10

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bases, BitWords, Elements
-from ..errors import ParameterError
+from ..base.arrays import Bases, BitWords, Elements
+from ..base.errors import ParameterError
+from ..base.jit import kernel
+from ..base.sequences import to_codes
 from ..inner.check_words import make_book
 from ..inner.code import append_parities, parity_table
 from ..inner.kinds import InnerCode
 from ..inner.tough.code import ToughCode, Tree, spell
-from ..jit import kernel
-from ..sequences import to_codes
 from .constraints import Constraints, Screen, passes, passing
 from .descriptor import NONCES, candidate_messages, copy_count, is_descriptor, part_count
 from .geometry import CHECK_LENGTH, LEAN_MARK, SEED_BITS, Geometry

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.field import Field, times
-from ..arrays import Bases, Indices, Integers, Mask, Offsets
+from ..base.arrays import Bases, Indices, Integers, Mask, Offsets
+from ..base.jit import helper, kernel
+from ..base.sequences import Sequences
 from ..channel.model import EditRates
 from ..inner.code import Code
 from ..inner.kinds import InnerCode
 from ..inner.likelihood.decoder import LikelihoodDecoder
-from ..jit import helper, kernel
-from ..sequences import Sequences
 from .geometry import (
     LONGEST_OLIGO,
     MAX_GUESS_PARITIES,

@@ -6,9 +6,9 @@ So any error in a message moves it to a random address, where it is out of range
 
 import numpy as np
 
-from ..arrays import Bases, BitWords, Elements
-from ..bits import mix
-from ..jit import helper, kernel, signed
+from ..base.arrays import Bases, BitWords, Elements
+from ..base.bits import mix
+from ..base.jit import helper, kernel, signed
 from ..outer.code import POINTS, SYMBOL_BITS
 from .geometry import SEED_BITS
 

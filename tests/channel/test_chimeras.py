@@ -6,9 +6,9 @@ from os.path import commonprefix
 import pytest
 from helpers import cli, fasta, noisy, random_dna, revcomp
 
+from gcdna.base.errors import ParameterError
 from gcdna.channel import simulate
 from gcdna.channel.model import Channel
-from gcdna.errors import ParameterError
 
 OLIGOS = [random_dna(100, random.Random(seed)) for seed in range(500)]
 BY_START, BY_END = {oligo[:20]: oligo for oligo in OLIGOS}, {oligo[-20:]: oligo for oligo in OLIGOS}

@@ -8,11 +8,11 @@ from helpers import cli, fasta, random_dna
 from patterned import as_fastq, run_of
 
 from gcdna import InputError
+from gcdna.base.sequences import Sequences
 from gcdna.channel.description import as_json, parse
 from gcdna.channel.model import make_channel
 from gcdna.channel.sequencing import sequence
-from gcdna.reads.edit_counts import count_edits, edit_rates
-from gcdna.sequences import Sequences
+from gcdna.reconstruction.edit_counts import count_edits, edit_rates
 
 NANOPORE = make_channel("nanopore")
 RUN = {"oligos": 800, "oligo_length": 150, "placed": 3000}

@@ -13,13 +13,13 @@ from distributed import Client, LocalCluster
 from helpers import GCDNA, cli, fasta, noisy, random_bytes
 
 import gcdna
+from gcdna.base.events import Listener
+from gcdna.base.executor import open_executor
+from gcdna.base.reads import Candidates
+from gcdna.base.sequences import Sequences
+from gcdna.base.spool import Spool
 from gcdna.decoding.driver import decode_reads
 from gcdna.decoding.work import Settings
-from gcdna.events import Listener
-from gcdna.executor import open_executor
-from gcdna.reads.candidates import Candidates
-from gcdna.sequences import Sequences
-from gcdna.spool import Spool
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +68,7 @@ def test_a_worker_that_is_stopped_midway_changes_nothing(cluster):
 
 
 def test_an_address_where_no_scheduler_answers(monkeypatch):
-    monkeypatch.setattr("gcdna.dask_cluster._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("gcdna.base.dask_cluster._CONNECT_SECONDS", 1)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         result = cli("fer", "--scheduler", f"tcp://127.0.0.1:{unused.getsockname()[1]}")

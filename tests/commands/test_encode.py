@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from helpers import PRIMERS, cli, random_dna
 
-from gcdna.encoding import interleaved
-from gcdna.files.lab_sheet import read_lab_sheet
+from gcdna.base.sequences import Sequences
+from gcdna.base.spool import Spool
+from gcdna.ordering.encoding import interleaved
 from gcdna.pool.primers import Primers, _suspects
-from gcdna.sequences import Sequences
-from gcdna.spool import Spool
+from gcdna.tables.lab_sheet import read_lab_sheet
 
 WITH_TABLE = ("encode", "a", "--primer-table", "p.csv")
 
@@ -102,8 +102,8 @@ def test_the_pairs_that_are_suspected_are_those_that_are_alike(rng):
 
 
 def test_interleaving_sorts_rows_by_place_and_spools_two_bits_a_base(rng, monkeypatch):
-    monkeypatch.setattr("gcdna.encoding._ROWS_PER_HEAP", 400)
-    monkeypatch.setattr("gcdna.spool.MEMORY_BYTES", 0)
+    monkeypatch.setattr("gcdna.ordering.encoding._ROWS_PER_HEAP", 400)
+    monkeypatch.setattr("gcdna.base.spool.MEMORY_BYTES", 0)
     shapes = [(700, 20), (333, 23), (1, 0)]
     blocks = [["A" * flank + random_dna(101, rng) + "C" * flank for _ in range(rows)] for rows, flank in shapes]
     places = [(row + n * 0.6180339887 % 1) / len(block) for n, block in enumerate(blocks) for row in range(len(block))]

@@ -7,10 +7,10 @@ from containers import write_files
 from helpers import OTHER_PRIMERS, PRIMERS, cli, random_dna, revcomp
 
 from gcdna import InputError
-from gcdna.files.primer_table import read_primer_table
-from gcdna.loading import read_sequences
 from gcdna.pool.primer_quality import weaknesses
 from gcdna.pool.primers import Primers
+from gcdna.runs.loading import read_sequences
+from gcdna.tables.primer_table import read_primer_table
 
 FORWARD, REVERSE = "TGGCTCATTTCACAATCGGT", "ATAAATGACCTGCCGTGCAA"
 MODIFIED_BASES = {

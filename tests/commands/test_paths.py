@@ -9,7 +9,7 @@ import pytest
 from helpers import cli, fasta
 from xopen import xopen
 
-from gcdna.loading import Loader
+from gcdna.runs.loading import Loader
 
 MAGIC = {"gz": b"\x1f\x8b", "bz2": b"BZh", "xz": b"\xfd7zXZ", "zst": b"\x28\xb5\x2f\xfd"}
 

@@ -144,7 +144,7 @@ def test_a_full_temporary_folder_says_so(tmp_path):
 
 
 def test_it_runs_and_says_that_it_compiles_where_no_cache_can_be_written():
-    no_cache = "import gcdna.jit.cache as c; c.folders = list; "
+    no_cache = "import gcdna.base.jit.cache as c; c.folders = list; "
     command = [sys.executable, "-c", no_cache + GCDNA[-1], "inner", "encode", "--message-bits", "4"]
     result = subprocess.run(command, input=b"0001", capture_output=True)
     assert result.stdout.startswith(b"AC") and result.stderr.count(b"Compiling") == 1

@@ -21,17 +21,17 @@ from helpers import (
 
 import gcdna
 from gcdna import GcdnaError
+from gcdna.base.sequences import Sequences
 from gcdna.channel.edits import transmit
 from gcdna.channel.model import PROFILES, Channel, EditRates
 from gcdna.decoding.codewords.catalogue import Catalogue
 from gcdna.decoding.codewords.doubts import settle
 from gcdna.decoding.codewords.shapes import new_codes
+from gcdna.inner.anchors import find_anchors
 from gcdna.pool.design import design_pool
 from gcdna.pool.geometry import lean_code, pool_code
 from gcdna.pool.options import Options
-from gcdna.reads.anchors import find_anchors
-from gcdna.reads.consensus import Clusters, consensus
-from gcdna.sequences import Sequences
+from gcdna.reconstruction.polishing import Clusters, consensus
 
 CONTENT = random_bytes(8000)
 

@@ -10,12 +10,12 @@ from helpers import OTHER_PRIMERS, PRIMERS, cli, fasta, noisy, random_bytes, ran
 
 import gcdna
 from gcdna import InputError
+from gcdna.base.reads import Candidates
+from gcdna.base.sequences import Sequences, to_codes
+from gcdna.base.spool import Spool
 from gcdna.decoding.driver import decode_reads
 from gcdna.decoding.work import Settings
 from gcdna.pool import descriptor
-from gcdna.reads.candidates import Candidates
-from gcdna.sequences import Sequences, to_codes
-from gcdna.spool import Spool
 
 FILES = {f"scan{number}.raw": random_bytes(1500, number) for number in range(1, 13)}
 
@@ -179,7 +179,7 @@ def test_a_pool_of_a_later_format_is_a_row_and_stops_nothing(here, monkeypatch, 
     with monkeypatch.context() as patch:
         to_bytes = descriptor.to_bytes
         patch.setattr(descriptor, "to_bytes", lambda geometry: to_bytes(geometry, 9))
-        patch.setattr("gcdna.self_check.check_order", lambda *_: None)
+        patch.setattr("gcdna.ordering.self_check.check_order", lambda *_: None)
         later = gcdna.encode({"new": random_bytes(2000)}, **options)
     reads = noisy(later + gcdna.encode({"old": data}), coverage=3, edit_rate=0.003)
     result, facts = decode_all(reads)

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 import gcdna
 from gcdna import InputError, RecoveryError
+from gcdna.base.sequences import Sequences
 from gcdna.decoding.tube.names import safe_name
-from gcdna.reads.anchors import find_anchors
-from gcdna.reads.flanks import infer_several_flanks
-from gcdna.sequences import Sequences
+from gcdna.inner.anchors import find_anchors
+from gcdna.reconstruction.flanks import infer_several_flanks
 
 
 def sequenced(oligos, seed=0):
@@ -198,7 +198,7 @@ def test_a_primer_table_is_refused_if_pcr_could_not_use_it(tmp_path, three_files
 
 
 def test_interleaved_rows_survive_the_loss_of_a_plate(tmp_path, three_files, monkeypatch):
-    monkeypatch.setattr("gcdna.encoding._ROWS_PER_HEAP", 5000)
+    monkeypatch.setattr("gcdna.ordering.encoding._ROWS_PER_HEAP", 5000)
     (tmp_path / "a").write_bytes(random_bytes(500_000))
     plain, mixed = (
         cli("encode", *three_files, "--format", "txt", *flag).stdout.split() for flag in ([], ["--interleave"])

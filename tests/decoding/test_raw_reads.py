@@ -16,7 +16,7 @@ from helpers import (
 
 import gcdna
 from gcdna import InputError
-from gcdna.loading import Loader
+from gcdna.runs.loading import Loader
 
 NEXTERA = ("TCGTCGGCAGCGTCAGATGTGTATAAGAGACAG", "GTCTCGTGGGCTCGGAGATGTGTATAAGAGACAG")
 

@@ -6,7 +6,8 @@ import pytest
 from helpers import ROOT, decode_with_report, noisy, random_bytes, random_dna
 
 import gcdna
-from gcdna import GcdnaError, InputError, RecoveryError, spool
+from gcdna import GcdnaError, InputError, RecoveryError
+from gcdna.base import spool
 from gcdna.decoding.tube import blocks
 from gcdna.pool.design import design_pool
 from gcdna.pool.options import Options
@@ -94,7 +95,7 @@ def test_reads_vote_against_a_rival_at_the_same_address(data, pool, monkeypatch)
     """The rival pool gets this pool's digest, and so its key: its oligos claim the same addresses."""
     same_digest = SimpleNamespace(digest=hashlib.sha256(data).digest, update=len)
     with monkeypatch.context() as patch:
-        patch.setattr("gcdna.encoding.hashlib", SimpleNamespace(sha256=lambda: same_digest))
+        patch.setattr("gcdna.ordering.encoding.hashlib", SimpleNamespace(sha256=lambda: same_digest))
         rival = gcdna.encode(random_bytes(len(data), 1))
     assert gcdna.decode([*rival, *pool, *pool]) == data
     with pytest.raises(RecoveryError, match="digest does not match"):

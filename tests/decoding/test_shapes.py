@@ -22,13 +22,13 @@ from helpers import (
 
 import gcdna
 from gcdna import RecoveryError
+from gcdna.base.sequences import Sequences
 from gcdna.decoding.codewords.scan import scan
 from gcdna.inner.syndromes import decode_exact
 from gcdna.pool.geometry import lean_code, pool_code
 from gcdna.pool.primers import Primers
-from gcdna.reads.matching import Index
-from gcdna.reads.walks import walk
-from gcdna.sequences import Sequences
+from gcdna.reconstruction.matching import Index
+from gcdna.reconstruction.walks import walk
 
 
 @pytest.mark.parametrize(

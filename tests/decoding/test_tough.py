@@ -20,11 +20,11 @@ from helpers import (
 
 import gcdna
 from gcdna import InputError, ParameterError, RecoveryError
+from gcdna.base.sequences import Sequences
 from gcdna.decoding.codewords.attempts import BUDGETS, Inner
 from gcdna.decoding.codewords.catalogue import Catalogue
 from gcdna.decoding.codewords.noise import Noise
 from gcdna.inner.tough.code import ToughCode
-from gcdna.sequences import Sequences
 
 DATA, OTHER = random_bytes(1500, 1), random_bytes(1200, 2)
 

@@ -7,12 +7,12 @@ import reedsolo
 from plain_inner import offset_patterns, suffix_sld
 
 from gcdna import ParameterError
+from gcdna.base.sequences import to_text
 from gcdna.inner.classic.decoder import ClassicDecoder
 from gcdna.inner.code import NAMED_CODES, Code
 from gcdna.inner.codebook import SHIPPED, codebook, search
 from gcdna.inner.patterns import count_patterns, pattern_bound
 from gcdna.inner.protection import Buffer, Repetition, Sld, parse_protection
-from gcdna.sequences import to_text
 
 
 def bits_of(symbols, code):

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from plain_inner import PlainDecoder
 
+from gcdna.base.jit import kernel
+from gcdna.base.sequences import Sequences
 from gcdna.channel.edits import transmit
 from gcdna.channel.model import MIXES, Channel, EditRates
 from gcdna.inner.choice import DecoderChoice
@@ -13,8 +15,6 @@ from gcdna.inner.code import Code
 from gcdna.inner.likelihood.decoder import LikelihoodDecoder
 from gcdna.inner.likelihood.scoring import BURST_GOES_ON, BURST_SHARE, likelihood, make_tally
 from gcdna.inner.protection import Buffer, Repetition, Sld
-from gcdna.jit import kernel
-from gcdna.sequences import Sequences
 
 CODES = [
     Code(),

@@ -5,7 +5,7 @@ import io
 import pytest
 from helpers import cli
 
-from gcdna.files.streams import decompressed, line_chunks
+from gcdna.runs.streams import decompressed, line_chunks
 
 MESSAGES = ["01" * 8, "0011" * 4]
 

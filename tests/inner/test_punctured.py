@@ -3,13 +3,13 @@ import itertools
 import numpy as np
 import pytest
 
+from gcdna.base.sequences import Sequences
 from gcdna.channel.edits import transmit
 from gcdna.channel.model import Channel, EditRates
 from gcdna.inner.code import Code
 from gcdna.inner.likelihood.decoder import LikelihoodDecoder
 from gcdna.inner.likelihood.punctured import PuncturedDecoder
 from gcdna.inner.protection import Plain
-from gcdna.sequences import Sequences
 
 CODE = Code(202, guess_parities=4, protection=Plain())
 

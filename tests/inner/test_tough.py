@@ -8,11 +8,11 @@ import pytest
 from helpers import either_strand, mutate, random_dna, revcomp
 from plain_tree import beam_search
 
+from gcdna.base.sequences import Sequences
 from gcdna.decoding.tube.messages import SURE
 from gcdna.inner.syndromes import decode_exact
 from gcdna.inner.tough.code import LEVELS, STEM, ToughCode, stem_of
 from gcdna.inner.tough.decoder import TreeDecoder, peaks_of
-from gcdna.sequences import Sequences
 
 
 def random_codewords(code, count, rng):

@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 from helpers import GCDNA, ROOT, random_bytes
 
-from gcdna.jit.cache import writable_folder
+from gcdna.base.jit.cache import writable_folder
 
 KERNELS = """
-from gcdna.jit import helper, kernel
+from gcdna.base.jit import helper, kernel
 from constants import STEP, Pair
 
 @helper
@@ -26,7 +26,7 @@ def total(pair):
 """
 CONSTANTS = "import collections\nSTEP = {}\nPair = collections.namedtuple('Pair', '{}')\n"
 REPORT_MISSES = (
-    "import sys, gcdna.jit.cache as c; c.KernelCache.on_miss = lambda module: print('miss', file=sys.stderr)\n"
+    "import sys, gcdna.base.jit.cache as c; c.KernelCache.on_miss = lambda module: print('miss', file=sys.stderr)\n"
 )
 RUN = "from kernels import *; print(total(Pair(10, 1)), total(Pair(10.5, 1.0)))"
 
@@ -134,7 +134,7 @@ def test_a_numba_without_the_private_parts_compiles_instead(project, lacking):
 # With this as their sitecustomize, processes copy a kernel that they lack from the other tests' cache, if that has it.
 # Their own cache gains the same files as if they had compiled each, two minutes sooner.
 BORROWING = """
-import pathlib, gcdna.jit.cache as cache
+import pathlib, gcdna.base.jit.cache as cache
 
 def borrowing(path, read=cache._read):
     if not path.exists() and (payload := read(pathlib.Path({lender!r}, path.name))):

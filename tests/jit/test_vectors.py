@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gcdna.jit import kernel
-from gcdna.jit.vectors import few_digits, load, lowest_bit, scale_doubles, spread, store, total, totals
+from gcdna.base.jit import kernel
+from gcdna.base.jit.vectors import few_digits, load, lowest_bit, scale_doubles, spread, store, total, totals
 
 
 @kernel

@@ -6,10 +6,10 @@ import pytest
 from helpers import ADAPTER, OTHER_PRIMERS, PRIMERS, either_strand, mutate, random_dna, revcomp
 
 from gcdna import InputError
+from gcdna.base.sequences import Sequences
 from gcdna.measuring.events import PLACE_SHIFT, list_events
 from gcdna.measuring.placing import place
 from gcdna.measuring.reference import Reference
-from gcdna.sequences import Sequences
 
 
 @pytest.fixture

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from helpers import cli
 
+from gcdna.base.executor import SERIAL, open_executor
+from gcdna.base.sequences import Sequences
 from gcdna.channel.edits import transmit
 from gcdna.channel.model import MIXES, Channel, EditRates
-from gcdna.executor import SERIAL, open_executor
 from gcdna.inner.choice import DecoderChoice
 from gcdna.inner.classic.decoder import PAPER_DEPTHS, ClassicDecoder
 from gcdna.inner.code import Code
@@ -18,7 +19,6 @@ from gcdna.inner.protection import Buffer, Repetition
 from gcdna.paper.density import Experiment
 from gcdna.paper.error_rates import make_point, measure, wilson_interval
 from gcdna.paper.theory import beyond_code, beyond_search, estimate, repetition_check_lost
-from gcdna.sequences import Sequences
 
 DNA, BINARY = Code(), Code(140, 7, alphabet="binary")
 THRICE, FIVE_TIMES = (Code(140, 7, 8, 1, Repetition(times), "binary") for times in (3, 5))

@@ -7,8 +7,8 @@ import pytest
 from helpers import PRIMERS, ROOT, cli, random_bytes
 
 from gcdna import InputError
-from gcdna.events import Listener
-from gcdna.files.price_table import read_price_table
+from gcdna.base.events import Listener
+from gcdna.tables.price_table import read_price_table
 
 BANDS = [(1000, 120, 950.5), (12_000, 200, 1234.0)]
 TABLES = {

@@ -5,12 +5,12 @@ import random
 import numpy as np
 import pytest
 
-from gcdna.encoding import Encoder, Source
+from gcdna.base.spool import Spool
+from gcdna.ordering.encoding import Encoder, Source
 from gcdna.pool.collector import Collector
 from gcdna.pool.constraints import Constraints
 from gcdna.pool.descriptor import NUMBER, toggle_masks
 from gcdna.pool.options import Options
-from gcdna.spool import Spool
 
 SHORTEST = {"length": 80, "guess_parities": 8}  # Its parts hold four bytes each.
 NAMES = {

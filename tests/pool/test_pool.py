@@ -14,7 +14,9 @@ from hypothesis import strategies as st
 
 import gcdna
 from gcdna import InputError, ParameterError, RecoveryError
+from gcdna.base.sequences import Sequences
 from gcdna.decoding.codewords.shapes import new_codes
+from gcdna.inner.anchors import find_anchors
 from gcdna.inner.code import Code
 from gcdna.pool import descriptor
 from gcdna.pool.constraints import Constraints
@@ -24,8 +26,6 @@ from gcdna.pool.options import Options
 from gcdna.pool.primers import Primers
 from gcdna.pool.screening import Screener
 from gcdna.pool.shape import exact_shapes
-from gcdna.reads.anchors import find_anchors
-from gcdna.sequences import Sequences
 
 CONTENTS = {"zeros": bytes(8000), "text": (ROOT / "pyproject.toml").read_bytes() * 4, "random": random_bytes(8000)}
 

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Counts, Indices, Mask, Probabilities
+from ...base.arrays import Counts, Indices, Mask, Probabilities
+from ...base.sequences import Sequences
 from ...inner.check_words import compare_strands
 from ...inner.choice import Decoder
 from ...inner.classic.decoder import ClassicDecoder
@@ -19,9 +20,8 @@ from ...inner.syndromes import decode_exact
 from ...inner.tough.code import ToughCode
 from ...inner.tough.decoder import WIDTHS
 from ...pool.geometry import SUFFIX_LENGTH
-from ...reads.distance import edit_distances
-from ...reads.trim import MOST_OFF
-from ...sequences import Sequences
+from ...reconstruction.distance import edit_distances
+from ...reconstruction.trimming import MOST_OFF
 from ..tube.messages import SURE
 from .noise import Noise, is_exact, near_in_length
 

@@ -6,14 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import Bases
+from ...base.arrays import Bases
+from ...base.sequences import Sequences
+from ...inner.anchors import Anchors, chance_anchors, find_anchors
 from ...inner.code import Code
 from ...inner.kinds import InnerCode, of_gc_plus, of_tough
 from ...pool.geometry import SUFFIX_LENGTH, beacon_code
-from ...reads.anchors import Anchors, chance_anchors, find_anchors
-from ...reads.flanks import Flanks, flanks_around, infer_flanks, infer_several_flanks, merged
-from ...reads.trim import Trimmer, cut_at_flanks
-from ...sequences import Sequences
+from ...reconstruction.flanks import Flanks, flanks_around, infer_flanks, infer_several_flanks, merged
+from ...reconstruction.trimming import Trimmer, cut_at_flanks
 from ..tube.messages import firsts_of_their_kind
 from .attempts import LEAST_TELLING_BITS
 from .noise import MOST_READS, is_exact

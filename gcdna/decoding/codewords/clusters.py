@@ -12,24 +12,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bases, Indices, Mask
+from ...base.arrays import Bases, Indices, Mask
+from ...base.events import Listener
+from ...base.executor import Executor
+from ...base.reads import Candidates
+from ...base.sequences import Sequences, offsets_of
 from ...channel.error_model import ErrorModel
-from ...events import Listener
-from ...executor import Executor
+from ...inner.anchors import with_anchors
 from ...inner.check_words import compare_strands
 from ...inner.kinds import InnerCode
 from ...inner.result import Decoded
 from ...inner.tough.code import ToughCode
-from ...reads.anchors import with_anchors
-from ...reads.candidates import Candidates
-from ...reads.cluster import NOISY_RATE, cluster
-from ...reads.consensus import Clusters, Polished, batch_clusters, consensus
-from ...reads.distance import are_kin
-from ...reads.edit_counts import count_edits
-from ...reads.learnt.refining import refine
-from ...reads.learnt.training import plain_model
-from ...reads.polishing_model import READS_PER_JOB, Model, learn_model
-from ...sequences import Sequences, offsets_of
+from ...reconstruction.clustering import NOISY_RATE, cluster
+from ...reconstruction.distance import are_kin
+from ...reconstruction.edit_counts import count_edits
+from ...reconstruction.learnt.refining import refine
+from ...reconstruction.learnt.training import plain_model
+from ...reconstruction.polishing import Clusters, Polished, batch_clusters, consensus
+from ...reconstruction.polishing_model import READS_PER_JOB, Model, learn_model
 from ..findings import Finding, Tally
 from ..tube.messages import SURE, descriptor_marks, pack_messages
 from .attempts import LEAST_CONFIDENCE, Attempts, Inner

@@ -13,27 +13,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Counts, Indices, Mask
-from ...events import Listener
-from ...executor import Executor
+from ...base.arrays import Counts, Indices, Mask
+from ...base.events import Listener
+from ...base.executor import Executor
+from ...base.reads import Candidates
+from ...base.sequences import Sequences
+from ...inner.anchors import with_anchors
 from ...inner.code import Code
 from ...inner.kinds import InnerCode
 from ...inner.likelihood.punctured import MOST_HIDDEN
 from ...inner.result import Decoded
 from ...inner.tough.code import ToughCode
 from ...pool.geometry import SUFFIX_LENGTH
-from ...reads.anchors import with_anchors
-from ...reads.assembly import CONTIGS_PER_OLIGO, PIECES_PER_OLIGO, Pieces, assemble, scaffold
-from ...reads.candidates import Candidates
-from ...reads.consensus import Clusters, Polished, batch_clusters
-from ...reads.ends import Views
-from ...reads.grouping import MOST_PIECES, group_pieces, least_evidence
-from ...reads.shared_parts import NO_PART, SharedParts
-from ...sequences import Sequences
+from ...reconstruction.assembly import CONTIGS_PER_OLIGO, PIECES_PER_OLIGO, Pieces, assemble, scaffold
+from ...reconstruction.grouping import MOST_PIECES, group_pieces, least_evidence
+from ...reconstruction.polishing import Clusters, Polished, batch_clusters
+from ...reconstruction.shared_parts import NO_PART, SharedParts
 from ..findings import Finding, Tally
 from ..tube.messages import SURE, pack_messages
 from .attempts import LEAST_TELLING_BITS, Inner
 from .clusters import attempt_polished
+from .ends import Views
 from .frames import Framer
 from .scan import scan
 from .tough import ToughAttempts

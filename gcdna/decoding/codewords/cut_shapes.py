@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ...base.sequences import Sequences
 from ...inner.code import Code
 from ...inner.likelihood.punctured import MOST_HIDDEN
 from ...pool.geometry import CHECK_LENGTH, SUFFIX_LENGTH
 from ...pool.partial_shape import partial_shape
-from ...reads.ends import CLEAR_STUMP, Ends, Views, at_cut_words, at_places, at_whole_words, spell
-from ...sequences import Sequences
+from .ends import CLEAR_STUMP, Ends, Views, at_cut_words, at_places, at_whole_words, spell
 
 FRAMES_TRIED, _GUESSED_SEQUENCES = 600, 80  # A frame takes a tenth of a millisecond under all shapes.
 _EXACT_SHARE = 0.1  # the share of rightly framed sequences that is presumed to be exact

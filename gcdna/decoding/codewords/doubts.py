@@ -10,15 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bases, BitWords, Counts, Indices, Mask, Offsets, Probabilities
+from ...base.arrays import Bases, BitWords, Counts, Indices, Mask, Offsets, Probabilities
+from ...base.jit import helper, kernel, signed
+from ...base.sequences import Sequences, copy_strand
 from ...inner.check_words import Book, make_book
 from ...inner.code import Code
 from ...inner.result import Decoded
 from ...inner.syndromes import Keys, is_codeword, make_keys
-from ...jit import helper, kernel, signed
-from ...reads.consensus import DOUBTS, Polished
-from ...reads.polish import LONGEST
-from ...reads.stretches import (
+from ...reconstruction.polisher import LONGEST
+from ...reconstruction.polishing import DOUBTS, Polished
+from ...reconstruction.stretches import (
     changed,
     growth,
     growths,
@@ -29,7 +30,6 @@ from ...reads.stretches import (
     span,
     write_changed,
 )
-from ...sequences import Sequences, copy_strand
 
 _WIDENING = 0.1  # Each sweep admits sets this much less likely than the last.
 _LEAST_ODDS = 1e-12

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Indices, Mask
+from ...base.arrays import Indices, Mask
 from ...inner.code import Code
 from ...inner.likelihood.punctured import MOST_HIDDEN, PuncturedDecoder
 from ...inner.result import Decoded
-from ...reads.ends import CLEAR_STUMP, SHORTEST_STUMP, Ends, Views, at_cut_words, at_places, at_whole_words, spell
 from ..tube.messages import SURE
 from .attempts import LEAST_CONFIDENCE, Inner
+from .ends import CLEAR_STUMP, SHORTEST_STUMP, Ends, Views, at_cut_words, at_places, at_whole_words, spell
 
 _DRIFTS = (0, -1, 1, -2, -3, 2)  # Deletions are the commonest indels.
 _MOST_OVERLAP = 24  # Mates that overlap by more would have been merged or assembled, even with an edit or two.

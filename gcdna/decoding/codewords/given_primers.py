@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...executor import Executor
+from ...base.executor import Executor
+from ...base.sequences import Sequences, reverse_complement
+from ...inner.anchors import beyond_chance, find_anchors
 from ...inner.tough.code import ToughCode
 from ...pool.primers import Primers
-from ...reads.anchors import beyond_chance, find_anchors
-from ...reads.flanks import MOST_EDITS, Flanks
-from ...reads.trim import cut_at_flanks
-from ...sequences import Sequences, reverse_complement
+from ...reconstruction.flanks import MOST_EDITS, Flanks
+from ...reconstruction.trimming import cut_at_flanks
 from .catalogue import SAME_END, Catalogue
 from .noise import MOST_READS
 from .shapes import CERTAIN_CODEWORDS

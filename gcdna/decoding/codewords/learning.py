@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Bases
+from ...base.arrays import Bases
+from ...base.sequences import Sequences
 from ...channel.error_model import ErrorModel
 from ...inner.kinds import InnerCode
-from ...reads.consensus import strands_of
-from ...reads.learnt.examples import FEWEST_EXAMPLES, Examples, gather
-from ...reads.learnt.training import train
-from ...reads.matching import Index
-from ...sequences import Sequences
+from ...reconstruction.learnt.examples import FEWEST_EXAMPLES, Examples, gather
+from ...reconstruction.learnt.training import train
+from ...reconstruction.matching import Index
+from ...reconstruction.polishing import strands_of
 
 MOST_OLIGOS = 4000
 _ENOUGH_BASES = 400_000  # 400 for each context, which take a quarter of a second

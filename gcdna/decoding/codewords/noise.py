@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Counts, Mask
+from ...base.arrays import Counts, Mask
+from ...base.sequences import UNKNOWN, Sequences
 from ...channel.model import MIXES, EditRates
 from ...inner.check_words import CLEAR_LEAD, compare_strands
 from ...inner.code import Code
@@ -17,8 +18,7 @@ from ...inner.kinds import InnerCode
 from ...inner.likelihood.decoder import LikelihoodDecoder
 from ...inner.syndromes import decode_exact
 from ...pool.geometry import SUFFIX_LENGTH
-from ...reads.trim import Trimmer
-from ...sequences import UNKNOWN, Sequences
+from ...reconstruction.trimming import Trimmer
 from .scan import scan
 
 _DEVIATIONS = 5  # of the count of lean codewords that chance gives

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bases, Bytes, Integers, Offsets
+from ...base.arrays import Bases, Bytes, Integers, Offsets
+from ...base.jit import helper, kernel
+from ...base.sequences import Sequences, copy_strand
+from ...inner.anchors import Anchors, find_anchors
 from ...inner.code import Code
 from ...inner.syndromes import decode_exact
-from ...jit import helper, kernel
 from ...pool.whitening import number
-from ...reads.anchors import Anchors, find_anchors
-from ...sequences import Sequences, copy_strand
 
 _SEGMENT = 4
 # Chance passes one offset in 256. Where far more pass, the read is a run of few letters, and the rest are left out.

@@ -12,29 +12,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...executor import Executor
+from ...base.executor import Executor
+from ...base.reads import Candidates, up_to
+from ...base.sequences import Sequences
+from ...inner.anchors import beyond_chance, few_per_word, find_anchors, with_anchors
 from ...inner.check_words import compare_strands
 from ...inner.kinds import InnerCode, of_gc_plus
 from ...inner.likelihood.punctured import MOST_HIDDEN
 from ...pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
 from ...pool.shape import searched_shape
-from ...reads.anchors import beyond_chance, few_per_word, find_anchors, with_anchors
-from ...reads.assembly import PIECES_PER_OLIGO, assemble, cut_pieces, scaffold
-from ...reads.candidates import Candidates, up_to
-from ...reads.cluster import cluster
-from ...reads.consensus import batch_clusters, consensus
-from ...reads.ends import SHORTEST_STUMP, Views
-from ...reads.grouping import group_pieces, least_evidence
-from ...reads.polishing_model import READS_PER_JOB, larger_clusters, learn_model
-from ...reads.recruiting import recruit
-from ...reads.shared_parts import SharedParts
-from ...reads.trim import Trimmer
-from ...reads.walks import walk
-from ...sequences import Sequences
+from ...reconstruction.assembly import PIECES_PER_OLIGO, assemble, cut_pieces, scaffold
+from ...reconstruction.clustering import cluster
+from ...reconstruction.grouping import group_pieces, least_evidence
+from ...reconstruction.polishing import batch_clusters, consensus
+from ...reconstruction.polishing_model import READS_PER_JOB, larger_clusters, learn_model
+from ...reconstruction.recruiting import recruit
+from ...reconstruction.shared_parts import SharedParts
+from ...reconstruction.trimming import Trimmer
+from ...reconstruction.walks import walk
 from ..ledger import Ledger
 from ..open_pieces import GROUP_BASES
 from .catalogue import Catalogue
 from .cut_shapes import FRAMES_TRIED, shape_at_words, shape_by_guessing
+from .ends import SHORTEST_STUMP, Views
 from .shapes import new_codes, shapes_at
 from .tough_scouting import tough_codes_in
 

@@ -8,13 +8,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...base.sequences import UNKNOWN, Sequences
+from ...inner.anchors import Anchors
 from ...inner.kinds import InnerCode
 from ...pool.collector import Collector
 from ...pool.descriptor import copy_count, descriptor_mask
 from ...pool.geometry import LONGEST_OLIGO, Geometry
 from ...pool.shape import Shape, exact_shapes, shadow_of
-from ...reads.anchors import Anchors
-from ...sequences import UNKNOWN, Sequences
 
 CERTAIN_CODEWORDS = 3  # One read, or two, may have an edit that mimics another shape.
 

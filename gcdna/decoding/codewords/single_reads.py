@@ -5,15 +5,15 @@ from itertools import combinations
 
 import numpy as np
 
-from ...arrays import Indices, Mask
+from ...base.arrays import Indices, Mask
+from ...base.reads import Candidates
+from ...base.sequences import UNKNOWN, Sequences
 from ...inner.code import Code
 from ...inner.kinds import of_gc_plus
 from ...inner.result import Decoded
 from ...pool.shape import are_neighbours
-from ...reads.candidates import Candidates
-from ...reads.edit_counts import count_edits
-from ...reads.trim import Trimmer
-from ...sequences import UNKNOWN, Sequences
+from ...reconstruction.edit_counts import count_edits
+from ...reconstruction.trimming import Trimmer
 from ..findings import Finding, Tally
 from ..tube.messages import SURE, descriptor_marks, pack_messages
 from .attempts import LEAST_CONFIDENCE, Attempts, Inner

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ...arrays import Bases, Indices, Mask
+from ...base.arrays import Bases, Indices, Mask
+from ...base.sequences import Sequences
 from ...channel.model import EditRates
+from ...inner.anchors import Anchors
 from ...inner.result import Decoded
 from ...inner.syndromes import decode_exact
 from ...inner.tough.code import ToughCode
 from ...inner.tough.decoder import WIDTHS, TreeDecoder
-from ...reads.anchors import Anchors
-from ...reads.edit_counts import count_edits, edit_rates
-from ...reads.trim import LEAST_WHOLE, windows
-from ...sequences import Sequences
+from ...reconstruction.edit_counts import count_edits, edit_rates
+from ...reconstruction.trimming import LEAST_WHOLE, windows
 from ..tube.messages import SURE
 from .attempts import CORRECTED, LEAST_CONFIDENCE, Inner
 from .noise import Noise

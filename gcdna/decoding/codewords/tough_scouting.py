@@ -9,18 +9,18 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Scores
+from ...base.arrays import Scores
+from ...base.executor import Executor
+from ...base.sequences import Sequences
 from ...channel.model import EditRates
-from ...executor import Executor
 from ...inner.kinds import InnerCode, of_tough
 from ...inner.tough.code import LEVELS, STEM, ToughCode, stem_of
 from ...inner.tough.decoder import WIDTHS, peaks_of
 from ...pool.geometry import LONGEST_OLIGO, MIN_MESSAGE_BITS, SHORTEST_CODEWORD
-from ...reads.cluster import cluster
-from ...reads.consensus import batch_clusters, consensus
-from ...reads.polishing_model import READS_PER_JOB
-from ...reads.trim import LONGEST_PIECE
-from ...sequences import Sequences
+from ...reconstruction.clustering import cluster
+from ...reconstruction.polishing import batch_clusters, consensus
+from ...reconstruction.polishing_model import READS_PER_JOB
+from ...reconstruction.trimming import LONGEST_PIECE
 
 # At the edit rate that it is built for, a code shows in one of five of its reads. So these find a pool that is half of
 # the reads, and one that is a thirtieth.

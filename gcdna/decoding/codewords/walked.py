@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Bases, Counts, Indices, Scores
-from ...executor import Executor
+from ...base.arrays import Bases, Counts, Indices, Scores
+from ...base.executor import Executor
+from ...base.reads import Candidates
+from ...base.sequences import Sequences
+from ...inner.anchors import with_anchors
 from ...inner.kinds import InnerCode
 from ...inner.result import Decoded
-from ...reads.anchors import with_anchors
-from ...reads.candidates import Candidates
-from ...reads.matching import Index
-from ...reads.trim import Trimmer
-from ...reads.walks import walk
-from ...sequences import Sequences
+from ...reconstruction.matching import Index
+from ...reconstruction.trimming import Trimmer
+from ...reconstruction.walks import walk
 from ..findings import Finding, Tally
 from ..ledger import ASSEMBLED, DECODED, Ledger
 from ..tube.messages import SURE, distinct, pack_messages

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...errors import GcdnaError, InputError, RecoveryError
+from ...base.errors import GcdnaError, InputError, RecoveryError
+from ...base.sequences import Sequences
+from ...inner.anchors import beyond_chance, find_anchors
 from ...inner.kinds import of_tough
 from ...inner.tough.code import ToughCode
 from ...pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
-from ...reads.anchors import beyond_chance, find_anchors
-from ...reads.long_runs import long_runs_against_chance
-from ...sequences import Sequences
+from ..codewords.long_runs import long_runs_against_chance
 from ..ledger import Ledger
 from ..tube.messages import SURE_WEIGHT
 from ..tube.pools import Pool

@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Counts, Indices, Mask, Scores
+from ...base.arrays import Counts, Indices, Mask, Scores
+from ...base.sequences import Sequences
+from ...inner.anchors import chance_anchors, find_anchors
 from ...inner.check_words import compare_strands
 from ...pool.geometry import SUFFIX_LENGTH
-from ...reads.anchors import chance_anchors, find_anchors
-from ...reads.cluster import cluster
-from ...reads.heads import HEAD_BASES, identify
-from ...reads.polishing_model import learn_model
-from ...reads.trim import Trimmer
-from ...sequences import Sequences
+from ...reconstruction.clustering import cluster
+from ...reconstruction.polishing_model import learn_model
+from ...reconstruction.trimming import Trimmer
 from ..ledger import Ledger
+from .heads import HEAD_BASES, identify
 
 _WORDS = 256
 _READS_AT_ONCE = 300_000  # In a larger run only the oligos with some of the check words are counted.

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...reads.matching import Index
-from ...sequences import Sequences
+from ...base.sequences import Sequences
+from ...reconstruction.matching import Index
 from ..ledger import Ledger
 
 _MOST_INDEXED_BASES = 20_000_000  # twelve bytes each

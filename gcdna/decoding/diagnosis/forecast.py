@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Counts
+from ...base.arrays import Counts
 from ..tube.pools import Pool
 from .census import Census
 

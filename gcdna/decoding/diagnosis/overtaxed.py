@@ -4,7 +4,7 @@ import numpy as np
 
 from ...inner.tough.code import ToughCode
 from ...inner.tough.decoder import WIDTHS, peaks_of
-from ...reads.trim import LEAST_WHOLE, LONGEST_PIECE
+from ...reconstruction.trimming import LEAST_WHOLE, LONGEST_PIECE
 from ..codewords.tough_scouting import HINT_BITS
 from ..work import Work
 

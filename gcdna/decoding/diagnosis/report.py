@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import GcdnaError, InputError, RecoveryError
-from ...events import Listener
+from ...base.errors import GcdnaError, InputError, RecoveryError
+from ...base.events import Listener
+from ...base.sequences import reverse_complement
+from ...base.spool import Spool
+from ...base.text import printable, some_of
 from ...inner.code import Code
-from ...reads.edit_counts import BASES, edit_rates
-from ...reads.flanks import LONGEST_FLANK, Flanks
-from ...sequences import reverse_complement
-from ...spool import Spool
-from ...text import printable, some_of
+from ...reconstruction.edit_counts import BASES, edit_rates
+from ...reconstruction.flanks import LONGEST_FLANK, Flanks
 from ..codewords.catalogue import Catalogue
 from ..findings import Tally
 from ..tube.names import file_names, named

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Counts, Indices, Mask
-from ...reads.anchors import Anchors, chance_anchors, find_anchors
-from ...reads.heads import HEAD_BASES, identify
-from ...reads.matching import Index
-from ...reads.shared_parts import SharedParts
-from ...sequences import Sequences
+from ...base.arrays import Counts, Indices, Mask
+from ...base.sequences import Sequences
+from ...inner.anchors import Anchors, chance_anchors, find_anchors
+from ...reconstruction.matching import Index
+from ...reconstruction.shared_parts import SharedParts
 from ..tube.messages import SURE_WEIGHT, distinct
 from ..work import Work
+from .heads import HEAD_BASES, identify
 
 _WORDS = 256
 _MOST_KNOWN, _MOST_READS = 16_000, 50_000  # Beyond these, only the oligos with some of the check words are counted.

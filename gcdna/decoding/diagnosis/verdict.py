@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ...errors import GcdnaError, InputError, RecoveryError
+from ...base.errors import GcdnaError, InputError, RecoveryError
 from ..ledger import IGNORED, UNDECODED
 from ..tube.sorting import LEAST_ORPHANS
 from ..tube.tube import is_trace

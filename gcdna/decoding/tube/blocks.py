@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bytes, Counts, Elements, Indices, Integers, Mask, Records
-from ...jit import helper, kernel, signed
+from ...base.arrays import Bytes, Counts, Elements, Indices, Integers, Mask, Records
+from ...base.jit import helper, kernel, signed
 from ...outer.code import to_bytes
 from ...outer.decoder import decode_block
 from ...pool.geometry import Geometry

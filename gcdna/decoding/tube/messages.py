@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bases, Bytes, Counts, Indices, Mask, Records
+from ...base.arrays import Bases, Bytes, Counts, Indices, Mask, Records
+from ...base.jit import kernel, signed
 from ...inner.kinds import InnerCode
 from ...inner.result import Decoded
-from ...jit import kernel, signed
 from ...pool.descriptor import descriptor_mask
 
 SURE = 0.98  # A read whose message is this likely needs no more work: a wrong one costs the outer code little.

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import PurePosixPath
 
-from ...text import folded, printable
+from ...base.text import folded, printable
 from .pools import Pool
 
 _FORBIDDEN = '/\\:*?"<>|'  # in a file name, on one system or another

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Bytes, Counts, Integers, Records
+from ...base.arrays import Bytes, Counts, Integers, Records
+from ...base.spool import Spool
 from ...inner.kinds import InnerCode
 from ...outer.code import extend, to_fragments
 from ...pool.design import Design
 from ...pool.geometry import DIGEST_BYTES, Geometry
-from ...spool import Spool
 from .blocks import MOST_COUNTED, Block
 from .sorting import BLOCK, blocks_per_group
 

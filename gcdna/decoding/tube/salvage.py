@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bytes, Indices
-from ...errors import RecoveryError
+from ...base.arrays import Bytes, Indices
+from ...base.errors import RecoveryError
 from ...outer.code import to_bytes
 from .blocks import vote
 from .pools import Pool

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import AnyArray, Bases, Counts, Elements, Indices, Integers, Mask, Probabilities, Records
+from ...base.arrays import AnyArray, Bases, Counts, Elements, Indices, Integers, Mask, Probabilities, Records
 from ...inner.kinds import InnerCode
 from ...pool.geometry import SEED_BITS, Geometry
 from ...pool.whitening import unwhiten

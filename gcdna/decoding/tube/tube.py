@@ -7,15 +7,15 @@ from itertools import chain
 
 import numpy as np
 
-from ...arrays import AnyArray, Bases, Bytes, Records
-from ...executor import Executor
+from ...base.arrays import AnyArray, Bases, Bytes, Records
+from ...base.executor import Executor
+from ...base.spool import Spool
 from ...inner.kinds import InnerCode
 from ...pool.collector import Collector
 from ...pool.descriptor import Unreadable, head_check
 from ...pool.design import Design
 from ...pool.geometry import Geometry
 from ...pool.shape import are_neighbours, shadow_of
-from ...spool import Spool
 from .blocks import Block, solve
 from .messages import CERTAIN_WEIGHT, Messages, distinct, unpacked
 from .pools import Pool

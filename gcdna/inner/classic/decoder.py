@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...arrays import Bases, Indices, Integers, Offsets, Probabilities
-from ...errors import ParameterError
-from ...jit import helper, kernel
-from ...sequences import Sequences, copy_strand
+from ...base.arrays import Bases, Indices, Integers, Offsets, Probabilities
+from ...base.errors import ParameterError
+from ...base.jit import helper, kernel
+from ...base.sequences import Sequences, copy_strand
 from ..code import Code
 from ..guess import Guesser, count_unknowns, make_guesser, next_guess, set_check
 from ..patterns import Shape, count_patterns, general_shapes, shape_table

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bases, BitWords, Bytes, Indices, Integers
-from ...jit import helper, signed
-from ...jit.vectors import BYTE_LANES
+from ...base.arrays import Bases, BitWords, Bytes, Indices, Integers
+from ...base.jit import helper, signed
+from ...base.jit.vectors import BYTE_LANES
 from ..syndromes import SUM_SHIFT
 from .scoring import MOST_DRIFT
 

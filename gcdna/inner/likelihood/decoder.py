@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
+from ...base.errors import ParameterError
+from ...base.sequences import Sequences
 from ...channel.model import EditRates
-from ...errors import ParameterError
-from ...sequences import Sequences
 from ..check_words import make_book
 from ..code import Code
 from ..protection import Buffer

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import BitWords, Indices
+from ...base.arrays import BitWords, Indices
+from ...base.sequences import Sequences
 from ...channel.model import EditRates
-from ...sequences import Sequences
 from ..check_words import make_book
 from ..code import Code
 from ..protection import Plain

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Integers, Offsets, Probabilities
+from ...base.arrays import Integers, Offsets, Probabilities
 from ...channel.model import EditRates
 from ..code import Code
 from ..patterns import Shape, shape_table, shapes

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bases, BitWords, Probabilities
+from ...base.arrays import Bases, BitWords, Probabilities
+from ...base.jit import helper, signed
+from ...base.sequences import UNKNOWN
 from ...channel.model import EditRates
-from ...jit import helper, signed
-from ...sequences import UNKNOWN
 
 # Real deletions come in bursts too. This share of them starts one, and it goes on with this chance per symbol.
 BURST_SHARE = 0.01

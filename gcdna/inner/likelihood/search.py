@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bases, BitWords, Bytes, Integers
-from ...jit import helper, kernel, signed, unsigned
-from ...jit.vectors import BYTE_LANES, few_digits, lowest_bit
+from ...base.arrays import Bases, BitWords, Bytes, Integers
+from ...base.jit import helper, kernel, signed, unsigned
+from ...base.jit.vectors import BYTE_LANES, few_digits, lowest_bit
 from ..syndromes import SUM_SHIFT
 from .choices import EMPTY_ROW, SUBSTITUTION_ROW, Lists, list_indels, make_lists, next_choice, undo_edits
 from .scoring import Tally, consider

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bases, Indices, Integers, Offsets, Probabilities
+from ...base.arrays import Bases, Indices, Integers, Offsets, Probabilities
+from ...base.jit import helper, kernel
+from ...base.sequences import UNKNOWN, Sequences
 from ...channel.model import EditRates
-from ...jit import helper, kernel
-from ...sequences import UNKNOWN, Sequences
 from ..check_words import MOST_ENDINGS, SLACK, Book, Endings, find_endings, make_endings
 from ..code import Code
 from ..guess import Guesser, count_unknowns, make_guesser, next_guess, set_check

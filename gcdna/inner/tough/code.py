@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bases, Counts, Integers, Offsets, Probabilities
-from ...bits import mix
+from ...base.arrays import Bases, Counts, Integers, Offsets, Probabilities
+from ...base.bits import mix
+from ...base.errors import ParameterError
+from ...base.jit import helper, kernel, signed
+from ...base.sequences import UNKNOWN
 from ...channel.model import MIXES, EditRates
-from ...errors import ParameterError
-from ...jit import helper, kernel, signed
-from ...sequences import UNKNOWN
 from ..protection import Layout
 
 

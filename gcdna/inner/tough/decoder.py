@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bases, Counts, Indices, Integers, Mask, Offsets, Probabilities, Scores
+from ...base.arrays import Bases, Counts, Indices, Integers, Mask, Offsets, Probabilities, Scores
+from ...base.jit import helper, kernel
+from ...base.sequences import Sequences
 from ...channel.model import EditRates
-from ...jit import helper, kernel
-from ...sequences import Sequences
 from ..result import Decoded
 from .code import STEM, ToughCode, Tree, spell
 from .search import OPENING_PER_ROOT, Beam, make_beam, search

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bases, BitWords, Integers, Probabilities
-from ...jit import helper, signed, unsigned
-from ...jit.vectors import LANES, Vector, load, spread, store, total, totals
+from ...base.arrays import Bases, BitWords, Integers, Probabilities
+from ...base.jit import helper, signed, unsigned
+from ...base.jit.vectors import LANES, Vector, load, spread, store, total, totals
 from .code import Tree, next_state, put_bits
 from .weights import Weights
 

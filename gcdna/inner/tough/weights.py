@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bases, Integers, Probabilities
+from ...base.arrays import Bases, Integers, Probabilities
+from ...base.jit import helper, signed
+from ...base.jit.vectors import LANES
+from ...base.sequences import UNKNOWN
 from ...channel.model import EditRates
-from ...jit import helper, signed
-from ...jit.vectors import LANES
-from ...sequences import UNKNOWN
 
 STARTS_PER_ROOT = LANES // 2  # They take the middle of its window, which leaves room for indels on both sides.
 _MARGIN = (LANES - STARTS_PER_ROOT) // 2

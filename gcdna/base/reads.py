@@ -1,0 +1,90 @@
+"""Sequences on their way to the inner code, with where each came from."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import AnyArray, Bytes, Indices, Mask, Selection
+from .sequences import Sequences
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Reads, merged pairs, or pieces cut from them."""
+
+    sequences: Sequences
+    origins: Indices  # the number of the read
+    mated: Mask  # the next read is this one's mate: it lies further on, on the same strand, with little or no overlap
+    efforts: Bytes  # how many searches it has been through
+
+    @classmethod
+    def of(cls, sequences: Sequences, origins: Indices | None = None, mated: Mask | None = None) -> "Candidates":
+        origins = np.arange(len(sequences)) if origins is None else origins
+        mated = np.zeros(len(sequences), np.bool_) if mated is None else mated
+        return cls(sequences, origins, mated, np.zeros(len(sequences), np.uint8))
+
+    @classmethod
+    def from_arrays(cls, arrays: list[AnyArray]) -> "Candidates":
+        symbols, offsets, qualities, origins, mated, efforts = arrays
+        return cls(Sequences(symbols, offsets, qualities), origins, mated, efforts)
+
+    @classmethod
+    def join(cls, batches: Iterable["Candidates"]) -> "Candidates":
+        parts = [cls.of(Sequences.join([])), *batches]
+        return cls(
+            Sequences.join(part.sequences for part in parts),
+            np.concatenate([part.origins for part in parts]),
+            np.concatenate([part.mated for part in parts]),
+            np.concatenate([part.efforts for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.origins)
+
+    @property
+    def arrays(self) -> list[AnyArray]:
+        reads = self.sequences
+        return [reads.symbols, reads.offsets, reads.qualities, self.origins, self.mated, self.efforts]
+
+    @property
+    def first_mates(self) -> Indices:
+        """The reads whose mate is still beside them."""
+        return np.flatnonzero(self.mated[:-1] & (np.diff(self.origins) == 1))
+
+    def without_qualities(self) -> "Candidates":
+        return replace(self, sequences=self.sequences.without_qualities())
+
+    def take(self, chosen: Selection) -> "Candidates":
+        return Candidates(self.sequences.take(chosen), self.origins[chosen], self.mated[chosen], self.efforts[chosen])
+
+    def span(self, first: int, stop: int) -> "Candidates":
+        part = slice(first, stop)
+        return Candidates(self.sequences.span(first, stop), self.origins[part], self.mated[part], self.efforts[part])
+
+    def split(self, size: int) -> Iterator["Candidates"]:
+        return (self.span(first, first + size) for first in range(0, len(self), size))
+
+
+def at_least(batches: Iterable[Candidates], size: int) -> Iterator[Candidates]:
+    """The same candidates, with small batches joined until they have `size`."""
+    waiting, count = [], 0
+    for batch in batches:
+        waiting.append(batch)
+        count += len(batch)
+        if count >= size:
+            yield Candidates.join(waiting) if len(waiting) > 1 else batch
+            waiting, count = [], 0
+    if count:
+        yield Candidates.join(waiting)
+
+
+def up_to(batches: Iterable[Candidates], bases: int) -> Candidates:
+    """The first batches, until they have so many bases."""
+    taken, count = [], 0
+    for batch in batches:
+        taken.append(batch)
+        count += len(batch.sequences.symbols)
+        if count >= bases:
+            break
+    return Candidates.join(taken)

@@ -1,0 +1,48 @@
+"""Checking the files that came back against the sheet from the lab book."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from ..base.text import printable
+from ..tables.lab_sheet import Listed
+from .tube.names import may_be_named, same_letters
+from .tube.pools import Pool
+
+
+def not_back(sheet: Iterable[Listed], pools: Iterable[Pool]) -> list[Listed]:
+    """The files on the sheet that no recovered pool has.
+
+    The digest decides, since a spreadsheet may have turned a name into a number or a date. Files with one content
+    need a pool each, and their names only tell which of them is missing.
+    """
+    names: dict[str, list[str]] = defaultdict(list)
+    for pool in pools:
+        if pool.recovered:
+            names[pool.sha256].append(same_letters(printable(pool.name or "")))
+    unmatched = []
+    for file in {(same_letters(file.name), file.sha256): file for file in sheet}.values():
+        if same_letters(file.name) in names[file.sha256]:
+            names[file.sha256].remove(same_letters(file.name))
+        else:
+            unmatched.append(file)
+    missing = []
+    for file in unmatched:
+        if names[file.sha256]:
+            names[file.sha256].pop()
+        else:
+            missing.append(file)
+    return missing
+
+
+def unseen(missing: Iterable[Listed], pools: Iterable[Pool]) -> list[Listed]:
+    """Those of the missing files that are not even among the pools that failed."""
+    failed = defaultdict(list)
+    for pool in pools:
+        if not pool.recovered:
+            failed[pool.geometry.size].append(pool)
+
+    def is_seen(file: Listed) -> bool:
+        of_its_size = failed.get(-1 if file.size is None else file.size, [])
+        return any(may_be_named(pool, file.name) if file.name else pool.name is None for pool in of_its_size)
+
+    return [file for file in missing if not is_seen(file)]

@@ -1,1 +1,0 @@
-"""Bytes on disk, in and out. Nothing here knows of codes."""

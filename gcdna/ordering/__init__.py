@@ -1,0 +1,1 @@
+"""Encoding files as an order of oligos, and checking the order before it is written."""

@@ -1,1 +1,0 @@
-"""Sequence algorithms: merging, trimming, clustering, assembly and consensus."""

@@ -1,0 +1,1 @@
+"""Reconstructing sequences from their reads. Nothing here knows of codes or pools."""

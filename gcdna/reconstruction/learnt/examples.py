@@ -1,0 +1,55 @@
+"""Reads beside what they should have been, for an error model to be learnt from."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Indices, Mask
+from ...base.sequences import Sequences
+from ..polisher import LONGEST
+
+_READS_PER_OLIGO = 8  # Further reads of an oligo repeat its molecules' errors, which are not the sequencer's.
+FEWEST_EXAMPLES = 30  # Fewer would hardly move a model from plain rates.
+
+
+class Examples(NamedTuple):
+    """A row for each read."""
+
+    truths: Sequences
+    reads: Sequences  # on the strands of their truths
+    flips: Mask  # it was sequenced as its reverse complement
+    oligos: Indices  # the number of its oligo
+
+    @classmethod
+    def join(cls, batches: list["Examples"]) -> "Examples":
+        return cls(
+            Sequences.join(batch.truths for batch in batches),
+            Sequences.join(batch.reads for batch in batches),
+            np.concatenate([np.zeros(0, np.bool_), *(batch.flips for batch in batches)]),
+            np.concatenate([np.zeros(0, np.int64), *(batch.oligos for batch in batches)]),
+        )
+
+    def take(self, chosen: Indices) -> "Examples":
+        return Examples(self.truths.take(chosen), self.reads.take(chosen), self.flips[chosen], self.oligos[chosen])
+
+
+def _worth_learning_from(examples: Examples, most_bases: int) -> Examples:
+    """Spread over as many oligos as can be."""
+    order, lengths = np.argsort(examples.oligos, kind="stable"), [examples.truths.lengths, examples.reads.lengths]
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(len(order)) - np.searchsorted(examples.oligos[order], examples.oligos[order])
+    fit = (np.maximum(*lengths) <= LONGEST) & (np.minimum(*lengths) > 0)
+    chosen = np.flatnonzero(fit & (ranks < _READS_PER_OLIGO))
+    chosen = chosen[np.argsort(ranks[chosen], kind="stable")]
+    return examples.take(chosen[np.cumsum(examples.reads.lengths[chosen]) <= most_bases])
+
+
+def gather(batches: Iterable[Examples], bases: int) -> Examples:
+    """Take batches until the reads that are worth learning from have so many bases."""
+    found = Examples.join([])
+    for batch in batches:
+        found = _worth_learning_from(Examples.join([found, batch]), bases)
+        if len(found.reads.symbols) > bases - LONGEST:
+            break
+    return found

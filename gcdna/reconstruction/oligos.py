@@ -1,0 +1,140 @@
+"""One sequence for each oligo of any pool, from its reads alone. This is `gcdna consensus`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Counts, Indices, Mask
+from ..base.errors import InputError
+from ..base.events import Listener
+from ..base.executor import Executor
+from ..base.sequences import Sequences, reverse_complement
+from ..channel.error_model import ErrorModel
+from .clustering import NOISY_RATE, cluster
+from .payloads import LONGEST_PAYLOAD, Payloads
+from .polishing_model import learn_model
+from .similar import split_similar
+from .spelling import Speller, make_speller
+
+MOST_BASES = 1_000_000_000  # All reads are held in memory, at some eight bytes a base.
+_GENERATIONS = 4  # Each takes one more oligo out of a cluster that chimeras have welded.
+_NEVER = -1  # the generation of a piece that fits no consensus
+_FEW_LEFT_OUT = 0.01  # Every run has so many primer dimers and other debris.
+
+
+class Reconstruction(NamedTuple):
+    """Sequences, and the reads behind them. A concatemer or a chimera may be behind several, but only once each."""
+
+    oligos: list[str]
+    support: Indices  # distinct rows of an oligo's number and the number of a read that is behind it
+
+    @property
+    def reads(self) -> Counts:
+        """How many reads are behind each oligo."""
+        return np.bincount(self.support[:, 0], minlength=len(self.oligos))
+
+    def reads_behind(self, chosen: Mask) -> int:
+        """Count the reads that are behind any of the chosen oligos."""
+        oligos, reads = self.support.T
+        return int(np.count_nonzero(np.bincount(reads[chosen[oligos]])))
+
+
+def held(batches: Iterable[Sequences], listener: Listener) -> Sequences:
+    listener.stage("reading", None, "reads")
+    kept, bases = [], 0
+    for batch in batches:
+        kept.append(batch)
+        bases += len(batch.symbols)
+        if bases > MOST_BASES:
+            raise InputError(f"a consensus takes up to {MOST_BASES:,} bases of reads; give it a part of the run")
+        listener.advance(len(batch))
+    return Sequences.join(kept)
+
+
+@dataclass(frozen=True)
+class Reconstructor:
+    model: ErrorModel | None
+    length: int | None
+    executor: Executor
+    listener: Listener
+
+    def _payloads(self, reads: Sequences, may_hold_several: bool) -> Payloads:
+        self.listener.stage("cutting off primers", None, "")
+        payloads = Payloads(reads, may_hold_several)
+        left_out = np.count_nonzero(reads.lengths) - len(np.unique(payloads.origins))
+        reason = f"over {LONGEST_PAYLOAD} nt between their primers, or next to nothing"
+        if not len(payloads.origins):
+            raise InputError(f"the reads have {reason}; give reads of single oligos")
+        if left_out > _FEW_LEFT_OUT * len(reads):
+            self.listener.warn(f"left out {left_out:,} read(s) that have {reason}")
+        return payloads
+
+    def _speller(self, payloads: Payloads, labels: Indices) -> Speller:
+        speller = make_speller(payloads, labels, self.model, self.length, self.executor, self.listener)
+        self.listener.stage("consensus", len(labels), "reads")
+        return speller
+
+    def of_clusters(self, reads: Sequences, owners: Indices, count: int) -> Reconstruction:
+        """In order. `owners` rise. A cluster without reads gets an empty sequence.
+
+        A consensus starts from the first reads. Where those were strangers, the others get their turn.
+        """
+        payloads = self._payloads(reads, may_hold_several=False)
+        owners, oligos, counts = owners[payloads.origins], [""] * count, np.zeros(count, np.int64)
+        # Each piece fits the consensus of at most one generation, and each cluster keeps that of one.
+        fitted_in, kept_from = np.full(len(owners), _NEVER), np.zeros(count, np.int64)
+        labels, waiting = np.searchsorted(owners, owners), np.ones(len(owners), np.bool_)
+        speller = self._speller(payloads, labels)
+        for generation in range(_GENERATIONS):
+            for spelt in speller.spell(labels, waiting.copy(), self.executor):
+                waiting[spelt.members] = ~spelt.fits
+                fitted_in[spelt.members[spelt.fits]] = generation
+                numbers = np.unique(owners[spelt.members]).tolist()
+                for number, oligo, kin in zip(numbers, spelt.oligos(), spelt.kin, strict=True):
+                    if kin > counts[number]:
+                        oligos[number], counts[number], kept_from[number] = oligo, kin, generation
+                self.listener.advance(int(spelt.fits.sum()))
+            waiting &= (np.bincount(owners[waiting], minlength=count) > counts)[owners]
+        is_used = fitted_in == kept_from[owners]
+        return Reconstruction(oligos, np.column_stack([owners[is_used], payloads.origins[is_used]]))
+
+    def _clustered(self, keys: Sequences) -> Indices:
+        self.listener.stage("clustering", None, "")
+        labels = cluster(keys, executor=self.executor)
+        rate = learn_model(keys, labels).rates.total
+        return split_similar(keys, cluster(keys, labels, 1, self.executor, 2 * rate > NOISY_RATE), rate)
+
+    def of_reads(self, reads: Sequences) -> Reconstruction:
+        """Those with most reads come first. Reads that are no kin to their consensus are clustered again."""
+        payloads = self._payloads(reads, may_hold_several=True)
+        keys, oligos = payloads.keys.without_qualities(), list[str]()
+        oligo_of_piece = np.zeros(len(keys), np.int64)
+        labels, homeless = self._clustered(keys), np.ones(len(keys), np.bool_)
+        speller = self._speller(payloads, labels)
+        for generation in range(_GENERATIONS):
+            for spelt in speller.spell(labels, homeless.copy(), self.executor):
+                homeless[spelt.members] = ~spelt.fits
+                oligo_of_piece[spelt.members] = len(oligos) + spelt.owners
+                oligos += spelt.oligos()
+                self.listener.advance(int(spelt.fits.sum()))
+            again = np.flatnonzero(homeless)
+            labels[again] = again[cluster(keys.take(again), salt=2 + generation, executor=self.executor)]
+        return _merged(oligos, oligo_of_piece[~homeless], payloads.origins[~homeless])
+
+
+def _merged(spellings: list[str], spelling_of_piece: Indices, read_of_piece: Indices) -> Reconstruction:
+    """Merge the clusters that spelt one oligo, on either strand, and rank the oligos by their distinct reads."""
+    firsts, first_alike = dict[str, int](), np.zeros(len(spellings), np.int64)
+    for number in np.unique(spelling_of_piece).tolist():
+        either_strand = min(spellings[number], reverse_complement(spellings[number]))
+        first_alike[number] = firsts.setdefault(either_strand, number)
+    # One integer for each pair of an oligo and a read sorts far faster than rows of two.
+    read_count = int(read_of_piece.max(initial=0)) + 1
+    oligos, reads = np.divmod(np.unique(first_alike[spelling_of_piece] * read_count + read_of_piece), read_count)
+    ranked = np.argsort(-np.bincount(oligos, minlength=len(spellings)), kind="stable")
+    ranks = np.argsort(ranked)
+    return Reconstruction(
+        [spellings[number] for number in ranked[: len(firsts)].tolist()], np.column_stack([ranks[oligos], reads])
+    )

@@ -1,0 +1,89 @@
+"""Local alignment from a shared k-mer, by furthest-reaching diagonals (Ukkonen, 1985) with an X-drop.
+
+A stretch scores its length less `EDIT_PENALTY` for each edit. Unrelated DNA has an edit at every other base, so
+it loses half a point a base. Two reads with 12% edits each still gain a quarter.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Bases, Indices
+from ..base.jit import helper
+
+EDIT_PENALTY = 3
+_DROP = 15  # An alignment ends once it is this far below its best, so it can cross a deletion of five bases.
+_MOST_EDITS = 120  # of one side: a quarter of the longest contig
+_CENTRE = _MOST_EDITS + 2
+_DEAD = -1 << 20
+
+
+class Alignment(NamedTuple):
+    """Where it starts and stops in the first sequence, and in the second."""
+
+    score: float
+    start: int
+    stop: int
+    other_start: int
+    other_stop: int
+
+
+def make_fronts() -> Indices:
+    return np.zeros((2, 2 * _CENTRE + 1), np.int64)
+
+
+@helper
+def _extend(first: Bases, at: int, second: Bases, other: int, step: int, fronts: Indices) -> tuple[int, int, int]:
+    """Align onwards from two boundaries, or backwards if `step` is -1. Returns twice the score, and the bases used.
+
+    A front holds, for each diagonal, the most bases of `first` that so many edits can reach on it.
+    """
+    room, other_room = (len(first) - at, len(second) - other) if step > 0 else (at, other)
+    if step < 0:
+        at, other = at - 1, other - 1
+    best, best_used, best_other = 0, 0, 0
+    low, high = _CENTRE, _CENTRE
+    fronts[1, _CENTRE - 1], fronts[1, _CENTRE], fronts[1, _CENTRE + 1] = _DEAD, -1, _DEAD
+    for edits in range(_MOST_EDITS):
+        old, new = fronts[1 - edits % 2], fronts[edits % 2]
+        lowest, highest, cost = high + 1, low - 1, 2 * EDIT_PENALTY * edits
+        for diagonal in range(low, high + 1):
+            used, lead = max(old[diagonal] + 1, old[diagonal + 1] + 1, old[diagonal - 1]), diagonal - _CENTRE
+            new[diagonal] = _DEAD
+            if used > room or used + lead > other_room or 2 * used + lead - cost < best - 2 * _DROP:
+                continue
+            last = min(room, other_room - lead)
+            while used < last and first[at + step * used] == second[other + step * (used + lead)]:
+                used += 1
+            new[diagonal] = used
+            lowest, highest = min(lowest, diagonal), diagonal
+            if 2 * used + lead - cost > best:
+                best, best_used, best_other = 2 * used + lead - cost, used, used + lead
+        if lowest > highest or best_used == room or best_other == other_room:
+            break
+        low, high = lowest - 1, highest + 1
+        new[low - 1] = new[low] = new[high] = new[high + 1] = _DEAD
+    return best, best_used, best_other
+
+
+@helper
+def align_from(first: Bases, at: int, second: Bases, other: int, fronts: Indices) -> Alignment:
+    """The best alignment in which base `at` of the first sequence meets base `other` of the second."""
+    ahead, used, other_used = _extend(first, at, second, other, 1, fronts)
+    behind, back, other_back = _extend(first, at, second, other, -1, fronts)
+    return Alignment((ahead + behind) / 2, at - back, at + used, other - other_back, other + other_used)
+
+
+@helper
+def overhangs(alignment: Alignment, length: int, other_length: int) -> tuple[int, int]:
+    """On each side, the unaligned bases of the sequence that ends first. A true overlap leaves next to none."""
+    before = min(alignment.start, alignment.other_start)
+    return before, min(length - alignment.stop, other_length - alignment.other_stop)
+
+
+@helper
+def evidence(alignment: Alignment, length: int, other_length: int) -> float:
+    """The score, less what the freedom to leave overhangs adds to a chance match. Each point is a factor of four."""
+    before, after = overhangs(alignment, length, other_length)
+    return alignment.score - math.log2((1 + before) * (1 + after)) / 2

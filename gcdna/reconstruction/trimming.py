@@ -1,0 +1,212 @@
+"""Cutting candidate codewords out of raw reads: by flanks first, and failing that by anchors or as windows.
+
+A piece opens after the left flank, or after the right flank's reverse complement, and closes likewise. A read's
+own end may stand in for one of the two. A long read can yield several pieces. The strand is settled later.
+
+The commonest flanks are sought in every read, and the others only in reads that have one of their k-mers.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Bases, Counts, Indices, Integers, Mask, Offsets, Scores
+from ..base.bits import edit_column
+from ..base.jit import helper, kernel, signed
+from ..base.sequences import UNKNOWN, Sequences, copy_strand, offsets_of, to_codes
+from ..inner.anchors import find_anchors
+from ..pool.geometry import LONGEST_OLIGO
+from .flanks import Flanks
+
+_OPEN_START_SPARE = 2  # bases kept before a presumed start, for a codeword that insertions have lengthened
+_LONGEST_PATTERN = 30  # Half of a machine word; more of a flank adds no certainty.
+_LENGTH, _ALLOWED = UNKNOWN + 1, UNKNOWN + 2  # columns of a pattern
+_SHORTEST_PIECE, LONGEST_PIECE = 40, LONGEST_OLIGO + 60  # within what polishing has room for
+_EDIT_COST = 2.5  # in matched bases: a flank's gain is its length less this for each edit
+_LENGTH_COST = 0.25  # and a piece loses this for each base that it is too long or too short
+_LEAST_GAIN = 0.6  # of a flank's length: what three edits leave of 20 bases
+_ANCHORING_BASES, _EDITS_PER_BASE = 4, 3 / 8  # A flank may have 3 edits in every 8 bases after its first 4.
+MOST_OFF = 0.25  # of the typical length, between two flanks: more than any noise that still decodes
+_LENGTH_SPREAD, _FEW_BASES, _MOST_STRAY_BASES = 0.05, 4, 12  # what indels do to a length, and what a bare read may add
+LEAST_WHOLE, _LONGEST_BURST = 0.7, 40  # A shorter read is a part of a codeword, unless one burst explains it.
+_LEAST_BEFORE_ANCHOR = 0.9  # of the typical length; nearer to the read's start, most hits with an edit are chance
+_WINDOW_SIZE = 1.8  # in codewords. A piece gives one answer, so a window must not hold two.
+_ALWAYS_SOUGHT, _SEED = 4, 10  # The flanks of 1,000 primer pairs have one k-mer in 30.
+
+
+class _Sought(NamedTuple):
+    patterns: Integers  # per opening flank: the positions that each base matches, its length, the edits allowed in it
+    seeds: Integers  # by k-mer: a pattern that has it, or 0
+    misfits: Counts  # by a piece's length: how far that is from a codeword's, or -1 if it is too far
+    nearly_right: Mask  # by a piece's length
+    enough: float  # the least score of a piece
+
+
+@helper
+def _choose_patterns(read: Bases, sought: _Sought, chosen: Indices) -> int:
+    count, word = min(len(sought.patterns), _ALWAYS_SOUGHT), 0
+    for number in range(count):
+        chosen[number] = number
+    for i in range(len(read) if len(sought.patterns) > count else 0):
+        word = (word << 2 | signed(read[i]) & 3) & len(sought.seeds) - 1
+        if sought.seeds[word] and sought.seeds[word] != chosen[count - 1]:
+            chosen[count] = sought.seeds[word]
+            count += 1
+    return count
+
+
+@helper
+def _mark_flank_ends(read: Bases, sought: _Sought, chosen: Indices, gains: Scores) -> None:
+    """gains[i] > 0 where a flank ends just before base i. Of equally good neighbours the middle one counts."""
+    gains[: len(read) + 1] = 0.0
+    for number in chosen[: _choose_patterns(read, sought, chosen)]:
+        pattern = sought.patterns[number]
+        length = pattern[_LENGTH]
+        up, down, distance, since = -1, 0, length, 0
+        for i in range(len(read) + 1):
+            change = 1
+            if i < len(read):
+                up, down, gain, loss = edit_column(pattern[read[i]], up, down, 0)
+                change = (gain >> length - 1 & 1) - (loss >> length - 1 & 1)
+            if change > 0 and since >= 0 and distance <= pattern[_ALLOWED]:
+                middle = (since + i + 1) // 2
+                gains[middle] = max(gains[middle], length - _EDIT_COST * distance)
+            if change < 0:
+                since = i + 1
+            elif change > 0:
+                since = -1
+            distance += change
+
+
+@kernel
+def _cut_at_flanks(
+    symbols: Bases, offsets: Offsets, sought: _Sought, low: int, both: bool, flipped: Bases, chosen: Indices,
+    gains: Scores, pieces: Integers,
+) -> int:  # fmt: skip
+    """Rows of (read, start, stop). Of two pieces that overlap the better one stays. None is shorter than `low`."""
+    count, kept_score, high = 0, 0.0, len(sought.misfits) - 1
+    for owner in range(len(offsets) - 1):
+        read, first = symbols[offsets[owner] : offsets[owner + 1]], count
+        if len(read) < low:
+            continue
+        copy_strand(read, True, flipped)
+        _mark_flank_ends(read, sought, chosen, gains[0])
+        _mark_flank_ends(flipped[: len(read)], sought, chosen, gains[1])
+        for start in range(len(read) - low + 1):
+            opening = gains[0, start]
+            if start and not opening:
+                continue
+            for stop in range(start + low, min(start + high, len(read)) + 1):
+                closing = gains[1, len(read) - stop]
+                if not closing and (stop < len(read) or not opening):
+                    continue
+                off = sought.misfits[stop - start]
+                score = opening + closing - off * _LENGTH_COST
+                if off < 0 or score < sought.enough:
+                    continue
+                # One flank alone is weak evidence, so the length must be right too.
+                if not (opening and closing) and (both or not sought.nearly_right[stop - start]):
+                    continue
+                if count > first and start < pieces[count - 1, 2]:
+                    if score <= kept_score:
+                        continue
+                    count -= 1
+                pieces[count, 0], pieces[count, 1], pieces[count, 2] = owner, start, stop
+                count, kept_score = count + 1, score
+    return count
+
+
+def _misfits(lengths: tuple[int, ...]) -> tuple[Counts, Mask]:
+    """With no lengths known, any will do."""
+    sizes = np.arange(LONGEST_PIECE + 1)
+    nearest = np.array(lengths)[abs(sizes[:, None] - lengths).argmin(axis=1)] if lengths else sizes
+    off = abs(sizes - nearest)
+    misfits = np.where((sizes >= _SHORTEST_PIECE) & (off <= nearest * MOST_OFF), off, -1)
+    return misfits[: np.flatnonzero(misfits >= 0)[-1] + 1], off <= _FEW_BASES + nearest * _LENGTH_SPREAD
+
+
+@lru_cache(16)
+def _sought(flanks: tuple[Flanks, ...], lengths: tuple[int, ...]) -> _Sought:
+    openers = {text[-_LONGEST_PATTERN:]: pair.most_edits for pair in flanks for text in pair.openers}
+    rows, rare = [], list(enumerate(openers))[_ALWAYS_SOUGHT:]
+    for text, most_edits in openers.items():
+        codes = to_codes(text)
+        matches = [(codes == base) @ (1 << np.arange(len(codes))) for base in range(UNKNOWN + 1)]
+        rows.append([*matches, len(codes), min(most_edits, int((len(codes) - _ANCHORING_BASES) * _EDITS_PER_BASE))])
+    size = min([_SEED, *(len(text) for _, text in rare)]) if rare else 0
+    seeds = np.zeros(4**size, np.int32)
+    for number, text in sorted(rare, key=lambda pair: -len(pair[1])):  # A short flank has few k-mers to spare.
+        seeds[np.lib.stride_tricks.sliding_window_view(to_codes(text), size) @ 4 ** np.arange(size)[::-1]] = number
+    return _Sought(np.array(rows, np.int64), seeds, *_misfits(lengths), _LEAST_GAIN * min(map(len, openers)))
+
+
+def cut_at_flanks(
+    reads: Sequences, flanks: tuple[Flanks, ...], lengths: tuple[int, ...] = (), both: bool = False
+) -> tuple[Sequences, Indices]:
+    """The pieces, and the read that each came from. With `both`, a piece needs two flanks."""
+    if not any(pair.left or pair.right for pair in flanks):
+        return reads.span(0, 0), np.zeros(0, np.int64)
+    sought, longest = _sought(flanks, lengths), reads.lengths.max(initial=0) + 1
+    pieces = np.zeros((len(reads.symbols) // _SHORTEST_PIECE + 1, 3), np.int64)
+    scratch = np.zeros(longest, np.uint8), np.zeros(longest + _ALWAYS_SOUGHT, np.int64), np.zeros((2, longest))
+    low = int(np.argmax(sought.misfits >= 0))
+    owners, starts, stops = pieces[
+        : _cut_at_flanks(reads.symbols, reads.offsets, sought, low, both, *scratch, pieces)
+    ].T
+    return reads.cut(reads.offsets[owners] + starts, reads.offsets[owners] + stops), owners
+
+
+def windows(reads: Sequences, lengths: tuple[int, ...]) -> tuple[Sequences, Indices]:
+    """Pieces that overlap so far that each codeword of these lengths lies whole in one; and the read of each."""
+    size = min(max(int(min(lengths) * _WINDOW_SIZE), max(lengths) + LONGEST_PIECE - LONGEST_OLIGO), LONGEST_PIECE)
+    step = size - int(max(lengths) * (1 + _LENGTH_SPREAD))
+    counts = 1 + np.maximum(-(-(reads.lengths - size) // step), 0)
+    counts[reads.lengths < LEAST_WHOLE * min(lengths)] = 0
+    owners = np.repeat(np.arange(len(reads)), counts)
+    starts = reads.offsets[owners] + step * (np.arange(len(owners)) - offsets_of(counts)[owners])
+    return reads.cut(starts, np.minimum(starts + size, reads.offsets[owners + 1])), owners
+
+
+@dataclass(frozen=True)
+class Trimmer:
+    flanks: tuple[Flanks, ...] = ()
+    lengths: tuple[int, ...] = ()  # of the codewords, as far as they are known
+    exclusive: bool = False  # reads without the flanks belong to another pool
+    open_start: bool = False  # nothing marks where codewords start: pieces end at an anchor, with bases to spare
+    tough_lengths: tuple[int, ...] = ()  # Their decoder finds a codeword anywhere in a piece, so any window will do.
+
+    def _could_be_bare(self, lengths: Counts) -> Mask:
+        """Whether reads of these lengths may be whole codewords as they stand."""
+        bare = np.full(len(lengths), not self.lengths)
+        for length in self.lengths:
+            shortest = min(length * LEAST_WHOLE, length - _LONGEST_BURST)
+            bare |= (lengths >= shortest) & (lengths <= length * (1 + _LENGTH_SPREAD) + _MOST_STRAY_BASES)
+        return bare & (lengths >= _SHORTEST_PIECE) & (lengths <= LONGEST_PIECE)
+
+    def _before_anchors(self, reads: Sequences) -> list[tuple[Sequences, Indices]]:
+        """A piece of each length that there is room for."""
+        least_ends = [int(length * _LEAST_BEFORE_ANCHOR) for length in self.lengths] or [LONGEST_PIECE]
+        anchors, spare = find_anchors(reads, False, min(least_ends)), _OPEN_START_SPARE if self.open_start else 0
+        fitting = [anchors.where(anchors.ends >= least_end) for least_end in least_ends]
+        lengths = self.lengths or (LONGEST_OLIGO,)
+        return [
+            (some.cut(reads, length + spare, 0), some.owners) for some, length in zip(fitting, lengths, strict=True)
+        ]
+
+    def cut(self, reads: Sequences) -> tuple[Sequences, Indices]:
+        """The pieces, and the read that each came from."""
+        framed, owners = cut_at_flanks(reads, self.flanks, self.lengths)
+        if self.exclusive:
+            return framed, owners
+        unframed = np.ones(len(reads), np.bool_)
+        unframed[owners] = False
+        bare = unframed & self._could_be_bare(reads.lengths) & (not self.open_start)
+        if bare.all():
+            return reads, np.arange(len(reads))
+        others = np.flatnonzero(unframed & ~bare)
+        rest = reads.take(others)
+        guessed = self._before_anchors(rest) + ([windows(rest, self.tough_lengths)] if self.tough_lengths else [])
+        pieces = Sequences.join([framed, reads.take(bare), *(some for some, _ in guessed)])
+        return pieces, np.concatenate([owners, np.flatnonzero(bare), *(others[some] for _, some in guessed)])

@@ -1,0 +1,80 @@
+"""Dropping reads that were delivered twice, as in `bam_pass` and `fastq_pass`: the same name and the same bases."""
+
+import numpy as np
+
+from ..base.arrays import Bases, BitWords, Mask, Offsets
+from ..base.bits import mix
+from ..base.jit import kernel, signed
+from .batch import NAME_BITS, NO_NAME, Batch
+from .mates import Pairs
+
+_FIRST_SLOTS, _MOST_SLOTS = 1 << 16, 1 << 25  # 256 MB remember 16 million reads. Copies of later ones count twice.
+
+
+@kernel
+def _fill_digests(symbols: Bases, offsets: Offsets, names: BitWords, digests: BitWords) -> None:
+    for i in range(len(names)):
+        digest = names[i] & (1 << NAME_BITS) - 1
+        for at in range(offsets[i], offsets[i + 1]):
+            digest = digest * 31 + signed(symbols[at])
+        digests[i] = signed(mix(np.uint64(digest)))
+
+
+def _digests(batch: Batch) -> BitWords:
+    digests = np.zeros(len(batch.names), np.int64)
+    _fill_digests(batch.reads.symbols, batch.reads.offsets, batch.names, digests)
+    return np.where(batch.names == NO_NAME, 0, digests)
+
+
+def running_names(batch: Batch, previous: int) -> BitWords:
+    """Stand-ins for names. Each sums up a file's reads so far, so only a copy of that file repeats it.
+
+    `previous` is the last one of the batch before.
+    """
+    return previous + np.cumsum(_digests(batch._replace(names=np.ones_like(batch.names))))
+
+
+@kernel
+def _remember(digests: BitWords, slots: BitWords, room: int, new: Mask) -> int:
+    """Open addressing; 0 marks a free slot, and is never taken for a copy. Returns the room that is left."""
+    for i in range(len(digests)):
+        at = digests[i] & len(slots) - 1
+        while slots[at] and slots[at] != digests[i]:
+            at = at + 1 & len(slots) - 1
+        new[i] = not slots[at]
+        if new[i] and digests[i] and room:
+            slots[at] = digests[i]
+            room -= 1
+    return room
+
+
+class Copies:
+    def __init__(self) -> None:
+        self.dropped = 0
+        self._slots, self._room = np.zeros(_FIRST_SLOTS, np.int64), _FIRST_SLOTS // 2
+
+    def _new(self, digests: BitWords, reads_each: int) -> Mask:
+        while self._room < len(digests) and len(self._slots) < _MOST_SLOTS:
+            known, self._slots = self._slots[self._slots != 0], np.zeros(2 * len(self._slots), np.int64)
+            self._room = _remember(known, self._slots, len(self._slots) // 2, np.zeros(len(known), np.bool_))
+        new = np.zeros(len(digests), np.bool_)
+        self._room = _remember(digests, self._slots, self._room, new)
+        self.dropped += reads_each * int(np.count_nonzero(~new))
+        return new
+
+    def are_new(self, batch: Batch) -> Mask:
+        """Which of the reads have not come before. They are remembered from now on."""
+        return self._new(_digests(batch), 1)
+
+    def without_copies(self, item: Batch | Pairs) -> list[Batch | Pairs]:
+        if isinstance(item, Batch):
+            new = self.are_new(item)
+            return [item if new.all() else item.take(new)]
+        firsts, seconds = _digests(item.firsts), _digests(item.seconds)
+        twins = (firsts == seconds) & (firsts != 0) & (not item.certain)  # A read and its copy look like mates.
+        self.dropped += int(np.count_nonzero(twins))
+        kept = np.flatnonzero(~twins)[self._new((firsts + seconds)[~twins], 2)]
+        if len(kept) == len(twins):
+            return [item]
+        pairs = Pairs(item.firsts.take(kept), item.seconds.take(kept), item.certain)
+        return [pairs, *self.without_copies(item.firsts.take(twins))]

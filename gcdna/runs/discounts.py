@@ -1,0 +1,85 @@
+"""Discounting what the sequencer got wrong in a whole batch, and keeping a note of it for the user."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..base.arrays import Indices
+from ..base.reads import Candidates
+from ..base.sequences import UNKNOWN, Sequences
+from .dark_cycles import find_dark_cycles, places_of
+from .merging import Mate, merge_mates
+from .poor_mates import find_poor_cycles
+
+SINGLE, FIRST, SECOND = "the reads", "R1", "R2"
+_MOST_NAMED = 8  # runs of cycles in one line
+
+
+def _named(cycles: set[int]) -> str:
+    """Cycles as a sequencer counts them, from 1.
+
+    >>> _named({70, 71, 89}), _named({4})
+    ('cycles 71-72, 90', 'cycle 5')
+    """
+    firsts = sorted(cycle + 1 for cycle in cycles if cycle - 1 not in cycles)
+    lasts = sorted(cycle + 1 for cycle in cycles if cycle + 1 not in cycles)
+    runs = [str(first) if first == last else f"{first}-{last}" for first, last in zip(firsts, lasts, strict=True)]
+    more = " and more" if len(runs) > _MOST_NAMED else ""
+    return f"cycle{'s' if len(cycles) > 1 else ''} {', '.join(runs[:_MOST_NAMED])}{more}"
+
+
+def _erased(reads: Sequences, places: Indices) -> Sequences:
+    symbols = reads.symbols.copy()
+    symbols[places] = UNKNOWN
+    return Sequences(symbols, reads.offsets)
+
+
+@dataclass
+class Discounts:
+    """Each batch is judged alone, since lanes and runs fail in different ways. The notes are of all batches.
+
+    They hold cycles, counted from 0, under `SINGLE`, `FIRST` or `SECOND`.
+    """
+
+    dark: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
+    poor: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
+
+    def _dark_places(self, reads: Sequences, kind: str) -> Indices | None:
+        cycles = find_dark_cycles(reads)
+        if not len(cycles):
+            return None
+        self.dark[kind].update(cycles.tolist())
+        return places_of(reads, cycles)
+
+    def _mask_mate(self, mate: Mate, kind: str) -> Mate:
+        places = self._dark_places(mate.reads, kind)
+        if places is None:
+            return mate
+        qualities = mate.qualities.copy()
+        qualities[places] = 0
+        return Mate(_erased(mate.reads, places), qualities)
+
+    def mask(self, reads: Sequences) -> Sequences:
+        """Single reads, with unknown bases in their dark cycles."""
+        places = self._dark_places(reads, SINGLE)
+        return reads if places is None else _erased(reads, places)
+
+    def mask_mates(self, first: Mate, second: Mate) -> tuple[Mate, Mate]:
+        """Both mates, with unknown bases of no quality in their dark cycles."""
+        return self._mask_mate(first, FIRST), self._mask_mate(second, SECOND)
+
+    def merge(self, first: Mate, second: Mate) -> Candidates:
+        """Merge mates, and let the better one win in the cycles where the other is much worse."""
+        poor = find_poor_cycles(first, second)
+        if poor is not None:
+            for kind, flags in zip((FIRST, SECOND), poor, strict=True):
+                if flags.any():
+                    self.poor[kind].update(np.flatnonzero(flags).tolist())
+        return merge_mates(first, second, poor=poor)
+
+    def summary(self) -> str | None:
+        """One line on all that was discounted, if anything was."""
+        parts = [f"{_named(cycles)} of {kind} (one call in every read)" for kind, cycles in sorted(self.dark.items())]
+        parts += [f"{_named(cycles)} of {kind} (far worse than its mate)" for kind, cycles in sorted(self.poor.items())]
+        return f"Discounted {'; '.join(parts)}." if parts else None

@@ -1,0 +1,201 @@
+"""From paths to candidates for the decoder: read the run, and merge its mates."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import replace
+from typing import IO, NamedTuple, Self
+
+import numpy as np
+
+from ..base.events import SILENT, Listener
+from ..base.reads import Candidates
+from ..base.sequences import Sequences
+from ..base.spool import Spool
+from .batch import Batch
+from .discounts import Discounts
+from .entries import STDIN, Entry, file_entry, files_in, has_a_writer, is_folder, reading, shown
+from .inventory import Inventory
+from .kinds import holds_reads
+from .mates import Pairs
+from .merging import Mate, link_mates, merge_mates, split_joined
+from .pairing import Pairing
+from .parents import DuplexParents
+from .run import Run
+from .streams import CHUNK_BYTES
+from .watch import Watch
+
+_MERGED_SHARE = 0.75  # True mates nearly all overlap. Two runs of one pool, in one order, do so half of the time.
+
+
+def _mate(batch: Batch) -> Mate:
+    if len(batch.qualities) == len(batch.reads.symbols):
+        return Mate(batch.reads, batch.qualities)
+    return Mate.without_qualities(batch.reads)
+
+
+def _mostly_merged(merged: Candidates, pairs: int) -> bool:
+    return bool(np.count_nonzero(merged.mated) <= (1 - _MERGED_SHARE) * pairs)
+
+
+def _overlap(firsts: Sequences, seconds: Sequences) -> bool:
+    """Whether the reads at the same places in two files overlap as mates do."""
+    count = min(len(firsts), len(seconds))
+    both = np.flatnonzero((firsts.lengths[:count] > 0) & (seconds.lengths[:count] > 0))
+    mates = Mate.without_qualities(firsts.take(both)), Mate.without_qualities(seconds.take(both))
+    return len(both) > 0 and _mostly_merged(merge_mates(*mates), len(both))
+
+
+class Loaded(NamedTuple):
+    """One batch in two forms."""
+
+    merged: Candidates
+    sides: tuple[Sequences, ...]  # as they were sequenced: single reads, or the first mates and the second
+    are_mates: bool = True  # Two sides may be only two runs of one pool.
+
+    def as_sequenced(self) -> Candidates:
+        """Mates take turns."""
+        if len(self.sides) == 1:
+            return Candidates.of(self.sides[0])
+        turns = np.arange(2 * len(self.sides[0]))
+        reads = Sequences.join(self.sides).take(turns.reshape(2, -1).T.ravel())
+        return Candidates.of(reads, mated=(turns % 2 == 0) & self.are_mates)
+
+
+def _load(item: Batch | Pairs, inventory: Inventory, discounts: Discounts) -> Loaded:
+    if isinstance(item, Pairs):
+        halves, certain = (_mate(item.firsts), _mate(item.seconds)), item.certain
+    elif joined := split_joined(item.reads, item.qualities):
+        halves, certain = joined, True
+    else:
+        reads = item.with_qualities(discounts.mask(item.reads))
+        return Loaded(Candidates.of(reads), (reads,))
+    first, second = discounts.mask_mates(*halves)
+    merged, sides = discounts.merge(first, second), (first.reads, second.reads)
+    if isinstance(item, Pairs):
+        sides = item.firsts.with_qualities(first.reads), item.seconds.with_qualities(second.reads)
+    if not certain and not _mostly_merged(merged, len(first.reads)):
+        # They may still be mates with a gap, and a wrong link does the decoder no harm.
+        return Loaded(link_mates(first, second), sides, are_mates=False)
+    inventory.pairs += len(first.reads)
+    return Loaded(merged, sides)
+
+
+def _not_empty(items: Iterable[Batch | Pairs], inventory: Inventory, discounts: Discounts) -> Iterator[Loaded]:
+    for item in items:
+        loaded = _load(item, inventory, discounts)
+        lengths = loaded.merged.sequences.lengths
+        if lengths.any():
+            yield loaded if lengths.all() else loaded._replace(merged=loaded.merged.take(lengths > 0))
+
+
+def _entries(paths: Sequence[str | Entry], without: Sequence[str] = ()) -> list[Entry]:
+    """The files `without` are left out where they only lie in a folder."""
+    unwanted, entries = set(map(os.path.realpath, without)), []
+    for path in paths or [STDIN]:
+        if isinstance(path, Entry):
+            entries.append(path)
+        elif is_folder(path):
+            files = (file for file in files_in(path) if not (unwanted and os.path.realpath(file) in unwanted))
+            entries += [file_entry(file, found=True) for file in files]
+        else:
+            entries.append(file_entry(path, found=False))
+    return entries
+
+
+class Loader:
+    """The reads in `paths`, or on stdin if there are none. Overlapping mates come out merged."""
+
+    def __init__(
+        self,
+        paths: Sequence[str | Entry],
+        paired: bool = False,
+        listener: Listener = SILENT,
+        without: Sequence[str] = (),
+    ) -> None:
+        self._paths, self._pairing, self._without = paths or [STDIN], Pairing(paired, _overlap), without
+        self.inventory = Inventory(
+            listener, named={path.name if isinstance(path, Entry) else shown(path) for path in self._paths}
+        )
+        self.discounts = Discounts()
+        self._pipes: list[IO[bytes]] = []
+        self._open = ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._open.close()
+
+    def _held_open(self, entry: Entry) -> Entry:
+        """A pipe stays open beyond the reading, so that it can be drained."""
+
+        def opened() -> AbstractContextManager[IO[bytes]]:
+            self._pipes.append(self._open.enter_context(entry.open()))
+            return reading(self._pipes[-1], entry.name)
+
+        return replace(entry, open=opened) if entry.once else entry
+
+    def drain(self) -> None:
+        """Take the rest of every pipe without looking at it, so that its writer does not fail."""
+
+        def empty(pipe: IO[bytes]) -> None:
+            with suppress(OSError, ValueError):
+                while has_a_writer(pipe) and pipe.read(CHUNK_BYTES):
+                    pass
+
+        with ThreadPoolExecutor(len(self._pipes) + 1) as threads:  # One writer may feed several pipes in turns.
+            list(threads.map(empty, self._pipes))
+
+    def _has_a_run(self, entries: Iterable[Entry]) -> bool:
+        return any(holds_reads(entry, self.inventory.orders) for entry in entries)
+
+    def reads(self) -> Iterator[Candidates]:
+        return (loaded.merged for loaded in self.batches())
+
+    def batches(self) -> Iterator[Loaded]:
+        empty = True
+        entries = [self._held_open(entry) for entry in _entries(self._paths, self._without)]
+        # An order in an archive can end the decoding before the reads behind it are opened.
+        self.inventory.find_a_run = lambda: self._has_a_run(entry for entry in entries if not entry.once)
+        parents = DuplexParents(self._open.enter_context(Spool()))
+        items = parents.left_out_of(Run(self.inventory, self._pairing).read(entries), self.inventory)
+        for loaded in _not_empty(items, self.inventory, self.discounts):
+            empty = False
+            yield loaded
+        if empty:
+            raise self.inventory.nothing_to_read()
+
+    def watch(self, idle_seconds: float, stopped: Callable[[], bool]) -> Iterator[Candidates]:
+        """Follow a folder as it is written. An empty batch ends every poll, whether or not it brought reads.
+
+        A file that is half written is not at fault, so a file without reads is judged only when the watch ends.
+        """
+        self.inventory.find_a_run = lambda: self._has_a_run(_entries(self._paths))
+        pause = Candidates.of(Sequences.join([]))
+        with Spool() as spool:
+            watch, parents = Watch(str(self._paths[0]), self._pairing, spool), DuplexParents(spool)
+            for inventory, items in watch.polls(idle_seconds, stopped):
+                for loaded in _not_empty(parents.left_out_of(items, self.inventory), inventory, self.discounts):
+                    self.inventory.absorb(inventory)  # The decoder may stop at any batch.
+                    yield loaded.merged
+                self.inventory.absorb(inventory)
+                yield pause
+        self.inventory.skipped = {
+            name: error for name, error in watch.unusable.items() if name not in self.inventory.used
+        }
+        if not self.inventory.used and (self.inventory.skipped or self.inventory.unreadable):
+            raise self.inventory.nothing_to_read()
+        self.inventory.warn_of_skipped()
+
+
+def read_sequences(paths: Sequence[str], listener: Listener = SILENT) -> Iterator[Sequences]:
+    """Every sequence as it stands, in order, with no matching of mates. For an order of oligos."""
+    inventory = Inventory(listener, named=set(map(shown, paths or [STDIN])))
+    for item in Run(inventory, None).read(_entries(paths)):
+        if isinstance(item, Batch) and len(item.reads.symbols):
+            yield item.reads if item.reads.lengths.all() else item.reads.take(item.reads.lengths > 0)
+    if not inventory.used:
+        raise inventory.nothing_to_read()
+    inventory.report()

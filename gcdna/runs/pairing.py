@@ -1,0 +1,205 @@
+"""Which files hold mates of which, judged by the files' names and their first reads."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import BitWords
+from ..base.sequences import Sequences
+from .batch import NO_NAME, Batch
+from .families import Family, by_folder, by_name, by_repeated_token, from_token_on
+
+# In a file whose mates take turns, half of the reads have the name of the next. Filtering leaves fewer.
+_LEAST_TURNS, _MOST_TURNS = 0.2, 0.55
+_COMPARED_READS = 48  # If half of all pairs overlap by chance, three quarters of these do once in 3,000 times.
+_LONGEST_MATE = 600  # No sequencer makes longer mates, and long reads would fill the memory.
+
+
+class Pairing(NamedTuple):
+    """What shows that reads are mates, besides their names."""
+
+    told: bool  # The user says so.
+    overlap: Callable[[Sequences, Sequences], bool]  # It judges two lists of reads, taken side by side.
+
+
+def _has_token(path: str) -> bool:
+    return bool(by_name(path).number or by_folder(path).number)
+
+
+class Glimpse(NamedTuple):
+    """What the first reads of a file show."""
+
+    path: str
+    names: BitWords
+    mates: frozenset[int]  # the mate numbers that their titles or flags give
+    reads: Sequences  # a few, if its path may lead to another file to compare them with
+
+    @classmethod
+    def of(cls, path: str, batch: Batch) -> "Glimpse":
+        offsets = batch.reads.offsets[: 1 + (_COMPARED_READS if _has_token(path) else 0)]
+        reads = batch.reads.cut(offsets[:-1], np.minimum(offsets[1:], offsets[:-1] + _LONGEST_MATE))
+        return cls(path, batch.names[batch.names != NO_NAME], frozenset(batch.mates.tolist()) - {0}, reads)
+
+    @property
+    def has_both_mates(self) -> bool:
+        repeats = np.count_nonzero(self.names[1:] == self.names[:-1])
+        takes_turns = repeats and _LEAST_TURNS <= repeats / len(self.names) <= _MOST_TURNS
+        return len(self.mates) > 1 or bool(takes_turns)
+
+    @property
+    def may_have_mates(self) -> bool:
+        """Whether the file's path or its titles suggest that another file holds its mates."""
+        return bool(self.mates) or _has_token(self.path)
+
+
+class Group(NamedTuple):
+    """Files whose reads are matched with each other: one side of them for an interleaved file, else two."""
+
+    sides: list[list[int]]
+    certain: bool  # False if they may be unrelated reads that happen to have the same names
+    by_position: bool = False
+
+    @property
+    def members(self) -> list[int]:
+        return [index for side in self.sides for index in side]
+
+
+_Rule = Callable[[Sequence[Glimpse], list[int], Pairing], list[Group]]
+
+
+def _share_names(first: Glimpse, second: Glimpse) -> bool:
+    if len(first.names) and len(second.names) and first.names[0] == second.names[0]:
+        return True
+    return bool(np.isin(first.names, second.names).any())
+
+
+def _same_side(one: Glimpse, other: Glimpse) -> bool:
+    return bool(one.mates) and one.mates == other.mates
+
+
+def _two_files(files: Sequence[Glimpse], first: int, second: int, clear: bool, pairing: Pairing) -> Group | None:
+    """Match two files if they may hold mates. `clear` says whether their paths call them mates beyond doubt.
+
+    A path alone is never enough, since replicates are called R1 and R2 too.
+    """
+    one, other, sides = files[first], files[second], [[first], [second]]
+    if one.mates and other.mates and one.mates != other.mates:
+        return Group(sides, True)
+    if _share_names(one, other):
+        told = clear or pairing.told
+        return Group(sides, told) if told or not one.mates else None
+    if _same_side(one, other):
+        return None
+    if pairing.told or pairing.overlap(one.reads, other.reads):
+        return Group(sides, True, by_position=True)
+    if clear and not (len(one.names) or len(other.names)):  # Bare reads may be mates with a gap between them.
+        return Group(sides, False, by_position=True)
+    return None
+
+
+def _couples(
+    files: Sequence[Glimpse], free: list[int], family_of: Callable[[str], Family]
+) -> list[tuple[int, int, bool]]:
+    """Files whose paths differ only in the token: the first mates, the second mates, and whether the token is clear."""
+    families, couples = defaultdict(list), []
+    for index in free:
+        family = family_of(files[index].path)
+        if family.number:
+            families[family.stem].append((family.number, index, family.clear))
+    for members in families.values():
+        if len(members) == 2 and members[0][0] != members[1][0]:
+            (_, first, clear), (_, second, _) = sorted(members)
+            couples.append((first, second, clear))
+    return couples
+
+
+def _in_mate_folders(files: Sequence[Glimpse], free: list[int], pairing: Pairing) -> list[Group]:
+    """In folders such as R1 and R2, the numbers in the files' names count chunks, unless the reads show otherwise."""
+    groups = []
+    for first, second, clear in _couples(files, free, by_folder):
+        one, other = files[first], files[second]
+        alike = _share_names(one, other) or not (len(one.names) or len(other.names))
+        if clear and alike and not _same_side(one, other) and not by_name(one.path).clear:
+            groups.append(_two_files(files, first, second, True, pairing))
+    return list(filter(None, groups))
+
+
+def _by_family(
+    family_of: Callable[[str], Family], files: Sequence[Glimpse], free: list[int], pairing: Pairing
+) -> list[Group]:
+    return list(filter(None, (_two_files(files, *couple, pairing) for couple in _couples(files, free, family_of))))
+
+
+def _by_folders(files: Sequence[Glimpse], free: list[int], pairing: Pairing) -> list[Group]:
+    """Folders such as Run_R1 and Run_R2 may as well hold two runs, so equal names of reads do not make them certain."""
+    groups = []
+    for first, second, clear in _couples(files, free, by_folder):
+        one, other = files[first], files[second]
+        are_bare = not (len(one.names) or len(other.names))
+        if not _same_side(one, other):
+            groups.append(_two_files(files, first, second, clear or are_bare, pairing))
+    return list(filter(None, groups))
+
+
+def _by_shared_names(files: Sequence[Glimpse], free: list[int], pairing: Pairing) -> list[Group]:
+    """Each file goes with the latest free one that has any of its names."""
+    holders: dict[int, int] = {}
+    groups, taken = [], set()
+    for index in free:
+        names = files[index].names.tolist()
+        partner = next((holders[name] for name in names if name in holders and holders[name] not in taken), None)
+        if partner is not None and (group := _two_files(files, partner, index, False, pairing)):
+            groups.append(group)
+            taken.add(partner)
+        else:
+            holders.update(dict.fromkeys(names, index))
+    return groups
+
+
+def _by_mate_numbers(files: Sequence[Glimpse], free: list[int], pairing: Pairing) -> list[Group]:
+    """Whatever is left of first mates, against whatever is left of the others. Lanes may be joined on one side only."""
+    firsts = [index for index in free if files[index].mates == {1}]
+    seconds = [index for index in free if files[index].mates and 1 not in files[index].mates]
+    return [Group([firsts, seconds], True)] if firsts and seconds else []
+
+
+# Each rule gets the files that those before it have left.
+_BY_PATHS: list[_Rule] = [
+    _in_mate_folders,
+    partial(_by_family, by_name),
+    partial(_by_family, by_repeated_token),
+    _by_folders,
+]
+_RULES: list[_Rule] = [*_BY_PATHS, partial(_by_family, from_token_on), _by_mate_numbers, _by_shared_names]
+
+
+def _grouped(files: Sequence[Glimpse], rules: Sequence[_Rule], pairing: Pairing) -> list[Group]:
+    groups = [
+        Group([[index]], pairing.told or len(file.mates) > 1) for index, file in enumerate(files) if file.has_both_mates
+    ]
+    for rule in rules:
+        grouped = {index for group in groups for index in group.members}
+        groups += rule(files, [index for index in range(len(files)) if index not in grouped], pairing)
+    return groups
+
+
+def sure_groups(files: Sequence[Glimpse], pairing: Pairing) -> list[Group]:
+    """Find the groups that no file which is yet to come would change."""
+    groups = _grouped(files, _BY_PATHS, pairing)
+    return [group for group in groups if len(group.sides) == 1 or (group.certain and not group.by_position)]
+
+
+def group_files(files: Sequence[Glimpse], pairing: Pairing, are_all: bool = True) -> list[Group]:
+    """Files that are in no group hold single reads.
+
+    If the user says that there are mates, and these `are_all` the files where they can be, some are always matched.
+    """
+    groups = _grouped(files, _RULES, pairing)
+    if groups or not (pairing.told and are_all):
+        return groups
+    if len(files) == 1:
+        return [Group([[0]], True, by_position=not files[0].mates)]
+    return [Group([[first], [first + 1]], True, True) for first in range(0, len(files) - 1, 2)]

@@ -1,0 +1,283 @@
+"""A sequencing run as it was delivered, as a stream of single reads and matched pairs.
+
+The first reads of every file are looked at, so that files of mates can be read side by side. A tar allows no such
+look ahead, and nor do several archives. There a file that may hold mates is put aside until the file of its mates
+comes, or the run ends. So the same rules match the files, however they are packed.
+"""
+
+from collections import defaultdict
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, count
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.spool import Spool
+from .batch import NAME_BITS, NO_NAME, Batch, Detail
+from .copies import Copies
+from .entries import Entry
+from .families import stems
+from .forms import PastLimit, Unreadable, has_name_of_run_data
+from .inventory import IndexReads, Inventory
+from .kinds import LONGEST_INDEX, looks_like_order, looks_like_reads
+from .mates import Matcher, Pairs
+from .opening import Archive, contents
+from .pairing import Glimpse, Group, Pairing, group_files, sure_groups
+from .streams import CHUNK_BYTES
+
+_FEW_FILES, _SMALL_LOOK = 8, 1 << 16  # So few files stay open, and get a look of a whole chunk.
+_KEPT_BASES = 32_000_000  # Small files are read once, as long as they fit in this.
+_LEAST_BATCH = 4096  # reads; smaller batches are joined, since each costs the same few dozen array operations
+_BYTES_PER_BASE = 4  # at most, in FASTQ with long titles
+_SALT = 0x2545F4914F6CDD1D
+
+
+@dataclass(eq=False)
+class _File:
+    entry: Entry
+    detail: Detail
+    glimpse: Glimpse | None  # None if it cannot hold mates
+    content: Iterator[Batch | Archive] | None  # all of it, unless the file must be opened again
+    is_archive: bool = False
+
+
+class _Tagged(NamedTuple):
+    batch: Batch
+    group: int | None = None  # reads are matched within a group; None for single reads
+    certain: bool = True
+
+
+def _glimpses(files: Sequence[_File]) -> list[Glimpse]:
+    return [file.glimpse for file in files if file.glimpse]
+
+
+def _ungrouped(files: Sequence[_File], pairable: Sequence[_File], groups: list[Group]) -> list[_File]:
+    """The groups number their members by their places in `pairable`."""
+    grouped = {pairable[index] for group in groups for index in group.members}
+    return [file for file in files if file not in grouped]
+
+
+def _salt(group: int) -> np.int64:
+    return np.int64(group * _SALT % (1 << 63) >> NAME_BITS << NAME_BITS)
+
+
+def note_kind(inventory: Inventory, name: str, first: Batch, opening: bytes) -> None:
+    """Note whether a file is an order or a sequencer's output, by its first reads and the opening of its text."""
+    if not len(first.reads.symbols) or name in inventory.skipped:  # A failed run leaves such files.
+        inventory.saw_a_run |= has_name_of_run_data(name)
+    elif looks_like_order(first, opening):
+        inventory.orders.add(name)
+    elif not inventory.saw_a_run:
+        inventory.saw_a_run = looks_like_reads(first, opening)
+
+
+def index_reads(name: str) -> IndexReads:
+    return IndexReads(f"{name} holds only index or UMI reads; give R1 and R2")
+
+
+class Run:
+    """With no `pairing`, no mates are matched. With `copies`, even a single file is checked against earlier reads."""
+
+    def __init__(self, inventory: Inventory, pairing: Pairing | None, copies: Copies | None = None) -> None:
+        self._inventory, self._pairing, self._copies = inventory, pairing, copies
+        self._remembered = copies is not None
+        self._groups, self._kept = count(1), 0
+        self._spool = Spool()
+        self._aside: list[_File] = []  # These wait for the files of their mates.
+        self._aside_by_stem = defaultdict[str, list[_File]](list)
+        self._has_matched_files = False
+
+    def _guarded(self, entry: Entry, items: Iterable[Batch | Archive]) -> Iterator[Batch | Archive]:
+        """An error ends the file, not the run; but a file that the user named must exist, and keep to the limits."""
+        try:
+            yield from items
+        except InputError as error:
+            self._give_up(entry, error)
+
+    def _give_up(self, entry: Entry, error: InputError) -> None:
+        missing = isinstance(error, Unreadable) and not entry.found
+        if missing or (isinstance(error, PastLimit) and (entry.depth or not entry.found)):
+            raise error
+        self._inventory.skip(entry.name, error)
+
+    def _look_at(self, entry: Entry, stay_open: bool) -> _File | None:
+        detail, first_bytes = Detail(), CHUNK_BYTES if stay_open else _SMALL_LOOK
+        opened = contents(entry, detail, first_bytes, self._inventory)
+        items, seen, ended = self._guarded(entry, opened), list[Batch](), True
+        for item in items:
+            if isinstance(item, Archive):
+                return _File(entry, detail, None, chain([item], items) if entry.once else None, is_archive=True)
+            seen.append(item)
+            if sum(len(batch.reads.symbols) for batch in seen) * _BYTES_PER_BASE >= first_bytes:
+                ended = False
+                break
+        first = Batch.join(seen)
+        note_kind(self._inventory, entry.name, first, detail.opening)
+        if not len(first.reads.symbols) or entry.name in self._inventory.skipped:
+            return None
+        if entry.found and first.reads.lengths.max() <= LONGEST_INDEX:
+            self._inventory.skip(entry.name, index_reads(entry.name))
+            return None
+        self._kept += len(first.reads.symbols)
+        detail.qualities = first.has_telling_qualities
+        kept = stay_open or entry.once or (ended and self._kept <= _KEPT_BASES)
+        glimpse = Glimpse.of(entry.name, first) if first.reads.lengths.max() > LONGEST_INDEX else None
+        return _File(entry, detail, glimpse, chain([first], items) if kept else None)
+
+    def _content(self, file: _File) -> Iterator[Batch | Archive]:
+        content, file.content = file.content, None
+        return content or self._guarded(file.entry, contents(file.entry, file.detail, CHUNK_BYTES, self._inventory))
+
+    def _batches(self, file: _File) -> Iterator[Batch]:
+        for item in self._content(file):
+            if isinstance(item, Batch) and len(item.reads):
+                self._inventory.used.add(file.entry.name)
+                yield item
+
+    def _alone(self, file: _File, in_company: bool = False) -> Iterator[_Tagged]:
+        """An archive, or a file of single reads. An archive `in_company` has other reads beside it."""
+        file.detail.wanted, done = self._copies is not None, 0
+        first_mates = file.glimpse.mates if file.glimpse and self._pairing else frozenset()
+        for item in self._content(file):
+            if isinstance(item, Archive):
+                yield from self._archive(file.entry, item, in_company)
+                continue
+            if len(item.reads.symbols):
+                self._inventory.used.add(file.entry.name)
+            if first_mates and item.mates.max(initial=0) > max(first_mates):
+                self._inventory.mates_far_apart(file.entry.name)
+            if self._remembered and not item.names.any():  # A file that is read again repeats its lines in place.
+                item = item._replace(names=done + 1 + np.arange(len(item.reads)))
+            done += len(item.reads)
+            yield _Tagged(item)
+
+    def _archive(self, entry: Entry, archive: Archive, in_company: bool) -> Iterator[_Tagged]:
+        if self._pairing and self._copies is None:
+            self._copies = Copies()
+        try:
+            if archive.one_at_a_time:
+                files = filter(None, (self._look_at(member, False) for member in archive.members))
+                yield from chain.from_iterable(map(self._unforeseen, files))
+            else:
+                yield from self._tagged(list(archive.members), in_company)
+        except InputError as error:
+            self._give_up(entry, error)
+
+    def _unforeseen(self, file: _File) -> Iterator[_Tagged]:
+        """Take a file whose mates, if it has any, come earlier or later."""
+        glimpse, pairing = file.glimpse, self._pairing
+        if pairing is None or glimpse is None or not (pairing.told or glimpse.has_both_mates or glimpse.may_have_mates):
+            yield from self._alone(file, in_company=True)
+            return
+        file_stems = sorted(stems(glimpse.path))
+        kin = dict.fromkeys(other for stem in file_stems for other in self._aside_by_stem[stem] if other.content)
+        company = [*kin, file]
+        for group in sure_groups(_glimpses(company), pairing):
+            if len(kin) in group.members:
+                yield from self._together(company, group)
+                return
+        for batch in self._batches(file):
+            self._spool.add(file, *batch.arrays)
+        file.content = map(Batch.from_arrays, self._spool.drain(file))
+        self._aside.append(file)
+        for stem in file_stems:
+            self._aside_by_stem[stem].append(file)
+
+    def _left_aside(self) -> Iterator[_Tagged]:
+        """Match the files that still wait when all others have been read."""
+        files = [file for file in self._aside if file.content]
+        if self._pairing and files:
+            groups = group_files(_glimpses(files), self._pairing, are_all=not self._has_matched_files)
+            for group in groups:
+                yield from self._together(files, group)
+            for file in _ungrouped(files, files, groups):
+                yield from self._alone(file)
+
+    def _side(self, files: list[_File], mate: int, reads_per_name: int | None) -> Iterator[Batch]:
+        """With `reads_per_name`, and for reads without one, the position stands in for the name."""
+        done = 0
+        for batch in chain.from_iterable(map(self._batches, files)):
+            if reads_per_name or (batch.names == NO_NAME).all():
+                batch = batch._replace(names=1 + (done + np.arange(len(batch.reads))) // (reads_per_name or 1))
+            done += len(batch.reads)
+            yield batch._replace(mates=np.full_like(batch.mates, mate)) if mate and not batch.mates.any() else batch
+
+    def _together(self, files: list[_File], group: Group) -> Iterator[_Tagged]:
+        """The side that is behind goes next."""
+        self._has_matched_files = True
+        number, two_sides = next(self._groups), len(group.sides) == 2
+        reads_per_name = (1 if two_sides else 2) if group.by_position else None
+        sides = {
+            mate: self._side([files[index] for index in side], mate if two_sides else 0, reads_per_name)
+            for mate, side in enumerate(group.sides, 1)
+        }
+        done = dict.fromkeys(sides, 0)
+        while sides:
+            behind = min(sides, key=done.__getitem__)
+            batch = next(sides[behind], None)
+            if batch is None:
+                del sides[behind]
+                continue
+            done[behind] += len(batch.reads)
+            if two_sides:
+                batch = batch._replace(mates=np.full_like(batch.mates, behind))
+            yield _Tagged(batch, number, group.certain)
+
+    def _tagged(self, entries: Sequence[Entry], in_company: bool = False) -> Iterator[_Tagged]:
+        looks = (self._look_at(entry, len(entries) <= _FEW_FILES) for entry in entries)
+        files = [file for file in looks if file is not None]
+        pairable, groups = [], []
+        if self._pairing:
+            pairable = [file for file in files if file.glimpse is not None]
+            mates_elsewhere = len(pairable) == 1 and (in_company or any(file.is_archive for file in files))
+            groups = group_files(_glimpses(pairable), self._pairing, are_all=not mates_elsewhere)
+        one_pair_of_files = len(pairable) == 2 and len(groups) == 1 and len(groups[0].sides) == 2 and groups[0].certain
+        if len(pairable) > 1 and not one_pair_of_files:
+            self._copies = self._copies or Copies()
+        for group in groups:
+            yield from self._together(pairable, group)
+        loose = _ungrouped(files, pairable, groups)
+        for file in sorted(loose, key=lambda file: not file.is_archive):
+            if in_company or self._aside:
+                yield from self._unforeseen(file)
+            else:
+                yield from self._alone(file, in_company=len(loose) > 1)
+
+    def _joined(self, entries: Sequence[Entry]) -> Iterator[tuple[Batch, bool | None]]:
+        """Batches of a fair size, with whether their pairing is certain; None for single reads."""
+        waiting: dict[bool | None, list[Batch]] = {True: [], False: [], None: []}
+        counts = dict.fromkeys(waiting, 0)
+        for batch, group, certain in chain(self._tagged(entries), self._left_aside()):
+            kind = None if group is None else certain
+            if group is not None:  # Lanes may use the same names, so each group has its own.
+                batch = batch._replace(names=batch.names ^ _salt(group))
+            waiting[kind].append(batch)
+            counts[kind] += len(batch.reads)
+            if counts[kind] >= _LEAST_BATCH:
+                yield Batch.join(waiting[kind]), kind
+                waiting[kind], counts[kind] = [], 0
+        yield from ((Batch.join(batches), kind) for kind, batches in waiting.items() if batches)
+
+    def _matched(self, entries: Sequence[Entry]) -> Iterator[Batch | Pairs]:
+        matchers = {certain: Matcher(self._spool, certain) for certain in (True, False)}
+        for batch, kind in self._joined(entries):
+            if kind is None:
+                yield batch
+            else:
+                yield from matchers[kind].add(batch)
+        for item in chain.from_iterable(matcher.finish() for matcher in matchers.values()):
+            if isinstance(item, Batch):
+                self._inventory.unmatched += len(item.reads)
+            yield item
+
+    def read(self, entries: Sequence[Entry]) -> Generator[Batch | Pairs, None, None]:
+        with self._spool:
+            for item in self._matched(entries):
+                if self._copies is None:
+                    yield item
+                    continue
+                parts = self._copies.without_copies(item)
+                self._inventory.copies = self._copies.dropped
+                yield from parts

@@ -1,0 +1,266 @@
+"""One scanner for FASTA, FASTQ, tables and bare sequences. The first character of a line says which it is.
+
+A FASTA or FASTQ record that cannot be used becomes an empty read, so that mates stay in step.
+"""
+
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Bases, BitWords, Bytes, Indices, Integers, Offsets, Qualities
+from ..base.jit import helper, kernel
+from ..base.sequences import CODES, NOT_A_BASE, UNKNOWN, Sequences
+from .batch import (
+    DUPLEX_TAG,
+    MAX_READ,
+    NO_NAME,
+    OPENS_A_CLUSTER,
+    PLAIN_QUALITY,
+    Batch,
+    Detail,
+    parse_duplex_tag,
+    parse_name,
+)
+from .marks import without_marks
+from .sheets import one_to_a_line
+
+_SHORTEST_BARE = 16  # No word of prose or name is this long in IUPAC letters.
+_SHORTEST_WORD = 8  # And a word before a sequence, such as DNA or TRY, is a part of it only if it is this long.
+_DOT, _FILLER, _GAP, _BLANK, _DELIMITER = UNKNOWN + 1, 32, 33, 64, 128
+_CODES = CODES.copy()
+_CODES[list(b" \"'\xa0\xc2\x1a")] = _BLANK
+_CODES[list(b"0123456789*")] = _FILLER  # positions and the end mark, within a record
+_CODES[list(b".-")] = _DOT, _GAP
+_CODES[list(b",;\t|")] = _DELIMITER
+_FASTA_MARK, _FASTQ_MARK, _PLUS, _HASH, _SEMICOLON, _SPACE, _PHRED_ZERO, _EQUALS = b">@+#; !="
+_A, _C, _G, _T = b"ACGT"
+_BETWEEN, FASTA, FASTQ, QUALITY = range(4)
+# The scanner's state. START and END bound the open record in the output. The rest count over the whole file.
+PHASE, _START, _END, BASES, _SCORES, _BAD, _NAME, _MATE, _DUPLEX, _HAS_DOTS, _HAS_GAPS, _RECORDS = range(12)
+_LINE, GOOD, LONG, UNREADABLE, FIRST_UNREADABLE, TITLES, OTHER_LINES = range(12, 19)
+_STATE_SIZE = 19
+
+
+class _Output(NamedTuple):
+    symbols: Bases
+    scores: Qualities  # empty if they are not wanted
+    offsets: Offsets
+    names: BitWords
+    mates: Bytes
+    duplex: Bytes
+    wants_names: bool
+    has_duplex_tags: bool
+    wants_clusters: bool
+
+
+@helper
+def _translate_plain(line: Bytes, target: Bases) -> bool:
+    """False unless all is A, C, G or T. Bits 1 to 3 of those give their codes, and unlike a look-up that vectorises."""
+    others = np.uint8(0)
+    for i in range(len(line)):
+        letter = line[i]
+        target[i] = (letter >> 1 ^ letter >> 2) & 3
+        others |= np.uint8((letter != _A) & (letter != _C) & (letter != _G) & (letter != _T))
+    return not others
+
+
+@helper
+def _append_bases(line: Bytes, codes: Bytes, state: Integers, symbols: Bases) -> None:
+    target, count = symbols[state[_END] :], len(line)
+    if not _translate_plain(line, target):
+        count = 0
+        for i in range(len(line)):
+            target[count] = code = codes[line[i]]
+            if code <= UNKNOWN:
+                count += 1
+            elif code == _DOT and not (i and codes[line[i - 1]] == _FILLER):  # It may end a position number.
+                state[_HAS_DOTS] = True
+                count += 1
+            else:
+                state[_BAD] |= code == NOT_A_BASE
+                state[_HAS_GAPS] |= code == _GAP
+    state[BASES] += count
+    state[_END] += count if state[BASES] <= MAX_READ else 0
+
+
+@helper
+def _longest_sequence(line: Bytes, codes: Bytes) -> tuple[int, int]:
+    """The bounds of the longest stretch of a table row that is nothing but bases, in one word or in spaced groups.
+
+    Dots may stand among the bases. They add nothing to the length, so that a dotted line in a report is no sequence.
+    """
+    best_start, best_stop, best = 0, 0, _SHORTEST_BARE - 1
+    start, count, at = 0, 0, 0
+    while at < len(line):
+        first, worst, dots = at, 0, 0
+        while at < len(line) and codes[line[at]] != _BLANK and codes[line[at]] != _DELIMITER:
+            worst = max(worst, codes[line[at]])
+            at += 1
+        if worst == _DOT:
+            for i in range(first, at):
+                dots += codes[line[i]] == _DOT
+        letters = at - first - dots
+        if worst > _DOT or (worst >= UNKNOWN and not count and letters < _SHORTEST_WORD):
+            count = 0
+        elif letters:
+            start = start if count else first
+            count += letters
+            if count > best:
+                best_start, best_stop, best = start, at, count
+        if at < len(line) and codes[line[at]] == _DELIMITER:
+            count = 0
+        at += 1
+    return best_start, best_stop
+
+
+@helper
+def _count_unreadable(state: Integers) -> None:
+    state[UNREADABLE] += 1
+    state[FIRST_UNREADABLE] = state[FIRST_UNREADABLE] or state[_LINE]
+
+
+@helper
+def _settle_dots(state: Integers, symbols: Bases) -> None:
+    """A dot is a base that was not called. But a FASTA record with dashes is aligned, and there it is a gap."""
+    aligned, end = state[PHASE] == FASTA and state[_HAS_GAPS], state[_START]
+    for at in range(state[_START], state[_END]):
+        if symbols[at] != _DOT or not aligned:
+            symbols[end] = min(symbols[at], UNKNOWN)
+            end += 1
+    state[_END] = end
+
+
+@helper
+def _close_record(state: Integers, out: _Output) -> None:
+    if state[BASES] > MAX_READ:
+        state[LONG] += 1
+        state[_END] = state[_START]
+    elif state[_BAD]:
+        _count_unreadable(state)
+        state[_END] = state[_START]
+    elif state[_HAS_DOTS]:
+        _settle_dots(state, out.symbols)
+    state[GOOD] += state[_END] > state[_START]
+    out.names[state[_RECORDS]], out.mates[state[_RECORDS]] = state[_NAME], state[_MATE]
+    out.duplex[state[_RECORDS]], state[_DUPLEX] = state[_DUPLEX], 0
+    state[_RECORDS] += 1
+    out.offsets[state[_RECORDS]] = state[_START] = state[_END]
+    state[PHASE] = state[BASES] = state[_SCORES] = state[_BAD] = state[_MATE] = state[_HAS_DOTS] = state[_HAS_GAPS] = 0
+    state[_NAME] = NO_NAME
+
+
+@helper
+def _append_scores(line: Bytes, state: Integers, out: _Output) -> None:
+    if len(out.scores):
+        target = out.scores[state[_START] + state[_SCORES] : state[_END]]
+        for i in range(min(len(line), len(target))):
+            target[i] = max(line[i], _PHRED_ZERO) - _PHRED_ZERO
+    state[_SCORES] += len(line)
+    if state[_SCORES] >= min(state[BASES], MAX_READ) or state[_BAD]:
+        _close_record(state, out)
+
+
+@helper
+def _is_failed_read(line: Bytes, codes: Bytes) -> bool:
+    """Whether the line is nothing but bases and dots, and long enough for a read."""
+    worst = 0
+    for i in range(len(line)):
+        worst = max(worst, codes[line[i]])
+    return worst == _DOT and len(line) >= _SHORTEST_BARE
+
+
+@helper
+def _take_row(line: Bytes, codes: Bytes, state: Integers, out: _Output) -> None:
+    start, stop = _longest_sequence(line, codes)
+    if not stop and not state[OTHER_LINES] and _is_failed_read(line, codes):  # It keeps a list of mates in step.
+        start, stop = 0, len(line)
+    if stop:
+        _append_bases(line[start:stop], codes, state, out.symbols)
+        _close_record(state, out)
+    elif codes[line[0]] != _DELIMITER:
+        state[OTHER_LINES] += 1
+        if state[GOOD]:  # Before the first sequence it is a title.
+            _count_unreadable(state)
+
+
+@helper
+def _open_cluster(state: Integers, out: _Output) -> None:
+    if state[PHASE] != _BETWEEN:
+        _close_record(state, out)
+    if out.wants_clusters:
+        state[_MATE] = OPENS_A_CLUSTER
+        _close_record(state, out)
+
+
+@kernel
+def _scan(text: Bytes, ends: Indices, codes: Bytes, state: Integers, out: _Output) -> None:
+    for number in range(len(ends)):
+        start, stop = ends[number - 1] + 1 if number else 0, ends[number]
+        while start < stop and text[start] <= _SPACE:
+            start += 1
+        while start < stop and text[stop - 1] <= _SPACE:
+            stop -= 1
+        state[_LINE] += 1
+        if start == stop:
+            continue
+        line = text[start:stop]
+        if state[PHASE] == QUALITY:
+            _append_scores(line, state, out)
+        elif line[0] == _FASTA_MARK or line[0] == _FASTQ_MARK:
+            if state[PHASE] != _BETWEEN:
+                _close_record(state, out)
+            state[PHASE] = FASTA if line[0] == _FASTA_MARK else FASTQ
+            state[TITLES] += 1
+            if out.wants_names or not state[_RECORDS]:  # A chunk's first title shows if the other mates have begun.
+                state[_NAME], state[_MATE] = parse_name(line[1:])
+            if out.has_duplex_tags:
+                state[_DUPLEX] = parse_duplex_tag(line)
+        elif line[0] == _EQUALS and line[min(1, len(line) - 1)] == _EQUALS:
+            _open_cluster(state, out)
+        elif line[0] == _PLUS and state[PHASE] == FASTQ:
+            state[PHASE] = QUALITY
+            if not state[BASES] and not state[_BAD]:
+                _close_record(state, out)
+        elif state[PHASE] != _BETWEEN:
+            if line[0] != _HASH and line[0] != _SEMICOLON:
+                _append_bases(line, codes, state, out.symbols)
+        elif line[0] != _HASH:
+            _take_row(line, codes, state, out)
+
+
+class Scanner:
+    def __init__(self, detail: Detail) -> None:
+        self.state = np.zeros(_STATE_SIZE, np.int64)
+        self._detail, self._has_qualities = detail, False
+        self._symbols = self._scores = np.zeros(0, np.uint8)
+
+    def fork(self) -> "Scanner":
+        """A scanner that goes on from here, and leaves this one as it is."""
+        other = copy(self)
+        other.state = self.state.copy()
+        return other
+
+    def feed(self, chunk: bytes) -> Batch:
+        """The records that `chunk`, made of whole lines, completes."""
+        self._has_qualities = self._has_qualities or b"+" in chunk and b"\n+" in b"\n" + chunk
+        if not self._has_qualities:
+            chunk = one_to_a_line(without_marks(chunk))
+        state, text = self.state, np.frombuffer(chunk, np.uint8)
+        held, ends = slice(state[_START], state[_END]), np.flatnonzero(text == ord("\n"))
+        state[_START], state[_END], state[_RECORDS] = 0, held.stop - held.start, 0
+        symbols = np.empty(state[_END] + len(text), np.uint8)
+        wants_names = self._detail.wanted
+        scores = np.full(len(symbols) if wants_names or self._detail.qualities else 0, PLAIN_QUALITY, np.uint8)
+        symbols[: state[_END]] = self._symbols[held]
+        if len(scores) and len(self._scores):
+            scores[: state[_END]] = self._scores[held]
+        offsets, names = np.zeros((2, len(ends) + 2), np.int64)
+        mates, duplex = np.zeros((2, len(ends) + 1), np.uint8)
+        has_tags = b"x" in chunk and DUPLEX_TAG in chunk  # The search for one byte is many times as fast.
+        out = _Output(symbols, scores, offsets, names, mates, duplex, wants_names, has_tags, self._detail.clusters)
+        _scan(text, ends, _CODES, state, out)
+        self._symbols, self._scores = symbols, scores
+        count, end = state[_RECORDS], state[_START]
+        reads = Sequences(symbols[:end], offsets[: count + 1])
+        return Batch(reads, scores[:end], names[:count], mates[:count], duplex[:count])

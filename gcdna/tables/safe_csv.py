@@ -1,0 +1,38 @@
+"""Tables written as CSV that a spreadsheet opens safely."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+
+from ..base.text import printable
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet must not take a name for a formula."""
+    if not isinstance(cell, str):
+        return cell
+    text = printable(cell)
+    return "'" + text if text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def unguarded(cell: str) -> str:
+    """Without the apostrophe that `csv_text` puts before what looks like a formula."""
+    is_guarded = cell.startswith("'") and cell[1:].lstrip().startswith(_FORMULA_STARTS)
+    return cell[1:] if is_guarded else cell
+
+
+def csv_text(rows: Iterable[Sequence[object]]) -> str:
+    """
+    >>> csv_text([["=1+1", 2, "a,b"]])
+    '\\'=1+1,2,"a,b"\\n'
+    """
+    out = io.StringIO()
+    for row in rows:
+        # Where the list separator is a semicolon, an unquoted one would start a new cell.
+        quoted = any(";" in str(cell) for cell in row)
+        csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if quoted else csv.QUOTE_MINIMAL).writerow(
+            map(_as_text, row)
+        )
+    return out.getvalue()
