@@ -14,7 +14,7 @@ from .output import check_targets, open_output, write_text
 
 if TYPE_CHECKING:
     from gcdna.base.executor import Executor
-    from gcdna.base.reads import Candidates
+    from gcdna.base.reads import Reads
     from gcdna.base.sequences import Sequences
     from gcdna.measuring.measurement import Measurement
     from gcdna.pool.options import Options
@@ -43,12 +43,12 @@ def _by_decoding(
     loader: "Loader", order_options: "Options", wants_missing: bool, executor: "Executor", console: Console
 ) -> "Measurement":
     """The reads may come from a pipe, so they are kept while they are decoded."""
-    from gcdna.base.reads import Candidates
+    from gcdna.base.reads import Reads
     from gcdna.base.spool import Spool
     from gcdna.measuring.measurement import measure as measure_run
     from gcdna.measuring.rebuilding import rebuild
 
-    def kept() -> Iterator["Candidates"]:
+    def kept() -> Iterator["Reads"]:
         for loaded in loader.batches():
             spool.add("reads", *loaded.as_sequenced().arrays)
             yield loaded.merged
@@ -62,7 +62,7 @@ def _by_decoding(
                 "the order had other primers or constraints; for --missing, give them as `encode` had them, or give "
                 "--oligos"
             )
-        return measure_run(map(Candidates.from_arrays, spool.drain("reads")), order.oligos, executor, console)
+        return measure_run(map(Reads.from_arrays, spool.drain("reads")), order.oligos, executor, console)
 
 
 def _write_missing(path: str, measurement: "Measurement", is_the_order: bool) -> None:

@@ -153,12 +153,12 @@ def _channel() -> None:
 def _measuring() -> None:
     from .base.events import SILENT
     from .base.executor import SERIAL
-    from .base.reads import Candidates
+    from .base.reads import Reads
     from .measuring.counting import Counted
     from .measuring.reference import Reference
 
     counted = Counted(Reference.of(_reads(1)))
-    counted.add([Candidates.of(_reads())], SERIAL, SILENT)
+    counted.add([Reads.of(_reads())], SERIAL, SILENT)
     counted.sums(np.arange(1), True)
 
 
@@ -202,7 +202,7 @@ def _doubts() -> None:
 
 
 def _parts() -> None:
-    from .base.reads import Candidates
+    from .base.reads import Reads
     from .decoding.codewords.ends import Views, at_places, spell
     from .decoding.diagnosis.heads import identify
     from .pool.partial_shape import partial_shape
@@ -214,7 +214,7 @@ def _parts() -> None:
     spell(views, ends, 0 * ends.stops)
     SharedParts.learn(_reads())
     partial_shape(_reads(), 0.5)
-    recruit(_reads(), [Candidates.of(_reads())], 1)
+    recruit(_reads(), [Reads.of(_reads())], 1)
     identify(_reads(), np.zeros(2, np.int64), 0)
 
 

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from gcdna_cli.main import gcdna as command
 
 from gcdna.base.executor import open_executor
-from gcdna.base.reads import Candidates
+from gcdna.base.reads import Reads
 from gcdna.base.sequences import Sequences
 from gcdna.base.spool import Spool
 from gcdna.channel.model import Channel
@@ -68,7 +68,7 @@ def in_batches(reads, size):
     """Take the reads only as they are asked for, so that a test can see how many were left."""
     rest = iter(reads)
     while batch := list(islice(rest, size)):
-        yield Candidates.of(Sequences.from_strings(batch))
+        yield Reads.of(Sequences.from_strings(batch))
 
 
 def decode_with_report(reads, batch_size=None, **settings):

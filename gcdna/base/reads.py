@@ -10,7 +10,7 @@ from .sequences import Sequences
 
 
 @dataclass(frozen=True)
-class Candidates:
+class Reads:
     """Reads, merged pairs, or pieces cut from them."""
 
     sequences: Sequences
@@ -19,18 +19,18 @@ class Candidates:
     efforts: Bytes  # how many searches it has been through
 
     @classmethod
-    def of(cls, sequences: Sequences, origins: Indices | None = None, mated: Mask | None = None) -> "Candidates":
+    def of(cls, sequences: Sequences, origins: Indices | None = None, mated: Mask | None = None) -> "Reads":
         origins = np.arange(len(sequences)) if origins is None else origins
         mated = np.zeros(len(sequences), np.bool_) if mated is None else mated
         return cls(sequences, origins, mated, np.zeros(len(sequences), np.uint8))
 
     @classmethod
-    def from_arrays(cls, arrays: list[AnyArray]) -> "Candidates":
+    def from_arrays(cls, arrays: list[AnyArray]) -> "Reads":
         symbols, offsets, qualities, origins, mated, efforts = arrays
         return cls(Sequences(symbols, offsets, qualities), origins, mated, efforts)
 
     @classmethod
-    def join(cls, batches: Iterable["Candidates"]) -> "Candidates":
+    def join(cls, batches: Iterable["Reads"]) -> "Reads":
         parts = [cls.of(Sequences.join([])), *batches]
         return cls(
             Sequences.join(part.sequences for part in parts),
@@ -52,34 +52,34 @@ class Candidates:
         """The reads whose mate is still beside them."""
         return np.flatnonzero(self.mated[:-1] & (np.diff(self.origins) == 1))
 
-    def without_qualities(self) -> "Candidates":
+    def without_qualities(self) -> "Reads":
         return replace(self, sequences=self.sequences.without_qualities())
 
-    def take(self, chosen: Selection) -> "Candidates":
-        return Candidates(self.sequences.take(chosen), self.origins[chosen], self.mated[chosen], self.efforts[chosen])
+    def take(self, chosen: Selection) -> "Reads":
+        return Reads(self.sequences.take(chosen), self.origins[chosen], self.mated[chosen], self.efforts[chosen])
 
-    def span(self, first: int, stop: int) -> "Candidates":
+    def span(self, first: int, stop: int) -> "Reads":
         part = slice(first, stop)
-        return Candidates(self.sequences.span(first, stop), self.origins[part], self.mated[part], self.efforts[part])
+        return Reads(self.sequences.span(first, stop), self.origins[part], self.mated[part], self.efforts[part])
 
-    def split(self, size: int) -> Iterator["Candidates"]:
+    def split(self, size: int) -> Iterator["Reads"]:
         return (self.span(first, first + size) for first in range(0, len(self), size))
 
 
-def at_least(batches: Iterable[Candidates], size: int) -> Iterator[Candidates]:
+def at_least(batches: Iterable[Reads], size: int) -> Iterator[Reads]:
     """The same candidates, with small batches joined until they have `size`."""
     waiting, count = [], 0
     for batch in batches:
         waiting.append(batch)
         count += len(batch)
         if count >= size:
-            yield Candidates.join(waiting) if len(waiting) > 1 else batch
+            yield Reads.join(waiting) if len(waiting) > 1 else batch
             waiting, count = [], 0
     if count:
-        yield Candidates.join(waiting)
+        yield Reads.join(waiting)
 
 
-def up_to(batches: Iterable[Candidates], bases: int) -> Candidates:
+def up_to(batches: Iterable[Reads], bases: int) -> Reads:
     """The first batches, until they have so many bases."""
     taken, count = [], 0
     for batch in batches:
@@ -87,4 +87,4 @@ def up_to(batches: Iterable[Candidates], bases: int) -> Candidates:
         count += len(batch.sequences.symbols)
         if count >= bases:
             break
-    return Candidates.join(taken)
+    return Reads.join(taken)

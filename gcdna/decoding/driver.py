@@ -13,7 +13,7 @@ from enum import Enum, auto
 from ..base.errors import InputError
 from ..base.events import SILENT, Listener
 from ..base.executor import SERIAL, Executor
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..base.spool import Spool
 from ..inner.anchors import chance_anchors, find_anchors
@@ -56,7 +56,7 @@ def _may_take(code: InnerCode, other: InnerCode) -> bool:
 
 class _Driver:
     def __init__(
-        self, reads: Iterable[Candidates], settings: Settings, spool: Spool, executor: Executor, listener: Listener
+        self, reads: Iterable[Reads], settings: Settings, spool: Spool, executor: Executor, listener: Listener
     ) -> None:
         self._settings, self._spool = settings, spool
         self._ledger = Ledger(reads, spool, listener, keeps_all=settings.lists_every_pool)
@@ -253,7 +253,7 @@ class _Driver:
 
 
 def decode_reads(
-    reads: Iterable[Candidates],
+    reads: Iterable[Reads],
     settings: Settings,
     spool: Spool,
     executor: Executor = SERIAL,

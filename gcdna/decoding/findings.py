@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..base.arrays import Counts, Indices
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..reconstruction.edit_counts import no_edits
 from .tube.messages import Messages
@@ -39,7 +39,7 @@ class Finding:
     messages: list[Messages] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
     explained: Indices = field(default_factory=lambda: np.zeros(0, np.int64))  # reads that gave a sure message
-    open_pieces: Candidates | None = None  # pieces that may be whole codewords, and did not decode
-    unexplained: Candidates | None = None  # fresh reads that gave no sure message, as they came
+    open_pieces: Reads | None = None  # pieces that may be whole codewords, and did not decode
+    unexplained: Reads | None = None  # fresh reads that gave no sure message, as they came
     evidence: Sequences | None = None  # reads or strands that may show a shape or a flank which is not yet known
     progress: int = 0  # reads or pieces dealt with

@@ -10,7 +10,7 @@ from ..base.arrays import Bases, Counts
 from ..base.events import Listener
 from ..base.executor import Executor
 from ..base.figures import new_figure, rendered
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..base.sequences import to_codes
 from ..base.spool import Spool
 from ..inner.kinds import InnerCode
@@ -46,7 +46,7 @@ def _composition(report: Report, code: InnerCode, flanks: tuple[str, str]) -> tu
     return strong, longest
 
 
-def inspect(reads: Iterable[Candidates], settings: Settings, executor: Executor, listener: Listener) -> Inspection:
+def inspect(reads: Iterable[Reads], settings: Settings, executor: Executor, listener: Listener) -> Inspection:
     """All pools are listed. The picked one, or the only one that is no mere trace, is described in full."""
     with Spool() as spool:
         report = decode_reads(reads, replace(settings, thorough=True, measure=True), spool, executor, listener)

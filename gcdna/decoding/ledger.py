@@ -8,7 +8,7 @@ import numpy as np
 
 from ..base.arrays import Indices, Mask
 from ..base.events import Listener
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..base.spool import Spool
 from ..inner.anchors import with_anchors
@@ -31,7 +31,7 @@ class Ledger:
     A ledger that `keeps_all` takes all reads that there are as one wave, and can start afresh with them.
     """
 
-    def __init__(self, source: Iterable[Candidates], spool: Spool, listener: Listener, keeps_all: bool) -> None:
+    def __init__(self, source: Iterable[Reads], spool: Spool, listener: Listener, keeps_all: bool) -> None:
         self.count = self.bases = 0
         self.ended = self.paused = False
         self.quiet_pauses = 0  # since the last reads came
@@ -52,7 +52,7 @@ class Ledger:
     def _wave_goes_on(self) -> bool:
         return self.count < self._wave_end and not self.all_read
 
-    def _pull(self) -> Iterator[Candidates]:
+    def _pull(self) -> Iterator[Reads]:
         while self._wave_goes_on:
             batch = next(self._source, None)
             if batch is None or not len(batch):
@@ -81,14 +81,14 @@ class Ledger:
     def has_fresh(self) -> bool:
         return self._spool.count(_NEW) + self._spool.count(_AGAIN) > 0 or self._wave_goes_on
 
-    def fresh(self) -> Iterator[Candidates]:
+    def fresh(self) -> Iterator[Reads]:
         """Take out the reads of this wave that have not been searched. The caller puts back what it cannot explain."""
-        yield from map(self._open_only, map(Candidates.from_arrays, self._spool.drain(_AGAIN)))
-        yield from map(Candidates.from_arrays, self._spool.read(_NEW) if self.keeps_all else self._spool.drain(_NEW))
+        yield from map(self._open_only, map(Reads.from_arrays, self._spool.drain(_AGAIN)))
+        yield from map(Reads.from_arrays, self._spool.read(_NEW) if self.keeps_all else self._spool.drain(_NEW))
         self._spool.move(_NEW, _TAKEN)
         yield from self._pull()
 
-    def put_back(self, reads: Candidates) -> None:
+    def put_back(self, reads: Reads) -> None:
         if len(reads):
             self._spool.add(_LEFT, *reads.arrays)
 
@@ -121,17 +121,17 @@ class Ledger:
     def unexplained_count(self) -> int:
         return int(np.count_nonzero(self._are_open(slice(self.count))))
 
-    def _open_only(self, reads: Candidates) -> Candidates:
+    def _open_only(self, reads: Reads) -> Reads:
         still_open = self._are_open(reads.origins)
         return reads if still_open.all() else reads.take(still_open)
 
-    def kept(self, step: int = 1, with_qualities: bool = False) -> Iterator[Candidates]:
+    def kept(self, step: int = 1, with_qualities: bool = False) -> Iterator[Reads]:
         """The reads that the first search did not explain, or has not seen."""
         entries = chain.from_iterable(self._spool.read(key, step) for key in (_LEFT, _AGAIN, _NEW))
-        batches = map(Candidates.from_arrays, entries)
-        return batches if with_qualities else map(Candidates.without_qualities, batches)
+        batches = map(Reads.from_arrays, entries)
+        return batches if with_qualities else map(Reads.without_qualities, batches)
 
-    def unexplained(self, step: int = 1, with_qualities: bool = False) -> Iterator[Candidates]:
+    def unexplained(self, step: int = 1, with_qualities: bool = False) -> Iterator[Reads]:
         return map(self._open_only, self.kept(step, with_qualities))
 
     def sample(self, most: int = SAMPLE_READS) -> Sequences:

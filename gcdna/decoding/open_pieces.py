@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..base.spool import Spool
 from ..inner.check_words import compare_strands
 
@@ -26,7 +26,7 @@ class OpenPieces:
         """An empty one in the same spool."""
         return OpenPieces(self._spool)
 
-    def add(self, pieces: Candidates) -> None:
+    def add(self, pieces: Reads) -> None:
         if len(pieces):
             self._spool.add(self, *pieces.arrays)
             self.count += len(pieces)
@@ -36,10 +36,10 @@ class OpenPieces:
     def with_less_effort(self, effort: int) -> int:
         return sum(self._efforts[less] for less in range(effort))
 
-    def drain(self) -> Iterator[Candidates]:
+    def drain(self) -> Iterator[Reads]:
         self.count = self._bases = 0
         self._efforts.clear()
-        return map(Candidates.from_arrays, self._spool.drain(self))
+        return map(Reads.from_arrays, self._spool.drain(self))
 
     def clear(self) -> None:
         self._spool.discard(self)
@@ -48,18 +48,18 @@ class OpenPieces:
     def _group_count(self, most_bases: int) -> int:
         return min(-(-self._bases // most_bases), _WORDS)
 
-    def _split(self, groups: int) -> Iterator[Candidates]:
+    def _split(self, groups: int) -> Iterator[Reads]:
         if groups == 1:
-            yield Candidates.join(self.drain())
+            yield Reads.join(self.drain())
             return
         for batch in self.drain():
             homes = compare_strands(batch.sequences).words % groups
             for group in range(groups):
                 self._spool.add((self, group), *batch.take(homes == group).arrays)
         for group in range(groups):
-            yield Candidates.join(map(Candidates.from_arrays, self._spool.drain((self, group))))
+            yield Reads.join(map(Reads.from_arrays, self._spool.drain((self, group))))
 
-    def groups(self, most_bases: int) -> Iterator[Candidates]:
+    def groups(self, most_bases: int) -> Iterator[Reads]:
         """Take the pieces out, a group at a time. Reads of one oligo end alike, so groups go by the nearest word.
 
         A damaged end sends a read astray. So the pieces that were put back meanwhile go round again, for as long

@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from ..base.arrays import Bases
-from ..base.reads import Candidates, at_least
+from ..base.reads import Reads, at_least
 from ..channel.error_model import ErrorModel
 from ..channel.model import EditRates
 from ..inner.kinds import InnerCode, of_tough
@@ -82,14 +82,12 @@ def first_search(work: Work) -> Iterator[Finding]:
     return work.executor.map(decode, (job for batch in batches for job in batch.split(_READS_PER_JOB)))
 
 
-def _search_again(inner: Inner, effort: int, share: float, pieces: Candidates) -> Finding:
+def _search_again(inner: Inner, effort: int, share: float, pieces: Reads) -> Finding:
     due = pieces.efforts < effort
     chosen = np.diff(np.ceil(np.cumsum(due) * share), prepend=0) > 0
     finding = decode_pieces(inner, replace(pieces, efforts=np.full_like(pieces.efforts, effort)).take(chosen))
     assert finding.open_pieces is not None
-    return replace(
-        finding, open_pieces=Candidates.join([finding.open_pieces, pieces.take(~chosen)]), progress=len(pieces)
-    )
+    return replace(finding, open_pieces=Reads.join([finding.open_pieces, pieces.take(~chosen)]), progress=len(pieces))
 
 
 def unsearched(name: str, work: Work) -> int:
@@ -153,10 +151,10 @@ def deep_consensus(work: Work) -> Iterator[Finding]:
     return _consensus(work, budget, range(1, 1 + _GENERATIONS))
 
 
-def _trimmed(work: Work, reads: Iterable[Candidates]) -> Iterator[Candidates]:
+def _trimmed(work: Work, reads: Iterable[Reads]) -> Iterator[Reads]:
     for batch in reads:
         pieces, owners = work.catalogue.trimmer.cut(batch.sequences)
-        yield Candidates.of(pieces, batch.origins[owners])
+        yield Reads.of(pieces, batch.origins[owners])
 
 
 def _error_model(work: Work) -> ErrorModel | None:

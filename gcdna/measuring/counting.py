@@ -10,7 +10,7 @@ import numpy as np
 from ..base.arrays import AnyArray, Counts, Indices, Mask, Scores
 from ..base.events import Listener
 from ..base.executor import Executor
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..reconstruction.edit_counts import BASES, DELETIONS
 from .events import KINDS, PLACE_SHIFT, Events, list_events
 from .molecules import Ends, Molecules, ends_of, run_length, sort_out
@@ -78,7 +78,7 @@ def _end_sums(parts: Parts, ends: Ends, oligo_lengths: Counts) -> Sums:
     )  # fmt: skip
 
 
-def _mate_sums(reads: Candidates, parts: Parts, molecules: Molecules, events: Events) -> Sums:
+def _mate_sums(reads: Reads, parts: Parts, molecules: Molecules, events: Events) -> Sums:
     is_plain = ~molecules.chimeric & ~molecules.concatenated
     firsts = np.flatnonzero((is_plain & reads.mated[parts.reads])[:-1] & (np.diff(parts.reads) == 1))
     unshared, bases = unshared_by_mates(events, firsts, firsts + 1, parts.oligo_starts, parts.oligo_stops)
@@ -92,7 +92,7 @@ def _ends_as_numbers(parts: Parts, molecules: Molecules, ends: Ends) -> Indices:
     return lacking[molecules.owners]
 
 
-def _count_batch(reference: Reference, job: tuple[int, Candidates]) -> _Batch:
+def _count_batch(reference: Reference, job: tuple[int, Reads]) -> _Batch:
     (number, reads), oligo_lengths = job, reference.lengths
     parts = place(reference.index, reads.sequences)
     events, molecules = list_events(reference.oligos, reads.sequences, parts), sort_out(reads, parts, oligo_lengths)
@@ -119,7 +119,7 @@ def _count_batch(reference: Reference, job: tuple[int, Candidates]) -> _Batch:
     )
 
 
-def _jobs(batches: Iterable[Candidates]) -> Iterable[Candidates]:
+def _jobs(batches: Iterable[Reads]) -> Iterable[Reads]:
     """Of an even number of reads, which keeps mates together."""
     for batch in batches:
         yield from batch.split(2 + 2 * (len(batch) * _BASES_PER_JOB // (2 * len(batch.sequences.symbols) + 1)))
@@ -136,7 +136,7 @@ class Counted:
         self._reference, self._sample = reference, Sample.empty()
         self._sums: Sums = defaultdict(partial(np.zeros, GROUPS))
 
-    def add(self, batches: Iterable[Candidates], executor: Executor, listener: Listener) -> None:
+    def add(self, batches: Iterable[Reads], executor: Executor, listener: Listener) -> None:
         samples, held = [self._sample], 0
         for batch in executor.local.map(partial(_count_batch, self._reference), enumerate(_jobs(batches))):
             for name, values in batch.sums.items():

@@ -15,7 +15,7 @@ import numpy as np
 from ..base.arrays import Counts
 from ..base.events import SILENT, Listener
 from ..base.executor import Executor
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..channel.error_model import ErrorModel
 from ..channel.model import Channel
@@ -82,8 +82,8 @@ def _reading(run: Counted, totals: dict[str, float], is_broken: bool, lengths: C
     return Channel(paired=paired, read_length=length, adapters=adapters, tails=tails, both_strands=both_strands)
 
 
-def _in_turns(reads: Sequences, paired: bool) -> Candidates:
-    return Candidates.of(reads.without_qualities(), mated=(np.arange(len(reads)) % 2 == 0) & paired)
+def _in_turns(reads: Sequences, paired: bool) -> Reads:
+    return Reads.of(reads.without_qualities(), mated=(np.arange(len(reads)) % 2 == 0) & paired)
 
 
 class _Fitter:

@@ -10,7 +10,7 @@ import numpy as np
 from ..base.errors import InputError
 from ..base.events import Listener
 from ..base.executor import Executor
-from ..base.reads import Candidates, up_to
+from ..base.reads import Reads, up_to
 from ..base.sequences import Sequences
 from .counting import KIND_NAMES, Counted
 from .fitting import Fit, fit_channel
@@ -84,7 +84,7 @@ class Measurement:
         }  # fmt: skip
 
 
-def _as_the_reads_have_it(reference: Reference, reads: Candidates) -> Reference:
+def _as_the_reads_have_it(reference: Reference, reads: Reads) -> Reference:
     """Without the primers, if those were trimmed off the reads or served to prime the sequencing."""
     parts = place(reference.index, reads.sequences)
     ends = ends_of(reads, parts, sort_out(reads, parts, reference.lengths), reference.lengths)
@@ -99,7 +99,7 @@ def _as_the_reads_have_it(reference: Reference, reads: Candidates) -> Reference:
     return reference.without_shared_ends(left, right) if left or right else reference
 
 
-def _has_false_pairs(reference: Reference, reads: Candidates) -> bool:
+def _has_false_pairs(reference: Reference, reads: Reads) -> bool:
     """Tell whether most pairs join two oligos, as they do if two runs were taken for the mates of one."""
     parts = place(reference.index, reads.sequences)
     molecules = sort_out(reads, parts, reference.lengths)
@@ -107,7 +107,7 @@ def _has_false_pairs(reference: Reference, reads: Candidates) -> bool:
     return bool(np.count_nonzero(molecules.chimeric[pairs]) > _MOST_CHIMERIC_PAIRS * max(pairs.sum(), _FEWEST_READS))
 
 
-def measure(reads: Iterable[Candidates], order: Sequences, executor: Executor, listener: Listener) -> Measurement:
+def measure(reads: Iterable[Reads], order: Sequences, executor: Executor, listener: Listener) -> Measurement:
     """The reads are as they were sequenced, with mates in turns."""
     listener.stage("indexing the oligos", None, "")
     rows, batches = distinct_rows(order), iter(reads)
@@ -115,12 +115,12 @@ def measure(reads: Iterable[Candidates], order: Sequences, executor: Executor, l
     first = up_to(batches, LOOKED_AT_BASES)
     if _has_false_pairs(as_ordered, first.span(0, _GLANCED_READS)):
         listener.warn("most pairs are of two different oligos, so they are no mates; their reads count singly")
-        first, batches = Candidates.of(first.sequences), (Candidates.of(batch.sequences) for batch in batches)
+        first, batches = Reads.of(first.sequences), (Reads.of(batch.sequences) for batch in batches)
     reference = _as_the_reads_have_it(as_ordered, first.span(0, _GLANCED_READS))
     counted, oligos, trimmed = Counted(reference), as_ordered.oligos, reference is not as_ordered
     del as_ordered
     listener.stage("placing", None, "reads")
-    counted.add(map(Candidates.without_qualities, chain([first], batches)), executor, listener)
+    counted.add(map(Reads.without_qualities, chain([first], batches)), executor, listener)
     if (placed := int(counted.depths.sum())) < _FEWEST_READS:
         raise InputError(
             f"{'only ' * bool(placed)}{placed} of the {counted.totals['molecules']:,} reads are of these oligos, and "

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Counts, Indices, Mask
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..base.sequences import Sequences, to_codes
 from .placing import SHORTEST_TAIL, Parts
 
@@ -53,7 +53,7 @@ def _firsts(numbers: Indices) -> Mask:
     return np.diff(numbers, prepend=-1) != 0
 
 
-def sort_out(reads: Candidates, parts: Parts, oligo_lengths: Counts) -> Molecules:
+def sort_out(reads: Reads, parts: Parts, oligo_lengths: Counts) -> Molecules:
     by_read = np.cumsum(~np.roll(reads.mated, 1)) - 1
     owners, count = by_read[parts.reads], len(reads) - int(np.count_nonzero(reads.mated))
     leading = _firsts(owners)
@@ -78,7 +78,7 @@ def _are_tailed(reads: Sequences, parts: Parts, at_read_start: Mask, stray: Coun
     return np.asarray(np.isin(outward, _TAIL_BASES).all(axis=1) & (stray >= SHORTEST_TAIL))
 
 
-def ends_of(reads: Candidates, parts: Parts, molecules: Molecules, oligo_lengths: Counts) -> Ends:
+def ends_of(reads: Reads, parts: Parts, molecules: Molecules, oligo_lengths: Counts) -> Ends:
     plain, lengths = ~molecules.chimeric & ~molecules.concatenated, reads.sequences.lengths[parts.reads]
     is_mate = (reads.mated | np.roll(reads.mated, 1))[parts.reads]
     is_cut = (parts.limits == lengths) & (lengths == run_length(reads.sequences))

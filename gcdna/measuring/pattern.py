@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..channel.error_model import ErrorModel
 from ..reconstruction.learnt.examples import FEWEST_EXAMPLES, Examples, gather
@@ -24,7 +24,7 @@ def _examples(reference: Reference, reads: Sequences) -> Examples:
     )
 
 
-def error_model_of(reference: Reference, reads: Candidates) -> ErrorModel | None:
+def error_model_of(reference: Reference, reads: Reads) -> ErrorModel | None:
     """None if the reads show nothing that the channel's numbers do not say. They are as they were sequenced."""
     examples = gather(map(partial(_examples, reference), reads.sequences.split(_READS_PER_STEP)), _ENOUGH_BASES)
     if len(examples.reads) < FEWEST_EXAMPLES:

@@ -9,7 +9,7 @@ from ..base.arrays import Bases, Elements, Indices, Mask
 from ..base.errors import InputError, ParameterError
 from ..base.events import Listener
 from ..base.executor import Executor
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..base.sequences import Sequences, reverse_complement
 from ..base.spool import Spool
 from ..decoding.diagnosis.report import Report
@@ -118,7 +118,7 @@ def _recovered_pools(report: Report) -> list[Pool]:
     return pools
 
 
-def rebuild(reads: Iterable[Candidates], options: Options, executor: Executor, listener: Listener) -> Rebuilt:
+def rebuild(reads: Iterable[Reads], options: Options, executor: Executor, listener: Listener) -> Rebuilt:
     """`options` has the order's constraints, and its primers if they are known."""
     with Spool() as spool:
         report = decode_reads(reads, Settings(options.primers, thorough=True), spool, executor, listener)

@@ -7,7 +7,7 @@ import numpy as np
 from ..base.errors import GcdnaError, ParameterError
 from ..base.events import SILENT
 from ..base.executor import Executor
-from ..base.reads import Candidates, at_least
+from ..base.reads import Reads, at_least
 from ..base.sequences import Sequences
 from ..base.spool import Spool
 from ..decoding.diagnosis.report import Report
@@ -56,16 +56,16 @@ def _check_block(job: BlockJob, oligos: Sequences) -> None:
     raise SelfCheckFailed(f"block {job.number:,} does not decode to the file's bytes")
 
 
-def _as_read(batches: Iterable[Sequences], form: str) -> Iterator[Candidates]:
+def _as_read(batches: Iterable[Sequences], form: str) -> Iterator[Reads]:
     """Through the text of the order, as `decode` would get them."""
     writer, discounts = Writer(form, "oligo"), Discounts()
-    for batch in at_least(map(Candidates.of, batches), _OLIGOS_PER_BATCH):
+    for batch in at_least(map(Reads.of, batches), _OLIGOS_PER_BATCH):
         text = bytes(writer.title) + writer.records(batch.sequences)
         again = Batch.join(scan([text], "the order", Detail(False), SILENT)).reads
         written = batch.sequences
         if not (np.array_equal(again.symbols, written.symbols) and np.array_equal(again.offsets, written.offsets)):
             raise SelfCheckFailed("the order does not read back as it was written")
-        yield Candidates.of(discounts.mask(again))
+        yield Reads.of(discounts.mask(again))
 
 
 def _is_back(report: Report, pools: list[StoredPool], jobs: Iterable[BlockJob]) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.executor import Executor
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..base.spool import Spool
 from ..channel.model import Channel
@@ -71,11 +71,11 @@ def _known_catalogue(design: Design, options: Options) -> Catalogue:
     return Catalogue(flanks=flanks).with_codes([design.code, design.data_code])
 
 
-def _as_loaded(reads: Sequences, paired: bool) -> Candidates:
+def _as_loaded(reads: Sequences, paired: bool) -> Reads:
     """Simulated qualities may tell more than real ones, so a plan does not count on them."""
     reads = reads.without_qualities()
     if not paired:
-        return Candidates.of(reads)
+        return Reads.of(reads)
     first, second = map(Mate.without_qualities, reads.in_turns())
     return merge_mates(first, second)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Counts, Indices, Mask
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..channel.model import MIXES, EditRates
 from .layout import LONGEST_PIECE, lay_out
@@ -20,7 +20,7 @@ _FREE_END = 0.9  # A piece ends anywhere, so bases of its window beyond its end 
 
 
 class Pieces(NamedTuple):
-    candidates: Candidates
+    candidates: Reads
     neighbours: Indices  # as in `Cuts`
 
 
@@ -40,10 +40,10 @@ class Scaffolds(NamedTuple):
     pairs: Counts  # that link them
 
 
-def cut_pieces(parts: SharedParts, reads: Candidates) -> Pieces:
+def cut_pieces(parts: SharedParts, reads: Reads) -> Pieces:
     pieces, owners, neighbours, _ = parts.cut(reads.sequences)
     kept = pieces.lengths <= LONGEST_PIECE
-    return Pieces(Candidates.of(pieces, reads.origins[owners], reads.mated[owners]).take(kept), neighbours[kept])
+    return Pieces(Reads.of(pieces, reads.origins[owners], reads.mated[owners]).take(kept), neighbours[kept])
 
 
 def _medians(values: Indices, clusters: Clusters) -> Indices:

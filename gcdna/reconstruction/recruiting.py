@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.arrays import Bases, Bytes, Mask, Offsets
 from ..base.jit import kernel, signed
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..base.sequences import Sequences
 
 _WORD = 14  # Reads with 15% edits often share one, and only one stranger in fifty has one of 150 baits'.
@@ -28,7 +28,7 @@ def _scan(symbols: Bases, offsets: Offsets, marks: Bytes, remember: bool, hits: 
             hits[i] |= marks[word >> 3] >> (word & 7) & 1 == 1
 
 
-def recruit(baits: Sequences, batches: Iterable[Candidates], most: int) -> Candidates:
+def recruit(baits: Sequences, batches: Iterable[Reads], most: int) -> Reads:
     """With their mates. It stops once it has `most`."""
     marks, found = np.zeros(4**_WORD // 8, np.uint8), []
     _scan(baits.symbols, baits.offsets, marks, True, np.zeros(len(baits), np.bool_))
@@ -39,4 +39,4 @@ def recruit(baits: Sequences, batches: Iterable[Candidates], most: int) -> Candi
         found.append(batch.take(hits))
         if sum(map(len, found)) >= most:
             break
-    return Candidates.join(found)
+    return Reads.join(found)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..base.arrays import Indices
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..base.sequences import UNKNOWN, Sequences
 from .dark_cycles import find_dark_cycles, places_of
 from .merging import Mate, merge_mates
@@ -69,7 +69,7 @@ class Discounts:
         """Both mates, with unknown bases of no quality in their dark cycles."""
         return self._mask_mate(first, FIRST), self._mask_mate(second, SECOND)
 
-    def merge(self, first: Mate, second: Mate) -> Candidates:
+    def merge(self, first: Mate, second: Mate) -> Reads:
         """Merge mates, and let the better one win in the cycles where the other is much worse."""
         poor = find_poor_cycles(first, second)
         if poor is not None:

@@ -10,7 +10,7 @@ from typing import IO, NamedTuple, Self
 import numpy as np
 
 from ..base.events import SILENT, Listener
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..base.spool import Spool
 from .batch import Batch
@@ -35,7 +35,7 @@ def _mate(batch: Batch) -> Mate:
     return Mate.without_qualities(batch.reads)
 
 
-def _mostly_merged(merged: Candidates, pairs: int) -> bool:
+def _mostly_merged(merged: Reads, pairs: int) -> bool:
     return bool(np.count_nonzero(merged.mated) <= (1 - _MERGED_SHARE) * pairs)
 
 
@@ -50,17 +50,17 @@ def _overlap(firsts: Sequences, seconds: Sequences) -> bool:
 class Loaded(NamedTuple):
     """One batch in two forms."""
 
-    merged: Candidates
+    merged: Reads
     sides: tuple[Sequences, ...]  # as they were sequenced: single reads, or the first mates and the second
     are_mates: bool = True  # Two sides may be only two runs of one pool.
 
-    def as_sequenced(self) -> Candidates:
+    def as_sequenced(self) -> Reads:
         """Mates take turns."""
         if len(self.sides) == 1:
-            return Candidates.of(self.sides[0])
+            return Reads.of(self.sides[0])
         turns = np.arange(2 * len(self.sides[0]))
         reads = Sequences.join(self.sides).take(turns.reshape(2, -1).T.ravel())
-        return Candidates.of(reads, mated=(turns % 2 == 0) & self.are_mates)
+        return Reads.of(reads, mated=(turns % 2 == 0) & self.are_mates)
 
 
 def _load(item: Batch | Pairs, inventory: Inventory, discounts: Discounts) -> Loaded:
@@ -70,7 +70,7 @@ def _load(item: Batch | Pairs, inventory: Inventory, discounts: Discounts) -> Lo
         halves, certain = joined, True
     else:
         reads = item.with_qualities(discounts.mask(item.reads))
-        return Loaded(Candidates.of(reads), (reads,))
+        return Loaded(Reads.of(reads), (reads,))
     first, second = discounts.mask_mates(*halves)
     merged, sides = discounts.merge(first, second), (first.reads, second.reads)
     if isinstance(item, Pairs):
@@ -151,7 +151,7 @@ class Loader:
     def _has_a_run(self, entries: Iterable[Entry]) -> bool:
         return any(holds_reads(entry, self.inventory.orders) for entry in entries)
 
-    def reads(self) -> Iterator[Candidates]:
+    def reads(self) -> Iterator[Reads]:
         return (loaded.merged for loaded in self.batches())
 
     def batches(self) -> Iterator[Loaded]:
@@ -167,13 +167,13 @@ class Loader:
         if empty:
             raise self.inventory.nothing_to_read()
 
-    def watch(self, idle_seconds: float, stopped: Callable[[], bool]) -> Iterator[Candidates]:
+    def watch(self, idle_seconds: float, stopped: Callable[[], bool]) -> Iterator[Reads]:
         """Follow a folder as it is written. An empty batch ends every poll, whether or not it brought reads.
 
         A file that is half written is not at fault, so a file without reads is judged only when the watch ends.
         """
         self.inventory.find_a_run = lambda: self._has_a_run(_entries(self._paths))
-        pause = Candidates.of(Sequences.join([]))
+        pause = Reads.of(Sequences.join([]))
         with Spool() as spool:
             watch, parents = Watch(str(self._paths[0]), self._pairing, spool), DuplexParents(spool)
             for inventory, items in watch.polls(idle_seconds, stopped):

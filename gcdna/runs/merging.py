@@ -14,7 +14,7 @@ import numpy as np
 
 from ..base.arrays import Bases, Counts, Indices, Mask, Offsets, Qualities
 from ..base.jit import helper, kernel, signed
-from ..base.reads import Candidates
+from ..base.reads import Reads
 from ..base.sequences import UNKNOWN, Sequences, copy_strand, reverse_complement
 from ..inner.anchors import find_anchors
 from .dark_cycles import MOST_ADJACENT
@@ -188,7 +188,7 @@ def _merge_all(
     return count
 
 
-def merge_mates(first: Mate, second: Mate, covered: float = _LEAST_COVERED, poor: Mask | None = None) -> Candidates:
+def merge_mates(first: Mate, second: Mate, covered: float = _LEAST_COVERED, poor: Mask | None = None) -> Reads:
     """`poor` says, by mate and for every cycle of the longest read, whether the other mate wins there."""
     poor = np.zeros((2, 0), np.bool_) if poor is None else poor
     longest = max(first.reads.lengths.max(initial=0), second.reads.lengths.max(initial=0))
@@ -198,10 +198,10 @@ def merge_mates(first: Mate, second: Mate, covered: float = _LEAST_COVERED, poor
         first.reads.symbols, first.qualities, first.reads.offsets, second.reads.symbols, second.qualities,
         second.reads.offsets, covered, poor, *_scratch(longest), out, offsets, mated,
     )  # fmt: skip
-    return Candidates.of(Sequences(out[: offsets[count]], offsets[: count + 1]), mated=mated[:count])
+    return Reads.of(Sequences(out[: offsets[count]], offsets[: count + 1]), mated=mated[:count])
 
 
-def link_mates(first: Mate, second: Mate) -> Candidates:
+def link_mates(first: Mate, second: Mate) -> Reads:
     """Each pair as two reads on one strand, whether or not they overlap."""
     return merge_mates(first, second, covered=np.inf)
 

@@ -15,7 +15,7 @@ from helpers import GCDNA, cli, fasta, noisy, random_bytes
 import gcdna
 from gcdna.base.events import Listener
 from gcdna.base.executor import open_executor
-from gcdna.base.reads import Candidates
+from gcdna.base.reads import Reads
 from gcdna.base.sequences import Sequences
 from gcdna.base.spool import Spool
 from gcdna.decoding.driver import decode_reads
@@ -61,7 +61,7 @@ def test_a_worker_that_is_stopped_midway_changes_nothing(cluster):
 
     with Spool() as spool, open_executor(scheduler=cluster.scheduler_address) as executor:
         assert (
-            b"".join(decode_reads([Candidates.of(reads)], Settings(), spool, executor, Saboteur()).choose().chunks())
+            b"".join(decode_reads([Reads.of(reads)], Settings(), spool, executor, Saboteur()).choose().chunks())
             == content
         )
     assert not victims

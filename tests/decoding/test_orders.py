@@ -10,7 +10,7 @@ from helpers import OTHER_PRIMERS, PRIMERS, cli, fasta, noisy, random_bytes, ran
 
 import gcdna
 from gcdna import InputError
-from gcdna.base.reads import Candidates
+from gcdna.base.reads import Reads
 from gcdna.base.sequences import Sequences, to_codes
 from gcdna.base.spool import Spool
 from gcdna.decoding.driver import decode_reads
@@ -223,7 +223,7 @@ def live(*batches, **settings):
     def source():
         for batch in batches:
             taken.append(batch)
-            yield from map(Candidates.of, map(Sequences.from_strings, [batch, [], []]))
+            yield from map(Reads.of, map(Sequences.from_strings, [batch, [], []]))
 
     with Spool() as spool:
         decode_reads(source(), Settings(**settings), spool)

@@ -15,7 +15,7 @@ import numpy as np
 from ...base.arrays import Bases, Indices, Mask
 from ...base.events import Listener
 from ...base.executor import Executor
-from ...base.reads import Candidates
+from ...base.reads import Reads
 from ...base.sequences import Sequences, offsets_of
 from ...channel.error_model import ErrorModel
 from ...inner.anchors import with_anchors
@@ -101,7 +101,7 @@ class Generations:
     """
 
     def __init__(
-        self, pieces: Candidates, known: dict[InnerCode, Bases], inner: Inner, executor: Executor, listener: Listener,
+        self, pieces: Reads, known: dict[InnerCode, Bases], inner: Inner, executor: Executor, listener: Listener,
         learn: Callable[[], ErrorModel | None] | None = None,
     ) -> None:  # fmt: skip
         self._learn = learn

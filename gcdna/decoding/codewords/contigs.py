@@ -16,7 +16,7 @@ import numpy as np
 from ...base.arrays import Counts, Indices, Mask
 from ...base.events import Listener
 from ...base.executor import Executor
-from ...base.reads import Candidates
+from ...base.reads import Reads
 from ...base.sequences import Sequences
 from ...inner.anchors import with_anchors
 from ...inner.code import Code
@@ -141,7 +141,7 @@ def loads(batches: Iterable[Pieces]) -> Iterator[Pieces]:
     bases = count = 0
 
     def taken() -> Pieces:
-        load = Pieces(Candidates.join(part for part, _ in waiting), np.concatenate([part for _, part in waiting]))
+        load = Pieces(Reads.join(part for part, _ in waiting), np.concatenate([part for _, part in waiting]))
         waiting.clear()
         return load
 

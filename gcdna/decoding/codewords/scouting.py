@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.executor import Executor
-from ...base.reads import Candidates, up_to
+from ...base.reads import Reads, up_to
 from ...base.sequences import Sequences
 from ...inner.anchors import beyond_chance, few_per_word, find_anchors, with_anchors
 from ...inner.check_words import compare_strands
@@ -54,7 +54,7 @@ class Sighting(NamedTuple):
     broken: bool = False  # the reads are parts of these codewords
 
 
-def _assembled(reads: Candidates, parts: SharedParts) -> tuple[Sequences, Views]:
+def _assembled(reads: Reads, parts: SharedParts) -> tuple[Sequences, Views]:
     """The contigs, deepest first, and the scaffolds."""
     pieces = cut_pieces(parts, reads).candidates
     least = least_evidence(len(pieces), PIECES_PER_OLIGO)
@@ -145,7 +145,7 @@ class Scout:
             return Sighting(codes, strands, broken)
         return Sighting([*tough_codes_in(strands, _TOUGH_STRANDS, known, self.executor)], strands)
 
-    def _neighbourhoods(self, grow: Callable[[Candidates], Sequences]) -> Iterator[Sequences]:
+    def _neighbourhoods(self, grow: Callable[[Reads], Sequences]) -> Iterator[Sequences]:
         """What `grow` makes of ever larger sets of reads that hold some oligos in full depth."""
         if self.ledger.unexplained_count <= _SMALL_RUN:
             yield grow(up_to(self.ledger.unexplained(), _SMALL_RUN_BASES))
@@ -167,7 +167,7 @@ class Scout:
     def _in_consensus(self, polished: list[Sequences]) -> Iterator[Sighting]:
         """It leaves the strands in `polished`."""
 
-        def grow(reads: Candidates) -> Sequences:
+        def grow(reads: Reads) -> Sequences:
             polished[:] = [_polished(self._trimmer.cut(reads.sequences)[0], self.executor)]
             return polished[0]
 
@@ -182,7 +182,7 @@ class Scout:
         yield _of_cut_codewords(shape_by_guessing(pieces) or shape_at_words(Views.of(pieces), SHORTEST_STUMP), pieces)
 
     def _in_walks(self) -> Iterator[Sighting]:
-        def grow(reads: Candidates) -> Sequences:
+        def grow(reads: Reads) -> Sequences:
             return Sequences.join(walk([self.catalogue.visible(reads.sequences)]))
 
         for sighting in map(self._shown_by, self._neighbourhoods(grow)):
@@ -192,7 +192,7 @@ class Scout:
     def _in_contigs(self) -> Iterator[Sighting]:
         latest: list[tuple[int, Views]] = []  # the reads and the scaffolds of the last assembly
 
-        def grow(reads: Candidates) -> Sequences:
+        def grow(reads: Reads) -> Sequences:
             contigs, scaffolds = _assembled(reads, self._parts)
             latest[:] = [(len(reads), scaffolds)]
             return contigs

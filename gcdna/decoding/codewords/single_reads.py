@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from ...base.arrays import Indices, Mask
-from ...base.reads import Candidates
+from ...base.reads import Reads
 from ...base.sequences import UNKNOWN, Sequences
 from ...inner.code import Code
 from ...inner.kinds import of_gc_plus
@@ -57,7 +57,7 @@ def _compete(inner: Inner, pieces: Sequences) -> list[Attempts | ToughAttempts]:
     return attempts
 
 
-def _decode(inner: Inner, pieces: Candidates) -> tuple[Finding, Indices]:
+def _decode(inner: Inner, pieces: Reads) -> tuple[Finding, Indices]:
     """Also returns the origins of the decoded pieces that may show another shape, or a flank."""
     finding, (decoded, telling) = Finding(progress=len(pieces)), np.zeros((2, len(pieces)), np.bool_)
     for attempts in _compete(inner, pieces.sequences):
@@ -77,11 +77,11 @@ def _decode(inner: Inner, pieces: Candidates) -> tuple[Finding, Indices]:
     return finding, pieces.origins[telling]
 
 
-def decode_pieces(inner: Inner, pieces: Candidates) -> Finding:
+def decode_pieces(inner: Inner, pieces: Reads) -> Finding:
     return _decode(inner, pieces)[0]
 
 
-def scan_for_codewords(inner: Inner, reads: Candidates) -> tuple[Finding, Indices]:
+def scan_for_codewords(inner: Inner, reads: Reads) -> tuple[Finding, Indices]:
     """Like `_decode`, for exact GC+ codewords anywhere in the reads. Their bases are not offered to a weaker code."""
     finding, explained, telling = Finding(), [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
     left = Sequences(reads.sequences.symbols.copy(), reads.sequences.offsets)
@@ -102,15 +102,15 @@ def scan_for_codewords(inner: Inner, reads: Candidates) -> tuple[Finding, Indice
     return replace(finding, explained=np.concatenate(explained)), np.concatenate(telling)
 
 
-def _among(reads: Candidates, origins: Indices) -> Mask:
+def _among(reads: Reads, origins: Indices) -> Mask:
     return np.isin(reads.origins, origins, kind="table")
 
 
-def trim_and_decode(trimmer: Trimmer, inner: Inner, roomy_length: int, as_read: Candidates) -> Finding:
+def trim_and_decode(trimmer: Trimmer, inner: Inner, roomy_length: int, as_read: Reads) -> Finding:
     """A read of `roomy_length` or more may hold another codeword, so it stays unexplained whatever is found in it."""
     reads = as_read.without_qualities()
     pieces, owners = trimmer.cut(reads.sequences)
-    finding, telling = _decode(inner, Candidates.of(pieces, reads.origins[owners]))
+    finding, telling = _decode(inner, Reads.of(pieces, reads.origins[owners]))
     lengths, unexplained = reads.sequences.lengths, ~_among(reads, finding.explained)
     with_room = unexplained & (lengths > min(trimmer.lengths)) & (not trimmer.exclusive)
     if with_room.any():
@@ -123,6 +123,6 @@ def trim_and_decode(trimmer: Trimmer, inner: Inner, roomy_length: int, as_read: 
         finding.tally += scanned.tally
         finding.explained = np.concatenate([finding.explained, scanned.explained])
         telling = np.concatenate([telling, more_telling])
-    shown = Candidates.of(pieces, reads.origins[owners]) if trimmer.exclusive else reads
+    shown = Reads.of(pieces, reads.origins[owners]) if trimmer.exclusive else reads
     finding.evidence = shown.sequences.take(_among(shown, telling))
     return replace(finding, unexplained=as_read.take(unexplained | (lengths >= roomy_length)), progress=len(reads))

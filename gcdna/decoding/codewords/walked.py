@@ -8,7 +8,7 @@ import numpy as np
 
 from ...base.arrays import Bases, Counts, Indices, Scores
 from ...base.executor import Executor
-from ...base.reads import Candidates
+from ...base.reads import Reads
 from ...base.sequences import Sequences
 from ...inner.anchors import with_anchors
 from ...inner.kinds import InnerCode
@@ -29,7 +29,7 @@ _MOSTLY = 0.5  # A match ends at the last k-mer that survived, so it is shorter 
 _MOST_UNMATCHED = 100  # bases beside each match: primers, adapters and noisy ends
 
 
-def _loads(batches: Iterable[Candidates]) -> Iterator[list[Candidates]]:
+def _loads(batches: Iterable[Reads]) -> Iterator[list[Reads]]:
     load, bases = [], 0
     for batch in batches:
         load.append(batch)
@@ -41,7 +41,7 @@ def _loads(batches: Iterable[Candidates]) -> Iterator[list[Candidates]]:
         yield load
 
 
-def _explained(index: Index, lengths: Counts, reads: Candidates) -> tuple[Indices, Indices, Scores]:
+def _explained(index: Index, lengths: Counts, reads: Reads) -> tuple[Indices, Indices, Scores]:
     """The reads that are mostly of these codewords, with no room for another; and each match's codeword and worth."""
     owners, codewords, matched = index.match(reads.sequences)
     room = reads.sequences.lengths
@@ -51,9 +51,7 @@ def _explained(index: Index, lengths: Counts, reads: Candidates) -> tuple[Indice
     return reads.origins[covered >= room], codewords, worth
 
 
-def _account_for(
-    load: list[Candidates], decoded: dict[InnerCode, Bases], ledger: Ledger, executor: Executor
-) -> Finding:
+def _account_for(load: list[Reads], decoded: dict[InnerCode, Bases], ledger: Ledger, executor: Executor) -> Finding:
     codewords = Sequences.join(Sequences.from_rows(code.encode(messages)) for code, messages in decoded.items())
     depths, explained = np.zeros(len(codewords)), [np.zeros(0, np.int64)]
     for origins, numbers, worth in executor.local.map(partial(_explained, Index(codewords), codewords.lengths), load):
@@ -69,7 +67,7 @@ def _account_for(
     return finding
 
 
-def _decode_strands(trimmer: Trimmer, inner: Inner, strands: Candidates) -> Finding:
+def _decode_strands(trimmer: Trimmer, inner: Inner, strands: Reads) -> Finding:
     """Every strand with a check word is evidence, since it is both clean and untrimmed."""
     finding = trim_and_decode(trimmer, inner, 0, strands)
     evidence = strands.sequences.take(with_anchors(strands.sequences))
@@ -83,7 +81,7 @@ def decode_by_walks(
     decode = partial(_decode_strands, trimmer, inner)
     for load in _loads(ledger.unexplained()):
         strands = walk([catalogue.visible(batch.sequences) for batch in load], shorter_by)
-        jobs = (Candidates.of(job) for batch in strands for job in batch.split(_STRANDS_PER_JOB))
+        jobs = (Reads.of(job) for batch in strands for job in batch.split(_STRANDS_PER_JOB))
         decoded: dict[InnerCode, list[Bases]] = {code: [] for code in inner.codes}
         for finding in executor.map(decode, jobs):
             for messages in finding.messages:
