@@ -1,36 +1,112 @@
-"""Arrays kept in memory up to a limit, and beyond it in a temporary file."""
+"""A store for arrays that may not fit in memory.
+
+A spool keeps arrays in memory up to a limit, and writes the others to one temporary file. The file grows only when it
+has no free space, so it is never larger than the most that it had to hold at one time.
+"""
 
 import tempfile
-from collections import defaultdict
+from bisect import bisect
+from collections import defaultdict, deque
 from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
 from typing import IO, NamedTuple, Self
 
 import numpy as np
 
-from .arrays import AnyArray
+from .arrays import AnyArray, Bytes
 from .errors import GcdnaError
 from .sequences import Sequences
 
-MEMORY_BYTES = 96 << 20
+_DEFAULT_MEMORY_BYTES = 96 << 20
 
 
-class _OnDisk(NamedTuple):
-    position: int
+class _Extent(NamedTuple):
+    """The bytes of the file from `start` up to `stop`."""
+
+    start: int
+    stop: int
+
+
+class _Space:
+    """The record of which bytes of the file are free."""
+
+    def __init__(self) -> None:
+        self.file_bytes = 0
+        self._free: list[_Extent] = []  # These are in the order of the file, and no two touch.
+        self._released = deque[_Extent]()
+
+    def release(self, extents: list[_Extent]) -> None:
+        """Queue extents for reuse. The garbage collector may call this at any moment, even during `allocate`."""
+        self._released.extend(extents)
+
+    def allocate(self, size: int) -> list[_Extent]:
+        """Return extents of `size` bytes in all. The file grows by what its free extents cannot supply."""
+        while self._released:
+            self._mark_free(*self._released.popleft())
+        extents = []
+        while size and self._free:
+            start, stop = self._free.pop()
+            if stop - start > size:
+                self._free.append(_Extent(start + size, stop))
+                stop = start + size
+            extents.append(_Extent(start, stop))
+            size -= stop - start
+        if size:
+            extents.append(_Extent(self.file_bytes, self.file_bytes + size))
+            self.file_bytes += size
+        return extents
+
+    def _mark_free(self, start: int, stop: int) -> None:
+        """Join the extent with its free neighbours, so that later arrays are not scattered ever more finely."""
+        place = bisect(self._free, (start, stop))
+        if place < len(self._free) and self._free[place].start == stop:
+            stop = self._free.pop(place).stop
+        if place and self._free[place - 1].stop == start:
+            place -= 1
+            start = self._free.pop(place).start
+        self._free.insert(place, _Extent(start, stop))
+
+
+@dataclass(eq=False, slots=True)
+class _OnDisk:
+    """An array in the file.
+
+    Its space is released with the last reference to it. So an unfinished `Spool.read` stays valid when its key is
+    discarded, and an abandoned `Spool.drain` leaks no space in the file.
+    """
+
+    space: _Space
+    extents: list[_Extent]
     shape: tuple[int, ...]
     dtype: np.dtype
 
+    def __del__(self) -> None:
+        self.space.release(self.extents)
 
-def _bytes_held(entry: list[AnyArray | _OnDisk]) -> int:
+
+_Entry = list[AnyArray | _OnDisk]
+
+
+def _bytes_in_memory(entry: _Entry) -> int:
     return sum(item.nbytes for item in entry if not isinstance(item, _OnDisk))
 
 
-class Spool:
-    """Lists of array tuples, by key. The file has no name, so it vanishes however the process ends."""
+def _as_bytes(array: AnyArray) -> Bytes:
+    return np.ascontiguousarray(array).reshape(-1).view(np.uint8)
 
-    def __init__(self) -> None:
-        self._entries: dict[Hashable, list[list[AnyArray | _OnDisk]]] = defaultdict(list)
-        self._held = 0
+
+class Spool:
+    """A list of entries for each key. An entry is the arrays of one call of `add`.
+
+    At most `memory_bytes` are kept in memory. An array that is kept there comes back as it is, without a copy, and
+    any other comes back as a new array. The file has no name, so it vanishes however the process ends.
+    """
+
+    def __init__(self, memory_bytes: int = _DEFAULT_MEMORY_BYTES) -> None:
+        self._entries: dict[Hashable, list[_Entry]] = defaultdict(list)
+        self._memory_left = memory_bytes
         self._file: IO[bytes] | None = None
+        self._space = _Space()
 
     def __enter__(self) -> Self:
         return self
@@ -40,10 +116,16 @@ class Spool:
         if self._file is not None:
             self._file.close()
 
+    @property
+    def peak_file_bytes(self) -> int:
+        """The largest size that the temporary file has had. It can still be asked for after the spool is closed."""
+        return self._space.file_bytes
+
     def add(self, key: Hashable, *arrays: AnyArray) -> None:
         self._entries[key].append([self._store(array) for array in arrays])
 
     def read(self, key: Hashable, step: int = 1) -> Iterator[list[AnyArray]]:
+        """Yield every `step`-th entry of a key, and leave the entries in the spool."""
         for entry in self._entries.get(key, [])[::step]:
             yield [self._load(item) for item in entry]
 
@@ -51,14 +133,16 @@ class Spool:
         return len(self._entries.get(key, []))
 
     def drain(self, key: Hashable) -> Iterator[list[AnyArray]]:
-        """Read a key's entries, and forget them. What is added meanwhile starts the key's next list."""
-        return self._release(self._entries.pop(key, [])[::-1])
+        """Yield a key's entries, and free the space of each. What is added meanwhile starts a new list for the key."""
+        entries = deque(self._entries.pop(key, []))
+        return (self._take_out(entries.popleft()) for _ in range(len(entries)))
 
     def move(self, source: Hashable, target: Hashable) -> None:
+        """Move the entries of `source` to the end of those of `target`."""
         self._entries[target] += self._entries.pop(source, [])
 
     def discard(self, key: Hashable) -> None:
-        self._held -= sum(map(_bytes_held, self._entries.pop(key, [])))
+        self._memory_left += sum(map(_bytes_in_memory, self._entries.pop(key, [])))
 
     def add_sequences(self, key: Hashable, batch: Sequences) -> None:
         if len(batch):
@@ -67,34 +151,41 @@ class Spool:
     def drain_sequences(self, key: Hashable) -> Iterator[Sequences]:
         return (Sequences(*arrays) for arrays in self.drain(key))
 
-    def _release(self, entries: list[list[AnyArray | _OnDisk]]) -> Iterator[list[AnyArray]]:
-        while entries:
-            entry = entries.pop()
-            self._held -= _bytes_held(entry)
-            yield [self._load(item) for item in entry]
+    def _take_out(self, entry: _Entry) -> list[AnyArray]:
+        self._memory_left += _bytes_in_memory(entry)
+        return [self._load(item) for item in entry]
 
     def _store(self, array: AnyArray) -> AnyArray | _OnDisk:
-        if self._held + array.nbytes <= MEMORY_BYTES or not array.nbytes:
-            self._held += array.nbytes
+        if array.nbytes <= self._memory_left:
+            self._memory_left -= array.nbytes
             # A view would keep its whole base alive, uncounted.
             return array.copy() if getattr(array.base, "nbytes", 0) > array.nbytes else array
+        stored = _OnDisk(self._space, self._space.allocate(array.nbytes), array.shape, array.dtype)
         try:
-            if self._file is None:
-                self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-            position = self._file.seek(0, 2)
-            rest = np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
-            while rest:
-                rest = rest[self._file.write(rest) :]
+            self._write(_as_bytes(array), stored.extents)
         except OSError as error:
             raise temporary_space_error(error) from None
-        return _OnDisk(position, array.shape, array.dtype)
+        return stored
+
+    def _write(self, data: Bytes, extents: list[_Extent]) -> None:
+        if self._file is None:
+            self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        for start, stop in extents:
+            self._file.seek(start)
+            part, data = data[: stop - start].data, data[stop - start :]
+            while part:  # An unbuffered write may take only some of the bytes.
+                part = part[self._file.write(part) :]
 
     def _load(self, item: AnyArray | _OnDisk) -> AnyArray:
         if not isinstance(item, _OnDisk):
             return item
         assert self._file is not None
-        self._file.seek(item.position)
-        return np.fromfile(self._file, item.dtype, int(np.prod(item.shape))).reshape(item.shape)
+        parts = []
+        for start, stop in item.extents:
+            self._file.seek(start)
+            parts.append(np.fromfile(self._file, np.uint8, stop - start))
+        data = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return data.view(item.dtype).reshape(item.shape)
 
 
 def temporary_space_error(error: OSError) -> GcdnaError:

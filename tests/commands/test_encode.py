@@ -103,11 +103,10 @@ def test_the_pairs_that_are_suspected_are_those_that_are_alike(rng):
 
 def test_interleaving_sorts_rows_by_place_and_spools_two_bits_a_base(rng, monkeypatch):
     monkeypatch.setattr("gcdna.ordering.encoding._ROWS_PER_HEAP", 400)
-    monkeypatch.setattr("gcdna.base.spool.MEMORY_BYTES", 0)
     shapes = [(700, 20), (333, 23), (1, 0)]
     blocks = [["A" * flank + random_dna(101, rng) + "C" * flank for _ in range(rows)] for rows, flank in shapes]
     places = [(row + n * 0.6180339887 % 1) / len(block) for n, block in enumerate(blocks) for row in range(len(block))]
-    with Spool() as spool:
+    with Spool(memory_bytes=0) as spool:
         mixed = Sequences.join(interleaved(map(Sequences.from_strings, blocks), len(places), spool))
-        assert spool._file.seek(0, os.SEEK_END) < 1.02 * len(places) * 101 / 4
+        assert 0 < spool.peak_file_bytes < 1.02 * len(places) * 101 / 4
     assert mixed.strings() == np.concatenate(blocks)[np.argsort(places, kind="stable")].tolist()

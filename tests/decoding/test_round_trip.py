@@ -3,12 +3,18 @@ import random
 from types import SimpleNamespace
 
 import pytest
-from helpers import ROOT, decode_with_report, noisy, random_bytes, random_dna
+from helpers import ROOT, decode_with_report, in_batches, noisy, random_bytes, random_dna
 
 import gcdna
 from gcdna import GcdnaError, InputError, RecoveryError
-from gcdna.base import spool
+from gcdna.base.executor import SERIAL
+from gcdna.base.sequences import Sequences
+from gcdna.base.spool import Spool
+from gcdna.decoding.driver import decode_reads
 from gcdna.decoding.tube import blocks
+from gcdna.decoding.work import Settings
+from gcdna.ordering.encoding import Encoder, Source
+from gcdna.ordering.verification import checked_oligos
 from gcdna.pool.design import design_pool
 from gcdna.pool.options import Options
 
@@ -59,12 +65,17 @@ def test_a_shape_that_no_single_read_fits_exactly(data):
     assert gcdna.decode(reads) == data
 
 
-def test_spilling_to_disk_changes_nothing(monkeypatch):
+def test_spilling_to_disk_changes_nothing():
     content = random_bytes(800_000)
     oligos = gcdna.encode(content)
-    monkeypatch.setattr(spool, "MEMORY_BYTES", 1000)
-    assert gcdna.encode(content) == oligos
-    assert gcdna.decode(noisy(oligos, edit_rate=0.003)) == content
+    with Spool(memory_bytes=1000) as spool:
+        encoder = Encoder([Source([content])], Options(), spool)
+        assert Sequences.join(checked_oligos(encoder, SERIAL)).strings() == oligos
+        assert spool.peak_file_bytes > 0
+    with Spool(memory_bytes=1000) as spool:
+        report = decode_reads(in_batches(noisy(oligos, edit_rate=0.003), None), Settings(), spool)
+        assert b"".join(report.choose().chunks()) == content
+        assert spool.peak_file_bytes > 0
 
 
 def test_many_blocks_share_a_group(monkeypatch):
