@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from itertools import chain, islice
 from numbers import Number
 from typing import Any
@@ -21,6 +22,7 @@ from .runs.entries import Entry, file_chunks, reading
 _CHUNK_BYTES = 1 << 20
 _LOOKED_AT = 1000  # So many strings show whether a list holds sequences or paths.
 _RECORDS_PER_CHUNK = 4096
+_ITERATED_BYTES = 2 << 20  # A caller's iterator may be slow, so it is not run far ahead of the decoder.
 _BASES = "ACGTUNRYSWKMBDHV"
 _ONLY_BASES = re.compile(rf"\s*[{_BASES}]*\s*", re.IGNORECASE)
 _STRETCH_OF_BASES = re.compile("[ACGTUN]{30}", re.IGNORECASE)  # A barcode in a file's name is shorter.
@@ -246,7 +248,8 @@ def read_sources(reads: Any, listener: Listener) -> list[str | Entry]:
     if not _are_files(first):
         if first and all(isinstance(item, str) and len(item) == 1 for item in first):
             raise _not_reads(reads)  # It is one sequence, base by base.
-        return [_entry("the input", _as_read_file(chain(first, rest), listener))]
+        entry = _entry("the input", _as_read_file(chain(first, rest), listener))
+        return [replace(entry, chunk_bytes=_ITERATED_BYTES)]
     if isinstance(reads, Mapping):
         raise ParameterError("the keys of this mapping are no sequences; give its values()")
     return [_file_of_reads(file) for file in chain(first, rest)]

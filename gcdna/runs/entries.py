@@ -16,6 +16,7 @@ from typing import IO
 from ..base.errors import InputError
 from ..base.text import printable
 from .forms import PastLimit, Unreadable
+from .streams import CHUNK_BYTES
 
 STDIN = "-"
 # Providers nest two archives at most, and reads expand some 5 times, or 50 if they are sorted and deep.
@@ -54,6 +55,7 @@ class Entry:
     found: bool = False  # in a folder or an archive, not named by the user
     depth: int = 0  # of the archives around it
     meter: Meter | None = None
+    chunk_bytes: int = CHUNK_BYTES  # So much is taken from it at a time.
 
 
 def _cannot_read(name: str, error: OSError) -> InputError:

@@ -40,6 +40,7 @@ class Source(io.RawIOBase):
         self._count = 0
         self.growing: Callable[[], bool] = below.growing if below else bool  # says whether more may follow the end
         self.meter: Callable[[int], None] | None = None  # told of every byte that comes out
+        self.chunk_bytes = CHUNK_BYTES
 
     @property
     def layers(self) -> int:
@@ -128,7 +129,7 @@ def is_text(head: bytes) -> bool:
 
 def byte_chunks(source: Source, first_bytes: int) -> Iterator[bytes]:
     """An empty chunk marks the present end of a growing source. The next chunk goes on from there."""
-    for size in chain([min(first_bytes, CHUNK_BYTES)], repeat(CHUNK_BYTES)):
+    for size in chain([min(first_bytes, source.chunk_bytes)], repeat(source.chunk_bytes)):
         chunk = source.read(size)
         if chunk:
             yield chunk
