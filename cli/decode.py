@@ -166,6 +166,7 @@ def decode(
     from gcdna.base.spool import Spool
     from gcdna.decoding.diagnosis.report import Report
     from gcdna.decoding.driver import decode_reads
+    from gcdna.decoding.goal import goal_for
     from gcdna.decoding.work import Settings
     from gcdna.pool.primers import Primers
     from gcdna.runs.loading import Loader
@@ -180,7 +181,7 @@ def decode(
     sheet = None if expect is None else read_lab_sheet(expect)
     counted = report_path is not None
     digests = frozenset(file.sha256 for file in sheet or [])
-    settings = Settings(Primers.parse(primers), decoder, folder is not None, pick, digests, counted, measure=counted)
+    settings = Settings(goal_for(folder is not None, pick, digests, counted), Primers.parse(primers), decoder, counted)
     with (
         open_console(quiet, "decode", threads, live=watch) as console,
         Spool() as spool,

@@ -77,7 +77,6 @@ def inspect(
     from gcdna.base.figures import plot_format
     from gcdna.decoding.inspection import inspect as examine
     from gcdna.decoding.inspection import plot_inspection
-    from gcdna.decoding.work import Settings
     from gcdna.pool.primers import Primers
     from gcdna.runs.loading import Loader
 
@@ -89,7 +88,7 @@ def inspect(
         open_executor(threads) as executor,
         Loader(sequences, paired, console) as loader,
     ):
-        inspection = examine(loader.reads(), Settings(Primers.parse(primers), pick=pick), executor, console)
+        inspection = examine(loader.reads(), Primers.parse(primers), pick, executor, console)
         loader.inventory.report()
     facts = inspection.facts
     write_text(None, json.dumps(facts, indent=2) + "\n" if as_json else _text(facts))

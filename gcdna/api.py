@@ -104,11 +104,12 @@ def _decoded(
     from .arguments import read_sources
     from .base.spool import Spool
     from .decoding.driver import decode_reads
+    from .decoding.goal import goal_for
     from .decoding.work import Settings
     from .pool.primers import Primers
     from .runs.loading import Loader
 
-    settings = Settings(Primers.parse(primers), decoder, every_pool, pick)
+    settings = Settings(goal_for(every_pool, pick), Primers.parse(primers), decoder)
     with (
         Loader(read_sources(reads, listener), paired, listener) as loader,
         Spool() as spool,

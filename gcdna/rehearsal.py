@@ -73,7 +73,7 @@ def _survey() -> None:
 
 
 def _trimming() -> None:
-    from .decoding.codewords.scan import scan
+    from .decoding.codewords.gc_plus.scan import scan
     from .pool.geometry import lean_code
     from .reconstruction.distance import are_kin, edit_distances
     from .reconstruction.flanks import Flanks
@@ -195,7 +195,7 @@ def _refining() -> None:
 
 
 def _doubts() -> None:
-    from .decoding.codewords.doubts import settle
+    from .decoding.codewords.gc_plus.doubts import settle
     from .reconstruction.polishing import DOUBTS, Polished
 
     settle(_code(), Polished(_reads(), np.zeros((2, DOUBTS), np.int64), np.zeros((2, DOUBTS))), 1)
@@ -203,7 +203,7 @@ def _doubts() -> None:
 
 def _parts() -> None:
     from .base.reads import Reads
-    from .decoding.codewords.ends import Views, at_places, spell
+    from .decoding.codewords.gc_plus.ends import Views, at_places, spell
     from .decoding.diagnosis.heads import identify
     from .pool.partial_shape import partial_shape
     from .reconstruction.recruiting import recruit

@@ -3,6 +3,7 @@
 import random
 import subprocess
 import sys
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from gcdna.base.spool import Spool
 from gcdna.channel.model import Channel
 from gcdna.channel.simulate import simulate
 from gcdna.decoding.driver import decode_reads
+from gcdna.decoding.schedule import SCHEDULE
 from gcdna.decoding.work import Settings
 
 ROOT = Path(__file__).parents[1]
@@ -71,9 +73,16 @@ def in_batches(reads, size):
         yield Reads.of(Sequences.from_strings(batch))
 
 
-def decode_with_report(reads, batch_size=None, **settings):
+@contextmanager
+def decoding(reads, batch_size=None, schedule=SCHEDULE, known=None, **settings):
+    """Give the report of a decode, whether or not it recovered anything."""
     with Spool() as spool, open_executor() as executor:
-        report = decode_reads(in_batches(reads, batch_size), Settings(**settings), spool, executor)
+        batches = in_batches(reads, batch_size)
+        yield decode_reads(batches, Settings(**settings), spool, executor, schedule=schedule, known=known)
+
+
+def decode_with_report(reads, batch_size=None, **settings):
+    with decoding(reads, batch_size, **settings) as report:
         report.require(report.choose())
         return b"".join(report.choose().chunks()), report
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .arrays import AnyArray, Bytes, Indices, Mask, Selection
+from .batches import batched
 from .sequences import Sequences
 
 
@@ -43,6 +44,10 @@ class Reads:
         return len(self.origins)
 
     @property
+    def bases(self) -> int:
+        return len(self.sequences.symbols)
+
+    @property
     def arrays(self) -> list[AnyArray]:
         reads = self.sequences
         return [reads.symbols, reads.offsets, reads.qualities, self.origins, self.mated, self.efforts]
@@ -67,24 +72,11 @@ class Reads:
 
 
 def at_least(batches: Iterable[Reads], size: int) -> Iterator[Reads]:
-    """The same candidates, with small batches joined until they have `size`."""
-    waiting, count = [], 0
-    for batch in batches:
-        waiting.append(batch)
-        count += len(batch)
-        if count >= size:
-            yield Reads.join(waiting) if len(waiting) > 1 else batch
-            waiting, count = [], 0
-    if count:
-        yield Reads.join(waiting)
+    """Yield the same reads, with small batches joined until they have `size` reads."""
+    for group in batched(filter(len, batches), len, size):
+        yield Reads.join(group) if len(group) > 1 else group[0]
 
 
 def up_to(batches: Iterable[Reads], bases: int) -> Reads:
-    """The first batches, until they have so many bases."""
-    taken, count = [], 0
-    for batch in batches:
-        taken.append(batch)
-        count += len(batch.sequences.symbols)
-        if count >= bases:
-            break
-    return Reads.join(taken)
+    """Join the first batches, until they have so many bases."""
+    return Reads.join(next(batched(batches, lambda batch: batch.bases, bases), []))

@@ -1,14 +1,16 @@
-"""The decoder's driver: it runs the passes of the `schedule` on each wave of reads, and says when to stop.
+"""The decoder's driver: one loop that picks the next pass, runs it, and files what it found.
 
-All known shapes are sought at once. After every pass the catalogue takes in what the pass saw, and the outer code tries
-to close. If the catalogue has grown, the passes start again on the reads that are left.
+Reads come in waves. Within a wave the driver runs the first pass on its agenda that is due, again and again, until
+none is. Then the goal says whether to stop or to take the next wave.
 
-Decoding stops when the wanted files match their digests, and the reads that are left hide no pool that matters.
+A pass changes nothing. Only the driver writes to the ledger, the open pieces, the tube and what is known.
 """
 
 import time
-from collections.abc import Iterable
-from enum import Enum, auto
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from ..base.errors import InputError
 from ..base.events import SILENT, Listener
@@ -16,240 +18,145 @@ from ..base.executor import SERIAL, Executor
 from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..base.spool import Spool
-from ..inner.anchors import chance_anchors, find_anchors
-from ..inner.code import Code
-from ..inner.kinds import InnerCode
-from ..pool.shape import are_neighbours
-from . import discovery
-from .codewords.catalogue import Catalogue
-from .codewords.noise import MOST_READS
-from .diagnosis.advice import reads_to_go
+from .codewords.kinds import kinds_for
+from .diagnosis.forecast import reads_to_go
 from .diagnosis.report import PassResult, Report
-from .diagnosis.strangers import NO_STRANGERS, count_strangers
 from .diagnosis.verdict import make_report
-from .findings import Tally
-from .ledger import DECODED, SAMPLE_READS, UNDECODED, Ledger
+from .findings import Finding, Strangers, Tally
+from .known import Known
+from .ledger import UNDECODED, Ledger
 from .open_pieces import OpenPieces
-from .schedule import CLOSING_PASSES, LAST_RESORTS, USUAL_PASSES, Pass, wave_growth
-from .tube.names import may_be_named, named
-from .tube.orders import orders_in
+from .passes.clusters import group_bases
+from .schedule import SCHEDULE, Pass, Schedule, Takes, wave_growth
 from .tube.tube import Tube
-from .work import Settings, Work
+from .work import History, LastRun, Settings, Work
 
-_EVIDENCE_PER_JOB = 2000
-_WORDS_INTACT = 0.4  # of the check words, in reads that are noisy but whose pool would still be worth listing
-
-
-class _Outcome(Enum):
-    FINISHED = auto()
-    RESTART = auto()  # More is known, of shapes, flanks or pools.
-    OUT_OF_PASSES = auto()
-
-
-def _may_take(code: InnerCode, other: InnerCode) -> bool:
-    """Whether it may correct the other's codewords into its own: by an edit or two, or by zeros at the start."""
-    if not (isinstance(code, Code) and isinstance(other, Code)):
-        return False
-    same_parities = (code.lean, code.guess_parities) == (other.lean, other.guess_parities)
-    return are_neighbours(code, other) or (same_parities and code.length > other.length)
+_EVIDENCE_PER_JOB, _MOST_EVIDENCE = 2000, 200_000  # sequences. These bound the memory that evidence takes.
 
 
 class _Driver:
     def __init__(
-        self, reads: Iterable[Reads], settings: Settings, spool: Spool, executor: Executor, listener: Listener
-    ) -> None:
-        self._settings, self._spool = settings, spool
-        self._ledger = Ledger(reads, spool, listener, keeps_all=settings.lists_every_pool)
-        self._work = Work(settings, self._ledger, OpenPieces(spool), Tube(spool), executor, listener)
+        self, reads: Iterable[Reads], settings: Settings, schedule: Schedule, known: Known, spool: Spool,
+        executor: Executor, listener: Listener,
+    ) -> None:  # fmt: skip
+        self._settings, self._schedule, self._known = settings, schedule, known
+        self._spool, self._executor, self._listener = spool, executor, listener
+        self._ledger = Ledger(reads, spool, listener, keeps_all=settings.goal.lists_every_pool)
+        self._ledger.roomy_length = known.roomy_length
+        self._open_pieces, self._tube = OpenPieces(spool), Tube(spool)
+        self._tally, self._strangers, self._history = Tally(), Strangers(), History()
         self._results: list[PassResult] = []
-        self._strangers, self._looked_after = 0, -1  # and the number of passes that had run when they were counted
+
+    def _work(self) -> Work:
+        return Work(
+            self._ledger, self._open_pieces, self._tube, self._known, self._tally, self._strangers, self._settings,
+            self._history, self._executor, self._listener,
+        )  # fmt: skip
 
     def run(self) -> Report:
-        work, ledger, is_live, shown = self._work, self._ledger, False, None
+        ledger, is_live, shown = self._ledger, False, None
         while True:
-            if ledger.keeps_all or is_live or not work.catalogue.codes:
+            # Otherwise the first search takes the wave straight from the input.
+            if ledger.keeps_all or is_live or not self._known.noise:
                 ledger.take_wave()
             if ledger.ended and not ledger.count:
                 raise InputError("the input is empty: it holds no reads")
-            if ledger.count and not work.catalogue.codes and (ledger.ended or work.has_news_for("scouting")):
-                started = time.monotonic()
-                discovery.find_first_codes(work)
-                work.record_run("scouting", started)
-            if (work.catalogue.codes and self._decode_wave()) or ledger.ended:
-                return make_report(work, self._results, self._strangers)
-            if ledger.count and (status := (ledger.count, *reads_to_go(work))) != shown:
-                work.listener.status(*(shown := status))
+            while ledger.count and (step := self._next_pass()):
+                self._run(step)
+            if ledger.ended or self._settings.goal.is_met(self._work()):
+                self._tube.attempt(self._executor)
+                return make_report(self._work(), self._results, read_everything=not ledger.has_more())
+            if ledger.count and (status := (ledger.count, *reads_to_go(self._work()))) != shown:
+                self._listener.status(*status)
+                shown = status
             is_live = is_live or ledger.paused
-            ledger.next_wave(wave_growth(work))
-            work.runs_in_wave.clear()
+            ledger.next_wave(wave_growth(self._work()))
+            self._history.runs_in_wave.clear()
 
-    def _decode_wave(self) -> bool:
-        """True if no more reads are needed."""
-        while True:
-            outcome = self._run_passes()
-            if outcome is _Outcome.RESTART:
-                continue
-            if (outcome is _Outcome.FINISHED or self._ledger.all_read) and self._look_for_other_pools():
-                continue
-            wants_any_pool = self._settings.every_pool and not self._settings.expected
-            waits_for_strangers = self._strangers and wants_any_pool and not self._work.tube.unreadable
-            return outcome is _Outcome.FINISHED and not waits_for_strangers
+    def _next_pass(self) -> Pass | None:
+        schedule, work = self._schedule, self._work()
+        if not self._known.finders:
+            return _first_due(schedule.discovery, work)
+        if step := _first_due(schedule.first + (schedule.usual if self._settings.goal.thorough else ()), work):
+            return step
+        self._try_the_outer_code(work)
+        decoding, looking_further = schedule.usual + schedule.last_resorts, schedule.closing + schedule.discovery
+        if not work.has_files or work.unclaimed_finders:
+            return _first_due(decoding + looking_further, work)
+        return _first_due(looking_further + (decoding if self._strangers.reads else ()), work)
 
-    def _run_passes(self) -> _Outcome:
-        thorough = self._settings.thorough
-        for step in USUAL_PASSES:
-            if outcome := self._run_while_worthwhile(step, try_to_close=not thorough):
-                return outcome
-        if thorough and self._closes():
-            return self._finish()
-        for step in LAST_RESORTS:
-            if outcome := self._run_while_worthwhile(step, try_to_close=True):
-                return outcome
-        return self._finish() if self._has_what_is_wanted() else _Outcome.OUT_OF_PASSES
+    def _try_the_outer_code(self, work: Work) -> None:
+        if self._ledger.all_read or not work.surely_short:
+            self._listener.stage("outer code", None, "")
+            self._tube.attempt(self._executor)
 
-    def _run_while_worthwhile(self, step: Pass, try_to_close: bool) -> _Outcome | None:
-        while step.is_worth_running(self._work):
-            evidence = self._run(step)
-            if self._takes_in_codes(evidence):
-                return _Outcome.RESTART
-            if try_to_close and self._closes() and not self._work.unclaimed_codes:
-                return self._finish()
-            if step.shows_flanks and self._takes_in_flanks(evidence):
-                return _Outcome.RESTART
-            if not step.repeats:
-                break
-        return None
+    def _take_out(self, takes: Takes) -> Iterator[Reads]:
+        """Nothing is taken out until the pass asks for its first batch, so it can count them beforehand."""
+        if takes is Takes.FRESH_READS:
+            yield from self._ledger.fresh()
+        elif takes is Takes.OPEN_PIECES:
+            yield from self._open_pieces.drain()
+        elif takes is Takes.GROUPS_OF_PIECES:
+            yield from self._open_pieces.groups(group_bases(self._known))
 
-    def _run(self, step: Pass) -> Sequences:
-        """Returns the evidence of shapes and flanks that the pass saw."""
-        work, started, tally, evidence = self._work, time.monotonic(), Tally(), list[Sequences]()
-        for finding in step.run(work):
-            for messages in finding.messages:
-                work.tube.add(messages)
-            work.ledger.mark(finding.explained, DECODED)
-            if finding.open_pieces is not None:
-                work.open_pieces.add(finding.open_pieces)
-                work.ledger.mark(finding.open_pieces.origins, UNDECODED)
-            if finding.unexplained is not None:
-                work.ledger.put_back(finding.unexplained)
-            if finding.evidence is not None and sum(map(len, evidence)) < discovery.CLOSE_LOOK:
-                evidence.append(finding.evidence.thinned(_EVIDENCE_PER_JOB))
-            work.listener.advance(finding.progress)
+    def _run(self, step: Pass) -> None:
+        history, started = self._history, time.monotonic()
+        tally, known, evidence, explained = Tally(), None, list[Sequences](), [np.zeros(0, np.int64)]
+        for finding in step.run(replace(self._work(), handed=self._take_out(step.takes))):
+            self._file(finding, step.takes)
             tally += finding.tally
-        work.tube.read_descriptors()
-        work.record_run(step.name, started)
-        work.tally += tally
-        self._results.append(PassResult(step.name, tally))
-        return Sequences.join(evidence)
+            known = finding.known or known
+            if step.takes is Takes.NOTHING:
+                explained.append(finding.explained)
+            if finding.evidence is not None and sum(map(len, evidence)) < _MOST_EVIDENCE:
+                evidence.append(finding.evidence.thinned(_EVIDENCE_PER_JOB) if step.decodes else finding.evidence)
+        self._open_pieces.drop_those_of(np.concatenate(explained))
+        if step.decodes or evidence:
+            history.evidence, history.evidence_shows_flanks = Sequences.join(evidence), step.shows_flanks
+        if step.decodes:
+            self._tube.read_descriptors()
+            self._tally += tally
+            self._results.append(PassResult(step.name, tally))
+            self._strangers = Strangers()
+            history.rounds += 1
+        if known is not None:
+            self._take_on(known)
+        history.last_runs[step.name] = LastRun(self._ledger.count, self._ledger.ended, 2 * time.monotonic() - started)
+        history.runs_in_wave[step.name] += 1
+        history.rounds_seen[step.name] = history.rounds
 
-    def _grow(self, catalogue: Catalogue, strands: Sequences | None = None) -> None:
-        """A known code may have taken reads of a new one, so then all is done again if that can be."""
-        work, known = self._work, self._work.catalogue.codes
-        new = [code for code in catalogue.codes if code not in known]
-        if self._ledger.keeps_all and any(_may_take(old, code) for old in known for code in new):
+    def _file(self, finding: Finding, takes: Takes) -> None:
+        for messages in finding.messages:
+            self._tube.add(messages)
+        self._ledger.mark(finding.explained, finding.fate)
+        if finding.open_pieces is not None:
+            self._open_pieces.add(finding.open_pieces)
+            self._ledger.mark(finding.open_pieces.origins, UNDECODED)
+        if takes is Takes.FRESH_READS:
+            self._ledger.put_back_oldest()
+        if finding.strangers is not None:
+            self._strangers = finding.strangers
+        self._listener.advance(finding.progress)
+
+    def _take_on(self, known: Known) -> None:
+        """If the reads would now be cut or decoded otherwise, the unexplained ones go through all passes again."""
+        old, self._known = self._known, known
+        self._ledger.roomy_length = known.roomy_length
+        if (known.finders, known.trimmer) == (old.finders, old.trimmer):
+            return
+        new_finders = set(known.finders) - set(old.finders)
+        were_robbed = any(finder.may_take_reads_of(new) for finder in old.finders for new in new_finders)
+        if were_robbed and self._ledger.keeps_all:
             self._ledger.start_afresh()
-            work.tube, work.tally, self._results = Tube(self._spool), Tally(), []
+            self._tube, self._tally, self._results = Tube(self._spool), Tally(), []
         else:
             self._ledger.search_again()
-        work.open_pieces.clear()
-        work.last_runs.clear()
-        self._looked_after = -1
-        discovery.adopt(work, catalogue, strands)
+        self._open_pieces.clear()
+        self._history.last_runs.clear()
 
-    def _takes_in_codes(self, evidence: Sequences, most: int = discovery.GLANCE) -> bool:
-        work = self._work
-        codes = discovery.announced_codes(work)
-        if len(evidence) and not self._settings.trial:
-            codes += discovery.codes_in(work, evidence, most)
-        if codes:
-            self._grow(work.catalogue.with_codes(codes), evidence.worth(discovery.GLANCE))
-        return bool(codes)
 
-    def _takes_in_flanks(self, evidence: Sequences) -> bool:
-        known = self._work.catalogue
-        if self._settings.catalogue is not None or not len(evidence):
-            return False
-        catalogue = known.with_flanks_in(evidence.worth(SAMPLE_READS))
-        if catalogue.flanks == known.flanks:
-            return False
-        self._grow(catalogue)
-        return True
-
-    def _closes(self) -> bool:
-        work = self._work
-        if not self._ledger.all_read and work.surely_short:
-            return False
-        work.listener.stage("outer code", None, "")
-        work.tube.attempt(work.executor)
-        return self._has_what_is_wanted()
-
-    def _has_what_is_wanted(self) -> bool:
-        tube, pick, ledger = self._work.tube, self._settings.pick, self._ledger
-        if pick is not None:
-            namesakes = [pool for pool in tube.pools if may_be_named(pool, pick)] or named(tube.pools, pick)
-            return bool(namesakes) and all(pool.recovered for pool in namesakes)
-        main = tube.main_pools
-        if len(main) == 1 and not self._settings.every_pool:
-            return main[0].recovered and tube.orphans() < main[0].reads
-        if self._settings.expected and not ledger.ended:
-            return ledger.paused and self._settings.expected <= {pool.sha256 for pool in tube.pools}
-        if not main or self._work.open_pools or not ledger.all_read or (tube.orphans() and not tube.unreadable):
-            return False
-        return ledger.ended or all(order.whole for order in orders_in(tube))
-
-    def _others_matter(self) -> bool:
-        """Whether a pool among the unexplained reads must be listed: if all must, or if it may have most reads.
-
-        The first search takes few of a tough pool's reads, so until the next ones that pool may pass for a trace.
-        """
-        ledger = self._ledger
-        unexplained, explained = ledger.unexplained_count, ledger.count - ledger.unexplained_count
-        if self._settings.trial or not unexplained:
-            return False
-        if self._settings.lists_every_pool or any(pool.geometry.tough for pool in self._work.open_pools):
-            return True
-        if unexplained <= explained or self._work.unclaimed_codes:
-            return unexplained > explained
-        sample = ledger.sample(MOST_READS)
-        anchored_share = (len(find_anchors(sample).owners) - chance_anchors(sample)) / max(len(sample), 1)
-        return anchored_share * unexplained > _WORDS_INTACT * explained
-
-    def _finish(self) -> _Outcome:
-        for step in CLOSING_PASSES:
-            if step.is_worth_running(self._work) and self._others_matter():
-                if self._takes_in_codes(self._run(step)) or not self._closes():
-                    return _Outcome.RESTART
-        return _Outcome.FINISHED
-
-    def _takes_in_tough_codes(self, others_matter: bool) -> bool:
-        """Tough oligos have no check word to give them away. If they may be most of the reads, a glance shows them."""
-        work, ledger = self._work, self._ledger
-        if not others_matter and 2 * ledger.unexplained_count <= ledger.count:
-            return False
-        codes = discovery.tough_codes(work, closely=others_matter and ledger.all_read)
-        if codes:
-            self._grow(work.catalogue.with_codes(codes))
-        return bool(codes)
-
-    def _look_for_other_pools(self) -> bool:
-        """True if the unexplained reads show another code, or a pool for which the other passes should run."""
-        if self._looked_after == len(self._results):
-            return False
-        work, self._strangers, self._looked_after = self._work, 0, len(self._results)
-        if self._settings.trial or not self._ledger.unexplained_count:
-            return False
-        matter = self._others_matter() or not self._has_what_is_wanted()
-        most = discovery.CLOSE_LOOK if matter else discovery.GLANCE // 4
-        reads = self._ledger.anchored(most) if matter else self._ledger.sample(most)
-        if self._takes_in_codes(work.catalogue.visible(reads), most):
-            return True
-        if self._takes_in_tough_codes(matter):
-            return True
-        self._strangers, suspected = count_strangers(work, reads) if matter else NO_STRANGERS
-        if suspected and (found := discovery.scouted(work)):
-            self._grow(*found)
-            return True
-        return self._strangers > 0
+def _first_due(agenda: Iterable[Pass], work: Work) -> Pass | None:
+    return next((step for step in agenda if step.is_due(step.name, work)), None)
 
 
 def decode_reads(
@@ -258,6 +165,12 @@ def decode_reads(
     spool: Spool,
     executor: Executor = SERIAL,
     listener: Listener = SILENT,
+    schedule: Schedule = SCHEDULE,
+    known: Known | None = None,
 ) -> Report:
-    """The report says which files are back, and why the others are not. It holds for as long as the spool does."""
-    return _Driver(reads, settings, spool, executor, listener).run()
+    """Decode the reads, and report which files are back and why the others are not.
+
+    The report holds for as long as the spool does. `known` is what the caller knows of the run beforehand.
+    """
+    known = known or Known(kinds_for(settings.decoder))
+    return _Driver(reads, settings, schedule, known, spool, executor, listener).run()

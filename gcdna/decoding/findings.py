@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from ..base.arrays import Counts, Indices
 from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..reconstruction.edit_counts import no_edits
+from .known import Known
+from .ledger import DECODED
 from .tube.messages import Messages
 
 
@@ -34,12 +37,21 @@ class Tally:
         return Tally(**{name: value + getattr(other, name) for name, value in vars(self).items()})
 
 
+class Strangers(NamedTuple):
+    """Unexplained reads that have a check word, but lie near no decoded codeword."""
+
+    reads: int = 0  # About so many are of a pool that is not known. This is 0 unless that is beyond doubt.
+    suspected: bool = False  # They are enough to be worth a search for their code.
+
+
 @dataclass
 class Finding:
     messages: list[Messages] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
-    explained: Indices = field(default_factory=lambda: np.zeros(0, np.int64))  # reads that gave a sure message
+    explained: Indices = field(default_factory=lambda: np.zeros(0, np.int64))  # the reads that gave a sure message
+    fate: int = DECODED  # of those reads
     open_pieces: Reads | None = None  # pieces that may be whole codewords, and did not decode
-    unexplained: Reads | None = None  # fresh reads that gave no sure message, as they came
-    evidence: Sequences | None = None  # reads or strands that may show a shape or a flank which is not yet known
-    progress: int = 0  # reads or pieces dealt with
+    evidence: Sequences | None = None  # sequences that may show a code or a flank which is not yet known
+    known: Known | None = None  # all that is known now, if the pass has learnt something
+    strangers: Strangers | None = None
+    progress: int = 0  # how many reads or pieces were dealt with

@@ -1,7 +1,6 @@
 """Facts about a pool, from its oligos or its reads."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +13,11 @@ from ..base.reads import Reads
 from ..base.sequences import to_codes
 from ..base.spool import Spool
 from ..inner.kinds import InnerCode
+from ..pool.primers import Primers
 from ..reconstruction.edit_counts import BASES
 from .diagnosis.report import Report
 from .driver import decode_reads
-from .tube.messages import CERTAIN_WEIGHT, SURE_WEIGHT
+from .goal import NamedFile, OneFile
 from .work import Settings
 
 
@@ -36,9 +36,9 @@ def _longest_run(rows: Bases) -> int:
 
 
 def _composition(report: Report, code: InnerCode, flanks: tuple[str, str]) -> tuple[Counts, int]:
-    """Of the decoded oligos, so that read errors do not distort it: their GC counts, and the longest run."""
+    """Return the histogram of GC counts and the longest run. The decoded oligos give them, free of read errors."""
     strong, longest = np.zeros(code.length + 1, np.int64), 0
-    for messages in report.tube.sure_messages(code, SURE_WEIGHT if code.lean else CERTAIN_WEIGHT):
+    for messages in report.tube.sure_messages(code, report.known.finder(code).trusted_weight):
         codewords = code.encode(messages)
         strong += np.bincount(((codewords == 1) | (codewords == 2)).sum(axis=1), minlength=len(strong))
         left, right = (np.tile(to_codes(flank), (len(codewords), 1)) for flank in flanks)
@@ -46,15 +46,19 @@ def _composition(report: Report, code: InnerCode, flanks: tuple[str, str]) -> tu
     return strong, longest
 
 
-def inspect(reads: Iterable[Reads], settings: Settings, executor: Executor, listener: Listener) -> Inspection:
+def inspect(
+    reads: Iterable[Reads], primers: Primers, pick: str | None, executor: Executor, listener: Listener
+) -> Inspection:
     """All pools are listed. The picked one, or the only one that is no mere trace, is described in full."""
+    goal = OneFile(thorough=True) if pick is None else NamedFile(pick, thorough=True)
+    counting = Settings(goal, primers, counts_edits=True)
     with Spool() as spool:
-        report = decode_reads(reads, replace(settings, thorough=True, measure=True), spool, executor, listener)
-        if report.failure is not None and not report.catalogue.codes:
+        report = decode_reads(reads, counting, spool, executor, listener)
+        if report.failure is not None and not report.known.codes:
             raise report.failure
-        main = report.tube.main_pools if settings.pick is None else [report.choose(settings.pick)]
+        main = report.tube.main_pools if pick is None else [report.choose(pick)]
         pool = main[0] if len(main) == 1 else None
-        code = main[0].design.data_code if main else report.catalogue.codes[0]
+        code = main[0].design.data_code if main else report.known.codes[0]
         strong, longest = _composition(report, code, report.flanks(pool))
         shares = np.flatnonzero(strong) * 100 / code.length
         problems = [report.problem(each) for each in main] if main else [str(report.failure)]

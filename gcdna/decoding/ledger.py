@@ -1,5 +1,6 @@
 """The reads: taken in waves, each with what has become of it, and kept for as long as nothing explains them."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
@@ -8,8 +9,8 @@ import numpy as np
 
 from ..base.arrays import Indices, Mask
 from ..base.events import Listener
-from ..base.reads import Reads
-from ..base.sequences import Sequences
+from ..base.reads import Reads, at_least
+from ..base.sequences import USUAL_READ, Sequences
 from ..base.spool import Spool
 from ..inner.anchors import with_anchors
 
@@ -20,9 +21,13 @@ FIRST_WAVE = 32_000
 SAMPLE_READS = 20_000
 _SAMPLE_BATCHES = 32  # A sample comes from this many places in the input.
 _LENGTH_UNIT = 2  # bases. A byte for each read then tells apart all lengths that matter.
-# The spool's keys: reads as they came, before and after their first search; and those that it left, before and after
-# another one.
-_NEW, _TAKEN, _AGAIN, _LEFT = "new", "taken", "again", "left"
+_FAIR_READS = 12_000  # A fair sample has between a third of this many reads and all of them.
+_READS_PER_JOB = 8192
+_PEEK = 200  # reads. If a quarter of so many have a check word, a sample has enough of those.
+_FEW_ANCHORED = 500  # With fewer check words in a sample, the whole run is scanned for more.
+# The spool's keys. Each read is under one at most: those that await the first search, those that it left unexplained,
+# and those that it explained, which only a ledger that keeps all has.
+_FRESH, _LEFT, _EXPLAINED = "fresh", "left", "explained"
 
 
 class Ledger:
@@ -39,6 +44,8 @@ class Ledger:
         self.roomy_length = np.inf  # A read this long stays unexplained after one of its pieces has decoded.
         self._source, self._spool, self._listener = iter(source), spool, listener
         self._wave_end = np.inf if keeps_all else FIRST_WAVE
+        self._handed_out = deque[Reads]()
+        self._fair, self._fair_step = Reads.join([]), 1
         self._fates, self._lengths = np.zeros(0, np.uint8), np.zeros(0, np.uint8)
 
     def next_wave(self, growth: float) -> None:
@@ -64,13 +71,27 @@ class Ledger:
                 self._fates = np.concatenate([self._fates, np.zeros(self.count, np.uint8)])
                 self._lengths = np.concatenate([self._lengths, np.zeros(self.count, np.uint8)])
             self._lengths[first : self.count] = np.minimum(batch.sequences.lengths // _LENGTH_UNIT, 0xFF)
-            yield replace(batch, origins=np.arange(first, self.count))
+            batch = replace(batch, origins=np.arange(first, self.count))
+            self._add_to_fair_sample(batch.without_qualities())
+            yield batch
+
+    def _add_to_fair_sample(self, batch: Reads) -> None:
+        """Keep every so manyth read. The step stays odd, so that the sample has both mates of a paired run."""
+        while self.count > _FAIR_READS * self._fair_step or self.bases > _FAIR_READS * self._fair_step * USUAL_READ:
+            self._fair_step *= 3
+        parts = (self._fair, batch)
+        self._fair = Reads.join(part.take(part.origins % self._fair_step == 0) for part in parts)
+
+    @property
+    def fair_sample(self) -> Sequences:
+        """Reads from all over the input so far, whether or not they are explained."""
+        return self._fair.sequences
 
     def take_wave(self) -> None:
         """Read to the wave's end, so that the reads can be looked at before they are decoded."""
         self._listener.stage("reading", None, "reads")
         for batch in self._pull():
-            self._spool.add(_NEW, *batch.arrays)
+            self._spool.add(_FRESH, *batch.arrays)
             self._listener.advance(len(batch))
 
     def has_more(self) -> bool:
@@ -79,29 +100,43 @@ class Ledger:
 
     @property
     def has_fresh(self) -> bool:
-        return self._spool.count(_NEW) + self._spool.count(_AGAIN) > 0 or self._wave_goes_on
+        return self._spool.count(_FRESH) > 0 or self._wave_goes_on
 
-    def fresh(self) -> Iterator[Reads]:
-        """Take out the reads of this wave that have not been searched. The caller puts back what it cannot explain."""
-        yield from map(self._open_only, map(Reads.from_arrays, self._spool.drain(_AGAIN)))
-        yield from map(Reads.from_arrays, self._spool.read(_NEW) if self.keeps_all else self._spool.drain(_NEW))
-        self._spool.move(_NEW, _TAKEN)
+    def _unsearched(self) -> Iterator[Reads]:
+        for batch in map(Reads.from_arrays, self._spool.drain(_FRESH)):
+            yield self._part_with_explained(batch)
         yield from self._pull()
 
-    def put_back(self, reads: Reads) -> None:
-        if len(reads):
-            self._spool.add(_LEFT, *reads.arrays)
+    def _part_with_explained(self, batch: Reads) -> Reads:
+        are_open = self._are_open(batch.origins)
+        if are_open.all():
+            return batch
+        if self.keeps_all:
+            self._spool.add(_EXPLAINED, *(batch.take(~are_open) if are_open.any() else batch).arrays)
+        return batch.take(are_open)
+
+    def fresh(self) -> Iterator[Reads]:
+        """Hand out the reads of this wave that await the first search. Call `put_back_oldest` once for each batch."""
+        for batch in at_least(self._unsearched(), _READS_PER_JOB // 2):
+            for job in batch.split(_READS_PER_JOB):
+                self._handed_out.append(job)
+                yield job
+
+    def put_back_oldest(self) -> None:
+        """Keep the reads of the oldest batch that was handed out, unless they have been marked as explained."""
+        if len(left := self._part_with_explained(self._handed_out.popleft())):
+            self._spool.add(_LEFT, *left.arrays)
 
     def search_again(self) -> None:
         """Make the unexplained reads fresh again."""
-        self._spool.move(_LEFT, _AGAIN)
+        self._spool.move(_FRESH, _LEFT)
+        self._spool.move(_LEFT, _FRESH)
 
     def start_afresh(self) -> None:
         """Make all reads fresh again, and forget what became of them."""
         assert self.keeps_all
-        self._spool.discard(_LEFT)
-        self._spool.discard(_AGAIN)
-        self._spool.move(_TAKEN, _NEW)
+        self.search_again()
+        self._spool.move(_EXPLAINED, _FRESH)
         self._fates[:] = IGNORED
 
     def mark(self, reads: Indices, fate: int) -> None:
@@ -127,7 +162,7 @@ class Ledger:
 
     def kept(self, step: int = 1, with_qualities: bool = False) -> Iterator[Reads]:
         """The reads that the first search did not explain, or has not seen."""
-        entries = chain.from_iterable(self._spool.read(key, step) for key in (_LEFT, _AGAIN, _NEW))
+        entries = chain.from_iterable(self._spool.read(key, step) for key in (_LEFT, _FRESH))
         batches = map(Reads.from_arrays, entries)
         return batches if with_qualities else map(Reads.without_qualities, batches)
 
@@ -136,7 +171,7 @@ class Ledger:
 
     def sample(self, most: int = SAMPLE_READS) -> Sequences:
         """Unexplained reads from all over the input."""
-        step = 1 + sum(map(self._spool.count, (_LEFT, _AGAIN, _NEW))) // _SAMPLE_BATCHES
+        step = 1 + sum(map(self._spool.count, (_LEFT, _FRESH))) // _SAMPLE_BATCHES
         stride = 1 + self.unexplained_count // (step * most)
         batches = (batch.sequences for batch in self.unexplained(step))
         return Sequences.join(batch.take(np.arange(0, len(batch), stride)) for batch in batches).worth(most)
@@ -149,3 +184,12 @@ class Ledger:
             if sum(map(len, found)) >= most:
                 break
         return Sequences.join(found)
+
+    def samples(self) -> tuple[Sequences, Sequences]:
+        """Return a sample of the unexplained reads twice. If few have a check word, the second is of reads that do."""
+        sample = self.sample()
+        if with_anchors(sample.thinned(_PEEK)).sum() > _PEEK / 4:
+            return sample, sample
+        thin = sample.thinned(SAMPLE_READS // 5)
+        anchored = len(sample) * with_anchors(thin).sum() / max(len(thin), 1)
+        return sample, self.anchored(SAMPLE_READS) if anchored < min(_FEW_ANCHORED, len(sample) / 10) else sample

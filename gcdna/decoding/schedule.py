@@ -1,43 +1,104 @@
-"""The passes in their order, cheapest for its yield first, and when each is worth running.
+"""The passes in their order, and when each is due.
 
-While more of the input is at hand, more reads are the cheaper remedy, and a costly pass waits for a fair depth. Once
-all is read, or a live run pauses, no pass waits on an estimate: it runs if reads have come since it last did.
+A *pass* is one method, applied to the reads that are left. A `Schedule` lists the passes in five sections, and within
+a section the one that is cheapest for its yield comes first. After every pass the driver starts from the top again,
+and runs the first that is due. So a pass must stop being due once it has run, until reads or knowledge are new.
+
+While more of the input is at hand, more reads are the cheaper remedy, so a costly pass waits for a fair depth. Once all
+is read, or a live run pauses, no pass waits on an estimate: it is due if reads have come since it last ran.
+
+`benchmarks/ablation.py` switches off each pass in turn, and shows what it is worth.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
+from enum import Enum, auto
 from functools import partial
 from typing import NamedTuple
 
-from ..inner.kinds import of_tough
-from . import passes
-from .diagnosis.advice import reads_to_go
+from .diagnosis.forecast import reads_to_go
 from .findings import Finding
+from .passes import clusters, contigs, discovery, learning, single_reads, walks
+from .passes.single_reads import Effort
+from .progress import Progress
 from .work import Work
 
 # With each wave four times the last, work that is done again after each adds only a third.
 _GROWTH, _LEAST_GROWTH = 4, 1.5
+_GROWTH_TO_MEASURE_AGAIN = 2
 _SEVERAL_READS = 1.2  # Up to this depth most oligos have one read, and a consensus adds little.
 _WALKABLE_DEPTH = 3  # A walk starts only where three reads agree.
 _CONSENSUS_DEPTH, _ASSEMBLY_DEPTH, _DEEP_CONSENSUS_DEPTH = 3, 5, 10  # the fair depths
-# The most of the remaining reads that the last search is likely to add: of GC+ oligos, and of tough ones.
-_LAST_SEARCH_YIELD, _LAST_TOUGH_SEARCH_YIELD = 0.3, 0.6
 _QUIET_PAUSES = 8  # In a live run the longest searches would hold up the next reads, so they wait for a lull.
 _FOREIGN_BASES_WALKED = 40_000_000  # A few seconds' worth. Among more foreign DNA, check words are the cheaper guide.
+_SKIPPED_SHARE = 0.1  # Searches of only the promising pieces miss at most this share of a pool's oligos.
+
+
+class Takes(Enum):
+    """What the driver takes out for a pass. The pass returns the pieces that it leaves open."""
+
+    NOTHING = auto()  # It only looks at the ledger.
+    FRESH_READS = auto()  # It yields one finding for each batch, in their order.
+    OPEN_PIECES = auto()
+    GROUPS_OF_PIECES = auto()  # These are the open pieces, in groups that are small enough to cluster.
 
 
 class Pass(NamedTuple):
-    name: str
-    is_worth_running: Callable[[Work], bool]
-    run: Callable[[Work], Iterator[Finding]]
-    repeats: bool = False  # it may take only a part of its reads, and then runs again while it is worth running
-    shows_flanks: bool = False  # its evidence is not trimmed
+    name: str  # Passes that share a name share the record of when they last ran.
+    is_due: Callable[[str, Work], bool]  # It is given the name.
+    run: Callable[[Work], Iterable[Finding]]
+    takes: Takes = Takes.NOTHING
+    decodes: bool = True  # It finds messages, and is listed in the report. Other passes only learn.
+    shows_flanks: bool = False  # Its evidence is not trimmed.
+
+
+class Schedule(NamedTuple):
+    first: tuple[Pass, ...]  # These run whenever they are due, before the goal is asked.
+    usual: tuple[Pass, ...]  # These run until the wanted files are back. A thorough decode runs them all.
+    last_resorts: tuple[Pass, ...] = ()
+    closing: tuple[Pass, ...] = ()  # These run when the files are back, if a further pool would matter.
+    discovery: tuple[Pass, ...] = ()  # These seek the first code, and later the codes of further pools.
+
+
+def wave_growth(progress: Progress) -> float:
+    """Return how many times the reads so far the next wave ends at. If reads are costly, it aims at what is needed."""
+    _, _, further = reads_to_go(progress)
+    if further is None or not progress.needs_consensus:
+        return _GROWTH
+    return min(max(1 + further / progress.ledger.count, _LEAST_GROWTH), _GROWTH)
+
+
+# When the passes that learn are due
+
+
+def _knowledge_is_new(name: str, work: Work) -> bool:
+    return name not in work.history.last_runs
+
+
+def _run_has_grown(name: str, work: Work) -> bool:
+    last = work.history.last_runs.get(name)
+    return last is None or work.ledger.count >= _GROWTH_TO_MEASURE_AGAIN * last.reads
+
+
+def _has_decoded_since(name: str, work: Work) -> bool:
+    return work.has_decoded_since(name)
+
+
+def _evidence_may_show_flanks(name: str, work: Work) -> bool:
+    return work.history.evidence_shows_flanks and work.has_decoded_since(name)
+
+
+# When the passes that decode are due
+
+
+def _has_fresh_reads(name: str, work: Work) -> bool:
+    return work.ledger.has_fresh
 
 
 def _nothing_to_wait_for(work: Work) -> bool:
     return work.ledger.ended or (work.ledger.paused and not work.surely_short)
 
 
-def _is_due(name: str, fair_depth: float, work: Work) -> bool:
+def _is_deep_enough(fair_depth: float, name: str, work: Work) -> bool:
     if not work.has_news_for(name):
         return False
     if work.ledger.all_read:
@@ -46,62 +107,60 @@ def _is_due(name: str, fair_depth: float, work: Work) -> bool:
     return work.depth >= fair_depth and work.shortfall * work.reads_per_found <= work.ledger.unexplained_count
 
 
-def wave_growth(work: Work) -> float:
-    """How many times the reads so far the next wave ends at. Where each read is costly, it aims at what is needed."""
-    _, _, further = reads_to_go(work)
-    if further is None or not work.needs_consensus:
-        return _GROWTH
-    return min(max(1 + further / work.ledger.count, _LEAST_GROWTH), _GROWTH)
+def _reads_are_broken(name: str, work: Work) -> bool:
+    return work.known.condition.broken and _is_deep_enough(_ASSEMBLY_DEPTH, name, work)
 
 
-def _reads_are_broken(work: Work) -> bool:
-    return work.catalogue.broken and _is_due("assembly", _ASSEMBLY_DEPTH, work)
+def _oligos_have_several_reads(fair_depth: float, name: str, work: Work) -> bool:
+    return work.open_pieces.count > 1 and work.depth > _SEVERAL_READS and _is_deep_enough(fair_depth, name, work)
 
 
-def _oligos_have_several_reads(name: str, fair_depth: float, work: Work) -> bool:
-    return work.open_pieces.count > 1 and work.depth > _SEVERAL_READS and _is_due(name, fair_depth, work)
-
-
-def _clusters_could_close_the_gap(work: Work) -> bool:
-    is_in_reach = work.settings.thorough or 2 * work.shortfall <= work.open_pieces.count
-    if work.settings.hasty or not is_in_reach:
-        return False
-    return _oligos_have_several_reads("learnt consensus", _DEEP_CONSENSUS_DEPTH, work)
+def _clusters_could_close_the_gap(name: str, work: Work) -> bool:
+    is_in_reach = work.settings.goal.thorough or 2 * work.shortfall <= work.open_pieces.count
+    return is_in_reach and _oligos_have_several_reads(_DEEP_CONSENSUS_DEPTH, name, work)
 
 
 def _can_be_walked(work: Work) -> bool:
-    catalogue, ledger = work.catalogue, work.ledger
-    mostly_foreign = catalogue.sparse and not catalogue.has_wordless_code
+    known, ledger = work.known, work.ledger
+    mostly_foreign = known.condition.sparse and known.all_have_check_words
     too_much = mostly_foreign and ledger.unexplained_count * ledger.bases / ledger.count > _FOREIGN_BASES_WALKED
     return ledger.unexplained_count >= _WALKABLE_DEPTH and not too_much
 
 
 def _reads_overlap(name: str, work: Work) -> bool:
-    if work.settings.catalogue is not None:  # The planner knows that each read is one whole oligo.
-        return False
-    return _is_due(name, _DEEP_CONSENSUS_DEPTH, work) and work.depth >= _WALKABLE_DEPTH and _can_be_walked(work)
+    return _is_deep_enough(_DEEP_CONSENSUS_DEPTH, name, work) and work.depth >= _WALKABLE_DEPTH and _can_be_walked(work)
 
 
-def _reads_are_not_whole(work: Work) -> bool:
-    return (work.catalogue.broken or work.catalogue.unframed) and _reads_overlap("walks", work)
+def _reads_are_not_whole(name: str, work: Work) -> bool:
+    return (work.known.condition.broken or work.known.framing.unframed) and _reads_overlap(name, work)
 
 
-def _reads_await(search: str, least_pauses: int, work: Work) -> bool:
+def _pieces_await(effort: Effort, least_pauses: int, name: str, work: Work) -> bool:
     has_time = work.ledger.ended or work.ledger.quiet_pauses >= least_pauses
-    awaiting = passes.unsearched(search, work) > 0 and work.settings.decoder != "classic"
-    return awaiting and has_time and _nothing_to_wait_for(work)
+    would_gain = any(finder.gains_from_effort for finder in work.known.finders)
+    return would_gain and has_time and work.open_pieces.with_less_effort(effort) > 0 and _nothing_to_wait_for(work)
+
+
+def _skipped_pieces_could_close_the_gap(name: str, work: Work) -> bool:
+    if not _pieces_await(Effort.UNSCREENED, _QUIET_PAUSES, name, work) or not single_reads.is_crowded(work):
+        return False
+    pools = zip(work.open_pools, work.open_finders, strict=True)
+    return any(finder.skips_unpromising and pool.shortfall <= _SKIPPED_SHARE * pool.needed for pool, finder in pools)
+
+
+def _gap_is_small(name: str, work: Work) -> bool:
+    if not _pieces_await(Effort.LAST, _QUIET_PAUSES, name, work):
+        return False
+    likely_yield = max((finder.last_yield for finder in work.open_finders), default=0)
+    return 0 < work.shortfall <= likely_yield * work.novelty * work.open_pieces.count
 
 
 def _is_out_of_reach(work: Work) -> bool:
-    """Whether the reads that are left are too few, and have too few bases, for what the only pool lacks."""
-    if (
-        work.settings.lists_every_pool
-        or len(work.tube.all_pools) != 1
-        or work.shortfall <= work.ledger.unexplained_count
-    ):
+    """Say whether the reads that are left are too few, and have too few bases, for what the only pool lacks."""
+    pools, ledger = work.tube.all_pools, work.ledger
+    if work.settings.goal.lists_every_pool or len(pools) != 1 or work.shortfall <= ledger.unexplained_count:
         return False
-    bases = sum(len(reads.sequences.symbols) for reads in work.ledger.unexplained())
-    return bases < work.shortfall * work.tube.all_pools[0].design.code.length
+    return sum(reads.bases for reads in ledger.unexplained()) < work.shortfall * pools[0].design.code.length
 
 
 def _is_untried(name: str, work: Work) -> bool:
@@ -109,68 +168,145 @@ def _is_untried(name: str, work: Work) -> bool:
     return is_due and not _is_out_of_reach(work)
 
 
-def _gap_is_small(work: Work) -> bool:
-    if not _reads_await("last search", _QUIET_PAUSES, work) or work.settings.trial:
+# When the closing passes are due
+
+
+def _other_pools_may_be_walked(name: str, work: Work) -> bool:
+    return work.has_files and work.has_news_for(name) and _can_be_walked(work) and work.others_matter
+
+
+def _a_pool_may_hide(work: Work) -> bool:
+    """Say whether a pool that matters may be of a known code and yet leave no strangers to count."""
+    is_possible = any(finder.shows_only_when_decoded for finder in work.known.finders)
+    return work.has_files and is_possible and work.others_matter
+
+
+def _hidden_pool_may_cluster(name: str, work: Work) -> bool:
+    return _oligos_have_several_reads(0, name, work) and _a_pool_may_hide(work)
+
+
+def _hidden_pool_may_be_single(name: str, work: Work) -> bool:
+    return work.has_news_for(name) and work.open_pieces.with_less_effort(Effort.DEEP) > 0 and _a_pool_may_hide(work)
+
+
+# When the passes of discovery are due
+
+
+def _lacks_a_first_code(name: str, work: Work) -> bool:
+    ledger, last = work.ledger, work.history.last_runs.get(name)
+    if work.known.finders or (ledger.count <= work.known.reads_of_other_primers and not ledger.ended):
         return False
-    is_tough = any(pool.geometry.tough for pool in work.open_pools)
-    likely_yield = _LAST_TOUGH_SEARCH_YIELD if is_tough else _LAST_SEARCH_YIELD
-    return 0 < work.shortfall <= likely_yield * work.novelty * work.open_pieces.count
+    return work.has_news_for(name) or (last is not None and ledger.ended and not last.input_had_ended)
 
 
-def _tough_reads_may_cluster(work: Work) -> bool:
-    return bool(of_tough(work.catalogue.codes)) and _oligos_have_several_reads("consensus", 0, work)
+def _primers_are_unseen(name: str, work: Work) -> bool:
+    is_open = work.settings.primers.length > 0 and work.known.framing.selection is None
+    return is_open and _lacks_a_first_code(name, work)
 
 
-def _tough_reads_await(search: str, work: Work) -> bool:
-    return bool(of_tough(work.catalogue.codes)) and passes.unsearched(search, work) > 0
+def _reads_are_left(name: str, work: Work) -> bool:
+    """While a file lacks and more input is at hand, that input comes before a search for further pools."""
+    is_time = work.has_decoded_since(name) and (work.has_files or work.ledger.all_read)
+    return is_time and work.ledger.unexplained_count > 0
 
 
-def _search(name: str, least_pauses: int = 0) -> Pass:
-    return Pass(name, partial(_reads_await, name, least_pauses), partial(passes.search, name), repeats=True)
+def _any_code_may_show(name: str, work: Work) -> bool:
+    return _lacks_a_first_code(name, work) or _reads_are_left(name, work)
 
 
-def _consensus(name: str, fair_depth: float, run: Callable[[Work], Iterator[Finding]]) -> Pass:
-    return Pass(name, partial(_oligos_have_several_reads, name, fair_depth), run)
+def _other_pools_matter(name: str, work: Work) -> bool:
+    return _reads_are_left(name, work) and work.others_matter
 
 
-_WALKS = Pass("walks", partial(_reads_overlap, "walks"), partial(passes.walks, 0), shows_flanks=True)
-# A thorough decode runs all of these before it tries the outer code, so that its counts are complete.
-USUAL_PASSES = (
-    # Trim each read, take it if it is exact, and else search it for an edit or two. Most runs need no more.
-    Pass("first search", lambda work: work.ledger.has_fresh, passes.first_search, shows_flanks=True),
-    # Where few reads can be cut down to a whole codeword, a consensus would have little to work on. Walks need no
-    # trimming, and show the flanks. They are also the cheaper way to put pieces together.
-    _WALKS._replace(is_worth_running=_reads_are_not_whole),
-    # Assembly takes the oligos that only a few pieces cover.
-    Pass("assembly", _reads_are_broken, passes.assembly),
-    # A consensus costs a read about as much as the first search did, and takes any amount of independent noise.
-    _consensus("consensus", _CONSENSUS_DEPTH, passes.quick_consensus),
-    # Walks need more depth, but no read has to be one whole oligo, nor to show where that starts.
-    _WALKS,
-    # Again on what is left, in several generations and with long searches: for small clusters and extreme noise.
-    _consensus("deep consensus", _DEEP_CONSENSUS_DEPTH, passes.deep_consensus),
-    # Single reads with three edits, then four, then five. Each search costs some ten times the one before.
-    _search("medium search"),
-    _search("deep search"),
-    # The clusters that are left, under the run's own errors and with its qualities. It gains most at two to four reads.
-    Pass("learnt consensus", _clusters_could_close_the_gap, passes.learnt_consensus),
-    _search("deeper search", _QUIET_PAUSES),
-)
-LAST_RESORTS = (
-    # Shorter k-mers bridge the places where few reads are clean.
-    Pass("short walks", partial(_reads_overlap, "short walks"), partial(passes.walks, 3)),
-    # The run looked like one read of each oligo, or like whole reads. That may have been wrong for a part of it.
-    Pass("deep consensus", partial(_is_untried, "deep consensus"), passes.deep_consensus),
-    Pass("assembly", partial(_is_untried, "assembly"), passes.assembly),
-    # Ten times the deeper search again, for a few more reads.
-    _search("last search")._replace(is_worth_running=_gap_is_small),
-)
-# These run when the wanted files are back, if a pool among the unexplained reads would matter.
-CLOSING_PASSES = (
-    # A noisy pool shows its descriptor only to a reconstruction. Walks are the cheapest, and need no shape.
-    _WALKS._replace(is_worth_running=lambda work: work.has_news_for(_WALKS.name) and _can_be_walked(work)),
-    # Another pool of a known tough code leaves no strangers to count, however noisy and deep it is.
-    Pass("consensus", _tough_reads_may_cluster, passes.quick_consensus),
-    # A tough pool may have one read an oligo, and no check word to count those by. This decodes three in four.
-    _search("deep search")._replace(is_worth_running=partial(_tough_reads_await, "deep search")),
+def _a_code_is_missing(name: str, work: Work) -> bool:
+    return _lacks_a_first_code(name, work) or (work.strangers.suspected and _other_pools_matter(name, work))
+
+
+def _all_reads_lack_a_code(name: str, work: Work) -> bool:
+    return work.ledger.all_read and _lacks_a_first_code(name, work)
+
+
+def _a_wordless_code_may_be_missing(name: str, work: Work) -> bool:
+    """Clustering would slow down every run of mostly foreign DNA, unless all pools count or the reads look screened."""
+    if _all_reads_lack_a_code(name, work) or (work.ledger.all_read and _other_pools_matter(name, work)):
+        return True
+    is_most = 2 * work.ledger.unexplained_count > work.ledger.count
+    return _any_code_may_show(name, work) and is_most and discovery.look_screened(work)
+
+
+def _search(name: str, effort: Effort, is_due: Callable[[str, Work], bool]) -> Pass:
+    return Pass(name, is_due, partial(single_reads.search_again, name, effort), Takes.OPEN_PIECES)
+
+
+def _consensus(name: str, is_due: Callable[[str, Work], bool], run: Callable[[Work], Iterable[Finding]]) -> Pass:
+    return Pass(name, is_due, run, Takes.GROUPS_OF_PIECES)
+
+
+def _learning(name: str, is_due: Callable[[str, Work], bool], run: Callable[[Work], Iterable[Finding]]) -> Pass:
+    return Pass(name, is_due, run, decodes=False)
+
+
+_WALKS = Pass("walks", _reads_overlap, walks.walk_and_decode, shows_flanks=True)
+SCHEDULE = Schedule(
+    first=(
+        # Descriptors announce lean and tough codes. What the last pass reconstructed may show other codes.
+        _learning("announced codes", _has_decoded_since, learning.announced_codes),
+        _learning("codes in evidence", _has_decoded_since, learning.codes_in_evidence),
+        _learning("framing", _knowledge_is_new, learning.framing),
+        _learning("condition", _run_has_grown, learning.condition),
+        _learning("noise", _knowledge_is_new, learning.noise),
+        # Trim each read, take it if it is exact, and else search it for an edit or two. Most runs need no more.
+        Pass("first search", _has_fresh_reads, single_reads.first_search, Takes.FRESH_READS, shows_flanks=True),
+    ),
+    usual=(
+        _learning("flanks in evidence", _evidence_may_show_flanks, learning.flanks_in_evidence),
+        # Where few reads can be cut down to a whole codeword, a consensus would have little to work on. Walks need no
+        # trimming, and show the flanks. They are also the cheaper way to put pieces together.
+        _WALKS._replace(is_due=_reads_are_not_whole),
+        # Assembly takes the oligos that only a few pieces cover.
+        Pass("assembly", _reads_are_broken, contigs.assemble_and_decode),
+        # A consensus costs a read about as much as the first search did, and takes any amount of independent noise.
+        _consensus("consensus", partial(_oligos_have_several_reads, _CONSENSUS_DEPTH), clusters.quick_consensus),
+        # Walks need more depth, but no read has to be one whole oligo, nor to show where that starts.
+        _WALKS,
+        # Again on what is left, in several generations and with long searches: for small clusters and extreme noise.
+        _consensus(
+            "deep consensus", partial(_oligos_have_several_reads, _DEEP_CONSENSUS_DEPTH), clusters.deep_consensus
+        ),
+        # Single reads with three edits, then four, then five. Each search costs some ten times the one before.
+        _search("medium search", Effort.MEDIUM, partial(_pieces_await, Effort.MEDIUM, 0)),
+        _search("deep search", Effort.DEEP, partial(_pieces_await, Effort.DEEP, 0)),
+        # The clusters that are left, under the run's own errors and qualities. This gains most at two to four reads.
+        Pass("learnt consensus", _clusters_could_close_the_gap, clusters.learnt_consensus),
+        _search("deeper search", Effort.DEEPER, partial(_pieces_await, Effort.DEEPER, _QUIET_PAUSES)),
+    ),
+    last_resorts=(
+        # The run looked like one read of each oligo, or like whole reads. That may have been wrong for a part of it.
+        _consensus("deep consensus", _is_untried, clusters.deep_consensus),
+        Pass("assembly", _is_untried, contigs.assemble_and_decode),
+        # Among much foreign DNA the searches above gave up on pieces that start badly, and a few of those were ours.
+        _search("unscreened search", Effort.UNSCREENED, _skipped_pieces_could_close_the_gap),
+        # Ten times the deeper search again, for a few more reads.
+        _search("last search", Effort.LAST, _gap_is_small),
+    ),
+    closing=(
+        # A noisy pool shows its descriptor only to a reconstruction. Walks are the cheapest, and need no code.
+        _WALKS._replace(is_due=_other_pools_may_be_walked),
+        _consensus("consensus", _hidden_pool_may_cluster, clusters.quick_consensus),
+        # Such a pool may also have one read of each oligo. This decodes three in four of those.
+        _search("sweep", Effort.DEEP, _hidden_pool_may_be_single),
+    ),
+    discovery=(
+        _learning("given primers", _primers_are_unseen, discovery.select_by_primers),
+        _learning("codes in reads", _any_code_may_show, discovery.in_reads),
+        _learning("strangers", _other_pools_matter, discovery.strangers),
+        # No read shows the code by itself. Each of these looks at sequences that are cleaner or more whole.
+        _learning("codes in parts of reads", _a_code_is_missing, discovery.in_parts_of_reads),
+        _learning("codes in a few clusters", _a_wordless_code_may_be_missing, discovery.in_a_few_clusters),
+        _learning("codes in clusters", _a_code_is_missing, discovery.in_clusters),
+        _learning("codes in walks", _a_code_is_missing, discovery.in_walks),
+        _learning("codes in contigs", _a_code_is_missing, discovery.in_contigs),
+        _learning("guessed code", _lacks_a_first_code, discovery.by_guessing),
+        _learning("codes in many reads", _all_reads_lack_a_code, discovery.in_many_reads),
+    ),
 )

@@ -125,3 +125,8 @@ def beyond_chance(reads: Sequences, anchors: Anchors) -> bool:
     expected = chance_anchors(reads)
     hits = len(few_per_word(anchors, 2 + int(expected * _MOST_OF_ONE_WORD)).words)
     return bool(hits > _COMPOSITION_BIAS * expected + _DEVIATIONS * np.sqrt(expected) + 1)
+
+
+def anchored_share(reads: Sequences) -> float:
+    """Return the share of the reads that have an exact check word, less what chance gives."""
+    return (len(find_anchors(reads).owners) - chance_anchors(reads)) / max(len(reads), 1)

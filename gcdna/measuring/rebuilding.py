@@ -14,6 +14,7 @@ from ..base.sequences import Sequences, reverse_complement
 from ..base.spool import Spool
 from ..decoding.diagnosis.report import Report
 from ..decoding.driver import decode_reads
+from ..decoding.goal import OneFile
 from ..decoding.tube.messages import SURE_WEIGHT, distinct
 from ..decoding.tube.pools import Pool
 from ..decoding.work import Settings
@@ -103,7 +104,7 @@ def _seen_primers(report: Report, pool: Pool) -> Primers:
     """Flanks that are alike are one adapter, seen from both strands. Among several pairs, none is known to be its."""
     left, right = report.flanks(pool)
     is_a_pair = left and right and left != reverse_complement(right)
-    has_rivals = len(report.catalogue.flanks) > 1 and len(report.pools) > 1
+    has_rivals = len(report.known.framing.flanks) > 1 and len(report.pools) > 1
     return Primers(left, reverse_complement(right)) if is_a_pair and not has_rivals else Primers()
 
 
@@ -121,7 +122,7 @@ def _recovered_pools(report: Report) -> list[Pool]:
 def rebuild(reads: Iterable[Reads], options: Options, executor: Executor, listener: Listener) -> Rebuilt:
     """`options` has the order's constraints, and its primers if they are known."""
     with Spool() as spool:
-        report = decode_reads(reads, Settings(options.primers, thorough=True), spool, executor, listener)
+        report = decode_reads(reads, Settings(OneFile(thorough=True), options.primers), spool, executor, listener)
         pools, rebuilder, parts = _recovered_pools(report), _Rebuilder(report, options), []
         designs = [design for pool in pools for design in pool.designs]
         check_size(

@@ -10,10 +10,11 @@ from ..base.executor import Executor
 from ..base.reads import Reads, at_least
 from ..base.sequences import Sequences
 from ..base.spool import Spool
+from ..decoding.codewords.kinds import finder_for
 from ..decoding.diagnosis.report import Report
 from ..decoding.driver import decode_reads
+from ..decoding.goal import AllFiles
 from ..decoding.tube.blocks import solve
-from ..decoding.tube.messages import pack_messages
 from ..decoding.tube.sorting import Claimant, Claims, sort_messages
 from ..decoding.work import Settings
 from ..inner.kinds import InnerCode
@@ -46,7 +47,7 @@ def _check_block(job: BlockJob, oligos: Sequences) -> None:
     result = _read_back(job.pool, design.data_code, oligos)
     if geometry.lean:
         result.confidence[_read_back(job.pool, design.code, oligos).confidence > 0] = 0
-    found = pack_messages(design.data_code, result, np.ones(len(oligos), np.int64))
+    found = finder_for(design.data_code).pack(result, np.ones(len(oligos), np.int64))
     groups = sort_messages(found.code, Claims.of([Claimant(geometry, True)]), [found.packed, found.notes]).groups
     if len(groups) == 1:
         block, content = solve(geometry, groups[0][2])
@@ -99,7 +100,7 @@ def check_order(
     complete = {job.pool.design for job in jobs if job.pool.design.geometry.blocks == 1}
     descriptors = (Sequences.from_rows(pool.descriptors) for pool in pools if pool.design not in complete)
     with Spool() as spool:
-        report = decode_reads(_as_read([*blocks, *descriptors], form), Settings(every_pool=True), spool, executor)
+        report = decode_reads(_as_read([*blocks, *descriptors], form), Settings(AllFiles()), spool, executor)
         is_back = _is_back(report, pools, jobs)
         if not (is_back and _is_flawless(report, jobs)):
             for job, oligos in zip(jobs, blocks, strict=True):

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,12 @@ from ..base.sequences import Sequences
 from ..base.spool import Spool
 from ..channel.model import Channel
 from ..channel.simulate import simulate
-from ..decoding.codewords.catalogue import Catalogue
 from ..decoding.driver import decode_reads
-from ..decoding.work import Settings
+from ..decoding.goal import OneFile
+from ..decoding.known import Framing, Known
+from ..decoding.passes.clusters import deep_consensus
+from ..decoding.schedule import SCHEDULE, Pass, Schedule
+from ..decoding.work import Settings, Work
 from ..ordering.encoding import BlockJob, StoredPool, encode_block
 from ..outer.code import POINTS
 from ..pool.descriptor import copy_count, part_count
@@ -28,6 +32,7 @@ from ..runs.merging import Mate, merge_mates
 _SPARE = 2  # parities kept back for locating wrong fragments
 _SPARE_ADDRESSES = 16  # on top of the design's own share of them, which is for a pool of its size
 _READS_PER_JOB = 1024
+_CONSENSUS_BUDGET = 150_000  # A longer search is slow, and the learnt consensus finds most of its oligos too.
 _BELOW, _ABOVE, _STEPS = 7, 14, 84  # The posterior is summed over so many deviations; its upper tail is the longer.
 
 
@@ -66,9 +71,36 @@ def failure_chance(design: Design, rates: list[tuple[float, float]]) -> float:
     return total
 
 
-def _known_catalogue(design: Design, options: Options) -> Catalogue:
+def _what_is_known(design: Design, options: Options) -> Known:
     flanks = (Flanks(options.primers.forward, options.primers.tail),) if options.primers.length else ()
-    return Catalogue(flanks=flanks).with_codes([design.code, design.data_code])
+    return Known(framing=Framing(flanks)).with_codes([design.code, design.data_code])
+
+
+def _if_no_code(step: Pass, name: str, work: Work) -> bool:
+    return not work.known.finders and step.is_due(name, work)
+
+
+def _schedule(knows_the_run: bool, hasty: bool) -> Schedule:
+    """Shorten the decoder's schedule. A trial has one pool, and a plan does not count on the longest searches.
+
+    Where each read is one whole oligo, the trial tells the decoder its codes and flanks. A `hasty` trial only ranks
+    options where a consensus does most of the work, and needs no long searches for that.
+    """
+    left_out = {"codes in evidence", "unscreened search", "last search"}
+    if knows_the_run:
+        left_out |= {"framing", "condition", "flanks in evidence", "walks"}
+    if hasty:
+        left_out |= {"learnt consensus", "deeper search"}
+
+    def shortened(steps: tuple[Pass, ...]) -> tuple[Pass, ...]:
+        brief = partial(deep_consensus, budget=_CONSENSUS_BUDGET)
+        kept = (step for step in steps if step.name not in left_out)
+        return tuple(step._replace(run=brief) if step.run is deep_consensus else step for step in kept)
+
+    first_code = tuple(step._replace(is_due=partial(_if_no_code, step)) for step in SCHEDULE.discovery)
+    return Schedule(
+        shortened(SCHEDULE.first), shortened(SCHEDULE.usual), shortened(SCHEDULE.last_resorts), (), first_code
+    )
 
 
 def _as_loaded(reads: Sequences, paired: bool) -> Reads:
@@ -105,10 +137,10 @@ def run_trial(
     pool = _trial_pool(design, options, oligos, np.random.default_rng(seed))
     batches = simulate([pool], replace(channel, dropout=0.0), seed, True, executor)
     reads = [part for batch in batches for part in _as_loaded(batch, channel.paired).split(_READS_PER_JOB)]
-    catalogue = _known_catalogue(design, options) if channel.gives_bare_oligos else None
-    settings = Settings(thorough=True, trial=True, catalogue=catalogue, hasty=hasty)
+    known = _what_is_known(design, options) if channel.gives_bare_oligos else None
+    settings, schedule = Settings(OneFile(thorough=True)), _schedule(known is not None, hasty)
     with Spool() as spool:
-        pools = decode_reads(reads, settings, spool, executor).pools if reads else []
+        pools = decode_reads(reads, settings, spool, executor, schedule=schedule, known=known).pools if reads else []
     # A wrong fragment costs its own place, and a share of a parity to locate.
     blocks = [block for pool in pools for block in pool.blocks.values()]
     useful = sum(block.found - math.ceil(block.wrong / design.geometry.columns) for block in blocks)

@@ -8,11 +8,14 @@ from ..base.arrays import Counts, Indices, Mask
 from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..channel.model import MIXES, EditRates
+from .consensus import Consensus, LooseEnds
+from .grouping import group_pieces, least_evidence
 from .layout import LONGEST_PIECE, lay_out
-from .polishing import Clusters, Polished, polish_drafts
+from .polishing import Clusters, batch_clusters, polish_drafts
 from .shared_parts import SharedParts
 
 PIECES_PER_OLIGO, CONTIGS_PER_OLIGO = 15, 2  # typical numbers, for the chance of a false overlap
+PIECES_PER_JOB = 12_000  # Each kind of frame has a cost of its own in every job, so jobs must not be small.
 _ENOUGH_IN_A_GROUP = 11  # of evidence: among the few pieces of one group, chance gives this to one oligo in 1,000
 _LEAST_RATE, _MOST_RATE = 0.003, 0.25
 _OWN_SHARE = 0.6  # of a piece's disagreement with a draft, which is made of other pieces and their errors
@@ -20,24 +23,26 @@ _FREE_END = 0.9  # A piece ends anywhere, so bases of its window beyond its end 
 
 
 class Pieces(NamedTuple):
-    candidates: Reads
+    reads: Reads
     neighbours: Indices  # as in `Cuts`
 
 
 class Contigs(NamedTuple):
-    polished: Polished
-    cores: Indices  # by contig: where its typical piece starts and stops
+    consensus: Consensus
     homes: Indices  # by piece: its contig
     flips: Mask  # by piece: whether it lies on the other strand
 
 
 class Scaffolds(NamedTuple):
-    """Two contigs in a row, with a small gap or overlap of unknown size between them."""
+    """Each is two contigs in a row, with a small gap or overlap of unknown size between them."""
 
-    sequences: Sequences
-    junctions: Indices
-    halves: Indices  # the two of each, as 2 × the contig + its strand
-    pairs: Counts  # that link them
+    consensus: Consensus
+    halves: Indices  # the two contigs of each, as twice the contig's number plus its strand
+
+
+class Assembly(NamedTuple):
+    contigs: Consensus
+    scaffolds: Consensus
 
 
 def cut_pieces(parts: SharedParts, reads: Reads) -> Pieces:
@@ -51,15 +56,17 @@ def _medians(values: Indices, clusters: Clusters) -> Indices:
     return values[np.lexsort([values, clusters.owners])][middles]
 
 
-def assemble(groups: Clusters, least: float) -> Contigs:
-    """`least` is the evidence with which the groups were made."""
+def assemble(groups: Clusters, weights: Counts, least: float) -> Contigs:
+    """Lay each group out and polish it. A piece stands for `weights` reads, and `least` made the groups."""
     layout = lay_out(groups, min(least, _ENOUGH_IN_A_GROUP))
     rate = min(max(_OWN_SHARE * layout.disagreement, _LEAST_RATE), _MOST_RATE)
     polished = polish_drafts(layout.clusters, layout.drafts, EditRates.of(rate, MIXES["symmetric"]), _FREE_END)
     cores = np.column_stack([_medians(side, layout.clusters) for side in layout.covered.T])
     homes, flips = np.zeros(len(layout.order), np.int64), np.zeros(len(layout.order), np.bool_)
     homes[layout.order], flips[layout.order] = layout.clusters.owners, layout.flips
-    return Contigs(polished, cores, homes, flips)
+    depths = np.bincount(homes, weights, len(cores)).astype(np.int64)
+    loose_ends = LooseEnds(cores, np.zeros(len(cores), np.int64))
+    return Contigs(Consensus(polished.sequences, depths, polished, loose_ends=loose_ends), homes, flips)
 
 
 def scaffold(contigs: Sequences, homes: Indices, flips: Mask, first_mates: Indices) -> Scaffolds:
@@ -71,4 +78,22 @@ def scaffold(contigs: Sequences, homes: Indices, flips: Mask, first_mates: Indic
     links[backward] = links[backward, ::-1] ^ 1
     links, pairs = np.unique(links, axis=0, return_counts=True)
     halves = contigs.take(links.ravel() // 2, links.ravel() % 2 == 1)
-    return Scaffolds(Sequences(halves.symbols, halves.offsets[::2].copy()), halves.lengths[::2], links, pairs)
+    sequences = Sequences(halves.symbols, halves.offsets[::2].copy())
+    loose_ends = LooseEnds(np.column_stack([0 * pairs, sequences.lengths]), halves.lengths[::2])
+    return Scaffolds(Consensus(sequences, 2 * pairs, loose_ends=loose_ends), links)
+
+
+def assemble_all(pieces: Reads) -> Assembly:
+    """Group and assemble the pieces in one go, and link the contigs by their mates. The deepest contig is first."""
+    least, weights = least_evidence(len(pieces), PIECES_PER_OLIGO), np.ones(len(pieces), np.int64)
+    homes, flips, made = np.zeros(len(pieces), np.int64), np.zeros(len(pieces), np.bool_), list[Sequences]()
+    labels = group_pieces(pieces.sequences, least)
+    for numbers, groups in batch_clusters(pieces.sequences, labels, weights > 0, PIECES_PER_JOB):
+        contigs = assemble(groups, weights[numbers], least)
+        homes[numbers], flips[numbers] = sum(map(len, made)) + contigs.homes, contigs.flips
+        made.append(contigs.consensus.sequences)
+    sequences = Sequences.join(made)
+    depths, zeros = np.bincount(homes, minlength=len(sequences)), np.zeros(len(sequences), np.int64)
+    everything = Consensus(sequences, depths, loose_ends=LooseEnds(np.column_stack([zeros, sequences.lengths]), zeros))
+    scaffolds = scaffold(sequences, homes, flips, pieces.first_mates).consensus
+    return Assembly(everything.take(np.argsort(-depths, kind="stable")), scaffolds)

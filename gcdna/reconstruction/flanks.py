@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Bases, Indices
+from ..base.places import Places
 from ..base.sequences import UNKNOWN, Sequences, reverse_complement, to_text
 from ..inner.anchors import Anchors, few_per_word
 
@@ -144,11 +145,11 @@ def infer_several_flanks(reads: Sequences, anchors: Anchors) -> list[Flanks]:
     return merged(pair for pair in guesses if min(len(pair.left), len(pair.right)) >= _SHORTEST_RARE)
 
 
-def flanks_around(reads: Sequences, codewords: Anchors) -> list[Flanks]:
+def flanks_around(reads: Sequences, codewords: Places) -> list[Flanks]:
     """The commonest pair first. `codewords` are the places of different ones."""
-    before = codewords._replace(ends=codewords.starts).cut(reads, LONGEST_FLANK, 0)
+    before = codewords.before(LONGEST_FLANK).spans(reads)
     lefts, left_groups = _shared_starts(_rows(before, LONGEST_FLANK, True)[:, ::-1])
-    rights, right_groups = _shared_starts(_rows(codewords.cut(reads, 0, LONGEST_FLANK), LONGEST_FLANK, False))
+    rights, right_groups = _shared_starts(_rows(codewords.after(LONGEST_FLANK).spans(reads), LONGEST_FLANK, False))
     left_texts, right_texts = [_as_flank(bases[::-1]) for bases in lefts] + [""], [*map(_as_flank, rights), ""]
     pairs, counts = np.unique(np.column_stack([left_groups, right_groups]), axis=0, return_counts=True)
     pairs = pairs[np.lexsort([-counts, (pairs < 0).sum(axis=1)])]

@@ -56,7 +56,7 @@ class Polished(NamedTuple):
         return Polished(self.sequences.take(chosen), self.doubts[chosen], self.odds[chosen])
 
 
-class Consensus(NamedTuple):
+class PolishedClusters(NamedTuple):
     polished: Polished
     reads: Sequences  # each turned to the strand of its consensus
     fits: Mask  # the reads that are kin to it
@@ -212,7 +212,7 @@ def doubts_of(sequences: Sequences, clusters: Clusters, rates: EditRates) -> Bit
     return polish_drafts(clusters, drafts, rates, 0.0, 0).doubts
 
 
-def consensus(clusters: Clusters, rates: EditRates, ragged: float = 0.0) -> Consensus:
+def consensus(clusters: Clusters, rates: EditRates, ragged: float = 0.0) -> PolishedClusters:
     """`ragged` is the chance that a read lacks one more base at an end, if that exceeds the rate of deletions."""
     reads = Sequences(clusters.reads.symbols.copy(), clusters.reads.offsets)
     drafts, scratch = Drafts.blank(len(clusters.firsts) - 1, len(reads)), np.zeros(LONGEST, np.uint8)
@@ -221,7 +221,7 @@ def consensus(clusters: Clusters, rates: EditRates, ragged: float = 0.0) -> Cons
         reads.symbols, reads.offsets, clusters.firsts, voices, scratch, np.zeros(_SEED_CANDIDATES, np.int64), drafts
     )
     polished = polish_drafts(Clusters(reads, clusters.firsts), drafts, rates, ragged)
-    return Consensus(polished, reads, _turn_in_place(reads, clusters.owners, polished.sequences))
+    return PolishedClusters(polished, reads, _turn_in_place(reads, clusters.owners, polished.sequences))
 
 
 def batch_clusters(reads: Sequences, labels: Indices, chosen: Mask, size: int) -> Iterator[tuple[Indices, Clusters]]:

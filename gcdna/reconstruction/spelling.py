@@ -17,7 +17,7 @@ from .learnt.refining import refine
 from .learnt.training import knows_qualities, plain_model, train
 from .overruling import overruled
 from .payloads import Ends, Payloads
-from .polishing import Clusters, Consensus, batch_clusters, consensus, flips_between
+from .polishing import Clusters, PolishedClusters, batch_clusters, consensus, flips_between
 from .polishing_model import READS_PER_JOB, Model, larger_clusters, learn_model
 
 _TRAINING_READS, _TRAINING_BASES, _TRAINING_ROUNDS = 4000, 500_000, 2
@@ -80,7 +80,7 @@ class Speller:
     def _as_spelt(self, ends: list[Ends]) -> list[Ends]:
         return [Ends() if self.widening is None else each.widened(self.widening) for each in ends]
 
-    def _refined(self, clusters: Clusters, plain: Consensus, ends: list[Ends]) -> Sequences:
+    def _refined(self, clusters: Clusters, plain: PolishedClusters, ends: list[Ends]) -> Sequences:
         wanted = None
         if self.length is not None:
             wanted = self.length - _lengths(ends)

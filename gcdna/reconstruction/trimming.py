@@ -1,4 +1,4 @@
-"""Cutting candidate codewords out of raw reads: by flanks first, and failing that by anchors or as windows.
+"""Cutting candidate codewords out of raw reads: between flanks, or as overlapping windows.
 
 A piece opens after the left flank, or after the right flank's reverse complement, and closes likewise. A read's
 own end may stand in for one of the two. A long read can yield several pieces. The strand is settled later.
@@ -6,7 +6,6 @@ own end may stand in for one of the two. A long read can yield several pieces. T
 The commonest flanks are sought in every read, and the others only in reads that have one of their k-mers.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -16,22 +15,19 @@ from ..base.arrays import Bases, Counts, Indices, Integers, Mask, Offsets, Score
 from ..base.bits import edit_column
 from ..base.jit import helper, kernel, signed
 from ..base.sequences import UNKNOWN, Sequences, copy_strand, offsets_of, to_codes
-from ..inner.anchors import find_anchors
 from ..pool.geometry import LONGEST_OLIGO
 from .flanks import Flanks
 
-_OPEN_START_SPARE = 2  # bases kept before a presumed start, for a codeword that insertions have lengthened
 _LONGEST_PATTERN = 30  # Half of a machine word; more of a flank adds no certainty.
 _LENGTH, _ALLOWED = UNKNOWN + 1, UNKNOWN + 2  # columns of a pattern
-_SHORTEST_PIECE, LONGEST_PIECE = 40, LONGEST_OLIGO + 60  # within what polishing has room for
+SHORTEST_WHOLE, LONGEST_PIECE = 40, LONGEST_OLIGO + 60  # within what polishing has room for
 _EDIT_COST = 2.5  # in matched bases: a flank's gain is its length less this for each edit
 _LENGTH_COST = 0.25  # and a piece loses this for each base that it is too long or too short
 _LEAST_GAIN = 0.6  # of a flank's length: what three edits leave of 20 bases
 _ANCHORING_BASES, _EDITS_PER_BASE = 4, 3 / 8  # A flank may have 3 edits in every 8 bases after its first 4.
 MOST_OFF = 0.25  # of the typical length, between two flanks: more than any noise that still decodes
-_LENGTH_SPREAD, _FEW_BASES, _MOST_STRAY_BASES = 0.05, 4, 12  # what indels do to a length, and what a bare read may add
-LEAST_WHOLE, _LONGEST_BURST = 0.7, 40  # A shorter read is a part of a codeword, unless one burst explains it.
-_LEAST_BEFORE_ANCHOR = 0.9  # of the typical length; nearer to the read's start, most hits with an edit are chance
+LENGTH_SPREAD, _FEW_BASES = 0.05, 4  # Indels change a length by about this share, and by so many bases more.
+LEAST_WHOLE = 0.7  # of an oligo's length. A shorter read is only a part of it.
 _WINDOW_SIZE = 1.8  # in codewords. A piece gives one answer, so a window must not hold two.
 _ALWAYS_SOUGHT, _SEED = 4, 10  # The flanks of 1,000 primer pairs have one k-mer in 30.
 
@@ -123,8 +119,8 @@ def _misfits(lengths: tuple[int, ...]) -> tuple[Counts, Mask]:
     sizes = np.arange(LONGEST_PIECE + 1)
     nearest = np.array(lengths)[abs(sizes[:, None] - lengths).argmin(axis=1)] if lengths else sizes
     off = abs(sizes - nearest)
-    misfits = np.where((sizes >= _SHORTEST_PIECE) & (off <= nearest * MOST_OFF), off, -1)
-    return misfits[: np.flatnonzero(misfits >= 0)[-1] + 1], off <= _FEW_BASES + nearest * _LENGTH_SPREAD
+    misfits = np.where((sizes >= SHORTEST_WHOLE) & (off <= nearest * MOST_OFF), off, -1)
+    return misfits[: np.flatnonzero(misfits >= 0)[-1] + 1], off <= _FEW_BASES + nearest * LENGTH_SPREAD
 
 
 @lru_cache(16)
@@ -149,7 +145,7 @@ def cut_at_flanks(
     if not any(pair.left or pair.right for pair in flanks):
         return reads.span(0, 0), np.zeros(0, np.int64)
     sought, longest = _sought(flanks, lengths), reads.lengths.max(initial=0) + 1
-    pieces = np.zeros((len(reads.symbols) // _SHORTEST_PIECE + 1, 3), np.int64)
+    pieces = np.zeros((len(reads.symbols) // SHORTEST_WHOLE + 1, 3), np.int64)
     scratch = np.zeros(longest, np.uint8), np.zeros(longest + _ALWAYS_SOUGHT, np.int64), np.zeros((2, longest))
     low = int(np.argmax(sought.misfits >= 0))
     owners, starts, stops = pieces[
@@ -161,52 +157,9 @@ def cut_at_flanks(
 def windows(reads: Sequences, lengths: tuple[int, ...]) -> tuple[Sequences, Indices]:
     """Pieces that overlap so far that each codeword of these lengths lies whole in one; and the read of each."""
     size = min(max(int(min(lengths) * _WINDOW_SIZE), max(lengths) + LONGEST_PIECE - LONGEST_OLIGO), LONGEST_PIECE)
-    step = size - int(max(lengths) * (1 + _LENGTH_SPREAD))
+    step = size - int(max(lengths) * (1 + LENGTH_SPREAD))
     counts = 1 + np.maximum(-(-(reads.lengths - size) // step), 0)
     counts[reads.lengths < LEAST_WHOLE * min(lengths)] = 0
     owners = np.repeat(np.arange(len(reads)), counts)
     starts = reads.offsets[owners] + step * (np.arange(len(owners)) - offsets_of(counts)[owners])
     return reads.cut(starts, np.minimum(starts + size, reads.offsets[owners + 1])), owners
-
-
-@dataclass(frozen=True)
-class Trimmer:
-    flanks: tuple[Flanks, ...] = ()
-    lengths: tuple[int, ...] = ()  # of the codewords, as far as they are known
-    exclusive: bool = False  # reads without the flanks belong to another pool
-    open_start: bool = False  # nothing marks where codewords start: pieces end at an anchor, with bases to spare
-    tough_lengths: tuple[int, ...] = ()  # Their decoder finds a codeword anywhere in a piece, so any window will do.
-
-    def _could_be_bare(self, lengths: Counts) -> Mask:
-        """Whether reads of these lengths may be whole codewords as they stand."""
-        bare = np.full(len(lengths), not self.lengths)
-        for length in self.lengths:
-            shortest = min(length * LEAST_WHOLE, length - _LONGEST_BURST)
-            bare |= (lengths >= shortest) & (lengths <= length * (1 + _LENGTH_SPREAD) + _MOST_STRAY_BASES)
-        return bare & (lengths >= _SHORTEST_PIECE) & (lengths <= LONGEST_PIECE)
-
-    def _before_anchors(self, reads: Sequences) -> list[tuple[Sequences, Indices]]:
-        """A piece of each length that there is room for."""
-        least_ends = [int(length * _LEAST_BEFORE_ANCHOR) for length in self.lengths] or [LONGEST_PIECE]
-        anchors, spare = find_anchors(reads, False, min(least_ends)), _OPEN_START_SPARE if self.open_start else 0
-        fitting = [anchors.where(anchors.ends >= least_end) for least_end in least_ends]
-        lengths = self.lengths or (LONGEST_OLIGO,)
-        return [
-            (some.cut(reads, length + spare, 0), some.owners) for some, length in zip(fitting, lengths, strict=True)
-        ]
-
-    def cut(self, reads: Sequences) -> tuple[Sequences, Indices]:
-        """The pieces, and the read that each came from."""
-        framed, owners = cut_at_flanks(reads, self.flanks, self.lengths)
-        if self.exclusive:
-            return framed, owners
-        unframed = np.ones(len(reads), np.bool_)
-        unframed[owners] = False
-        bare = unframed & self._could_be_bare(reads.lengths) & (not self.open_start)
-        if bare.all():
-            return reads, np.arange(len(reads))
-        others = np.flatnonzero(unframed & ~bare)
-        rest = reads.take(others)
-        guessed = self._before_anchors(rest) + ([windows(rest, self.tough_lengths)] if self.tough_lengths else [])
-        pieces = Sequences.join([framed, reads.take(bare), *(some for some, _ in guessed)])
-        return pieces, np.concatenate([owners, np.flatnonzero(bare), *(others[some] for _, some in guessed)])

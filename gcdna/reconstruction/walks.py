@@ -177,8 +177,8 @@ def _walk_from(walker: _Walker, seeds: BitWords, out: Bases, offsets: Offsets) -
     return len(seeds), count
 
 
-def walk(batches: list[Sequences], shorter_by: int = 0) -> Iterator[Sequences]:
-    """Batches of strands, the deepest first. Shorter k-mers survive more noise, and meet more often by chance.
+def walk(batches: list[Sequences]) -> Iterator[Sequences]:
+    """Yield batches of walks through the k-mers of the reads, the deepest first.
 
     >>> oligo = "ACGGTCATTGCAAGTCCATTGACCAGTAGGCATAATCCGTGGTCTTGCTATGAGCGTACA"
     >>> reads = Sequences.from_strings([before + oligo + after for before, after in ("AC", "CG", "GT", "TA")])
@@ -186,7 +186,7 @@ def walk(batches: list[Sequences], shorter_by: int = 0) -> Iterator[Sequences]:
     True
     """
     bases = sum(len(batch.symbols) for batch in batches)
-    size = math.ceil(math.log(1 + bases * _WORDS_PER_BASE, 4)) - shorter_by
+    size = math.ceil(math.log(1 + bases * _WORDS_PER_BASE, 4))
     size, slots = min(max(size, _SHORTEST_WORD), _LONGEST_WORD), np.zeros(int(bases * _SLOTS_PER_BASE) + 2, np.uint32)
     listed = [np.zeros(0, np.int64)]
     for reads in (part for batch in batches for part in batch.split(_READS_PER_CALL)):

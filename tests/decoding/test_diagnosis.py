@@ -1,12 +1,13 @@
 """A failure names what was measured, and its advice would work."""
 
-import re
+import string
 
 import pytest
-from helpers import mutate, noisy, random_bytes, random_dna, revcomp
+from helpers import decoding, mutate, noisy, random_bytes, random_dna, revcomp
 
 import gcdna
-from gcdna import GcdnaError
+from gcdna import InputError, RecoveryError
+from gcdna.decoding.diagnosis.causes import Cause, Diagnosis, Prospect
 
 CONTENT = random_bytes(12_000)
 
@@ -16,71 +17,97 @@ def oligos():
     return gcdna.encode(CONTENT)
 
 
-def message(reads):
-    with pytest.raises(GcdnaError) as raised:
-        gcdna.decode(reads)
-    return str(raised.value)
+def diagnosis(reads):
+    with decoding(reads) as report:
+        return report.why_no_pool or report.diagnosis(report.choose())
+
+
+def verdict(reads):
+    why = diagnosis(reads)
+    return why.cause, why.prospect
 
 
 @pytest.mark.parametrize(
-    ("channel", "cause"),
+    ("channel", "cause", "figure", "low", "high"),
     [
-        ({"coverage": 3.6, "edit_rate": 0.003}, r"only 1\.\d reads of the pool for each oligo"),
-        ({"coverage": 12, "edit_rate": 0.12}, r"about 1[0-3]% edits"),
-        ({"coverage": 9, "edit_rate": 0.003, "read_length": 110}, "pieces of about 110 nt"),
+        ({"coverage": 3.6, "edit_rate": 0.003}, Cause.TOO_FEW_READS, "reads_per_oligo", 1, 1.95),
+        ({"coverage": 12, "edit_rate": 0.12}, Cause.TOO_FEW_FOR_THE_NOISE, "edit_rate", 0.095, 0.135),
+        ({"coverage": 9, "edit_rate": 0.003, "read_length": 110}, Cause.TOO_FEW_PIECES, "read_length", 110, 110),
     ],
 )
-def test_where_more_sequencing_is_advised_it_works(oligos, channel, cause):
+def test_where_more_sequencing_is_advised_it_works(oligos, channel, cause, figure, low, high):
     reads = noisy(oligos, skew=0.2, both_strands=True, **channel)
-    assert re.search(f"{cause}.*More sequencing is likely to help", message(reads[: len(reads) // 3]))
+    why = diagnosis(reads[: len(reads) // 3])
+    assert (why.cause, why.prospect) == (cause, Prospect.LIKELY) and low <= why.figures[figure] <= high
     assert gcdna.decode(reads) == CONTENT
 
 
 @pytest.mark.parametrize(
-    ("channel", "cause"),
+    ("channel", "causes"),
     [
-        ({"dropout": 0.3, "coverage": 8, "edit_rate": 0.03}, "seem to be absent"),
-        ({"synthesis_rate": 0.035, "coverage": 10, "edit_rate": 0.002}, "share errors"),
-        ({"breaks": 0.03, "molecules": 2, "coverage": 60, "edit_rate": 0.002}, "more of the DNA itself"),
+        ({"dropout": 0.3, "coverage": 8, "edit_rate": 0.03}, {Cause.OLIGOS_ABSENT}),
+        ({"synthesis_rate": 0.035, "coverage": 10, "edit_rate": 0.002}, {Cause.SHARED_ERRORS}),
+        (
+            {"breaks": 0.03, "molecules": 2, "coverage": 60, "edit_rate": 0.002},
+            {Cause.PIECES_EXHAUSTED, Cause.PIECES_EXHAUSTED_OR_ABSENT},
+        ),
     ],
 )
-def test_where_it_cannot_work_the_cause_is_named(oligos, channel, cause):
-    assert re.search(f"unlikely to help.*{cause}", message(noisy(oligos, skew=0.2, **channel)))
+def test_where_it_cannot_work_the_cause_is_named(oligos, channel, causes):
+    cause, prospect = verdict(noisy(oligos, skew=0.2, **channel))
+    assert cause in causes and prospect is Prospect.UNLIKELY
 
 
 def test_a_few_ruined_reads_in_a_deep_run_do_not_turn_absent_oligos_into_shared_errors(oligos, rng):
     reads = noisy(oligos, dropout=0.4, coverage=30, skew=0.2, edit_rate=0.002)
     ruined = [random_dna(len(read) - 20, rng) + read[-20:] for read in reads[:40]]
-    assert re.search("unlikely to help.*seem to be absent", message(reads + ruined))
+    assert verdict(reads + ruined) == (Cause.OLIGOS_ABSENT, Prospect.UNLIKELY)
 
 
 def test_a_very_thin_run_is_told_how_much_it_takes(oligos):
-    assert re.search(r"It would take (about )?[4-9]", message(noisy(oligos, coverage=0.4, skew=0.1, edit_rate=0.002)))
+    why = diagnosis(noisy(oligos, coverage=0.4, skew=0.1, edit_rate=0.002))
+    assert (
+        why.prospect in (Prospect.TIMES_AS_MANY, Prospect.AT_LEAST) and 4 <= int(why.figures["times"].split()[0]) <= 9
+    )
 
 
 def test_reads_that_are_no_random_sample_cannot_tell(oligos):
-    assert "cannot tell whether the others are absent or unread" in message(oligos[:300])
+    assert verdict(oligos[:300]) == (Cause.NO_RANDOM_SAMPLE, None)
 
 
 def test_extreme_noise_does_not_condemn_the_tube(pool):
-    assert re.search("edits.*(is likely to|should) help", message(noisy(pool, edit_rate=0.35, coverage=24)))
+    cause, prospect = verdict(noisy(pool, edit_rate=0.35, coverage=24))
+    assert cause in (Cause.TOO_FEW_FOR_THE_NOISE, Cause.TOO_NOISY, Cause.NO_TWO_READS_MATCH)
+    assert prospect in (Prospect.LIKELY, Prospect.UNKNOWN_HOW_MUCH)
 
 
 def test_reads_that_never_span_an_oligo_are_too_short(data, rng):
     oligos = gcdna.encode(data, length=250)
-    assert "longer reads" in message(
-        [mutate(strand[:90], 0.003, rng) for o in oligos * 8 for strand in (o, revcomp(o))]
-    )
-    assert "stop short" in message([oligo[:150] for oligo in oligos * 3])
-    assert "check that this is the right file" in message([random_dna(150, rng) for _ in range(1000)])
+    ends = [mutate(strand[:90], 0.003, rng) for oligo in oligos * 8 for strand in (oligo, revcomp(oligo))]
+    assert diagnosis(ends).cause is Cause.NO_WHOLE_CODEWORD
+    assert diagnosis([oligo[:150] for oligo in oligos * 3]).cause is Cause.NO_CHECK_WORD_REACHED
+    assert diagnosis([random_dna(150, rng) for _ in range(1000)]).cause is Cause.NO_POOL
 
 
 def test_a_missing_plate_is_named():
     oligos = gcdna.encode(random_bytes(500_000))
-    assert "a part of the order" in message(oligos[len(oligos) // 5 :] * 2)
+    assert diagnosis(oligos[len(oligos) // 5 :] * 2).cause is Cause.PART_OF_THE_ORDER_MISSING
 
 
 @pytest.mark.parametrize("count", [1, 3, 12])
 def test_a_handful_of_reads_does_not_condemn_the_tube(oligos, count):
-    text = message(oligos[:count])  # The first is a descriptor.
-    assert "times as many reads or more" in text and "unlikely" not in text
+    assert diagnosis(oligos[:count]).prospect is Prospect.AT_LEAST  # The first is a descriptor.
+
+
+@pytest.mark.parametrize("cause", Cause)
+def test_a_sentence_has_each_of_its_figures_and_its_prospect(cause):
+    names = {name for _, name, _, _ in string.Formatter().parse(cause.value) if name}
+    figures = dict.fromkeys(names - {"prospect"}, 7) | {"times": "4 to 6"}
+    text = str(Diagnosis(cause, Prospect.TIMES_AS_MANY, figures, "found 5 oligos"))
+    assert text.startswith("found 5 oligos. ") and "{" not in text and ("4 to 6" in text) == ("prospect" in names)
+    assert text.count("7") == len(figures) - 1
+
+
+def test_reads_that_show_no_pool_are_a_fault_of_the_input():
+    assert type(Diagnosis(Cause.NO_POOL).as_error()) is InputError
+    assert type(Diagnosis(Cause.NO_RANDOM_SAMPLE, found="found 5 oligos").as_error()) is RecoveryError

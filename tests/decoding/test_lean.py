@@ -10,6 +10,7 @@ from helpers import (
     OTHER_PRIMERS,
     PRIMERS,
     cli,
+    decoding,
     either_strand,
     fasta,
     mutate,
@@ -24,9 +25,10 @@ from gcdna import GcdnaError
 from gcdna.base.sequences import Sequences
 from gcdna.channel.edits import transmit
 from gcdna.channel.model import PROFILES, Channel, EditRates
-from gcdna.decoding.codewords.catalogue import Catalogue
-from gcdna.decoding.codewords.doubts import settle
-from gcdna.decoding.codewords.shapes import new_codes
+from gcdna.decoding.codewords.gc_plus.doubts import settle
+from gcdna.decoding.codewords.gc_plus.shapes import new_codes
+from gcdna.decoding.known import Known
+from gcdna.decoding.schedule import SCHEDULE, Schedule
 from gcdna.inner.anchors import find_anchors
 from gcdna.pool.design import design_pool
 from gcdna.pool.geometry import lean_code, pool_code
@@ -78,7 +80,7 @@ def test_both_challenges(profile, length, guess_parities):
 
 
 def test_a_large_noisy_pool_shows_its_descriptor_to_recruiting(monkeypatch):
-    monkeypatch.setattr("gcdna.decoding.codewords.scouting._SMALL_RUN", 10_000)
+    monkeypatch.setattr("gcdna.decoding.passes.discovery._SMALL_RUN", 10_000)
     content = random_bytes(60_000)
     assert (
         gcdna.decode(noisy(gcdna.encode(content, lean=True), edit_rate=0.1, coverage=14, both_strands=True)) == content
@@ -157,16 +159,21 @@ def test_a_density_that_weakens_the_inner_code_is_a_warning():
     assert "Warning" not in cli("encode", "--density", 1.2, stdin=content).stderr
 
 
+def learnt_at_first(reads, codes):
+    """Return what the decoder knows of the reads when it has searched them once."""
+    with decoding(reads, schedule=Schedule(SCHEDULE.first, ()), known=Known().with_codes(codes)) as report:
+        return report.known
+
+
 def test_words_that_data_oligos_hold_by_chance_do_not_hide_a_primer(data, rng):
     oligos = gcdna.encode(data, primers=OTHER_PRIMERS)
     by_chance = [oligo[:100] + other[-32:-20] + oligo[112:] for oligo, other in pairwise(oligos[20:])]
-    reads = Sequences.from_strings(oligos[:20] * 3 + by_chance[:25])
-    catalogue = Catalogue().with_codes([pool_code(len(oligos[0]) - 40, 4)]).fitted_to(reads, reads)
-    assert [pair[:2] for pair in catalogue.flanks] == [(OTHER_PRIMERS[0], revcomp(OTHER_PRIMERS[1]))]
+    known = learnt_at_first(oligos[:20] * 3 + by_chance[:25], [pool_code(len(oligos[0]) - 40, 4)])
+    assert [pair[:2] for pair in known.framing.flanks] == [(OTHER_PRIMERS[0], revcomp(OTHER_PRIMERS[1]))]
 
 
 def test_a_few_exact_reads_with_a_stray_base_do_not_make_flanks(pool, rng):
     reads = [oligo + "A" for oligo in pool[:5]] + [mutate(oligo[:-12], 0.1, rng) + oligo[-12:] for oligo in pool]
-    reads = Sequences.from_strings(reads)
-    catalogue = Catalogue().with_codes(new_codes(reads, find_anchors(reads), {})).fitted_to(reads, reads)
-    assert catalogue.codes == (pool_code(149, 4),) and not catalogue.flanks and not catalogue.open_start
+    batch = Sequences.from_strings(reads)
+    known = learnt_at_first(reads, new_codes(batch, find_anchors(batch), {}))
+    assert known.codes == [pool_code(149, 4)] and not known.framing.flanks and not known.framing.open_start

@@ -1,32 +1,38 @@
 """A decode learns the run's errors from what has decoded, and uses them on the rest."""
 
-import json
 import random
 
 import pytest
-from helpers import PRIMERS, cli, random_bytes
+from helpers import PRIMERS, random_bytes
 from patterned import as_fastq, run_of
 
 import gcdna
-from gcdna.decoding import driver, passes
+from gcdna.base.spool import Spool
+from gcdna.decoding.driver import decode_reads
+from gcdna.decoding.goal import OneFile
+from gcdna.decoding.passes import clusters
+from gcdna.decoding.schedule import SCHEDULE
+from gcdna.decoding.work import Settings
+from gcdna.runs.loading import Loader
 
 CONTENT = random_bytes(2500)
 OLIGOS = gcdna.encode(CONTENT, length=170, primers=PRIMERS, guess_parities=2, redundancy=0.2)
 
 
 @pytest.fixture
-def decoded(tmp_path, monkeypatch):
+def decoded(tmp_path):
     """With no long searches, which would only take time. It counts the clusters that decode surely: the oligos found
     take in the doubtful ones too once the file is back, and so jump at the pool's threshold.
     """
-    cheap = [step for step in driver.USUAL_PASSES if step.name in ("first search", "consensus", "learnt consensus")]
-    monkeypatch.setattr(driver, "USUAL_PASSES", cheap)
-    monkeypatch.setattr(driver, "LAST_RESORTS", ())
+    cheap = tuple(step for step in SCHEDULE.usual if step.name in ("consensus", "learnt consensus"))
+    schedule, settings = SCHEDULE._replace(usual=cheap, last_resorts=()), Settings(OneFile(thorough=True))
 
     def decode(reads):
-        result = cli("decode", "--report", tmp_path / "report.json", stdin=as_fastq(reads))
-        report = json.loads((tmp_path / "report.json").read_text())
-        return result.stdout_bytes, report["clusters"], report["rounds"]
+        (tmp_path / "reads.fastq").write_bytes(as_fastq(reads))
+        with Spool() as spool, Loader([str(tmp_path / "reads.fastq")]) as loader:
+            report = decode_reads(loader.reads(), settings, spool, schedule=schedule)
+            pool = report.choose()
+            return b"".join(pool.chunks()) if pool.recovered else None, report.tally.clusters, report.rounds
 
     return decode
 
@@ -43,7 +49,7 @@ def test_true_qualities_help_and_false_ones_do_no_harm(decoded, rng):
 def test_one_more_edit_beside_the_doubts_settles_more_pairs_of_reads(decoded, monkeypatch):
     reads = [(bases, "5" * len(bases)) for bases, _ in run_of(OLIGOS, 2, random.Random(4))]
     _, found, _ = decoded(reads)
-    monkeypatch.setattr(passes, "_NEAR_MISSES", 0)
+    monkeypatch.setattr(clusters, "_NEAR_MISSES", 0)
     assert found > decoded(reads)[1] + 8
 
 

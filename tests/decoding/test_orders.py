@@ -14,6 +14,7 @@ from gcdna.base.reads import Reads
 from gcdna.base.sequences import Sequences, to_codes
 from gcdna.base.spool import Spool
 from gcdna.decoding.driver import decode_reads
+from gcdna.decoding.goal import AllFiles, ListedFiles, NamedFile
 from gcdna.decoding.work import Settings
 from gcdna.pool import descriptor
 
@@ -216,7 +217,7 @@ def test_with_expect_a_failed_pool_of_another_lab_is_a_warning(here, pool):
     assert result.exit_code == 0 and "1 other pool" in result.stderr and "failed: found" in result.stdout
 
 
-def live(*batches, **settings):
+def live(*batches, goal):
     """How many of the batches a live run takes. Each is followed by pauses."""
     taken = []
 
@@ -226,15 +227,15 @@ def live(*batches, **settings):
             yield from map(Reads.of, map(Sequences.from_strings, [batch, [], []]))
 
     with Spool() as spool:
-        decode_reads(source(), Settings(**settings), spool)
+        decode_reads(source(), Settings(goal), spool)
     return len(taken)
 
 
 def test_a_live_run_waits_for_what_is_wanted_and_no_longer(data, pool):
     first, second = by_file({"a": b"one", "b": b"two"}).values()
     batches, digest = (first, second, list(pool), first), hashlib.sha256(data).hexdigest()
-    assert [live(*batches, pick=name) for name in "ab"] == [1, 2] and live(*batches, every_pool=True) == 2
-    assert live(*batches, every_pool=True, expected=frozenset([digest])) == 3
+    assert [live(*batches, goal=NamedFile(name)) for name in "ab"] == [1, 2] and live(*batches, goal=AllFiles()) == 2
+    assert live(*batches, goal=ListedFiles(frozenset([digest]))) == 3
 
 
 def test_pick_refuses_a_long_name_that_a_failed_file_of_another_order_may_have(data):

@@ -17,7 +17,7 @@ from helpers import (
 )
 
 import gcdna
-from gcdna.decoding.codewords import contigs, scouting
+from gcdna.decoding.passes import contigs, discovery
 
 
 def broken(oligos, molecules, breaks, rng, tail=lambda: ""):
@@ -109,7 +109,7 @@ def test_broken_dna_with_tails_and_adapters(data, rng, rate, molecules, primers)
 
 
 def test_a_large_broken_run_is_recognised_by_recruiting_and_assembled_in_loads(data, rng, monkeypatch):
-    monkeypatch.setattr(scouting, "_SMALL_RUN", 3000)
+    monkeypatch.setattr(discovery, "_SMALL_RUN", 3000)
     pieces = broken(gcdna.encode(data, length=300), 12, 0.03, rng)
     monkeypatch.setattr(contigs, "LOAD_BASES", sum(map(len, pieces)) * 2 // 3)
     assert len(pieces) > 3000 and gcdna.decode(pieces) == data

@@ -16,6 +16,7 @@ from helpers import (
 
 import gcdna
 from gcdna import InputError
+from gcdna.decoding.goal import OneFile
 from gcdna.runs.loading import Loader
 
 NEXTERA = ("TCGTCGGCAGCGTCAGATGTGTATAAGAGACAG", "GTCTCGTGGGCTCGGAGATGTGTATAAGAGACAG")
@@ -63,7 +64,9 @@ def test_concatemers_are_cut_apart(data, rng, primers):
 def test_foreign_reads_are_counted_and_ignored(data, rng):
     oligos, genome = gcdna.encode(data, primers=PRIMERS), random_dna(5386, rng)
     foreign = [genome[at : at + 150] for at in rng.choices(range(5200), k=2000)]
-    decoded, report = decode_with_report(noisy(oligos, coverage=2, edit_rate=0.002) + foreign, thorough=True)
+    decoded, report = decode_with_report(
+        noisy(oligos, coverage=2, edit_rate=0.002) + foreign, goal=OneFile(thorough=True)
+    )
     assert decoded == data and report.reads - report.ignored - report.undecoded == 2 * len(oligos)
     assert report.ignored + report.undecoded >= 2000
 

@@ -23,7 +23,7 @@ from helpers import (
 import gcdna
 from gcdna import RecoveryError
 from gcdna.base.sequences import Sequences
-from gcdna.decoding.codewords.scan import scan
+from gcdna.decoding.codewords.gc_plus.scan import scan
 from gcdna.inner.syndromes import decode_exact
 from gcdna.pool.geometry import lean_code, pool_code
 from gcdna.pool.primers import Primers

@@ -21,10 +21,13 @@ from helpers import (
 import gcdna
 from gcdna import InputError, ParameterError, RecoveryError
 from gcdna.base.sequences import Sequences
-from gcdna.decoding.codewords.attempts import BUDGETS, Inner
-from gcdna.decoding.codewords.catalogue import Catalogue
-from gcdna.decoding.codewords.noise import Noise
+from gcdna.decoding.codewords.decode import decode_consensus
+from gcdna.decoding.codewords.finder import Noise, Search
+from gcdna.decoding.codewords.gc_plus.finder import GcPlusFinder
+from gcdna.decoding.codewords.tree import TreeFinder
+from gcdna.decoding.known import Known
 from gcdna.inner.tough.code import ToughCode
+from gcdna.reconstruction.consensus import Consensus
 
 DATA, OTHER = random_bytes(1500, 1), random_bytes(1200, 2)
 
@@ -123,13 +126,15 @@ def test_a_noisy_tough_pool_as_deep_as_another_is_no_trace(tough, pool, rng):
         gcdna.decode(reads_of(tough, 0.09, rng) + list(pool))
 
 
-def test_the_windows_of_long_reads_are_searched_for_tough_codewords_alone(rng):
+def test_the_windows_of_long_reads_are_searched_for_tough_codewords_alone(rng, monkeypatch):
     code = ToughCode(10, 150)
-    catalogue = Catalogue().with_codes([code])
-    pieces, _ = catalogue.trimmer.cut(Sequences.from_strings([random_dna(length, rng) for length in (152, 700, 900)]))
-    offered = Inner(dict.fromkeys(catalogue.codes, Noise(code.rates, 0.0)), BUDGETS[0]).offered(pieces)
-    beacons, windows = offered[catalogue.codes[0]], pieces.lengths > 200
-    assert offered[code].all() and windows.sum() >= 10 and beacons[0] and not beacons[windows].any()
+    known, searched = Known().with_codes([code]), {}
+    for kind in (GcPlusFinder, TreeFinder):
+        monkeypatch.setattr(kind, "find", lambda finder, _, chosen, *rest: searched.update({type(finder): chosen}))
+    pieces, _ = known.trimmer.cut(Sequences.from_strings([random_dna(length, rng) for length in (152, 700, 900)]))
+    decode_consensus(Consensus.of_reads(pieces), Search(dict.fromkeys(known.finders, Noise(code.rates, 0.0)), 4000))
+    beacons, windows = searched[GcPlusFinder], pieces.lengths > 200
+    assert searched[TreeFinder].all() and windows.sum() >= 10 and beacons[0] and not beacons[windows].any()
 
 
 def test_reads_that_stop_short_are_named(tough, rng):

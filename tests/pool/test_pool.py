@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import gcdna
 from gcdna import InputError, ParameterError, RecoveryError
 from gcdna.base.sequences import Sequences
-from gcdna.decoding.codewords.shapes import new_codes
+from gcdna.decoding.codewords.gc_plus.shapes import new_codes
 from gcdna.inner.anchors import find_anchors
 from gcdna.inner.code import Code
 from gcdna.pool import descriptor

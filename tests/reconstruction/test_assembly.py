@@ -41,7 +41,8 @@ def test_groups_are_pure_and_contigs_are_the_oligos(rng, rate, count):
     least, truth = least_evidence(len(pieces), count), np.arange(len(pieces)) // count
     labels = group_pieces(pieces, least)
     assert np.mean(truth[labels] == truth) > 0.85 and len(set(labels)) < 1.2 * len(oligos)
-    contigs = assemble(Clusters(pieces, np.arange(0, 51, 2) * count), least).polished.sequences.strings()
+    groups, weights = Clusters(pieces, np.arange(0, 51, 2) * count), np.ones(len(pieces), np.int64)
+    contigs = assemble(groups, weights, least).consensus.sequences.strings()
     found = sum(any(oligo[2:-2] in contig or revcomp(oligo)[2:-2] in contig for contig in contigs) for oligo in oligos)
     assert found >= 45
 

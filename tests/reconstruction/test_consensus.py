@@ -9,15 +9,16 @@ import gcdna
 from gcdna.base.jit import kernel
 from gcdna.base.sequences import Sequences, to_codes
 from gcdna.channel.model import EditRates
-from gcdna.decoding import passes
-from gcdna.decoding.codewords.noise import learn_noise
+from gcdna.decoding.codewords.gc_plus.finder import GcPlusFinder
+from gcdna.decoding.codewords.trimmer import Trimmer
+from gcdna.decoding.goal import OneFile
+from gcdna.decoding.passes import clusters as passes_of_clusters
 from gcdna.inner.code import Code
 from gcdna.reconstruction.clustering import cluster
 from gcdna.reconstruction.distance import edit_distance
 from gcdna.reconstruction.edit_counts import count_edits
 from gcdna.reconstruction.polishing import Clusters, consensus
 from gcdna.reconstruction.stretches import changed
-from gcdna.reconstruction.trimming import Trimmer
 
 
 @kernel
@@ -104,8 +105,10 @@ def test_thirty_reads_at_high_noise(density, rate):
 
 
 def test_reads_too_many_for_memory_are_clustered_in_groups(data, pool, monkeypatch):
-    monkeypatch.setattr(passes, "GROUP_BASES", 40_000)
-    decoded, report = decode_with_report(noisy(pool, edit_rate=0.08, coverage=10, both_strands=True), thorough=True)
+    monkeypatch.setattr(passes_of_clusters, "GROUP_BASES", 40_000)
+    decoded, report = decode_with_report(
+        noisy(pool, edit_rate=0.08, coverage=10, both_strands=True), goal=OneFile(thorough=True)
+    )
     assert decoded == data and report.choose().lost <= 1
     assert (
         report.tally.exact + report.tally.corrected + report.tally.by_consensus + report.undecoded + report.ignored
@@ -114,7 +117,7 @@ def test_reads_too_many_for_memory_are_clustered_in_groups(data, pool, monkeypat
 
 
 def test_noisy_lean_reads_are_not_split_by_their_ends(monkeypatch):
-    monkeypatch.setattr(passes, "GROUP_BASES", 40_000)
+    monkeypatch.setattr(passes_of_clusters, "GROUP_BASES", 40_000)
     content = random_bytes(10_000)
     oligos = gcdna.encode(content, length=80, lean=True, guess_parities=0, density=1.3)
     assert gcdna.decode(noisy(oligos, edit_rate=0.12, coverage=14, both_strands=True)) == content
@@ -126,7 +129,7 @@ def test_the_edit_mix_is_learnt_despite_foreign_reads(pool, mix):
     foreign, learnt = [random_dna(149, rng) for _ in range(900)], []
     for seed in range(8):
         reads = Sequences.from_strings(noisy(pool, seed, mix=mix, coverage=22, both_strands=True) + foreign)
-        rates, stray = learn_noise(Code(242, guess_parities=4), reads, Trimmer(lengths=(149,)))
+        rates, stray = GcPlusFinder(Code(242, guess_parities=4)).learn_noise(reads, Trimmer(lengths=(149,)), [])
         learnt.append([*rates, stray])
     *rates, stray = np.mean(learnt, axis=0)
     assert rates == pytest.approx(list(EditRates.of(0.01, mix)), rel=0.1, abs=1e-4)

@@ -1,1 +1,1 @@
-"""Finding the shapes of the inner codes, and their codewords in reads and strands."""
+"""Finding codewords in sequences. Only this package knows how the kinds of inner code differ."""

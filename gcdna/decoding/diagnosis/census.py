@@ -17,7 +17,7 @@ from ...inner.check_words import compare_strands
 from ...pool.geometry import SUFFIX_LENGTH
 from ...reconstruction.clustering import cluster
 from ...reconstruction.polishing_model import learn_model
-from ...reconstruction.trimming import Trimmer
+from ..codewords.trimmer import Trimmer
 from ..ledger import Ledger
 from .heads import HEAD_BASES, identify
 

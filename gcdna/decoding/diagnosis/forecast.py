@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Counts
+from ..progress import Progress
 from ..tube.pools import Pool
 from .census import Census
 
@@ -89,3 +90,23 @@ def outlooks(pool: Pool, census: Census, share: float, by_single_reads: bool) ->
         )
         for oligos, spread in zip(present, _SPREADS, strict=True)
     ]
+
+
+def oligos_needed(pool: Pool) -> float:
+    """Every block needs its own oligos, so the total must exceed their sum by the spread among the blocks."""
+    geometry = pool.geometry
+    spread = math.sqrt(geometry.data * geometry.redundancy * 2 * math.log(geometry.blocks))
+    return geometry.blocks * (geometry.data + spread)
+
+
+def reads_to_go(progress: Progress) -> tuple[int, int, int | None]:
+    """Return the oligos found and needed, and the further reads that takes if all are there and fall at random."""
+    pools = progress.open_pools
+    if not pools:
+        return 0, 0, None
+    pool = max(pools, key=lambda pool: pool.depth)
+    most = pool.found + pool.lost
+    if not 0 < pool.found < most:
+        return pool.found, pool.needed, None
+    times = math.log1p(-min(oligos_needed(pool), most - 1) / most) / math.log1p(-pool.found / most)
+    return pool.found, pool.needed, max(round(progress.ledger.count * (times - 1)), 1)

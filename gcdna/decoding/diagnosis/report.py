@@ -8,20 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.errors import GcdnaError, InputError, RecoveryError
+from ...base.errors import GcdnaError, InputError
 from ...base.events import Listener
 from ...base.sequences import reverse_complement
 from ...base.spool import Spool
 from ...base.text import printable, some_of
-from ...inner.code import Code
 from ...reconstruction.edit_counts import BASES, edit_rates
 from ...reconstruction.flanks import LONGEST_FLANK, Flanks
-from ..codewords.catalogue import Catalogue
+from ..codewords.finder import CodewordFinder
 from ..findings import Tally
+from ..known import Known
 from ..tube.names import file_names, named
 from ..tube.orders import Order, orders_in
 from ..tube.pools import Pool
 from ..tube.tube import Tube
+from .causes import Diagnosis
 
 _FLANKED_SHARE = 0.3  # of the decoded contigs must show a sequence at one end, for it to be reported as a primer
 _MOST_LISTED = 20
@@ -48,13 +49,22 @@ class Report:
     ignored: int = 0  # reads that hold nothing shaped like a codeword
     undecoded: int = 0
     results: list[PassResult] = field(default_factory=list)
-    catalogue: Catalogue = Catalogue()
+    known: Known = field(default_factory=Known)
     tube: Tube = field(default_factory=lambda: Tube(Spool()))
-    diagnoses: dict[Pool, Callable[[], str]] = field(default_factory=dict)  # They take time, so they run on demand.
-    failure: GcdnaError | None = None  # why no pool is known
+    diagnosers: dict[Pool, Callable[[], Diagnosis]] = field(default_factory=dict)  # They are slow, and run on demand.
+    why_no_pool: Diagnosis | None = None
     unknown: list[Unknown] = field(default_factory=list)
     read_everything: bool = True
-    _problems: dict[Pool, str] = field(default_factory=dict)
+    _diagnoses: dict[Pool, Diagnosis] = field(default_factory=dict)
+
+    @property
+    def failure(self) -> GcdnaError | None:
+        """The error to raise if no pool is known."""
+        if self.why_no_pool is not None:
+            return self.why_no_pool.as_error()
+        if self.tube.unreadable and not self.tube.all_pools:
+            return InputError(next(iter(self.tube.unreadable)).problem)
+        return None
 
     @cached_property
     def tally(self) -> Tally:
@@ -76,10 +86,15 @@ class Report:
     def orders(self) -> list[Order]:
         return orders_in(self.tube)
 
+    def diagnosis(self, pool: Pool) -> Diagnosis | None:
+        """Say why the pool's file is not back, if it is not."""
+        if pool in self.diagnosers and pool not in self._diagnoses:
+            self._diagnoses[pool] = self.diagnosers[pool]()
+        return self._diagnoses.get(pool)
+
     def problem(self, pool: Pool) -> str | None:
-        if pool in self.diagnoses and pool not in self._problems:
-            self._problems[pool] = self.diagnoses[pool]()
-        return self._problems.get(pool)
+        diagnosis = self.diagnosis(pool)
+        return None if diagnosis is None else str(diagnosis)
 
     def _listing(self, pools: list[Pool], unknown: list[Unknown]) -> str:
         lines = [f"  {pool.identifier}  {self.file_names[pool]}  ({pool.geometry.size:,} bytes)" for pool in pools]
@@ -120,7 +135,9 @@ class Report:
 
     def require(self, pool: Pool) -> None:
         if not pool.recovered:
-            raise RecoveryError(f"cannot recover the file: {self.problem(pool)}")
+            diagnosis = self.diagnosis(pool)
+            assert diagnosis is not None
+            raise diagnosis.as_error()
 
     def warn_of_traces(self, listener: Listener) -> None:
         """Warn of the pools that `choose` passes over."""
@@ -129,7 +146,7 @@ class Report:
 
     def warn_of_absent_files(self, listener: Listener) -> None:
         """Warn of each order that had more files than the reads show, unless some reads were not looked at."""
-        if not self.read_everything or self.catalogue.exclusive:
+        if not self.read_everything or self.known.framing.selection is not None:
             return
         for order in self.orders:
             if order.whole is False:
@@ -145,8 +162,8 @@ class Report:
 
     def flanks(self, pool: Pool | None) -> tuple[str, str]:
         """The shared ends in use, as they stand on the codeword's strand."""
-        by_length = dict(self.catalogue.first_flanks)
-        commonest = next(iter(self.catalogue.flanks), Flanks())
+        by_length = dict(self.known.framing.commonest)
+        commonest = next(iter(self.known.framing.flanks), Flanks())
         left, right, _ = commonest if pool is None else by_length.get(pool.design.code.length, commonest)
         left = left or self._assembled_flank(self.tally.left_flanks)[-LONGEST_FLANK:]
         return left, right or self._assembled_flank(self.tally.right_flanks)[:LONGEST_FLANK]
@@ -167,7 +184,7 @@ class Report:
             "pools": self.rows(),
             "orders": [self._order_facts(order) for order in self.orders],
         }
-        return facts if pool is None else facts | _pool_facts(pool)
+        return facts if pool is None else facts | _pool_facts(pool, self.known.finder(pool.design.data_code))
 
     def _order_facts(self, order: Order) -> dict[str, Any]:
         files = sorted(self.file_names[pool] for pool in order.pools)
@@ -193,10 +210,9 @@ def _unknown_row(pool: Unknown) -> dict[str, Any]:
     }  # fmt: skip
 
 
-def _pool_facts(pool: Pool) -> dict[str, Any]:
+def _pool_facts(pool: Pool, finder: CodewordFinder) -> dict[str, Any]:
     geometry, design, coverage = pool.geometry, pool.design, pool.coverage
-    code = design.data_code
-    guess_parities, tough = (code.guess_parities, None) if isinstance(code, Code) else (None, code.level / 100)
+    guess_parities, tough = finder.parameters.get("guess_parities"), finder.parameters.get("tough")
     return {
         "pool": {
             "format_version": geometry.version, "file_bytes": geometry.size, "oligos": design.oligos,

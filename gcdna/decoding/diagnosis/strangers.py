@@ -1,7 +1,6 @@
 """Reads that are ours but unexplained: they have check words beyond chance, and lie near no decoded codeword."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +9,9 @@ from ...base.sequences import Sequences
 from ...inner.anchors import Anchors, chance_anchors, find_anchors
 from ...reconstruction.matching import Index
 from ...reconstruction.shared_parts import SharedParts
+from ..findings import Strangers
+from ..progress import Progress
 from ..tube.messages import SURE_WEIGHT, distinct
-from ..work import Work
 from .heads import HEAD_BASES, identify
 
 _WORDS = 256
@@ -24,23 +24,16 @@ _UNMATCHED_SHARE = 0.05  # of a known oligo's damaged reads, so many at most see
 _SPARE_SHARE = 0.1  # The oligos that were ordered but never decoded are counted to within this share.
 
 
-class Strangers(NamedTuple):
-    reads: int  # about how many are of a pool that is not known; 0 unless that is beyond doubt
-    suspected: bool  # there are enough to be worth a scout
-
-
-NO_STRANGERS = Strangers(0, False)
-
-
-def _known(work: Work, step: int) -> tuple[Sequences, float]:
+def _known(progress: Progress, step: int) -> tuple[Sequences, float]:
     """The decoded codewords that have one of the check words that count; and about how many there are in all."""
     parts, count = [], 0.0
-    for code in work.catalogue.codes:
+    for finder in progress.known.finders:
+        code = finder.code
         kept = [np.zeros((0, code.layout.message), np.uint8)]
-        for messages in work.tube.sure_messages(code, SURE_WEIGHT):
+        for messages in progress.tube.sure_messages(code, SURE_WEIGHT):
             if step > 1:
                 codewords = Sequences.from_rows(code.encode(messages))
-                if code.has_check_word:
+                if finder.has_check_word:
                     anchors = find_anchors(codewords, least_end=code.length)
                 else:
                     anchors = find_anchors(codewords)
@@ -48,7 +41,7 @@ def _known(work: Work, step: int) -> tuple[Sequences, float]:
             kept.append(messages)
         messages = distinct(np.vstack(kept))
         parts.append(Sequences.from_rows(code.encode(messages)))
-        count += step * len(messages) if code.has_check_word else 0
+        count += step * len(messages) if finder.has_check_word else 0
     return Sequences.join(parts), count
 
 
@@ -71,27 +64,27 @@ def _reads_of_each(known: Sequences, heads: Sequences, words: Indices, step: int
     return reads[np.bincount(words[new], minlength=1)[words[new]] <= most_of_a_word]
 
 
-def count_strangers(work: Work, reads: Sequences) -> Strangers:
-    """Among these unexplained reads."""
-    reads = work.catalogue.visible(reads)
+def count_strangers(progress: Progress, reads: Sequences) -> Strangers:
+    """Count the oligos among these unexplained reads that no known pool accounts for, and their reads."""
+    reads = progress.known.trimmer.visible(reads)
     if len(reads) < _FEWEST_SUSPECTED:
-        return NO_STRANGERS
-    designs = [design for pool in work.tube.all_pools for design in pool.designs]
+        return Strangers()
+    designs = [design for pool in progress.tube.all_pools for design in pool.designs]
     times_too_many = max(sum(design.oligos for design in designs) // _MOST_KNOWN, len(reads) // _MOST_READS)
     step = min(1 << times_too_many.bit_length(), _WORDS)
-    known, known_count = _known(work, step)
-    index, sample = Index(known), work.ledger.sample()
+    known, known_count = _known(progress, step)
+    index, sample = Index(known), progress.ledger.sample()
     _, heads, unmatched = _heads(reads, step, index)
     if np.count_nonzero(unmatched) < _FEWEST_SUSPECTED:
-        return NO_STRANGERS
+        return Strangers()
     # Where an adapter stands just before a word, too little of the oligo is left to tell whose it is.
     matched = np.count_nonzero(~unmatched)
     anchors, heads, unmatched = _heads(SharedParts.learn(sample).cut(heads.take(unmatched)).pieces, step, index)
     depths = _reads_of_each(known, heads.take(unmatched), anchors.words[unmatched], step)
     if len(depths) < _FEWEST_SUSPECTED:
-        return NO_STRANGERS
+        return Strangers()
     misread = min(_UNMATCHED_SHARE * matched, np.count_nonzero(depths == 1))
-    chance_reads = _COMPOSITION_BIAS * chance_anchors(sample) * work.ledger.unexplained_count / max(len(sample), 1)
+    chance_reads = _COMPOSITION_BIAS * chance_anchors(sample) * progress.ledger.unexplained_count / max(len(sample), 1)
     foreign = chance_reads / step / depths.mean()  # A genome that is read many times repeats its few words.
     with_words = sum(design.oligos_with_words for design in designs)
     undecoded = (1 + _SPARE_SHARE) * max(with_words - known_count, 0) / step

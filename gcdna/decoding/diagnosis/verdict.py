@@ -2,28 +2,31 @@
 
 from functools import partial
 
-from ...base.errors import GcdnaError, InputError, RecoveryError
+from ...base.errors import InputError, RecoveryError
 from ..ledger import IGNORED, UNDECODED
+from ..progress import Progress
 from ..tube.sorting import LEAST_ORPHANS
 from ..tube.tube import is_trace
-from ..work import Work
-from .advice import Adviser, explain_no_pool
-from .overtaxed import overtaxed_reads
+from .advice import Adviser, explain_no_code, overtaxed_reads
+from .causes import Diagnosis
 from .report import PassResult, Report, Unknown
 
 
-def _unknown_pools(work: Work, strangers: int) -> list[Unknown]:
+def _unknown_pools(progress: Progress) -> list[Unknown]:
     """The reads of a pool in a later format are orphans or strangers too, so they are not listed again."""
-    main, unknown = next(iter(work.tube.main_pools), None), []
-    for pool, depth in work.tube.unreadable.items():
+    main, unknown = next(iter(progress.tube.main_pools), None), []
+    for pool, depth in progress.tube.unreadable.items():
         trace = main is not None and is_trace(depth, main)
         unknown.append(
             Unknown(f"pool-{pool.identifier}", pool.identifier, pool.version, InputError(pool.problem), trace)
         )
-    reads = work.tube.orphans() + strangers
-    of_tough_pools = sum(work.tube.messages[code] + round(overtaxed_reads(work, code)) for code in work.unclaimed_codes)
-    if of_tough_pools >= LEAST_ORPHANS:
-        reads = max(reads, of_tough_pools)
+    reads = progress.tube.orphans() + progress.strangers.reads
+    of_unclaimed_codes = sum(
+        progress.tube.messages[finder.code] + round(overtaxed_reads(progress, finder))
+        for finder in progress.unclaimed_finders
+    )
+    if of_unclaimed_codes >= LEAST_ORPHANS:
+        reads = max(reads, of_unclaimed_codes)
     if reads and main is not None and not unknown:
         error = RecoveryError(
             f"about {reads:,} reads are of another pool, whose descriptor was not found among them. More sequencing is "
@@ -33,23 +36,16 @@ def _unknown_pools(work: Work, strangers: int) -> list[Unknown]:
     return unknown
 
 
-def _failure(work: Work, adviser: Adviser) -> GcdnaError | None:
-    """Why no pool is known."""
-    if not work.catalogue.codes:
-        return explain_no_pool(work.ledger)
-    if work.tube.all_pools:
-        return None
-    if work.tube.unreadable:
-        return InputError(next(iter(work.tube.unreadable)).problem)
-    return adviser.explain_no_descriptor()
+def _why_no_pool(progress: Progress, adviser: Adviser) -> Diagnosis | None:
+    if not progress.known.finders:
+        return explain_no_code(progress.ledger)
+    return None if progress.tube.all_pools or progress.tube.unreadable else adviser.explain_no_descriptor()
 
 
-def make_report(work: Work, results: list[PassResult], strangers: int) -> Report:
-    """`strangers` are the reads that have check words but are of no known pool."""
-    ledger, adviser = work.ledger, Adviser(work)
-    work.tube.attempt(work.executor)
+def make_report(progress: Progress, results: list[PassResult], read_everything: bool) -> Report:
+    ledger, adviser = progress.ledger, Adviser(progress)
     return Report(
-        ledger.count, ledger.number(IGNORED), ledger.number(UNDECODED), results, work.catalogue, work.tube,
-        {pool: partial(adviser.explain_failure, pool) for pool in work.open_pools}, _failure(work, adviser),
-        _unknown_pools(work, strangers), not ledger.has_more(),
+        ledger.count, ledger.number(IGNORED), ledger.number(UNDECODED), results, progress.known, progress.tube,
+        {pool: partial(adviser.explain_failure, pool) for pool in progress.open_pools},
+        _why_no_pool(progress, adviser), _unknown_pools(progress), read_everything,
     )  # fmt: skip

@@ -8,7 +8,6 @@ from ...base.arrays import Bases, Bytes, Counts, Indices, Mask, Records
 from ...base.jit import kernel, signed
 from ...inner.kinds import InnerCode
 from ...inner.result import Decoded
-from ...pool.descriptor import descriptor_mask
 
 SURE = 0.98  # A read whose message is this likely needs no more work: a wrong one costs the outer code little.
 # A weight is -ln Pr(wrong), in hundredths, so that the weights of reads that agree add up.
@@ -65,18 +64,13 @@ def distinct(rows: Bytes) -> Bytes:
     return rows.take(firsts_of_their_kind(rows), 0)
 
 
-def descriptor_marks(code: InnerCode, result: Decoded) -> Mask:
-    answered = result.confidence > 0
-    return np.zeros_like(answered) if code.lean else descriptor_mask(result.messages) & answered
+def pack_messages(code: InnerCode, result: Decoded, reads: Counts, marks: Mask) -> Messages:
+    """Pack every answer, however unsure, since a wrong one lands on a random address and does little harm.
 
-
-def pack_messages(code: InnerCode, result: Decoded, reads: Counts) -> Messages:
-    """Every answer, however unsure: a wrong one lands on a random address and does little harm.
-
-    `reads` are those behind each answer. They are counted only if it is sure, since the others are tried again.
+    `reads` has the number of reads behind each answer. They count only if it is sure, since the others are tried
+    again. `marks` says which answers are parts of a descriptor.
     """
     answered, reads = result.confidence > 0, reads * (result.confidence >= SURE)
-    marks = descriptor_marks(code, result)
     chosen = np.flatnonzero(answered & ~marks)
     packed = np.zeros((len(chosen), -(-result.messages.shape[1] // 4)), np.uint8)
     _pack(result.messages, chosen, packed)

@@ -8,6 +8,7 @@ from itertools import chain
 import numpy as np
 
 from ...base.arrays import AnyArray, Bases, Bytes, Records
+from ...base.batches import batched
 from ...base.executor import Executor
 from ...base.spool import Spool
 from ...inner.kinds import InnerCode
@@ -36,14 +37,8 @@ def _solve(job: tuple[int, int, Geometry, Records]) -> tuple[int, int, Block, By
 
 
 def _joined(entries: Iterator[list[AnyArray]]) -> Iterator[list[AnyArray]]:
-    waiting: list[list[AnyArray]] = []
-    for entry in entries:
-        waiting.append(entry)
-        if sum(len(packed) for packed, _ in waiting) >= _MESSAGES_PER_JOB:
-            yield [np.concatenate(column) for column in zip(*waiting, strict=True)]
-            waiting = []
-    if waiting:
-        yield [np.concatenate(column) for column in zip(*waiting, strict=True)]
+    for group in batched(entries, lambda entry: len(entry[0]), _MESSAGES_PER_JOB):
+        yield [np.concatenate(column) for column in zip(*group, strict=True)]
 
 
 class Tube:

@@ -1,13 +1,16 @@
 """Reads beside what they should have been, for an error model to be learnt from."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...base.arrays import Indices, Mask
 from ...base.sequences import Sequences
+from ..matching import Index
 from ..polisher import LONGEST
+from ..polishing import strands_of
 
 _READS_PER_OLIGO = 8  # Further reads of an oligo repeat its molecules' errors, which are not the sequencer's.
 FEWEST_EXAMPLES = 30  # Fewer would hardly move a model from plain rates.
@@ -53,3 +56,16 @@ def gather(batches: Iterable[Examples], bases: int) -> Examples:
         if len(found.reads.symbols) > bases - LONGEST:
             break
     return found
+
+
+def _matched(oligos: Sequences, index: Index, pieces: Sequences) -> Examples:
+    matches = index.match(pieces)
+    is_only_match = np.bincount(matches.reads, minlength=len(pieces))[matches.reads] == 1
+    reads, owners = pieces.take(matches.reads[is_only_match]), matches.sequences[is_only_match]
+    flips, fits = strands_of(reads, owners, oligos)
+    return Examples(oligos.take(owners[fits]), reads.take(fits, flips[fits]), flips[fits], owners[fits])
+
+
+def examples_among(oligos: Sequences, batches: Iterable[Sequences], enough_bases: int) -> Examples:
+    """Gather the reads that match just one of the oligos, until they have so many bases."""
+    return gather(map(partial(_matched, oligos, Index(oligos)), batches), enough_bases)

@@ -9,7 +9,7 @@ from ...base.arrays import BitWords, Counts, Mask, Scores
 from ...base.jit import helper, kernel
 from ...base.sequences import Sequences, offsets_of
 from ..polisher import LONGEST
-from ..polishing import DOUBTS, Clusters, Consensus, Polished, doubts_of, flips_between
+from ..polishing import DOUBTS, Clusters, Polished, PolishedClusters, doubts_of, flips_between
 from ..polishing_model import Model
 from ..stretches import MOST_IN_A_SET, changed, growth, growths, span
 from .alignments import align
@@ -135,7 +135,7 @@ def _refined(model: Model, templates: Sequences, clusters: Clusters, flips: Mask
     return Polished(Sequences.join(versions).take(winners), doubts, odds)
 
 
-def refine(clusters: Clusters, plain: Consensus, model: Model, lengths: Counts | None = None) -> Polished:
+def refine(clusters: Clusters, plain: PolishedClusters, model: Model, lengths: Counts | None = None) -> Polished:
     """`plain` is the consensus of the `clusters` under the model's rates. A length of 0 is not known."""
     if model.learnt is None:
         return plain.polished

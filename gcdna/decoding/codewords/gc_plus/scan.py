@@ -4,26 +4,22 @@ A check word shows where its codeword ends. A lean codeword has none, but its fi
 segments. With prefix sums that costs a few XORs at each offset, and leaves one offset in 256 for the full test.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ...base.arrays import Bases, Bytes, Integers, Offsets
-from ...base.jit import helper, kernel
-from ...base.sequences import Sequences, copy_strand
-from ...inner.anchors import Anchors, find_anchors
-from ...inner.code import Code
-from ...inner.syndromes import decode_exact
-from ...pool.whitening import number
+from ....base.arrays import Bases, Bytes, Integers, Offsets
+from ....base.jit import helper, kernel
+from ....base.places import Places
+from ....base.sequences import Sequences, copy_strand
+from ....inner.anchors import find_anchors
+from ....inner.code import Code
+from ....inner.result import Decoded
+from ....inner.syndromes import decode_exact
+from ....pool.whitening import number
+from ..finder import Located
 
 _SEGMENT = 4
 # Chance passes one offset in 256. Where far more pass, the read is a run of few letters, and the rest are left out.
 _OFFSETS_PER_PLACE = 32
-
-
-class Hits(NamedTuple):
-    places: Anchors  # with the start and the end of each codeword, on its own strand
-    messages: Bases
 
 
 @helper
@@ -56,18 +52,19 @@ def _find_places(
     return count
 
 
-def _possible_places(code: Code, reads: Sequences) -> Anchors:
+def _possible_places(code: Code, reads: Sequences) -> Places:
     if not code.lean:
         anchors = find_anchors(reads, least_end=code.length)
-        return anchors._replace(starts=anchors.ends - code.length)
+        return Places(anchors.owners, anchors.flips, anchors.ends - code.length, anchors.ends)
     rows = np.empty((2 * len(reads) + 2 * len(reads.symbols) // _OFFSETS_PER_PLACE, 3), np.int64)
     strand, sums = np.zeros((2, reads.lengths.max(initial=0) + 1), np.uint8)
     count = _find_places(reads.symbols, reads.offsets, code.layout.message, code.length, code.mark, strand, sums, rows)
     owners, flips, starts = rows[:count].T
-    return Anchors(owners, flips == 1, starts, starts + code.length, 0 * starts)
+    return Places(owners, flips == 1, starts, starts + code.length)
 
 
-def scan(code: Code, reads: Sequences) -> Hits:
+def scan(code: Code, reads: Sequences) -> Located:
     places = _possible_places(code, reads)
-    messages, confidence = decode_exact(code, places.cut(reads, code.length, 0))
-    return Hits(places.where(confidence > 0), messages[confidence > 0])
+    messages, confidence = decode_exact(code, places.spans(reads))
+    is_exact = confidence > 0
+    return Located(reads, places.where(is_exact), Decoded(messages[is_exact], confidence[is_exact]))

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Bases, Counts, Indices, Integers, Offsets, Selection
-from ...base.jit import kernel
-from ...base.sequences import UNKNOWN, Sequences, copy_strand, offsets_of
-from ...inner.anchors import find_anchors
-from ...inner.check_words import make_book
-from ...inner.code import Code
-from ...inner.protection import pack
-from ...pool.geometry import CHECK_LENGTH, SUFFIX_LENGTH
+from ....base.arrays import Bases, Counts, Indices, Integers, Offsets, Selection
+from ....base.jit import kernel
+from ....base.sequences import UNKNOWN, Sequences, copy_strand, offsets_of
+from ....inner.anchors import find_anchors
+from ....inner.check_words import make_book
+from ....inner.code import Code
+from ....inner.protection import pack
+from ....pool.geometry import CHECK_LENGTH, SUFFIX_LENGTH
 
 NO_WORD = -1
 # With this many of its bases a word is as good as known: other DNA ends like one once in 64. With fewer than

@@ -12,14 +12,10 @@ import numpy as np
 from ...base.arrays import Scores
 from ...base.executor import Executor
 from ...base.sequences import Sequences
-from ...channel.model import EditRates
 from ...inner.kinds import InnerCode, of_tough
 from ...inner.tough.code import LEVELS, STEM, ToughCode, stem_of
 from ...inner.tough.decoder import WIDTHS, peaks_of
 from ...pool.geometry import LONGEST_OLIGO, MIN_MESSAGE_BITS, SHORTEST_CODEWORD
-from ...reconstruction.clustering import cluster
-from ...reconstruction.polishing import batch_clusters, consensus
-from ...reconstruction.polishing_model import READS_PER_JOB
 from ...reconstruction.trimming import LONGEST_PIECE
 
 # At the edit rate that it is built for, a code shows in one of five of its reads. So these find a pool that is half of
@@ -32,8 +28,6 @@ _HINTS_PER_LEVEL, _MOST_LEVELS = 3, 4
 # Of a code: in all, against the millions of tries; and beyond the stem, against the other lengths.
 _CERTAIN_BITS, _LENGTH_BITS = 36, 20
 _WIDTH = WIDTHS[0]
-_LEAST_CLUSTER = 3  # reads. The consensus of two is no better than either.
-_POLISHING_RATES = EditRates(0.05, 0.05, 0.05)  # Reads with fewer edits mostly show their code alone.
 
 
 def _codes_of(level: int) -> list[ToughCode]:
@@ -54,7 +48,7 @@ def _shows(code: ToughCode, hints: Sequences, stems: Scores, latest_start: int) 
 def _codes_shown(
     reads: Sequences, latest_start: int, known: Collection[InnerCode], job: tuple[int, Scores]
 ) -> list[ToughCode]:
-    """By the best hints of one level that no known code accounts for."""
+    """Return the codes that the best hints of one level show. Hints of known codes are left out."""
     level, stems = job
     hinting = np.flatnonzero(stems >= HINT_BITS)
     for code in of_tough(known):
@@ -76,7 +70,7 @@ def _search(reads: Sequences, latest_start: int, known: Collection[InnerCode], e
 
 
 def tough_codes_in(reads: Sequences, most: int, known: Collection[InnerCode], executor: Executor) -> list[ToughCode]:
-    """Those that are not known, in no more than so many of the reads. A read takes about two milliseconds."""
+    """Return the new tough codes that at most so many of the reads show. A read takes about two milliseconds."""
     reads = reads.take(reads.lengths >= SHORTEST_CODEWORD).thinned(most)
     if not len(reads):
         return []
@@ -84,13 +78,3 @@ def tough_codes_in(reads: Sequences, most: int, known: Collection[InnerCode], ex
     if codes := _search(heads, _USUAL_START, known, executor):
         return codes
     return _search(heads.thinned(1 + most // _READS_PER_FULL_SEARCH), LONGEST_PIECE, known, executor)
-
-
-def some_consensus(reads: Sequences, executor: Executor) -> Sequences:
-    """Of a few clusters of these reads. It shows a code whose single reads have far too many edits for it."""
-    reads = reads.take((reads.lengths >= SHORTEST_CODEWORD) & (reads.lengths <= LONGEST_PIECE))
-    labels = cluster(reads, executor=executor)
-    large = np.flatnonzero(np.bincount(labels, minlength=1) >= _LEAST_CLUSTER)
-    chosen = np.isin(labels, large[:: 1 + len(large) // (2 * FEW_READS)])
-    batches = batch_clusters(reads, labels, chosen, READS_PER_JOB)
-    return Sequences.join(consensus(clusters, _POLISHING_RATES).polished.sequences for _, clusters in batches)

@@ -10,14 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Indices, Mask
-from ...inner.code import Code
-from ...inner.likelihood.punctured import MOST_HIDDEN, PuncturedDecoder
-from ...inner.result import Decoded
-from ..tube.messages import SURE
-from .attempts import LEAST_CONFIDENCE, Inner
+from ....base.arrays import Indices, Mask
+from ....channel.model import EditRates
+from ....inner.code import Code
+from ....inner.likelihood.punctured import MOST_HIDDEN, PuncturedDecoder
+from ....inner.result import Decoded
+from ....pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
+from ....reconstruction.consensus import Consensus
+from ...tube.messages import SURE
+from ..finder import LEAST_CONFIDENCE, Found, Search
 from .ends import CLEAR_STUMP, SHORTEST_STUMP, Ends, Views, at_cut_words, at_places, at_whole_words, spell
 
+SHORTEST_PART = SHORTEST_CODEWORD - SUFFIX_LENGTH - MOST_HIDDEN  # No frame makes a codeword of fewer bases.
 _DRIFTS = (0, -1, 1, -2, -3, 2)  # Deletions are the commonest indels.
 _MOST_OVERLAP = 24  # Mates that overlap by more would have been merged or assembled, even with an edit or two.
 _MOST_STRAY = 48  # bases after the codeword, where nothing shows its end: a primer and some more
@@ -53,16 +57,21 @@ def _frames(code: Code, views: Views, cores: Indices) -> Iterator[_Frames]:
 
 
 class Framer:
-    """The best answer so far for each of the sequences, and whether it lies on the other strand."""
+    """Tries the chosen sequences of an assembly in ever less likely frames, and keeps the answers in `found`."""
 
-    def __init__(self, inner: Inner, code: Code, views: Views, lone: Mask, wanted: Mask) -> None:
-        self.result, self.flips = Decoded.failures(code, views.half), np.zeros(views.half, np.bool_)
-        self._inner, self._code, self._views, self._lone, self._wanted = inner, code, views, lone, wanted
+    def __init__(
+        self, code: Code, consensus: Consensus, chosen: Mask, search: Search, rates: EditRates, found: Found
+    ) -> None:
+        assert consensus.loose_ends is not None
+        self._cores, junctions = consensus.loose_ends
+        self._views, self._lone = Views.of(consensus.sequences, junctions), consensus.depths == 1
+        self._code, self._wanted, self._search, self._rates = code, chosen, search, rates
+        self.result, self.flips = found.result, found.flips
 
-    def run(self, cores: Indices) -> None:
-        """A glance at every frame, and then deeper searches of the likely ones."""
-        frames = list(_frames(self._code, self._views, cores))
-        for budget, most_odds in [(_GLANCE, _GUESSED), (_QUICK, _SUGGESTED), (self._inner.budget, _SUGGESTED)]:
+    def run(self) -> None:
+        """Glance at every frame, and then search the likely ones more deeply."""
+        frames = list(_frames(self._code, self._views, self._cores))
+        for budget, most_odds in [(_GLANCE, _GUESSED), (_QUICK, _SUGGESTED), (self._search.budget, _SUGGESTED)]:
             for ends, drifts, odds_against in frames:
                 if odds_against > most_odds:
                     continue
@@ -75,8 +84,9 @@ class Framer:
     def _worth_trying(self, odds_against: float, budget: int) -> Mask:
         """A lone read of a run that is whole, or mostly foreign, is rarely a part of a codeword. It needs a word."""
         worth = self._wanted & (self.result.confidence < SURE)
-        unpromising = odds_against > _SHOWN or (budget > _QUICK and not self._inner.broken)
-        if unpromising and (not self._inner.broken or (self._inner.choosy and not self._code.lean)):
+        mostly_foreign = self._search.most_word_edits is not None and not self._code.lean
+        unpromising = odds_against > _SHOWN or (budget > _QUICK and not self._search.broken)
+        if unpromising and (not self._search.broken or mostly_foreign):
             return worth & ~self._lone
         return worth
 
@@ -101,9 +111,7 @@ class Framer:
             hidden = {*range(gap_start, gap_start + gap), *range(code.plain_length - lacking, code.plain_length)}
             if max(hidden, default=0) < code.plain_length:
                 alike = np.flatnonzero(numbers == number)
-                decoder = PuncturedDecoder(
-                    code, tuple(sorted(hidden)), self._inner.noise[code].rates, budget, kind_odds
-                )
+                decoder = PuncturedDecoder(code, tuple(sorted(hidden)), self._rates, budget, kind_odds)
                 answers = decoder.decode(spell(self._views, ends.where(alike), skipped[alike]))
                 self._keep_better(ends.views[alike], answers)
 

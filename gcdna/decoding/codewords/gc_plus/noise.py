@@ -5,41 +5,33 @@ ratio is blind to foreign reads and to hard ones.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Counts, Mask
-from ...base.sequences import UNKNOWN, Sequences
-from ...channel.model import MIXES, EditRates
-from ...inner.check_words import CLEAR_LEAD, compare_strands
-from ...inner.code import Code
-from ...inner.kinds import InnerCode
-from ...inner.likelihood.decoder import LikelihoodDecoder
-from ...inner.syndromes import decode_exact
-from ...pool.geometry import SUFFIX_LENGTH
-from ...reconstruction.trimming import Trimmer
+from ....base.arrays import Mask
+from ....base.sequences import UNKNOWN, Sequences
+from ....channel.model import MIXES, EditRates
+from ....inner.check_words import CLEAR_LEAD, compare_strands
+from ....inner.code import Code
+from ....inner.kinds import InnerCode
+from ....inner.likelihood.decoder import LikelihoodDecoder
+from ....inner.syndromes import decode_exact
+from ....pool.geometry import SUFFIX_LENGTH
+from ..finder import Noise
 from .scan import scan
 
 _DEVIATIONS = 5  # of the count of lean codewords that chance gives
 _FEWEST_EXACT = 10  # With fewer, the ratios are too uncertain, and the check words tell more.
-MOST_READS = 4000  # They measure a rate of 1% to within a twentieth.
 _BUDGET, _SEARCH_RATES = 1000, EditRates.of(0.005, MIXES["symmetric"])  # enough for one edit of any kind
 _CLEAN_RATES = EditRates.of(0.002)  # If the whole sample is exact, the rest of the run is at most about this noisy.
 _LEAST_STRAY, _MOST_STRAY = 0.003, 0.5
 _LEAST_HIGH_RATE, _MOST_RATE = 0.01, 0.3
 _MOST_SHIFT = 0.15  # of the length. A piece that is further off was cut wrongly, and tells nothing of indels.
-_LENGTH_SLACK = 6  # bases: a piece whose indels have moved it further from its own length is beyond a search
 _SUBSTITUTION_SHARE, _MOST_LEAN = 0.4, 0.5  # at high noise, where only the difference of the indel rates shows
 
 
-class Noise(NamedTuple):
-    rates: EditRates
-    stray: float  # the share of the pieces that the rates do not explain
-
-
 def _at_high_noise(code: Code, pieces: Sequences, total: float) -> Noise:
-    """The typical length gives the mix."""
+    """Split a total edit rate by kind. How far the typical piece falls short tells deletions from insertions."""
     total = min(max(total, _LEAST_HIGH_RATE), _MOST_RATE)
     shortfall = 1 - float(np.median(pieces.lengths)) / code.length if len(pieces) else 0.0
     excess, indels = min(max(shortfall / total, -_MOST_LEAN), _MOST_LEAN), 1 - _SUBSTITUTION_SHARE
@@ -54,18 +46,11 @@ def _from_counts(code: Code, pieces: int, exact: float, single_edits: list[float
 
 
 def is_exact(code: InnerCode, pieces: Sequences) -> Mask:
-    """On either strand."""
+    """Mark the pieces that are exact codewords in either orientation."""
     exact, level = np.zeros(len(pieces), np.bool_), np.flatnonzero(pieces.lengths == code.length)
     for flip in (False, True):
         exact[level] |= decode_exact(code, pieces.take(level, np.full(len(level), flip))).confidence > 0
     return exact
-
-
-def near_in_length(codes: tuple[InnerCode, ...], lengths: Counts) -> dict[InnerCode, Mask]:
-    """For each code, where no other code's length is far nearer than its own."""
-    off = {code: abs(lengths - code.length) for code in codes}
-    nearest = np.min(list(off.values()), axis=0)
-    return {code: off[code] <= nearest + _LENGTH_SLACK for code in codes}
 
 
 def _highest_rate(code: Code, reads: Sequences) -> float:
@@ -77,25 +62,16 @@ def _highest_rate(code: Code, reads: Sequences) -> float:
     return max(1 - min(exact / (len(reads) - chances.sum()), 1) ** (1 / code.length), _CLEAN_RATES.total)
 
 
-def learn_noise(code: Code, sample: Sequences, trimmer: Trimmer, others: tuple[InnerCode, ...] = ()) -> Noise:
-    """What is plainly of the `others` is left out."""
-    sample = sample.worth(MOST_READS)
-    rates, stray = _from_trimmed(code, sample, trimmer, others)
-    if code.lean and (highest := _highest_rate(code, sample)) < rates.total:
-        return Noise(EditRates.of(highest, rates), stray)
-    return Noise(rates, stray)
+def noise_by_lengths(code: Code, pieces: Sequences, reads: Sequences) -> Noise:
+    """Estimate the noise of a lean code from its trimmed pieces, and cap it by what the untrimmed reads show."""
+    rates, stray = _from_lean_pieces(code, pieces)
+    highest = _highest_rate(code, reads)
+    return Noise(EditRates.of(highest, rates) if highest < rates.total else rates, stray)
 
 
-def _from_trimmed(code: Code, sample: Sequences, trimmer: Trimmer, others: tuple[InnerCode, ...]) -> Noise:
-    pieces, _ = trimmer.cut(sample)
-    if others:
-        own = near_in_length((code, *others), pieces.lengths)[code]
-        for other in others:
-            own &= ~is_exact(other, pieces) | is_exact(code, pieces)
-        pieces = pieces.take(own)
-    if code.lean:
-        return _from_lean_pieces(code, pieces)
-    if not trimmer.open_start:
+def noise_by_check_words(code: Code, pieces: Sequences, open_start: bool) -> Noise:
+    """Estimate the noise of a code with a check word from its trimmed pieces."""
+    if not open_start:
         return _from_pieces(code, pieces)
     # With no known start, an indel hides in the length. Only substitutions can be counted.
     ends = pieces.offsets[1:]

@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Bases, BitWords, Counts, Indices, Mask, Offsets, Probabilities
-from ...base.jit import helper, kernel, signed
-from ...base.sequences import Sequences, copy_strand
-from ...inner.check_words import Book, make_book
-from ...inner.code import Code
-from ...inner.result import Decoded
-from ...inner.syndromes import Keys, is_codeword, make_keys
-from ...reconstruction.polisher import LONGEST
-from ...reconstruction.polishing import DOUBTS, Polished
-from ...reconstruction.stretches import (
+from ....base.arrays import Bases, BitWords, Counts, Indices, Mask, Offsets, Probabilities
+from ....base.jit import helper, kernel, signed
+from ....base.sequences import Sequences, copy_strand
+from ....inner.check_words import Book, make_book
+from ....inner.code import Code
+from ....inner.result import Decoded
+from ....inner.syndromes import Keys, is_codeword, make_keys
+from ....reconstruction.polisher import LONGEST
+from ....reconstruction.polishing import DOUBTS, Polished
+from ....reconstruction.stretches import (
     changed,
     growth,
     growths,

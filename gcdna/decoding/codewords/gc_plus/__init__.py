@@ -1,0 +1,1 @@
+"""The finders of the GC+ code, with a check word or lean."""

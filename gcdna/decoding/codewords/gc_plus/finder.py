@@ -1,0 +1,230 @@
+"""The finder of GC+ codewords that end in a check word, and what it shares with the finder of lean ones."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from ....base.arrays import Indices, Mask
+from ....base.executor import Executor
+from ....base.places import Places
+from ....base.sequences import Sequences
+from ....inner.anchors import beyond_chance, find_anchors
+from ....inner.check_words import compare_strands
+from ....inner.choice import Decoder
+from ....inner.classic.decoder import ClassicDecoder
+from ....inner.code import Code
+from ....inner.kinds import InnerCode
+from ....inner.likelihood.decoder import LikelihoodDecoder
+from ....inner.result import Decoded
+from ....inner.syndromes import decode_exact
+from ....pool.shape import are_neighbours
+from ....reconstruction.consensus import Consensus
+from ....reconstruction.polishing import Polished
+from ...tube.messages import SURE
+from ..finder import CORRECTED, LEAST_CONFIDENCE, MOST_READS, CodewordFinder, Found, KnownCodes, Located, Noise, Search
+from ..trimmer import Trimmer, is_near_in_length
+from . import shapes
+from .doubts import settle
+from .frames import Framer
+from .noise import is_exact, noise_by_check_words
+from .scan import scan
+
+_OPEN_START_SHIFTS = (0, -1, -2, 1, -3)  # the lengths to try, less the codeword's, likeliest first
+_ANY_LENGTH = 1 << 30
+_VERSION_BUDGET = 1000  # This is enough for one edit of any kind.
+_LEAST_DOUBT = 1e-12
+_LOOKUPS_PER_STEP = 10  # A step of settling takes about as long as this much of a search.
+_WHOLE_SHARE = 50  # Most contigs that are not nearly exact lack an end, so a search as whole ones gets this part only.
+_LEAST_FRAMED = 0.002  # of the reads with a check word. Fewer of them between the user's primers are chance.
+
+
+@dataclass(frozen=True)
+class ParityFinder(CodewordFinder):
+    """What GC+ codes have in common, whether or not their codewords end in a check word."""
+
+    code: Code
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {"guess_parities": self.code.guess_parities}
+
+    def may_take_reads_of(self, other: CodewordFinder) -> bool:
+        """An edit or two may do that, or zeros at the start of a shorter codeword."""
+        if type(other) is not type(self):
+            return False
+        is_longer_twin = self.code.parity_bits == other.code.parity_bits and self.code.length > other.code.length
+        return is_longer_twin or are_neighbours(self.code, other.code)
+
+    def _own_pieces(self, sample: Sequences, trimmer: Trimmer, others: Sequence[CodewordFinder]) -> Sequences:
+        """Trim the reads, and leave out the pieces that are plainly of the other codes."""
+        pieces, _ = trimmer.cut(sample.worth(MOST_READS))
+        if not others:
+            return pieces
+        are_theirs = np.any([other.is_exact(pieces) for other in others], axis=0) & ~self.is_exact(pieces)
+        lengths = [finder.code.length for finder in (self, *others)]
+        return pieces.take(is_near_in_length(pieces.lengths, self.code.length, lengths) & ~are_theirs)
+
+    def is_exact(self, sequences: Sequences) -> Mask:
+        return is_exact(self.code, sequences)
+
+    def _trust_in_exact(self, consensus: Consensus, search: Search) -> float:
+        return 1.0
+
+    def find_exact(self, consensus: Consensus, search: Search) -> Found:
+        """Most runs are mostly exact reads, so those are tested where they lie, with no copy."""
+        sequences, found = consensus.sequences, Found(self.code, consensus.sequences)
+        if consensus.loose_ends is not None:
+            # With its start guessed, a codeword can pass for one of a longer code. This keeps it from the others.
+            found.exact[scan(self.code, sequences).places.owners] = self.is_telling
+            return found
+        messages, confidence = decode_exact(self.code, sequences)
+        found.result, found.exact = Decoded(messages, confidence), confidence > 0
+        longest = self.code.length if search.open_start else _ANY_LENGTH
+        are_longer, decode = sequences.lengths > longest, partial(decode_exact, self.code)
+        for flip, chosen in [(False, are_longer), (True, are_longer | (sequences.lengths == self.code.length))]:
+            numbers = np.flatnonzero(chosen)
+            found.exact[_try_last_bases(decode, found, numbers, np.full(len(numbers), flip), longest, 1.0)] = True
+        found.result.confidence[:] *= self._trust_in_exact(consensus, search)
+        return found
+
+    def find(self, consensus: Consensus, chosen: Mask, search: Search, found: Found) -> None:
+        """Try each sequence as a whole codeword, first by its doubts. Then try assembled ones in other frames."""
+        if consensus.loose_ends is None:
+            self._find_whole(consensus.doubts, chosen, search, found)
+            return
+        if consensus.doubts is not None:
+            brief = replace(search, budget=search.budget // _WHOLE_SHARE)
+            self._find_whole(consensus.doubts, chosen & (consensus.depths > 1), brief, found)
+        Framer(self.code, consensus, chosen, search, search.noise[self].rates, found).run()
+
+    def _find_whole(self, doubts: Polished | None, chosen: Mask, search: Search, found: Found) -> None:
+        if doubts is not None:
+            self._settle(doubts, np.flatnonzero(chosen), search, found)
+        if len(unsure := np.flatnonzero(chosen & ~found.sure)):
+            self._search(unsure, search, found)
+
+    def _settle(self, doubts: Polished, chosen: Indices, search: Search, found: Found) -> None:
+        settled = settle(self.code, doubts.take(chosen), search.budget // _LOOKUPS_PER_STEP, search.near_misses)
+        messages, confidence = settled.decoded
+        answers = Decoded(messages, confidence * (confidence >= LEAST_CONFIDENCE))
+        found.keep_better(Places.whole(found.sequences, chosen, settled.flips), answers)
+        if len(settled.near_misses):
+            self._search_versions(settled.near_misses, chosen[settled.owners], search, found)
+
+    def _search_versions(self, versions: Sequences, owners: Indices, search: Search, found: Found) -> None:
+        """Search other versions of the sequences for an edit or two. Each is one more chance of a false answer."""
+        theirs = Found(self.code, versions)
+        self._search(np.arange(len(versions)), replace(search, budget=_VERSION_BUDGET, open_start=False), theirs)
+        uncapped = theirs.result.confidence / CORRECTED
+        odds = uncapped / np.maximum(1 - uncapped, _LEAST_DOUBT) / np.bincount(owners)[owners]
+        order = np.lexsort([-odds, owners])
+        best = order[np.diff(owners[order], prepend=-1) > 0]
+        confidence = CORRECTED * odds[best] / (1 + odds[best])
+        answers = Decoded(theirs.result.messages[best], confidence * (confidence >= LEAST_CONFIDENCE))
+        found.keep_better(Places.whole(found.sequences, owners[best], theirs.flips[best]), answers)
+
+    def _decoder(self, search: Search) -> Decoder:
+        rates, stray = search.noise[self]
+        return LikelihoodDecoder(self.code, rates, search.budget, stray, LEAST_CONFIDENCE)
+
+    @abstractmethod
+    def _search(self, chosen: Indices, search: Search, found: Found) -> None:
+        """Search the chosen sequences as whole codewords, with no regard to their doubts."""
+
+    def locate(self, reads: Sequences, search: Search) -> Located:
+        return scan(self.code, reads)
+
+    def locate_some(self, reads: Sequences) -> Located | None:
+        return scan(self.code, reads) if self.is_telling else None
+
+
+@dataclass(frozen=True)
+class GcPlusFinder(ParityFinder):
+    """Finds codewords with the likelihood decoder."""
+
+    has_check_word: ClassVar[bool] = True
+    _most_confidence: ClassVar[float] = CORRECTED
+
+    @classmethod
+    def accepts(cls, code: InnerCode) -> bool:
+        return isinstance(code, Code) and not code.lean
+
+    @classmethod
+    def discover(cls, sequences: Sequences, known: KnownCodes, closely: bool, executor: Executor) -> list[InnerCode]:
+        return shapes.discover_codes(sequences, known, closely)
+
+    @classmethod
+    def discover_in_parts(cls, consensus: Consensus) -> list[InnerCode]:
+        return [code] if (code := shapes.shape_of_parts(consensus)) else []
+
+    @classmethod
+    def guess(cls, sequences: Sequences, pieces: Sequences) -> list[InnerCode]:
+        return [code] if (code := shapes.guess_shape(sequences, pieces)) else []
+
+    @classmethod
+    def fills(cls, pieces: Sequences, reads: Sequences, executor: Executor) -> bool:
+        anchors = find_anchors(pieces)
+        at_the_end = anchors.where(pieces.lengths[anchors.owners] == anchors.ends)
+        least = _LEAST_FRAMED * len(find_anchors(reads).owners)
+        return len(at_the_end.owners) >= least and beyond_chance(pieces, at_the_end)
+
+    @property
+    def rank(self) -> tuple[int, ...]:
+        """The strongest and then the shortest code is first, since its codewords may be another's too."""
+        return 0, -self.code.parity_bits, self.code.length
+
+    def learn_noise(self, sample: Sequences, trimmer: Trimmer, others: Sequence[CodewordFinder]) -> Noise:
+        return noise_by_check_words(self.code, self._own_pieces(sample, trimmer, others), trimmer.open_start)
+
+    def _settle(self, doubts: Polished, chosen: Indices, search: Search, found: Found) -> None:
+        if search.most_word_edits is not None:
+            chosen = chosen[compare_strands(found.sequences.take(chosen)).distances <= search.most_word_edits]
+        super()._settle(doubts, chosen, search, found)
+
+    def _search(self, chosen: Indices, search: Search, found: Found) -> None:
+        """Try the strand that ends more like a codeword, and both if they tie."""
+        strands = compare_strands(found.sequences.take(chosen))
+        leads = strands.leads
+        if search.most_word_edits is not None:
+            is_near = strands.distances <= search.most_word_edits
+            chosen, leads = chosen[is_near], leads[is_near]
+        lengths = [self.code.length + shift for shift in _OPEN_START_SHIFTS] if search.open_start else [_ANY_LENGTH]
+        decode, tied = self._decoder(search).decode, chosen[leads == 0]
+        for length in lengths:
+            _try_last_bases(decode, found, chosen, leads < 0, length, self._most_confidence)
+        _try_last_bases(decode, found, tied, np.ones(len(tied), np.bool_), lengths[0], self._most_confidence)
+
+
+@dataclass(frozen=True)
+class ClassicFinder(GcPlusFinder):
+    """Finds codewords with the paper's decoder, which has one fixed effort and makes no use of doubts."""
+
+    gains_from_effort: ClassVar[bool] = False
+    _most_confidence: ClassVar[float] = 0.99  # That decoder gives no confidence, and miscorrects far more often.
+
+    def _decoder(self, search: Search) -> Decoder:
+        return ClassicDecoder(self.code)
+
+    def _settle(self, doubts: Polished, chosen: Indices, search: Search, found: Found) -> None:
+        """The paper's decoder does not settle doubts."""
+
+
+def _try_last_bases(
+    decode: Callable[[Sequences], Decoded], found: Found, chosen: Indices, flips: Mask, most: int, cap: float
+) -> Indices:
+    """Decode the last `most` bases of each chosen sequence that is still unsure, on the strand that `flips` gives.
+
+    Each confidence is scaled by `cap`. Returns the numbers of the sequences whose answer got better.
+    """
+    is_unsure = found.result.confidence[chosen] < SURE
+    chosen, flips = chosen[is_unsure], flips[is_unsure]
+    if not len(chosen):
+        return chosen
+    stops = found.sequences.lengths[chosen]
+    places = Places(chosen, flips, np.maximum(stops - most, 0), stops)
+    messages, confidence = decode(places.spans(found.sequences))
+    return found.keep_better(places, Decoded(messages, confidence * cap))

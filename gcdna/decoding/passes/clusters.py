@@ -1,0 +1,250 @@
+"""The passes that decode whole reads together: cluster them, take a consensus, and let the inner code settle it.
+
+Work goes in generations. A consensus that did not decode lies nearer to its oligo's other reads than they lie to each
+other, so it joins the next clustering and draws them in.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cache, partial
+from itertools import tee
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Indices, Mask
+from ...base.reads import Reads
+from ...base.sequences import Sequences, offsets_of
+from ...channel.error_model import ErrorModel
+from ...inner.anchors import with_anchors
+from ...inner.check_words import compare_strands
+from ...reconstruction.clustering import NOISY_RATE, cluster
+from ...reconstruction.consensus import Consensus, Members
+from ...reconstruction.distance import are_kin
+from ...reconstruction.learnt.examples import FEWEST_EXAMPLES, examples_among
+from ...reconstruction.learnt.refining import refine
+from ...reconstruction.learnt.training import plain_model, train
+from ...reconstruction.polishing import Clusters, batch_clusters, consensus
+from ...reconstruction.polishing_model import READS_PER_JOB, Model, learn_model
+from ..codewords.decode import decode_consensus
+from ..codewords.finder import Search
+from ..findings import Finding, Tally
+from ..known import Known
+from ..ledger import UNDECODED
+from ..open_pieces import GROUP_BASES, NOISY_GROUP_BASES, group_of
+from ..tube.messages import CERTAIN_WEIGHT, SURE_WEIGHT, distinct
+from ..work import Work
+from .oligos import Oligos
+from .searches import QUICK_CONSENSUS_BUDGET, search_of_consensus
+
+_DEEP_BUDGET = 3_000_000
+_GENERATIONS = 5  # Each generation hashes in its own way, so each pass has its own range of them.
+_QUICK, _DEEP, _LEARNT = range(1), range(1, 1 + _GENERATIONS), range(1 + _GENERATIONS, 3 + _GENERATIONS)
+# At two nanopore reads an oligo, ten times the budget and four times the near misses find 3% more in thrice the time.
+_LEARNT_BUDGET, _NEAR_MISSES = 300_000, 500
+_READS_WITH_NEAR_MISSES = 300  # in a job. The near misses of each cluster take 100 kB, and some milliseconds.
+_LEAST_GUIDE = 3  # reads. The consensus of two is no better than either.
+_TEACHING_OLIGOS, _TEACHING_BASES = 4000, 400_000  # That is 400 bases for each context, in a quarter of a second.
+# Pieces are split into groups by their ends. That works up to the edit rate at which four reads in five still end like
+# their oligo, which is higher for a check word, since it bears two edits.
+_MOST_RATE_TO_SPLIT, _MOST_RATE_TO_SPLIT_BY_WORDS = 0.02, 0.12
+
+
+def group_bases(known: Known) -> int:
+    """Return the most bases that are clustered at once."""
+    for finder, noise in known.noise.items():
+        if noise.rates.total > (_MOST_RATE_TO_SPLIT_BY_WORDS if finder.has_check_word else _MOST_RATE_TO_SPLIT):
+            return NOISY_GROUP_BASES
+    return GROUP_BASES
+
+
+def polish(model: Model, clusters: Clusters) -> tuple[Consensus, Mask]:
+    """Return the consensus of each cluster, and the mask of the reads that are kin to theirs."""
+    plain = consensus(clusters, model.rates, model.ragged)
+    members = Members(plain.reads.take(plain.fits), clusters.owners[plain.fits])
+    return Consensus.of_clusters(refine(clusters, plain, model), members), plain.fits
+
+
+class _Outcome(NamedTuple):
+    finding: Finding
+    sequences: Sequences
+    sure: Mask  # by cluster
+    fits: Mask  # by read
+
+
+def _decode_clusters(search: Search, model: Model, clusters: Clusters) -> _Outcome:
+    made, fits = polish(model, clusters)
+    decoding = decode_consensus(made, search)
+    sure = decoding.sure
+    tally = Tally(by_consensus=int(made.depths[sure].sum()), clusters=int(sure.sum()), edits=decoding.edits)
+    others = made.sequences.take(decoding.telling | ~sure)
+    finding = Finding(decoding.messages, tally, evidence=others.take(with_anchors(others)), progress=len(fits))
+    return _Outcome(finding, made.sequences, sure, fits)
+
+
+def _first_of_each(labels: Indices) -> Indices:
+    _, firsts, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    return firsts[inverse]
+
+
+def _decoded_oligos(work: Work, least_weight: int, most: int | None = None) -> Oligos:
+    """Return the oligos whose messages have at least this weight, and at most so many of each code."""
+    batches = {finder: list(work.tube.sure_messages(finder.code, least_weight)) for finder in work.known.finders}
+    return Oligos({finder: distinct(np.concatenate(own))[:most] for finder, own in batches.items() if own})
+
+
+def _decoded_already(work: Work) -> Oligos:
+    """Return the certain oligos, if those can spare their other reads a consensus.
+
+    They cannot where those reads' edits are to be counted, or where they would not fit beside a group of pieces.
+    """
+    bases = sum(work.tube.messages[code] * code.length for code in work.known.codes)
+    if work.settings.counts_edits or bases > group_bases(work.known):
+        return Oligos({})
+    return _decoded_oligos(work, CERTAIN_WEIGHT)
+
+
+class _Generations:
+    """The clustering of one group of pieces. `pieces` shrinks to those that no decoded cluster holds.
+
+    The oligos that have decoded are clustered too, and take in their reads. `learn` gives the run's error model if it
+    can, and is called only if there is a cluster to use that on.
+    """
+
+    def __init__(
+        self, pieces: Reads, search: Search, work: Work, learn: Callable[[], ErrorModel | None] | None = None
+    ) -> None:
+        self.pieces, self._search, self._learn, self._decoded = pieces, search, learn, _decoded_already(work)
+        self._executor, self._listener = work.executor, work.listener
+        self._labels = np.arange(len(pieces))
+        self._tried_size = np.ones(len(pieces), np.int64)  # of the read's cluster, when that was last polished
+        self._guides, self._guided = Sequences.join([]), np.zeros(0, np.int64)  # and a read of each one's cluster
+        self._model: Model | None = None
+
+    def run(self, generations: range) -> Iterator[Finding]:
+        """Stop early once a generation after the second has decoded nothing."""
+        for generation in generations:
+            before = len(self.pieces)
+            yield self._cluster(generation)
+            chosen = self._worth_polishing()
+            if not chosen.any():
+                break
+            yield from self._decode(chosen)
+            if generation > generations.start + 1 and len(self.pieces) == before:
+                break
+
+    def _cluster(self, generation: int) -> Finding:
+        """Cluster the pieces, and return those that belong to decoded oligos. Those oligos take part only once."""
+        self._listener.stage("clustering", None, "")
+        known = self._decoded.codewords()
+        items, count = Sequences.join([known, self.pieces.sequences, self._guides]), len(self.pieces)
+        labels = np.concatenate(
+            [np.arange(len(known)), len(known) + self._labels, len(known) + self._labels[self._guided]]
+        )
+        noisy = self._model is not None and self._model.rates.total > NOISY_RATE
+        labels = cluster(items, labels, generation, self._executor, noisy)[len(known) :][:count]
+        taken = labels < len(known)
+        # Chimeras weld clusters together, so a read is the known oligo's only if it is kin to that itself.
+        strays = np.flatnonzero(taken)[~are_kin(known.take(labels[taken]), self.pieces.sequences.take(taken))]
+        taken[strays], labels[strays] = False, len(known) + strays
+        reads = np.bincount(labels[taken], minlength=len(known))
+        tally = Tally(by_consensus=int(taken.sum()))
+        finding = Finding(self._decoded.with_more_reads(reads), tally, self.pieces.origins[taken])
+        self._decoded = Oligos({})
+        self._keep(~taken, labels)
+        return finding
+
+    def _keep(self, kept: Mask, labels: Indices) -> None:
+        guiding = kept[self._guided]
+        self._guides, self._guided = self._guides.take(guiding), (np.cumsum(kept) - 1)[self._guided[guiding]]
+        self.pieces, self._tried_size = self.pieces.take(kept), self._tried_size[kept]
+        self._labels = _first_of_each(labels[kept])
+
+    def _in_cluster_with(self, reads: Mask) -> Mask:
+        return (np.bincount(self._labels[reads], minlength=len(self._labels)) > 0)[self._labels]
+
+    def _worth_polishing(self) -> Mask:
+        """Mark the reads whose cluster has changed. Where few reads have a check word, one of them must."""
+        sizes = np.bincount(self._labels, minlength=len(self.pieces))[self._labels]
+        chosen = self._in_cluster_with(sizes != self._tried_size) & (sizes > 1)
+        needs_a_word = self._search.most_word_edits is not None and all(
+            each.has_check_word for each in self._search.noise
+        )
+        if needs_a_word and chosen.any():
+            jobs, has_word = self.pieces.sequences.take(chosen).split(READS_PER_JOB), chosen.copy()
+            has_word[chosen] = np.concatenate(
+                [ends.distances <= 1 for ends in self._executor.map(compare_strands, jobs)]
+            )
+            chosen &= self._in_cluster_with(has_word)
+        return chosen
+
+    def _decode(self, chosen: Mask) -> Iterator[Finding]:
+        sequences = self.pieces.sequences
+        if self._model is None:
+            lengths = {finder.code.length for finder in self._search.noise}
+            length = None if self._search.open_start or len(lengths) > 1 else lengths.pop()
+            self._model = learn_model(sequences, self._labels, length)
+            if self._learn is not None:
+                self._model = self._model._replace(learnt=self._learn() or plain_model(self._model.rates))
+        self._listener.stage("consensus", int(chosen.sum()), "reads")
+        size = _READS_WITH_NEAR_MISSES if self._search.near_misses else READS_PER_JOB
+        batches, jobs = tee(batch_clusters(sequences, self._labels, chosen, size))
+        kept, labels = np.ones(len(sequences), np.bool_), self._labels.copy()
+        guides, guided = [self._guides.take(~chosen[self._guided])], [self._guided[~chosen[self._guided]]]
+        decode = partial(_decode_clusters, self._search, self._model)
+        outcomes = self._executor.map(decode, (clusters for _, clusters in jobs))
+        for (indices, clusters), (finding, polished, sure, fits) in zip(batches, outcomes, strict=True):
+            owners = clusters.owners
+            sizes, used = np.bincount(owners[fits], minlength=len(sure)), indices[fits & sure[owners]]
+            kept[used] = False
+            labels[indices[~fits]] = len(labels) + indices[~fits]
+            self._tried_size[indices] = np.where(fits, sizes[owners], 1)
+            guiding = ~sure & (sizes >= _LEAST_GUIDE)
+            guides.append(polished.take(guiding))
+            guided.append(indices[fits][offsets_of(sizes)[:-1][guiding]])
+            yield replace(finding, explained=self.pieces.origins[used])
+        self._guides, self._guided = Sequences.join(guides), np.concatenate(guided)
+        self._keep(kept, labels)
+
+
+def _consensus(work: Work, budget: int, generations: range) -> Iterator[Finding]:
+    for pieces in work.handed:
+        clustering = _Generations(pieces, search_of_consensus(work, budget), work)
+        yield from clustering.run(generations)
+        yield Finding(open_pieces=clustering.pieces)
+
+
+def quick_consensus(work: Work) -> Iterator[Finding]:
+    return _consensus(work, QUICK_CONSENSUS_BUDGET, _QUICK)
+
+
+def deep_consensus(work: Work, budget: int = _DEEP_BUDGET) -> Iterator[Finding]:
+    return _consensus(work, budget, _DEEP)
+
+
+def _trimmed(work: Work, batches: Iterable[Reads]) -> Iterator[Reads]:
+    for batch in batches:
+        pieces, owners = work.known.trimmer.cut(batch.sequences)
+        yield Reads.of(pieces, batch.origins[owners])
+
+
+def _error_model(work: Work) -> ErrorModel | None:
+    """Learn the run's errors, with the oligos that have decoded as true references for their reads."""
+    work.listener.stage("learning the errors", None, "")
+    oligos = _decoded_oligos(work, SURE_WEIGHT, _TEACHING_OLIGOS).codewords()
+    pieces = (batch.sequences for batch in _trimmed(work, work.ledger.kept(with_qualities=True)))
+    examples = examples_among(oligos, pieces, _TEACHING_BASES)
+    return train(examples) if len(examples.reads) >= FEWEST_EXAMPLES else None
+
+
+def _with_qualities(work: Work, group: int, groups: int) -> Iterator[Reads]:
+    for pieces in _trimmed(work, work.ledger.unexplained(with_qualities=True)):
+        yield pieces.take(work.ledger.have_fate(pieces.origins, UNDECODED) & (group_of(pieces, groups) == group))
+
+
+def learnt_consensus(work: Work) -> Iterator[Finding]:
+    """The open pieces have no qualities, so each group is cut from its reads again."""
+    search = replace(search_of_consensus(work, _LEARNT_BUDGET), near_misses=_NEAR_MISSES)
+    learn, groups = cache(partial(_error_model, work)), work.open_pieces.group_count(group_bases(work.known))
+    for group in range(groups):
+        yield from _Generations(Reads.join(_with_qualities(work, group, groups)), search, work, learn).run(_LEARNT)

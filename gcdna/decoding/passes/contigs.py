@@ -1,0 +1,194 @@
+"""The pass that decodes broken reads: it assembles them, and lets the inner code fill in what a contig lacks.
+
+Pieces are assembled first. Then come contigs that do not overlap, but that read pairs link. The contigs that have
+still not decoded are few, so a shorter overlap is enough to join them.
+"""
+
+from collections import Counter
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import tee
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.arrays import Counts, Indices, Mask
+from ...base.batches import batched
+from ...base.reads import Reads
+from ...base.sequences import Sequences
+from ...inner.anchors import with_anchors
+from ...reconstruction.assembly import (
+    CONTIGS_PER_OLIGO,
+    PIECES_PER_JOB,
+    PIECES_PER_OLIGO,
+    Pieces,
+    assemble,
+    cut_pieces,
+    scaffold,
+)
+from ...reconstruction.consensus import Consensus
+from ...reconstruction.grouping import MOST_PIECES, group_pieces, least_evidence
+from ...reconstruction.polishing import Clusters, batch_clusters
+from ...reconstruction.shared_parts import NO_PART, SharedParts
+from ..codewords.decode import decode_consensus
+from ..codewords.finder import Search
+from ..findings import Finding, Tally
+from ..ledger import ASSEMBLED
+from ..work import Work
+from .searches import CONTIG_NOISE, search_of_consensus
+
+LOAD_BASES = 1_200_000_000  # Assembly takes about four bytes a base. A load this large holds 20 MB of decayed pool.
+_LOAD_PIECES = MOST_PIECES * 9 // 10  # This leaves room for the batch that fills a load.
+_BUDGET = 400_000
+_SCAFFOLDS_PER_JOB = 2000
+_MOST_LACKING = 32  # bases. No code makes up for more than a check word and twenty other bases.
+_LEAST_TELLING_PIECES = 3  # A contig of fewer is no cleaner than a read, and so tells no more of codes.
+_NOWHERE = -1
+
+
+class _Items(NamedTuple):
+    """Pieces or contigs, as the input of an assembly."""
+
+    sequences: Sequences
+    weights: Counts  # the pieces that each is made of
+    primers: Indices  # a bit for each of the user's primers that one of those lay next to
+
+
+class _Outcome(NamedTuple):
+    finding: Finding
+    contigs: _Items
+    sure: Mask  # by contig
+    turned: Mask  # by contig: the codeword is on its other strand
+    homes: Indices  # by item
+    flips: Mask
+
+
+def _decode(search: Search, least_primers: int, job: tuple[Consensus, Indices]) -> tuple[Finding, Mask, Mask]:
+    """Also return which sequences decoded surely, and which of those lie on the other strand."""
+    consensus, primers = job
+    shortest = min(finder.code.length for finder in search.noise) - _MOST_LACKING
+    tried = np.flatnonzero((np.bitwise_count(primers) >= least_primers) & (consensus.sequences.lengths >= shortest))
+    sure, turned = consensus.none(), consensus.none()
+    if not len(tried):
+        return Finding(), sure, turned
+    decoding = decode_consensus(consensus.take(tried), search)
+    sure[tried], turned[tried] = decoding.sure, decoding.flips
+    deep = consensus.sequences.take(tried[consensus.depths[tried] >= _LEAST_TELLING_PIECES])
+    finding = Finding(decoding.messages, Tally(clusters=int(sure.sum())), evidence=deep.take(with_anchors(deep)))
+    return finding, sure, turned
+
+
+def _assemble_a_job(
+    search: Search, least: float, least_primers: int, job: tuple[Clusters, Counts, Indices]
+) -> _Outcome:
+    groups, weights, primers_of_items = job
+    consensus, homes, flips = assemble(groups, weights, least)
+    primers = np.zeros(len(consensus), np.int64)
+    np.bitwise_or.at(primers, homes, primers_of_items)
+    finding, sure, turned = _decode(search, least_primers, (consensus, primers))
+    contigs = _Items(consensus.sequences, consensus.depths, primers)
+    return _Outcome(replace(finding, progress=len(homes)), contigs, sure, turned, homes, flips)
+
+
+class _Assembler:
+    """If `least_primers` is not 0, the first two of `parts` are the user's primers, and a contig must show so many."""
+
+    def __init__(self, search: Search, parts: SharedParts, least_primers: int, work: Work) -> None:
+        self._search, self._parts, self._least_primers = search, parts, least_primers
+        self._executor, self._listener = work.executor, work.listener
+
+    def run(self, load: Pieces) -> Iterator[Finding]:
+        pieces, neighbours = load
+        # Each piece's item in the next step, unless it is decoded; and whether it lies on that item's other strand.
+        self._homes, self._flips = np.arange(len(pieces)), np.zeros(len(pieces), np.bool_)
+        self._decoded = np.zeros(len(pieces), np.bool_)
+        primers = np.bitwise_or.reduce(np.where((neighbours >= 0) & (neighbours < 4), 1 << neighbours // 2 % 2, 0), 1)
+        items = _Items(pieces.sequences, np.ones(len(pieces), np.int64), primers)
+        items = yield from self._assemble(items, PIECES_PER_OLIGO, 1)
+        items = yield from self._link(items, pieces.first_mates)
+        yield from self._assemble(items, CONTIGS_PER_OLIGO, 2)
+        explained = np.unique(pieces.origins[self._decoded])
+        tally = Tally(by_assembly=len(explained))
+        sides, flips = neighbours[self._decoded], self._flips[self._decoded]
+        sides[flips] = np.where(sides[flips, ::-1] == NO_PART, NO_PART, sides[flips, ::-1] ^ 1)
+        tally.left_flanks, tally.right_flanks = (self._count_parts(side) for side in sides.T)
+        yield Finding(tally=tally, explained=explained, fate=ASSEMBLED)
+
+    def _count_parts(self, neighbours: Indices) -> Counter[str]:
+        counts = np.bincount(neighbours[neighbours != NO_PART])
+        return Counter({self._parts.text(part): int(counts[part]) for part in np.flatnonzero(counts).tolist()})
+
+    def _move(self, homes: Indices, flips: Mask, decoded: Mask) -> None:
+        """Follow each piece from its item to that item's new home."""
+        waiting = np.flatnonzero(self._homes != _NOWHERE)
+        items = self._homes[waiting]
+        self._flips[waiting] ^= flips[items]
+        self._decoded[waiting] = decoded[items]
+        self._homes[waiting] = np.where(decoded[items], _NOWHERE, homes[items])
+
+    def _assemble(self, items: _Items, per_oligo: int, least_members: int) -> Generator[Finding, None, _Items]:
+        """Returns the contigs that did not decode. Items in smaller groups than `least_members` stay as they are."""
+        self._listener.stage("finding overlaps", None, "")
+        least = least_evidence(len(items.sequences), per_oligo)
+        labels = group_pieces(items.sequences, least)
+        chosen = np.bincount(labels)[labels] >= least_members
+        self._listener.stage("assembly", int(chosen.sum()), "pieces")
+        batches, again = tee(batch_clusters(items.sequences, labels, chosen, PIECES_PER_JOB))
+        jobs = ((groups, items.weights[indices], items.primers[indices]) for indices, groups in batches)
+        outcomes = self._executor.map(partial(_assemble_a_job, self._search, least, self._least_primers), jobs)
+        left, count = [_take(items, ~chosen)], int(np.count_nonzero(~chosen))
+        homes, (flips, decoded) = np.cumsum(~chosen) - 1, np.zeros((2, len(chosen)), np.bool_)
+        for outcome, (indices, _) in zip(outcomes, again, strict=True):
+            homes[indices] = (count + np.cumsum(~outcome.sure) - 1)[outcome.homes]
+            flips[indices], decoded[indices] = (
+                outcome.flips ^ outcome.turned[outcome.homes],
+                outcome.sure[outcome.homes],
+            )
+            left.append(_take(outcome.contigs, ~outcome.sure))
+            count += len(left[-1].weights)
+            yield outcome.finding
+        self._move(homes, flips, decoded)
+        weights, primers = (
+            np.concatenate([part.weights for part in left]),
+            np.concatenate([part.primers for part in left]),
+        )
+        return _Items(Sequences.join(part.sequences for part in left), weights, primers)
+
+    def _link(self, contigs: _Items, first_mates: Indices) -> Generator[Finding, None, _Items]:
+        """Returns the contigs that are in no scaffold that decoded."""
+        scaffolds, halves = scaffold(contigs.sequences, self._homes, self._flips, first_mates)
+        primers = np.bitwise_or.reduce(contigs.primers[halves // 2], axis=1)
+        batches = np.array_split(np.arange(len(scaffolds)), 1 + len(scaffolds) // _SCAFFOLDS_PER_JOB)
+        jobs = ((scaffolds.take(batch), primers[batch]) for batch in batches)
+        outcomes = self._executor.map(partial(_decode, self._search, self._least_primers), jobs)
+        flips, decoded = np.zeros((2, len(contigs.weights)), np.bool_)
+        for batch, (finding, sure, turned) in zip(batches, outcomes, strict=True):
+            strands = halves[batch[sure]]
+            decoded[strands // 2], flips[strands // 2] = True, (strands % 2 == 1) ^ turned[sure, None]
+            yield finding
+        self._move(np.cumsum(~decoded) - 1, flips, decoded)
+        return _take(contigs, ~decoded)
+
+
+def _take(items: _Items, chosen: Indices | Mask) -> _Items:
+    return _Items(items.sequences.take(chosen), items.weights[chosen], items.primers[chosen])
+
+
+def _share_of_a_load(pieces: Pieces) -> float:
+    return max(pieces.reads.bases / LOAD_BASES, len(pieces.reads) / _LOAD_PIECES)
+
+
+def assemble_and_decode(work: Work) -> Iterator[Finding]:
+    primers = work.known.selecting_primers
+    parts = SharedParts.learn(work.ledger.sample(), primers)
+    # The user's primers shut out other pools. If there are other primers about, one of the two may be shared.
+    least_primers = min(len(primers), 2 if len(parts.sequences) > len(primers) else 1)
+    search = replace(search_of_consensus(work, _BUDGET, CONTIG_NOISE), open_start=False)
+    assembler = _Assembler(search, parts, least_primers, work)
+    work.listener.stage("cutting out primers", None, "")
+    for load in batched(work.executor.map(partial(cut_pieces, parts), work.ledger.unexplained()), _share_of_a_load, 1):
+        pieces = Pieces(Reads.join(reads for reads, _ in load), np.concatenate([neighbours for _, neighbours in load]))
+        load.clear()
+        if len(pieces.reads):
+            yield from assembler.run(pieces)

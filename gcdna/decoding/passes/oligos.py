@@ -1,0 +1,28 @@
+"""Oligos that have decoded, as references that further reads are matched to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.arrays import Bases, Counts
+from ...base.sequences import Sequences
+from ...inner.result import Decoded
+from ..codewords.finder import CodewordFinder
+from ..tube.messages import SURE, Messages
+
+
+@dataclass(frozen=True)
+class Oligos:
+    messages: Mapping[CodewordFinder, Bases]
+
+    def codewords(self) -> Sequences:
+        return Sequences.join(Sequences.from_rows(finder.code.encode(own)) for finder, own in self.messages.items())
+
+    def with_more_reads(self, reads: Counts) -> list[Messages]:
+        """Pack the messages again, with the further reads that were matched to each of the `codewords`."""
+        packed = []
+        for finder, messages in self.messages.items():
+            own, reads = np.split(reads, [len(messages)])
+            packed.append(finder.pack(Decoded(messages, np.where(own, SURE, 0.0)), own))
+        return packed

@@ -1,0 +1,80 @@
+"""The pass that decodes walks, and then finds the reads that each decoded oligo explains."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...base.arrays import Bases, Counts, Indices, Scores
+from ...base.batches import batched
+from ...base.reads import Reads
+from ...inner.anchors import with_anchors
+from ...reconstruction.matching import Index
+from ...reconstruction.walks import walk
+from ..codewords.finder import CodewordFinder, Search
+from ..codewords.trimmer import Trimmer
+from ..findings import Finding, Tally
+from ..ledger import ASSEMBLED, DECODED
+from ..tube.messages import distinct
+from ..work import Work
+from .oligos import Oligos
+from .searches import QUICK_CONSENSUS_BUDGET, search_of_consensus
+from .single_reads import trim_and_decode
+
+_LOAD_BASES = 400_000_000  # Walking takes about seven bytes a base.
+_WALKS_PER_JOB = 1024
+_MOSTLY = 0.5  # A match ends at the last k-mer that survived, so it is shorter than the part that is of the codeword.
+_MOST_UNMATCHED = 100  # So many bases may lie beside each match, of primers, adapters and noisy ends.
+
+
+def _explained(index: Index, lengths: Counts, reads: Reads) -> tuple[Indices, Indices, Scores]:
+    """Match the reads to the indexed codewords, whose lengths are given.
+
+    Returns the reads that those codewords fill, with no room for another. Also returns each match's codeword, and the
+    share of a whole read that the match is worth.
+    """
+    owners, codewords, matched = index.match(reads.sequences)
+    room = reads.sequences.lengths
+    is_whole = matched >= _MOSTLY * np.minimum(lengths[codewords], room[owners])
+    covered = np.bincount(owners, np.where(is_whole, lengths[codewords] + _MOST_UNMATCHED, 0), len(reads))
+    worth = np.where(matched >= _MOSTLY * lengths[codewords], 1, matched / lengths[codewords])
+    return reads.origins[covered >= room], codewords, worth
+
+
+def _account_for(load: list[Reads], oligos: Oligos, work: Work) -> Finding:
+    codewords = oligos.codewords()
+    depths, explained = np.zeros(len(codewords)), [np.zeros(0, np.int64)]
+    match = partial(_explained, Index(codewords), codewords.lengths)
+    for origins, numbers, worth in work.executor.local.map(match, load):
+        np.add.at(depths, numbers, worth)
+        explained.append(origins)
+    reads = np.concatenate(explained)
+    tally = Tally(by_assembly=int(np.count_nonzero(~work.ledger.have_fate(reads, DECODED))))
+    more_reads = np.maximum(depths.round().astype(np.int64) - 1, 0)  # The walk itself has counted as one.
+    return Finding(oligos.with_more_reads(more_reads), tally, reads, ASSEMBLED)
+
+
+def _decode_walks(trimmer: Trimmer, search: Search, walks: Reads) -> Finding:
+    """A walk runs on into primers, so it is decoded like a read. It is clean and untrimmed, and so good evidence."""
+    finding = trim_and_decode(trimmer, search, 0, walks)
+    evidence = walks.sequences.take(with_anchors(walks.sequences))
+    return Finding(finding.messages, Tally(clusters=finding.tally.decoded), evidence=evidence)
+
+
+def walk_and_decode(work: Work) -> Iterator[Finding]:
+    known = work.known
+    search = replace(search_of_consensus(work, QUICK_CONSENSUS_BUDGET), open_start=False, counts_edits=False)
+    decode = partial(_decode_walks, replace(known.trimmer, selection=None, open_start=False), search)
+    work.listener.stage("walks", None, "")
+    for load in batched(work.ledger.unexplained(), lambda reads: reads.bases, _LOAD_BASES):
+        walks = walk([known.trimmer.visible(batch.sequences) for batch in load])
+        jobs = (Reads.of(job) for batch in walks for job in batch.split(_WALKS_PER_JOB))
+        decoded: dict[CodewordFinder, list[Bases]] = {finder: [] for finder in known.finders}
+        for finding in work.executor.map(decode, jobs):
+            for messages in finding.messages:
+                decoded[known.finder(messages.code)].append(messages.sure())
+            yield finding
+        oligos = Oligos({finder: distinct(np.vstack(own)) for finder, own in decoded.items() if own})
+        if any(map(len, oligos.messages.values())):
+            yield _account_for(load, oligos, work)

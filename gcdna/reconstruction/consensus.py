@@ -1,0 +1,59 @@
+"""What every way of reconstruction gives: sequences, each with its depth, its doubts and its reads."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..base.arrays import Counts, Indices, Mask, Selection
+from ..base.sequences import Sequences
+from .polishing import Polished
+
+
+class Members(NamedTuple):
+    """The reads behind a batch of sequences. Each read is turned to the strand of its sequence."""
+
+    reads: Sequences
+    owners: Indices  # by read: the number of its sequence
+
+
+class LooseEnds(NamedTuple):
+    """What is known of the ends of assembled sequences, which may lack a part of their oligo or run on past it."""
+
+    cores: Indices  # by sequence: where its typical piece starts and stops
+    junctions: Indices  # by sequence: where two contigs meet with a gap or an overlap of unknown size, or else 0
+
+
+@dataclass(frozen=True)
+class Consensus:
+    """A batch of reconstructed sequences. A lone read is a consensus of depth 1."""
+
+    sequences: Sequences
+    depths: Counts  # how many reads each sequence was made from
+    doubts: Polished | None = None  # the changes that polishing nearly made, if the sequences were polished
+    members: Members | None = None  # None if the reads do not span their sequences, or are not known
+    loose_ends: LooseEnds | None = None  # None if each sequence is meant to be one whole oligo
+
+    @classmethod
+    def of_reads(cls, reads: Sequences) -> Self:
+        """Take each read as it is."""
+        return cls(reads, np.ones(len(reads), np.int64), members=Members(reads, np.arange(len(reads))))
+
+    @classmethod
+    def of_clusters(cls, polished: Polished, members: Members) -> Self:
+        depths = np.bincount(members.owners, minlength=len(polished.sequences))
+        return cls(polished.sequences, depths, polished, members)
+
+    def __len__(self) -> int:
+        return len(self.depths)
+
+    def take(self, chosen: Selection) -> "Consensus":
+        """Return the chosen sequences, without their reads."""
+        doubts = None if self.doubts is None else self.doubts.take(chosen)
+        ends = None if self.loose_ends is None else LooseEnds(*(column[chosen] for column in self.loose_ends))
+        sequences = self.sequences.take(chosen) if doubts is None else doubts.sequences
+        return Consensus(sequences, self.depths[chosen], doubts, loose_ends=ends)
+
+    def none(self) -> Mask:
+        """Return a new mask that chooses none of the sequences."""
+        return np.zeros(len(self), np.bool_)
