@@ -15,7 +15,8 @@ from ..base.bits import mix
 from ..base.executor import SERIAL, Executor
 from ..base.jit import helper, kernel, signed, unsigned
 from ..base.jit.vectors import prefetch
-from ..base.sequences import UNKNOWN, Sequences, copy_strand
+from ..base.kmers import roll
+from ..base.sequences import Sequences, copy_strand
 from .distance import edit_distance, kinship_limit
 
 NOISY_RATE = 0.2  # From here on, two reads of an oligo have hardly one of the usual k-mers in common.
@@ -41,8 +42,7 @@ def _sign(
         least[:] = _EMPTY
         forward, backward, known = 0, 0, 0
         for at in range(len(read)):
-            base, known = signed(read[at]) & 3, 0 if read[at] == UNKNOWN else known + 1
-            forward, backward = (forward << 2 | base) & (1 << 2 * size) - 1, backward >> 2 | 3 - base << 2 * size - 2
+            forward, backward, known = roll(forward, backward, known, read[at], size)
             if known >= size:
                 digest = signed(mix(np.uint64(min(forward, backward) | salt << 40)))
                 place = (len(read) - 1 - at) << 1 | 1 if backward < forward else (at + 1 - size) << 1

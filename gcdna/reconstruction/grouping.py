@@ -11,7 +11,8 @@ import numpy as np
 from ..base.arrays import Bases, BitWords, Counts, Indices, Offsets
 from ..base.bits import mix
 from ..base.jit import helper, kernel, signed
-from ..base.sequences import UNKNOWN, Sequences, copy_strand
+from ..base.kmers import roll
+from ..base.sequences import Sequences, copy_strand
 from .clustering import flattened, root
 from .overlap import align_from, evidence, make_fronts, overhangs
 
@@ -39,9 +40,7 @@ def _collect(symbols: Bases, offsets: Offsets, size: int, part: int, parts: int,
             break
         forward, backward, known = 0, 0, 0
         for at in range(len(read)):
-            base = signed(read[at]) & 3
-            known = 0 if read[at] == UNKNOWN else known + 1
-            forward, backward = (forward << 2 | base) & (1 << 2 * size) - 1, backward >> 2 | 3 - base << 2 * size - 2
+            forward, backward, known = roll(forward, backward, known, read[at], size)
             digest = signed(mix(np.uint64(min(forward, backward))))
             place = (piece << _PLACE_BITS | at + 1 - size) << 1 | (backward < forward)
             entries[count] = digest >> _HASH_SHIFT << _HASH_SHIFT | place

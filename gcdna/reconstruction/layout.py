@@ -13,6 +13,7 @@ import numpy as np
 
 from ..base.arrays import Bases, Counts, Indices, Integers, Mask, Offsets, Scores
 from ..base.jit import helper, kernel, signed
+from ..base.kmers import roll
 from ..base.sequences import Sequences, copy_strand, offsets_of
 from .overlap import EDIT_PENALTY, Alignment, align_from, evidence, make_fronts
 from .polisher import LONGEST
@@ -66,8 +67,7 @@ def _count_words(work: _Workspace, stretch: Bases, change: int) -> float:
     """Add `change` to the count of each k-mer. Returns the stretch's support, as it was before."""
     forward, backward, support = 0, 0, 0
     for at in range(len(stretch)):
-        base = signed(stretch[at]) & 3
-        forward, backward = (forward << 2 | base) & len(work.counts) - 1, backward >> 2 | 3 - base << 2 * _WORD - 2
+        forward, backward, _ = roll(forward, backward, 0, stretch[at], _WORD)
         if at >= _WORD - 1:
             support += max(work.counts[min(forward, backward)] - 1, 0)
             work.counts[min(forward, backward)] += change

@@ -8,7 +8,8 @@ from ..base.arrays import Bases, BitWords, Counts, Indices, Integers, Offsets
 from ..base.bits import mix
 from ..base.jit import helper, kernel, signed
 from ..base.jit.vectors import prefetch
-from ..base.sequences import UNKNOWN, Sequences
+from ..base.kmers import roll
+from ..base.sequences import Sequences
 
 _WORD = 16  # A read with 10% edits keeps a fifth of these.
 _SHORTEST_MATCH = 26  # Chance lengthens one shared k-mer by ten bases once in a million times.
@@ -39,9 +40,7 @@ def _list_words(read: Bases, slots: BitWords, words: BitWords) -> None:
     """The canonical k-mer that ends at each base, or -1. Their slots are fetched meanwhile."""
     forward, backward, known = 0, 0, 0
     for at in range(len(read)):
-        base = signed(read[at]) & 3
-        known = 0 if read[at] == UNKNOWN else known + 1
-        forward, backward = (forward << 2 | base) & 4**_WORD - 1, backward >> 2 | 3 - base << 2 * _WORD - 2
+        forward, backward, known = roll(forward, backward, known, read[at], _WORD)
         words[at] = min(forward, backward) if known >= _WORD else -1
         prefetch(slots, _home(slots, words[at]))
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..base.arrays import Bases, Bytes, Mask, Offsets
-from ..base.jit import kernel, signed
+from ..base.jit import kernel
+from ..base.kmers import roll
 from ..base.reads import Reads
 from ..base.sequences import Sequences
 
@@ -16,12 +17,11 @@ _WORD = 14  # Reads with 15% edits often share one, and only one stranger in fif
 def _scan(symbols: Bases, offsets: Offsets, marks: Bytes, remember: bool, hits: Mask) -> None:
     """`marks` has a bit for each canonical k-mer."""
     for i in range(len(hits)):
-        forward, backward = 0, 0
+        forward, backward, known = 0, 0, 0
         for at in range(offsets[i], offsets[i + 1]):
-            base = signed(symbols[at]) & 3
-            forward, backward = (forward << 2 | base) & 4**_WORD - 1, backward >> 2 | 3 - base << 2 * _WORD - 2
+            forward, backward, known = roll(forward, backward, known, symbols[at], _WORD)
             word = min(forward, backward)
-            if at - offsets[i] < _WORD - 1:
+            if known < _WORD:
                 continue
             if remember:
                 marks[word >> 3] |= 1 << (word & 7)

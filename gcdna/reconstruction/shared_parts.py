@@ -14,6 +14,7 @@ import numpy as np
 
 from ..base.arrays import Bases, Counts, Indices, Integers, Mask, Offsets
 from ..base.jit import helper, kernel, signed
+from ..base.kmers import roll
 from ..base.sequences import UNKNOWN, Sequences, reverse_complement
 from .overlap import align_from, make_fronts
 
@@ -112,10 +113,8 @@ def _list_words(symbols: Bases, offsets: Offsets, words: Indices) -> int:
     for owner in range(len(offsets) - 1):
         forward, backward, known = 0, 0, 0
         for at in range(offsets[owner], offsets[owner + 1]):
-            base = signed(symbols[at]) & 3
-            known = 0 if symbols[at] == UNKNOWN else known + 1
-            previous, forward = forward, (forward << 2 | base) & 4**_WORD - 1
-            backward = backward >> 2 | 3 - base << 2 * _WORD - 2
+            previous = forward
+            forward, backward, known = roll(forward, backward, known, symbols[at], _WORD)
             if known == _WORD or (known > _WORD and forward != previous):
                 words[count], words[count + 1] = forward, backward
                 count += 2

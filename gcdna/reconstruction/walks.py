@@ -15,7 +15,8 @@ from ..base.arrays import Bases, BitWords, Counts, Indices, Offsets, Slots
 from ..base.bits import mix
 from ..base.jit import helper, kernel, signed
 from ..base.jit.vectors import prefetch
-from ..base.sequences import UNKNOWN, Sequences, copy_strand
+from ..base.kmers import roll
+from ..base.sequences import Sequences, copy_strand
 from ..pool.geometry import LONGEST_OLIGO
 
 # A slot holds, from its high bits down: a tag of the k-mer, whether an earlier walk and this walk passed it, its count.
@@ -82,9 +83,7 @@ def _list_words(symbols: Bases, offsets: Offsets, size: int, words: BitWords, di
     for owner in range(len(offsets) - 1):
         forward, backward, known = 0, 0, 0
         for place in range(offsets[owner], offsets[owner + 1]):
-            base = signed(symbols[place]) & 3
-            known = 0 if symbols[place] == UNKNOWN else known + 1
-            forward, backward = (forward << 2 | base) & (1 << 2 * size) - 1, backward >> 2 | 3 - base << 2 * size - 2
+            forward, backward, known = roll(forward, backward, known, symbols[place], size)
             words[count], digests[count] = forward, _digest(forward, backward)
             count += known >= size
     return count
@@ -120,12 +119,12 @@ def _step_on(walker: _Walker, at: int) -> None:
 @helper
 def _extend(walker: _Walker, forward: int, backward: int, depth: int, most_shared: int, out: Bases) -> int:
     """Write the bases after a k-mer that `depth` reads have. Returns their number, up to the last that two have."""
-    slots, mask, top = walker.slots, (1 << 2 * walker.size) - 1, 2 * walker.size - 2
-    agreed, shared_steps = 0, 0
+    slots, agreed, shared_steps = walker.slots, 0, 0
     for step in range(len(out)):
         best, best_count, best_slot, total = 0, 0, 0, 0
         for base in range(4):
-            at = _slot(slots, (forward << 2 | base) & mask, backward >> 2 | 3 - base << top)
+            ahead, behind, _ = roll(forward, backward, 0, base, walker.size)
+            at = _slot(slots, ahead, behind)
             count = signed(slots[at]) & _COUNT
             total += count
             if count > best_count:
@@ -136,7 +135,8 @@ def _extend(walker: _Walker, forward: int, backward: int, depth: int, most_share
         if step - agreed > _MOST_LONE_STEPS or shared_steps > most_shared:
             break
         depth = best_count
-        forward, backward, out[step] = (forward << 2 | best) & mask, backward >> 2 | 3 - best << top, best
+        forward, backward, _ = roll(forward, backward, 0, best, walker.size)
+        out[step] = best
         _step_on(walker, best_slot)
         if best_count > 1:
             agreed = step + 1

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Bases, BitWords, Counts, Indices, Mask, Offsets
-from ..base.jit import kernel, signed
+from ..base.jit import kernel
+from ..base.kmers import roll
 from ..base.sequences import UNKNOWN, Sequences, offsets_of
 from .merging import Mate, find_overlaps
 
@@ -62,10 +63,7 @@ def _pack_words(symbols: Bases, offsets: Offsets, words: BitWords) -> None:
     for read in range(len(offsets) - 1):
         forward, backward, known = 0, 0, 0
         for at in range(offsets[read], offsets[read + 1]):
-            base = signed(symbols[at]) & 3
-            forward = (forward << 2 | base) & (1 << 2 * _WORD) - 1
-            backward = backward >> 2 | (3 - base) << 2 * _WORD - 2
-            known = 0 if symbols[at] == UNKNOWN else known + 1
+            forward, backward, known = roll(forward, backward, known, symbols[at], _WORD)
             words[at] = min(forward, backward) if known >= _WORD else _NO_WORD
 
 
