@@ -15,12 +15,15 @@ from ..base.jit import helper, kernel, signed
 from ..base.sequences import UNKNOWN, Sequences, copy_strand
 
 MOST_ADJACENT = 7  # Eight constant bases can be a primer, or what tools put between joined mates.
-_GLANCE_READS, _SAMPLE_READS = 64, 1024  # The glance clears nearly every batch, and only the others are sampled.
+_GLANCE_READS, _SAMPLE_READS = 256, 1024  # The glance clears nearly every batch, and only the others are sampled.
 _MOST_CYCLES = 600  # No sequencer that works in cycles has longer reads.
 _CALLS, _ENDED = UNKNOWN + 1, UNKNOWN + 1  # A read that is over has a code after those of the calls.
 _NO_CYCLE = -1
 _HASH_FACTOR = 1_000_003
-_CONSTANT_SHARE = 0.9  # Errors and stray molecules may take the rest. It lies halfway from the largest bias to all.
+# One sequence may fill this share of a sample, so that a dimer cannot swamp it. To allow no copies at all would favour
+# the reads with errors, which all differ.
+_MOST_COPIES = 1 / 128
+_CONSTANT_SHARE = 0.86  # Errors and stray molecules may take the rest. A glance rarely shows the largest bias as high.
 _CONTEXT = 4  # The cycles looked at on each side. More would reach into a primer from further away.
 # Two reads agree in a cycle with the chance 0.25 if its bases are free, and 0.5 or more if it holds two primers.
 _MOST_AGREEMENT = 0.42
@@ -42,7 +45,7 @@ class _Suspect(NamedTuple):
 
 @kernel
 def _copy_distinct(symbols: Bases, offsets: Offsets, step: int, hashes: BitWords, rows: Bases) -> tuple[int, int]:
-    """Every so many reads become rows, unless an earlier row is equal. Returns the rows and cycles that are filled."""
+    """Copy every so manyth read to a row, unless it has its share already. Returns the rows and cycles filled."""
     count, width = 0, 0
     for number in range(0, len(offsets) - 1, step):
         read, digest = symbols[offsets[number] : offsets[number + 1]][: rows.shape[1]], 1
@@ -51,7 +54,7 @@ def _copy_distinct(symbols: Bases, offsets: Offsets, step: int, hashes: BitWords
         equal_rows = 0
         for earlier in range(count):
             equal_rows += hashes[earlier] == digest
-        if not equal_rows:
+        if equal_rows < _MOST_COPIES * len(rows):
             copy_strand(read, False, rows[count])
             hashes[count] = digest
             count, width = count + 1, max(width, len(read))
@@ -59,7 +62,7 @@ def _copy_distinct(symbols: Bases, offsets: Offsets, step: int, hashes: BitWords
 
 
 def _distinct_rows(reads: Sequences, most: int) -> Bases:
-    """The calls of an even sample, by read and cycle, with copies of a read left out."""
+    """Return the calls of an even sample, by read and cycle, with only a few copies of any one read."""
     rows, hashes = np.full((most, _MOST_CYCLES), _ENDED, np.uint8), np.empty(most, np.int64)
     count, width = _copy_distinct(reads.symbols, reads.offsets, 1 + len(reads) // most, hashes, rows)
     return np.ascontiguousarray(rows[:count, :width])

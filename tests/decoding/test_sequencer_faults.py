@@ -1,7 +1,9 @@
 """Runs that decode only because dark cycles and poor mates are discounted as they are loaded."""
 
+import random
+
 import pytest
-from helpers import PRIMERS, fastq, mates, shuffled
+from helpers import PRIMERS, fastq, mates, mutate, random_bytes, shuffled
 from laws import write_run
 from wet_lab import with_errors
 
@@ -21,3 +23,10 @@ def test_a_bad_mate_with_flat_qualities_loses_no_file(data, rng, tmp_path, bad):
     sides = mates(shuffled(gcdna.encode(data, primers=PRIMERS), rng), rng)
     sides[bad] = [with_errors(read, 0.25, "S", rng) for read in sides[bad]]
     assert gcdna.decode(write_run(list(zip(*sides, strict=True)), tmp_path / "run")) == data
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_dark_cycle_is_seen_in_a_deep_run_whose_indels_shift_it_in_some_reads(seed):
+    content, rng = random_bytes(8000, seed), random.Random(seed)
+    oligos = gcdna.encode(content, lean=True, guess_parities=0)
+    assert gcdna.decode([mutate(o[:60] + "G" + o[61:], 0.002, rng) for o in shuffled(oligos * 10, rng)]) == content

@@ -180,7 +180,8 @@ def test_words_equal_a_plain_count():
 def test_the_measures_of_cycles_equal_a_plain_count(rng):
     reads = ["".join(rng.choices("AACGTN", k=rng.randrange(6))) for _ in range(200)]
     top_shares, agreements = _measure(_distinct_rows(Sequences.from_strings(reads), 256))
+    kept = [read for read, copies in Counter(reads).items() for _ in range(min(copies, 2))]
     for cycle in range(5):
-        calls = Counter(read[cycle] for read in set(reads) if len(read) > cycle)
+        calls = Counter(read[cycle] for read in kept if len(read) > cycle)
         shares = np.array(list(calls.values())) / calls.total()
         assert (top_shares[cycle], agreements[cycle]) == pytest.approx((shares.max(), (shares**2).sum()))
