@@ -4,6 +4,7 @@ Primers would join the reads of all oligos, so they are cut off with all that li
 they are also known better than a cluster's few reads could spell them, unless those overrule them.
 """
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,12 @@ import numpy as np
 from ..base.arrays import Counts, Indices, Mask
 from ..base.sequences import Sequences, reverse_complement
 from ..channel.library import ADAPTER
-from .flanking_parts import find_flanking_parts
+from .clustering import cluster
+from .distance import edit_distances
 from .polisher import LONGEST
-from .shared_parts import NO_PART, Cuts, SharedParts
+from .polishing import strands_of
+from .recruiting import few_of_each_molecule
+from .shared_parts import NO_PART, Cuts, SharedParts, common_sequences
 
 LONGEST_PAYLOAD = LONGEST - 30  # with room for a consensus to grow
 _SAMPLE_READS = 20_000
@@ -22,6 +26,10 @@ _SAME_LENGTH, _INDEL_SHARE = 4, 0.03  # Lengths that differ by so many bases, or
 _STRICTER = 4  # matching bases more
 _SHORTEST_ADAPTER = 8
 _END_SLACK = 3  # A read that ends within so many bases of where its primer should, ends with that primer.
+_END_RUNS = re.compile(r"^(.)\1{7,}|(.)\2{7,}$")  # No walk can tell how long such a run is, and no match where it ends.
+_SHORTEST_PART = 13  # bases, as of a walk
+_SHORTEST_RARE, _RARE_SHARE = 16, 0.05  # A shorter part that so few reads have is a repeat within payloads.
+_UNLIKE_SHARE = 0.25  # Unrelated bases lie an edit apart in every second place, and those of one oligo in few.
 _MOST_PAIRS = 1000  # of neighbours, each strand apart. The rarer ones are mistakes.
 _VOTE = 2.0  # nats for a read that shows a primer. Primers that are alike are mistaken once in ten or twenty reads.
 
@@ -71,11 +79,50 @@ def _turned(neighbours: Indices) -> Indices:
     return np.where(neighbours == NO_PART, NO_PART, neighbours ^ 1)[:, ::-1]
 
 
+def _flanks_and_runs(sample: Sequences) -> tuple[SharedParts, SharedParts]:
+    """Return the primers and adapters, if most molecules have one, and the common runs of one base.
+
+    A run may be padding or a sequencer's idle cycles. It tells no oligo from another, but may be a part of one.
+    """
+    sample = few_of_each_molecule(sample)
+    common = common_sequences(sample)
+    runs = SharedParts(tuple(text for text in common if len(set(text)) == 1))
+    texts = [text for text in dict.fromkeys(_END_RUNS.sub("", text) for text in common) if len(text) >= _SHORTEST_PART]
+    cuts = SharedParts(tuple(texts)).cut(sample)
+    neighbours = cuts.neighbours[cuts.best_of_each(cuts.pieces.lengths)]
+    if 2 * np.count_nonzero((neighbours != NO_PART).any(axis=1)) <= len(neighbours):
+        return SharedParts(), runs
+    reads = np.bincount(neighbours[neighbours != NO_PART] // 2, minlength=len(texts))
+    are_kept = (reads >= _RARE_SHARE * len(neighbours)) | (np.array([*map(len, texts)]) >= _SHORTEST_RARE)
+    return SharedParts(tuple(text for text, is_kept in zip(texts, are_kept, strict=True) if is_kept)), runs
+
+
+def _agree_beyond_keys(keys: Sequences, reads: Sequences, bases: float) -> bool:
+    """Say whether the reads of one key agree in so many further bases, as in an index. In a UMI they do not."""
+    firsts = cluster(keys.without_qualities())
+    others = np.flatnonzero(firsts != np.arange(len(keys)))[:_SAMPLE_READS]
+    if not len(others):
+        return True
+    distances = []
+    for sequences in (keys, reads):
+        mine, theirs = sequences.take(others), sequences.take(firsts[others])
+        flips, _ = strands_of(mine, np.arange(len(others)), theirs)
+        distances.append(edit_distances(sequences.take(others, flips), theirs).mean())
+    expected = distances[0] * reads.lengths.mean() / keys.lengths.mean()
+    return bool(distances[1] - expected < _UNLIKE_SHARE * bases)
+
+
+def _flanked(cuts: Cuts, chosen: Mask) -> Mask:
+    """Narrow the chosen pieces to those beside a part, if there are any. The others may be mostly dimers."""
+    flanked = chosen & (cuts.neighbours != NO_PART).any(axis=1)
+    return flanked if flanked.any() else chosen
+
+
 def _without_chance_cuts(parts: SharedParts, reads: Sequences) -> Cuts:
     """A payload may hold a part of a primer by chance. So where one came out short, a stricter cut is tried."""
     cuts = parts.cut(reads)
     longest = cuts.best_of_each(cuts.pieces.lengths)
-    typical, off = np.median(cuts.pieces.lengths[longest]), np.zeros(len(reads))
+    typical, off = np.median(cuts.pieces.lengths[_flanked(cuts, longest)]), np.zeros(len(reads))
     off[cuts.owners[longest]] = typical - cuts.pieces.lengths[longest]
     short = np.flatnonzero(off > _SAME_LENGTH + _INDEL_SHARE * typical)
     strict = parts.cut(reads.take(short), _STRICTER)
@@ -110,7 +157,7 @@ class Payloads:
 
     def __init__(self, reads: Sequences, may_hold_several: bool) -> None:
         self._reads = reads
-        self._parts, runs = find_flanking_parts(reads.worth(_SAMPLE_READS).without_qualities())
+        self._parts, runs = _flanks_and_runs(reads.worth(_SAMPLE_READS).without_qualities())
         self.pieces, self.origins, self._starts = reads, np.arange(len(reads)), np.zeros(len(reads), np.int64)
         self._neighbours = np.full((len(reads), 2), NO_PART)
         if self._parts.sequences:
@@ -134,12 +181,14 @@ class Payloads:
         kept = cuts.best_of_each(keys.lengths * has_key)
         part_lengths = np.array([*map(len, self._parts.sequences), 0])[cuts.neighbours // 2].sum(axis=1)
         others = self._reads.lengths[cuts.owners] - cuts.pieces.lengths - part_lengths
-        fewer, typical, more = np.percentile(others[kept], [25, 50, 75])
+        fewer, typical, more = np.percentile(others[_flanked(cuts, kept)], [25, 50, 75])
         runs_on = any(ADAPTER in text or reverse_complement(ADAPTER) in text for text in self._parts.sequences)
         # Stray bases would vary in number, but what follows the adapter fills each read to the same length.
         has_more_of_its_own = typical > _SAME_LENGTH >= more - fewer and not runs_on
+        if has_more_of_its_own:
+            has_more_of_its_own = _agree_beyond_keys(keys.take(kept), self._reads.take(cuts.owners[kept]), typical)
         if may_hold_several and not has_more_of_its_own:
-            kept |= has_key & (keys.lengths >= _WHOLE_SHARE * np.median(cuts.pieces.lengths[kept]))
+            kept |= has_key & (keys.lengths >= _WHOLE_SHARE * np.median(cuts.pieces.lengths[_flanked(cuts, kept)]))
         self.keys, self.origins = keys.take(kept), cuts.owners[kept]
         if has_more_of_its_own:
             self.pieces = self._reads.take(self.origins)

@@ -1,16 +1,22 @@
-"""Picking from a large run the reads that share a k-mer with a few baits."""
+"""Picking reads by the k-mers that they share with earlier ones: the kin of a few baits, or a few of each molecule."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from ..base.arrays import Bases, Bytes, Mask, Offsets
-from ..base.jit import kernel
+from ..base.arrays import Bases, Bytes, Counts, Mask, Offsets
+from ..base.jit import helper, kernel
 from ..base.kmers import roll
 from ..base.reads import Reads
 from ..base.sequences import Sequences
 
 _WORD = 14  # Reads with 15% edits often share one, and only one stranger in fifty has one of 150 baits'.
+
+READS_PER_MOLECULE = 3  # With fewer, one error in the primer of a pool of two oligos would hide it.
+# A read is of a new molecule if it has a new stretch of this share of the usual one, within these bounds. A few errors
+# close together hide fewer bases, and stray ends have fewer.
+_NEW_SHARE, _SHORTEST_NEW, _LONGEST_NEW = 0.6, 24, 60
+_PILOT_READS, _USUAL_PERCENTILE = 300, 90
 
 
 @kernel
@@ -40,3 +46,50 @@ def recruit(baits: Sequences, batches: Iterable[Reads], most: int) -> Reads:
         if sum(map(len, found)) >= most:
             break
     return Reads.join(found)
+
+
+@helper
+def _longest_new_stretch(read: Bases, marks: Bytes) -> int:
+    """Return the most bases in a row that no two neighbouring marked k-mers cover. One alone is often chance."""
+    forward, backward, known, covered_to, longest, was_marked = 0, 0, 0, 0, 0, False
+    for at in range(len(read)):
+        forward, backward, known = roll(forward, backward, known, read[at], _WORD)
+        word = min(forward, backward)
+        is_marked = known >= _WORD and marks[word >> 3] >> (word & 7) & 1 == 1
+        if is_marked and was_marked:
+            longest, covered_to = max(longest, at - _WORD - covered_to), at + 1
+        was_marked = is_marked
+    return max(longest, len(read) - covered_to)
+
+
+@kernel
+def _measure_novelty(symbols: Bases, offsets: Offsets, least: int, marks: Bytes, stretches: Counts) -> None:
+    """Each read with a new stretch of at least so many bases marks its k-mers for the reads after it."""
+    for i in range(len(stretches)):
+        read = symbols[offsets[i] : offsets[i + 1]]
+        stretches[i] = _longest_new_stretch(read, marks)
+        forward, backward, known = 0, 0, 0
+        for at in range(len(read) if stretches[i] >= least else 0):
+            forward, backward, known = roll(forward, backward, known, read[at], _WORD)
+            if known >= _WORD:
+                marks[min(forward, backward) >> 3] |= 1 << (min(forward, backward) & 7)
+
+
+def _novelty(reads: Sequences, least: int) -> Counts:
+    stretches = np.zeros(len(reads), np.int64)
+    _measure_novelty(reads.symbols, reads.offsets, least, np.zeros(4**_WORD // 8, np.uint8), stretches)
+    return stretches
+
+
+def few_of_each_molecule(reads: Sequences) -> Sequences:
+    """Keep a few reads of each molecule, however many it has (digital normalisation: Brown and others, 2012)."""
+    pilot = _novelty(reads.thinned(_PILOT_READS), _SHORTEST_NEW)
+    if not (pilot >= _SHORTEST_NEW).any():
+        return reads
+    usual = np.percentile(pilot[pilot >= _SHORTEST_NEW], _USUAL_PERCENTILE)
+    least, kept = int(np.clip(_NEW_SHARE * usual, _SHORTEST_NEW, _LONGEST_NEW)), []
+    for _ in range(READS_PER_MOLECULE):
+        are_new = _novelty(reads, least) >= least
+        kept.append(reads.take(are_new))
+        reads = reads.take(~are_new)
+    return Sequences.join(kept)

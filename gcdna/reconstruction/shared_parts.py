@@ -1,7 +1,8 @@
 """What the reads of all oligos share, and so would join them wrongly: primers, adapters and library tails.
 
-Both kinds are learnt from a sample, with no list of known sequences. Primers and adapters are walks through
-k-mers far commoner than any oligo's. A tail is a run of one or two letters that too many reads end in.
+All are learnt from a sample, with no list of known sequences and no code. Primers and adapters are walks through the
+k-mers that many different molecules have. Each molecule counts about alike, however often it was read, so that neither
+a dominant oligo nor a dimer passes for a primer. A tail is a run of one or two letters that too many reads end in.
 """
 
 import math
@@ -17,14 +18,16 @@ from ..base.jit import helper, kernel, signed
 from ..base.kmers import roll
 from ..base.sequences import UNKNOWN, Sequences, reverse_complement
 from .overlap import align_from, make_fronts
+from .recruiting import READS_PER_MOLECULE, few_of_each_molecule
 
 SHORTEST_PIECE = 16  # A shorter one cannot overlap two others by more than chance.
 NO_PART = -1
 _WORD, _SEED = 12, 8
-_LEAST_SHARE, _LEAST_COUNT = 0.002, 8  # of the sample's reads that hold a k-mer: enough for 200 primer pairs
+_LEAST_SHARE, _LEAST_COUNT = 0.002, 8  # of the molecules that hold a k-mer, which is enough for 200 primer pairs
 _ABOVE_TYPICAL = 5  # times the count of a typical repeated k-mer, which is the depth of one oligo
 _STAYS_ON = 0.6  # A walk goes on while the next k-mer keeps this share. Where the payload starts, it keeps a quarter.
 _LONGEST_PART, _UBIQUITOUS = 70, 0.15  # A longer walk is an oligo or a genome, unless this share of reads has it.
+_LONGEST_SHADOW = 2 * _WORD + 1  # bases: a misread base or two, and a k-mer's reach to each side
 _LEAST_NEW_WORDS = 4  # A known part with fewer is that part and the first bases of many payloads.
 _MOST_PARTS = 512
 _RIVALS = 2  # parts that are tried for one seed. Illumina's two primers end in the same 13 bases.
@@ -129,7 +132,9 @@ def _common_words(sample: Sequences) -> dict[str, int]:
     typical = np.searchsorted(mass, mass[-1] / 2)
     if typical > _UBIQUITOUS * len(sample):  # No oligo is this deep, so the only repeats are the shared parts.
         typical = 0
-    common = np.flatnonzero(counts >= max(_LEAST_COUNT, _LEAST_SHARE * len(sample), _ABOVE_TYPICAL * typical))
+    # Among a few oligos, a k-mer is shared if most of them have it, and more than one.
+    least = max(min(_LEAST_COUNT, _STAYS_ON * len(sample)), READS_PER_MOLECULE + 1)
+    common = np.flatnonzero(counts >= max(least, _LEAST_SHARE * len(sample), _ABOVE_TYPICAL * typical))
     common = common[np.argsort(-counts[common], kind="stable")]
     texts = Sequences.from_rows(words[common, None] >> 2 * np.arange(_WORD)[::-1] & 3).strings()
     return dict(zip(texts, counts[common].tolist(), strict=True))
@@ -155,16 +160,20 @@ def _walk_on(text: str, counts: dict[str, int]) -> str:
 
 
 def _is_shadow(text: str, counts: dict[str, int]) -> bool:
-    """A walk that runs into a far commoner k-mer is that one's continuation into the payload, or a misreading."""
+    """Say whether a walk only continues a far commoner k-mer into the payload, or is a misreading of it.
+
+    One wrong base changes no more k-mers than a k-mer has bases. A longer walk is real, as is the primer of one
+    subpool beside an adapter that all have.
+    """
+    if len(text) > _LONGEST_SHADOW:
+        return False
     ends = text[-_WORD:], reverse_complement(text[:_WORD])
     return any(_is_far_commoner(_likeliest_next(word, counts), word, counts) for word in ends)
 
 
-def common_sequences(sample: Sequences, share_of_commonest: float = 0.0) -> list[str]:
-    """Walks through the common k-mers, or through those alone that have this share of the highest count."""
+def common_sequences(sample: Sequences) -> list[str]:
+    """Return the walks through the common k-mers of a sample that has only a few reads of each molecule."""
     counts, seen, found = _common_words(sample), set[str](), []
-    least = share_of_commonest * max(counts.values(), default=0)
-    counts = {word: count for word, count in counts.items() if count >= least}
     for word, count in counts.items():
         if word in ("A" * _WORD, "G" * _WORD):  # Poly-A or poly-G follows itself. Their other strands are implied.
             found.append(word * 2)
@@ -222,7 +231,7 @@ class SharedParts:
     def learn(cls, sample: Sequences, known: Iterable[str] = ()) -> "SharedParts":
         """`known` sequences come first, in their order."""
         given = cls(tuple(known))
-        parts = cls((*given.sequences, *common_sequences(given.cut(sample).pieces)))
+        parts = cls((*given.sequences, *common_sequences(few_of_each_molecule(given.cut(sample).pieces))))
         pieces = parts.cut(sample).pieces
         return replace(parts, tails=(*_find_tails(pieces, False), *_find_tails(pieces, True)))
 

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import OTHER_PRIMERS, PRIMERS, cli, either_strand, fasta, mutate, random_dna, revcomp, shuffled
+from helpers import ADAPTER, OTHER_PRIMERS, PRIMERS, cli, either_strand, fasta, mutate, random_dna, revcomp, shuffled
 from patterned import as_fastq, run_of
 
 LIGATED = "TTCGTTCAGTTACGTATTGCT"
@@ -98,6 +98,48 @@ def test_reads_that_run_on_into_the_adapter_and_idle_cycles(primers, rng):
         (strand + "AGATCGGAAGAGCACACGTCTGAACTCCAGTCAC").ljust(200, "G") for strand in either_strand(oligos * 6, rng)
     ]
     assert share_found(oligos, records(stdin=fasta(mutate(read, 0.003, rng) for read in reads))) > 0.95
+
+
+def ligated(molecules, rate, rng):
+    reads = (
+        LIGATED[rng.randrange(8) :] + m + revcomp(LIGATED)[: rng.randint(5, 21)] for m in either_strand(molecules, rng)
+    )
+    return fasta(mutate(read, rate, rng) for read in shuffled(list(reads), rng))
+
+
+def payloads_found(oligos, found):
+    text = " ".join(strand for _, sequence in found for strand in (sequence, revcomp(sequence)))
+    return np.mean([oligo[20:-20] in text for oligo in oligos])
+
+
+def subpool(count, rng):
+    left, right = random_dna(20, rng), random_dna(20, rng)
+    return [left + random_dna(100, rng) + right for _ in range(count)]
+
+
+@pytest.mark.parametrize("sizes", [(40, 40, 40), (100, 15)])
+def test_subpools_behind_one_adapter_keep_their_oligos(sizes, rng):
+    oligos = [oligo for count in sizes for oligo in subpool(count, rng)]
+    assert payloads_found(oligos, records("--min-reads", 3, stdin=ligated(oligos * 12, 0.03, rng))) >= 0.97
+
+
+def test_an_oligo_with_most_of_the_reads_is_no_primer(rng):
+    oligos = subpool(60, rng)
+    assert payloads_found(oligos, records(stdin=ligated(oligos * 12 + oligos[:1] * 3000, 0.03, rng))) >= 0.97
+
+
+@pytest.mark.parametrize("dimer", [LEFT + RIGHT, ADAPTER[:34].ljust(140, "G")])
+def test_dimers_that_outnumber_the_oligos_do_not_hide_their_primers(dimer, rng):
+    oligos = [LEFT + random_dna(100, rng) + RIGHT for _ in range(80)]
+    reads = fasta(mutate(read, 0.003, rng) for read in shuffled(oligos * 8 + [dimer] * 1200, rng))
+    assert share_found(oligos, records("--min-reads", 3, stdin=reads)) == 1
+
+
+@pytest.mark.parametrize(("before", "after"), [(12, 0), (8, 8)])
+def test_a_umi_is_no_part_of_the_oligo(before, after, rng):
+    oligos = subpool(80, rng)
+    reads = fasta(mutate(random_dna(before, rng) + oligo + random_dna(after, rng), 0.003, rng) for oligo in oligos * 8)
+    assert share_found(oligos, records("--length", 140, stdin=reads)) == 1
 
 
 def test_clusters_come_out_in_order_on_their_strand_and_empty_ones_too(tmp_path, rng):
