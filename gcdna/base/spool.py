@@ -1,9 +1,11 @@
 """A store for arrays that may not fit in memory.
 
 A spool keeps arrays in memory up to a limit, and writes the others to one temporary file. The file grows only when it
-has no free space, so it is never larger than the most that it had to hold at one time.
+has no free space, so it is never larger than the most that it had to hold at one time. In the file, bases take a third
+of a byte each.
 """
 
+import math
 import tempfile
 from bisect import bisect
 from collections import defaultdict, deque
@@ -18,6 +20,8 @@ from .errors import GcdnaError
 from .sequences import Sequences
 
 _DEFAULT_MEMORY_BYTES = 96 << 20
+_LETTERS, _PER_BYTE = 6, 3  # Three numbers below six fit in a byte, since 6³ is 216.
+_LEAST_PACKED = 1024  # bytes. A smaller array is not worth the time.
 
 
 class _Extent(NamedTuple):
@@ -79,6 +83,7 @@ class _OnDisk:
     extents: list[_Extent]
     shape: tuple[int, ...]
     dtype: np.dtype
+    is_packed: bool
 
     def __del__(self) -> None:
         self.space.release(self.extents)
@@ -93,6 +98,25 @@ def _bytes_in_memory(entry: _Entry) -> int:
 
 def _as_bytes(array: AnyArray) -> Bytes:
     return np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+
+
+def _packed(data: Bytes) -> Bytes:
+    """Join the three thirds of the data, byte by byte."""
+    size = -(-len(data) // _PER_BYTE)
+    packed = data[:size].copy()
+    for third in range(1, _PER_BYTE):
+        part = data[third * size : (third + 1) * size]
+        packed[: len(part)] += part * np.uint8(_LETTERS**third)
+    return packed
+
+
+def _unpacked(packed: Bytes, size: int) -> Bytes:
+    thirds = np.empty((_PER_BYTE, len(packed)), np.uint8)
+    for third in thirds:
+        rest = packed // np.uint8(_LETTERS)
+        np.subtract(packed, rest * np.uint8(_LETTERS), out=third)
+        packed = rest
+    return thirds.reshape(-1)[:size]
 
 
 class Spool:
@@ -160,9 +184,12 @@ class Spool:
             self._memory_left -= array.nbytes
             # A view would keep its whole base alive, uncounted.
             return array.copy() if getattr(array.base, "nbytes", 0) > array.nbytes else array
-        stored = _OnDisk(self._space, self._space.allocate(array.nbytes), array.shape, array.dtype)
+        data = _as_bytes(array)
+        is_packed = array.dtype == np.uint8 and len(data) >= _LEAST_PACKED and data.max() < _LETTERS
+        data = _packed(data) if is_packed else data
+        stored = _OnDisk(self._space, self._space.allocate(len(data)), array.shape, array.dtype, is_packed)
         try:
-            self._write(_as_bytes(array), stored.extents)
+            self._write(data, stored.extents)
         except OSError as error:
             raise temporary_space_error(error) from None
         return stored
@@ -185,6 +212,8 @@ class Spool:
             self._file.seek(start)
             parts.append(np.fromfile(self._file, np.uint8, stop - start))
         data = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        if item.is_packed:
+            data = _unpacked(data, math.prod(item.shape))
         return data.view(item.dtype).reshape(item.shape)
 
 

@@ -90,3 +90,11 @@ def test_arrays_from_the_file_are_writable_and_independent():
         (drained,) = next(spool.drain("key"))
         spool.add("key", np.full(5, 9))
         assert changed.tolist() == [7] * 5 and drained.tolist() == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("shape", [(3000,), (3001,), (3002,), (50, 61)])
+def test_bases_take_a_third_of_a_byte_each(shape):
+    bases = np.random.default_rng(0).integers(0, 6, shape, np.uint8)
+    with Spool(memory_bytes=0) as spool:
+        spool.add("key", bases)
+        assert described(spool.drain("key")) == described([[bases]]) and spool.peak_file_bytes == -(-bases.size // 3)
