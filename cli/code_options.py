@@ -89,8 +89,9 @@ def make_code(name: str | None, protect: str, window: int | None = None, **sizes
 
 def make_tree_code(edit_rate: float, given: dict[str, Any]) -> "ToughCode":
     """Of the code's options in `given`, only the message's bits may have been set."""
+    from gcdna.base.sequences import LONGEST_OLIGO
     from gcdna.inner.tough.code import ToughCode, level_for
-    from gcdna.pool.geometry import LONGEST_OLIGO, MIN_MESSAGE_BITS
+    from gcdna.pool.geometry import MIN_MESSAGE_BITS
 
     context, level = click.get_current_context(), level_for(edit_rate)
     if any(context.get_parameter_source(name) != ParameterSource.DEFAULT for name in given.keys() - {"message_bits"}):

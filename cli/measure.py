@@ -119,11 +119,11 @@ def measure(
     """
     from gcdna.base.executor import open_executor
     from gcdna.base.figures import plot_format
+    from gcdna.base.sequences import LONGEST_OLIGO
     from gcdna.channel.description import as_json
     from gcdna.measuring.measurement import measure as measure_run
     from gcdna.measuring.plot import plot_measurement
     from gcdna.pool.constraints import Constraints
-    from gcdna.pool.geometry import LONGEST_OLIGO
     from gcdna.pool.options import Options
     from gcdna.pool.primers import Primers
     from gcdna.runs.loading import Loader

@@ -96,11 +96,11 @@ def plan(
       gcdna plan --size 19456 --length 152 --density 1.5 --edit-rate 12% --coverage 30 --json
     """
     from gcdna.base.executor import open_executor
+    from gcdna.base.sequences import LONGEST_OLIGO
     from gcdna.planning.choice import Allowed, choose
     from gcdna.planning.planner import Planner
     from gcdna.planning.trials import Trials
     from gcdna.pool.constraints import Constraints
-    from gcdna.pool.geometry import LONGEST_OLIGO
     from gcdna.pool.options import Options
     from gcdna.pool.primers import Primers
     from gcdna.tables.price_table import read_price_table

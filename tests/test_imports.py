@@ -16,7 +16,7 @@ MAY_IMPORT = {
     "pool": {"algebra", "channel", "inner", "outer"},
     "runs": {"inner"},
     "tables": {"runs"},
-    "reconstruction": {"channel", "inner", "pool"},
+    "reconstruction": {"channel"},
     "decoding": {"algebra", "channel", "inner", "outer", "pool", "reconstruction", "tables"},
     "ordering": {"decoding", "inner", "outer", "pool", "runs", "tables"},
     "planning": {"channel", "decoding", "inner", "ordering", "outer", "pool", "reconstruction", "runs", "tables"},

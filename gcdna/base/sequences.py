@@ -11,6 +11,7 @@ from .jit import helper, kernel
 UNKNOWN = 4
 NOT_A_BASE = 255
 NO_QUALITY = 255
+LONGEST_OLIGO = 350  # No supplier of pools makes longer ones.
 USUAL_READ = 400  # bases at most: the longest oligo with its adapters
 LETTERS = np.frombuffer(b"ACGTN", np.uint8).copy()
 

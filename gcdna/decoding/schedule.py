@@ -228,7 +228,7 @@ def _all_reads_lack_a_code(name: str, work: Work) -> bool:
 
 def _a_wordless_code_may_be_missing(name: str, work: Work) -> bool:
     """Clustering would slow down every run of mostly foreign DNA, unless all pools count or the reads look screened."""
-    if _all_reads_lack_a_code(name, work) or (work.ledger.all_read and _other_pools_matter(name, work)):
+    if work.ledger.all_read and _other_pools_matter(name, work):
         return True
     is_most = 2 * work.ledger.unexplained_count > work.ledger.count
     return _any_code_may_show(name, work) and is_most and discovery.look_screened(work)

@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 from ..base.errors import ParameterError
+from ..base.sequences import LONGEST_OLIGO
 from ..inner.code import Code
 from ..inner.kinds import InnerCode
 from ..outer.code import POINTS, SYMBOL_BITS
@@ -16,7 +17,6 @@ from .geometry import (
     BASE_HEADER_BITS,
     BEACON_PARITIES,
     DIGEST_BYTES,
-    LONGEST_OLIGO,
     MAX_FILE_BYTES,
     SEED_BITS,
     Geometry,

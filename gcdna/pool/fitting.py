@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 from ..base.errors import ParameterError
+from ..base.sequences import LONGEST_OLIGO
 from ..inner.code import Code
 from ..inner.kinds import InnerCode
 from ..inner.tough.code import ToughCode
 from ..outer.code import SYMBOL_BITS
 from .geometry import (
     CHECK_LENGTH,
-    LONGEST_OLIGO,
     MAX_HEADER_BITS,
     MIN_MESSAGE_BITS,
     SHORTEST_CODEWORD,

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from ..base.errors import ParameterError
+from ..base.sequences import LONGEST_OLIGO
 from ..inner.tough.code import ToughCode, level_for
 from ..outer.code import SYMBOL_BITS
 from .constraints import Constraints
-from .geometry import LONGEST_OLIGO, MAX_GUESS_PARITIES, MIN_MESSAGE_BITS
+from .geometry import MAX_GUESS_PARITIES, MIN_MESSAGE_BITS
 from .primers import Primers
 
 DEFAULT_LENGTH, DEFAULT_GUESS_PARITIES, DEFAULT_REDUNDANCY = 150, 4, 0.15

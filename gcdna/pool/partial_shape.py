@@ -11,11 +11,10 @@ import numpy as np
 from ..algebra.field import Field, times
 from ..base.arrays import Bases, BitWords, Integers, Offsets, Scores
 from ..base.jit import helper, kernel, signed, unsigned
-from ..base.sequences import UNKNOWN, Sequences
+from ..base.sequences import LONGEST_OLIGO, UNKNOWN, Sequences
 from ..inner.code import Code
 from .geometry import (
     CHECK_LENGTH,
-    LONGEST_OLIGO,
     MAX_GUESS_PARITIES,
     MIN_MESSAGE_BITS,
     SHORTEST_CODEWORD,

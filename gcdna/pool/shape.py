@@ -10,13 +10,12 @@ import numpy as np
 from ..algebra.field import Field, times
 from ..base.arrays import Bases, Indices, Integers, Mask, Offsets
 from ..base.jit import helper, kernel
-from ..base.sequences import Sequences
+from ..base.sequences import LONGEST_OLIGO, Sequences
 from ..channel.model import EditRates
 from ..inner.code import Code
 from ..inner.kinds import InnerCode
 from ..inner.likelihood.decoder import LikelihoodDecoder
 from .geometry import (
-    LONGEST_OLIGO,
     MAX_GUESS_PARITIES,
     MIN_MESSAGE_BITS,
     SHORTEST_CODEWORD,

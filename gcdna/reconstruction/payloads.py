@@ -17,7 +17,7 @@ from .distance import edit_distances
 from .polisher import LONGEST
 from .polishing import strands_of
 from .recruiting import few_of_each_molecule
-from .shared_parts import NO_PART, Cuts, SharedParts, common_sequences
+from .shared_parts import NO_PART, Cuts, SharedParts, common_sequences, turned
 
 LONGEST_PAYLOAD = LONGEST - 30  # with room for a consensus to grow
 _SAMPLE_READS = 20_000
@@ -73,10 +73,6 @@ def _without_adapter(left: str, right: str) -> Ends:
         if place > 0 and longer.startswith(shorter) and right[:at] != outward[:place]:
             return Ends(reverse_complement(outward[:place]), right[:at], shorter)
     return Ends(left, right)
-
-
-def _turned(neighbours: Indices) -> Indices:
-    return np.where(neighbours == NO_PART, NO_PART, neighbours ^ 1)[:, ::-1]
 
 
 def _flanks_and_runs(sample: Sequences) -> tuple[SharedParts, SharedParts]:
@@ -172,7 +168,7 @@ class Payloads:
                 self._neighbours[usable],
                 self._starts[usable],
             )
-        both_strands = np.vstack([self._neighbours, _turned(self._neighbours)])
+        both_strands = np.vstack([self._neighbours, turned(self._neighbours)])
         self._pairs, self._pair_counts = np.unique(both_strands, axis=0, return_counts=True)
 
     def _cut(self, runs: SharedParts, may_hold_several: bool) -> None:
@@ -209,7 +205,7 @@ class Payloads:
 
     def ends(self, members: Indices, flips: Mask, firsts: Indices) -> list[Ends]:
         """Of each cluster of these pieces, on the strand that `flips` turns them to: the pair that they vote for."""
-        seen = np.where(flips[:, None], _turned(self._neighbours[members]), self._neighbours[members])
+        seen = np.where(flips[:, None], turned(self._neighbours[members]), self._neighbours[members])
         best, choices = np.full(len(firsts) - 1, -np.inf), np.zeros(len(firsts) - 1, np.int64)
         for number in np.argsort(-self._pair_counts)[:_MOST_PAIRS]:
             votes = np.add.reduceat((seen == self._pairs[number]).sum(axis=1), firsts[:-1])

@@ -63,6 +63,11 @@ class Cuts(NamedTuple):
         return best
 
 
+def turned(neighbours: Indices) -> Indices:
+    """Return the neighbours of pieces as they stand on the other strand."""
+    return np.where(neighbours == NO_PART, NO_PART, neighbours ^ 1)[:, ::-1]
+
+
 @helper
 def _next_part(
     read: Bases, start: int, parts: Bases, bounds: Offsets, seeds: Integers, least: float, fronts: Indices

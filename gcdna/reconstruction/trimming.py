@@ -14,8 +14,7 @@ import numpy as np
 from ..base.arrays import Bases, Counts, Indices, Integers, Mask, Offsets, Scores
 from ..base.bits import edit_column
 from ..base.jit import helper, kernel, signed
-from ..base.sequences import UNKNOWN, Sequences, copy_strand, offsets_of, to_codes
-from ..pool.geometry import LONGEST_OLIGO
+from ..base.sequences import LONGEST_OLIGO, UNKNOWN, Sequences, copy_strand, offsets_of, to_codes
 from .flanks import Flanks
 
 _LONGEST_PATTERN = 30  # Half of a machine word; more of a flank adds no certainty.

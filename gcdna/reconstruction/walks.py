@@ -16,8 +16,7 @@ from ..base.bits import mix
 from ..base.jit import helper, kernel, signed
 from ..base.jit.vectors import prefetch
 from ..base.kmers import roll
-from ..base.sequences import Sequences, copy_strand
-from ..pool.geometry import LONGEST_OLIGO
+from ..base.sequences import LONGEST_OLIGO, Sequences, copy_strand
 
 # A slot holds, from its high bits down: a tag of the k-mer, whether an earlier walk and this walk passed it, its count.
 _TAG, _PASSED, _OWN, _COUNT = 0xFFFFF000, 0x800, 0x400, 0x3FF

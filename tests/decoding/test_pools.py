@@ -13,9 +13,8 @@ from hypothesis import strategies as st
 import gcdna
 from gcdna import InputError, RecoveryError
 from gcdna.base.sequences import Sequences
+from gcdna.decoding.passes.discovery import guess_flanks
 from gcdna.decoding.tube.names import safe_name
-from gcdna.inner.anchors import find_anchors
-from gcdna.reconstruction.flanks import infer_several_flanks
 
 
 def sequenced(oligos, seed=0):
@@ -214,6 +213,6 @@ def test_the_primers_of_many_files_are_inferred_from_reads_that_are_never_exact(
     codewords = gcdna.encode(random_bytes(20_000))
     oligos = [pairs[number % 16][0] + codeword + pairs[number % 16][1] for number, codeword in enumerate(codewords)]
     reads = Sequences.from_strings(noisy(oligos, edit_rate=0.06, coverage=5, both_strands=True))
-    assert {pair[:2] for pair in infer_several_flanks(reads, find_anchors(reads))} == set(pairs)
+    assert {pair[:2] for pair in guess_flanks(reads)} == set(pairs)
     bare = Sequences.from_strings(noisy(codewords, edit_rate=0.06, coverage=5, flanks=30))
-    assert not infer_several_flanks(bare, find_anchors(bare))
+    assert not guess_flanks(bare)

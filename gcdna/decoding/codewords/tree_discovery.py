@@ -11,11 +11,11 @@ import numpy as np
 
 from ...base.arrays import Scores
 from ...base.executor import Executor
-from ...base.sequences import Sequences
+from ...base.sequences import LONGEST_OLIGO, Sequences
 from ...inner.kinds import InnerCode, of_tough
 from ...inner.tough.code import LEVELS, STEM, ToughCode, stem_of
 from ...inner.tough.decoder import WIDTHS, peaks_of
-from ...pool.geometry import LONGEST_OLIGO, MIN_MESSAGE_BITS, SHORTEST_CODEWORD
+from ...pool.geometry import MIN_MESSAGE_BITS, SHORTEST_CODEWORD
 from ...reconstruction.trimming import LONGEST_PIECE
 
 # At the edit rate that it is built for, a code shows in one of five of its reads. So these find a pool that is half of

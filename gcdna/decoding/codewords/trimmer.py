@@ -7,9 +7,8 @@ from enum import Enum, auto
 import numpy as np
 
 from ...base.arrays import Counts, Indices, Mask
-from ...base.sequences import Sequences
+from ...base.sequences import LONGEST_OLIGO, Sequences
 from ...inner.anchors import find_anchors
-from ...pool.geometry import LONGEST_OLIGO
 from ...reconstruction.flanks import Flanks
 from ...reconstruction.trimming import LEAST_WHOLE, LENGTH_SPREAD, LONGEST_PIECE, SHORTEST_WHOLE, cut_at_flanks, windows
 

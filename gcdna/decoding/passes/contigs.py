@@ -30,7 +30,7 @@ from ...reconstruction.assembly import (
 from ...reconstruction.consensus import Consensus
 from ...reconstruction.grouping import MOST_PIECES, group_pieces, least_evidence
 from ...reconstruction.polishing import Clusters, batch_clusters
-from ...reconstruction.shared_parts import NO_PART, SharedParts
+from ...reconstruction.shared_parts import NO_PART, SharedParts, turned
 from ..codewords.decode import decode_consensus
 from ..codewords.finder import Search
 from ..findings import Finding, Tally
@@ -59,7 +59,7 @@ class _Outcome(NamedTuple):
     finding: Finding
     contigs: _Items
     sure: Mask  # by contig
-    turned: Mask  # by contig: the codeword is on its other strand
+    are_flipped: Mask  # by contig: the codeword is on its other strand
     homes: Indices  # by item
     flips: Mask
 
@@ -69,14 +69,14 @@ def _decode(search: Search, least_primers: int, job: tuple[Consensus, Indices]) 
     consensus, primers = job
     shortest = min(finder.code.length for finder in search.noise) - _MOST_LACKING
     tried = np.flatnonzero((np.bitwise_count(primers) >= least_primers) & (consensus.sequences.lengths >= shortest))
-    sure, turned = consensus.none(), consensus.none()
+    sure, are_flipped = consensus.none(), consensus.none()
     if not len(tried):
-        return Finding(), sure, turned
+        return Finding(), sure, are_flipped
     decoding = decode_consensus(consensus.take(tried), search)
-    sure[tried], turned[tried] = decoding.sure, decoding.flips
+    sure[tried], are_flipped[tried] = decoding.sure, decoding.flips
     deep = consensus.sequences.take(tried[consensus.depths[tried] >= _LEAST_TELLING_PIECES])
     finding = Finding(decoding.messages, Tally(clusters=int(sure.sum())), evidence=deep.take(with_anchors(deep)))
-    return finding, sure, turned
+    return finding, sure, are_flipped
 
 
 def _assemble_a_job(
@@ -86,9 +86,9 @@ def _assemble_a_job(
     consensus, homes, flips = assemble(groups, weights, least)
     primers = np.zeros(len(consensus), np.int64)
     np.bitwise_or.at(primers, homes, primers_of_items)
-    finding, sure, turned = _decode(search, least_primers, (consensus, primers))
+    finding, sure, are_flipped = _decode(search, least_primers, (consensus, primers))
     contigs = _Items(consensus.sequences, consensus.depths, primers)
-    return _Outcome(replace(finding, progress=len(homes)), contigs, sure, turned, homes, flips)
+    return _Outcome(replace(finding, progress=len(homes)), contigs, sure, are_flipped, homes, flips)
 
 
 class _Assembler:
@@ -111,7 +111,7 @@ class _Assembler:
         explained = np.unique(pieces.origins[self._decoded])
         tally = Tally(by_assembly=len(explained))
         sides, flips = neighbours[self._decoded], self._flips[self._decoded]
-        sides[flips] = np.where(sides[flips, ::-1] == NO_PART, NO_PART, sides[flips, ::-1] ^ 1)
+        sides[flips] = turned(sides[flips])
         tally.left_flanks, tally.right_flanks = (self._count_parts(side) for side in sides.T)
         yield Finding(tally=tally, explained=explained, fate=ASSEMBLED)
 
@@ -142,7 +142,7 @@ class _Assembler:
         for outcome, (indices, _) in zip(outcomes, again, strict=True):
             homes[indices] = (count + np.cumsum(~outcome.sure) - 1)[outcome.homes]
             flips[indices], decoded[indices] = (
-                outcome.flips ^ outcome.turned[outcome.homes],
+                outcome.flips ^ outcome.are_flipped[outcome.homes],
                 outcome.sure[outcome.homes],
             )
             left.append(_take(outcome.contigs, ~outcome.sure))
@@ -163,9 +163,9 @@ class _Assembler:
         jobs = ((scaffolds.take(batch), primers[batch]) for batch in batches)
         outcomes = self._executor.map(partial(_decode, self._search, self._least_primers), jobs)
         flips, decoded = np.zeros((2, len(contigs.weights)), np.bool_)
-        for batch, (finding, sure, turned) in zip(batches, outcomes, strict=True):
+        for batch, (finding, sure, are_flipped) in zip(batches, outcomes, strict=True):
             strands = halves[batch[sure]]
-            decoded[strands // 2], flips[strands // 2] = True, (strands % 2 == 1) ^ turned[sure, None]
+            decoded[strands // 2], flips[strands // 2] = True, (strands % 2 == 1) ^ are_flipped[sure, None]
             yield finding
         self._move(np.cumsum(~decoded) - 1, flips, decoded)
         return _take(contigs, ~decoded)

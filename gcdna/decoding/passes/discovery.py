@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from ...base.places import Places
 from ...base.reads import Reads, up_to
 from ...base.sequences import Sequences
 from ...inner.anchors import beyond_chance, few_per_word, find_anchors, with_anchors
@@ -18,7 +19,7 @@ from ...inner.kinds import InnerCode
 from ...reconstruction.assembly import Assembly, assemble_all, cut_pieces
 from ...reconstruction.clustering import cluster
 from ...reconstruction.consensus import Consensus
-from ...reconstruction.flanks import MOST_EDITS, Flanks, infer_flanks, infer_several_flanks
+from ...reconstruction.flanks import MOST_EDITS, Flanks, flanks_around, unrelated
 from ...reconstruction.polishing import batch_clusters
 from ...reconstruction.polishing_model import READS_PER_JOB, larger_clusters, learn_model
 from ...reconstruction.recruiting import recruit
@@ -44,7 +45,7 @@ _BAITS, _RECRUITING_ROUNDS = 150, 3  # Three rounds reach from a check word to t
 _SEARCHED_CONSENSUS, _SEARCHED_READS = 200, 400  # So many get a short search under each plausible code.
 _NOISY_SCREENED_SHARE = 0.75  # of the long runs that chance gives. Screened oligos have fewer, even at 20% edits.
 _PLATEAU = 1.02  # One more edit in a primer must frame this many times more reads, or it only admits strangers.
-_SHORTEST_GUESS = 12  # bases in both flanks. Fewer may be only what many different primers have in common.
+_READS_PER_WORD = 6  # So many reads with one check word vote on the flanks, so that no one oligo can dominate.
 
 
 def discover(work: Work, sequences: Sequences, closely: bool = False) -> list[InnerCode]:
@@ -67,12 +68,24 @@ def sighting(work: Work, codes: Iterable[InnerCode], evidence: Sequences | None 
 
 
 def guess_flanks(reads: Sequences) -> tuple[Flanks, ...]:
-    """Infer the flanks of reads that are too noisy to show them beside exact codewords."""
-    anchors = find_anchors(reads)
-    if len(several := infer_several_flanks(reads, anchors.thinned(MOST_READS))) > 1:
-        return tuple(several)
-    guess = infer_flanks(reads, anchors)
-    return (guess,) if len(guess.left + guess.right) >= _SHORTEST_GUESS else ()
+    """Infer the flanks of reads that are too noisy for exact codewords.
+
+    A codeword is taken to reach from a part that the reads share to the next check word.
+    """
+    reads = reads.worth(MOST_READS)
+    pieces, owners, _, starts = SharedParts.learn(reads).cut(reads)
+    if not len(pieces):
+        return ()
+    anchors = few_per_word(find_anchors(reads), _READS_PER_WORD)
+    firsts, lasts = reads.offsets[anchors.owners], reads.offsets[anchors.owners + 1]
+    # These are places among all the reads' bases. The base before a word lies in the piece that has its codeword.
+    piece_starts = reads.offsets[owners] + starts
+    before_words = np.where(anchors.flips, lasts - anchors.starts, firsts + anchors.starts - 1)
+    numbers = np.searchsorted(piece_starts, before_words, "right") - 1
+    piece_stops = piece_starts + pieces.lengths
+    outer_bases = np.where(anchors.flips, lasts - piece_stops[numbers], piece_starts[numbers] - firsts)
+    places = Places(anchors.owners, anchors.flips, outer_bases, anchors.ends)
+    return tuple(unrelated(flanks_around(reads, places.where(owners[numbers] == anchors.owners))))
 
 
 def _tightened(flanks: Flanks, sample: Sequences) -> Flanks:
@@ -131,7 +144,9 @@ def in_reads(work: Work) -> list[Finding]:
 
 
 def in_many_reads(work: Work) -> list[Finding]:
-    return sighting(work, discover(work, work.known.trimmer.visible(work.ledger.sample()), closely=True))
+    """Look closely, for a pool with no check words that is a small part of the run."""
+    reads = work.known.trimmer.visible(work.ledger.sample())
+    return sighting(work, discover(work, reads, closely=True)) or in_a_few_clusters(work)
 
 
 def strangers(work: Work) -> Iterator[Finding]:

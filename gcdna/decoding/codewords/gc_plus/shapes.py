@@ -8,7 +8,7 @@ Where no sequence is a whole codeword, the parities that are left in parts of co
 
 import numpy as np
 
-from ....base.sequences import UNKNOWN, Sequences
+from ....base.sequences import LONGEST_OLIGO, UNKNOWN, Sequences
 from ....inner.anchors import Anchors, find_anchors
 from ....inner.check_words import compare_strands
 from ....inner.code import Code
@@ -16,7 +16,7 @@ from ....inner.kinds import InnerCode
 from ....inner.likelihood.punctured import MOST_HIDDEN
 from ....pool.collector import Collector
 from ....pool.descriptor import copy_count, descriptor_mask
-from ....pool.geometry import CHECK_LENGTH, LONGEST_OLIGO, SUFFIX_LENGTH, Geometry
+from ....pool.geometry import CHECK_LENGTH, SUFFIX_LENGTH, Geometry
 from ....pool.partial_shape import partial_shape
 from ....pool.shape import Shape, exact_shapes, searched_shape, shadow_of
 from ....reconstruction.consensus import Consensus
