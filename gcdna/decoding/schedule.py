@@ -30,7 +30,7 @@ _WALKABLE_DEPTH = 3  # A walk starts only where three reads agree.
 _CONSENSUS_DEPTH, _ASSEMBLY_DEPTH, _DEEP_CONSENSUS_DEPTH = 3, 5, 10  # the fair depths
 _QUIET_PAUSES = 8  # In a live run the longest searches would hold up the next reads, so they wait for a lull.
 _FOREIGN_BASES_WALKED = 40_000_000  # A few seconds' worth. Among more foreign DNA, check words are the cheaper guide.
-_SKIPPED_SHARE = 0.1  # Searches of only the promising pieces miss at most this share of a pool's oligos.
+_SKIPPED_SHARE = 0.2  # Searches of only the promising pieces miss at most this share of a pool's oligos.
 
 
 class Takes(Enum):

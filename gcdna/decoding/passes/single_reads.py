@@ -143,7 +143,7 @@ def search_again(name: str, effort: Effort, work: Work) -> Iterator[Finding]:
     share, count = _share_to_search(name, effort, work), work.open_pieces.count
     search = search_of_reads(work, _BUDGETS[effort], _WORD_EDITS[effort])
     noise = {finder: noise for finder, noise in search.noise.items() if finder.gains_from_effort}
-    search = replace(search, noise=noise, only_promising=effort is not Effort.UNSCREENED and is_crowded(work))
+    search = replace(search, noise=noise, only_promising=effort < Effort.UNSCREENED and is_crowded(work))
     work.listener.stage(name, count, "reads")
     lookups = max(finder.cost(search.budget) for finder in noise)
     size = min(1 + int(_WORK_PER_JOB / lookups / share), count // _LEAST_JOBS + _LEAST_JOB_READS)
