@@ -26,7 +26,7 @@ _BY_COMMAND = {
 _BY_MODULE = {
     "gcdna.reconstruction.learnt.alignments": ["refining"],
     "gcdna.reconstruction.clustering": ["doubts", "polishing"],
-    "gcdna.reconstruction.grouping": ["doubts", "polishing", "layout"],
+    "gcdna.reconstruction.assembly": ["doubts", "polishing", "layout"],
 }
 # Helpers yield to commands. The search is the longest piece of work in a pipeline, so its helpers yield less.
 _NICENESS, _SEARCH_NICENESS = 15, 3

@@ -171,9 +171,9 @@ def _clustering() -> None:
 
 def _polishing() -> None:
     from .channel.model import EditRates
-    from .reconstruction.polishing import Clusters, consensus
+    from .reconstruction.polishing import Clusters, plain_consensus
 
-    consensus(Clusters(_reads(), np.array([0, 2])), EditRates.of(0.01))
+    plain_consensus(Clusters(_reads(), np.array([0, 2])), EditRates.of(0.01))
 
 
 def _learning() -> None:
@@ -187,11 +187,10 @@ def _refining() -> None:
     from .channel.model import EditRates
     from .reconstruction.learnt.refining import refine
     from .reconstruction.learnt.training import plain_model
-    from .reconstruction.polishing import Clusters, consensus
-    from .reconstruction.polishing_model import Model
+    from .reconstruction.polishing import Clusters, PolishingModel, plain_consensus
 
     clusters, rates = Clusters(_reads(), np.array([0, 2])), EditRates.of(0.01)
-    refine(clusters, consensus(clusters, rates), Model(rates, 0.0, plain_model(rates)))
+    refine(clusters, plain_consensus(clusters, rates), PolishingModel(rates, 0.0, plain_model(rates)))
 
 
 def _doubts() -> None:
@@ -203,8 +202,8 @@ def _doubts() -> None:
 
 def _parts() -> None:
     from .base.reads import Reads
-    from .decoding.codewords.gc_plus.ends import Views, at_places, spell
-    from .decoding.diagnosis.heads import identify
+    from .decoding.codewords.gc_plus.frames import Views, at_places, spell
+    from .decoding.diagnosis.census import identify
     from .pool.partial_shape import partial_shape
     from .reconstruction.recruiting import recruit
     from .reconstruction.shared_parts import SharedParts
@@ -227,8 +226,7 @@ def _walks() -> None:
 
 
 def _layout() -> None:
-    from .reconstruction.grouping import group_pieces
-    from .reconstruction.layout import lay_out
+    from .reconstruction.assembly import group_pieces, lay_out
     from .reconstruction.polishing import Clusters
 
     lay_out(Clusters(_reads(), np.array([0, 2])), 10.0)

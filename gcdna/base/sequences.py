@@ -12,6 +12,7 @@ UNKNOWN = 4
 NOT_A_BASE = 255
 NO_QUALITY = 255
 LONGEST_OLIGO = 350  # No supplier of pools makes longer ones.
+LONGEST_POLISHED = 480  # The tables of a consensus have room for the longest oligo, with stray ends and insertions.
 USUAL_READ = 400  # bases at most: the longest oligo with its adapters
 LETTERS = np.frombuffer(b"ACGTN", np.uint8).copy()
 

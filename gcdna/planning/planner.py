@@ -13,8 +13,7 @@ from ..pool.geometry import MAX_GUESS_PARITIES
 from ..pool.options import MAX_REDUNDANCY, Options
 from ..tables.price_table import Band
 from .search import HOPELESS_LOSS, Search, ordered_length
-from .trial import Losses, failure_chance
-from .trials import CONFIRM, Trials, Wanted
+from .trials import CONFIRM, Losses, Trials, Wanted, failure_chance
 
 _REDUNDANCY_STEPS, _FINE_STEPS = 2000, 100_000  # The fine ones fill a band to within an oligo of a block.
 _PARITY_BASES, _MOST_ADDED_PARITIES = 4, 3  # More parities than that mostly add bases that can be misread.

@@ -12,8 +12,7 @@ from ..base.errors import ParameterError
 from ..outer.code import SYMBOL_BITS
 from ..pool.design import Design, design_pool
 from ..pool.options import LEAST_ROOM, MAX_REDUNDANCY, Options
-from .trial import Losses
-from .trials import REFINE, SCREEN, Trials, Wanted
+from .trials import REFINE, SCREEN, Losses, Trials, Wanted
 
 HOPELESS_LOSS = 0.5
 _PRESUMED_LOSS = 0.1  # of options that have not been tried

@@ -1,16 +1,155 @@
-"""The trials of one plan: how large each is, and what each gave. None is run twice."""
+"""The trials of one plan: how large each is, and what each gave. None is run twice.
 
+How often the real pipeline loses an oligo on a channel, and what that means for a pool.
+"""
+
+import hashlib
+import math
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from ..base.events import Listener
 from ..base.executor import SERIAL, Executor
+from ..base.reads import Reads
+from ..base.sequences import Sequences
+from ..base.spool import Spool
 from ..channel.model import Channel
+from ..channel.simulate import simulate
+from ..decoding.driver import decode_reads
+from ..decoding.goal import OneFile
+from ..decoding.known import Framing, Known
+from ..decoding.passes.clusters import deep_consensus
+from ..decoding.schedule import SCHEDULE, Pass, Schedule
+from ..decoding.work import Settings, Work
 from ..inner.kinds import InnerCode
+from ..ordering.encoding import BlockJob, StoredPool, encode_block
+from ..outer.code import POINTS
+from ..pool.descriptor import copy_count, part_count
 from ..pool.design import Design
+from ..pool.geometry import DIGEST_BYTES, SEED_BITS, binomial_tail
 from ..pool.options import Options
-from .trial import Losses, most_in_a_trial, run_trial
+from ..reconstruction.flanks import Flanks
+from ..runs.merging import Mate, merge_mates
+
+_SPARE = 2  # parities kept back for locating wrong fragments
+_SPARE_ADDRESSES = 16  # on top of the design's own share of them, which is for a pool of its size
+_READS_PER_JOB = 1024
+_CONSENSUS_BUDGET = 150_000  # A longer search is slow, and the learnt consensus finds most of its oligos too.
+_BELOW, _ABOVE, _STEPS = 7, 14, 84  # The posterior is summed over so many deviations; its upper tail is the longer.
+
+
+class Losses(NamedTuple):
+    oligos: int = 0
+    lost: int = 0
+
+    def plus(self, other: "Losses") -> "Losses":
+        return Losses(self.oligos + other.oligos, self.lost + other.lost)
+
+    def rate(self, dropout: float) -> float:
+        return dropout + (1 - dropout) * self.lost / self.oligos
+
+    def least_rate(self, dropout: float) -> float:
+        """Two deviations below the measured one."""
+        return Losses(self.oligos, max(math.floor(self.lost - 2 * math.sqrt(self.lost)), 0)).rate(dropout)
+
+    def likely_rates(self, dropout: float) -> list[tuple[float, float]]:
+        """Loss rates with their weights, which sum to 1: the posterior under a uniform prior."""
+        mean = (self.lost + 1) / (self.oligos + 2)
+        spread = math.sqrt(mean * (1 - mean) / (self.oligos + 3))
+        edges = np.linspace(max(mean - _BELOW * spread, 0), min(mean + _ABOVE * spread, 1), _STEPS + 1)
+        rates = (edges[1:] + edges[:-1]) / 2
+        logs = self.lost * np.log(rates) + (self.oligos - self.lost) * np.log1p(-rates)
+        weights = np.exp(logs - logs.max())
+        return list(zip((dropout + (1 - dropout) * rates).tolist(), (weights / weights.sum()).tolist(), strict=True))
+
+
+def failure_chance(design: Design, rates: list[tuple[float, float]]) -> float:
+    """That some block keeps too few oligos, or the descriptor is lost, when oligos are lost independently."""
+    geometry, code, total = design.geometry, design.descriptor_codes[0], 0.0
+    for rate, weight in rates:
+        block = binomial_tail(geometry.block_oligos, rate, geometry.parity - _SPARE)
+        descriptor = part_count(code, geometry) * rate ** copy_count(code, geometry)
+        total += weight * min(1.0, geometry.blocks * block + descriptor)
+    return total
+
+
+def _what_is_known(design: Design, options: Options) -> Known:
+    flanks = (Flanks(options.primers.forward, options.primers.tail),) if options.primers.length else ()
+    return Known(framing=Framing(flanks)).with_codes([design.code, design.data_code])
+
+
+def _if_no_code(step: Pass, name: str, work: Work) -> bool:
+    return not work.known.finders and step.is_due(name, work)
+
+
+def _schedule(knows_the_run: bool, hasty: bool) -> Schedule:
+    """Shorten the decoder's schedule. A trial has one pool, and a plan does not count on the longest searches.
+
+    Where each read is one whole oligo, the trial tells the decoder its codes and flanks. A `hasty` trial only ranks
+    options where a consensus does most of the work, and needs no long searches for that.
+    """
+    left_out = {"codes in evidence", "unscreened search", "last search"}
+    if knows_the_run:
+        left_out |= {"framing", "condition", "flanks in evidence", "walks"}
+    if hasty:
+        left_out |= {"learnt consensus", "deeper search"}
+
+    def shortened(steps: tuple[Pass, ...]) -> tuple[Pass, ...]:
+        brief = partial(deep_consensus, budget=_CONSENSUS_BUDGET)
+        kept = (step for step in steps if step.name not in left_out)
+        return tuple(step._replace(run=brief) if step.run is deep_consensus else step for step in kept)
+
+    first_code = tuple(step._replace(is_due=partial(_if_no_code, step)) for step in SCHEDULE.discovery)
+    return Schedule(
+        shortened(SCHEDULE.first), shortened(SCHEDULE.usual), shortened(SCHEDULE.last_resorts), (), first_code
+    )
+
+
+def _as_loaded(reads: Sequences, paired: bool) -> Reads:
+    """Simulated qualities may tell more than real ones, so a plan does not count on them."""
+    reads = reads.without_qualities()
+    if not paired:
+        return Reads.of(reads)
+    first, second = map(Mate.without_qualities, reads.in_turns())
+    return merge_mates(first, second)
+
+
+def most_in_a_trial(design: Design) -> int:
+    """As many oligos as one block of this design has addresses for."""
+    geometry = design.geometry
+    addresses = min(POINTS, 1 << design.data_code.message_bits - geometry.fragment_bits - SEED_BITS)
+    return min((addresses - _SPARE_ADDRESSES) * geometry.block_oligos // geometry.span, addresses - _SPARE_ADDRESSES)
+
+
+def _trial_pool(design: Design, options: Options, oligos: int, rng: np.random.Generator) -> Sequences:
+    """Half of it is parity, so that the outer code tells right fragments from wrong ones even on a poor channel."""
+    real = design.geometry
+    span = -(-oligos * real.span // real.block_oligos) + _SPARE_ADDRESSES
+    geometry = replace(real, data=oligos // 2, parity=oligos - oligos // 2, span=span, key=int(rng.integers(1 << 24)))
+    geometry = replace(geometry, size=geometry.block_bytes - DIGEST_BYTES)
+    content = rng.bytes(geometry.size)
+    stream = np.frombuffer(content + hashlib.sha256(content).digest(), np.uint8).copy()
+    return encode_block(BlockJob(StoredPool.of(Design(design.code, geometry), options.primers, options), 0, stream))
+
+
+def run_trial(
+    design: Design, options: Options, channel: Channel, oligos: int, seed: int, executor: Executor, hasty: bool
+) -> Losses:
+    """Encode a small pool with the design's inner code, read it, and decode it. Dropout is left to the caller."""
+    pool = _trial_pool(design, options, oligos, np.random.default_rng(seed))
+    batches = simulate([pool], replace(channel, dropout=0.0), seed, True, executor)
+    reads = [part for batch in batches for part in _as_loaded(batch, channel.paired).split(_READS_PER_JOB)]
+    known = _what_is_known(design, options) if channel.gives_bare_oligos else None
+    settings, schedule = Settings(OneFile(thorough=True)), _schedule(known is not None, hasty)
+    with Spool() as spool:
+        pools = decode_reads(reads, settings, spool, executor, schedule=schedule, known=known).pools if reads else []
+    # A wrong fragment costs its own place, and a share of a parity to locate.
+    blocks = [block for pool in pools for block in pool.blocks.values()]
+    useful = sum(block.found - math.ceil(block.wrong / design.geometry.columns) for block in blocks)
+    return Losses(oligos, oligos - min(max(useful, 0), oligos))
 
 
 class Stage(NamedTuple):

@@ -3,6 +3,8 @@
 Each pass hashes a read's canonical k-mers into bins and keeps the least of each bin, with its position. Sorting
 a bin brings together reads that share a k-mer at about the same place. Neighbours in that order are joined if
 their edit distance is too small for chance. Passes with new hashes go on until few joins remain to be made.
+
+Parting the reads of similar oligos, which clustering joins since they are nearer than chance.
 """
 
 import math
@@ -17,7 +19,8 @@ from ..base.jit import helper, kernel, signed, unsigned
 from ..base.jit.vectors import prefetch
 from ..base.kmers import roll
 from ..base.sequences import Sequences, copy_strand
-from .distance import edit_distance, kinship_limit
+from .distance import edit_distance, edit_distances, kinship_limit
+from .polishing import strands_of
 
 NOISY_RATE = 0.2  # From here on, two reads of an oligo have hardly one of the usual k-mers in common.
 _BINS = 8  # A pass hashes each k-mer once, and gets so many independent min-hashes for it.
@@ -160,3 +163,33 @@ def cluster(
         if joins <= _FEW_JOINS * len(reads):
             break
     return flattened(parents)
+
+
+# Two reads are of different oligos at so many times their usual distance, and so many edits more.
+_TIMES_THE_USUAL, _FURTHER_EDITS = 3, 8
+_MOST_RATE = 0.04  # Above this, that distance is about as far as strangers lie.
+_MOST_OLIGOS = 64  # in one cluster
+
+
+def split_similar(reads: Sequences, labels: Indices, rate: float) -> Indices:
+    """In each round, the reads that lie far from the first of their cluster make a new one. Labels are as `cluster` has
+    them. A read that ends up alone was only damaged, and joins the largest part of its cluster.
+    """
+    if rate > _MOST_RATE:
+        return labels
+    parts, moving = labels.copy(), np.flatnonzero(labels != np.arange(len(labels)))
+    for _ in range(_MOST_OLIGOS):
+        firsts, others = reads.take(parts[moving]), reads.take(moving)
+        flips, _ = strands_of(others, np.arange(len(moving)), firsts)
+        distances = edit_distances(firsts, reads.take(moving, flips))
+        moving = moving[distances > _TIMES_THE_USUAL * 2 * rate * firsts.lengths + _FURTHER_EDITS]
+        _, first_of_each, numbers = np.unique(parts[moving], return_index=True, return_inverse=True)
+        parts[moving] = moving[first_of_each][numbers]
+        moving = moving[parts[moving] != moving]
+        if not len(moving):
+            break
+    sizes, largest = np.bincount(parts, minlength=len(parts))[parts], labels.copy()
+    order = np.lexsort([-sizes, labels])
+    leading = order[np.diff(labels[order], prepend=-1) > 0]
+    largest[labels[leading]] = parts[leading]
+    return np.where(sizes > 1, parts, largest[labels])

@@ -4,9 +4,8 @@ import numpy as np
 
 from ..base.arrays import Bases, Counts, Indices, Integers, Offsets
 from ..base.jit import helper, kernel, signed, unsigned
-from ..base.sequences import UNKNOWN, Sequences
+from ..base.sequences import LONGEST_POLISHED, UNKNOWN, Sequences
 from ..channel.model import EditRates
-from .polisher import LONGEST
 
 SUBSTITUTIONS, DELETIONS, INSERTIONS, BASES = range(4)
 _MARGIN = 10
@@ -71,12 +70,12 @@ def _count_all(
 
 
 def no_edits() -> Counts:
-    return np.zeros((4, LONGEST), np.int64)
+    return np.zeros((4, LONGEST_POLISHED), np.int64)
 
 
 def count_edits(truths: Sequences, owners: Indices, reads: Sequences) -> Counts:
     """At [kind, position]. Read i comes from `truths[owners[i]]`, on the same strand. The last kind counts bases."""
-    counts, costs = no_edits(), np.zeros((LONGEST + 1, LONGEST + 3), np.int32)
+    counts, costs = no_edits(), np.zeros((LONGEST_POLISHED + 1, LONGEST_POLISHED + 3), np.int32)
     _count_all(truths.symbols, truths.offsets, owners, reads.symbols, reads.offsets, costs, counts)
     return counts
 

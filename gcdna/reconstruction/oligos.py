@@ -12,10 +12,9 @@ from ..base.events import Listener
 from ..base.executor import Executor
 from ..base.sequences import Sequences, reverse_complement
 from ..channel.error_model import ErrorModel
-from .clustering import NOISY_RATE, cluster
+from .clustering import NOISY_RATE, cluster, split_similar
 from .payloads import LONGEST_PAYLOAD, Payloads
-from .polishing_model import learn_model
-from .similar import split_similar
+from .polishing import learn_model
 from .spelling import Speller, make_speller
 
 MOST_BASES = 1_000_000_000  # All reads are held in memory, at some eight bytes a base.

@@ -10,16 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Counts, Indices, Mask
-from ..base.sequences import Sequences, reverse_complement
+from ..base.sequences import LONGEST_POLISHED, Sequences, reverse_complement
 from ..channel.library import ADAPTER
 from .clustering import cluster
 from .distance import edit_distances
-from .polisher import LONGEST
 from .polishing import strands_of
 from .recruiting import few_of_each_molecule
 from .shared_parts import NO_PART, Cuts, SharedParts, common_sequences, turned
 
-LONGEST_PAYLOAD = LONGEST - 30  # with room for a consensus to grow
+LONGEST_PAYLOAD = LONGEST_POLISHED - 30  # with room for a consensus to grow
 _SAMPLE_READS = 20_000
 _WHOLE_SHARE = 0.7  # A further piece of a read with this share of the typical length is another oligo.
 _SAME_LENGTH, _INDEL_SHARE = 4, 0.03  # Lengths that differ by so many bases, or so much more, count as alike.

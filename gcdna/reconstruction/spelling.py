@@ -1,5 +1,11 @@
-"""From clusters of payloads to whole oligos, with the model and the length that a first few of them show."""
+"""From clusters of payloads to whole oligos, with the model and the length that a first few of them show.
 
+Oligos whose own reads spell their ends otherwise than the pool's primers do.
+
+What most oligos have next to a primer, such as the leading zeros of an index, cannot be told from the primer.
+"""
+
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,13 +18,46 @@ from ..base.events import Listener
 from ..base.executor import Executor
 from ..base.sequences import Sequences, offsets_of, reverse_complement
 from ..channel.error_model import ErrorModel
+from .distance import edit_distances
 from .learnt.examples import FEWEST_EXAMPLES, Examples, gather
 from .learnt.refining import refine
 from .learnt.training import knows_qualities, plain_model, train
-from .overruling import overruled
 from .payloads import Ends, Payloads
-from .polishing import Clusters, PolishedClusters, batch_clusters, consensus, flips_between
-from .polishing_model import READS_PER_JOB, Model, larger_clusters, learn_model
+from .polishing import (
+    READS_PER_JOB,
+    Clusters,
+    PolishedClusters,
+    PolishingModel,
+    batch_clusters,
+    flips_between,
+    larger_clusters,
+    learn_model,
+    plain_consensus,
+)
+
+_FALSE_ALARMS = 2.5e-5  # for each base: once in a thousand oligos with two primers of 20 nt
+_MOST_RATE = 0.5
+
+
+def _least_lead(rate: float) -> int:
+    """So many reads do not make the same edit by chance.
+
+    >>> _least_lead(0.003), _least_lead(0.06)
+    (2, 4)
+    """
+    return math.ceil(math.log(_FALSE_ALARMS) / math.log(min(rate, _MOST_RATE)))
+
+
+def overruled(oligos: Sequences, reads: Sequences, owners: Indices, model: PolishingModel) -> Mask:
+    """The oligos from which most of their reads differ in the same way. `owners` rise."""
+    sizes, least = np.bincount(owners, minlength=len(oligos)), _least_lead(model.rates.total)
+    heard = sizes[owners] >= least
+    clusters, owners = Clusters(reads.take(heard), offsets_of(sizes[sizes >= least])), owners[heard]
+    own, turned, _ = plain_consensus(clusters, model.rates, model.ragged)
+    nearer = edit_distances(oligos.take(owners), turned) - edit_distances(own.sequences.take(clusters.owners), turned)
+    leads = np.bincount(owners, np.sign(nearer), len(oligos))
+    return (leads >= least) & (2 * leads > sizes)
+
 
 _TRAINING_READS, _TRAINING_BASES, _TRAINING_ROUNDS = 4000, 500_000, 2
 _LENGTH_READS, _TELLING_CLUSTERS = 600, 20
@@ -73,7 +112,7 @@ def _first_that_fits(offs: list[Counts]) -> int:
 @dataclass(frozen=True)
 class Speller:
     payloads: Payloads
-    model: Model
+    model: PolishingModel
     length: int | None = None  # of an oligo as it is spelt
     widening: int | None = 0  # None if oligos are spelt without their primers
 
@@ -88,7 +127,10 @@ class Speller:
         return refine(clusters, plain, self.model, wanted).sequences
 
     def _spelt_whole(self, members: Indices, clusters: Clusters) -> Spelt:
-        plain, ends = consensus(clusters, self.model.rates, self.model.ragged), [Ends()] * (len(clusters.firsts) - 1)
+        plain, ends = (
+            plain_consensus(clusters, self.model.rates, self.model.ragged),
+            [Ends()] * (len(clusters.firsts) - 1),
+        )
         flips = flips_between(clusters.reads, plain.reads)
         return Spelt(members, clusters.owners, self._refined(clusters, plain, ends), ends, flips, plain.fits, {})
 
@@ -108,7 +150,7 @@ class Speller:
 
     def _spell(self, job: tuple[Indices, Clusters]) -> Spelt:
         members, clusters = job
-        plain = consensus(clusters, self.model.rates, self.model.ragged)
+        plain = plain_consensus(clusters, self.model.rates, self.model.ragged)
         flips = flips_between(clusters.reads, plain.reads)
         ends = self._as_spelt(self.payloads.ends(members, flips, clusters.firsts))
         spelt = Spelt(members, clusters.owners, self._refined(clusters, plain, ends), ends, flips, plain.fits, {})

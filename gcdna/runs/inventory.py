@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from ..base.errors import InputError
 from ..base.events import Listener
-from .families import by_name
 from .forms import NotSequences, RawSignal, Unreadable, Unsupported
+from .pairing import by_name
 
 _MOST_NAMED = 4
 _FEW_USED = 8  # Two lanes of mates and a few strays are worth naming, and the chunks of a nanopore run are not.

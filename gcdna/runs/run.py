@@ -18,13 +18,12 @@ from ..base.spool import Spool
 from .batch import NAME_BITS, NO_NAME, Batch, Detail
 from .copies import Copies
 from .entries import Entry
-from .families import stems
 from .forms import PastLimit, Unreadable, has_name_of_run_data
 from .inventory import IndexReads, Inventory
 from .kinds import LONGEST_INDEX, looks_like_order, looks_like_reads
 from .mates import Matcher, Pairs
 from .opening import Archive, contents
-from .pairing import Glimpse, Group, Pairing, group_files, sure_groups
+from .pairing import Glimpse, Group, Pairing, group_files, stems, sure_groups
 from .streams import CHUNK_BYTES
 
 _FEW_FILES, _SMALL_LOOK = 8, 1 << 16  # So few files stay open, and get a look of a whole chunk.

@@ -33,7 +33,7 @@ from gcdna.inner.anchors import find_anchors
 from gcdna.pool.design import design_pool
 from gcdna.pool.geometry import lean_code, pool_code
 from gcdna.pool.options import Options
-from gcdna.reconstruction.polishing import Clusters, consensus
+from gcdna.reconstruction.polishing import Clusters, plain_consensus
 
 CONTENT = random_bytes(8000)
 
@@ -114,7 +114,7 @@ def test_the_known_length_makes_more_consensus_right():
     messages = generator.integers(4, size=(400, code.layout.message))
     words = Sequences.from_rows(code.encode(messages))
     reads = transmit(words.take(np.repeat(np.arange(400), 3)), Channel(0.06, (1, 1, 1)), generator)
-    polished = consensus(Clusters(reads, np.arange(401) * 3), EditRates(0.02, 0.02, 0.02)).polished
+    polished = plain_consensus(Clusters(reads, np.arange(401) * 3), EditRates(0.02, 0.02, 0.02)).polished
     exact = np.mean([one == other for one, other in zip(polished.sequences.strings(), words.strings(), strict=True)])
     settled, confidence = settle(code, polished, 10_000).decoded
     right = (settled == messages).all(axis=1)

@@ -6,7 +6,7 @@ from helpers import PRIMERS, cli, random_bytes
 
 from gcdna.channel.description import as_json
 from gcdna.channel.model import Channel
-from gcdna.planning.trial import Losses, run_trial
+from gcdna.planning.trials import Losses, run_trial
 
 
 def planned(*args):

@@ -5,8 +5,7 @@ from helpers import ADAPTER, PRIMERS, either_strand, mutate, random_dna, revcomp
 
 from gcdna.base.jit import kernel
 from gcdna.base.sequences import Sequences, to_codes
-from gcdna.reconstruction.assembly import assemble
-from gcdna.reconstruction.grouping import group_pieces, least_evidence
+from gcdna.reconstruction.assembly import assemble, group_pieces, least_evidence
 from gcdna.reconstruction.overlap import EDIT_PENALTY, align_from, make_fronts
 from gcdna.reconstruction.polishing import Clusters
 from gcdna.reconstruction.shared_parts import SharedParts

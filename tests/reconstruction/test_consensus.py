@@ -17,7 +17,7 @@ from gcdna.inner.code import Code
 from gcdna.reconstruction.clustering import cluster
 from gcdna.reconstruction.distance import edit_distance
 from gcdna.reconstruction.edit_counts import count_edits
-from gcdna.reconstruction.polishing import Clusters, consensus
+from gcdna.reconstruction.polishing import Clusters, plain_consensus
 from gcdna.reconstruction.stretches import changed
 
 
@@ -52,7 +52,7 @@ def test_consensus_is_right_and_expels_a_stranger():
     oligos = [random_dna(150, rng) for _ in range(40)]
     for oligo in oligos:
         reads += [*either_strand([mutate(oligo, 0.15, rng) for _ in range(24)], rng), random_dna(150, rng)]
-    result = consensus(Clusters(Sequences.from_strings(reads), np.arange(41) * 25), EditRates(0.05, 0.05, 0.05))
+    result = plain_consensus(Clusters(Sequences.from_strings(reads), np.arange(41) * 25), EditRates(0.05, 0.05, 0.05))
     found = result.polished.sequences.strings()
     assert sum(text in (oligo, revcomp(oligo)) for text, oligo in zip(found, oligos, strict=True)) >= 36
     assert not result.fits[24::25].any() and result.fits.sum() == 40 * 24
@@ -63,7 +63,7 @@ def test_polishing_keeps_its_precision_where_deletions_far_outnumber_insertions(
     oligos = [random_dna(150, rng) for _ in range(40)]
     kept = ["".join(base for base in oligo if rng.random() > 0.14) for oligo in oligos for _ in range(20)]
     reads = ["".join(rng.choice("ACGT") if rng.random() < 0.2 else base for base in read) for read in kept]
-    result = consensus(Clusters(Sequences.from_strings(reads), np.arange(41) * 20), EditRates(0.15, 0.14, 0.001))
+    result = plain_consensus(Clusters(Sequences.from_strings(reads), np.arange(41) * 20), EditRates(0.15, 0.14, 0.001))
     pairs = zip(result.polished.sequences.strings(), oligos, strict=True)
     assert max(edlib.align(found, oligo)["editDistance"] for found, oligo in pairs) <= 8
 
@@ -83,7 +83,7 @@ def test_the_odds_of_a_doubt_are_its_likelihood_ratio():
     rng, rates = random.Random(3), EditRates(0.03, 0.03, 0.03)
     oligo = random_dna(60, rng)
     reads = [mutate(oligo, 0.06, rng) for _ in range(2)]
-    result = consensus(Clusters(Sequences.from_strings(reads), np.array([0, 2])), rates)
+    result = plain_consensus(Clusters(Sequences.from_strings(reads), np.array([0, 2])), rates)
     (template,) = result.polished.sequences.strings()
     versions = changed(*result.polished[:2], np.zeros(8, np.int64), 1 << np.arange(8)).strings()
     for edited, odds in zip(versions, result.polished.odds[0], strict=False):

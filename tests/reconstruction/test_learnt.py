@@ -13,13 +13,10 @@ from gcdna.channel.error_model import INSERTED, LOSS_GOES_ON, LOST, SUBSTITUTED,
 from gcdna.channel.model import EditRates, make_channel
 from gcdna.reconstruction.learnt.alignments import align
 from gcdna.reconstruction.learnt.examples import Examples
-from gcdna.reconstruction.learnt.proposals import propose
-from gcdna.reconstruction.learnt.refining import refine
-from gcdna.reconstruction.learnt.scoring import score
+from gcdna.reconstruction.learnt.pair_hmm import score, weights_of
+from gcdna.reconstruction.learnt.refining import propose, refine
 from gcdna.reconstruction.learnt.training import is_plain, train
-from gcdna.reconstruction.learnt.weights import weights_of
-from gcdna.reconstruction.polishing import Clusters, consensus
-from gcdna.reconstruction.polishing_model import Model
+from gcdna.reconstruction.polishing import Clusters, PolishingModel, plain_consensus
 from gcdna.reconstruction.stretches import changed
 
 NAMES = context_names()
@@ -121,10 +118,10 @@ def test_the_learnt_model_and_the_length_each_make_more_consensus_exact(learnt, 
     oligos, rates = [random_dna(100, rng) for _ in range(200)], EditRates(0.02, 0.02, 0.015)
     _, reads, flips, _ = examples_of(oligos, 3, rng)
     clusters = Clusters(reads.take(np.arange(len(reads)), flips), 3 * np.arange(len(oligos) + 1))
-    plain = consensus(clusters, rates)
+    plain = plain_consensus(clusters, rates)
 
     def exact(model, lengths=None):
-        found = refine(clusters, plain, Model(rates, 0.0, model), lengths).sequences.strings()
+        found = refine(clusters, plain, PolishingModel(rates, 0.0, model), lengths).sequences.strings()
         return np.mean([one in (oligo, revcomp(oligo)) for one, oligo in zip(found, oligos, strict=True)])
 
     assert exact(None) + 0.2 < exact(learnt) < exact(learnt, np.full(len(oligos), 100)) - 0.1

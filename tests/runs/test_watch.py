@@ -72,7 +72,7 @@ def bytes_read(monkeypatch):
             sizes.append(len(data := super().read(size)))
             return data
 
-    monkeypatch.setattr("gcdna.runs.growing.open", lambda path, *_, **__: Counted(path), raising=False)
+    monkeypatch.setattr("gcdna.runs.watch.open", lambda path, *_, **__: Counted(path), raising=False)
     return sizes
 
 

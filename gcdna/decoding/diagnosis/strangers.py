@@ -12,7 +12,7 @@ from ...reconstruction.shared_parts import SharedParts
 from ..findings import Strangers
 from ..progress import Progress
 from ..tube.messages import SURE_WEIGHT, distinct
-from .heads import HEAD_BASES, identify
+from .census import HEAD_BASES, identify
 
 _WORDS = 256
 _MOST_KNOWN, _MOST_READS = 16_000, 50_000  # Beyond these, only the oligos with some of the check words are counted.

@@ -24,8 +24,14 @@ from ...reconstruction.distance import are_kin
 from ...reconstruction.learnt.examples import FEWEST_EXAMPLES, examples_among
 from ...reconstruction.learnt.refining import refine
 from ...reconstruction.learnt.training import plain_model, train
-from ...reconstruction.polishing import Clusters, batch_clusters, consensus
-from ...reconstruction.polishing_model import READS_PER_JOB, Model, learn_model
+from ...reconstruction.polishing import (
+    READS_PER_JOB,
+    Clusters,
+    PolishingModel,
+    batch_clusters,
+    learn_model,
+    plain_consensus,
+)
 from ..codewords.decode import decode_consensus
 from ..codewords.finder import Search
 from ..findings import Finding, Tally
@@ -58,9 +64,9 @@ def group_bases(known: Known) -> int:
     return GROUP_BASES
 
 
-def polish(model: Model, clusters: Clusters) -> tuple[Consensus, Mask]:
+def polish(model: PolishingModel, clusters: Clusters) -> tuple[Consensus, Mask]:
     """Return the consensus of each cluster, and the mask of the reads that are kin to theirs."""
-    plain = consensus(clusters, model.rates, model.ragged)
+    plain = plain_consensus(clusters, model.rates, model.ragged)
     members = Members(plain.reads.take(plain.fits), clusters.owners[plain.fits])
     return Consensus.of_clusters(refine(clusters, plain, model), members), plain.fits
 
@@ -72,7 +78,7 @@ class _Outcome(NamedTuple):
     fits: Mask  # by read
 
 
-def _decode_clusters(search: Search, model: Model, clusters: Clusters) -> _Outcome:
+def _decode_clusters(search: Search, model: PolishingModel, clusters: Clusters) -> _Outcome:
     made, fits = polish(model, clusters)
     decoding = decode_consensus(made, search)
     sure = decoding.sure
@@ -119,7 +125,7 @@ class _Generations:
         self._labels = np.arange(len(pieces))
         self._tried_size = np.ones(len(pieces), np.int64)  # of the read's cluster, when that was last polished
         self._guides, self._guided = Sequences.join([]), np.zeros(0, np.int64)  # and a read of each one's cluster
-        self._model: Model | None = None
+        self._model: PolishingModel | None = None
 
     def run(self, generations: range) -> Iterator[Finding]:
         """Stop early once a generation after the second has decoded nothing."""

@@ -20,15 +20,17 @@ from ...base.sequences import Sequences
 from ...inner.anchors import with_anchors
 from ...reconstruction.assembly import (
     CONTIGS_PER_OLIGO,
+    MOST_PIECES,
     PIECES_PER_JOB,
     PIECES_PER_OLIGO,
     Pieces,
     assemble,
     cut_pieces,
+    group_pieces,
+    least_evidence,
     scaffold,
 )
 from ...reconstruction.consensus import Consensus
-from ...reconstruction.grouping import MOST_PIECES, group_pieces, least_evidence
 from ...reconstruction.polishing import Clusters, batch_clusters
 from ...reconstruction.shared_parts import NO_PART, SharedParts, turned
 from ..codewords.decode import decode_consensus

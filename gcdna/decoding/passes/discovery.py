@@ -20,8 +20,7 @@ from ...reconstruction.assembly import Assembly, assemble_all, cut_pieces
 from ...reconstruction.clustering import cluster
 from ...reconstruction.consensus import Consensus
 from ...reconstruction.flanks import MOST_EDITS, Flanks, flanks_around, unrelated
-from ...reconstruction.polishing import batch_clusters
-from ...reconstruction.polishing_model import READS_PER_JOB, larger_clusters, learn_model
+from ...reconstruction.polishing import READS_PER_JOB, batch_clusters, larger_clusters, learn_model
 from ...reconstruction.recruiting import recruit
 from ...reconstruction.shared_parts import SharedParts
 from ...reconstruction.trimming import cut_at_flanks

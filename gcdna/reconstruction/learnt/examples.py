@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.arrays import Indices, Mask
-from ...base.sequences import Sequences
+from ...base.sequences import LONGEST_POLISHED, Sequences
 from ..matching import Index
-from ..polisher import LONGEST
 from ..polishing import strands_of
 
 _READS_PER_OLIGO = 8  # Further reads of an oligo repeat its molecules' errors, which are not the sequencer's.
@@ -42,7 +41,7 @@ def _worth_learning_from(examples: Examples, most_bases: int) -> Examples:
     order, lengths = np.argsort(examples.oligos, kind="stable"), [examples.truths.lengths, examples.reads.lengths]
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order)) - np.searchsorted(examples.oligos[order], examples.oligos[order])
-    fit = (np.maximum(*lengths) <= LONGEST) & (np.minimum(*lengths) > 0)
+    fit = (np.maximum(*lengths) <= LONGEST_POLISHED) & (np.minimum(*lengths) > 0)
     chosen = np.flatnonzero(fit & (ranks < _READS_PER_OLIGO))
     chosen = chosen[np.argsort(ranks[chosen], kind="stable")]
     return examples.take(chosen[np.cumsum(examples.reads.lengths[chosen]) <= most_bases])
@@ -53,7 +52,7 @@ def gather(batches: Iterable[Examples], bases: int) -> Examples:
     found = Examples.join([])
     for batch in batches:
         found = _worth_learning_from(Examples.join([found, batch]), bases)
-        if len(found.reads.symbols) > bases - LONGEST:
+        if len(found.reads.symbols) > bases - LONGEST_POLISHED:
             break
     return found
 

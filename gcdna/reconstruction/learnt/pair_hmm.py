@@ -3,42 +3,98 @@
 Row j of a table is for the first j bases of the template. Its sixteen cells are for `lows[j]` bases of the read and
 more. Each row has two halves: *open*, where anything may happen to the next base, and *gap*, where a deletion goes on
 into it. Zeros pad each half, so that a row can be loaded shifted to the band of its neighbour.
+
+An error model as the numbers that the pair HMM multiplies.
+
+The chance of each base of the read is taken against the quarter that it has at random, and the chance of its quality
+against that of a right base. Every template gains alike, and the cells of a row stay within single precision.
+
+How much likelier the reads are with a stretch of their template changed.
+
+A stretch changes the contexts of its own bases and of two on each side. So the forward table is carried through those
+alone, and then meets the backward table.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Bases, Indices, Probabilities, Scores
-from ...base.jit import helper, signed
+from ...base.arrays import Bases, BitWords, Indices, Mask, Probabilities, Scores
+from ...base.jit import helper, kernel, signed
 from ...base.jit.vectors import LANES, Vector, load, spread, store, total
-from ...base.sequences import UNKNOWN, copy_strand
+from ...base.sequences import LONGEST_POLISHED, NO_QUALITY, UNKNOWN, copy_strand
 from ...channel.error_model import (
     BESIDE_A_GAP,
+    COLUMNS,
     CONTEXTS,
     INSERTED,
     INSERTED_BASE,
     LOSS_GOES_ON,
     LOST,
+    QUALITIES,
+    QUALITY_KINDS,
     REACH,
+    RIGHT_BASE,
     SUBSTITUTED,
     WRONG_BASE,
+    ErrorModel,
 )
-from ..polisher import LONGEST
+from ..stretches import LONGEST_STRETCH, new_base, new_length, span
 from .alignments import Alignments, spans_of
-from .weights import EDGE, PLAIN, RIGHT, Weights
+
+RIGHT, PLAIN = COLUMNS, COLUMNS + 1  # further columns: the base is read rightly; it is read with no insertion before it
+EDGE = CONTEXTS  # Row EDGE + b is for a base b that lies too near to an end to have a context.
+CENTRES = np.arange(CONTEXTS) >> 2 * REACH & 3
+_LEAST_CHANCE, _MOST_CHANCE = 1e-5, 0.9  # of an edit, so that no read is impossible
+_LEAST_END_LOSS = 0.05  # Trimming often takes a base too many.
+_NEARBY_SCORES = np.array([1, 3, 6, 3, 1])  # Each Phred score borrows from its neighbours, for where it is rare.
+_RARE_SCORE = 2e-4  # A share far below this tells nothing.
+
+
+class Weights(NamedTuple):
+    contexts: Probabilities
+    by_quality: Probabilities  # at [kind of base, Phred score]: its odds against a right base
+    insertion_goes_on: float
+    end_loss: float  # how many times likelier a deletion is at an end of the read
+
+
+def _by_quality(model: ErrorModel) -> Probabilities:
+    odds = np.ones((len(QUALITY_KINDS), NO_QUALITY + 1), np.float32)
+    if model.qualities:
+        shares = np.array([np.convolve(row, _NEARBY_SCORES / _NEARBY_SCORES.sum(), "same") for row in model.qualities])
+        odds[:, :QUALITIES] = (shares + _RARE_SCORE) / (shares[RIGHT_BASE] + _RARE_SCORE)
+        odds[:, QUALITIES:NO_QUALITY] = odds[:, QUALITIES - 1, None]
+    return odds
+
+
+@lru_cache(4)
+def weights_of(model: ErrorModel) -> Weights:
+    chances = np.clip(model.contexts, _LEAST_CHANCE, _MOST_CHANCE)
+    chances[np.arange(CONTEXTS), SUBSTITUTED + CENTRES] = 0
+    chances = np.vstack([chances, *(chances[np.equal(CENTRES, base)].mean(axis=0) for base in range(4))])
+    substituted, inserted, kept = chances[:, SUBSTITUTED:INSERTED], chances[:, INSERTED:LOST], 1 - chances[:, LOST]
+    rows = np.zeros((len(chances), PLAIN + 1), np.float32)
+    rows[:, :COLUMNS] = chances
+    rows[:, SUBSTITUTED:INSERTED] *= 4
+    rows[:, INSERTED:LOST] *= 4 * kept[:, None] * (1 - model.insertion_goes_on)
+    rows[:, RIGHT] = 4 * np.maximum(1 - substituted.sum(axis=1), _LEAST_CHANCE)
+    rows[:, PLAIN] = kept * np.maximum(1 - inserted.sum(axis=1), _LEAST_CHANCE)
+    end_loss = max(_LEAST_END_LOSS / float(chances[:, LOST].mean()), 1.0)
+    return Weights(rows, _by_quality(model), float(model.insertion_goes_on), end_loss)
+
 
 PAD = LANES // 2
 GAP, ROW = 2 * LANES, 4 * LANES  # where the second half of a row starts, and the next row
-SPARE_ROW = (LONGEST + 1) * ROW  # Two rows from here on are not part of the table.
+SPARE_ROW = (LONGEST_POLISHED + 1) * ROW  # Two rows from here on are not part of the table.
 _MOST_SHIFT = 4  # of the band, from one row to the next
 # Rows of `calls`, by bases read. IS + b: the last one is b. WRONG + b and EXTRA + b: that, times the odds of its
 # quality for a wrong base and for an inserted one. FURTHER: it goes before another inserted base. SKIPS: the odds of a
 # deletion after it.
 IS, WRONG, EXTRA, FURTHER, SKIPS = 0, 4, 8, 12, 13
 MARGIN = 2 * LANES
-STRIDE = LONGEST + 2 * MARGIN + 2 * LANES
+STRIDE = LONGEST_POLISHED + 2 * MARGIN + 2 * LANES
 _STRAY = 0.1  # the chance of one more stray base at an end of the read
 # Rows are rescaled to the sum _ROW_SUM, and open cells never fall below _FLOOR. So every product of two cells stays
 # within the normal range of single precision.
@@ -62,11 +118,11 @@ class Hmm(NamedTuple):
 
 
 def make_hmm(weights: Weights) -> Hmm:
-    template, read = np.zeros((2, LONGEST), np.uint8)
-    contexts, lows = np.zeros((2, LONGEST + 1), np.int64)
+    template, read = np.zeros((2, LONGEST_POLISHED), np.uint8)
+    contexts, lows = np.zeros((2, LONGEST_POLISHED + 1), np.int64)
     forward, backward = np.zeros((2, SPARE_ROW + 2 * ROW), np.float32)
-    calls, odds = np.zeros((SKIPS + 1, STRIDE), np.float32), np.zeros((4, LONGEST + 2), np.float32)
-    scales, spare = np.zeros((2, LONGEST + 1)), np.zeros(ROW, np.float32)
+    calls, odds = np.zeros((SKIPS + 1, STRIDE), np.float32), np.zeros((4, LONGEST_POLISHED + 2), np.float32)
+    scales, spare = np.zeros((2, LONGEST_POLISHED + 1)), np.zeros(ROW, np.float32)
     return Hmm(weights, template, read, contexts, lows, calls, odds, forward, backward, scales, spare)
 
 
@@ -242,3 +298,67 @@ def fill_tables(hmm: Hmm, length: int, read_length: int) -> float:
             scales[0, j + 1] += _rescale(forward, j + 1)
             scales[1, back] += _rescale(hmm.backward, back)
     return math.log(meet(hmm, PAD, 0)) + scales[0, 0] + scales[1, 0]
+
+
+_BEYOND_THE_BAND = -50.0  # nats, for a change so large that the band cannot follow the read through it
+_HOPELESS = -30.0  # nats. A change that the first reads speak so strongly against is not put to the others.
+_WINDOW = LONGEST_STRETCH + 4 * REACH
+
+
+@helper
+def _changed_odds(hmm: Hmm, length: int, change: int, flip: bool, window: Bases, contexts: Indices) -> float:
+    """The logarithm of the read's odds with the change. `flip` says that the tables are of the other strand."""
+    (start, stop), new = span(change), new_length(change)
+    if flip:
+        start, stop = length - stop, length - start
+    before, after = min(start, 2 * REACH), min(length - stop, 2 * REACH)
+    for k in range(before):
+        window[k] = hmm.template[start - before + k]
+    for k in range(new):
+        window[before + k] = 3 - new_base(change, new - 1 - k) if flip else new_base(change, k)
+    for k in range(after):
+        window[before + new + k] = hmm.template[stop + k]
+    list_contexts(window[: before + new + after], contexts)
+    first, last = max(start - REACH, 0), min(stop + REACH, length)
+    steps, skipped = last - first + new - (stop - start), before - (start - first)
+    cell, rise = hmm.lows[first], hmm.lows[last] - hmm.lows[first]
+    if not steps or rise > PAD * steps:
+        return _BEYOND_THE_BAND
+    at = first * ROW + PAD
+    for step in range(steps):
+        shift = min(max(rise - (steps - 1 - step), 0), PAD)
+        cell, rise, to = cell + shift, rise - shift, SPARE_ROW + step % 2 * ROW + PAD
+        step_forward(hmm, contexts[skipped + step], window[skipped + step], cell, at + shift, to)
+        at = to
+    return math.log(meet(hmm, at, last)) + hmm.scales[0, first] + hmm.scales[1, last]
+
+
+@kernel
+def _score_all(
+    hmm: Hmm, alignments: Alignments, changes: BitWords, window: Bases, contexts: Indices, odds: Scores, gains: Scores
+) -> None:
+    for number in range(len(alignments.owners)):
+        length, read_length = set_read(hmm, alignments, number)
+        odds[number], owner = fill_tables(hmm, length, read_length), alignments.owners[number]
+        for k in range(changes.shape[1]):
+            if changes[owner, k] and gains[owner, k] > _HOPELESS:
+                changed = _changed_odds(hmm, length, changes[owner, k], alignments.flips[number], window, contexts)
+                gains[owner, k] += changed - odds[number]
+
+
+def score(model: ErrorModel, alignments: Alignments, changes: BitWords) -> tuple[Scores, Scores]:
+    """The logarithm of each read's odds; and what each stretch adds to those of its template's reads."""
+    odds, gains = np.zeros(len(alignments.owners)), np.zeros(changes.shape)
+    scratch = np.zeros(_WINDOW, np.uint8), np.zeros(_WINDOW, np.int64)
+    _score_all(make_hmm(weights_of(model)), alignments, changes, *scratch, odds, gains)
+    return odds, gains
+
+
+def likelier_strands(model: ErrorModel, alignments: Alignments) -> Mask:
+    """By read: whether its errors look more like those of the other strand."""
+    no_changes = np.zeros((len(alignments.template_offsets) - 1, 0), np.int64)
+    forward, backward = (
+        score(model, alignments._replace(flips=np.full(len(alignments.flips), flip)), no_changes)[0]
+        for flip in (False, True)
+    )
+    return backward > forward

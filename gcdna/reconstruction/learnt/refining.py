@@ -1,20 +1,65 @@
-"""Improving a consensus under an error model: change the stretches that make the reads likelier, until none does."""
+"""Improving a consensus under an error model: change the stretches that make the reads likelier, until none does.
+
+The stretches that are worth scoring: the pair HMM is too slow to try every edit.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import BitWords, Counts, Mask, Scores
-from ...base.jit import helper, kernel
-from ...base.sequences import Sequences, offsets_of
-from ..polisher import LONGEST
-from ..polishing import DOUBTS, Clusters, Polished, PolishedClusters, doubts_of, flips_between
-from ..polishing_model import Model
-from ..stretches import MOST_IN_A_SET, changed, growth, growths, span
-from .alignments import align
-from .proposals import propose
-from .scoring import likelier_strands, score
+from ...base.arrays import Bases, BitWords, Counts, Integers, Mask, Scores
+from ...base.jit import helper, kernel, signed
+from ...base.sequences import LONGEST_POLISHED, Sequences, offsets_of
+from ..edit_counts import differ
+from ..polishing import DOUBTS, Clusters, Polished, PolishedClusters, PolishingModel, doubts_of, flips_between
+from ..stretches import MOST_IN_A_SET, changed, growth, growths, replacing, span
+from .alignments import Alignments, align, spans_of
+from .pair_hmm import likelier_strands, score
+
+# A read's edits are proposed one by one; and together, where no more than so many right bases lie between them.
+_BRIDGED = (0, 2, 6)
+_MOST_OF_READS = 256
+
+
+@helper
+def _list_disagreements(
+    template: Bases, read: Bases, path: Integers, bridged: int, changes: BitWords, count: int
+) -> int:
+    """Adds them to the first `count` of `changes`, and returns the new count."""
+    start, stop = -1, -1
+    for j in range(len(template) + 1):
+        agrees = j < len(template) and path[j + 1] == path[j] + 1 and not differ(template[j], read[path[j]])
+        if start >= 0 and (j == len(template) or (agrees and j - stop >= bridged)):
+            if count < len(changes):
+                changes[count] = replacing(template, start, stop, read[signed(path[start]) : signed(path[stop])])
+                count += 1
+            start = -1
+        elif not agrees:
+            start, stop = j if start < 0 else start, j + 1
+    return count
+
+
+@kernel
+def _list_all(alignments: Alignments, changes: BitWords, counts: Counts) -> None:
+    for number in range(len(alignments.owners)):
+        first, last, start, stop = spans_of(alignments, number)
+        template, read = alignments.templates[first:last], alignments.symbols[start:stop]
+        owner = alignments.owners[number]
+        for bridged in _BRIDGED:
+            counts[owner] = _list_disagreements(
+                template, read, alignments.paths[number], bridged, changes[owner], counts[owner]
+            )
+
+
+def propose(alignments: Alignments, others: BitWords) -> BitWords:
+    """For each template a row of distinct stretches, and zeros: where its reads disagree with it, and the `others`."""
+    changes = np.zeros((len(others), _MOST_OF_READS), np.int64)
+    _list_all(alignments, changes, np.zeros(len(others), np.int64))
+    changes = np.sort(np.hstack([changes, others]), axis=1)
+    changes[:, :-1] *= changes[:, :-1] != changes[:, 1:]
+    return changes
+
 
 _MOST_TURNS = 8
 _MOST_VOICES = 40  # Further reads of a cluster change next to nothing.
@@ -67,7 +112,7 @@ def _best_set(changes: BitWords, gains: Scores, length: int, wanted: int, choice
             if best[position, old] >= best[position + 1, old]:
                 best[position + 1, old], sets[position + 1, old] = best[position, old], sets[position, old]
     chosen, best_total = 0, _prior(length, wanted)
-    for new_length in range(max(length - _MOST_GROWTH, 1), min(length + _MOST_GROWTH, LONGEST) + 1):
+    for new_length in range(max(length - _MOST_GROWTH, 1), min(length + _MOST_GROWTH, LONGEST_POLISHED) + 1):
         column = new_length - length + _MOST_GROWTH
         if best[end, column] + _prior(new_length, wanted) > best_total:
             chosen, best_total = sets[end, column], best[end, column] + _prior(new_length, wanted)
@@ -92,14 +137,14 @@ def _in_order(changes: BitWords, gains: Scores, keys: Scores | BitWords, most: i
 
 def _best_sets(templates: Sequences, changes: BitWords, gains: Scores, wanted: Counts) -> tuple[BitWords, Scores]:
     """Also returns the priors of the templates as they are."""
-    shape = LONGEST + _SPACING + 2, 2 * _MOST_GROWTH + 1
+    shape = LONGEST_POLISHED + _SPACING + 2, 2 * _MOST_GROWTH + 1
     choices = _Choices(np.zeros(shape), np.zeros(shape, np.int64))
     sets, priors = np.zeros(len(templates), np.int64), np.zeros(len(templates))
     _choose_all(changes, gains, templates.lengths, wanted, choices, sets, priors)
     return sets, priors
 
 
-def _likeliest_changes(model: Model, templates: Sequences, clusters: Clusters, flips: Mask) -> _Scored:
+def _likeliest_changes(model: PolishingModel, templates: Sequences, clusters: Clusters, flips: Mask) -> _Scored:
     assert model.learnt is not None
     alignments = align(templates, clusters.owners, clusters.reads, flips)
     changes = propose(alignments, doubts_of(templates, clusters, model.rates))
@@ -109,7 +154,7 @@ def _likeliest_changes(model: Model, templates: Sequences, clusters: Clusters, f
     return _Scored(np.add.reduceat(read_odds, clusters.firsts[:-1]), changes, gains)
 
 
-def _refined(model: Model, templates: Sequences, clusters: Clusters, flips: Mask, wanted: Counts) -> Polished:
+def _refined(model: PolishingModel, templates: Sequences, clusters: Clusters, flips: Mask, wanted: Counts) -> Polished:
     """The gains of a set of stretches do not quite add up, so a turn may do harm. The best version of each is kept."""
     count, sizes, owners = len(templates), np.diff(clusters.firsts), clusters.owners
     doubts, odds = np.zeros((count, DOUBTS), np.int64), np.zeros((count, DOUBTS))
@@ -135,7 +180,9 @@ def _refined(model: Model, templates: Sequences, clusters: Clusters, flips: Mask
     return Polished(Sequences.join(versions).take(winners), doubts, odds)
 
 
-def refine(clusters: Clusters, plain: PolishedClusters, model: Model, lengths: Counts | None = None) -> Polished:
+def refine(
+    clusters: Clusters, plain: PolishedClusters, model: PolishingModel, lengths: Counts | None = None
+) -> Polished:
     """`plain` is the consensus of the `clusters` under the model's rates. A length of 0 is not known."""
     if model.learnt is None:
         return plain.polished

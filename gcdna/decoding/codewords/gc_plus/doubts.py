@@ -12,12 +12,11 @@ import numpy as np
 
 from ....base.arrays import Bases, BitWords, Counts, Indices, Mask, Offsets, Probabilities
 from ....base.jit import helper, kernel, signed
-from ....base.sequences import Sequences, copy_strand
+from ....base.sequences import LONGEST_POLISHED, Sequences, copy_strand
 from ....inner.check_words import Book, make_book
 from ....inner.code import Code
 from ....inner.result import Decoded
 from ....inner.syndromes import Keys, is_codeword, make_keys
-from ....reconstruction.polisher import LONGEST
 from ....reconstruction.polishing import DOUBTS, Polished
 from ....reconstruction.stretches import (
     changed,
@@ -193,7 +192,8 @@ def _make_settler(code: Code) -> _Settler:
     drifts, (path, ordered, clashes) = 2 * _MOST_DRIFT + 1, np.zeros((3, DOUBTS), np.int64)
     return _Settler(
         make_keys(code), make_book(code), *_strand_terms(code), np.zeros(drifts, np.bool_),
-        np.zeros((drifts, 2, LONGEST + 1), np.int64), path, ordered, clashes, np.zeros((2, LONGEST), np.uint8),
+        np.zeros((drifts, 2, LONGEST_POLISHED + 1), np.int64), path, ordered, clashes,
+        np.zeros((2, LONGEST_POLISHED), np.uint8),
     )  # fmt: skip
 
 

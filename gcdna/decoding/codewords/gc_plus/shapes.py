@@ -21,8 +21,17 @@ from ....pool.partial_shape import partial_shape
 from ....pool.shape import Shape, exact_shapes, searched_shape, shadow_of
 from ....reconstruction.consensus import Consensus
 from ..finder import CERTAIN_CODEWORDS, KnownCodes
-from .ends import CLEAR_STUMP, SHORTEST_STUMP, Ends, Views, at_cut_words, at_places, at_whole_words, spell
-from .frames import SHORTEST_PART
+from .frames import (
+    CLEAR_STUMP,
+    SHORTEST_PART,
+    SHORTEST_STUMP,
+    Ends,
+    Views,
+    at_cut_words,
+    at_places,
+    at_whole_words,
+    spell,
+)
 
 # So many check words are tried for shapes, at ten microseconds each: for the first code of a run, which nearly always
 # shows at once; and at a glance.
