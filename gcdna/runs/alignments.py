@@ -1,4 +1,4 @@
-"""SAM and BAM, after the SAM specification (samtools/hts-specs).
+"""Parsing reads from SAM and BAM, as the SAM specification (samtools/hts-specs) defines them.
 
 Only names, flags, bases, qualities and the tag of duplex reads are read. Secondary and supplementary records repeat a
 read, so they are left out. A read on the reverse strand is turned back to how it was sequenced.
@@ -20,22 +20,25 @@ from .streams import Source, Unfinished, byte_chunks
 
 BAM_MAGIC = b"BAM\1"
 _SAM_HEADER = rb"@(HD|SQ|RG|PG)\t[A-Za-z][A-Za-z0-9]:|@CO\t"
-# A row of counts has numbers in the same fields as a record. What it lacks is the CIGAR, or the star in its place.
+# A table of counts may have numbers in the same fields as a SAM record. It lacks the CIGAR, or the star in its place.
 _SAM_RECORD = rb"[!-?A-~]+\t\d+\t\S+\t\d+\t\d+\t(\d+[MIDNSHP=X]|\*\t\S+\t\d+\t-?\d+\t[A-Za-z=.*])"
 _SAM_START = re.compile(rb"(\xef\xbb\xbf)?(%b|%b)" % (_SAM_HEADER, _SAM_RECORD))
 _PAIRED, _REVERSE, _FIRST, _LAST, _SECONDARY, _SUPPLEMENTARY = 0x1, 0x10, 0x40, 0x80, 0x100, 0x800
 _BAM_BASES = np.minimum(to_codes("=ACMGRSVTWYHKDBN"), UNKNOWN)
 _SAM_BASES = np.minimum(CODES, UNKNOWN)
-_FIXED_BYTES = 36  # of a record, its size included
+_FIXED_BYTES = 36  # the fixed fields of a BAM record, its size field included
 _NO_QUALITY, _PHRED_ZERO = 0xFF, 33
 _MOST_RECORD_BYTES = 1 << 27  # A read of four million bases with all its tags is a fifth of this.
-_SAM_FIELDS, _FLAG, _SEQUENCE, _QUALITY = 11, 1, 9, 10
+_SAM_FIELDS = 11  # mandatory fields of a SAM record
+_FLAG, _SEQUENCE, _QUALITY = 1, 9, 10  # indices of those fields
 _TAB, _AT, _STAR, _ZERO = b"\t@*0"
 _D, _X, _TEXT, _HEX, _ARRAY, _CHARACTER, _INT8, _UINT8, _INT16, _UINT16 = b"dxZHBAcCsS"  # in the tags of BAM
-_RECORDS, _LONG, _BAD = range(3)  # the counters
+_RECORDS, _LONG, _BAD = range(3)  # indices of the counters: reads in this batch, overlong reads, malformed records
 
 
 class _Output(NamedTuple):
+    """The arrays that a kernel fills with the reads of one chunk."""
+
     symbols: Bases
     qualities: Qualities
     offsets: Offsets
@@ -46,6 +49,7 @@ class _Output(NamedTuple):
 
     @classmethod
     def sized(cls, bases: int, records: int, counters: Counts) -> "_Output":
+        """Allocate room for so many bases and records, and reset the count of reads in `counters`."""
         symbols, qualities = np.empty((2, bases), np.uint8)
         counters[_RECORDS] = 0
         names, (mates, duplex) = np.zeros(records, np.int64), np.zeros((2, records), np.uint8)
@@ -64,6 +68,7 @@ def is_sam(head: bytes) -> bool:
 
 @helper
 def _is_a_read(out: _Output, flag: int, length: int) -> bool:
+    """Tell whether a record is a primary read of a usable length, and count it if it is too long."""
     if flag & (_SECONDARY | _SUPPLEMENTARY):
         return False
     out.counters[_LONG] += length > MAX_READ
@@ -72,7 +77,7 @@ def _is_a_read(out: _Output, flag: int, length: int) -> bool:
 
 @helper
 def _close_record(out: _Output, name: Bytes, flag: int, length: int, duplex: int) -> None:
-    """Its bases and qualities are in place."""
+    """Finish a record whose bases and qualities are in `out`: restore its strand, and set its name and mate number."""
     record = out.counters[_RECORDS]
     start = out.offsets[record]
     if flag & _REVERSE:
@@ -102,6 +107,7 @@ def _little_endian(data: Bytes, at: int, size: int) -> int:
 
 @helper
 def _value_bytes(kind: int) -> int:
+    """Return the size of a BAM tag's value, given the letter of its type."""
     if kind == _CHARACTER or kind == _INT8 or kind == _UINT8:
         return 1
     return 2 if kind == _INT16 or kind == _UINT16 else 4
@@ -109,7 +115,10 @@ def _value_bytes(kind: int) -> int:
 
 @helper
 def _duplex_tag_in_bam(tags: Bytes) -> int:
-    """Step through a record's tags to `dx`. A tag is two letters, a type and a value, whose lowest byte comes first."""
+    """Step through a record's tags to `dx`, and return `DUPLEX`, `DUPLEX_PARENT` or 0.
+
+    A tag is two letters, a type and a value, whose lowest byte comes first.
+    """
     at = 0
     while at + 3 < len(tags):
         kind, value = tags[at + 2], at + 3
@@ -133,7 +142,10 @@ def _duplex_tag_in_bam(tags: Bytes) -> int:
 
 @kernel
 def _scan_bam(data: Bytes, codes: Bases, out: _Output) -> int:
-    """Returns the bytes of the whole records. It stops at one that contradicts itself, and counts that as bad."""
+    """Parse the whole BAM records in `data` into `out`, and return the number of bytes that they take.
+
+    The scan stops at a record whose sizes contradict each other, and counts that record as bad.
+    """
     at = 0
     while at + _FIXED_BYTES <= len(data):
         size, name_bytes = 4 + _little_endian(data, at, 4), signed(data[at + 12])
@@ -159,7 +171,7 @@ def _scan_bam(data: Bytes, codes: Bases, out: _Output) -> int:
 
 @kernel
 def _scan_sam(text: Bytes, ends: Indices, codes: Bases, starts: Indices, out: _Output) -> None:
-    """`starts` is scratch space: where each field of a line starts."""
+    """Parse the SAM lines that end at `ends` into `out`. `starts` is scratch space for the starts of the fields."""
     for number in range(len(ends)):
         line = text[ends[number - 1] + 1 if number else 0 : ends[number]]
         if not len(line) or line[0] == _AT:
@@ -189,9 +201,10 @@ def _scan_sam(text: Bytes, ends: Indices, codes: Bases, starts: Indices, out: _O
 
 
 def _skip_header(source: Source) -> bool:
-    """The text, and then the references, each a name and a length. False if the file ends within them."""
+    """Skip a BAM header's text and references. Return False if the file ends within them."""
 
     def skip_counted(extra: int) -> bool:
+        """Skip a 32-bit length, that many bytes, and `extra` more. Return whether all were there."""
         size = source.read(4)
         left = int.from_bytes(size, "little") + extra
         while left and (piece := source.read(min(left, 1 << 20))):
@@ -210,24 +223,26 @@ def _warn_of_long_reads(counters: Counts, name: str, listener: Listener) -> None
 
 
 def read_bam(source: Source, name: str, first_bytes: int, listener: Listener) -> Iterator[Batch]:
-    counters, held, count = np.zeros(3, np.int64), b"", 0
-    whole = _skip_header(source)
-    for chunk in byte_chunks(source, first_bytes) if whole else ():
+    """Yield the reads of a decompressed BAM stream. The first batch comes from `first_bytes` of records."""
+    counters, unparsed, count = np.zeros(3, np.int64), b"", 0
+    has_header = _skip_header(source)
+    for chunk in byte_chunks(source, first_bytes) if has_header else ():
         if counters[_BAD]:
             break
-        held += chunk
-        out = _Output.sized(len(held), len(held) // _FIXED_BYTES, counters)
-        held = held[_scan_bam(np.frombuffer(held, np.uint8), _BAM_BASES, out) :]
+        unparsed += chunk
+        out = _Output.sized(len(unparsed), len(unparsed) // _FIXED_BYTES, counters)
+        unparsed = unparsed[_scan_bam(np.frombuffer(unparsed, np.uint8), _BAM_BASES, out) :]
         count += counters[_RECORDS]
         yield out.batch() if chunk else Provisional(*out.batch())
-    if (held or not whole) and not count:
+    if (unparsed or not has_header) and not count:
         raise InputError(f"{name} is a damaged BAM; get a new copy")
-    if held:
+    if unparsed:
         listener.warn(f"{name} is damaged or cut short after {count:,} reads, which are kept")
     _warn_of_long_reads(counters, name, listener)
 
 
 def read_sam(chunks: Iterable[bytes], name: str, listener: Listener) -> Iterator[Batch]:
+    """Yield a batch of reads for each chunk of SAM lines."""
     counters = np.zeros(3, np.int64)
     for chunk in chunks:
         text = np.frombuffer(chunk if chunk.endswith(b"\n") else chunk + b"\n", np.uint8)

@@ -1,11 +1,11 @@
-"""The members of a tar or a zip, as entries.
+"""Turning the members of a tar or a zip into entries.
 
-Nothing is unpacked to disk by name. A zip that arrives as a stream is copied to an unnamed temporary file, since
-its index is at its end.
+Nothing is unpacked to disk under its name. Members in hidden folders are left out, unless all members lie in one: only
+those in the fewest hidden folders are read. A link that leads to a file which is read anyway loses nothing. Any other
+link, and a read file that is left out as hidden, becomes an entry that raises an error when it is opened.
 
-Members in hidden folders are left out, unless all lie in one: only those in the fewest hidden folders are read.
-
-Where the links in an archive lead. One that leads to a file that is read anyway loses nothing.
+The file has the handling of paths and links first, then tars and then zips. A tar is read as a stream. A zip that
+arrives as a stream is copied to an unnamed temporary file, since its index is at its end.
 """
 
 import io
@@ -27,56 +27,58 @@ from .forms import Unreadable, Unsupported, has_name_of_run_data
 from .streams import Source
 
 _MOST_HOPS = 40  # Linux calls a longer chain of links a loop.
+_LONGEST_PATH = 4096  # Linux allows no longer target for a link.
+_SHOWN_LETTERS = 200  # Messages show only so much of the end of a member's path.
+_TAR_BLOCK, _TAR_BUFFER = 512, 1 << 16  # bytes of a header, and bytes read at a time
+_TAR_ERRORS = (tarfile.TarError, ValueError, OverflowError, IndexError, RecursionError)
 
 
-def parts_of(path: str) -> list[str]:
-    return [part for part in path.replace("\\", "/").split("/") if part not in ("", ".")]
+def _components(path: str) -> list[str]:
+    return [component for component in path.replace("\\", "/").split("/") if component not in ("", ".")]
 
 
-class Links:
+class _Links:
+    """The links in an archive and the files that are read from it, to find the links that lead to none of those."""
+
     def __init__(self) -> None:
         self._read: set[str] = {""}  # the files that are read, and the folders around them
-        self._targets: dict[str, list[str] | None] = {}  # from the archive's top; None for an absolute one
+        self._targets: dict[str, list[str] | None] = {}  # by link: its target from the top; None if absolute
 
     def add_file(self, path: str) -> None:
-        place = "/".join(parts_of(path))
+        place = "/".join(_components(path))
         while place not in self._read:
             self._read.add(place)
             place = place.rpartition("/")[0]
 
     def add_link(self, path: str, target: str, from_top: bool = False) -> None:
-        """A hard link names its target `from_top` of the archive, and a symbolic link from its own folder."""
-        parts = parts_of(path)
-        start = [] if from_top else parts[:-1]
+        """Note a link. A hard link names its target `from_top` of the archive, a symbolic link from its own folder."""
+        components = _components(path)
+        start = [] if from_top else components[:-1]
         is_absolute = target.startswith("/") and not from_top
-        self._targets["/".join(parts)] = None if is_absolute else start + parts_of(target)
+        self._targets["/".join(components)] = None if is_absolute else start + _components(target)
 
     def _leads_to_what_is_read(self, path: str) -> bool:
-        behind, ahead, hops = list[str](), parts_of(path), 0
-        while ahead:
-            part = ahead.pop(0)
-            if part == ".." and behind and behind[-1] != "..":
-                behind.pop()
+        resolved, pending, hops = list[str](), _components(path), 0
+        while pending:
+            component = pending.pop(0)
+            if component == ".." and resolved and resolved[-1] != "..":
+                resolved.pop()
             else:
-                behind.append(part)
-            if (place := "/".join(behind)) in self._targets:
+                resolved.append(component)
+            if (place := "/".join(resolved)) in self._targets:
                 target, hops = self._targets[place], hops + 1
                 if target is None or hops > _MOST_HOPS:
                     return False
-                behind, ahead = [], target + ahead
-        return "/".join(behind) in self._read
+                resolved, pending = [], target + pending
+        return "/".join(resolved) in self._read
 
     def dead(self) -> Iterator[str]:
+        """Yield the paths of the links that lead to no file or folder that is read."""
         return (path for path in self._targets if not self._leads_to_what_is_read(path))
 
 
-_TAR_BLOCK, _TAR_BUFFER = 512, 1 << 16
-_TAR_ERRORS = (tarfile.TarError, ValueError, OverflowError, IndexError, RecursionError)
-_LONGEST_PATH = 4096  # Linux allows no longer target for a link.
-
-
 def is_tar(head: bytes) -> bool:
-    """By the magic of POSIX and GNU, or else by the checksum of an old header."""
+    """Tell whether `head` starts with a tar header whose checksum is right."""
     if len(head) < _TAR_BLOCK or 0 not in head[:_TAR_BLOCK]:
         return False
     try:
@@ -87,21 +89,22 @@ def is_tar(head: bytes) -> bool:
 
 
 def _is_litter(path: str) -> bool:
-    """A hidden file, or a Mac's notes on a file. These are never read."""
-    parts = parts_of(path)
-    return not parts or is_hidden(parts[-1]) or "__MACOSX" in parts
+    """Tell whether a member is a hidden file or macOS metadata. Such members are never read."""
+    components = _components(path)
+    return not components or is_hidden(components[-1]) or "__MACOSX" in components
 
 
 def _hidden_folders(path: str) -> int:
-    return sum(map(is_hidden, parts_of(path)[:-1]))
+    return sum(map(is_hidden, _components(path)[:-1]))
 
 
-def _name(archive: Entry, path: str) -> str:
-    return f"{archive.name}/{printable(path)[-200:]}"
+def _member_name(archive: Entry, path: str) -> str:
+    return f"{archive.name}/{printable(path)[-_SHOWN_LETTERS:]}"
 
 
 def _member(archive: Entry, path: str, opener: Callable[[], IO[bytes] | None], once: bool) -> Entry:
-    name = _name(archive, path)
+    """Make the entry of a member. `once` says that `opener` can be called only once."""
+    name = _member_name(archive, path)
 
     @contextmanager
     def opened() -> Iterator[IO[bytes]]:
@@ -118,28 +121,31 @@ def _member(archive: Entry, path: str, opener: Callable[[], IO[bytes] | None], o
 
 
 def _unreadable(archive: Entry, path: str, error: Unreadable) -> Entry:
+    """Make an entry that raises `error` when it is opened."""
+
     def refuse() -> NoReturn:
         raise error
 
     return _member(archive, path, refuse, False)
 
 
-def _dead_links(archive: Entry, links: Links, most_hidden: int | None) -> Iterator[Entry]:
+def _dead_links(archive: Entry, links: _Links, most_hidden: int | None) -> Iterator[Entry]:
+    """Yield an unreadable entry for each dead link that lies in at most `most_hidden` hidden folders."""
     for path in links.dead():
         if not _is_litter(path) and (most_hidden is None or _hidden_folders(path) <= most_hidden):
             problem = "is a link to nothing that is read from the archive; pack the file itself, as tar -h does"
-            yield _unreadable(archive, path, Unreadable(f"{_name(archive, path)} {problem}"))
+            yield _unreadable(archive, path, Unreadable(f"{_member_name(archive, path)} {problem}"))
 
 
 def _left_hidden(archive: Entry, paths: Iterable[str], most_hidden: int | None) -> Iterator[Entry]:
-    """The first of these read files that was left out, if any was."""
+    """Yield an unreadable entry for the first of these read files that was left out as hidden, if any was."""
     if path := next((path for path in paths if _hidden_folders(path) > (most_hidden or 0)), None):
         problem = "lies in a hidden folder, and so was not read; unpack the archive, and give that folder"
-        yield _unreadable(archive, path, Unreadable(f"{_name(archive, path)} {problem}"))
+        yield _unreadable(archive, path, Unreadable(f"{_member_name(archive, path)} {problem}"))
 
 
-class _Stretch(io.RawIOBase):
-    """The bytes from `start` up to `stop` of a file."""
+class _FileSlice(io.RawIOBase):
+    """A stream of the bytes from `start` up to `stop` of a file."""
 
     def __init__(self, file: IO[bytes], start: int, stop: int) -> None:
         self._file, self._at, self._stop = file, start, stop
@@ -156,16 +162,20 @@ class _Stretch(io.RawIOBase):
 
 
 class _Tar:
-    """A tar shows only at its end whether all of it is hidden. Until then, hidden members wait in a temporary file."""
+    """A reader of one tar's members.
+
+    A tar shows only at its end whether all of it is hidden. Until then, hidden members wait in a temporary file.
+    """
 
     def __init__(self, archive: Entry, cleanup: ExitStack) -> None:
         self._archive, self._cleanup = archive, cleanup
-        self._links, self._waiting = Links(), list[tuple[str, Entry]]()
+        self._links, self._waiting = _Links(), list[tuple[str, Entry]]()
         self._fewest_hidden: int | None = None
-        self._hidden_reads: dict[int, str] = {}  # one such file for each number of hidden folders above it
+        self._hidden_reads: dict[int, str] = {}  # one hidden read file for each number of hidden folders above it
         self._store: IO[bytes] | None = None
 
     def _put_aside(self, path: str, member: IO[bytes] | None) -> Entry:
+        """Copy a hidden member to the temporary file, and return an entry that reads it from there."""
         assert self._archive.meter is not None and member is not None
         try:
             store = self._store = self._store or self._cleanup.enter_context(tempfile.TemporaryFile())
@@ -175,17 +185,18 @@ class _Tar:
             store.flush()
         except OSError as error:
             raise temporary_space_error(error) from None
-        stretch = _Stretch(store, start, store.tell())
-        return _member(self._archive, path, lambda: io.BufferedReader(stretch), True)
+        file_slice = _FileSlice(store, start, store.tell())
+        return _member(self._archive, path, lambda: io.BufferedReader(file_slice), True)
 
-    def _files(self, tar: tarfile.TarFile, info: tarfile.TarInfo) -> Iterator[Entry]:
+    def _entries_of(self, tar: tarfile.TarFile, info: tarfile.TarInfo) -> Iterator[Entry]:
+        """Yield the entry of one member, unless it lies in a hidden folder and so must wait or be left out."""
         path, hidden = info.name, _hidden_folders(info.name)
         if hidden and has_name_of_run_data(path):
             self._hidden_reads.setdefault(hidden, path)
         if self._fewest_hidden is not None and hidden > self._fewest_hidden:
             return
         if info.isdev():
-            yield _unreadable(self._archive, path, special_file(_name(self._archive, path)))
+            yield _unreadable(self._archive, path, special_file(_member_name(self._archive, path)))
             return
         if hidden != self._fewest_hidden:
             self._fewest_hidden, self._waiting = hidden, []
@@ -196,16 +207,18 @@ class _Tar:
             yield _member(self._archive, path, partial(tar.extractfile, info), True)
 
     def members(self, tar: tarfile.TarFile) -> Iterator[Entry]:
+        """Yield the entries that can be read as the tar streams by."""
         assert self._archive.meter is not None
         while (info := tar.next()) is not None:
-            tar.members.clear()  # type: ignore[attr-defined]  # It would keep every header.
+            tar.members.clear()  # type: ignore[attr-defined]  # tarfile would keep every header.
             self._archive.meter.add_member(self._archive.depth + 1)
             if info.issym() or info.islnk():
                 self._links.add_link(info.name, info.linkname, from_top=info.islnk())
             elif (info.isfile() or info.isdev()) and not _is_litter(info.name):
-                yield from self._files(tar, info)
+                yield from self._entries_of(tar, info)
 
     def last_members(self) -> Iterator[Entry]:
+        """Yield the hidden members that waited, and the entries that report dead links and hidden reads."""
         for path, entry in self._waiting:
             self._links.add_file(path)
             yield entry
@@ -214,14 +227,17 @@ class _Tar:
 
 
 def _check_end(archive: Entry, rest: Any) -> None:
-    """tarfile takes a damaged header for the end, and so it does the padding between two tars that were joined."""
+    """Raise an error if anything but zeros follows the point at which tarfile stopped.
+
+    tarfile takes a damaged header for the end, and also the padding between two tars that were joined.
+    """
     while piece := rest.read(_TAR_BUFFER):
         if piece.strip(b"\0"):
             raise InputError(f"{archive.name} goes on after a gap or a damaged header; unpack it: tar -xif FILE")
 
 
 def tar_members(archive: Entry, source: Source) -> Iterator[Entry]:
-    """Each must be read before the next is asked for."""
+    """Yield an entry for each member of a tar. The caller must read each before it asks for the next."""
     with ExitStack() as cleanup:
         reader, damage = _Tar(archive, cleanup), None
         try:
@@ -237,7 +253,10 @@ def tar_members(archive: Entry, source: Source) -> Iterator[Entry]:
 
 @contextmanager
 def seekable(stream: IO[bytes], source: Source, direct: bool) -> Iterator[IO[bytes]]:
-    """All of `source`. If it is `direct`, then it is nothing but `stream`."""
+    """Provide the content of `source` as a seekable file, which may be a temporary copy.
+
+    `direct` says that `source` gives just the bytes of `stream`, so that a seekable `stream` needs no copy.
+    """
     if direct and stream.seekable():
         stream.seek(0)
         yield stream
@@ -256,6 +275,7 @@ def seekable(stream: IO[bytes], source: Source, direct: bool) -> Iterator[IO[byt
 
 
 def open_zip(archive: Entry, stream: IO[bytes]) -> zipfile.ZipFile:
+    """Open a zip, and refuse it if it is damaged or its members' stated sizes are past the limit."""
     try:
         opened = zipfile.ZipFile(stream)
     except (zipfile.BadZipFile, NotImplementedError, OSError, ValueError, OverflowError):
@@ -268,7 +288,7 @@ def open_zip(archive: Entry, stream: IO[bytes]) -> zipfile.ZipFile:
 
 
 def _link_target(opened: zipfile.ZipFile, info: zipfile.ZipInfo) -> str:
-    """A link's content is its target. One that cannot be read leads out of the archive."""
+    """Return a link's target, which is its content. A link that cannot be read counts as leaving the archive."""
     try:
         with opened.open(info) as link:
             return link.read(_LONGEST_PATH).decode(errors="replace")
@@ -277,8 +297,9 @@ def _link_target(opened: zipfile.ZipFile, info: zipfile.ZipInfo) -> str:
 
 
 def zip_members(archive: Entry, opened: zipfile.ZipFile) -> list[Entry]:
+    """Return the entries of a zip: those that report dead links and hidden reads, then the files by name."""
     assert archive.meter is not None
-    links, files = Links(), []
+    links, files = _Links(), []
     for info in sorted(opened.infolist(), key=lambda info: info.filename):
         if not info.filename or info.is_dir():
             continue

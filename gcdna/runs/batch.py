@@ -1,4 +1,4 @@
-"""Reads as a file holds them, and the part of a name that mates share."""
+"""The batch of reads that every parser yields, and the parsing of read names and duplex tags."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -10,11 +10,11 @@ from ..base.arrays import AnyArray, BitWords, Bytes, Qualities, Selection
 from ..base.jit import helper, signed
 from ..base.sequences import Sequences
 
-MAX_READ = 100_000
-PLAIN_QUALITY = 20  # of a base whose file gives none
-NAME_BITS = 40  # of a name's hash that stay as they are; those above also tell groups of mates apart
-NO_NAME = 0
-OPENS_A_CLUSTER = 255  # as the mate number of an empty record
+MAX_READ = 100_000  # bases; a longer read is skipped
+PLAIN_QUALITY = 20  # the Phred quality of a base whose file gives none
+NAME_BITS = 40  # So many low bits of a name's hash stay as they are. Those above also tell groups of files apart.
+NO_NAME = 0  # the hash of a read without a name
+OPENS_A_CLUSTER = 255  # An empty record with this mate number stands for a line of `=`.
 DUPLEX, DUPLEX_PARENT = 1, 2  # A nanopore read with the tag dx:i:1, and one with dx:i:-1. Any other read has 0.
 DUPLEX_TAG = b"dx:i:"
 _DUPLEX_TAG_BYTES = tuple(DUPLEX_TAG)
@@ -24,21 +24,23 @@ _SPACE, _SLASH, _DOT, _COLON, _ZERO, _ONE, _MINUS, _R = b" /.:01-R"
 
 @dataclass
 class Detail:
-    """What passes between a reader and its caller, beside the reads."""
+    """The options of a file's parser, which the caller may change between batches, and the text that it saw first."""
 
-    wanted: bool = True  # Names and qualities cost time, and only mates and copies need both.
-    qualities: bool = False  # They are wanted even so.
+    wanted: bool = True  # Parse names and qualities. They cost time, and only mates and copies need both.
+    qualities: bool = False  # Parse qualities even if `wanted` is false.
     clusters: bool = False  # A line of `=` gives a record. Otherwise it is passed over.
     opening: bytes = b""  # The reader of FASTA, FASTQ and tables leaves the start of the text here.
     growing: Callable[[], bool] = bool  # While this is true, the reader waits at the end of the file.
 
 
 class Batch(NamedTuple):
+    """Reads as a file holds them, with what their titles or flags say."""
+
     reads: Sequences
     qualities: Qualities  # beside `reads.symbols`; empty if they were not wanted
-    names: BitWords  # a hash of each, without its mate number
-    mates: Bytes  # that number, or 0
-    duplex: Bytes  # the part that each read has in duplex calling
+    names: BitWords  # the hash of each read's name, without its mate number
+    mates: Bytes  # each read's mate number, or 0
+    duplex: Bytes  # for each read, `DUPLEX`, `DUPLEX_PARENT` or 0
 
     @classmethod
     def from_arrays(cls, arrays: list[AnyArray]) -> "Batch":
@@ -47,28 +49,29 @@ class Batch(NamedTuple):
 
     @classmethod
     def join(cls, batches: Iterable["Batch"]) -> "Batch":
-        parts = list(batches)
-        if len(parts) == 1:
-            return parts[0]
+        listed = list(batches)
+        if len(listed) == 1:
+            return listed[0]
         return cls(
-            Sequences.join(part.reads for part in parts),
-            np.concatenate([np.zeros(0, np.uint8), *(part.qualities for part in parts)]),
-            np.concatenate([np.zeros(0, np.int64), *(part.names for part in parts)]),
-            np.concatenate([np.zeros(0, np.uint8), *(part.mates for part in parts)]),
-            np.concatenate([np.zeros(0, np.uint8), *(part.duplex for part in parts)]),
+            Sequences.join(batch.reads for batch in listed),
+            np.concatenate([np.zeros(0, np.uint8), *(batch.qualities for batch in listed)]),
+            np.concatenate([np.zeros(0, np.int64), *(batch.names for batch in listed)]),
+            np.concatenate([np.zeros(0, np.uint8), *(batch.mates for batch in listed)]),
+            np.concatenate([np.zeros(0, np.uint8), *(batch.duplex for batch in listed)]),
         )
 
     @property
     def arrays(self) -> list[AnyArray]:
+        """The arrays from which `from_arrays` rebuilds the batch."""
         return [self.reads.symbols, self.reads.offsets, self.qualities, self.names, self.mates, self.duplex]
 
     @property
     def has_telling_qualities(self) -> bool:
-        """Qualities that are all the same tell nothing."""
+        """Whether the batch has qualities that differ. Qualities that are all the same tell nothing."""
         return 0 < len(self.qualities) == len(self.reads.symbols) and self.qualities.min() < self.qualities.max()
 
     def with_qualities(self, reads: Sequences) -> Sequences:
-        """`reads` are these, though some of their bases may have been masked."""
+        """Attach the batch's qualities, if they differ, to `reads`: its own reads, perhaps with masked bases."""
         return replace(reads, qualities=self.qualities) if self.has_telling_qualities else reads
 
     def take(self, chosen: Selection) -> "Batch":
@@ -79,7 +82,7 @@ class Batch(NamedTuple):
 
 
 class Provisional(Batch):
-    """A reader yields this at the present end of a growing file, and goes on from there at its next step.
+    """The batch that a parser yields at the present end of a growing file, before it goes on from there.
 
     It holds the record, if any, that is whole only if the file ends here. That record comes again in a later batch.
     """
@@ -87,13 +90,14 @@ class Provisional(Batch):
 
 @helper
 def _mate_digit(text: Bytes, at: int) -> int:
+    """Return the digit at `at` if it is a mate number, from 1 to 4, and otherwise 0."""
     digit = signed(text[at]) - _ZERO
     return digit if 1 <= digit <= 4 else 0
 
 
 @helper
 def parse_name(title: Bytes) -> tuple[int, int]:
-    """The hash of a record's name, and its mate number.
+    """Return the hash of a record's name, and its mate number or 0.
 
     That number ends the name (`name/2`, or `SRR1.7.2` from the SRA), starts the comment (`name 2:N:0:1` from
     Illumina), or ends the comment (`ERR1.7 name/2` from the ENA).
@@ -107,8 +111,8 @@ def parse_name(title: Bytes) -> tuple[int, int]:
     elif len(title) > 2 and title[-2] == _SLASH:
         mate = _mate_digit(title, len(title) - 1)
     if stop > 2 and _mate_digit(title, stop - 1):
-        archived = dots == 2 and title[stop - 2] == _DOT and title[1] == _R and title[2] == _R
-        if archived or title[stop - 2] == _SLASH:
+        is_sra_name = dots == 2 and title[stop - 2] == _DOT and title[1] == _R and title[2] == _R
+        if is_sra_name or title[stop - 2] == _SLASH:
             mate = _mate_digit(title, stop - 1)
             stop -= 2
     digest = NO_NAME
@@ -119,7 +123,7 @@ def parse_name(title: Bytes) -> tuple[int, int]:
 
 @helper
 def parse_duplex_tag(fields: Bytes) -> int:
-    """Find the tag `dx:i:` in a title, or among the optional fields of SAM, and return what it says of the read."""
+    """Find the tag `dx:i:` in a title or in SAM's optional fields, and return `DUPLEX`, `DUPLEX_PARENT` or 0."""
     for at in range(1, len(fields) - len(_DUPLEX_TAG_BYTES)):
         is_tag = fields[at - 1] <= _SPACE
         for i in range(len(_DUPLEX_TAG_BYTES)):

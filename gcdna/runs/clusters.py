@@ -1,4 +1,4 @@
-"""Reads that someone has clustered already: lines of `=` separate the clusters."""
+"""Reading files whose reads are clustered already, with lines of `=` to separate the clusters."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -32,7 +32,7 @@ class _Sections(NamedTuple):
 
 
 class ClusterReader:
-    """Reads files whose separators stand before each cluster, after each, or between them.
+    """A reader of files whose separators stand before each cluster, after each, or between them.
 
     Every section between two separators is a cluster, even an empty one. The sections at a file's two ends are
     clusters if they hold reads. If neither does, one of them is an empty cluster, and only other files can show which.
@@ -42,7 +42,7 @@ class ClusterReader:
         self._paths, self._listener = paths or [STDIN], listener
         self._files: list[_Sections] = []
 
-    def _of_file(self, path: str) -> Iterator[Sequences]:
+    def _reads_of_file(self, path: str) -> Iterator[Sequences]:
         not_one_file = InputError(f"{shown(path)} holds several files; for --clustered, name each file of clusters")
         if is_folder(path):
             raise not_one_file
@@ -61,15 +61,16 @@ class ClusterReader:
 
     def reads(self) -> Iterator[Sequences]:
         for path in self._paths:
-            yield from self._of_file(path)
+            yield from self._reads_of_file(path)
 
     def _has_cluster_before_separators(self, file: _Sections) -> bool:
+        """Tell whether section 0 of a file is a cluster. If both its ends are empty, the other files decide."""
         if file.starts_with_reads or file.ends_with_reads:
             return file.starts_with_reads
-        some_close = any(other.starts_with_reads and not other.ends_with_reads for other in self._files)
-        some_open = any(other.ends_with_reads and not other.starts_with_reads for other in self._files)
-        if some_close != some_open:
-            return some_close
+        some_close_clusters = any(other.starts_with_reads and not other.ends_with_reads for other in self._files)
+        some_open_clusters = any(other.ends_with_reads and not other.starts_with_reads for other in self._files)
+        if some_close_clusters != some_open_clusters:
+            return some_close_clusters
         self._listener.warn(
             f"{file.name} both starts and ends with a line of =, so its last cluster is taken to be empty; "
             "if those lines close the clusters, its first is the empty one, and its records come one place too early"

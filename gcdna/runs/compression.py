@@ -1,4 +1,7 @@
-"""Compressed data, member after member. Zero bytes may pad the members apart, and anything else there is damage."""
+"""Reading and writing gzip, bzip2, xz and zstd.
+
+Compressed data is read member after member. Zero bytes may pad the members apart, and anything else there is damage.
+"""
 
 import bz2
 import lzma
@@ -9,7 +12,7 @@ from typing import IO, Any
 
 from zlib_ng import gzip_ng, zlib_ng
 
-_PACKED_BYTES = 1 << 16
+_PACKED_BYTES = 1 << 16  # compressed bytes read at a time
 _GZIP_LEVEL = 6  # This is the default of the gzip program. Python's is several times as slow.
 _GZIP_WINDOW = 16 + zlib_ng.MAX_WBITS  # The 16 asks zlib for a gzip header and trailer.
 
@@ -29,9 +32,9 @@ class _GzipMember:
 
 
 class _Members:
-    """The standard library's readers of xz and bzip2 take padding or a damaged header for the end, in silence.
+    """A reader that decompresses one member after another, and can go on after the end if its stream has grown since.
 
-    This reader can also go on after the end of its stream, if the stream has grown since.
+    The standard library's readers of xz and bzip2 take padding or a damaged header for the end, in silence.
     """
 
     def __init__(self, stream: IO[bytes], new_decompressor: Callable[[], Any]) -> None:
@@ -40,6 +43,7 @@ class _Members:
         self._unused = b""
 
     def _after_padding(self) -> bytes:
+        """Skip zero bytes, and return the first bytes of the next member, or none at the end of the stream."""
         packed, self._unused = self._unused.lstrip(b"\0"), b""
         while not packed and (more := self._stream.read(_PACKED_BYTES)):
             packed = more.lstrip(b"\0")
@@ -69,7 +73,7 @@ def _zstd() -> Any:
 
 
 def _zstd_decompressor() -> Any:
-    """It takes the largest window, which `zstd --long` may have used."""
+    """Make a decompressor that accepts the largest window, which `zstd --long` may have used."""
     zstd = _zstd()
     window = zstd.DecompressionParameter.window_log_max
     return zstd.ZstdDecompressor(options={window: window.bounds()[1]})
@@ -84,7 +88,7 @@ _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
 
 
 def open_compressed(kind: Any, stream: IO[bytes]) -> Any:
-    """A reader whose `read1` hands over all that it has before it meets a cut."""
+    """Return a reader whose `read1` hands over all the data before a cut, and only then raises `EOFError`."""
     return _Members(stream, _DECOMPRESSORS[kind])
 
 

@@ -1,4 +1,4 @@
-"""Dropping reads that were delivered twice, as in `bam_pass` and `fastq_pass`: the same name and the same bases."""
+"""Dropping reads that were delivered twice, as in `bam_pass` and `fastq_pass`. A copy has the same name and bases."""
 
 import numpy as np
 
@@ -21,22 +21,26 @@ def _fill_digests(symbols: Bases, offsets: Offsets, names: BitWords, digests: Bi
 
 
 def _digests(batch: Batch) -> BitWords:
+    """Hash each read's name and bases together. A read without a name gets 0, which never counts as a copy."""
     digests = np.zeros(len(batch.names), np.int64)
     _fill_digests(batch.reads.symbols, batch.reads.offsets, batch.names, digests)
     return np.where(batch.names == NO_NAME, 0, digests)
 
 
 def running_names(batch: Batch, previous: int) -> BitWords:
-    """Stand-ins for names. Each sums up a file's reads so far, so only a copy of that file repeats it.
+    """Return stand-ins for missing names. Each sums up a file's reads so far, so only a copy of that file repeats it.
 
-    `previous` is the last one of the batch before.
+    `previous` is the last stand-in of the batch before.
     """
     return previous + np.cumsum(_digests(batch._replace(names=np.ones_like(batch.names))))
 
 
 @kernel
 def _remember(digests: BitWords, slots: BitWords, room: int, new: Mask) -> int:
-    """Open addressing; 0 marks a free slot, and is never taken for a copy. Returns the room that is left."""
+    """Insert the digests into the hash table `slots`, mark those that are `new`, and return the room that is left.
+
+    The table uses open addressing. The digest 0 marks a free slot, and is never taken for a copy.
+    """
     for i in range(len(digests)):
         at = digests[i] & len(slots) - 1
         while slots[at] and slots[at] != digests[i]:
@@ -49,11 +53,14 @@ def _remember(digests: BitWords, slots: BitWords, room: int, new: Mask) -> int:
 
 
 class Copies:
+    """The digests of the reads seen so far, and a count of the copies that were dropped."""
+
     def __init__(self) -> None:
         self.dropped = 0
         self._slots, self._room = np.zeros(_FIRST_SLOTS, np.int64), _FIRST_SLOTS // 2
 
     def _new(self, digests: BitWords, reads_each: int) -> Mask:
+        """Mark and remember the digests that are new. Each of the others counts as `reads_each` dropped reads."""
         while self._room < len(digests) and len(self._slots) < _MOST_SLOTS:
             known, self._slots = self._slots[self._slots != 0], np.zeros(2 * len(self._slots), np.int64)
             self._room = _remember(known, self._slots, len(self._slots) // 2, np.zeros(len(known), np.bool_))
@@ -63,10 +70,11 @@ class Copies:
         return new
 
     def are_new(self, batch: Batch) -> Mask:
-        """Which of the reads have not come before. They are remembered from now on."""
+        """Mark the reads that have not come before, and remember them from now on."""
         return self._new(_digests(batch), 1)
 
     def without_copies(self, item: Batch | Pairs) -> list[Batch | Pairs]:
+        """Drop the reads or pairs that have come before. An uncertain pair of equal reads becomes one single read."""
         if isinstance(item, Batch):
             new = self.are_new(item)
             return [item if new.all() else item.take(new)]

@@ -1,4 +1,4 @@
-"""Dark cycles: places where the sequencer gave one call in every read, whatever the base was.
+"""Finding dark cycles, in which the sequencer gave one call in every read, whatever the base was.
 
 Primers, adapters and pads are constant too, but they are long, or lie beside bases that only tell which of a few
 primers a read has. A dark cycle has bases on both sides that vary freely, among too many different molecules for
@@ -15,23 +15,25 @@ from ..base.jit import helper, kernel, signed
 from ..base.sequences import UNKNOWN, Sequences, copy_strand
 
 MOST_ADJACENT = 7  # Eight constant bases can be a primer, or what tools put between joined mates.
-_GLANCE_READS, _SAMPLE_READS = 256, 1024  # The glance clears nearly every batch, and only the others are sampled.
+_GLANCE_READS, _SAMPLE_READS = 256, 1024  # The small sample clears nearly every batch; the rest get the large one.
 _MOST_CYCLES = 600  # No sequencer that works in cycles has longer reads.
-_CALLS, _ENDED = UNKNOWN + 1, UNKNOWN + 1  # A read that is over has a code after those of the calls.
+_CALLS, _ENDED = UNKNOWN + 1, UNKNOWN + 1  # A cycle past a read's end has the code after those of the calls.
 _NO_CYCLE = -1
 _HASH_FACTOR = 1_000_003
 # One sequence may fill this share of a sample, so that a dimer cannot swamp it. To allow no copies at all would favour
 # the reads with errors, which all differ.
 _MOST_COPIES = 1 / 128
-_CONSTANT_SHARE = 0.86  # Errors and stray molecules may take the rest. A glance rarely shows the largest bias as high.
-_CONTEXT = 4  # The cycles looked at on each side. More would reach into a primer from further away.
+# A cycle is constant if one call has this share. Errors and stray molecules may take the rest, and the first small
+# sample rarely shows a cycle with `_LARGEST_BIAS` as high.
+_CONSTANT_SHARE = 0.86
+_CONTEXT = 4  # So many cycles are looked at on each side. More would reach into a primer from further away.
 # Two reads agree in a cycle with the chance 0.25 if its bases are free, and 0.5 or more if it holds two primers.
 _MOST_AGREEMENT = 0.42
 # Free bases make two reads agree in a whole context as often as its cycles imply, check words twice as often,
 # and a table of 48 primer pairs nearly four times as often.
 _MOST_EXCESS = 3.0
-_LARGEST_BIAS = 0.8  # The most that any cycle of real oligos leans to one base: check words mostly start with A.
-_FALSE_ALARM = 1e-5  # The chance allowed for such a cycle to look dark. It takes 52 different molecules.
+_LARGEST_BIAS = 0.8  # No cycle of real oligos leans more to one base: check words mostly start with A.
+_FALSE_ALARM = 1e-5  # Such a cycle may look dark with this chance, so it takes 52 different molecules.
 _DOMINANT_SHARE = 0.05  # One sequence with this share of the reads, such as an adapter dimer, hides their variety.
 
 
@@ -45,7 +47,10 @@ class _Suspect(NamedTuple):
 
 @kernel
 def _copy_distinct(symbols: Bases, offsets: Offsets, step: int, hashes: BitWords, rows: Bases) -> tuple[int, int]:
-    """Copy every so manyth read to a row, unless it has its share already. Returns the rows and cycles filled."""
+    """Copy every `step`-th read to a row, unless its copies fill their share of the rows already.
+
+    Return the number of rows and of cycles that were filled.
+    """
     count, width = 0, 0
     for number in range(0, len(offsets) - 1, step):
         read, digest = symbols[offsets[number] : offsets[number + 1]][: rows.shape[1]], 1
@@ -70,7 +75,7 @@ def _distinct_rows(reads: Sequences, most: int) -> Bases:
 
 @kernel
 def _measure_cycles(rows: Bases, counts: Counts, top_shares: Probabilities, agreements: Probabilities) -> None:
-    """Among the reads that reach each cycle: the share of its commonest call, and the chance that two of them agree."""
+    """For each cycle, find the share of its commonest call and the chance that two reads that reach it agree."""
     for row in range(rows.shape[0]):
         for cycle in range(rows.shape[1]):
             counts[cycle, rows[row, cycle]] += 1
@@ -82,6 +87,7 @@ def _measure_cycles(rows: Bases, counts: Counts, top_shares: Probabilities, agre
 
 
 def _measure(rows: Bases) -> tuple[Probabilities, Probabilities]:
+    """Return, by cycle, the share of the commonest call and the chance that two reads agree."""
     width = rows.shape[1]
     top_shares, agreements = np.empty(width), np.empty(width)
     _measure_cycles(rows, np.zeros((width, _ENDED + 1), np.int64), top_shares, agreements)
@@ -90,7 +96,7 @@ def _measure(rows: Bases) -> tuple[Probabilities, Probabilities]:
 
 @helper
 def _varied_context(constant: Mask, agreements: Probabilities, cycle: int, step: int, context: Indices) -> bool:
-    """Note the nearest cycles on one side that are not constant, and say whether they vary enough.
+    """Fill `context` with the nearest cycles on one side that are not constant, and tell whether they vary enough.
 
     The context ends at a run of constant cycles that is too long to be dark, and is empty if `cycle` is in one.
     """
@@ -117,7 +123,7 @@ def _find_suspects(constant: Mask, agreements: Probabilities, before: Indices, a
 
 
 def _suspects(rows: Bases) -> list[_Suspect]:
-    """The cycles of short constant runs that have varied cycles on both sides."""
+    """Find the cycles of short constant runs that have varied cycles on both sides."""
     top_shares, agreements = _measure(rows)
     before, after = np.full((2, len(top_shares), _CONTEXT), _NO_CYCLE, np.int64)
     suspect = np.zeros(len(top_shares), np.bool_)
@@ -129,22 +135,23 @@ def _suspects(rows: Bases) -> list[_Suspect]:
 
 
 def _contexts(rows: Bases, cycles: Indices) -> BitWords:
+    """Encode each read's calls in these cycles as one number."""
     return rows[:, cycles] @ _CALLS ** np.arange(len(cycles))
 
 
-def _copies(contexts: BitWords) -> Counts:
-    """For each read, how many reads have its context."""
-    _, kinds, counts = np.unique(contexts, return_inverse=True, return_counts=True)
-    return counts[kinds]
+def _context_counts(contexts: BitWords) -> Counts:
+    """Count, for each read, the reads that have its context."""
+    _, inverse, counts = np.unique(contexts, return_inverse=True, return_counts=True)
+    return counts[inverse]
 
 
 def _agreement(rows: Bases, cycles: Indices) -> float:
-    """The chance that two of the reads agree in all of these cycles."""
-    return float(_copies(_contexts(rows, cycles)).mean() - 1) / (len(rows) - 1)
+    """Return the chance that two of the reads agree in all of these cycles."""
+    return float(_context_counts(_contexts(rows, cycles)).mean() - 1) / (len(rows) - 1)
 
 
 def _surprise(share: float) -> float:
-    """How unlikely each molecule makes it, in nats, that a real base has this share (the Chernoff bound)."""
+    """Return the evidence per molecule, in nats, against a real base having this share (the Chernoff bound)."""
     if share <= _LARGEST_BIAS:
         return 0.0
     rest = 1 - share
@@ -152,6 +159,10 @@ def _surprise(share: float) -> float:
 
 
 def _is_dark(rows: Bases, suspect: _Suspect) -> bool:
+    """Tell whether a suspect cycle is constant in more molecules than chance allows, between freely varying bases.
+
+    Reads of a dominant sequence are left out first. The calls around the cycle then show how many molecules there are.
+    """
     # Insertions carry a few reads past the end of the others, and those few must not be the only ones judged.
     reach = np.count_nonzero(rows != _ENDED, axis=0)
     after = suspect.after[2 * reach[suspect.after] > reach[suspect.cycle]]
@@ -159,7 +170,7 @@ def _is_dark(rows: Bases, suspect: _Suspect) -> bool:
         return False
     around = np.concatenate([suspect.before, after])
     reaching = rows[rows[:, around[-1]] != _ENDED]
-    rows = reaching[_copies(_contexts(reaching, around)) <= _DOMINANT_SHARE * len(reaching)]
+    rows = reaching[_context_counts(_contexts(reaching, around)) <= _DOMINANT_SHARE * len(reaching)]
     if 2 * len(rows) <= len(reaching):
         return False
     top_shares, agreements = _measure(rows)
@@ -168,14 +179,14 @@ def _is_dark(rows: Bases, suspect: _Suspect) -> bool:
     if molecules * _surprise(float(top_shares[suspect.cycle])) < -math.log(_FALSE_ALARM):
         return False
     for side in (suspect.before, after):
-        if_free = same_molecule + agreements[side].prod()
-        if _agreement(rows, side) > _MOST_EXCESS * if_free:
+        agreement_if_free = same_molecule + agreements[side].prod()
+        if _agreement(rows, side) > _MOST_EXCESS * agreement_if_free:
             return False
     return True
 
 
 def find_dark_cycles(reads: Sequences) -> Indices:
-    """The dark cycles of a batch of reads as they were sequenced, counted from 0."""
+    """Return the dark cycles, counted from 0, of a batch of reads as they were sequenced."""
     if not len(reads) or not _suspects(_distinct_rows(reads, _GLANCE_READS)):
         return np.zeros(0, np.int64)
     rows = _distinct_rows(reads, _SAMPLE_READS)
@@ -183,6 +194,6 @@ def find_dark_cycles(reads: Sequences) -> Indices:
 
 
 def places_of(reads: Sequences, cycles: Indices) -> Indices:
-    """Where the calls of these cycles are in `reads.symbols`."""
+    """Return the indices in `reads.symbols` of the calls of these cycles."""
     places = reads.offsets[:-1, None] + cycles
     return places[places < reads.offsets[1:, None]]

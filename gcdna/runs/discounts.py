@@ -1,4 +1,4 @@
-"""Discounting what the sequencer got wrong in a whole batch, and keeping a note of it for the user."""
+"""Discounting the cycles that the sequencer got wrong in a whole batch, and summing them up for the user."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -13,13 +13,13 @@ from .merging import Mate, merge_mates
 from .poor_mates import find_poor_cycles
 
 SINGLE, FIRST, SECOND = "the reads", "R1", "R2"
-_MOST_NAMED = 8  # runs of cycles in one line
+_MOST_NAMED = 8  # The summary names at most so many runs of cycles in one list.
 
 
-def _named(cycles: set[int]) -> str:
-    """Cycles as a sequencer counts them, from 1.
+def _cycle_list(cycles: set[int]) -> str:
+    """List cycles for a message, counted from 1 as a sequencer counts them.
 
-    >>> _named({70, 71, 89}), _named({4})
+    >>> _cycle_list({70, 71, 89}), _cycle_list({4})
     ('cycles 71-72, 90', 'cycle 5')
     """
     firsts = sorted(cycle + 1 for cycle in cycles if cycle - 1 not in cycles)
@@ -37,15 +37,17 @@ def _erased(reads: Sequences, places: Indices) -> Sequences:
 
 @dataclass
 class Discounts:
-    """Each batch is judged alone, since lanes and runs fail in different ways. The notes are of all batches.
+    """The masking of dark cycles and the overruling of poor mates, with a record of the cycles concerned.
 
-    They hold cycles, counted from 0, under `SINGLE`, `FIRST` or `SECOND`.
+    Each batch is judged alone, since lanes and runs fail in different ways. `dark` and `poor` gather the cycles of all
+    batches, counted from 0, under the keys `SINGLE`, `FIRST` and `SECOND`.
     """
 
     dark: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
     poor: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
 
     def _dark_places(self, reads: Sequences, kind: str) -> Indices | None:
+        """Record the dark cycles of the reads under `kind`, and return the indices of their calls, if there are any."""
         cycles = find_dark_cycles(reads)
         if not len(cycles):
             return None
@@ -61,12 +63,12 @@ class Discounts:
         return Mate(_erased(mate.reads, places), qualities)
 
     def mask(self, reads: Sequences) -> Sequences:
-        """Single reads, with unknown bases in their dark cycles."""
+        """Return single reads with unknown bases in their dark cycles."""
         places = self._dark_places(reads, SINGLE)
         return reads if places is None else _erased(reads, places)
 
     def mask_mates(self, first: Mate, second: Mate) -> tuple[Mate, Mate]:
-        """Both mates, with unknown bases of no quality in their dark cycles."""
+        """Return both mates with unknown bases of quality 0 in their dark cycles."""
         return self._mask_mate(first, FIRST), self._mask_mate(second, SECOND)
 
     def merge(self, first: Mate, second: Mate) -> Reads:
@@ -79,7 +81,8 @@ class Discounts:
         return merge_mates(first, second, poor=poor)
 
     def summary(self) -> str | None:
-        """One line on all that was discounted, if anything was."""
-        parts = [f"{_named(cycles)} of {kind} (one call in every read)" for kind, cycles in sorted(self.dark.items())]
-        parts += [f"{_named(cycles)} of {kind} (far worse than its mate)" for kind, cycles in sorted(self.poor.items())]
-        return f"Discounted {'; '.join(parts)}." if parts else None
+        """Describe in one line all that was discounted, or return None if nothing was."""
+        dark, poor = sorted(self.dark.items()), sorted(self.poor.items())
+        notes = [f"{_cycle_list(cycles)} of {kind} (one call in every read)" for kind, cycles in dark]
+        notes += [f"{_cycle_list(cycles)} of {kind} (far worse than its mate)" for kind, cycles in poor]
+        return f"Discounted {'; '.join(notes)}." if notes else None

@@ -1,6 +1,6 @@
-"""What the user names, as entries that can be opened: files, stdin, and the files of a folder.
+"""Turning the files, folders and stdin that the user names into entries that can be opened.
 
-What cannot be read, such as a dead link, is an entry too. Opening it raises the error that names it.
+A file that cannot be read, such as a dead link, is an entry too. Opening it raises the error that names it.
 """
 
 import errno
@@ -20,12 +20,14 @@ from .streams import CHUNK_BYTES
 
 STDIN = "-"
 # Providers nest two archives at most, and reads expand some 5 times, or 50 if they are sorted and deep.
-MOST_NESTING, MOST_EXPANSION, FREE_BYTES, MOST_MEMBERS = 4, 200, 256 << 20, 1_000_000
+MOST_NESTING, MOST_EXPANSION = 4, 200
+FREE_BYTES = 256 << 20  # Up to this unpacked size, any expansion is allowed.
+MOST_MEMBERS = 1_000_000  # files in one archive, those of nested archives included
 _WAY_OUT = "no sequencing run does that; if you trust it, unpack it yourself and give the folder"
 
 
 class Meter:
-    """Counts what comes out of one file, through all its layers and archives."""
+    """A count of the bytes and members that come out of one archive, which raises `PastLimit` if they are too many."""
 
     def __init__(self, name: str, packed_bytes: Callable[[], int]) -> None:
         self._name, self._packed_bytes = name, packed_bytes
@@ -49,11 +51,13 @@ class Meter:
 
 @dataclass(frozen=True)
 class Entry:
+    """A file that can be opened: one on disk, stdin, a member of an archive, or a caller's stream."""
+
     name: str  # for messages
     open: Callable[[], AbstractContextManager[IO[bytes]]]
-    once: bool = False  # it cannot be opened again: a pipe, or a member of a tar
-    found: bool = False  # in a folder or an archive, not named by the user
-    depth: int = 0  # of the archives around it
+    once: bool = False  # It cannot be opened again, as with a pipe or a member of a tar.
+    found: bool = False  # It was found in a folder or an archive, and not named by the user.
+    depth: int = 0  # the number of archives around it
     meter: Meter | None = None
     chunk_bytes: int = CHUNK_BYTES  # So much is taken from it at a time.
 
@@ -64,6 +68,7 @@ def _cannot_read(name: str, error: OSError) -> InputError:
 
 @contextmanager
 def reading(stream: IO[bytes], name: str) -> Iterator[IO[bytes]]:
+    """Turn an `OSError` in the block into an `Unreadable` that names the file."""
     try:
         yield stream
     except OSError as error:
@@ -91,11 +96,12 @@ def file_chunks(path: str) -> Iterator[bytes]:
 
 
 def shown(path: str) -> str:
+    """Return the name by which messages call a path."""
     return "the input" if path == STDIN else printable(path)
 
 
 def is_hidden(name: str) -> bool:
-    """This takes in a Mac's `._` files, and the folder in which it zips them."""
+    """Tell whether a name is hidden. That includes the `._` files of macOS, and the folder in which it zips them."""
     return (name.startswith(".") and name not in (".", "..")) or name == "__MACOSX"
 
 
@@ -104,16 +110,19 @@ def is_folder(path: str) -> bool:
 
 
 def files_in(path: str, hidden: bool = False) -> list[str]:
-    """All that is in and under a folder, but for the folders that can be listed; or else `path` itself."""
+    """List the files in and under a folder, and then the folders that cannot be listed.
+
+    Hidden names are left out unless `hidden` is set. A path that is no folder gives just itself.
+    """
     if not is_folder(path):
         return [path]
     found, visited, errors = [], set(), list[OSError]()
     for folder, subfolders, names in os.walk(path, followlinks=True, onerror=errors.append):
-        place = os.path.realpath(folder)
-        if place in visited:
+        real_path = os.path.realpath(folder)
+        if real_path in visited:
             subfolders.clear()
             continue
-        visited.add(place)
+        visited.add(real_path)
         subfolders[:] = sorted(name for name in subfolders if hidden or not is_hidden(name))
         found += [os.path.join(folder, name) for name in sorted(names) if hidden or not is_hidden(name)]
     return found + [error.filename for error in errors]
@@ -124,7 +133,7 @@ def special_file(name: str) -> Unreadable:
 
 
 def _open_found(path: str) -> AbstractContextManager[IO[bytes]]:
-    """Only a regular file is opened unasked, since a pipe or a device may never end."""
+    """Open a file that was found in a folder, but only a regular one, since a pipe or a device may never end."""
     name = shown(path)
     try:
         mode = os.stat(path).st_mode
@@ -142,6 +151,7 @@ def _open_found(path: str) -> AbstractContextManager[IO[bytes]]:
 
 
 def is_pipe(path: str) -> bool:
+    """Tell whether a path is anything but a regular file, and so may not be readable twice."""
     try:
         return not stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode if path == STDIN else os.stat(path).st_mode)
     except (OSError, ValueError):
@@ -149,12 +159,13 @@ def is_pipe(path: str) -> bool:
 
 
 def has_a_writer(stream: IO[bytes]) -> bool:
-    """Whether a stream is a pipe or a socket. On Windows a pipe claims to be seekable, so only its mode tells."""
+    """Tell whether a stream is a pipe or a socket. On Windows a pipe claims to be seekable, so only its mode tells."""
     mode = os.fstat(stream.fileno()).st_mode
     return stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode)
 
 
 def file_entry(path: str, found: bool) -> Entry:
+    """Make the entry of a path, which was `found` in a folder or else named by the user."""
     if found:
         return Entry(shown(path), partial(_open_found, path), found=True)
     return Entry(shown(path), partial(open_input, path), once=path == STDIN or is_pipe(path))

@@ -1,4 +1,4 @@
-"""Files that are not reads, and forms of reads that gcdna leaves to other tools."""
+"""The errors for files that give no reads, and advice on the formats that another tool must convert first."""
 
 import re
 
@@ -26,7 +26,7 @@ _BY_CONTENT = {
     rb"BLOW5\x01|#slow5_version": _SIGNAL
     + "blue-crab s2p FILE -o run.pod5; dorado basecaller sup run.pod5 > reads.bam",
 }
-# These have no magic number. The name counts only once the content has proved to be no reads.
+# These formats are told by the file's name. The name counts only once the content has proved to be no reads.
 _BY_NAME = {
     r"\.c?bcl(\.gz|\.bgzf)?$": "Illumina BCL, which needs basecalling into FASTQ first: bcl-convert or bcl2fastq",
     r"\.pod5$": _POD5,
@@ -45,11 +45,11 @@ class NotSequences(InputError):
 
 
 class Unsupported(NotSequences):
-    """It may hold reads, in a form that another tool must convert."""
+    """The file may hold reads, in a format that another tool must convert."""
 
 
 class RawSignal(Unsupported):
-    """What a sequencer measured, before any bases were called."""
+    """The file holds what a sequencer measured, before any bases were called."""
 
 
 class Unreadable(InputError):
@@ -70,11 +70,13 @@ def has_name_of_run_data(name: str) -> bool:
 
 
 def refuse_by_content(head: bytes, name: str) -> None:
+    """Raise `Unsupported`, with advice, if a file's first bytes show a format that gcdna does not read."""
     if _ANY_PATTERN.match(head):
         raise _unsupported(name, next(advice for magic, advice in _PATTERNS if magic.match(head)))
 
 
 def no_sequences(name: str) -> NotSequences:
+    """Return the error for a file without reads, with advice if its name shows a known format."""
     for pattern, advice in _BY_NAME.items():
         if re.search(pattern, name.lower()):
             return _unsupported(name, advice)

@@ -1,4 +1,4 @@
-"""What became of each file of a run, for the summary."""
+"""Recording what became of each file of a run, for the warnings and the summary."""
 
 import os
 from collections.abc import Callable
@@ -9,31 +9,31 @@ from ..base.events import Listener
 from .forms import NotSequences, RawSignal, Unreadable, Unsupported
 from .pairing import by_name
 
-_MOST_NAMED = 4
+_MOST_NAMED = 4  # skipped files that a message names
 _FEW_USED = 8  # Two lanes of mates and a few strays are worth naming, and the chunks of a nanopore run are not.
 _MOST_WARNINGS = 20  # A folder of thousands of damaged files must not bury the result.
 
 
 class IndexReads(NotSequences):
-    """Barcodes or UMIs, too short to be of any use."""
+    """The file holds only barcodes or UMIs, which are too short to be of any use."""
 
 
 @dataclass
 class Inventory(Listener):
-    """It passes warnings on, each one once."""
+    """The files and counts of a run. It is also a listener, which passes each distinct warning on once."""
 
     listener: Listener
     used: set[str] = field(default_factory=set)
     skipped: dict[str, InputError] = field(default_factory=dict)
     unreadable: dict[str, InputError] = field(default_factory=dict)
-    named: set[str] = field(default_factory=set)  # by the user, rather than found in a folder or an archive
+    named: set[str] = field(default_factory=set)  # the files that the user named, rather than a folder around them
     orders: set[str] = field(default_factory=set)  # the files that look like an order of oligos
-    saw_a_run: bool = False  # some file is a sequencer's output, whether or not it was used
-    find_a_run: Callable[[], bool] = bool  # looks for such a file in what has not been opened yet
+    saw_a_run: bool = False  # Some file is a sequencer's output, whether or not it was used.
+    find_a_run: Callable[[], bool] = bool  # It looks for such a file in what has not been opened yet.
     pairs: int = 0
-    unmatched: int = 0
-    copies: int = 0
-    parents: int = 0  # of duplex reads
+    unmatched: int = 0  # reads whose mate never came
+    copies: int = 0  # reads that were dropped because they came twice
+    parents: int = 0  # parents of duplex reads that were left out
     _warnings: set[str] = field(default_factory=set)
 
     def warn(self, message: str) -> None:
@@ -49,6 +49,7 @@ class Inventory(Listener):
         self.warn(f"{name} has second mates only far from its start, so its reads count singly; --paired matches them")
 
     def skip(self, name: str, error: InputError) -> None:
+        """Record that `error` ended the reading of a file. Any reads that the file gave before it are kept."""
         if name in self.used:
             self.warn(f"{error}. The reads before that are kept")
         elif isinstance(error, Unreadable):
@@ -59,7 +60,7 @@ class Inventory(Listener):
             self.saw_a_run |= isinstance(error, RawSignal)
 
     def absorb(self, later: "Inventory") -> None:
-        """Take in one round of a watch. A file that is damaged may be only half written, so it is left out."""
+        """Take in the inventory of one poll of a watch. A damaged file may be only half written, so it is left out."""
         self.used |= later.used
         self.orders = self.orders - later.used | later.orders
         self.saw_a_run |= later.saw_a_run
@@ -68,15 +69,18 @@ class Inventory(Listener):
                 self.skip(name, error)
 
     def _may_hold_reads(self) -> list[InputError]:
+        """Return the errors of the skipped files that might give reads once they are converted or mended."""
         errors = list(self.skipped.values())
         return [error for error in errors if isinstance(error, Unsupported) or not isinstance(error, NotSequences)]
 
     def warn_of_skipped(self, but: InputError | None = None) -> None:
+        """Warn of each skipped file that may hold reads, except the one whose error is `but`."""
         for error in self._may_hold_reads():
             if error is not but and not isinstance(error, RawSignal):  # Reads beside signal were called from it.
                 self.warn(f"skipped a file: {error}")
 
     def nothing_to_read(self) -> InputError:
+        """Return the error that best explains why the run gave no reads."""
         if errors := self._may_hold_reads():
             self.warn_of_skipped(but=errors[0])
             return errors[0]
@@ -99,7 +103,7 @@ class Inventory(Listener):
         return ", ".join(names) + (f" and {more:,} more" if more else "")
 
     def _warn_of_orders(self) -> None:
-        """This warning goes out however many came before it."""
+        """Warn if an order of oligos was read along with a run. The limit on warnings does not hold for this one."""
         orders = sorted(self.orders & self.used)
         if orders and (self.saw_a_run or self.find_a_run()):
             more = f" (and {len(orders) - _FEW_USED:,} more)" if len(orders) > _FEW_USED else ""
@@ -110,7 +114,7 @@ class Inventory(Listener):
             )
 
     def _used_names(self) -> str:
-        """A folder that all of them share is named once."""
+        """List the files that were used. A folder that all of them share is named once."""
         names = sorted(self.used)
         shared = os.path.commonprefix(names)
         folder = shared[: max(shared.rfind("/"), shared.rfind(os.sep)) + 1]
@@ -128,21 +132,21 @@ class Inventory(Listener):
         if not self.used:
             return
         self._warn_of_orders()
-        parts = [f"Used {len(self.used):,} file{'s' if len(self.used) > 1 else ''}"]
+        clauses = [f"Used {len(self.used):,} file{'s' if len(self.used) > 1 else ''}"]
         if self.pairs:
-            parts.append(f"matched {self.pairs:,} pairs")
+            clauses.append(f"matched {self.pairs:,} pairs")
         if self.pairs and self.unmatched:
-            parts.append(f"{self.unmatched:,} reads had no mate")
+            clauses.append(f"{self.unmatched:,} reads had no mate")
         if not self.pairs and self._has_files_named_like_mates():
-            parts.append("found no mates in the files named R1 and R2 (--paired takes them as mates)")
+            clauses.append("found no mates in the files named R1 and R2 (--paired takes them as mates)")
         if self.copies:
-            parts.append(f"{self.copies:,} reads came twice, and count once")
+            clauses.append(f"{self.copies:,} reads came twice, and count once")
         if self.parents:
-            parts.append(f"left out {self.parents:,} parents of duplex reads")
+            clauses.append(f"left out {self.parents:,} parents of duplex reads")
         if self.skipped:
-            parts.append(f"skipped {len(self.skipped):,} without usable reads: {self._skipped_names()}")
+            clauses.append(f"skipped {len(self.skipped):,} without usable reads: {self._skipped_names()}")
         is_one_named_file = len(self.used) == 1 and self.used <= self.named
         if len(self.used) <= _FEW_USED and not is_one_named_file:
-            parts.append(f"read {self._used_names()}")
-        if len(parts) > 1 or len(self.used) > 1:
-            self.listener.inform("; ".join(parts) + ".")
+            clauses.append(f"read {self._used_names()}")
+        if len(clauses) > 1 or len(self.used) > 1:
+            self.listener.inform("; ".join(clauses) + ".")

@@ -1,4 +1,4 @@
-"""From paths to candidates for the decoder: read the run, and merge its mates."""
+"""The way from paths to reads for the decoder: read the run, discount its faulty cycles, and merge its mates."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -29,7 +29,7 @@ from .watch import Watch
 _MERGED_SHARE = 0.75  # True mates nearly all overlap. Two runs of one pool, in one order, do so half of the time.
 
 
-def _mate(batch: Batch) -> Mate:
+def _as_mate(batch: Batch) -> Mate:
     if len(batch.qualities) == len(batch.reads.symbols):
         return Mate(batch.reads, batch.qualities)
     return Mate.without_qualities(batch.reads)
@@ -40,7 +40,7 @@ def _mostly_merged(merged: Reads, pairs: int) -> bool:
 
 
 def _overlap(firsts: Sequences, seconds: Sequences) -> bool:
-    """Whether the reads at the same places in two files overlap as mates do."""
+    """Tell whether the reads at the same positions in two files overlap as mates do."""
     count = min(len(firsts), len(seconds))
     both = np.flatnonzero((firsts.lengths[:count] > 0) & (seconds.lengths[:count] > 0))
     mates = Mate.without_qualities(firsts.take(both)), Mate.without_qualities(seconds.take(both))
@@ -48,14 +48,14 @@ def _overlap(firsts: Sequences, seconds: Sequences) -> bool:
 
 
 class Loaded(NamedTuple):
-    """One batch in two forms."""
+    """One batch of reads, both with its mates merged and as it was sequenced."""
 
     merged: Reads
     sides: tuple[Sequences, ...]  # as they were sequenced: single reads, or the first mates and the second
     are_mates: bool = True  # Two sides may be only two runs of one pool.
 
     def as_sequenced(self) -> Reads:
-        """Mates take turns."""
+        """Return the reads unmerged, with each first mate followed by its second."""
         if len(self.sides) == 1:
             return Reads.of(self.sides[0])
         turns = np.arange(2 * len(self.sides[0]))
@@ -64,8 +64,9 @@ class Loaded(NamedTuple):
 
 
 def _load(item: Batch | Pairs, inventory: Inventory, discounts: Discounts) -> Loaded:
+    """Mask the dark cycles of a batch, and merge its mates, whether they come as pairs or joined in one record."""
     if isinstance(item, Pairs):
-        halves, certain = (_mate(item.firsts), _mate(item.seconds)), item.certain
+        halves, certain = (_as_mate(item.firsts), _as_mate(item.seconds)), item.certain
     elif joined := split_joined(item.reads, item.qualities):
         halves, certain = joined, True
     else:
@@ -82,7 +83,8 @@ def _load(item: Batch | Pairs, inventory: Inventory, discounts: Discounts) -> Lo
     return Loaded(merged, sides)
 
 
-def _not_empty(items: Iterable[Batch | Pairs], inventory: Inventory, discounts: Discounts) -> Iterator[Loaded]:
+def _load_all(items: Iterable[Batch | Pairs], inventory: Inventory, discounts: Discounts) -> Iterator[Loaded]:
+    """Load each item, and leave out the merged reads and the batches that have no bases."""
     for item in items:
         loaded = _load(item, inventory, discounts)
         lengths = loaded.merged.sequences.lengths
@@ -91,7 +93,7 @@ def _not_empty(items: Iterable[Batch | Pairs], inventory: Inventory, discounts: 
 
 
 def _entries(paths: Sequence[str | Entry], without: Sequence[str] = ()) -> list[Entry]:
-    """The files `without` are left out where they only lie in a folder."""
+    """Make an entry for each file in `paths`. A file in `without` is left out, unless `paths` names it directly."""
     unwanted, entries = set(map(os.path.realpath, without)), []
     for path in paths or [STDIN]:
         if isinstance(path, Entry):
@@ -105,7 +107,11 @@ def _entries(paths: Sequence[str | Entry], without: Sequence[str] = ()) -> list[
 
 
 class Loader:
-    """The reads in `paths`, or on stdin if there are none. Overlapping mates come out merged."""
+    """A reader of the run in `paths`, or on stdin if there are none. Overlapping mates come out merged.
+
+    With `paired`, the user says that reads have mates. The files in `without` are left out where they lie in a
+    folder.
+    """
 
     def __init__(
         self,
@@ -129,7 +135,7 @@ class Loader:
         self._open.close()
 
     def _held_open(self, entry: Entry) -> Entry:
-        """A pipe stays open beyond the reading, so that it can be drained."""
+        """Make the entry of a pipe stay open after it has been read, so that the pipe can be drained."""
 
         def opened() -> AbstractContextManager[IO[bytes]]:
             self._pipes.append(self._open.enter_context(entry.open()))
@@ -155,13 +161,14 @@ class Loader:
         return (loaded.merged for loaded in self.batches())
 
     def batches(self) -> Iterator[Loaded]:
+        """Yield the batches of the run, and raise an error that says why if there are none."""
         empty = True
         entries = [self._held_open(entry) for entry in _entries(self._paths, self._without)]
         # An order in an archive can end the decoding before the reads behind it are opened.
         self.inventory.find_a_run = lambda: self._has_a_run(entry for entry in entries if not entry.once)
         parents = DuplexParents(self._open.enter_context(Spool()))
         items = parents.left_out_of(Run(self.inventory, self._pairing).read(entries), self.inventory)
-        for loaded in _not_empty(items, self.inventory, self.discounts):
+        for loaded in _load_all(items, self.inventory, self.discounts):
             empty = False
             yield loaded
         if empty:
@@ -177,7 +184,7 @@ class Loader:
         with Spool() as spool:
             watch, parents = Watch(str(self._paths[0]), self._pairing, spool), DuplexParents(spool)
             for inventory, items in watch.polls(idle_seconds, stopped):
-                for loaded in _not_empty(parents.left_out_of(items, self.inventory), inventory, self.discounts):
+                for loaded in _load_all(parents.left_out_of(items, self.inventory), inventory, self.discounts):
                     self.inventory.absorb(inventory)  # The decoder may stop at any batch.
                     yield loaded.merged
                 self.inventory.absorb(inventory)
@@ -191,7 +198,7 @@ class Loader:
 
 
 def read_sequences(paths: Sequence[str], listener: Listener = SILENT) -> Iterator[Sequences]:
-    """Every sequence as it stands, in order, with no matching of mates. For an order of oligos."""
+    """Yield every sequence as it stands, in the files' order and with no matching of mates, as an order needs."""
     inventory = Inventory(listener, named=set(map(shown, paths or [STDIN])))
     for item in Run(inventory, None).read(_entries(paths)):
         if isinstance(item, Batch) and len(item.reads.symbols):

@@ -6,20 +6,21 @@ _PRIME = rb"(?:'|\x92|`|\xc2\xb4|\xe2\x80[\x98\x99\xb2]|\xca\xb9)"
 _DASH = rb" ?(?:-|\x96|\xe2\x80[\x90-\x94]|\xe2\x88\x92)? ?"
 _CODE = rb"(?:/[\w+-]{1,30}/|\[[\w+ -]{1,30}\])"  # IDT puts a modification between slashes, and others in brackets.
 _CODES = re.compile(_CODE)
-# What stands before bases, what stands after them, and the star of a phosphorothioate bond between them.
+# This matches the marks before bases, the marks after them, and the star of a phosphorothioate bond between them.
 _MARKS = re.compile(
     rb"(?:5%(prime)b%(dash)b|%(code)b%(dash)b)+(?=(?:[ACGTUacgtu][* ]?){3})"
     rb"|(?<=[ACGTUacgtu])(?:(?:%(dash)b(?:%(code)b|3%(prime)b))+|\*)"
     % {b"prime": _PRIME, b"dash": _DASH, b"code": _CODE}
 )
 _MARK_BYTES = [bytes([byte]) for byte in b"/['`*\x92\xb4\xe2\xca"]
-_LOOKED_AT = 1 << 14
-# A nucleoside that pairs as the base at the end of its name does. An inverted base or an isomer does not.
+_LOOKED_AT = 1 << 14  # bytes of FASTA that are searched for marks
+# This matches a nucleoside that pairs as the base at the end of its name does. An inverted base or an isomer does not.
 _MODIFIED_BASE = re.compile(
     rb"[/\[](?!.*(?i:inv|iso))(?:[\w+ -]*(?:d|[dD]eoxy-?)|[35i]?(?:5?-?Me-?|2F|2OMe|2MOEr|LNA-?|Fluor|AmMC6|[+mr])?)"
     rb"([ACGTU])[/\]]"
 )
-# Phosphates, linkers, spacers, dyes and quenchers. They hold no base, unless their name ends in that of a nucleoside.
+# Labels are phosphates, linkers, spacers, dyes and quenchers. They hold no base, unless their name ends in that of a
+# nucleoside.
 _LABEL = re.compile(
     rb"(?!.*(?:d|deoxy|[C ]\d+|-)[ACGTUI]\W)[/\[][35i]?[\d-]*"
     rb"(?i:p\W|pho|bio|btn|(?:dual|pc|des\w*)[ -]?b[it]|(?:uni)?am[imc]|nh2|i?link|sp|af\d|quasar|"
@@ -36,10 +37,10 @@ def without_marks(chunk: bytes) -> bytes:
     >>> without_marks(b"a,5'-/5Phos/A*C*G/ideoxyU/T[BtnTg]-3',2")
     b'a,ACGUT,2'
     """
-    shown = chunk
+    searched = chunk
     if chunk.startswith(b">") or b"\n>" in chunk[:_LOOKED_AT]:
-        shown = re.sub(rb">.*", b"", chunk[:_LOOKED_AT])
-    if not any(mark in shown for mark in _MARK_BYTES):
+        searched = re.sub(rb">.*", b"", chunk[:_LOOKED_AT])
+    if not any(mark in searched for mark in _MARK_BYTES):
         return chunk
     return _MARKS.sub(b"", _with_plain_bases(chunk))
 

@@ -14,18 +14,20 @@ from ..base.arrays import Indices
 from ..base.spool import Spool
 from .batch import Batch
 
-WAITING_BASES = 64_000_000  # With their qualities, 128 MB.
+WAITING_BASES = 64_000_000  # So many bases may wait in memory. With their qualities, they take 128 MB.
 _HEAPS = 256  # A heap of a run with 200 million pairs has half a gigabyte.
 
 
 class Pairs(NamedTuple):
+    """Two batches whose reads at the same index are mates."""
+
     firsts: Batch
     seconds: Batch
     certain: bool = True  # False if only overlaps can show that they are mates
 
 
-def _within(batch: Batch) -> tuple[Indices, Indices, Indices]:
-    """The first and second mates that the batch holds both of, and the other reads."""
+def _pairs_within(batch: Batch) -> tuple[Indices, Indices, Indices]:
+    """Return the indices of the first mates and of the second mates of the pairs in a batch, and of its other reads."""
     order = np.argsort(batch.names, kind="stable")
     names, mates = batch.names[order], batch.mates[order]
     linked = (names[1:] == names[:-1]) & ((mates[1:] != mates[:-1]) | (mates[1:] == 0))
@@ -39,6 +41,8 @@ def _within(batch: Batch) -> tuple[Indices, Indices, Indices]:
 
 
 class Matcher:
+    """The reads that wait for their mates. `certain` is passed on to the `Pairs` that they form."""
+
     def __init__(self, spool: Spool, certain: bool) -> None:
         self._spool, self._certain = spool, certain
         self._spilled = False
@@ -48,21 +52,21 @@ class Matcher:
         self._batches: dict[int, Batch] = {}
         self._added = 0
         self._overtaken = 0  # In the batches before this one, a read that still waits was passed by a later pair.
-        self._times: dict[int, float] = {}  # when each of the batches came
+        self._times: dict[int, float] = {}  # the time at which each batch came
         self._last_match = -math.inf
-        # The waiting reads, by rising name: that name, the number of its batch, and its row there.
+        # Each waiting read has a column, sorted by name: its name, the number of its batch, and its row there.
         self._waiting = np.zeros((3, 0), np.int64)
 
     def _gather(self, places: Indices) -> tuple[Batch, Indices]:
-        """The waiting reads at these places, batch by batch; and the order in which that puts the places."""
+        """Collect the waiting reads at these places, batch by batch. Also return the order that gives the places."""
         _, numbers, rows = self._waiting[:, places]
         order = np.lexsort([rows, numbers])
-        parts = (self._batches[number].take(rows[order][numbers[order] == number]) for number in np.unique(numbers))
-        return Batch.join(parts), order
+        batches = (self._batches[number].take(rows[order][numbers[order] == number]) for number in np.unique(numbers))
+        return Batch.join(batches), order
 
     def add(self, batch: Batch, now: float = 0) -> Iterator[Pairs]:
-        """The time matters only to `release`."""
-        firsts, seconds, alone = _within(batch)
+        """Yield the pairs that a batch completes, and let its other reads wait. `now` matters only to `release`."""
+        firsts, seconds, alone = _pairs_within(batch)
         if len(firsts):
             self._overtaken, self._last_match = self._added, now
             yield Pairs(batch.take(firsts), batch.take(seconds), self._certain)
@@ -83,7 +87,7 @@ class Matcher:
         self._hold(batch, alone[~matched])
 
     def _hold(self, batch: Batch, rows: Indices) -> None:
-        """`rows` are in the order of their names."""
+        """Let these `rows` of a batch wait, which must be sorted by name. Free the batches in which no read waits."""
         new = np.stack([batch.names[rows], np.full(len(rows), self._added), rows])
         self._waiting = np.insert(self._waiting, np.searchsorted(self._waiting[0], new[0]), new, axis=1)
         self._batches[self._added] = batch
@@ -95,14 +99,15 @@ class Matcher:
             self._spill()
 
     def _spill(self) -> None:
+        """Move all waiting reads to the heaps on disk. Mates have one name, and so land on one heap."""
         names, numbers, rows = self._waiting
         heaps = (names ^ names >> 24) % _HEAPS  # A name is a hash, or a position in its file.
-        for part in np.array_split(np.arange(_HEAPS), 8):  # A part at a time, to need little more memory.
-            places = np.flatnonzero((heaps >= part[0]) & (heaps <= part[-1]))
+        for some_heaps in np.array_split(np.arange(_HEAPS), 8):  # A few heaps at a time need little more memory.
+            places = np.flatnonzero((heaps >= some_heaps[0]) & (heaps <= some_heaps[-1]))
             batch, order = self._gather(places)
-            homes = heaps[places][order]
-            for heap in part.tolist():
-                self._spool.add((self, heap), *batch.take(homes == heap).arrays)
+            heap_of_read = heaps[places][order]
+            for heap in some_heaps.tolist():
+                self._spool.add((self, heap), *batch.take(heap_of_read == heap).arrays)
         self._spilled = True
         self._clear()
 
@@ -111,7 +116,7 @@ class Matcher:
         return not self._spilled and not self._waiting.shape[1]
 
     def release(self, before: float) -> Iterator[Pairs | Batch]:
-        """Give up on reads that came before this time, unless their mates' file is still catching up with them."""
+        """Yield the reads that have waited since `before`, unless their mates' file is still catching up with them."""
         catching_up = self._last_match >= before
         if self._spilled:
             if not catching_up:
@@ -127,13 +132,13 @@ class Matcher:
             self._waiting = self._waiting[:, ~overdue]
 
     def finish(self) -> Iterator[Pairs | Batch]:
-        """The last pairs, and the reads that have no mate."""
+        """Yield the last pairs, and the reads that have no mate."""
         if not self._spilled:
             yield self._gather(np.arange(self._waiting.shape[1]))[0]
             return
         self._spill()
         for heap in range(_HEAPS):
             batch = Batch.join(map(Batch.from_arrays, self._spool.drain((self, heap))))
-            firsts, seconds, alone = _within(batch)
+            firsts, seconds, alone = _pairs_within(batch)
             yield Pairs(batch.take(firsts), batch.take(seconds), self._certain)
             yield batch.take(alone)

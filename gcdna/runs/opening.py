@@ -1,4 +1,4 @@
-"""One entry's content, whatever its form. The form is told by content."""
+"""Opening one entry: its content tells its format, and the format chooses the parser."""
 
 import os
 from collections.abc import Generator, Iterable, Iterator
@@ -21,11 +21,14 @@ _HEAD_BYTES = 512  # a tar header, and the fields that tell SAM
 
 
 class Archive(NamedTuple):
+    """The members of a tar or a zip. If they come `one_at_a_time`, each must be read before the next is taken."""
+
     members: Iterable[Entry]
     one_at_a_time: bool
 
 
 def _with_meter(entry: Entry, stream: IO[bytes], source: Source) -> Entry:
+    """Give an outermost archive a meter, which limits how far it may expand. A nested one shares that meter."""
     if entry.meter is not None:
         return entry
     size = 0
@@ -39,8 +42,8 @@ def _damaged_from_start(name: str, source: Source) -> InputError:
     return InputError(f"the compressed data of {name} {source.damage} before its first read; get a new copy")
 
 
-def _text(entry: Entry, source: Source, detail: Detail, first_bytes: int, listener: Listener) -> Iterator[Batch]:
-    """Text that is cut before its first whole read does not show that it is something else."""
+def _read_text(entry: Entry, source: Source, detail: Detail, first_bytes: int, listener: Listener) -> Iterator[Batch]:
+    """Parse text. If it is cut before its first whole read, blame the damage and not the format."""
     try:
         yield from scan(line_chunks(source, entry.name, first_bytes), entry.name, detail, listener, entry.found)
     except NotSequences:
@@ -52,7 +55,10 @@ def _text(entry: Entry, source: Source, detail: Detail, first_bytes: int, listen
 def contents(
     entry: Entry, detail: Detail, first_bytes: int, listener: Listener
 ) -> Generator[Batch | Archive, None, None]:
-    """Batches of reads, the first from `first_bytes` of text; or one archive, which is open until the next step."""
+    """Yield the batches of reads in an entry, or else one `Archive`, which stays open until the generator goes on.
+
+    The first batch comes from `first_bytes` of data, so that a look at a file can be cheap.
+    """
     with entry.open() as stream:
         source = decompressed(stream, fragile=entry.depth > 0, growing=detail.growing)
         source.meter = entry.meter.add_bytes if entry.meter else None
@@ -78,7 +84,7 @@ def contents(
         elif is_sam(head):
             yield from read_sam(line_chunks(source, name, first_bytes), name, listener)
         elif is_text(head):
-            yield from _text(entry, source, detail, first_bytes, listener)
+            yield from _read_text(entry, source, detail, first_bytes, listener)
         else:
             raise no_sequences(name)
         if source.damage:
@@ -86,6 +92,7 @@ def contents(
 
 
 def read_lines(path: str) -> Iterator[bytes]:
+    """Yield the text of a file, decompressed, in chunks of whole lines. Damage is an error."""
     with open_input(path) as stream:
         source = decompressed(stream)
         yield from line_chunks(source, shown(path), CHUNK_BYTES)

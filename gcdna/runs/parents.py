@@ -19,10 +19,13 @@ _MOST_PARENTS_PER_DUPLEX_READ = 4  # A duplex read has two. With twice as many, 
 
 
 class DuplexParents:
+    """The parents of duplex reads, which wait in a spool, with counts of both kinds of read."""
+
     def __init__(self, spool: Spool) -> None:
         self._spool, self._parents, self._duplex_reads = spool, 0, 0
 
     def left_out_of(self, items: Iterable[Batch | Pairs], inventory: Inventory) -> Iterator[Batch | Pairs]:
+        """Yield the items without the parents, and then the parents too if most of them lack their duplex read."""
         parents_before = self._parents
         for item in items:
             if isinstance(item, Pairs) or not item.duplex.any():

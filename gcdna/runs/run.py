@@ -1,4 +1,4 @@
-"""A sequencing run as it was delivered, as a stream of single reads and matched pairs.
+"""Reading a sequencing run, as it was delivered, into a stream of single reads and matched pairs.
 
 The first reads of every file are looked at, so that files of mates can be read side by side. A tar allows no such
 look ahead, and nor do several archives. There a file that may hold mates is put aside until the file of its mates
@@ -26,15 +26,18 @@ from .opening import Archive, contents
 from .pairing import Glimpse, Group, Pairing, group_files, stems, sure_groups
 from .streams import CHUNK_BYTES
 
-_FEW_FILES, _SMALL_LOOK = 8, 1 << 16  # So few files stay open, and get a look of a whole chunk.
+_FEW_FILES = 8  # Up to so many files stay open after the first look, which then takes a whole chunk of each.
+_SMALL_LOOK = 1 << 16  # bytes of the first look at a file otherwise
 _KEPT_BASES = 32_000_000  # Small files are read once, as long as they fit in this.
-_LEAST_BATCH = 4096  # reads; smaller batches are joined, since each costs the same few dozen array operations
+_LEAST_BATCH = 4096  # Batches of fewer reads are joined, since each costs the same few dozen array operations.
 _BYTES_PER_BASE = 4  # at most, in FASTQ with long titles
 _SALT = 0x2545F4914F6CDD1D
 
 
 @dataclass(eq=False)
 class _File:
+    """A file or an archive whose start has been looked at."""
+
     entry: Entry
     detail: Detail
     glimpse: Glimpse | None  # None if it cannot hold mates
@@ -43,8 +46,10 @@ class _File:
 
 
 class _Tagged(NamedTuple):
+    """A batch with the group of files that it comes from."""
+
     batch: Batch
-    group: int | None = None  # reads are matched within a group; None for single reads
+    group: int | None = None  # the group of files within which reads are matched; None for single reads
     certain: bool = True
 
 
@@ -53,12 +58,13 @@ def _glimpses(files: Sequence[_File]) -> list[Glimpse]:
 
 
 def _ungrouped(files: Sequence[_File], pairable: Sequence[_File], groups: list[Group]) -> list[_File]:
-    """The groups number their members by their places in `pairable`."""
+    """Return the files that are in no group. The groups number their members by their indices in `pairable`."""
     grouped = {pairable[index] for group in groups for index in group.members}
     return [file for file in files if file not in grouped]
 
 
 def _salt(group: int) -> np.int64:
+    """Return the high bits that set the name hashes of one group apart from those of other groups."""
     return np.int64(group * _SALT % (1 << 63) >> NAME_BITS << NAME_BITS)
 
 
@@ -73,35 +79,45 @@ def note_kind(inventory: Inventory, name: str, first: Batch, opening: bytes) -> 
 
 
 def index_reads(name: str) -> IndexReads:
+    """Return the error for a file of index or UMI reads."""
     return IndexReads(f"{name} holds only index or UMI reads; give R1 and R2")
 
 
 class Run:
-    """With no `pairing`, no mates are matched. With `copies`, even a single file is checked against earlier reads."""
+    """A reader of the files of a run, whose entry point is `read`.
+
+    With no `pairing`, no mates are matched. With `copies`, even a single file is checked against earlier reads.
+    """
 
     def __init__(self, inventory: Inventory, pairing: Pairing | None, copies: Copies | None = None) -> None:
         self._inventory, self._pairing, self._copies = inventory, pairing, copies
-        self._remembered = copies is not None
-        self._groups, self._kept = count(1), 0
+        self._has_earlier_reads = copies is not None
+        self._groups, self._kept_bases = count(1), 0
         self._spool = Spool()
         self._aside: list[_File] = []  # These wait for the files of their mates.
         self._aside_by_stem = defaultdict[str, list[_File]](list)
         self._has_matched_files = False
 
     def _guarded(self, entry: Entry, items: Iterable[Batch | Archive]) -> Iterator[Batch | Archive]:
-        """An error ends the file, not the run; but a file that the user named must exist, and keep to the limits."""
+        """Yield the items of a file, and let `_give_up` handle an error in it."""
         try:
             yield from items
         except InputError as error:
             self._give_up(entry, error)
 
     def _give_up(self, entry: Entry, error: InputError) -> None:
+        """Skip the rest of a file after an error, or pass the error on.
+
+        A file that the user named must be readable and keep to the limits. A member that passes a limit ends its whole
+        archive.
+        """
         missing = isinstance(error, Unreadable) and not entry.found
         if missing or (isinstance(error, PastLimit) and (entry.depth or not entry.found)):
             raise error
         self._inventory.skip(entry.name, error)
 
     def _look_at(self, entry: Entry, stay_open: bool) -> _File | None:
+        """Read the first reads of an entry, and note its kind. Return None if it has no usable reads."""
         detail, first_bytes = Detail(), CHUNK_BYTES if stay_open else _SMALL_LOOK
         opened = contents(entry, detail, first_bytes, self._inventory)
         items, seen, ended = self._guarded(entry, opened), list[Batch](), True
@@ -119,13 +135,14 @@ class Run:
         if entry.found and first.reads.lengths.max() <= LONGEST_INDEX:
             self._inventory.skip(entry.name, index_reads(entry.name))
             return None
-        self._kept += len(first.reads.symbols)
+        self._kept_bases += len(first.reads.symbols)
         detail.qualities = first.has_telling_qualities
-        kept = stay_open or entry.once or (ended and self._kept <= _KEPT_BASES)
+        kept = stay_open or entry.once or (ended and self._kept_bases <= _KEPT_BASES)
         glimpse = Glimpse.of(entry.name, first) if first.reads.lengths.max() > LONGEST_INDEX else None
         return _File(entry, detail, glimpse, chain([first], items) if kept else None)
 
     def _content(self, file: _File) -> Iterator[Batch | Archive]:
+        """Return all items of a file: from the reader that the first look left open, or else from a new one."""
         content, file.content = file.content, None
         return content or self._guarded(file.entry, contents(file.entry, file.detail, CHUNK_BYTES, self._inventory))
 
@@ -135,47 +152,50 @@ class Run:
                 self._inventory.used.add(file.entry.name)
                 yield item
 
-    def _alone(self, file: _File, in_company: bool = False) -> Iterator[_Tagged]:
-        """An archive, or a file of single reads. An archive `in_company` has other reads beside it."""
+    def _read_alone(self, file: _File, in_company: bool = False) -> Iterator[_Tagged]:
+        """Yield the reads of an archive, or of a file of single reads. An archive `in_company` has reads beside it."""
         file.detail.wanted, done = self._copies is not None, 0
         first_mates = file.glimpse.mates if file.glimpse and self._pairing else frozenset()
         for item in self._content(file):
             if isinstance(item, Archive):
-                yield from self._archive(file.entry, item, in_company)
+                yield from self._read_archive(file.entry, item, in_company)
                 continue
             if len(item.reads.symbols):
                 self._inventory.used.add(file.entry.name)
             if first_mates and item.mates.max(initial=0) > max(first_mates):
                 self._inventory.mates_far_apart(file.entry.name)
-            if self._remembered and not item.names.any():  # A file that is read again repeats its lines in place.
+            if (
+                self._has_earlier_reads and not item.names.any()
+            ):  # A file that is read again repeats its lines in place.
                 item = item._replace(names=done + 1 + np.arange(len(item.reads)))
             done += len(item.reads)
             yield _Tagged(item)
 
-    def _archive(self, entry: Entry, archive: Archive, in_company: bool) -> Iterator[_Tagged]:
+    def _read_archive(self, entry: Entry, archive: Archive, in_company: bool) -> Iterator[_Tagged]:
+        """Yield the reads of an archive's members: a tar's one at a time, and a zip's as those of a folder."""
         if self._pairing and self._copies is None:
             self._copies = Copies()
         try:
             if archive.one_at_a_time:
                 files = filter(None, (self._look_at(member, False) for member in archive.members))
-                yield from chain.from_iterable(map(self._unforeseen, files))
+                yield from chain.from_iterable(map(self._read_or_put_aside, files))
             else:
-                yield from self._tagged(list(archive.members), in_company)
+                yield from self._read_entries(list(archive.members), in_company)
         except InputError as error:
             self._give_up(entry, error)
 
-    def _unforeseen(self, file: _File) -> Iterator[_Tagged]:
-        """Take a file whose mates, if it has any, come earlier or later."""
+    def _read_or_put_aside(self, file: _File) -> Iterator[_Tagged]:
+        """Read a file whose mates, if any, come earlier or later. It is put aside unless they have come already."""
         glimpse, pairing = file.glimpse, self._pairing
         if pairing is None or glimpse is None or not (pairing.told or glimpse.has_both_mates or glimpse.may_have_mates):
-            yield from self._alone(file, in_company=True)
+            yield from self._read_alone(file, in_company=True)
             return
         file_stems = sorted(stems(glimpse.path))
-        kin = dict.fromkeys(other for stem in file_stems for other in self._aside_by_stem[stem] if other.content)
-        company = [*kin, file]
+        waiting = dict.fromkeys(other for stem in file_stems for other in self._aside_by_stem[stem] if other.content)
+        company = [*waiting, file]
         for group in sure_groups(_glimpses(company), pairing):
-            if len(kin) in group.members:
-                yield from self._together(company, group)
+            if len(waiting) in group.members:
+                yield from self._read_group(company, group)
                 return
         for batch in self._batches(file):
             self._spool.add(file, *batch.arrays)
@@ -184,18 +204,21 @@ class Run:
         for stem in file_stems:
             self._aside_by_stem[stem].append(file)
 
-    def _left_aside(self) -> Iterator[_Tagged]:
+    def _read_files_put_aside(self) -> Iterator[_Tagged]:
         """Match the files that still wait when all others have been read."""
         files = [file for file in self._aside if file.content]
         if self._pairing and files:
             groups = group_files(_glimpses(files), self._pairing, are_all=not self._has_matched_files)
             for group in groups:
-                yield from self._together(files, group)
+                yield from self._read_group(files, group)
             for file in _ungrouped(files, files, groups):
-                yield from self._alone(file)
+                yield from self._read_alone(file)
 
-    def _side(self, files: list[_File], mate: int, reads_per_name: int | None) -> Iterator[Batch]:
-        """With `reads_per_name`, and for reads without one, the position stands in for the name."""
+    def _read_side(self, files: list[_File], mate: int, reads_per_name: int | None) -> Iterator[Batch]:
+        """Yield the batches of one side of a group.
+
+        With `reads_per_name`, and for reads without names, a read's position stands in for its name.
+        """
         done = 0
         for batch in chain.from_iterable(map(self._batches, files)):
             if reads_per_name or (batch.names == NO_NAME).all():
@@ -203,13 +226,13 @@ class Run:
             done += len(batch.reads)
             yield batch._replace(mates=np.full_like(batch.mates, mate)) if mate and not batch.mates.any() else batch
 
-    def _together(self, files: list[_File], group: Group) -> Iterator[_Tagged]:
-        """The side that is behind goes next."""
+    def _read_group(self, files: list[_File], group: Group) -> Iterator[_Tagged]:
+        """Yield the batches of a group's sides in step: the side that has given fewer reads goes next."""
         self._has_matched_files = True
         number, two_sides = next(self._groups), len(group.sides) == 2
         reads_per_name = (1 if two_sides else 2) if group.by_position else None
         sides = {
-            mate: self._side([files[index] for index in side], mate if two_sides else 0, reads_per_name)
+            mate: self._read_side([files[index] for index in side], mate if two_sides else 0, reads_per_name)
             for mate, side in enumerate(group.sides, 1)
         }
         done = dict.fromkeys(sides, 0)
@@ -224,7 +247,8 @@ class Run:
                 batch = batch._replace(mates=np.full_like(batch.mates, behind))
             yield _Tagged(batch, number, group.certain)
 
-    def _tagged(self, entries: Sequence[Entry], in_company: bool = False) -> Iterator[_Tagged]:
+    def _read_entries(self, entries: Sequence[Entry], in_company: bool = False) -> Iterator[_Tagged]:
+        """Look at all entries, group those that hold mates, and yield the reads of the groups and then of the rest."""
         looks = (self._look_at(entry, len(entries) <= _FEW_FILES) for entry in entries)
         files = [file for file in looks if file is not None]
         pairable, groups = [], []
@@ -236,19 +260,19 @@ class Run:
         if len(pairable) > 1 and not one_pair_of_files:
             self._copies = self._copies or Copies()
         for group in groups:
-            yield from self._together(pairable, group)
+            yield from self._read_group(pairable, group)
         loose = _ungrouped(files, pairable, groups)
         for file in sorted(loose, key=lambda file: not file.is_archive):
             if in_company or self._aside:
-                yield from self._unforeseen(file)
+                yield from self._read_or_put_aside(file)
             else:
-                yield from self._alone(file, in_company=len(loose) > 1)
+                yield from self._read_alone(file, in_company=len(loose) > 1)
 
     def _joined(self, entries: Sequence[Entry]) -> Iterator[tuple[Batch, bool | None]]:
-        """Batches of a fair size, with whether their pairing is certain; None for single reads."""
+        """Yield batches of a fair size, each with whether its pairing is certain, or with None for single reads."""
         waiting: dict[bool | None, list[Batch]] = {True: [], False: [], None: []}
         counts = dict.fromkeys(waiting, 0)
-        for batch, group, certain in chain(self._tagged(entries), self._left_aside()):
+        for batch, group, certain in chain(self._read_entries(entries), self._read_files_put_aside()):
             kind = None if group is None else certain
             if group is not None:  # Lanes may use the same names, so each group has its own.
                 batch = batch._replace(names=batch.names ^ _salt(group))
@@ -260,6 +284,7 @@ class Run:
         yield from ((Batch.join(batches), kind) for kind, batches in waiting.items() if batches)
 
     def _matched(self, entries: Sequence[Entry]) -> Iterator[Batch | Pairs]:
+        """Yield single reads and matched pairs, and at the end the reads whose mates never came."""
         matchers = {certain: Matcher(self._spool, certain) for certain in (True, False)}
         for batch, kind in self._joined(entries):
             if kind is None:
@@ -272,11 +297,12 @@ class Run:
             yield item
 
     def read(self, entries: Sequence[Entry]) -> Generator[Batch | Pairs, None, None]:
+        """Yield the single reads and the pairs of these entries, without the reads that came twice."""
         with self._spool:
             for item in self._matched(entries):
                 if self._copies is None:
                     yield item
                     continue
-                parts = self._copies.without_copies(item)
+                kept = self._copies.without_copies(item)
                 self._inventory.copies = self._copies.dropped
-                yield from parts
+                yield from kept

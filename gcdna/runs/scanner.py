@@ -1,4 +1,4 @@
-"""One scanner for FASTA, FASTQ, tables and bare sequences. The first character of a line says which it is.
+"""One scanner for FASTA, FASTQ, tables and bare sequences. The first character of a line tells its format.
 
 A FASTA or FASTQ record that cannot be used becomes an empty read, so that mates stay in step.
 """
@@ -26,7 +26,8 @@ from .marks import without_marks
 from .sheets import one_to_a_line
 
 _SHORTEST_BARE = 16  # No word of prose or name is this long in IUPAC letters.
-_SHORTEST_WORD = 8  # And a word before a sequence, such as DNA or TRY, is a part of it only if it is this long.
+_SHORTEST_WORD = 8  # A word before a sequence, such as DNA or TRY, belongs to it only if it is this long.
+# Beside the codes of bases, `_CODES` gives these classes of other bytes.
 _DOT, _FILLER, _GAP, _BLANK, _DELIMITER = UNKNOWN + 1, 32, 33, 64, 128
 _CODES = CODES.copy()
 _CODES[list(b" \"'\xa0\xc2\x1a")] = _BLANK
@@ -35,14 +36,19 @@ _CODES[list(b".-")] = _DOT, _GAP
 _CODES[list(b",;\t|")] = _DELIMITER
 _FASTA_MARK, _FASTQ_MARK, _PLUS, _HASH, _SEMICOLON, _SPACE, _PHRED_ZERO, _EQUALS = b">@+#; !="
 _A, _C, _G, _T = b"ACGT"
-_BETWEEN, FASTA, FASTQ, QUALITY = range(4)
-# The scanner's state. START and END bound the open record in the output. The rest count over the whole file.
+_BETWEEN, FASTA, FASTQ, QUALITY = range(4)  # the values of PHASE: outside a record, in its bases, in its qualities
+# The scanner's state is an array with the indices below. The first ones describe the open record, which `_START` and
+# `_END` bound in the output, and `_RECORDS` counts the records of the chunk.
 PHASE, _START, _END, BASES, _SCORES, _BAD, _NAME, _MATE, _DUPLEX, _HAS_DOTS, _HAS_GAPS, _RECORDS = range(12)
+# These count over the whole file: lines; records that are usable, too long or not DNA; the line at which the first of
+# the last kind was met; titles of FASTA or FASTQ; and lines outside records that hold no sequence.
 _LINE, GOOD, LONG, UNREADABLE, FIRST_UNREADABLE, TITLES, OTHER_LINES = range(12, 19)
 _STATE_SIZE = 19
 
 
 class _Output(NamedTuple):
+    """The arrays that the kernel fills with the records of one chunk, and the options that say what to fill."""
+
     symbols: Bases
     scores: Qualities  # empty if they are not wanted
     offsets: Offsets
@@ -56,7 +62,10 @@ class _Output(NamedTuple):
 
 @helper
 def _translate_plain(line: Bytes, target: Bases) -> bool:
-    """False unless all is A, C, G or T. Bits 1 to 3 of those give their codes, and unlike a look-up that vectorises."""
+    """Write the codes of a line's bases to `target`. Return False unless all are A, C, G or T.
+
+    Bits 1 to 3 of those letters give their codes, and unlike a look-up that vectorises.
+    """
     others = np.uint8(0)
     for i in range(len(line)):
         letter = line[i]
@@ -67,6 +76,7 @@ def _translate_plain(line: Bytes, target: Bases) -> bool:
 
 @helper
 def _append_bases(line: Bytes, codes: Bytes, state: Integers, symbols: Bases) -> None:
+    """Add a line's bases to the open record, and note any dots, gaps and letters that are no bases."""
     target, count = symbols[state[_END] :], len(line)
     if not _translate_plain(line, target):
         count = 0
@@ -86,22 +96,22 @@ def _append_bases(line: Bytes, codes: Bytes, state: Integers, symbols: Bases) ->
 
 @helper
 def _longest_sequence(line: Bytes, codes: Bytes) -> tuple[int, int]:
-    """The bounds of the longest stretch of a table row that is nothing but bases, in one word or in spaced groups.
+    """Return the bounds of the longest stretch of a table row that is only bases, in one word or in spaced groups.
 
     Dots may stand among the bases. They add nothing to the length, so that a dotted line in a report is no sequence.
     """
     best_start, best_stop, best = 0, 0, _SHORTEST_BARE - 1
     start, count, at = 0, 0, 0
     while at < len(line):
-        first, worst, dots = at, 0, 0
+        first, highest_code, dots = at, 0, 0
         while at < len(line) and codes[line[at]] != _BLANK and codes[line[at]] != _DELIMITER:
-            worst = max(worst, codes[line[at]])
+            highest_code = max(highest_code, codes[line[at]])
             at += 1
-        if worst == _DOT:
+        if highest_code == _DOT:
             for i in range(first, at):
                 dots += codes[line[i]] == _DOT
         letters = at - first - dots
-        if worst > _DOT or (worst >= UNKNOWN and not count and letters < _SHORTEST_WORD):
+        if highest_code > _DOT or (highest_code >= UNKNOWN and not count and letters < _SHORTEST_WORD):
             count = 0
         elif letters:
             start = start if count else first
@@ -122,7 +132,7 @@ def _count_unreadable(state: Integers) -> None:
 
 @helper
 def _settle_dots(state: Integers, symbols: Bases) -> None:
-    """A dot is a base that was not called. But a FASTA record with dashes is aligned, and there it is a gap."""
+    """Turn the open record's dots into unknown bases. In aligned FASTA, which has dashes, drop them as gaps."""
     aligned, end = state[PHASE] == FASTA and state[_HAS_GAPS], state[_START]
     for at in range(state[_START], state[_END]):
         if symbols[at] != _DOT or not aligned:
@@ -133,6 +143,7 @@ def _settle_dots(state: Integers, symbols: Bases) -> None:
 
 @helper
 def _close_record(state: Integers, out: _Output) -> None:
+    """Write out the open record, as an empty read if it is too long or not DNA, and reset the state for the next."""
     if state[BASES] > MAX_READ:
         state[LONG] += 1
         state[_END] = state[_START]
@@ -152,6 +163,7 @@ def _close_record(state: Integers, out: _Output) -> None:
 
 @helper
 def _append_scores(line: Bytes, state: Integers, out: _Output) -> None:
+    """Add a line of qualities to the open FASTQ record, and close the record once every base has one."""
     if len(out.scores):
         target = out.scores[state[_START] + state[_SCORES] : state[_END]]
         for i in range(min(len(line), len(target))):
@@ -163,15 +175,16 @@ def _append_scores(line: Bytes, state: Integers, out: _Output) -> None:
 
 @helper
 def _is_failed_read(line: Bytes, codes: Bytes) -> bool:
-    """Whether the line is nothing but bases and dots, and long enough for a read."""
-    worst = 0
+    """Tell whether a line is nothing but bases and dots, and long enough for a read."""
+    highest_code = 0
     for i in range(len(line)):
-        worst = max(worst, codes[line[i]])
-    return worst == _DOT and len(line) >= _SHORTEST_BARE
+        highest_code = max(highest_code, codes[line[i]])
+    return highest_code == _DOT and len(line) >= _SHORTEST_BARE
 
 
 @helper
 def _take_row(line: Bytes, codes: Bytes, state: Integers, out: _Output) -> None:
+    """Take the longest sequence in a line outside any record as a read, or count the line as something else."""
     start, stop = _longest_sequence(line, codes)
     if not stop and not state[OTHER_LINES] and _is_failed_read(line, codes):  # It keeps a list of mates in step.
         start, stop = 0, len(line)
@@ -186,6 +199,7 @@ def _take_row(line: Bytes, codes: Bytes, state: Integers, out: _Output) -> None:
 
 @helper
 def _open_cluster(state: Integers, out: _Output) -> None:
+    """Close the open record at a line of `=`, and write an empty record for that line if clusters are wanted."""
     if state[PHASE] != _BETWEEN:
         _close_record(state, out)
     if out.wants_clusters:
@@ -195,6 +209,7 @@ def _open_cluster(state: Integers, out: _Output) -> None:
 
 @kernel
 def _scan(text: Bytes, ends: Indices, codes: Bytes, state: Integers, out: _Output) -> None:
+    """Parse the lines that end at `ends` into `out`, going on from `state`."""
     for number in range(len(ends)):
         start, stop = ends[number - 1] + 1 if number else 0, ends[number]
         while start < stop and text[start] <= _SPACE:
@@ -230,31 +245,33 @@ def _scan(text: Bytes, ends: Indices, codes: Bytes, state: Integers, out: _Outpu
 
 
 class Scanner:
+    """A parser of one file's text, chunk by chunk. A record may span chunks."""
+
     def __init__(self, detail: Detail) -> None:
         self.state = np.zeros(_STATE_SIZE, np.int64)
         self._detail, self._has_qualities = detail, False
         self._symbols = self._scores = np.zeros(0, np.uint8)
 
     def fork(self) -> "Scanner":
-        """A scanner that goes on from here, and leaves this one as it is."""
+        """Return a scanner that goes on from here, and leaves this one as it is."""
         other = copy(self)
         other.state = self.state.copy()
         return other
 
     def feed(self, chunk: bytes) -> Batch:
-        """The records that `chunk`, made of whole lines, completes."""
+        """Parse a chunk of whole lines, and return the records that it completes."""
         self._has_qualities = self._has_qualities or b"+" in chunk and b"\n+" in b"\n" + chunk
         if not self._has_qualities:
             chunk = one_to_a_line(without_marks(chunk))
         state, text = self.state, np.frombuffer(chunk, np.uint8)
-        held, ends = slice(state[_START], state[_END]), np.flatnonzero(text == ord("\n"))
-        state[_START], state[_END], state[_RECORDS] = 0, held.stop - held.start, 0
+        open_record, ends = slice(state[_START], state[_END]), np.flatnonzero(text == ord("\n"))
+        state[_START], state[_END], state[_RECORDS] = 0, open_record.stop - open_record.start, 0
         symbols = np.empty(state[_END] + len(text), np.uint8)
         wants_names = self._detail.wanted
         scores = np.full(len(symbols) if wants_names or self._detail.qualities else 0, PLAIN_QUALITY, np.uint8)
-        symbols[: state[_END]] = self._symbols[held]
+        symbols[: state[_END]] = self._symbols[open_record]
         if len(scores) and len(self._scores):
-            scores[: state[_END]] = self._scores[held]
+            scores[: state[_END]] = self._scores[open_record]
         offsets, names = np.zeros((2, len(ends) + 2), np.int64)
         mates, duplex = np.zeros((2, len(ends) + 1), np.uint8)
         has_tags = b"x" in chunk and DUPLEX_TAG in chunk  # The search for one byte is many times as fast.

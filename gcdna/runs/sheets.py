@@ -1,4 +1,4 @@
-"""Sequences as order sheets show them: in Excel workbooks, and side by side in a row."""
+"""Turning order sheets into lines for the scanner: Excel workbooks, and rows with oligos side by side."""
 
 import re
 import warnings
@@ -11,19 +11,26 @@ from ..base.errors import InputError
 WORKBOOK_MEMBER = "xl/workbook.xml"
 _MOST_ROWS = 1 << 20  # Excel's own limit. A damaged sheet may number a row far higher, and all before it are blank.
 _ROWS_PER_CHUNK = 10_000
-_LOOKED_AT = 1 << 14
-# What parts two cells that each hold more bases than a primer does. Two such may be one oligo in two forms.
+_LOOKED_AT = 1 << 14  # bytes of a chunk that are searched for a row of oligos
+# This matches the delimiter between two cells that each hold more bases than a primer does. A row of oligos needs two
+# such delimiters, since two cells may be one oligo in two forms.
 _GAP = rb"""[,;\t](?:(?<=%(oligo)b.)|(?<=%(oligo)b["'].))(?= ?["']?%(oligo)b)""" % {b"oligo": rb"[ACGTUNacgtun.]{60}"}
 _BETWEEN_OLIGOS, _ROW_OF_OLIGOS = re.compile(_GAP), re.compile(_GAP + rb"[^,;\t\n]+" + _GAP)
 
 
 def one_to_a_line(chunk: bytes) -> bytes:
-    """For rows of three oligos or more: a plate map, a list, or a table with the sequences as its titles."""
+    """Put each oligo on a line of its own, if a row has three or more of them.
+
+    Such a row comes from a plate map, a list, or a table with the sequences as its titles.
+    """
     return _BETWEEN_OLIGOS.sub(b"\n", chunk) if _ROW_OF_OLIGOS.search(chunk, 0, _LOOKED_AT) else chunk
 
 
 def _line(row: tuple[object, ...]) -> str:
-    """A lone cell may be a line of FASTA. A leading comma keeps any other row from being taken for one."""
+    """Write a worksheet's row as a line of text.
+
+    A lone cell may be a line of FASTA. A leading comma keeps any other row from being taken for one.
+    """
     cells = [" ".join(cell.split()) for cell in row if isinstance(cell, str)]
     if len(cells) == 1 and re.fullmatch(r">.*|[ACGTUNacgtun ]+", cells[0]):
         return cells[0] + "\n"
@@ -31,11 +38,11 @@ def _line(row: tuple[object, ...]) -> str:
 
 
 def workbook_lines(stream: IO[bytes], name: str) -> Iterator[bytes]:
-    """The text of every sheet, a row to a line."""
+    """Yield the text of every sheet in chunks, with a line for each row."""
     import openpyxl
 
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
+        with warnings.catch_warnings(action="ignore"):  # The warnings are about styles and extensions.
             workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         for sheet in workbook.worksheets:
             sheet.reset_dimensions()  # Some programs record a wrong size.

@@ -1,4 +1,4 @@
-"""From a binary stream to whole lines of UTF-8: decompression, text encoding and line ends, all by content."""
+"""Turning a binary stream into whole lines of UTF-8. Its content tells its compression, encoding and line ends."""
 
 import codecs
 import io
@@ -20,11 +20,12 @@ _MAGIC = re.compile(
     rb"(?P<gz>\x1f\x8b)|(?P<bz2>BZh[1-9])|(?P<xz>\xfd7zXZ\0)|(?P<zst>\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18)"
 )
 _MAGIC_BYTES = 6
-_MOST_LAYERS = 3
+_MOST_LAYERS = 3  # layers of compression around one file
 _PIECE_BYTES = 1 << 16  # A decompressor loses the piece in which it meets damage.
-_SNIFFED_BYTES = 256
+_SNIFFED_BYTES = 256  # So many bytes show the text encoding.
 _ENDS_EARLY = "ends early"
-_HELD_BYTES = 3 * MAX_READ  # of one line: a SAM record with its qualities, or enough to show that a read is too long
+# So much of an unfinished line is kept: a SAM record with its qualities, or enough to show that a read is too long.
+_HELD_BYTES = 3 * MAX_READ
 
 
 class Unfinished(bytes):
@@ -32,14 +33,18 @@ class Unfinished(bytes):
 
 
 class Source(io.RawIOBase):
-    """A stream that can be looked into. A `fragile` one ends where it is damaged, and `damage` then says why."""
+    """A binary stream that allows a peek at its next bytes.
+
+    A `fragile` source ends where it is damaged, and `damage` then says why. A source that decompresses another has that
+    one `below` it.
+    """
 
     def __init__(self, stream: IO[bytes], fragile: bool, below: "Source | None" = None) -> None:
         self._stream, self._fragile, self._below, self._head = stream, fragile, below, b""
         self._damage: str | None = None
         self._count = 0
-        self.growing: Callable[[], bool] = below.growing if below else bool  # says whether more may follow the end
-        self.meter: Callable[[int], None] | None = None  # told of every byte that comes out
+        self.growing: Callable[[], bool] = below.growing if below else bool  # It says if more may follow the end.
+        self.meter: Callable[[int], None] | None = None  # It is called with the size of all that comes out.
         self.chunk_bytes = CHUNK_BYTES
 
     @property
@@ -48,7 +53,7 @@ class Source(io.RawIOBase):
 
     @property
     def packed_bytes(self) -> int:
-        """How many have been read from beneath all compression."""
+        """The number of bytes that have been read from beneath all compression."""
         return self._below.packed_bytes if self._below else self._count
 
     @property
@@ -103,6 +108,7 @@ class Source(io.RawIOBase):
 
 
 def decompressed(stream: IO[bytes], fragile: bool = False, growing: Callable[[], bool] = bool) -> Source:
+    """Return a source of the stream's content, with every layer of compression undone."""
     source = Source(stream, fragile)
     source.growing = growing
     while source.layers < _MOST_LAYERS and (magic := _MAGIC.match(source.peek(_MAGIC_BYTES))):
@@ -111,7 +117,7 @@ def decompressed(stream: IO[bytes], fragile: bool = False, growing: Callable[[],
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32, by the byte-order mark or else by where the zero bytes fall."""
+    """Recognise UTF-16 or UTF-32, by the byte-order mark or else by where the zero bytes fall."""
     if 0 not in head and not head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return None
     for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
@@ -123,12 +129,12 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def is_text(head: bytes) -> bool:
-    """Or a read file with some damage near its start."""
+    """Tell whether a file starts as text does, or as a read file with some damage near its start."""
     return 0 not in head or head.startswith((b">", b"@")) or _wide_encoding(head[:_SNIFFED_BYTES]) is not None
 
 
 def byte_chunks(source: Source, first_bytes: int) -> Iterator[bytes]:
-    """An empty chunk marks the present end of a growing source. The next chunk goes on from there."""
+    """Yield a source in chunks. An empty chunk marks the present end of a growing source, and more may follow it."""
     for size in chain([min(first_bytes, source.chunk_bytes)], repeat(source.chunk_bytes)):
         chunk = source.read(size)
         if chunk:
@@ -157,7 +163,10 @@ def _utf8_chunks(source: Source, first_bytes: int) -> Iterator[bytes]:
 
 
 def line_chunks(source: Source, name: str, first_bytes: int = CHUNK_BYTES) -> Iterator[bytes]:
-    """Chunks that end in a line feed, but for the last. An overlong line is cut short, yet stays overlong."""
+    """Yield a source as chunks of UTF-8 that end in a line feed, but for the last.
+
+    An overlong line is cut short, yet stays overlong. At the present end of a growing source the chunk is `Unfinished`.
+    """
     held, line_bytes, follows_return = b"", 0, False
     for chunk in _utf8_chunks(source, first_bytes):
         # If a CRLF is split between two chunks, its carriage return has ended the line already.

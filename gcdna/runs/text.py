@@ -1,4 +1,4 @@
-"""The reads in a text, with a judgement of whether it is a read file at all and whether it is whole."""
+"""Running the scanner over a text, and judging whether the text is a read file at all and whether it is whole."""
 
 from collections.abc import Iterable, Iterator
 
@@ -30,6 +30,7 @@ _WHOLE_SHARE = 0.9  # An unfinished last line that is shorter than this share of
 
 
 def _check_plausible(state: Integers, size: int, name: str, strict: bool) -> None:
+    """Raise `NotSequences` if the scanner's counts after `size` bytes show that the text is no read file."""
     if state[BASES] > MAX_RECORD_BYTES:
         raise NotSequences(f"{name} has a record of over {MAX_RECORD_BYTES:,} bases, so it is no read file")
     mostly_other = state[UNREADABLE] > _UNREADABLE_PER_READ * state[GOOD] + _MOST_UNREADABLE
@@ -50,11 +51,15 @@ def _warn_of_skipped(state: Integers, name: str, listener: Listener) -> None:
 
 
 def _is_report(state: Integers) -> bool:
+    """Tell whether a text has no FASTA or FASTQ titles, and at least as many other lines as sequences."""
     return bool(not state[TITLES] and state[OTHER_LINES] and state[OTHER_LINES] >= state[GOOD])
 
 
 def _provisional(scanner: Scanner, line: Unfinished, shortest: int) -> Provisional:
-    """The record that the text would end with, unless it ends amid bases and is shorter than all before it."""
+    """Return the record that the text would end with if `line` were its last.
+
+    The record is left out if it ends amid bases and is shorter than all before it.
+    """
     fork = scanner.fork()
     record = fork.feed(line + b"\n")
     if fork.state[PHASE] == FASTA and fork.state[BASES]:
@@ -68,9 +73,9 @@ def _provisional(scanner: Scanner, line: Unfinished, shortest: int) -> Provision
 def scan(
     chunks: Iterable[bytes], name: str, detail: Detail, listener: Listener, strict: bool = False
 ) -> Iterator[Batch]:
-    """Batches of the records in `chunks`. Raises `NotSequences` if they are something else.
+    """Yield batches of the records in `chunks`, or raise `NotSequences` if the text is no read file.
 
-    If `strict`, that goes for a report or a sample sheet with a few sequences in it too.
+    If `strict`, a report or a sample sheet with a few sequences in it is refused too.
     """
     scanner, size, shortest, last, unfinished = Scanner(detail), 0, MAX_READ, Batch.join([]), False
     state = scanner.state
@@ -89,8 +94,8 @@ def scan(
         if not unfinished:
             shortest = last.reads.lengths.min(initial=shortest)
         yield last
-    cut = state[PHASE] in (FASTQ, QUALITY) or (state[PHASE] == FASTA and not state[BASES])
-    if state[PHASE] == FASTA and not cut:
+    is_cut = state[PHASE] in (FASTQ, QUALITY) or (state[PHASE] == FASTA and not state[BASES])
+    if state[PHASE] == FASTA and not is_cut:
         last = scanner.feed(b">\n")
         yield last
     if size and not state[GOOD] and state[LONG]:
@@ -99,7 +104,7 @@ def scan(
         )
     if size and (not state[GOOD] or (strict and _is_report(state))):
         raise no_sequences(name)
-    short = len(last.reads) == 1 and 0 < len(last.reads.symbols) < _WHOLE_SHARE * shortest
-    if cut or (unfinished and state[GOOD] > 1 and short):
+    last_is_short = len(last.reads) == 1 and 0 < len(last.reads.symbols) < _WHOLE_SHARE * shortest
+    if is_cut or (unfinished and state[GOOD] > 1 and last_is_short):
         listener.warn(f"the last record of {name} is cut short; the whole reads before it are kept")
     _warn_of_skipped(state, name, listener)

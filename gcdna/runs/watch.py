@@ -1,11 +1,14 @@
 """Following a folder that a sequencer is writing to. It is polled, since events do not cross network mounts.
 
 A file that has grown is read on from where it ended. One that has changed in any other way is read again from its
-start, and the reads that it had before are dropped as copies.
+start, and the reads that it had before are dropped as copies. This file builds that up in three layers:
 
-One file that may still be written to. Its reader is suspended at the file's present end, and resumed from there.
-
-The reads of a folder's files as they arrive: copies are dropped, and mates wait a short while for each other.
+1. `_GrowingFile` reads one file that may still be written to. Its parser is suspended at the file's present end, and
+   resumed from there.
+2. `_Arrivals` takes the reads of all files as they come. It drops copies, and lets mates wait a short while for each
+   other.
+3. `Watch` polls the folder. It keeps a reader for each file, and decides from a file's first reads which other file
+   holds their mates.
 """
 
 import io
@@ -34,8 +37,18 @@ from .opening import Archive, contents
 from .pairing import Glimpse, Pairing, group_files, stems
 from .run import Run, index_reads, note_kind
 
+_POLL_SECONDS = 0.25
+_QUIET_SECONDS = 1.0  # A file that is unchanged for four polls is taken to end with a whole record.
+# A read waits so long for its mate. That exceeds the quiet time, which the last record of the mates' file may need.
+_MATE_SECONDS = 2.0
+_MOST_LOOKS = 256  # A poll looks at so many new files, so the first reads of a large folder need some 50 MB at a time.
+_LOOK_BASES = 1 << 14  # A hundred short reads show what a file is, and which file holds their mates.
 _LOOK_BYTES = 1 << 16  # A report shows within so much text that it is no read file.
-_MARK_BYTES = 256  # They take in a title or a line of bases, which other reads do not repeat.
+# So many bytes are compared to see if a file was rewritten. They take in a title or a line of bases, which other reads
+# do not repeat.
+_MARK_BYTES = 256
+
+_Items = Iterator[Batch | Pairs]
 
 
 class _Bookmark(io.RawIOBase):
@@ -71,40 +84,42 @@ class _Bookmark(io.RawIOBase):
         return data
 
 
-class State(NamedTuple):
+class _FileState(NamedTuple):
+    """The status of a file on disk, by which a poll sees that it has changed."""
+
     identity: tuple[int, int]  # the device and the inode, which a rename keeps
     size: int
     modified: int
 
     @classmethod
-    def of(cls, path: str) -> "State":
+    def of(cls, path: str) -> "_FileState":
         status = os.stat(path, follow_symlinks=os.path.exists(path))
         return cls((status.st_dev, status.st_ino), status.st_size, status.st_mtime_ns)
 
 
-class Piece(NamedTuple):
-    """Some reads of a file, with what is needed to match them and to know them again."""
+class _Piece(NamedTuple):
+    """Some consecutive reads of a file, with what is needed to match them and to recognise their copies."""
 
     batch: Batch
     start: int  # the number of reads before them in the file
     names: BitWords  # those of the batch, with stand-ins for the missing ones
 
 
-class GrowingFile:
-    """It is read up to the size in the latest `State` that it was given."""
+class _GrowingFile:
+    """A reader of a file that may still grow. It reads up to the size in the latest `_FileState` that it was given."""
 
-    def __init__(self, path: str, state: State, now: float) -> None:
+    def __init__(self, path: str, state: _FileState, now: float) -> None:
         self.state, self.changed_at = state, now
         self.behind = True  # The reader has not reached the present end.
         self.is_archive = False
         self.error: InputError | None = None
-        self.last: Piece | None = None  # the record that is whole if the file ends here
+        self.last: _Piece | None = None  # the record that is whole if the file ends here
         self.entry = file_entry(path, True)
         self.detail = Detail(growing=lambda: self._growing)
         self._bookmark = _Bookmark(path, state.size)
         self._reader = contents(replace(self.entry, open=self._open), self.detail, _LOOK_BYTES, SILENT)
         self._growing, self._suspended = True, False
-        self.count = 0  # of the reads so far
+        self.count = 0  # reads so far
         self._running_name = 0
 
     def _open(self) -> AbstractContextManager[IO[bytes]]:
@@ -115,32 +130,36 @@ class GrowingFile:
     def rewritten(self) -> bool:
         return self._bookmark.rewritten
 
-    def can_resume(self, state: State) -> bool:
-        """Before its first read, a file may have been too short to show its form, so it is read afresh."""
+    def can_resume(self, state: _FileState) -> bool:
+        """Tell whether the file has only been appended to or renamed, so that the reader can go on.
+
+        Before its first read, a file may have been too short to show its format, so it is read afresh.
+        """
         appended = state.identity == self.state.identity and (state.size > self.state.size or state == self.state)
         return appended and self._suspended and self.count > 0 and not self.rewritten
 
-    def resume(self, path: str, state: State, now: float) -> None:
+    def resume(self, path: str, state: _FileState, now: float) -> None:
         self.entry = file_entry(path, True)
         self._bookmark.path, self._bookmark.size = path, state.size
         self.state, self.changed_at, self.behind, self.last = state, now, True, None
 
     def end(self) -> None:
-        """The file is taken to be complete, so that its reader runs to the end."""
+        """Take the file to be complete, so that its reader runs to the end."""
         self._growing, self.behind, self.last = False, self._suspended or self.behind, None
 
     def refuse(self, error: InputError) -> None:
+        """Stop reading the file, and keep the error that says why."""
         self._reader.close()
         self.error, self.behind, self._suspended, self.last = error, False, False, None
 
-    def _piece(self, batch: Batch) -> Piece:
+    def _piece(self, batch: Batch) -> _Piece:
         missing, names = batch.names == NO_NAME, batch.names
         if missing.any():
             names = np.where(missing, running_names(batch, self._running_name), names)
-        return Piece(batch, self.count, names)
+        return _Piece(batch, self.count, names)
 
-    def pieces(self) -> Iterator[Piece]:
-        """The whole records that have not been read yet. A later call goes on where the caller left off."""
+    def pieces(self) -> Iterator[_Piece]:
+        """Yield the whole records that have not been read yet. A later call goes on where the caller left off."""
         while self.behind:
             try:
                 item = next(self._reader, None)
@@ -159,8 +178,8 @@ class GrowingFile:
                 yield piece
 
 
-class Role(NamedTuple):
-    """How the reads of one file are matched."""
+class _Role(NamedTuple):
+    """The place of one file in a group of files whose reads are matched."""
 
     group: int
     mate: int  # 0 if the file holds both mates
@@ -168,8 +187,8 @@ class Role(NamedTuple):
     by_position: bool
 
 
-def _labelled(piece: Piece, role: Role) -> Batch:
-    """The batch with the names and mate numbers by which it is matched."""
+def _labelled(piece: _Piece, role: _Role) -> Batch:
+    """Return the piece's batch with the names and mate numbers by which its reads are matched."""
     batch = piece.batch
     if role.by_position or (batch.names == NO_NAME).all():
         reads_per_name = 2 if role.by_position and not role.mate else 1
@@ -179,27 +198,33 @@ def _labelled(piece: Piece, role: Role) -> Batch:
     return batch
 
 
-class Arrivals:
+class _Arrivals:
+    """The reads of all files as they arrive, with copies dropped and mates matched."""
+
     def __init__(self, spool: Spool) -> None:
         self.copies = Copies()
         self._spool = spool
         self._groups = count(1)
         self._matchers: dict[int, Matcher] = {}  # for the groups that have reads waiting
 
-    def roles(self, files: Sequence[Glimpse], known: Sequence[Role | None], pairing: Pairing) -> list[Role | None]:
-        """The role of each file, or None for single reads. A file that joins others takes their group."""
+    def roles(self, files: Sequence[Glimpse], known: Sequence[_Role | None], pairing: Pairing) -> list[_Role | None]:
+        """Return the role of each file, or None for single reads. A file that joins others takes their group."""
         roles = list(known)
         for group in group_files(files, pairing):
             members = [known[index] for index in group.members]
             number = next((role.group for role in members if role), None) or next(self._groups)
             for mate, side in enumerate(group.sides, 1):
-                role = Role(number, mate if len(group.sides) == 2 else 0, group.certain, group.by_position)
+                role = _Role(number, mate if len(group.sides) == 2 else 0, group.certain, group.by_position)
                 for index in side:
                     roles[index] = known[index] or role
         return roles
 
-    def add(self, piece: Piece, role: Role | None, now: float) -> Iterator[Batch | Pairs]:
-        """Copies go before matching, or those of a file that is read again would wait for mates that have left."""
+    def add(self, piece: _Piece, role: _Role | None, now: float) -> Iterator[Batch | Pairs]:
+        """Yield a piece's new single reads, or the pairs that its new reads complete.
+
+        Copies are dropped before matching. Otherwise those of a file that is read again would wait for mates that have
+        left.
+        """
         new = self.copies.are_new(piece.batch._replace(names=piece.names))
         if not new.any():
             return
@@ -214,52 +239,48 @@ class Arrivals:
         yield from self._matchers[role.group].add(batch, now)
 
     def release(self, before: float) -> Iterator[Batch | Pairs]:
-        """The reads that came before this time and have waited in vain."""
+        """Yield the reads that came before this time and have waited in vain for their mates."""
         for matcher in self._matchers.values():
             yield from matcher.release(before)
         self._matchers = {group: matcher for group, matcher in self._matchers.items() if not matcher.is_empty}
 
 
-_POLL_SECONDS = 0.25
-_QUIET_SECONDS = 1.0  # A file that is unchanged for four polls is taken to end with a whole record.
-_MATE_SECONDS = 2.0  # It is longer than the quiet time, which the last record of a mates' file may have to wait out.
-_LOOK_BASES = 1 << 14  # A hundred short reads show what a file is, and which file holds their mates.
-_MOST_LOOKS = 256  # in one poll, so that the first reads of a large folder need some 50 MB at a time
-
-Items = Iterator[Batch | Pairs]
-
-
 @dataclass(eq=False)
 class _Followed:
-    file: GrowingFile
+    """A file in the folder, with what the watch knows of its mates."""
+
+    file: _GrowingFile
     stems: set[str]
     glimpse: Glimpse | None = None  # None until the file has shown a read
-    seen_at: float = math.inf  # when it did
-    first: list[Piece] = field(default_factory=list)  # Its first reads wait here until its role is decided.
-    role: Role | None = None
+    seen_at: float = math.inf  # the time at which it first showed one
+    first: list[_Piece] = field(default_factory=list)  # Its first reads wait here until its role is decided.
+    role: _Role | None = None
 
     @property
     def is_flowing(self) -> bool:
+        """Whether the file's role is decided, so that its reads are passed on as they come."""
         return self.glimpse is not None and not self.first
 
 
-def _bases(pieces: list[Piece]) -> int:
+def _count_bases(pieces: list[_Piece]) -> int:
     return sum(len(piece.batch.reads.symbols) for piece in pieces)
 
 
-def _states(folder: str) -> dict[str, State]:
+def _states(folder: str) -> dict[str, _FileState]:
     states = {}
     for path in files_in(folder):
         with suppress(OSError):  # It may have been renamed since.
-            states[path] = State.of(path)
+            states[path] = _FileState.of(path)
     return states
 
 
 class Watch:
+    """A follower of the files in a folder, whose entry point is `polls`."""
+
     def __init__(self, folder: str, pairing: Pairing, spool: Spool) -> None:
         self.unusable: dict[str, InputError] = {}  # why files have given no reads so far
         self._folder, self._pairing = folder, pairing
-        self._arrivals = Arrivals(spool)
+        self._arrivals = _Arrivals(spool)
         self._files: dict[str, _Followed] = {}
         self._gone: list[_Followed] = []  # These were removed or replaced since the last poll.
         self._unread_archives: set[_Followed] = set()
@@ -268,7 +289,7 @@ class Watch:
         self._now = self._last_change = time.monotonic()
 
     def _take_stock(self) -> None:
-        """Each reader goes on with its file, under whatever name. A file that has no such reader gets a new one."""
+        """List the folder. Each reader goes on with its file, under whatever name, and other files get new readers."""
         states, before = _states(self._folder), self._files
         self._files = {
             path: followed
@@ -289,22 +310,25 @@ class Watch:
                 earlier.stems |= stems(path)
                 self._files[path] = earlier
             else:
-                self._files[path] = _Followed(GrowingFile(path, state, self._now), stems(path))
+                self._files[path] = _Followed(_GrowingFile(path, state, self._now), stems(path))
         present = set(self._files.values())
         self._gone = [followed for followed in changed if followed not in present]
         self._unread_archives &= present
 
-    def _is_quiet(self, file: GrowingFile) -> bool:
+    def _is_quiet(self, file: _GrowingFile) -> bool:
         return self._now - file.changed_at >= _QUIET_SECONDS
 
-    def _last_record(self, file: GrowingFile) -> list[Piece]:
-        """The reader gives it again if the file grows, and it is then dropped as a copy."""
+    def _last_record(self, file: _GrowingFile) -> list[_Piece]:
+        """Take the provisional last record of a file that has gone quiet.
+
+        The reader gives the record again if the file grows, and it is then dropped as a copy.
+        """
         if file.last is None or not self._is_quiet(file):
             return []
         last, file.last = file.last, None
         return [last]
 
-    def _note_error(self, file: GrowingFile) -> None:
+    def _note_error(self, file: _GrowingFile) -> None:
         if file.error:
             self._inventory.skip(file.entry.name, file.error)
             file.error = None
@@ -316,7 +340,7 @@ class Watch:
         followed.glimpse, followed.first = None, []
         for piece in file.pieces():
             pieces.append(piece)
-            if _bases(pieces) >= _LOOK_BASES:
+            if _count_bases(pieces) >= _LOOK_BASES:
                 break
         if not pieces:
             pieces = self._last_record(file)
@@ -332,35 +356,38 @@ class Watch:
             followed.glimpse, followed.first = Glimpse.of(name, first), pieces
             followed.seen_at = min(followed.seen_at, self._now)
 
-    def _unseen(self) -> list[_Followed]:
-        """The files that have shown few reads or none, and may show more now."""
-        unseen = []
+    def _files_to_look_at(self) -> list[_Followed]:
+        """List the files that have shown few reads or none, and may show more now."""
+        files = []
         for followed in self._files.values():
             file = followed.file
-            if followed.is_flowing or _bases(followed.first) >= _LOOK_BASES:
+            if followed.is_flowing or _count_bases(followed.first) >= _LOOK_BASES:
                 continue
             if file.behind or (followed.glimpse is None and file.last and self._is_quiet(file)):
-                unseen.append(followed)
-        return unseen
+                files.append(followed)
+        return files
 
-    def _must_wait(self, followed: _Followed, role: Role | None) -> bool:
-        """Whether the file's mates may be about to appear."""
+    def _must_wait(self, followed: _Followed, role: _Role | None) -> bool:
+        """Tell whether a file's first reads must wait, because their mates may be about to appear."""
         if self._now - followed.seen_at >= _MATE_SECONDS or followed in self._gone:
             return False
         if role:
-            return self._pairing.told and role.by_position  # Any files at all are matched so, for want of better ones.
+            return self._pairing.told and role.by_position  # `told` matches any files so, for want of better ones.
         if followed.file.count == 1:  # The next read may be its mate.
             return True
         return self._pairing.told or (followed.glimpse is not None and followed.glimpse.may_have_mates)
 
-    def _first_reads(self, may_wait: bool) -> Items:
-        """New files are grouped with those that have a like path, and with single ones that are being written."""
-        everyone = [*(followed for followed in self._gone if followed.first), *self._files.values()]
-        new_stems = {stem for followed in everyone if followed.first for stem in followed.stems}
+    def _first_reads(self, may_wait: bool) -> _Items:
+        """Decide the roles of new files, and yield their first reads.
+
+        New files are grouped with those that have a like path, and with files of single reads that are being written.
+        """
+        all_files = [*(followed for followed in self._gone if followed.first), *self._files.values()]
+        new_stems = {stem for followed in all_files if followed.first for stem in followed.stems}
         if not new_stems:
             return
         company, glimpses = [], []
-        for followed in everyone:
+        for followed in all_files:
             is_active = followed.role is None and self._now - followed.file.changed_at < _MATE_SECONDS
             if followed.glimpse and (followed.stems & new_stems or is_active):
                 company.append(followed)
@@ -378,14 +405,15 @@ class Watch:
             for piece in pieces:
                 yield from self._arrivals.add(piece, role, self._now)
 
-    def _last_of_the_gone(self) -> Items:
+    def _last_reads_of_gone_files(self) -> _Items:
+        """Yield the provisional last records of the files that were removed or replaced."""
         gone, self._gone = self._gone, []
         for followed in gone:
             if followed.is_flowing and followed.file.last:
                 yield from self._arrivals.add(followed.file.last, followed.role, self._now)
 
-    def _further_reads(self) -> Items:
-        """The files of a group take turns, so that few reads wait for their mates."""
+    def _further_reads(self) -> _Items:
+        """Yield the new reads of flowing files. The files of a group take turns, so that few reads wait for mates."""
         groups: dict[int, list[_Followed]] = {}
         for followed in self._files.values():
             if followed.is_flowing and (followed.file.behind or followed.file.last):
@@ -400,8 +428,8 @@ class Watch:
                 for piece in self._last_record(followed.file):
                     yield from self._arrivals.add(piece, followed.role, self._now)
 
-    def _archives(self, may_wait: bool) -> Items:
-        """An archive is read whole once it has stopped changing, beside those that may hold its mates."""
+    def _reads_of_archives(self, may_wait: bool) -> _Items:
+        """Read each archive whole once it has stopped changing, together with those that may hold its mates."""
         unread = self._unread_archives
         busy_stems = {stem for each in unread if may_wait and not self._is_quiet(each.file) for stem in each.stems}
         ready_stems = {stem for each in unread if not each.stems & busy_stems for stem in each.stems}
@@ -411,42 +439,49 @@ class Watch:
             run = Run(self._inventory, self._pairing, copies=self._arrivals.copies)
             yield from run.read([each.file.entry for each in ready])
 
-    def _news(self, may_wait: bool) -> Items:
-        for followed in sorted(self._unseen(), key=lambda each: min(each.stems))[:_MOST_LOOKS]:
+    def _new_reads(self, may_wait: bool) -> _Items:
+        """Yield all the reads that one poll brings. With `may_wait`, files may be held back for their mates."""
+        for followed in sorted(self._files_to_look_at(), key=lambda each: min(each.stems))[:_MOST_LOOKS]:
             self._look_at(followed)
-        yield from self._archives(may_wait and not self._is_first_poll)
+        yield from self._reads_of_archives(may_wait and not self._is_first_poll)
         yield from self._first_reads(may_wait)
-        yield from self._last_of_the_gone()
+        yield from self._last_reads_of_gone_files()
         yield from self._further_reads()
         yield from self._arrivals.release(self._now - _MATE_SECONDS)
 
-    def _rest(self) -> Items:
-        """What is left when the files are taken to be complete."""
-        yield from self._archives(may_wait=False)
+    def _remaining_reads(self) -> _Items:
+        """Take all files to be complete, and yield the reads that are left."""
+        yield from self._reads_of_archives(may_wait=False)
         for followed in self._files.values():
             followed.file.end()
-        yield from self._news(may_wait=False)
-        while self._unseen():
-            yield from self._news(may_wait=False)
+        yield from self._new_reads(may_wait=False)
+        while self._files_to_look_at():
+            yield from self._new_reads(may_wait=False)
 
-    def _poll(self, items: Items) -> Iterator[tuple[Inventory, Items]]:
+    def _poll(self, items: _Items) -> Iterator[tuple[Inventory, _Items]]:
+        """Yield `items` with a fresh inventory, and afterwards note the files that it lists as skipped."""
         self._inventory = Inventory(SILENT)
         yield self._inventory, items
         self.unusable |= self._inventory.skipped
 
-    def polls(self, idle_seconds: float, stopped: Callable[[], bool]) -> Iterator[tuple[Inventory, Items]]:
-        """The new reads of each poll, and an inventory that fills as they are taken. All must be taken.
+    def polls(self, idle_seconds: float, stopped: Callable[[], bool]) -> Iterator[tuple[Inventory, _Items]]:
+        """Yield, for each poll, an inventory and the new reads. The inventory fills as the reads are taken.
 
-        It ends when nothing has changed for `idle_seconds`, or when `stopped` says so.
+        The caller must take all reads of a poll. The polls end when nothing has changed for `idle_seconds`, or when
+        `stopped` says so.
         """
         while not stopped():
             self._now = time.monotonic()
             self._take_stock()
-            if self._now > self._last_change and self._now - self._last_change >= idle_seconds and not self._unseen():
-                yield from self._poll(chain(self._rest(), self._arrivals.release(math.inf)))
+            if (
+                self._now > self._last_change
+                and self._now - self._last_change >= idle_seconds
+                and not self._files_to_look_at()
+            ):
+                yield from self._poll(chain(self._remaining_reads(), self._arrivals.release(math.inf)))
                 return
-            yield from self._poll(self._news(may_wait=True))
+            yield from self._poll(self._new_reads(may_wait=True))
             self._is_first_poll = False
-            if not self._unseen():
+            if not self._files_to_look_at():
                 time.sleep(_POLL_SECONDS)
         yield from self._poll(chain(self._first_reads(may_wait=False), self._arrivals.release(math.inf)))
