@@ -40,6 +40,7 @@ def _name_of(file: object) -> str:
 
 
 def _pieces_of(file: Any) -> Iterator[bytes | str]:
+    """Yield the content of an open file piece by piece, and explain the errors of a file that was opened wrongly."""
     name = _name_of(file)
     with reading(file, name):
         try:
@@ -54,6 +55,7 @@ def _pieces_of(file: Any) -> Iterator[bytes | str]:
 
 
 def _chunks_of_open_file(file: Any, listener: Listener) -> Iterator[bytes]:
+    """Yield the bytes of an open file that is to be stored. Refuse text, and warn if it is not at its start."""
     name, as_text = _name_of(file), "is open as text, which would change its bytes; open it with 'rb'"
     if isinstance(file, io.TextIOBase):
         raise ParameterError(f"{name} {as_text}")
@@ -74,7 +76,10 @@ def _chunks_of_open_file(file: Any, listener: Listener) -> Iterator[bytes]:
 
 
 def _as_bytes(data: Any) -> bytes | None:
-    """`bytes` would also turn a number into zeros, a table into its column numbers, and objects into addresses."""
+    """Return the bytes of a buffer or a sequence of byte values, or None for anything else.
+
+    `bytes` alone would also turn a number into zeros, a table into its column numbers, and objects into addresses.
+    """
     try:
         with memoryview(data) as view:
             is_number = not view.ndim and isinstance(data, Number)
@@ -108,12 +113,12 @@ def data_chunks(data: object, listener: Listener) -> Iterator[bytes]:
 
 
 def _path(path: Any) -> str:
-    """A path object that is spelt "-" names a file, not stdin."""
+    """Return a path as text. A path object that is spelt "-" names a file, not stdin."""
     text = os.fsdecode(path)
     return os.path.join(os.curdir, text) if text == "-" and not isinstance(path, str) else text
 
 
-class _Joined(io.RawIOBase):
+class _PieceStream(io.RawIOBase):
     """A binary stream of the given pieces. Text among them is encoded."""
 
     def __init__(self, pieces: Iterable[bytes | str]) -> None:
@@ -132,7 +137,7 @@ class _Joined(io.RawIOBase):
 
 
 def _entry(name: str, pieces: Iterable[bytes | str]) -> Entry:
-    return Entry(name, lambda: nullcontext(io.BufferedReader(_Joined(pieces))), once=True)
+    return Entry(name, lambda: nullcontext(io.BufferedReader(_PieceStream(pieces))), once=True)
 
 
 def _not_reads(value: object) -> ParameterError:
@@ -147,10 +152,11 @@ def _text(value: object) -> str:
 
 
 def _holds_dna(text: str) -> bool:
+    """Tell whether a text is nothing but bases, or has a long stretch of them."""
     return bool(_ONLY_BASES.fullmatch(text) or _STRETCH_OF_BASES.search(text))
 
 
-def _fields(read: Any) -> tuple[str, str, str | None]:
+def _read_fields(read: Any) -> tuple[str, str, str | None]:
     """Return the title, the bases and the qualities of one read."""
     if isinstance(read, str | bytes | bytearray):
         return "", _text(read), None
@@ -168,6 +174,7 @@ def _fields(read: Any) -> tuple[str, str, str | None]:
 
 
 def _record(title: str, bases: str, qualities: str | None) -> bytes:
+    """Write one read as FASTQ if its qualities fit, else as FASTA. A letter that is no base becomes N."""
     heading = " ".join(title.split()).encode(errors="replace")
     letters = bases.strip().encode("ascii", "replace").translate(_OTHERS_AS_UNKNOWN)
     if not letters:
@@ -177,20 +184,20 @@ def _record(title: str, bases: str, qualities: str | None) -> bytes:
     return b">%b\n%b\n" % (heading, letters)
 
 
-def _records(number: int, read: Any) -> bytes:
+def _records_of_item(number: int, read: Any) -> bytes:
     """Write a read as FASTA or FASTQ. Two reads in a tuple, as dnaio gives them, are mates."""
     if isinstance(read, tuple | list) and len(read) == 2:
-        mates = [_fields(mate) for mate in read]
+        mates = [_read_fields(mate) for mate in read]
         if all(_holds_dna(bases) for _, bases, _ in mates):
             return b"".join(_record(f"{number}/{mate}", *fields[1:]) for mate, fields in enumerate(mates, 1))
     if isinstance(read, tuple | list):  # Biopython's plain parsers give a title, a sequence and perhaps qualities.
-        if len(read) in (2, 3) and all(isinstance(part, str) for part in read) and _holds_dna(read[1]):
+        if len(read) in (2, 3) and all(isinstance(value, str) for value in read) and _holds_dna(read[1]):
             return _record(read[0], read[1], read[2] if len(read) == 3 else None)
-        sequences = [part for part in read if isinstance(part, str) and _STRETCH_OF_BASES.search(part)]
+        sequences = [value for value in read if isinstance(value, str) and _STRETCH_OF_BASES.search(value)]
         if len(sequences) != 1:  # A row of a table has one.
             raise _not_reads(read)
         return _record("", sequences[0], None)
-    return _record(*_fields(read))
+    return _record(*_read_fields(read))
 
 
 def _as_read_file(reads: Iterable[Any], listener: Listener) -> Iterator[bytes]:
@@ -200,7 +207,7 @@ def _as_read_file(reads: Iterable[Any], listener: Listener) -> Iterator[bytes]:
         records, errors = list[bytes](), list[ParameterError]()
         for number, read in group:
             try:
-                records.append(_records(number, read))
+                records.append(_records_of_item(number, read))
             except ParameterError as error:
                 errors.append(error)
         has_reads |= any(records)
@@ -225,6 +232,7 @@ def _are_files(first: list[Any]) -> bool:
 
 
 def _file_of_reads(file: Any) -> str | Entry:
+    """Return an entry for an open file, or the text of a path. Refuse a string of reads given as a path."""
     if _is_open_file(file):
         return _entry(_name_of(file), _pieces_of(file))
     if not isinstance(file, str | bytes | os.PathLike):

@@ -1,4 +1,4 @@
-"""The rows and cells of a small table that a person keeps, as text or as an Excel workbook."""
+"""Reading the rows and cells of a small table that a person keeps, as text or as an Excel workbook."""
 
 import csv
 import io
@@ -14,7 +14,7 @@ from ..runs.entries import is_zip, open_input, shown
 from ..runs.streams import decompressed, is_text, line_chunks
 from .workbook import LONGEST_LINE, MOST_BYTES, Worksheet, read_worksheets, too_large
 
-_TRIED_ROWS = 500  # enough to get past any title and notes, when delimiters are compared
+_TRIED_ROWS = 500  # Delimiters are compared on so many rows, which is enough to get past any title and notes.
 _DELIMITERS = "\t;,| "  # The first wins a tie, since names and notes hold the later ones more often.
 # A lone # before a delimiter is the title of a column of row numbers.
 _COMMENT = re.compile(r"""\s*"?#(?!"?[,;])""")
@@ -29,12 +29,14 @@ _WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for
 
 
 class Row(NamedTuple):
-    cells: list[str]  # without the spaces around them; empty ones keep their place
+    """A row of a table that is not blank, with its place for messages."""
+
+    cells: list[str]  # stripped of spaces, with the empty ones kept
     line: int
     source: str  # the file, and the worksheet if there are several
     is_comment: bool
     in_workbook: bool = False
-    # Only `read_visible_rows` sets the rest.
+    # Only `read_visible_rows` sets the fields below.
     is_hidden: bool = False
     merged_with: Mapping[int, int] = MappingProxyType({})  # for a column that a merged cell covers, its first column
     number_formats: Mapping[int, str] = MappingProxyType({})
@@ -44,13 +46,14 @@ class Row(NamedTuple):
         return f"line {self.line} of {self.source}"
 
     def cell(self, column: int | None) -> str:
+        """Return the text in a column, which is empty if the row has no such column."""
         return self.cells[column] if column is not None and column < len(self.cells) else ""
 
     def first_of_merged(self, column: int) -> int:
         return self.merged_with.get(column, column)
 
     def merged_cell(self, column: int) -> str:
-        """Give the text that shows in a column, which may come from a merged cell that starts further left."""
+        """Return the text that shows in a column, which may come from a merged cell that starts further left."""
         return self.cell(self.first_of_merged(column))
 
 
@@ -59,24 +62,24 @@ class VisibleRows(NamedTuple):
     hidden: list[str]  # the hidden sheets, columns and rows that hold figures, as a message names them
 
 
-RowTest = Callable[[list[str]], bool]
+RowTest = Callable[[list[str]], bool]  # It tells whether cells look like a row of the table that is expected.
 
 
 def is_spreadsheet_error(cell: str) -> bool:
     return bool(_COMMON_ERROR.fullmatch(cell) or _LIKE_AN_ERROR.fullmatch(cell))
 
 
-def _starts_with_error(cells: list[str], are_words: bool = False) -> bool:
+def _starts_with_error(cells: list[str], split_at_spaces: bool = False) -> bool:
     """Tell a row that starts with a spreadsheet error from a comment, such as "#####" or "#Note! New prices"."""
     first, *others = filter(None, cells)
-    is_prose = are_words and not all(re.search(r"\d", word) for word in others)
+    is_prose = split_at_spaces and not all(re.search(r"\d", word) for word in others)
     if others and not is_prose:
         return is_spreadsheet_error(first)
     return bool(_COMMON_ERROR.fullmatch(first))
 
 
 def as_windows_text(raw: bytes) -> str:
-    """Bytes as code page 1252 shows them. The five that it leaves undefined are kept, so that nothing is lost."""
+    """Decode bytes as code page 1252. The five bytes that it leaves undefined are kept, so that nothing is lost."""
     return raw.decode("latin-1").translate(_WINDOWS_1252)
 
 
@@ -100,8 +103,8 @@ def _text_lines(content: bytes, name: str) -> list[str]:
     return [_decoded(line)[:LONGEST_LINE] for line in re.sub(rb"[\0\x1a]", b"", text).split(b"\n")]
 
 
-def _record(lines: list[str], first: int, delimiter: str) -> tuple[list[str], int]:
-    """The cells that start on a line, and how many lines they take. A quote that never closes ends with its line."""
+def _csv_record(lines: list[str], first: int, delimiter: str) -> tuple[list[str], int]:
+    """Return the cells that start on a line, and how many lines they take. An unclosed quote ends with its line."""
     if '"' in lines[first] and not lines[first].lstrip().startswith("#"):
         following = (lines[number] + "\n" for number in range(first, len(lines)))
         reader = csv.reader(following, delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -112,12 +115,13 @@ def _record(lines: list[str], first: int, delimiter: str) -> tuple[list[str], in
     return next(csv.reader([lines[first]], delimiter=delimiter, skipinitialspace=True)), 1
 
 
-def _split(lines: list[str], delimiter: str, source: str) -> Iterator[Row]:
+def _split_rows(lines: list[str], delimiter: str, source: str) -> Iterator[Row]:
+    """Split lines at one delimiter, and yield the rows that are not blank."""
     if delimiter == " ":
         lines = [re.sub(r"\s#\s.*", "", " ".join(line.split())) for line in lines]
     number = 0
     while number < len(lines):
-        cells, taken = _record(lines, number, delimiter)
+        cells, taken = _csv_record(lines, number, delimiter)
         cells = [cell.strip() for cell in cells]
         if any(cells):
             is_comment = bool(_COMMENT.match(lines[number])) and not _starts_with_error(cells, delimiter == " ")
@@ -126,13 +130,15 @@ def _split(lines: list[str], delimiter: str, source: str) -> Iterator[Row]:
 
 
 def _text_rows(lines: list[str], source: str, is_sound: RowTest) -> list[Row]:
+    """Split lines at the delimiter that makes most rows pass `is_sound`."""
+
     def merit(delimiter: str) -> tuple[int, bool]:
-        rows = list(islice(_split(lines, delimiter, source), _TRIED_ROWS))
+        rows = list(islice(_split_rows(lines, delimiter, source), _TRIED_ROWS))
         sound = [row for row in rows if is_sound(row.cells)]
         uncommented = [row for row in sound if not row.is_comment]
         return len(uncommented or sound), any(len(row.cells) > 1 for row in rows)
 
-    return list(_split(lines, max(_DELIMITERS, key=merit), source))
+    return list(_split_rows(lines, max(_DELIMITERS, key=merit), source))
 
 
 def _fill_merged_down(sheet: Worksheet) -> dict[int, dict[int, int]]:
@@ -158,6 +164,7 @@ def _fill_merged_down(sheet: Worksheet) -> dict[int, dict[int, int]]:
 
 
 def _sheet_rows(sheet: Worksheet, source: str) -> Iterator[Row]:
+    """Yield the rows of a worksheet that are not blank, without its hidden columns."""
     merged_with = _fill_merged_down(sheet)
     for row, all_cells in enumerate(sheet.rows):
         visible = [column for column in range(len(all_cells)) if column not in sheet.hidden_columns]
@@ -197,6 +204,7 @@ def _workbook_rows(sheets: list[Worksheet], name: str, is_sound: RowTest) -> Ite
 
 
 def _hidden_figures(sheet: Worksheet) -> Iterator[str]:
+    """Name a worksheet if it is hidden and holds digits, or else its hidden columns and rows that do."""
     from openpyxl.utils import get_column_letter
 
     title = f"sheet {printable(sheet.title)}"

@@ -1,4 +1,4 @@
-"""Finds the files that a name in a table stands for."""
+"""Finding the files that a name in a table stands for."""
 
 import difflib
 import os
@@ -17,31 +17,34 @@ _CODE_PAGES = "utf-8 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp1257 cp874 cp85
 
 
 def as_utf8(name: str) -> str:
-    """A name from the command line, with the letters restored that a locale such as C could not decode."""
+    """Restore the letters of a name from the command line that a locale such as C could not decode."""
     try:
         return name.encode(errors="surrogateescape").decode(errors="surrogateescape")
     except UnicodeEncodeError:  # Windows allows half of a surrogate pair in a name.
         return name
 
 
-def _plain(name: str) -> str:
+def _normalised(name: str) -> str:
+    """Normalise a path's Unicode form, its outer spaces and its separators."""
     return posixpath.normpath(unicodedata.normalize("NFC", name).strip().replace("\\", "/"))
 
 
 def _endings(path: str) -> list[str]:
-    """
+    """List what is left of a path as its leading folders are dropped one by one.
+
     >>> _endings("a/b/c")
     ['b/c', 'c']
     """
-    parts = path.split("/")
-    return ["/".join(parts[first:]) for first in range(1, len(parts))]
+    components = path.split("/")
+    return ["/".join(components[first:]) for first in range(1, len(components))]
 
 
 def _stem(name: str) -> str:
-    return posixpath.splitext(posixpath.basename(_plain(name)))[0].lower()
+    return posixpath.splitext(posixpath.basename(_normalised(name)))[0].lower()
 
 
 def _other_spellings(name: str) -> Iterator[str]:
+    """Yield the ways in which a table may show a name: escaped, or saved in another code page."""
     yield printable(name)  # The lab sheet shows it so.
     if not name.isascii():
         for page in _CODE_PAGES.split():
@@ -50,8 +53,9 @@ def _other_spellings(name: str) -> Iterator[str]:
 
 
 def nearest(name: str, choices: Sequence[str]) -> str:
-    by_lower_case = {_plain(choice).lower(): choice for choice in choices}
-    return by_lower_case[difflib.get_close_matches(_plain(name).lower(), by_lower_case, 1, 0)[0]]
+    """Return the choice that is most like `name`, whatever their case."""
+    by_lower_case = {_normalised(choice).lower(): choice for choice in choices}
+    return by_lower_case[difflib.get_close_matches(_normalised(name).lower(), by_lower_case, 1, 0)[0]]
 
 
 class FileNames:
@@ -63,27 +67,27 @@ class FileNames:
         self._exact, self._whole, self._short, self._respelt = (defaultdict[str, set[int]](set) for _ in range(4))
         for number, (path, name) in enumerate(zip(self.paths, names, strict=True)):
             self._exact[path].add(number)
-            self._whole[_plain(path)].add(number)
-            for short in [*_endings(_plain(os.path.abspath(path))), _plain(name or path)]:
+            self._whole[_normalised(path)].add(number)
+            for short in [*_endings(_normalised(os.path.abspath(path))), _normalised(name or path)]:
                 self._short[short].add(number)
             for spelling in [*_other_spellings(path), *_other_spellings(name or path)]:
-                self._respelt[_plain(spelling)].add(number)
+                self._respelt[_normalised(spelling)].add(number)
 
     def resembles(self, cell: str) -> bool:
-        """Whether a cell names a file, or would but for its folder, extension or case."""
+        """Tell whether a cell names a file, or would but for its folder, extension or case."""
         return bool(self.matches(cell)) or _stem(cell) in self._stems
 
     def matches(self, cell: str) -> list[int]:
-        """The files that a cell names, by the closest way of matching that finds any.
+        """Return the indices of the files that a cell names, by the closest way of matching that finds any.
 
         A path may leave out leading folders or add some, but old/a never stands for new/a.
         """
         if not cell:
             return []
         for text in (cell, unguarded(cell)):
-            name = _plain(text)
+            name = _normalised(text)
             found = self._exact.get(text) or self._whole.get(name) or self._short.get(name) or self._respelt.get(name)
             if found:
                 return sorted(found)
-        longer_path = _plain(cell)
+        longer_path = _normalised(cell)
         return next((sorted(self._whole[end]) for end in _endings(longer_path) if end in self._whole), [])

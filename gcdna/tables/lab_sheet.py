@@ -1,4 +1,4 @@
-"""Reads the sheet for the lab book that `encode` writes, also after people have edited it and saved it again."""
+"""Reading the sheet for the lab book that `encode` writes, also after people have edited it and saved it again."""
 
 import re
 from typing import NamedTuple
@@ -21,12 +21,16 @@ _WAY_OUT = "give the sheet that `gcdna encode --sheet` wrote"
 
 
 class Listed(NamedTuple):
+    """A file as the lab sheet lists it."""
+
     name: str  # empty for a file without one
     size: int | None  # None if the sheet lacks it, or a spreadsheet has rounded it
     sha256: str
 
 
 class _Columns(NamedTuple):
+    """The columns that a header row names, and the file or worksheet in which it stands."""
+
     name: int | None
     size: int | None
     digest: int
@@ -34,6 +38,7 @@ class _Columns(NamedTuple):
 
 
 def _column(cells: list[str], *titles: re.Pattern[str]) -> int | None:
+    """Find the column whose title matches a pattern, case and punctuation aside. Earlier patterns win."""
     plain = [re.sub(r"[\W_]", "", cell).lower() for cell in cells]
     return next((column for title in titles for column, cell in enumerate(plain) if title.fullmatch(cell)), None)
 
@@ -47,6 +52,7 @@ def _is_sound(cells: list[str]) -> bool:
 
 
 def _header(row: Row) -> _Columns | None:
+    """Return the columns that a row names, or None if it is no header."""
     digest = _column(row.cells, _DIGEST_TITLE)
     if digest is None or any(map(_PART_OF_A_DIGEST.search, row.cells)):  # A file may be called sha256.
         return None
@@ -58,7 +64,8 @@ def _header(row: Row) -> _Columns | None:
 
 
 def _size(cell: str) -> int | None:
-    """
+    """Parse a size in bytes, with any grouping of digits. Return None if it is missing or rounded.
+
     >>> [_size(cell) for cell in ("1,234,567", "1.000", "1 234,00", "12.0", "1.23E+09")]
     [1234567, 1000, 1234, 12, None]
     """
@@ -67,7 +74,10 @@ def _size(cell: str) -> int | None:
 
 
 def _lists_a_file(row: Row, columns: _Columns, above_header: bool) -> bool:
-    """Titles, notes and totals do not. A file's row does even with its digest spoilt, so that it is never dropped."""
+    """Tell the row of a file from titles, notes and totals.
+
+    A file's row counts even with its digest spoilt, so that it is never dropped.
+    """
     if row.is_comment:  # A file's name may start with # too.
         return _has_digest([row.cell(columns.digest)])
     if any(map(_PART_OF_A_DIGEST.search, row.cells)):
@@ -92,7 +102,7 @@ def _listed(row: Row, columns: _Columns) -> Listed:
 
 
 def read_lab_sheet(path: str) -> list[Listed]:
-    """The files in the order of their rows. Each header row sets the columns of the rows below it."""
+    """Return the listed files in the order of their rows. Each header row sets the columns of the rows below it."""
     rows = read_rows(path, _is_sound)
     if not rows:
         raise InputError(f"{shown(path)} is empty; {_WAY_OUT}")

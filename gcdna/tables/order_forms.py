@@ -1,9 +1,11 @@
-"""The layouts in which sequences are written. It imports nothing heavy, since `--help` lists them."""
+"""The layouts in which sequences are written. This module imports nothing heavy, since `--help` lists them."""
 
 from typing import NamedTuple
 
 
 class Supplier(NamedTuple):
+    """A supplier's name, the range of oligo lengths that it makes, and whether it accepts a zipped order."""
+
     name: str
     shortest: int
     longest: int
@@ -11,6 +13,8 @@ class Supplier(NamedTuple):
 
 
 class Layout(NamedTuple):
+    """The text around sequences: a `title` line, then for each an `opening`, name, `separator`, bases, `closing`."""
+
     title: str
     opening: str
     separator: str  # between name and sequence; a layout without one has no names

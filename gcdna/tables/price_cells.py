@@ -1,4 +1,7 @@
-"""What one cell of a price table says: a limit, a price or a currency."""
+"""Parsing one cell of a price table as a limit, a price or a currency.
+
+A limit is the largest pool size or oligo length for which a price holds. A band is one price with its two limits.
+"""
 
 import re
 import unicodedata
@@ -11,7 +14,9 @@ from .workbook import UNCALCULATED
 
 LARGEST = 1e12  # far above any pool or price
 _LONGEST_TEXT = 300  # far above any title, and short enough for patterns that backtrack
+# This matches a multiplier after a number, as in "12k" or "1.2 mio".
 MULTIPLE = r"mi[lo]|thousand|tausend|tsd|kb|[km](?![^\W\d])|k(?:eur|usd)"
+# These two match what stands before a limit that is excluded from its band, and before one that is included.
 EXCLUDING = r"<(?! ?=)|(?:under|below|less than|fewer than|shorter than|unter|weniger als|moins de)\b"
 _INCLUDING = r"[≤≦⩽]=?|< ?=|= ?<|up ?to(?: and including)?|at most|(?:no|not) more than|max(?:imum|\.)?|bis(?: zu)?"
 _NUMBER = r"\d(?:[\d.,'’ ]*\d)?"
@@ -29,6 +34,7 @@ _UNITS = {
     "length": re.compile(r"(?<![a-z])(nts?|bp|bases?|basen|mers?|nucleotides?)\b"),
     "oligos": re.compile(r"(?<![a-z])(oligos?|oligonucleotides?|sequences|seqs)\b"),
 }
+# The groups are the sign before the number, the number, and the sign after it.
 PRICE = re.compile(rf"([^\d\s.,(–−-]{{0,4}})\.? ?({_NUMBER})(?:[.,][-–—]+)? ?([^\d\s.,]{{0,5}})\.?")
 CURRENCY = (
     r"(?:\b(?:us|ca?|au?|nz|hk|sg?|r))?\$|[€£¥₹₩₪₽]|(?<![a-z])"
@@ -60,10 +66,12 @@ class Offer(NamedTuple):
 
 
 def plain(cell: str) -> str:
+    """Normalise a cell for matching: compatibility forms, lower case, single spaces and a bounded length."""
     return " ".join(unicodedata.normalize("NFKC", cell).lower().split())[:_LONGEST_TEXT]
 
 
 def quoted(cell: str) -> str:
+    """Quote the start of a cell for a message."""
     return f"'{printable(cell):.40}'"
 
 
@@ -72,7 +80,9 @@ def has_digit(cell: str) -> bool:
 
 
 def number_in(text: str, decimal_mark: str = "") -> float | None:
-    """One mark before three digits groups thousands, unless the column shows it to be the decimal mark.
+    """Parse a number in any convention for decimals and thousands, or return None.
+
+    One mark before three digits groups thousands, unless the column shows it to be the decimal mark.
 
     >>> [number_in(text) for text in ("1,234.50", "1.234,5", "1 234", "1,200", "12,50", "0.125", "1,23,456", "1.2.3")]
     [1234.5, 1234.5, 1234.0, 1200.0, 12.5, 0.125, 123456.0, None]
@@ -92,7 +102,7 @@ def is_open_ended(cell: str) -> bool:
 
 
 def limit_in(cell: str) -> int | None:
-    """Give the largest pool size or length that a cell allows.
+    """Return the largest pool size or length that a cell allows, or None if it gives no upper limit.
 
     >>> [limit_in(cell) for cell in ("up to 1,000", "≤ 120 nt", "12k", "1.5K", "101-500", "150-mer", "1.5", "-3")]
     [1000, 120, 12000, 1500, 500, 150, None, None]
@@ -130,6 +140,7 @@ def error_in(row: Row, cell: str) -> str:
 
 
 def check_no_errors(row: Row, cells: list[str]) -> None:
+    """Refuse a row if one of these cells holds a spreadsheet error."""
     for cell in filter(is_spreadsheet_error, cells):
         if cell == UNCALCULATED:
             raise InputError(f"{error_in(row, cell)}; open the workbook in a spreadsheet program, and save it")
@@ -142,7 +153,7 @@ def currency_code(sign: str) -> str:
 
 
 def currencies_agree(one: str, other: str) -> bool:
-    """A sign such as $ agrees with every currency that uses it."""
+    """Tell whether two signs may mean one currency. A sign such as $ agrees with every currency that uses it."""
     if currency_code(one) == currency_code(other):
         return True
     return currency_code(one) in _SHARED_SIGNS.get(other, ()) or currency_code(other) in _SHARED_SIGNS.get(one, ())

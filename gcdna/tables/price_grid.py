@@ -26,6 +26,7 @@ from .price_cells import (
 )
 from .price_titles import COLUMNS, FEWEST_TITLES, check_whole_prices, title_meaning, titles_among, under_title
 
+# This matches text that marks a number as a bound or a range, as in "≤120", "101-500" or "500+".
 _BOUND = re.compile(r"^[^\d]*([<>≤≥]|up to|under|below|than|max|bis)|\d ?k? ?([-–—]|to) ?<? ?\d|\+")
 _ON_PRICES = re.compile(rf"price|cost|preis|prix|precio|prezz|currency|währung|^\W*(in )?({CURRENCY})")
 _OTHER_AXIS = {"oligos": "length", "length": "oligos"}
@@ -36,6 +37,8 @@ _LOOK_AHEAD = 4  # rows from the limits to the first prices, which leaves room f
 
 @dataclass
 class Grid:
+    """A grid of prices: its header row of limits, the headings above that row, and the rows below it."""
+
     header: Row
     side: int  # the column of the limits that run down
     across: dict[int, str]  # the limits in the header, by column
@@ -54,7 +57,7 @@ def _as_limit(title: str) -> str:
     return re.sub(r"^pool size:? (\D*\d.*?)(?: oligos)?$", r"\1 oligos", text)
 
 
-def _grid_shape(row: Row) -> Grid | None:
+def _as_grid_header(row: Row) -> Grid | None:
     """Take a row for the header of a grid, if it has limits with room for a corner cell on their left."""
     titles = {column: _as_limit(text) for column in range(len(row.cells)) if (text := row.merged_cell(column))}
     across = {column: title for column, title in titles.items() if is_limit(title)}
@@ -71,8 +74,8 @@ def _grid_shape(row: Row) -> Grid | None:
     return grid
 
 
-def _heads_limits(grid: Grid, below: list[Row]) -> bool:
-    """Tell whether the next row with figures has a limit under the corner, which that of a note has not."""
+def _has_limits_below(grid: Grid, below: list[Row]) -> bool:
+    """Tell whether the next row with figures has a limit under the corner. Below a mere note it has none."""
     for row in below:
         if row.source != grid.header.source or titles_among(row.cells) == len(COLUMNS):
             return False
@@ -139,9 +142,9 @@ def split_off_grids(rows: list[Row]) -> tuple[list[Grid], list[Row]]:
         previous = rows[at - 1] if at else None
         if current is not None and row.source != current.header.source:
             current = None
-        grid = _grid_shape(row)
+        grid = _as_grid_header(row)
         below = rows[at + 1 : at + 1 + _LOOK_AHEAD]
-        if grid is not None and _heads_limits(grid, below) and _is_header(grid, previous, current, list_titles):
+        if grid is not None and _has_limits_below(grid, below) and _is_header(grid, previous, current, list_titles):
             _take_headings(others if current is None else current.body, grid, current)
             grids.append(grid)
             current, list_titles = grid, None
@@ -169,6 +172,7 @@ def _titled_axes(grid: Grid) -> set[str]:
 
 
 def _is_no_length(limit: str) -> bool:
+    """Tell whether a limit is too high, or its range starts too low, to be an oligo length."""
     start = re.match(r"(\d{1,3}) ?[-–—]", limit)
     starts_too_low = start is not None and 1 < int(start[1]) < _SHORTEST_LENGTH  # Any range may start at 0 or 1.
     return starts_too_low or (limit_in(limit) or 0) >= _NO_LENGTH
@@ -193,6 +197,7 @@ def _side_axis(grid: Grid, side: list[str]) -> str:
 
 
 def _check_header(grid: Grid) -> None:
+    """Refuse a header that is hidden, or has an error, a second corner, a figure that is no limit, or a limit twice."""
     header, seen = grid.header, dict[int | str, int]()
     if header.is_hidden:
         raise InputError(f"{header.place} is hidden, but has the limits of the prices below it; unhide it")
@@ -216,10 +221,10 @@ def _price_columns(grid: Grid, row: Row) -> Iterator[tuple[str, int]]:
                 f"{row.place} has {quoted(row.cell(column))} in a column with no title; put quotes round a number "
                 "that has a comma, and give every column a title"
             )
-    under_title = dict[int, set[int]]()
+    columns_by_title = dict[int, set[int]]()
     for column in grid.across:
-        under_title.setdefault(grid.header.first_of_merged(column), set()).add(row.first_of_merged(column))
-    for title, columns in under_title.items():
+        columns_by_title.setdefault(grid.header.first_of_merged(column), set()).add(row.first_of_merged(column))
+    for title, columns in columns_by_title.items():
         filled = [column for column in columns if row.cell(column) and column > grid.side]
         if len(filled) > 1:
             raise InputError(f"{row.place} has two cells under {quoted(grid.header.cell(title))}; keep one price")
@@ -273,6 +278,7 @@ def _speaks_of_the_prices(row: Row) -> bool:
 
 
 def grid_offers(grid: Grid, listener: Listener) -> Iterator[Offer]:
+    """Check a grid, and yield an offer for each of its price cells."""
     rows = _priced_rows(grid, listener)
     if not rows:
         return

@@ -26,12 +26,13 @@ def _titles_in(row: Row) -> int:
 
 
 def _is_a_band(cells: list[str]) -> bool:
-    """Notes and headings have no number where a band has one."""
+    """Tell the cells of a band from a note or a heading, which has no number where a band has one."""
     oligos, length, price = cells[: len(COLUMNS)]
     return is_limit(oligos) or is_limit(length) or is_price(price)
 
 
 def _check_no_grid_header(row: Row, titles: Row | None, columns: dict[str, int]) -> None:
+    """Refuse a row with several lengths, which was most likely meant as the header of a grid."""
     lengths = [at for at, cell in enumerate(row.cells) if is_limit(cell) and units_in([cell]) == {"length"}]
     if len(lengths) > 1 and (titles is None or columns["oligos"] in lengths):
         raise InputError(
@@ -41,6 +42,7 @@ def _check_no_grid_header(row: Row, titles: Row | None, columns: dict[str, int])
 
 
 def _check_one_cell_per_title(row: Row, titles: Row | None, columns: dict[str, int]) -> None:
+    """Refuse a row that has more cells than there are titles, or two cells under one merged title."""
     width = len(titles.cells) if titles else len(COLUMNS)
     price_was_split = len(row.cells) > width and row.cell(columns["price"] + 1)[:1].isdigit()
     if any(row.cells[width:]) or price_was_split:
@@ -59,7 +61,10 @@ def _check_one_cell_per_title(row: Row, titles: Row | None, columns: dict[str, i
 
 
 def list_offers(rows: list[Row], beside_grids: bool, listener: Listener) -> Iterator[Offer]:
-    """Without titles the columns are in their usual order, but a list beside a grid needs its titles."""
+    """Yield an offer for each band of a list.
+
+    Without titles the columns are in the order of `COLUMNS`, but a list `beside_grids` needs its titles.
+    """
     most_titles = max(map(_titles_in, rows), default=0)
     if beside_grids and not any(sum(limit_in(cell) is not None for cell in row.cells) >= 2 for row in rows):
         return

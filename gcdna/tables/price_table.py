@@ -1,4 +1,8 @@
-"""A supplier's prices, as people keep them: in lists or grids, with units, currency signs and decimal commas."""
+"""Reading a supplier's prices as people keep them: in lists or grids, with units, currency signs and decimal commas.
+
+`price_grid` and `price_list` find the cells of each price, as an `Offer`. This module parses each offer into a `Band`,
+and checks that the bands agree with each other.
+"""
 
 import re
 from itertools import combinations
@@ -45,6 +49,7 @@ class Band(NamedTuple):
 
 
 def _is_sound(cells: list[str]) -> bool:
+    """Tell whether cells look like a row of a price table: a limit and another figure, or all three titles."""
     limits = [cell for cell in cells if limit_in(cell) is not None]
     prices = [cell for cell in cells if cell not in limits and is_price(cell)]
     has_figures = bool(limits) and len(limits) + len(prices) >= 2
@@ -52,7 +57,7 @@ def _is_sound(cells: list[str]) -> bool:
 
 
 def _currency(offer: Offer, written: list[str]) -> str:
-    """Give an offer's currency, on which its cells, its number format and its titles must agree."""
+    """Return an offer's currency, on which its cells, its number format and its titles must agree."""
     formatted = format_currency(offer.row.number_formats.get(offer.price_column, ""))
     signs = [sign for sign in (offer.titled_currency, formatted, *written) if sign]
     known = [sign for sign in signs if sign == formatted or re.fullmatch(CURRENCY, sign)]
@@ -70,6 +75,7 @@ def _currency(offer: Offer, written: list[str]) -> str:
 
 
 def _band(offer: Offer, decimal_mark: str) -> Band:
+    """Parse the cells of an offer, and refuse a price that is not the exact price of a whole pool."""
     oligos, length, match = limit_in(offer.oligos), limit_in(offer.length), PRICE.fullmatch(plain(offer.price))
     if offer.row.in_workbook and re.fullmatch(r"\d+\.\d+", offer.price):  # The cell holds a number, not text.
         decimal_mark = "."
@@ -96,6 +102,7 @@ def _band(offer: Offer, decimal_mark: str) -> Band:
 
 
 def _offers(rows: list[Row], listener: Listener) -> list[Offer]:
+    """Collect the offers of all lists and grids, and warn of a spreadsheet error in any other cell."""
     grids, others = split_off_grids([with_formatted_limits(row) for row in rows])
     offers = list(list_offers(others, bool(grids), listener))
     offers += [offer for grid in grids for offer in grid_offers(grid, listener)]
@@ -112,21 +119,21 @@ def _is_stray_error(row: Row, cell: str) -> bool:
 
 def _usable(offers: list[Offer], listener: Listener) -> list[Offer]:
     """Leave out the bands with no figure for their price, as in "on request", and those with no upper limit."""
-    usable, unpriced, endless = list[Offer](), list[Offer](), list[tuple[Offer, str]]()
+    usable, unpriced, open_ended = list[Offer](), list[Offer](), list[tuple[Offer, str]]()
     for offer in offers:
         open_limit = next(filter(is_open_ended, (offer.oligos, offer.length)), None)
         if not has_digit(offer.price):
             unpriced.append(offer)
         elif open_limit is not None:
-            endless.append((offer, open_limit))
+            open_ended.append((offer, open_limit))
         else:
             usable.append(offer)
-    if endless:
-        offer, limit = endless[0]
+    if open_ended:
+        offer, limit = open_ended[0]
         problem = f"{offer.row.place} has a price for {quoted(limit)}, which is no upper limit"
         if not usable:
             raise InputError(f"{problem}; write a range, such as 501-1000")
-        listener.warn(f"{problem}; {len(endless):,} such band(s) are left out, unless you write a range")
+        listener.warn(f"{problem}; {len(open_ended):,} such band(s) are left out, unless you write a range")
     if unpriced and usable:
         listener.warn(
             f"{len(unpriced):,} band(s) have no price, and are left out; the first is {unpriced[0].row.place}"
@@ -147,6 +154,7 @@ def _check_one_price_each(offers: list[Offer], bands: list[Band]) -> None:
 
 
 def _in_one_currency(bands: list[Band], name: str) -> list[Band]:
+    """Give every band the table's currency, and refuse a table that has several."""
     currencies = list({currency_code(band.currency): band.currency for band in bands if band.currency}.values())
     if len(currencies) > 1:
         raise InputError(f"{name} has prices in {' and '.join(currencies[:2])}; give all in one currency")

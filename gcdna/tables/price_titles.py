@@ -1,4 +1,4 @@
-"""Which column of a price table is which. Where titles leave a doubt, the table is refused."""
+"""Telling the columns of a price table by their titles. Where titles leave a doubt, the table is refused."""
 
 import re
 
@@ -8,14 +8,15 @@ from .price_cells import CURRENCY, EXCLUDING, is_limit, is_price, plain, quoted,
 
 COLUMNS = ("oligos", "length", "price")
 FEWEST_TITLES = 2  # A row with one may be the table's heading.
-# In this order, so that "oligo length" is a length and "price per pool" a price.
+# The first match counts, so that "oligo length" is a length and "price per pool" a price.
 _TITLES = {
     "currency": re.compile(r"^(currency|währung|devise)$"),
     "price": re.compile(r"price|cost|preis|prix|precio|prezzo|\b(eur|usd|gbp|chf)\b|[$€£¥]|^(total|amount)$"),
     "length": re.compile(r"length|länge|laenge|longueur|longitud|oligo size|\b(nt|bp|bases|mers?)\b"),
     "oligos": re.compile(r"oligo|count|number|anzahl|nombre|sequences|pool|size|quantity"),
 }
-_BESIDE_THE_POINT = re.compile(
+# A title that matches this names none of the columns, though it may have one of the words above.
+_OTHER_TITLE = re.compile(
     r"catalog|\b(cat|part|item|article|shipping|delivery|discount|name|min|minimum|from)\b|[>≥]=?\)?$"
 )
 _LOWER_LIMITS = re.compile(r"\b(min|minimum|from|at least|over|above)\b|[>≥]=?\)?$")
@@ -31,14 +32,15 @@ _WAY_OUT = "give the columns the titles oligos, length and price"
 
 
 def title_meaning(cell: str) -> str | None:
-    """Give the column that a title names: oligos, length, price or currency. "≤120 nt" and "$400" are no titles."""
+    """Return the column that a title names: oligos, length, price or currency. "≤120 nt" and "$400" are no titles."""
     text = plain(cell.replace("_", " "))
-    if not text or text[0].isdigit() or _BESIDE_THE_POINT.search(text) or is_limit(text) or is_price(text):
+    if not text or text[0].isdigit() or _OTHER_TITLE.search(text) or is_limit(text) or is_price(text):
         return None
     return next((name for name, title in _TITLES.items() if title.search(text)), None)
 
 
-def _candidates(cells: list[str]) -> dict[str, list[int]]:
+def _columns_by_meaning(cells: list[str]) -> dict[str, list[int]]:
+    """Map each meaning to the columns whose titles have it."""
     found = dict[str, list[int]]()
     for column, cell in enumerate(cells):
         if cell and (name := title_meaning(cell)):
@@ -47,11 +49,12 @@ def _candidates(cells: list[str]) -> dict[str, list[int]]:
 
 
 def titles_among(cells: list[str]) -> int:
-    """How many of the three columns these cells name."""
-    return len(_candidates(cells).keys() & COLUMNS)
+    """Count how many of the three `COLUMNS` these cells name."""
+    return len(_columns_by_meaning(cells).keys() & COLUMNS)
 
 
-def _only_one(row: Row, name: str, columns: list[int]) -> int:
+def _choose_column(row: Row, name: str, columns: list[int]) -> int:
+    """Choose among the columns whose titles mean `name`, or refuse the row if the choice is not clear."""
     if name == "price":
         columns = [column for column in columns if not _PER_UNIT.search(plain(row.cells[column]))]
     if not columns:
@@ -64,11 +67,11 @@ def _only_one(row: Row, name: str, columns: list[int]) -> int:
 
 
 def titled_columns(row: Row) -> dict[str, int]:
-    """Of a row that should have all three titles. It may have one for the currency too."""
-    found = _candidates(row.cells)
+    """Map each meaning to its column, for a row that must have all three titles and may have one for the currency."""
+    found = _columns_by_meaning(row.cells)
     if lacking := [name for name in COLUMNS if name not in found]:
         raise InputError(f"{row.place} has no title that means {lacking[0]}; {_WAY_OUT}")
-    columns = {name: _only_one(row, name, candidates) for name, candidates in found.items()}
+    columns = {name: _choose_column(row, name, titled) for name, titled in found.items()}
     if _IN_THOUSANDS.search(plain(row.cells[columns["price"]])):
         raise InputError(f"{row.place} gives prices in thousands; write them out in full")
     return columns

@@ -1,6 +1,8 @@
-"""Gives each file its pair from a primer table: by name, or in order if the table has no names at all.
+"""Giving each file its primer pair from a table: by name, or in order if the table has no names at all.
 
-The rows of a primer table: which cells are primers, and which of the two is the forward one.
+`read_primer_table` works in two steps, and this file follows them. `_read_sections` finds which cells of each row are
+primers, and which of the two is the forward one. `_named_pairs` then finds the column of file names, if there is one,
+and `_by_name` gives each file the pair beside its name. A table that leaves a doubt is refused.
 """
 
 import re
@@ -16,29 +18,41 @@ from .file_names import FileNames, nearest
 
 _PRIMER = re.compile(r"[ACGTU]{8,}", re.IGNORECASE)
 _DEGENERATE = re.compile(r"(?=.*[ACGT]{4})[ACGTURYSWKMBDHVN]{12,}", re.IGNORECASE)
-_LONGER_THAN_WORDS = 12  # No word has a run of so many bases.
+_LONGER_THAN_WORDS = 12  # No word of prose has a run of so many bases.
 _RUN_OF_BASES = re.compile(rf"[ACGTU]{{{_LONGER_THAN_WORDS}}}", re.IGNORECASE)
 _LEAST_BASE_SHARE = 0.75  # Of the capitals in a primer with marks, more are bases. In prose, a third are.
-_LONGEST_PRIMER_CELL = 1000  # with all its marks
+_LONGEST_PRIMER_CELL = 1000  # characters, with all its marks
+
 _FORWARD = {"forward", "forw", "fwd", "frw", "fwrd", "fw", "for", "fp", "f", "left", "sense", "upstream", "vorwärts"}
 _REVERSE = {"reverse", "rev", "rvs", "rv", "rw", "re", "rp", "r", "right", "antisense", "downstream", "rückwärts"}
 _FILLERS = re.compile(r"primers?|sequences?|seq|oligos?|pcr|\bnt\b|(?<=5)\W*to\W*(?=3)")
 _NAME_WORDS = {"file", "files", "filename", "name", "path"}
-_MOST_TITLE_WORDS = 2  # besides fillers, as in "Rev (new)"; a cell with more is prose
+_MOST_TITLE_WORDS = 2  # A title has so many words besides fillers, as in "Rev (new)". A cell with more is prose.
+_FILE_TITLE = re.compile(r"(input)?(files?(names?|paths?)?|paths?|datei(name)?|fichier)")
+# Under any other title, or under none, a column may hold names, so it is never passed over in silence.
+_NO_NAME_TITLE = re.compile(
+    r"(forward|fwd|f|reverse|rev|r)?"
+    r"(notes?|comments?|remarks?|tm.*|ta|gc.*|length.*|scale|purification|supplier|date|well|plate|box|bytes|sha|"
+    r"no|nr|number|row|index)"
+)
+
+_SHOWN_LETTERS = 200  # Messages show only so much of a name.
 
 
-class PrimerRow(NamedTuple):
+class _PrimerRow(NamedTuple):
+    """A row of the table that holds a primer pair."""
+
     row: Row
     columns: tuple[int, int]  # of the forward and the reverse primer
     forward: str
     reverse: str
 
 
-class Section(NamedTuple):
+class _Section(NamedTuple):
     """Rows that share their columns. Tables that were joined, and the sheets of a workbook, may each have their own."""
 
     titles: list[Row]  # the rows without primers above it
-    pairs: list[PrimerRow]
+    pairs: list[_PrimerRow]
 
 
 def _as_written(cell: str) -> bytes:
@@ -46,11 +60,12 @@ def _as_written(cell: str) -> bytes:
 
 
 def _bases(cell: str) -> str:
-    """A cell without its spaces, and without the marks for a primer's ends and modifications."""
+    """Return a cell without its spaces, and without the marks for a primer's ends and modifications."""
     return without_marks(_as_written(cell)).decode(errors="replace").replace(" ", "")
 
 
 def _primer(row: Row, column: int) -> str:
+    """Return the bases of a primer's cell, and refuse a mark that may stand for a base."""
     if mark := doubtful_mark(_as_written(row.cells[column])):
         raise InputError(
             f"{row.place} has {printable(mark.decode())} in a primer, and it is not clear which base that stands for; "
@@ -60,7 +75,7 @@ def _primer(row: Row, column: int) -> str:
 
 
 def _is_spoilt_primer(text: str) -> bool:
-    """Whether a cell that is no primer was meant as one: it has mixed bases, or marks that are not understood."""
+    """Tell whether a cell that is no primer was meant as one: it has mixed bases, or marks that are not understood."""
     bases = sum(map(text.count, "ACGTU"))
     is_mostly_bases = bases >= _LONGER_THAN_WORDS and bases > _LEAST_BASE_SHARE * sum(map(str.isupper, text))
     return bool(_DEGENERATE.fullmatch(text) or _RUN_OF_BASES.search(text) or is_mostly_bases)
@@ -70,9 +85,10 @@ def _has_pair(cells: list[str]) -> bool:
     return sum(bool(_PRIMER.fullmatch(_bases(cell))) for cell in cells) >= 2
 
 
-def title_words(cell: str) -> list[str]:
-    """
-    >>> title_words("RevPrimer_1 (5' to 3')")
+def _title_words(cell: str) -> list[str]:
+    """Split a title into words in lower case, without fillers such as "primer".
+
+    >>> _title_words("RevPrimer_1 (5' to 3')")
     ['rev']
     """
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower()
@@ -80,8 +96,8 @@ def title_words(cell: str) -> list[str]:
 
 
 def _direction(cell: str) -> int:
-    """A title gives 1 for forward, -1 for reverse, and 0 if it says neither or both."""
-    words = title_words(cell)
+    """Return 1 if a title says forward, -1 if it says reverse, and 0 if it says neither or both."""
+    words = _title_words(cell)
     if len(words) > _MOST_TITLE_WORDS:
         return 0
     if len(words) > 1:  # Beside another word these are plain English.
@@ -90,7 +106,7 @@ def _direction(cell: str) -> int:
 
 
 def _stated_order(title: Row, first: int, second: int) -> int:
-    """Whether a row puts the forward primer first (1), the reverse one first (-1), or says nothing of it (0)."""
+    """Return 1 if a title row puts the forward primer first, -1 if the reverse one, and 0 if it does not say."""
     one, other = _direction(title.cell(first)), _direction(title.cell(second))
     if one * other < 0:
         return one
@@ -98,7 +114,7 @@ def _stated_order(title: Row, first: int, second: int) -> int:
     directions = [direction for direction in map(_direction, title.cells) if direction]
     if len(set(directions)) == 2:
         return directions[0]
-    words = [word for word in title_words(" ".join(title.cells)) if word not in _NAME_WORDS]
+    words = [word for word in _title_words(" ".join(title.cells)) if word not in _NAME_WORDS]
     if len(words) == 2 and _direction(words[0]) * _direction(words[1]) < 0:
         return _direction(words[0])
     if title.cell(first) and title.cell(second) and one != other:
@@ -119,7 +135,7 @@ def _not_a_pair(row: Row) -> InputError:
 
 
 def _primer_columns(row: Row, titles: list[Row], files: FileNames) -> list[int]:
-    """Two columns, or none for a title or a note. A file's name may look like bases, and is no primer."""
+    """Return a row's two primer columns, or none for a title or a note. A file name like bases is no primer."""
     is_name = files.matches if any(map(files.matches, row.cells)) else files.resembles
     bases = {column: _bases(cell) for column, cell in enumerate(row.cells) if not is_name(cell)}
     columns = [column for column, text in bases.items() if _PRIMER.fullmatch(text)]
@@ -132,9 +148,9 @@ def _primer_columns(row: Row, titles: list[Row], files: FileNames) -> list[int]:
     return columns
 
 
-def read_sections(path: str, files: FileNames) -> list[Section]:
-    """Every run of rows with primers. The forward primer is the first, until a title row says otherwise."""
-    sections, notes, titles = list[Section](), list[Row](), list[Row]()
+def _read_sections(path: str, files: FileNames) -> list[_Section]:
+    """Read each run of rows with primers. The forward primer comes first, until a title row says otherwise."""
+    sections, notes, titles = list[_Section](), list[Row](), list[Row]()
     order = 1
     for row in read_rows(path, _has_pair):
         if row.is_comment and not any(cell.startswith("#") and files.matches(cell) for cell in row.cells):
@@ -147,17 +163,20 @@ def read_sections(path: str, files: FileNames) -> list[Section]:
         if notes or not sections or sections[-1].pairs[-1].row.source != row.source:
             stated = (_stated_order(note, first, second) for note in reversed(notes))
             order = next(filter(None, stated), order)
-            sections.append(Section(notes, []))
+            sections.append(_Section(notes, []))
             titles, notes = notes or titles, []
         forward, reverse = (first, second) if order > 0 else (second, first)
-        sections[-1].pairs.append(PrimerRow(row, (forward, reverse), _primer(row, forward), _primer(row, reverse)))
+        sections[-1].pairs.append(_PrimerRow(row, (forward, reverse), _primer(row, forward), _primer(row, reverse)))
     if not sections:
         raise InputError(f"{shown(path)} holds no primer pairs; give FORWARD,REVERSE on each line")
     return sections
 
 
-def check_no_gaps(sections: list[Section]) -> None:
-    """Where rows go by order, one with a placeholder for its primers would move every later pair to another file."""
+def _check_no_gaps(sections: list[_Section]) -> None:
+    """Refuse a row between sections that has placeholders for its primers.
+
+    Where pairs go to files by their order, such a row would move every later pair to another file.
+    """
     known_titles = [title.cells for title in sections[0].titles]
     for section in sections[1:]:
         columns = section.pairs[0].columns
@@ -167,47 +186,38 @@ def check_no_gaps(sections: list[Section]) -> None:
                 raise _not_a_pair(note)
 
 
-_FILE_TITLE = re.compile(r"(input)?(files?(names?|paths?)?|paths?|datei(name)?|fichier)")
-# Under any other title, or under none, a column may hold names, so it is never passed over in silence.
-_NO_NAME_TITLE = re.compile(
-    r"(forward|fwd|f|reverse|rev|r)?"
-    r"(notes?|comments?|remarks?|tm.*|ta|gc.*|length.*|scale|purification|supplier|date|well|plate|box|bytes|sha|"
-    r"no|nr|number|row|index)"
-)
-_SHOWN_LETTERS = 200
-
-
 def _quoted(name: str) -> str:
     return f"'{printable(name)[:_SHOWN_LETTERS]}'"
 
 
-def _header(section: Section) -> Row | None:
-    """The last row above the pairs that has a title over both primers."""
+def _header(section: _Section) -> Row | None:
+    """Find the last row above a section's pairs that has a title over both primers."""
     columns = section.pairs[0].columns
     return next((row for row in reversed(section.titles) if all(map(row.cell, columns))), None)
 
 
-def _label(pair: PrimerRow, column: int) -> str:
+def _label(pair: _PrimerRow, column: int) -> str:
+    """Return the text in a column of a pair's row, or nothing if that column holds a primer."""
     return "" if column in pair.columns else pair.row.cell(column)
 
 
-def _name_column(pairs: list[PrimerRow], header: Row | None, files: FileNames) -> int | None:
-    """Of the columns that may hold names, the one that names most files."""
+def _name_column(pairs: list[_PrimerRow], header: Row | None, files: FileNames) -> int | None:
+    """Choose, among the columns that may hold names, the one that names most files."""
     width = max(len(pair.row.cells) for pair in pairs)
     filled = [column for column in range(width) if any(_label(pair, column) for pair in pairs)]
     named = {column: [files.matches(_label(pair, column)) for pair in pairs] for column in filled}
-    titles = {column: "".join(title_words(header.cell(column))) for column in filled if header and header.cell(column)}
+    titles = {column: "".join(_title_words(header.cell(column))) for column in filled if header and header.cell(column)}
     for_files = [column for column, title in titles.items() if _FILE_TITLE.fullmatch(title)]
     for_other_things = [column for column, title in titles.items() if _NO_NAME_TITLE.fullmatch(title)]
     for_other_things += [column for column in titles if header and header.cell(column) == "#"]
     possible = [column for column in filled if column not in for_other_things]
     like_names = [column for column in filled if any(files.resembles(_label(pair, column)) for pair in pairs)]
-    candidates = for_files or possible or like_names
-    if not candidates:
+    eligible = for_files or possible or like_names
+    if not eligible:
         return None
-    counts = {column: sum(map(bool, named[column])) for column in candidates}
-    best = max(candidates, key=counts.__getitem__)
-    for column in candidates:
+    counts = {column: sum(map(bool, named[column])) for column in eligible}
+    best = max(eligible, key=counts.__getitem__)
+    for column in eligible:
         disagree = any(one and other and one != other for one, other in zip(named[best], named[column], strict=True))
         if disagree and counts[column] == counts[best]:
             raise InputError(
@@ -217,13 +227,13 @@ def _name_column(pairs: list[PrimerRow], header: Row | None, files: FileNames) -
     return best
 
 
-def _named_pairs(sections: list[Section], files: FileNames) -> Iterator[tuple[str, PrimerRow]]:
-    """A row with no name, in a table that has names, is a spare pair."""
-    tables = list[tuple[Row | None, list[PrimerRow]]]()
+def _named_pairs(sections: list[_Section], files: FileNames) -> Iterator[tuple[str, _PrimerRow]]:
+    """Yield each pair that has a name, with that name. In a table with names, a row without one is a spare pair."""
+    tables = list[tuple[Row | None, list[_PrimerRow]]]()
     for section in sections:
         header = _header(section)
-        is_sequel = header is None and tables and tables[-1][1][-1].row.source == section.pairs[0].row.source
-        if is_sequel:
+        continues_table = header is None and tables and tables[-1][1][-1].row.source == section.pairs[0].row.source
+        if continues_table:
             tables[-1][1].extend(section.pairs)
         else:
             tables.append((header, list(section.pairs)))
@@ -234,6 +244,7 @@ def _named_pairs(sections: list[Section], files: FileNames) -> Iterator[tuple[st
 
 
 def _file_named(name: str, row: Row, files: FileNames) -> int:
+    """Return the index of the one file that a name stands for, or refuse the row."""
     matches = files.matches(name)
     if not matches:
         raise InputError(
@@ -249,12 +260,13 @@ def _file_named(name: str, row: Row, files: FileNames) -> int:
     return matches[0]
 
 
-def _spelling(pair: PrimerRow) -> list[str]:
+def _spelling(pair: _PrimerRow) -> list[str]:
     return [primer.upper().replace("U", "T") for primer in (pair.forward, pair.reverse)]
 
 
-def _by_name(named: list[tuple[str, PrimerRow]], files: FileNames, table: str) -> list[PrimerRow]:
-    chosen = dict[int, PrimerRow]()
+def _by_name(named: list[tuple[str, _PrimerRow]], files: FileNames, table: str) -> list[_PrimerRow]:
+    """Return the pair of each file, and refuse a table that gives a file no pair or two different ones."""
+    chosen = dict[int, _PrimerRow]()
     for name, pair in named:
         earlier = chosen.setdefault(_file_named(name, pair.row, files), pair)
         if _spelling(earlier) != _spelling(pair):
@@ -273,8 +285,8 @@ def _by_name(named: list[tuple[str, PrimerRow]], files: FileNames, table: str) -
     return [chosen[number] for number in range(len(files.paths))]
 
 
-def _check_no_stray_names(sections: list[Section], files: FileNames) -> None:
-    """A table that names a file anywhere means something by it, so its rows cannot just go by their order."""
+def _check_no_stray_names(sections: list[_Section], files: FileNames) -> None:
+    """Refuse a table that names a file outside a column of names, since its rows cannot just go by their order."""
     for section in sections if len(files.paths) > 1 else ():
         cells = [(row, cell) for row in section.titles for cell in row.cells]
         cells += [(pair.row, _label(pair, column)) for pair in section.pairs for column in range(len(pair.row.cells))]
@@ -288,13 +300,13 @@ def _check_no_stray_names(sections: list[Section], files: FileNames) -> None:
 
 
 def read_primer_table(table: str, paths: Sequence[str], names: Sequence[str | None]) -> list[tuple[str, str]]:
-    """The forward and reverse primer of each file. `names` are those that are stored with the files."""
+    """Return the forward and the reverse primer of each file. `names` are those that are stored with the files."""
     files = FileNames(paths, names)
-    sections = read_sections(table, files)
+    sections = _read_sections(table, files)
     if named := list(_named_pairs(sections, files)):
         pairs = _by_name(named, files, shown(table))
     else:
-        check_no_gaps(sections)
+        _check_no_gaps(sections)
         _check_no_stray_names(sections, files)
         pairs = [pair for section in sections for pair in section.pairs]
     if len(pairs) < len(paths):

@@ -1,4 +1,4 @@
-"""Tables written as CSV that a spreadsheet opens safely."""
+"""Writing tables as CSV that a spreadsheet opens safely."""
 
 import csv
 import io
@@ -9,8 +9,8 @@ from ..base.text import printable
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def _as_text(cell: object) -> object:
-    """A spreadsheet must not take a name for a formula."""
+def _guarded(cell: object) -> object:
+    """Make text printable, and put an apostrophe before it if a spreadsheet would take it for a formula."""
     if not isinstance(cell, str):
         return cell
     text = printable(cell)
@@ -18,13 +18,14 @@ def _as_text(cell: object) -> object:
 
 
 def unguarded(cell: str) -> str:
-    """Without the apostrophe that `csv_text` puts before what looks like a formula."""
+    """Remove the apostrophe that `csv_text` puts before what looks like a formula."""
     is_guarded = cell.startswith("'") and cell[1:].lstrip().startswith(_FORMULA_STARTS)
     return cell[1:] if is_guarded else cell
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
-    """
+    """Write rows as CSV in which no text is taken for a formula.
+
     >>> csv_text([["=1+1", 2, "a,b"]])
     '\\'=1+1,2,"a,b"\\n'
     """
@@ -33,6 +34,6 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
         # Where the list separator is a semicolon, an unquoted one would start a new cell.
         quoted = any(";" in str(cell) for cell in row)
         csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC if quoted else csv.QUOTE_MINIMAL).writerow(
-            map(_as_text, row)
+            map(_guarded, row)
         )
     return out.getvalue()

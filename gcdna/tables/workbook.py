@@ -1,4 +1,4 @@
-"""The worksheets of an Excel workbook: the text of their cells and, if asked, what a person sees of them.
+"""Reading the worksheets of an Excel workbook: the text of their cells and, if asked, what a person sees of them.
 
 openpyxl's streaming reader gives values and number formats alone, and its full reader makes an object for every cell of
 a merged range. So merged ranges, hidden rows and columns, and formulas without a value come from a sheet's XML.
@@ -19,18 +19,20 @@ LONGEST_LINE = 10_000  # far above any real row, and below the csv module's limi
 UNCALCULATED = "#FORMULA?"  # stands for a formula that was saved without its value
 _MOST_ROWS = 1 << 20  # Excel's own limit; a damaged sheet may number a row far higher
 _MOST_COLUMNS = 1 << 14  # Excel's own limit
-_MOST_ELEMENTS = 1 << 20  # of XML in a sheet: some 100,000 rows of prices, which take a few seconds
+_MOST_ELEMENTS = 1 << 20  # XML elements in a sheet: some 100,000 rows of prices, which take a few seconds
 _MOST_MERGED_CELLS = 1 << 19  # enough for 32 titles that are merged across a whole sheet
 
 
 class Merged(NamedTuple):
+    """A range of cells that are merged into one."""
+
     rows: range
     columns: range
 
 
 @dataclass
 class Worksheet:
-    """Rows and columns count from 0. The fields after `rows` stay empty unless the appearance was asked for."""
+    """One sheet, with rows and columns counted from 0. The fields after `rows` are set only `with_appearance`."""
 
     title: str
     rows: list[list[str]] = field(default_factory=list)
@@ -47,7 +49,7 @@ def too_large(name: str) -> InputError:
 
 
 def _cell_text(value: object) -> str:
-    """Give a cell as it was typed, for the names that a spreadsheet takes for numbers or dates."""
+    """Return a cell as it was typed, for the names that a spreadsheet takes for numbers or dates."""
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     if isinstance(value, datetime.datetime):
@@ -56,12 +58,15 @@ def _cell_text(value: object) -> str:
 
 
 def _is_hidden(row_or_column: Element, size: str) -> bool:
-    """Filters and collapsed outlines also set `hidden`, on each row that they hide."""
+    """Tell whether a row or column is hidden or has no size. Filters and collapsed outlines also set `hidden`."""
     return row_or_column.get("hidden") in ("1", "true") or float(row_or_column.get(size, 1)) == 0
 
 
 def _is_uncalculated(cell: Element) -> bool:
-    """An empty value is a result only if the cell's type says that its formula gives text."""
+    """Tell whether a cell has a formula that was saved without its value.
+
+    An empty value is a result only if the cell's type says that its formula gives text.
+    """
     if cell.find("{*}f") is None or cell.find("{*}is") is not None:
         return False
     value = cell.findtext("{*}v")
@@ -69,6 +74,7 @@ def _is_uncalculated(cell: Element) -> bool:
 
 
 def _read_appearance(xml: IO[bytes], sheet: Worksheet, name: str) -> None:
+    """Fill in a sheet's hidden rows and columns, merged ranges and uncalculated formulas from its XML."""
     from openpyxl.utils import coordinate_to_tuple, range_boundaries
 
     row, merged_cells, hidden_columns = -1, 0, bytearray(_MOST_COLUMNS)
@@ -115,7 +121,7 @@ def read_worksheets(content: bytes, name: str, with_appearance: bool) -> list[Wo
 
     sheets, size = list[Worksheet](), 0
     try:
-        with warnings.catch_warnings(action="ignore"):  # They are about styles and extensions.
+        with warnings.catch_warnings(action="ignore"):  # The warnings are about styles and extensions.
             workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
             for source in workbook.worksheets:
                 sheets.append(sheet := Worksheet(source.title))

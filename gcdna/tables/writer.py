@@ -1,4 +1,4 @@
-"""Sequences as FASTA, FASTQ, CSV, TSV or bare lines."""
+"""Writing sequences as FASTA, FASTQ, CSV, TSV or bare lines."""
 
 import numpy as np
 
@@ -7,13 +7,14 @@ from ..base.jit import helper, kernel
 from ..base.sequences import UNKNOWN, Sequences
 from .order_forms import LAYOUTS
 
-_MOST_DIGITS = 20
+_MOST_DIGITS = 20  # room for the number in a record's name
 _LINE_FEED, _ZERO, _SLASH, _PHRED_ZERO = b"\n0/!"
 _A, _C, _G, _T, _N = b"ACGTN"
 
 
 @helper
 def _write_number(number: int, out: Bytes) -> int:
+    """Write a number in decimal, and return the number of digits."""
     digits, bound = 1, 10
     while bound <= number:
         digits, bound = digits + 1, bound * 10
@@ -31,7 +32,7 @@ def _write_text(text: Bytes, out: Bytes) -> int:
 
 @helper
 def _letter(base: int) -> int:
-    """Unlike a look-up, this vectorises."""
+    """Return the letter of a base. Unlike a look-up, these comparisons vectorise."""
     letter = _A
     letter = _C if base == 1 else letter
     letter = _G if base == 2 else letter
@@ -44,6 +45,10 @@ def _write_records(
     symbols: Bases, offsets: Offsets, qualities: Qualities, first: int, mates: Bytes, prefix: Bytes, separator: int,
     closing: Bytes, quality: int, out: Bytes,
 ) -> int:  # fmt: skip
+    """Write the records, numbered from `first`, into `out`, and return the number of bytes.
+
+    A `separator` of 0 means that records have no names, and a `quality` of 0 that they have no line of qualities.
+    """
     at = 0
     for record in range(len(offsets) - 1):
         if separator:
@@ -68,7 +73,9 @@ def _write_records(
 
 
 class Writer:
-    """Records named `stem`_1, `stem`_2 and so on, after a `title`. FASTQ gets the Phred `quality` if reads have none.
+    """A writer of records named `stem`_1, `stem`_2 and so on. The caller writes `title` before them.
+
+    FASTQ gets the Phred `quality` if the reads have no qualities.
 
     With `mates`, such as "12", records take those numbers in turn, and each round of them shares a name.
 
