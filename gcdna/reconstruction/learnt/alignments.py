@@ -1,4 +1,4 @@
-"""Reads laid against their templates by fewest edits. The pair HMM keeps to a band around that path."""
+"""Least-edit alignments of reads to their templates. The pair HMM keeps to a band around each such path."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,10 @@ _MARGIN = 7  # diagonals beyond those of the two corners. The HMM's band adds as
 
 
 class Alignments(NamedTuple):
-    """As flat arrays, for kernels. Each read is on the strand of its template."""
+    """Reads, their templates and the paths between them, as flat arrays for kernels.
+
+    Each read is on the strand of its template.
+    """
 
     templates: Bases
     template_offsets: Offsets
@@ -21,13 +24,15 @@ class Alignments(NamedTuple):
     offsets: Offsets
     qualities: Qualities
     owners: Indices  # by read: its template
-    flips: Mask  # by read: it was sequenced as its reverse complement
-    paths: Integers  # at [read, j]: its bases up to the one that stands for base j - 1 of the template; at the end, all
+    flips: Mask  # by read: whether it was sequenced as its reverse complement
+    # At [read, j]: how many bases of the read the first j bases of the template account for. The entry for the whole
+    # template is the length of the read.
+    paths: Integers
 
 
 @helper
 def spans_of(alignments: Alignments, number: int) -> tuple[int, int, int, int]:
-    """The start and stop of a read's template among the `templates`, and of itself among the `symbols`."""
+    """Return the start and stop of a read's template in `templates`, and then those of the read in `symbols`."""
     bounds, owner = alignments.template_offsets, alignments.owners[number]
     return bounds[owner], bounds[owner + 1], alignments.offsets[number], alignments.offsets[number + 1]
 
@@ -52,6 +57,7 @@ def _trace_all(alignments: Alignments, costs: Integers) -> None:
 
 
 def align(templates: Sequences, owners: Indices, reads: Sequences, flips: Mask) -> Alignments:
+    """Align read i to `templates[owners[i]]`. The reads must already be on the strands of their templates."""
     rows, columns = templates.lengths.max(initial=0) + 1, reads.lengths.max(initial=0) + 3
     alignments = Alignments(
         templates.symbols & np.uint8(3), templates.offsets, reads.symbols, reads.offsets, reads.all_qualities(),

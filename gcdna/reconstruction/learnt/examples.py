@@ -1,4 +1,4 @@
-"""Reads beside what they should have been, for an error model to be learnt from."""
+"""Training examples for an error model: reads, each with the sequence that it should have been."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -12,16 +12,16 @@ from ..matching import Index
 from ..polishing import strands_of
 
 _READS_PER_OLIGO = 8  # Further reads of an oligo repeat its molecules' errors, which are not the sequencer's.
-FEWEST_EXAMPLES = 30  # Fewer would hardly move a model from plain rates.
+FEWEST_EXAMPLES = 30  # Fewer examples would hardly move a model from plain rates.
 
 
 class Examples(NamedTuple):
-    """A row for each read."""
+    """Reads and their true sequences. Every field has one entry for each read."""
 
     truths: Sequences
     reads: Sequences  # on the strands of their truths
-    flips: Mask  # it was sequenced as its reverse complement
-    oligos: Indices  # the number of its oligo
+    flips: Mask  # whether the read was sequenced as its reverse complement
+    oligos: Indices  # the number of the read's oligo
 
     @classmethod
     def join(cls, batches: list["Examples"]) -> "Examples":
@@ -37,7 +37,7 @@ class Examples(NamedTuple):
 
 
 def _worth_learning_from(examples: Examples, most_bases: int) -> Examples:
-    """Spread over as many oligos as can be."""
+    """Choose examples with up to `most_bases` bases in all, spread over as many oligos as possible."""
     order, lengths = np.argsort(examples.oligos, kind="stable"), [examples.truths.lengths, examples.reads.lengths]
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order)) - np.searchsorted(examples.oligos[order], examples.oligos[order])
@@ -48,7 +48,7 @@ def _worth_learning_from(examples: Examples, most_bases: int) -> Examples:
 
 
 def gather(batches: Iterable[Examples], bases: int) -> Examples:
-    """Take batches until the reads that are worth learning from have so many bases."""
+    """Collect the examples that are worth learning from, batch by batch, until their reads have about `bases` bases."""
     found = Examples.join([])
     for batch in batches:
         found = _worth_learning_from(Examples.join([found, batch]), bases)
@@ -58,6 +58,7 @@ def gather(batches: Iterable[Examples], bases: int) -> Examples:
 
 
 def _matched(oligos: Sequences, index: Index, pieces: Sequences) -> Examples:
+    """Make an example of each piece that matches just one of the oligos and is kin to it."""
     matches = index.match(pieces)
     is_only_match = np.bincount(matches.reads, minlength=len(pieces))[matches.reads] == 1
     reads, owners = pieces.take(matches.reads[is_only_match]), matches.sequences[is_only_match]
@@ -66,5 +67,5 @@ def _matched(oligos: Sequences, index: Index, pieces: Sequences) -> Examples:
 
 
 def examples_among(oligos: Sequences, batches: Iterable[Sequences], enough_bases: int) -> Examples:
-    """Gather the reads that match just one of the oligos, until they have so many bases."""
+    """Gather the reads that match just one of the oligos, until they have about `enough_bases` bases."""
     return gather(map(partial(_matched, oligos, Index(oligos)), batches), enough_bases)

@@ -1,6 +1,12 @@
-"""Improving a consensus under an error model: change the stretches that make the reads likelier, until none does.
+"""Refining a consensus under a learnt error model, by changing the stretches that make its reads likelier.
 
-The stretches that are worth scoring: the pair HMM is too slow to try every edit.
+`refine` repeats these steps until no change gains:
+
+1. Propose stretches, since the pair HMM is too slow to try every edit. They are the places where a read disagrees with
+   the consensus, and the likeliest single edits under plain rates.
+2. Score each stretch with the pair HMM.
+3. Choose the best set of well-spaced stretches by dynamic programming, with regard to the oligo's length if that is
+   known, and apply it.
 """
 
 import math
@@ -17,16 +23,32 @@ from ..stretches import MOST_IN_A_SET, changed, growth, growths, replacing, span
 from .alignments import Alignments, align, spans_of
 from .pair_hmm import likelier_strands, score
 
-# A read's edits are proposed one by one; and together, where no more than so many right bases lie between them.
+_MOST_ROUNDS = 8
+_MOST_VOTERS = 40  # Further reads of a cluster change next to nothing.
+
+# A read's edits are proposed as one stretch where no more than so many right bases lie between them. Each of these
+# limits is tried.
 _BRIDGED = (0, 2, 6)
-_MOST_OF_READS = 256
+_MOST_PROPOSALS = 256  # from the reads of one template
+
+# Choosing a set of stretches
+_SPACING = 4  # Stretches this far apart change no context in common, so their gains nearly add up.
+_MOST_GROWTH = 6  # the most that a template's length changes in one round
+_LEAST_GAIN = 0.01  # Ties must not be applied, or rounding would undo and redo them.
+# These are the odds, in nats, against an oligo that is not of the stated length, and against each base that it is off.
+_OTHER_LENGTH, _PER_BASE_OFF = 20.0, 5.0
+_PER_BASE = math.log(4)  # A priori each base is one of four.
+_NEVER = -1e30  # the gain of an impossible choice
 
 
 @helper
 def _list_disagreements(
     template: Bases, read: Bases, path: Integers, bridged: int, changes: BitWords, count: int
 ) -> int:
-    """Adds them to the first `count` of `changes`, and returns the new count."""
+    """Append a stretch for each place where the read disagrees with the template, and return the new count.
+
+    `changes` already holds `count` stretches. Edits with up to `bridged` right bases between them make one stretch.
+    """
     start, stop = -1, -1
     for j in range(len(template) + 1):
         agrees = j < len(template) and path[j + 1] == path[j] + 1 and not differ(template[j], read[path[j]])
@@ -53,41 +75,38 @@ def _list_all(alignments: Alignments, changes: BitWords, counts: Counts) -> None
 
 
 def propose(alignments: Alignments, others: BitWords) -> BitWords:
-    """For each template a row of distinct stretches, and zeros: where its reads disagree with it, and the `others`."""
-    changes = np.zeros((len(others), _MOST_OF_READS), np.int64)
+    """Return a row of distinct stretches for each template, with zeros in the unused places.
+
+    The row holds the places where the template's reads disagree with it, and its row of `others`.
+    """
+    changes = np.zeros((len(others), _MOST_PROPOSALS), np.int64)
     _list_all(alignments, changes, np.zeros(len(others), np.int64))
     changes = np.sort(np.hstack([changes, others]), axis=1)
     changes[:, :-1] *= changes[:, :-1] != changes[:, 1:]
     return changes
 
 
-_MOST_TURNS = 8
-_MOST_VOICES = 40  # Further reads of a cluster change next to nothing.
-_SPACING = 4  # Stretches this far apart change no context in common, so their gains nearly add up.
-_MOST_GROWTH = 6  # bases in one turn
-_LEAST_GAIN = 0.01  # Ties must not be applied, or rounding would undo and redo them.
-# In nats: the odds against an oligo that has not the stated length, and against each further base that it is off.
-_OTHER_LENGTH, _PER_BASE_OFF = 20.0, 5.0
-_PER_BASE = math.log(4)  # A priori each base is one of four.
-_NEVER = -1e30
-
-
 class _Choices(NamedTuple):
-    """At [position, growth]: the best set of stretches that all end, with their spacing, by that position."""
+    """The tables of the dynamic programme that chooses stretches.
+
+    At [position, growth] they hold the best set of stretches that all end, with their spacing, by that position.
+    """
 
     gains: Scores
     sets: BitWords
 
 
 class _Scored(NamedTuple):
+    """The scores of a batch of templates, and of the stretches that were proposed for them."""
+
     totals: Scores  # by template: the logarithm of its reads' odds
-    changes: BitWords  # its likeliest stretches, likeliest first
-    gains: Scores
+    changes: BitWords  # by template: its likeliest stretches, the likeliest first
+    gains: Scores  # what each of those stretches adds to the total
 
 
 @helper
 def _prior(length: int, wanted: int) -> float:
-    """The logarithm of the odds of a template of this length. `wanted` is 0 if any will do."""
+    """Return the logarithm of the prior odds of a template of this length. `wanted` is 0 if any length will do."""
     if not wanted:
         return -_PER_BASE * length
     return -_OTHER_LENGTH * (length != wanted) - _PER_BASE_OFF * abs(length - wanted)
@@ -95,7 +114,10 @@ def _prior(length: int, wanted: int) -> float:
 
 @helper
 def _best_set(changes: BitWords, gains: Scores, length: int, wanted: int, choices: _Choices) -> int:
-    """`changes` are sorted."""
+    """Return the bit mask of the well-spaced stretches that gain most, with the prior of the new length counted in.
+
+    `changes` must be sorted by position.
+    """
     best, sets, width, following = choices.gains, choices.sets, 2 * _MOST_GROWTH + 1, 0
     end = length + _SPACING + 1
     best[: end + 1], sets[0] = _NEVER, 0
@@ -124,19 +146,18 @@ def _choose_all(
     changes: BitWords, gains: Scores, lengths: Counts, wanted: Counts, choices: _Choices, sets: BitWords, priors: Scores
 ) -> None:
     for i in range(len(sets)):
-        sets[i], priors[i] = (
-            _best_set(changes[i], gains[i], lengths[i], wanted[i], choices),
-            _prior(lengths[i], wanted[i]),
-        )
+        sets[i] = _best_set(changes[i], gains[i], lengths[i], wanted[i], choices)
+        priors[i] = _prior(lengths[i], wanted[i])
 
 
 def _in_order(changes: BitWords, gains: Scores, keys: Scores | BitWords, most: int) -> tuple[BitWords, Scores]:
+    """Sort each row of stretches and gains by `keys`, and keep the first `most`."""
     order = np.argsort(keys, axis=1)[:, :most]
     return np.take_along_axis(changes, order, 1), np.take_along_axis(gains, order, 1)
 
 
 def _best_sets(templates: Sequences, changes: BitWords, gains: Scores, wanted: Counts) -> tuple[BitWords, Scores]:
-    """Also returns the priors of the templates as they are."""
+    """Return the best set of stretches for each template, and the prior of each template as it stands."""
     shape = LONGEST_POLISHED + _SPACING + 2, 2 * _MOST_GROWTH + 1
     choices = _Choices(np.zeros(shape), np.zeros(shape, np.int64))
     sets, priors = np.zeros(len(templates), np.int64), np.zeros(len(templates))
@@ -145,6 +166,7 @@ def _best_sets(templates: Sequences, changes: BitWords, gains: Scores, wanted: C
 
 
 def _likeliest_changes(model: PolishingModel, templates: Sequences, clusters: Clusters, flips: Mask) -> _Scored:
+    """Propose and score stretches for each template, and keep the likeliest."""
     assert model.learnt is not None
     alignments = align(templates, clusters.owners, clusters.reads, flips)
     changes = propose(alignments, doubts_of(templates, clusters, model.rates))
@@ -155,18 +177,21 @@ def _likeliest_changes(model: PolishingModel, templates: Sequences, clusters: Cl
 
 
 def _refined(model: PolishingModel, templates: Sequences, clusters: Clusters, flips: Mask, wanted: Counts) -> Polished:
-    """The gains of a set of stretches do not quite add up, so a turn may do harm. The best version of each is kept."""
+    """Refine the templates in rounds, and return the best version of each.
+
+    The gains of a set of stretches do not quite add up, so a round may do harm.
+    """
     count, sizes, owners = len(templates), np.diff(clusters.firsts), clusters.owners
     doubts, odds = np.zeros((count, DOUBTS), np.int64), np.zeros((count, DOUBTS))
     versions, winners, best_totals = [templates], np.arange(count), np.full(count, -np.inf)
     active = np.flatnonzero((sizes > 1) & (templates.lengths > 0))
     templates = templates.take(active)
-    for _ in range(_MOST_TURNS):
+    for _ in range(_MOST_ROUNDS):
         if not len(active):
             break
-        heard = np.isin(owners, active, kind="table")
-        voices = Clusters(clusters.reads.take(heard), offsets_of(sizes[active]))
-        totals, changes, gains = _likeliest_changes(model, templates, voices, flips[heard])
+        used = np.isin(owners, active, kind="table")
+        voters = Clusters(clusters.reads.take(used), offsets_of(sizes[active]))
+        totals, changes, gains = _likeliest_changes(model, templates, voters, flips[used])
         by_place, their_gains = _in_order(changes, gains, changes, MOST_IN_A_SET)
         sets, priors = _best_sets(templates, by_place, their_gains, wanted[active])
         better = np.flatnonzero(totals + priors > best_totals[active])
@@ -183,16 +208,18 @@ def _refined(model: PolishingModel, templates: Sequences, clusters: Clusters, fl
 def refine(
     clusters: Clusters, plain: PolishedClusters, model: PolishingModel, lengths: Counts | None = None
 ) -> Polished:
-    """`plain` is the consensus of the `clusters` under the model's rates. A length of 0 is not known."""
+    """Refine each cluster's consensus under `model.learnt`, or return it unchanged if there is no such model.
+
+    `plain` is the consensus of the `clusters` under the model's rates. `lengths` gives the length that each consensus
+    should have, or 0 where that is not known.
+    """
     if model.learnt is None:
         return plain.polished
-    templates, flips, earlier = (
-        plain.polished.sequences,
-        flips_between(clusters.reads, plain.reads),
-        offsets_of(plain.fits),
-    )
-    heard = plain.fits & (earlier[:-1] - earlier[clusters.firsts[clusters.owners]] < _MOST_VOICES)
-    voices, flips = Clusters(clusters.reads.take(heard, flips[heard]), offsets_of(heard)[clusters.firsts]), flips[heard]
+    templates, flips = plain.polished.sequences, flips_between(clusters.reads, plain.reads)
+    fits_before = offsets_of(plain.fits)
+    rank_in_cluster = fits_before[:-1] - fits_before[clusters.firsts[clusters.owners]]
+    used = plain.fits & (rank_in_cluster < _MOST_VOTERS)
+    voters, flips = Clusters(clusters.reads.take(used, flips[used]), offsets_of(used)[clusters.firsts]), flips[used]
     if model.learnt.turned:
-        flips = likelier_strands(model.learnt, align(templates, voices.owners, voices.reads, flips))
-    return _refined(model, templates, voices, flips, np.zeros(len(templates), np.int64) if lengths is None else lengths)
+        flips = likelier_strands(model.learnt, align(templates, voters.owners, voters.reads, flips))
+    return _refined(model, templates, voters, flips, np.zeros(len(templates), np.int64) if lengths is None else lengths)
