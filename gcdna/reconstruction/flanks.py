@@ -1,7 +1,11 @@
-"""The flanks of codewords, be they primers, adapters, pads or vectors, from places in reads.
+"""Learning the flanks of codewords (primers, adapters, pads or vectors) from known places in reads.
 
-A flank is what the surroundings of several different codewords share. Any number of flanks are found so, however short
-or rare. The caller says where the codewords lie, so this knows nothing of their code.
+A *flank* is what the surroundings of several different codewords have in common, and is read off beside them. This
+finds any number of flanks, even short or rare ones. The caller says where the codewords lie, so this module knows
+nothing of their code.
+
+`trimming` then cuts further codewords out from between a pair of flanks. In contrast, `shared_parts` needs no codeword:
+it learns what reads have in common from the reads alone, and cuts that out wherever it lies.
 """
 
 from collections.abc import Iterable
@@ -13,35 +17,37 @@ from ..base.arrays import Bases, Indices
 from ..base.places import Places
 from ..base.sequences import UNKNOWN, Sequences, reverse_complement, to_text
 
-_SEED, _SHORTEST, LONGEST_FLANK = 8, 6, 24
+_KMER_SIZE, _SHORTEST_FLANK, LONGEST_FLANK = 8, 6, 24
 MOST_EDITS = 9
-# Logarithms of likelihood ratios: a shared base read at 15% error against chance, and the odds of 30 that it needs.
+# These are logarithms of likelihood ratios, of a shared base that is read with 15% errors against a random base: for a
+# read that agrees, for one that disagrees, and the odds of 30 that a base of a flank needs.
 _AGREEING, _DISAGREEING, _LEAST_EVIDENCE = 1.22, -1.61, 3.4
-_GOING_ON = 0.5  # of the rows. Where more end at once, the others have only a stray base there.
+_GOING_ON = 0.5  # This share of the rows must go on. Where more end at once, the others have only a stray base.
 _ONE_LETTER = 0.8  # A flank with this share of one base is a tail such as poly-G, which has no edge to find.
-_FEWEST_CODEWORDS = 3
-# In a concatemer, codewords follow the check words of others. So a flank that few have must be longer than a word,
-# or reach the end of the read.
+_FEWEST_CODEWORDS = 3  # So many different codewords must share a flank.
+# In a concatemer, codewords follow the check words of others. So a flank that less than this share of the codewords
+# have must be longer than a check word, or reach the end of the read.
 _COMMON_SHARE, _SHORTEST_RARE = 0.3, 15
-# At 30% edits only one read in twenty has the commonest flank's first bases right.
-# No check word is that common among many codewords.
+# The commonest flank needs only so many codewords plus this share of all, since at 30% edits only one read in twenty
+# has its first bases right. No check word is that common among many codewords.
 _MANY_CODEWORDS, _NOISY_SHARE = 6, 0.04
 
 
 class Flanks(NamedTuple):
-    """As they stand on the codeword's strand. Either may be empty."""
+    """The sequences before and after a codeword, as they stand on its strand. Either may be empty."""
 
     left: str = ""
     right: str = ""
-    most_edits: int = MOST_EDITS  # with which a flank still counts as found; short flanks allow fewer
+    most_edits: int = MOST_EDITS  # A flank with so many edits still counts as found. Short flanks allow fewer.
 
     @property
     def openers(self) -> list[str]:
-        """What a read shows just before a codeword, on either strand."""
+        """The sequences that a read shows just before a codeword, one for each strand that has a flank there."""
         return [text for text in (self.left, reverse_complement(self.right)) if text]
 
 
-def _rows(pieces: Sequences, width: int, align_right: bool) -> Bases:
+def _padded_rows(pieces: Sequences, width: int, align_right: bool) -> Bases:
+    """Return the pieces as the rows of a matrix, padded with unknown bases."""
     rows = np.full((len(pieces), width), UNKNOWN, np.uint8)
     filled = np.arange(width) < pieces.lengths[:, None]
     rows[filled[:, ::-1] if align_right else filled] = pieces.symbols
@@ -49,7 +55,7 @@ def _rows(pieces: Sequences, width: int, align_right: bool) -> Bases:
 
 
 def _shared_start(rows: Bases) -> list[int]:
-    """Spell what the rows start with, for as long as those that agreed so far agree on the next base."""
+    """Return the bases that the rows start with, for as long as the rows that agreed so far agree on the next."""
     bases: list[int] = []
     while len(bases) < rows.shape[1]:
         following = rows[:, len(bases)]
@@ -63,43 +69,54 @@ def _shared_start(rows: Bases) -> list[int]:
 
 
 def _as_flank(bases: list[int]) -> str:
-    usable = len(bases) >= _SHORTEST and np.bincount(bases).max() < _ONE_LETTER * len(bases)
+    """Return the bases as text, or an empty string if they are too few or mostly one letter."""
+    usable = len(bases) >= _SHORTEST_FLANK and np.bincount(bases).max() < _ONE_LETTER * len(bases)
     return to_text(np.array(bases)) if usable else ""
 
 
-def _words_in(text: str) -> set[str]:
-    return {text[at : at + _SEED] for at in range(len(text) - _SEED + 1)} or {text}
+def _kmers_in(text: str) -> set[str]:
+    return {text[at : at + _KMER_SIZE] for at in range(len(text) - _KMER_SIZE + 1)} or {text}
 
 
 def _is_variant(text: str, seen: set[str]) -> bool:
-    """A misreading of a known flank, or a longer or shorter form of it, has most of its k-mers."""
-    words = _words_in(text)
-    return 2 * len(words & seen) >= len(words)
+    """Say whether at least half of the text's k-mers are among those `seen`.
+
+    A misreading of a known flank is such a variant, and so is a longer or shorter form of it.
+    """
+    kmers = _kmers_in(text)
+    return 2 * len(kmers & seen) >= len(kmers)
 
 
 def _shared_starts(rows: Bases) -> tuple[list[list[int]], Indices]:
-    """Return what groups of the rows start with, the commonest first, and each row's group or -1."""
-    seeds = np.where((rows[:, :_SEED] != UNKNOWN).all(axis=1), rows[:, :_SEED] @ 4 ** np.arange(_SEED), -1)
+    """Group the rows by their first bases.
+
+    Return what each group starts with, the commonest first, and each row's group or -1.
+    """
+    seeds = np.where(
+        (rows[:, :_KMER_SIZE] != UNKNOWN).all(axis=1), rows[:, :_KMER_SIZE] @ 4 ** np.arange(_KMER_SIZE), -1
+    )
     values, counts = np.unique(seeds[seeds >= 0], return_counts=True)
     starts, groups, seen = list[list[int]](), np.full(len(rows), -1), set[str]()
     for at in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts >= _FEWEST_CODEWORDS)]:
         members = np.flatnonzero(seeds == values[at])
         bases = _shared_start(rows[members])
-        leads = not starts and len(members) >= _MANY_CODEWORDS + _NOISY_SHARE * len(rows)
-        is_common = leads or len(members) >= _COMMON_SHARE * len(rows)
-        is_plain = len(bases) >= _SHORTEST_RARE or np.mean(rows[members, len(bases)] == UNKNOWN) > _GOING_ON
-        if (text := _as_flank(bases)) and (is_common or is_plain) and not _is_variant(text, seen):
+        is_commonest = not starts and len(members) >= _MANY_CODEWORDS + _NOISY_SHARE * len(rows)
+        is_common = is_commonest or len(members) >= _COMMON_SHARE * len(rows)
+        is_unmistakable = len(bases) >= _SHORTEST_RARE or np.mean(rows[members, len(bases)] == UNKNOWN) > _GOING_ON
+        if (text := _as_flank(bases)) and (is_common or is_unmistakable) and not _is_variant(text, seen):
             groups[members] = len(starts)
             starts.append(bases)
-            seen |= _words_in(text)
+            seen |= _kmers_in(text)
     return starts, groups
 
 
 def flanks_around(reads: Sequences, codewords: Places) -> list[Flanks]:
     """Return the flanks around the places of different codewords, the commonest pair first."""
     before = codewords.before(LONGEST_FLANK).spans(reads)
-    lefts, left_groups = _shared_starts(_rows(before, LONGEST_FLANK, True)[:, ::-1])
-    rights, right_groups = _shared_starts(_rows(codewords.after(LONGEST_FLANK).spans(reads), LONGEST_FLANK, False))
+    lefts, left_groups = _shared_starts(_padded_rows(before, LONGEST_FLANK, True)[:, ::-1])
+    rights, right_groups = _shared_starts(
+        _padded_rows(codewords.after(LONGEST_FLANK).spans(reads), LONGEST_FLANK, False)
+    )
     left_texts, right_texts = [_as_flank(bases[::-1]) for bases in lefts] + [""], [*map(_as_flank, rights), ""]
     pairs, counts = np.unique(np.column_stack([left_groups, right_groups]), axis=0, return_counts=True)
     pairs = pairs[np.lexsort([-counts, (pairs < 0).sum(axis=1)])]
@@ -107,12 +124,12 @@ def flanks_around(reads: Sequences, codewords: Places) -> list[Flanks]:
 
 
 def merged(pairs: Iterable[Flanks]) -> list[Flanks]:
-    """Keep the pairs that have a flank which is unlike all before it."""
+    """Keep each pair that has a flank which is no variant of the flanks kept before it."""
     kept, seen = [], set[str]()
     for pair in pairs:
         if not all(_is_variant(opener, seen) for opener in pair.openers):
             kept.append(pair)
-            seen.update(*map(_words_in, pair.openers))
+            seen.update(*map(_kmers_in, pair.openers))
     return kept
 
 
@@ -123,8 +140,8 @@ def unrelated(pairs: Iterable[Flanks]) -> list[Flanks]:
     """
     kept, seen = list[Flanks](), set[str]()
     for pair in pairs:
-        words = {word for opener in pair.openers for word in _words_in(opener[-_SHORTEST_RARE:])}
-        if not kept or (pair.left and pair.right and not words & seen):
+        kmers = {kmer for opener in pair.openers for kmer in _kmers_in(opener[-_SHORTEST_RARE:])}
+        if not kept or (pair.left and pair.right and not kmers & seen):
             kept.append(pair)
-            seen.update(*map(_words_in, pair.openers))
+            seen.update(*map(_kmers_in, pair.openers))
     return kept

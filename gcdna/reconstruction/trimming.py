@@ -1,7 +1,11 @@
-"""Cutting candidate codewords out of raw reads: between flanks, or as overlapping windows.
+"""Cutting candidate codewords out of raw reads: between a pair of flanks, or as overlapping windows.
 
-A piece opens after the left flank, or after the right flank's reverse complement, and closes likewise. A read's
-own end may stand in for one of the two. A long read can yield several pieces. The strand is settled later.
+The flanks are given, or `flanks` has read them off beside known codewords. Trimming keeps only what lies between them
+and is about as long as a codeword. In contrast, `shared_parts` needs no code, and keeps everything but the shared parts
+themselves.
+
+A piece opens after the left flank, or after the right flank's reverse complement, and closes likewise. A read's own end
+may stand in for one of the two flanks. A long read can yield several pieces. Their strand is settled later.
 
 The commonest flanks are sought in every read, and the others only in reads that have one of their k-mers.
 """
@@ -17,89 +21,101 @@ from ..base.jit import helper, kernel, signed
 from ..base.sequences import LONGEST_OLIGO, UNKNOWN, Sequences, copy_strand, offsets_of, to_codes
 from .flanks import Flanks
 
-_LONGEST_PATTERN = 30  # Half of a machine word; more of a flank adds no certainty.
+_LONGEST_PATTERN = 30  # This fits half of a machine word, and more of a flank adds no certainty.
 _LENGTH, _ALLOWED = UNKNOWN + 1, UNKNOWN + 2  # columns of a pattern
-SHORTEST_WHOLE, LONGEST_PIECE = 40, LONGEST_OLIGO + 60  # within what polishing has room for
-_EDIT_COST = 2.5  # in matched bases: a flank's gain is its length less this for each edit
-_LENGTH_COST = 0.25  # and a piece loses this for each base that it is too long or too short
-_LEAST_GAIN = 0.6  # of a flank's length: what three edits leave of 20 bases
+SHORTEST_WHOLE, LONGEST_PIECE = 40, LONGEST_OLIGO + 60  # bases, within what polishing has room for
+# A piece's score, in matched bases, is the gain of its flanks less a cost for its length.
+_EDIT_COST = 2.5  # A flank's gain is its length less this for each edit.
+_LENGTH_COST = 0.25  # A piece loses this for each base by which it is too long or too short.
+_LEAST_GAIN = 0.6  # the least score, as a share of the shortest flank's length: what three edits leave of 20 bases
 _ANCHORING_BASES, _EDITS_PER_BASE = 4, 3 / 8  # A flank may have 3 edits in every 8 bases after its first 4.
-MOST_OFF = 0.25  # of the typical length, between two flanks: more than any noise that still decodes
+# Between two flanks, a piece may be off a codeword's length by this share. That is more than any noise that decodes.
+MOST_OFF = 0.25
 LENGTH_SPREAD, _FEW_BASES = 0.05, 4  # Indels change a length by about this share, and by so many bases more.
-LEAST_WHOLE = 0.7  # of an oligo's length. A shorter read is only a part of it.
-_WINDOW_SIZE = 1.8  # in codewords. A piece gives one answer, so a window must not hold two.
-_ALWAYS_SOUGHT, _SEED = 4, 10  # The flanks of 1,000 primer pairs have one k-mer in 30.
+LEAST_WHOLE = 0.7  # A read with less than this share of an oligo's length does not hold the whole oligo.
+_WINDOW_SIZE = 1.8  # A window is so many codewords long. A piece gives one answer, so it must not hold two.
+_ALWAYS_SOUGHT = 4  # So many of the commonest flanks are sought in every read.
+_SEED_SIZE = 10  # The flanks of 1,000 primer pairs have only one in 30 of the k-mers of this size.
 
 
 class _Sought(NamedTuple):
+    """The flanks and the codeword lengths that are sought, as tables for the kernels."""
+
     patterns: Integers  # per opening flank: the positions that each base matches, its length, the edits allowed in it
     seeds: Integers  # by k-mer: a pattern that has it, or 0
     misfits: Counts  # by a piece's length: how far that is from a codeword's, or -1 if it is too far
     nearly_right: Mask  # by a piece's length
-    enough: float  # the least score of a piece
+    least_score: float  # the least score of a piece
 
 
 @helper
 def _choose_patterns(read: Bases, sought: _Sought, chosen: Indices) -> int:
-    count, word = min(len(sought.patterns), _ALWAYS_SOUGHT), 0
+    """List in `chosen` the patterns that are worth seeking in the read, and return their number."""
+    count, kmer = min(len(sought.patterns), _ALWAYS_SOUGHT), 0
     for number in range(count):
         chosen[number] = number
     for i in range(len(read) if len(sought.patterns) > count else 0):
-        word = (word << 2 | signed(read[i]) & 3) & len(sought.seeds) - 1
-        if sought.seeds[word] and sought.seeds[word] != chosen[count - 1]:
-            chosen[count] = sought.seeds[word]
+        kmer = (kmer << 2 | signed(read[i]) & 3) & len(sought.seeds) - 1
+        if sought.seeds[kmer] and sought.seeds[kmer] != chosen[count - 1]:
+            chosen[count] = sought.seeds[kmer]
             count += 1
     return count
 
 
 @helper
 def _mark_flank_ends(read: Bases, sought: _Sought, chosen: Indices, gains: Scores) -> None:
-    """gains[i] > 0 where a flank ends just before base i. Of equally good neighbours the middle one counts."""
+    """Set `gains[i]` to the gain of a flank that ends just before base i, or to 0 if none does.
+
+    Where several neighbouring ends are equally good, the middle one counts.
+    """
     gains[: len(read) + 1] = 0.0
     for number in chosen[: _choose_patterns(read, sought, chosen)]:
         pattern = sought.patterns[number]
         length = pattern[_LENGTH]
-        up, down, distance, since = -1, 0, length, 0
+        up, down, distance, level_since = -1, 0, length, 0
         for i in range(len(read) + 1):
             change = 1
             if i < len(read):
                 up, down, gain, loss = edit_column(pattern[read[i]], up, down, 0)
                 change = (gain >> length - 1 & 1) - (loss >> length - 1 & 1)
-            if change > 0 and since >= 0 and distance <= pattern[_ALLOWED]:
-                middle = (since + i + 1) // 2
+            if change > 0 and level_since >= 0 and distance <= pattern[_ALLOWED]:
+                middle = (level_since + i + 1) // 2
                 gains[middle] = max(gains[middle], length - _EDIT_COST * distance)
             if change < 0:
-                since = i + 1
+                level_since = i + 1
             elif change > 0:
-                since = -1
+                level_since = -1
             distance += change
 
 
 @kernel
 def _cut_at_flanks(
-    symbols: Bases, offsets: Offsets, sought: _Sought, low: int, both: bool, flipped: Bases, chosen: Indices,
+    symbols: Bases, offsets: Offsets, sought: _Sought, shortest: int, both: bool, flipped: Bases, chosen: Indices,
     gains: Scores, pieces: Integers,
 ) -> int:  # fmt: skip
-    """Rows of (read, start, stop). Of two pieces that overlap the better one stays. None is shorter than `low`."""
-    count, kept_score, high = 0, 0.0, len(sought.misfits) - 1
+    """Fill `pieces` with rows of read, start and stop, and return their number.
+
+    Of two pieces that overlap, the better one stays. No piece is shorter than `shortest`.
+    """
+    count, kept_score, longest = 0, 0.0, len(sought.misfits) - 1
     for owner in range(len(offsets) - 1):
         read, first = symbols[offsets[owner] : offsets[owner + 1]], count
-        if len(read) < low:
+        if len(read) < shortest:
             continue
         copy_strand(read, True, flipped)
         _mark_flank_ends(read, sought, chosen, gains[0])
         _mark_flank_ends(flipped[: len(read)], sought, chosen, gains[1])
-        for start in range(len(read) - low + 1):
+        for start in range(len(read) - shortest + 1):
             opening = gains[0, start]
             if start and not opening:
                 continue
-            for stop in range(start + low, min(start + high, len(read)) + 1):
+            for stop in range(start + shortest, min(start + longest, len(read)) + 1):
                 closing = gains[1, len(read) - stop]
                 if not closing and (stop < len(read) or not opening):
                     continue
                 off = sought.misfits[stop - start]
                 score = opening + closing - off * _LENGTH_COST
-                if off < 0 or score < sought.enough:
+                if off < 0 or score < sought.least_score:
                     continue
                 # One flank alone is weak evidence, so the length must be right too.
                 if not (opening and closing) and (both or not sought.nearly_right[stop - start]):
@@ -114,7 +130,7 @@ def _cut_at_flanks(
 
 
 def _misfits(lengths: tuple[int, ...]) -> tuple[Counts, Mask]:
-    """With no lengths known, any will do."""
+    """Return the tables `misfits` and `nearly_right` of `_Sought`. If no lengths are known, any length fits."""
     sizes = np.arange(LONGEST_PIECE + 1)
     nearest = np.array(lengths)[abs(sizes[:, None] - lengths).argmin(axis=1)] if lengths else sizes
     off = abs(sizes - nearest)
@@ -123,14 +139,14 @@ def _misfits(lengths: tuple[int, ...]) -> tuple[Counts, Mask]:
 
 
 @lru_cache(16)
-def _sought(flanks: tuple[Flanks, ...], lengths: tuple[int, ...]) -> _Sought:
+def _make_sought(flanks: tuple[Flanks, ...], lengths: tuple[int, ...]) -> _Sought:
     openers = {text[-_LONGEST_PATTERN:]: pair.most_edits for pair in flanks for text in pair.openers}
     rows, rare = [], list(enumerate(openers))[_ALWAYS_SOUGHT:]
     for text, most_edits in openers.items():
         codes = to_codes(text)
         matches = [(codes == base) @ (1 << np.arange(len(codes))) for base in range(UNKNOWN + 1)]
         rows.append([*matches, len(codes), min(most_edits, int((len(codes) - _ANCHORING_BASES) * _EDITS_PER_BASE))])
-    size = min([_SEED, *(len(text) for _, text in rare)]) if rare else 0
+    size = min([_SEED_SIZE, *(len(text) for _, text in rare)]) if rare else 0
     seeds = np.zeros(4**size, np.int32)
     for number, text in sorted(rare, key=lambda pair: -len(pair[1])):  # A short flank has few k-mers to spare.
         seeds[np.lib.stride_tricks.sliding_window_view(to_codes(text), size) @ 4 ** np.arange(size)[::-1]] = number
@@ -140,21 +156,26 @@ def _sought(flanks: tuple[Flanks, ...], lengths: tuple[int, ...]) -> _Sought:
 def cut_at_flanks(
     reads: Sequences, flanks: tuple[Flanks, ...], lengths: tuple[int, ...] = (), both: bool = False
 ) -> tuple[Sequences, Indices]:
-    """The pieces, and the read that each came from. With `both`, a piece needs two flanks."""
+    """Return the pieces between flanks, and the read that each came from.
+
+    `lengths` are those of the codewords, if they are known. With `both`, a piece needs two flanks.
+    """
     if not any(pair.left or pair.right for pair in flanks):
         return reads.span(0, 0), np.zeros(0, np.int64)
-    sought, longest = _sought(flanks, lengths), reads.lengths.max(initial=0) + 1
+    sought, longest = _make_sought(flanks, lengths), reads.lengths.max(initial=0) + 1
     pieces = np.zeros((len(reads.symbols) // SHORTEST_WHOLE + 1, 3), np.int64)
     scratch = np.zeros(longest, np.uint8), np.zeros(longest + _ALWAYS_SOUGHT, np.int64), np.zeros((2, longest))
-    low = int(np.argmax(sought.misfits >= 0))
-    owners, starts, stops = pieces[
-        : _cut_at_flanks(reads.symbols, reads.offsets, sought, low, both, *scratch, pieces)
-    ].T
+    shortest = int(np.argmax(sought.misfits >= 0))
+    count = _cut_at_flanks(reads.symbols, reads.offsets, sought, shortest, both, *scratch, pieces)
+    owners, starts, stops = pieces[:count].T
     return reads.cut(reads.offsets[owners] + starts, reads.offsets[owners] + stops), owners
 
 
 def windows(reads: Sequences, lengths: tuple[int, ...]) -> tuple[Sequences, Indices]:
-    """Pieces that overlap so far that each codeword of these lengths lies whole in one; and the read of each."""
+    """Cut the reads into overlapping windows, and return those and the read that each came from.
+
+    The windows overlap so far that each codeword of these lengths lies whole in one of them.
+    """
     size = min(max(int(min(lengths) * _WINDOW_SIZE), max(lengths) + LONGEST_PIECE - LONGEST_OLIGO), LONGEST_PIECE)
     step = size - int(max(lengths) * (1 + LENGTH_SPREAD))
     counts = 1 + np.maximum(-(-(reads.lengths - size) // step), 0)
