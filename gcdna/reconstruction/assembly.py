@@ -1,17 +1,18 @@
-"""From groups of overlapping pieces to contigs, and from contigs that mates link to scaffolds.
+"""Assembling oligos from overlapping pieces of either strand.
 
-Grouping pieces that overlap, on either strand, in near-linear time.
+`cut_pieces` cuts the shared parts out of the reads, and `assemble_all` runs the steps below, in the file's order:
 
-Payloads are whitened, so pieces that overlap by more than chance allows come from one oligo. A sample of all
-canonical k-mers is sorted. Neighbours in that order are aligned, and joined if they run into each other's ends.
+1. `group_pieces` groups the pieces that overlap, in near-linear time. Payloads are whitened, so pieces that overlap by
+   more than chance allows come from one oligo. A sample of all canonical k-mers is sorted. Neighbours in that order are
+   aligned, and joined if they run into each other's ends.
+2. `lay_out` lays a group's pieces end to end, into drafts. A draft starts from the best supported piece, and a piece
+   that aligns to it and goes on further lends it that end. A group may hold several oligos, so pieces that fit nowhere
+   start the next draft.
+3. `assemble` polishes those drafts into contigs.
+4. `scaffold` joins two contigs that mates link.
 
-Laying a group's pieces end to end, into drafts of contigs.
-
-A draft starts from the best supported piece. A piece that aligns to it and goes on further lends it that end. A
-group may hold several oligos, so pieces that fit nowhere start the next draft.
-
-A stretch's *support* is, summed over its k-mers, how many other pieces of the group have them. It tells a true
-continuation from a tail, an adapter or a stray flank.
+The *support* of some bases is the number of other pieces in the group that have their k-mers, summed over those k-mers.
+It tells a true continuation from a tail, an adapter or a stray flank.
 """
 
 import math
@@ -32,23 +33,50 @@ from .overlap import EDIT_PENALTY, Alignment, align_from, evidence, make_fronts,
 from .polishing import Clusters, Drafts, batch_clusters, polish_drafts
 from .shared_parts import SharedParts
 
-# An entry holds, from its high bits down: a hash of the k-mer, the piece, the position, and the strand.
+LONGEST_PIECE = LONGEST_POLISHED - 40  # Polishing needs room to insert.
+PIECES_PER_OLIGO, CONTIGS_PER_OLIGO = 15, 2  # typical numbers, for the chance of a false overlap
+PIECES_PER_JOB = 12_000  # Decoding contigs has a fixed cost in every job for each kind of frame, so jobs are large.
+
+# Grouping. From its high bits down, an entry holds a hash of the k-mer, the piece, the position, and the strand.
 _PIECE_BITS, _PLACE_BITS = 24, 9
 _HASH_SHIFT = _PIECE_BITS + _PLACE_BITS + 1
 MOST_PIECES = 1 << _PIECE_BITS
-_LONGEST_WORD = 15  # Longer k-mers would not fit the hash's 30 bits.
-_SHORTEST_WORD = 8
+_LONGEST_KMER = 15  # Longer k-mers would not fit the hash's 30 bits.
+_SHORTEST_KMER = 8
 _ENTRIES_AT_ONCE = 32_000_000  # 256 MB
-_SPARSE_FROM_BASES, _SPARSITY = 2_000_000, 4  # Beyond this, a quarter of the k-mers: nearly all overlaps have one.
-_NEIGHBOURS = 3
+# Beyond so many bases, only a quarter of the k-mers are used. Nearly all overlaps still have one of those.
+_SPARSE_FROM_BASES, _SPARSITY = 2_000_000, 4
+_NEIGHBOURS = 3  # Each entry is compared with so many before it.
 _MOST_OVERHANG = 14  # what a library tail, or a stump of a primer too short to recognise, leaves unaligned
 _LARGEST_GROUP = 400  # Chimeras chain oligos together, and a layout's cost grows with the square of the chain.
-_EVIDENCE_MARGIN = 2.5  # in factors of four. It gives the most oligos after decay: a chance overlap then spoils few.
+# An overlap must beat chance by so many factors of four. This margin gives the most oligos after decay, since a chance
+# overlap then spoils few.
+_EVIDENCE_MARGIN = 2.5
+
+# Laying out
+_LAYOUT_KMER_SIZE = 8  # A group has a few hundred distinct k-mers, so k-mers of this size rarely meet by chance.
+_ENOUGH_IN_A_GROUP = 11  # Among the few pieces of one group, chance gives this much evidence to one oligo in 1,000.
+_LENGTH_WORTH = 0.1  # A base that no other piece has is worth so many points of support.
+_SHORT_END = 14  # An end this short may be a tail that copies of one molecule share, so its support does not count.
+_SUPPORTED = 0.5  # the support per base of an end that belongs to some oligo, even at 10% edits
+_NOISY_END = 4  # An alignment that stops this near a piece's end was cut short by an edit, not by junk.
+_WINDOW_MARGIN = 2  # Windows are this much wider than their alignments, so that their last bases may have slipped.
+# A piece is in no draft yet, aligned to the draft that is growing, or placed in a finished draft.
+_FREE, _INSIDE, _PLACED = range(3)
+
+# Polishing
+_LEAST_RATE, _MOST_RATE = 0.003, 0.25  # bounds on the edit rate that polishing assumes
+# This share of a piece's disagreement with a draft is its own errors. The draft is made of other pieces and has theirs.
+_OWN_SHARE = 0.6
+_FREE_END = 0.9  # A piece ends anywhere, so bases of its window beyond its end cost next to nothing.
 
 
 @kernel
-def _collect(symbols: Bases, offsets: Offsets, size: int, part: int, parts: int, entries: BitWords) -> int:
-    """The k-mers whose hash falls into one of `parts`, a power of two."""
+def _collect_entries(symbols: Bases, offsets: Offsets, size: int, bucket: int, buckets: int, entries: BitWords) -> int:
+    """Write an entry for each k-mer whose hash falls into the given bucket, and return their number.
+
+    The number of `buckets` must be a power of two.
+    """
     count = 0
     for piece in range(len(offsets) - 1):
         read = symbols[offsets[piece] : offsets[piece + 1]]
@@ -60,122 +88,124 @@ def _collect(symbols: Bases, offsets: Offsets, size: int, part: int, parts: int,
             digest = signed(mix(np.uint64(min(forward, backward))))
             place = (piece << _PLACE_BITS | at + 1 - size) << 1 | (backward < forward)
             entries[count] = digest >> _HASH_SHIFT << _HASH_SHIFT | place
-            count += known >= size and digest & parts - 1 == part
+            count += known >= size and digest & buckets - 1 == bucket
     return count
 
 
 @helper
-def _piece(entry: int) -> int:
+def _piece_of(entry: int) -> int:
     return entry >> _PLACE_BITS + 1 & MOST_PIECES - 1
 
 
 @helper
-def _place(entry: int) -> int:
+def _place_of(entry: int) -> int:
     return entry >> 1 & (1 << _PLACE_BITS) - 1
 
 
 @kernel
 def _join_overlapping(
-    symbols: Bases, offsets: Offsets, entries: BitWords, size: int, least: float, parents: Indices, members: Counts,
+    symbols: Bases, offsets: Offsets, entries: BitWords, size: int, least: float, parents: Indices, group_sizes: Counts,
     scratch: Bases, fronts: Indices,
 ) -> None:  # fmt: skip
+    """Join the groups of pieces that share a k-mer and overlap there. The `entries` must be sorted."""
     for rank in range(1, len(entries)):
         for earlier in range(rank - 1, max(rank - _NEIGHBOURS, 0) - 1, -1):
             if entries[rank] >> _HASH_SHIFT != entries[earlier] >> _HASH_SHIFT:
                 break
-            i, j = _piece(entries[rank]), _piece(entries[earlier])
+            i, j = _piece_of(entries[rank]), _piece_of(entries[earlier])
             mine, theirs = root(parents, i), root(parents, j)
-            if mine == theirs or members[mine] + members[theirs] > _LARGEST_GROUP:
+            if mine == theirs or group_sizes[mine] + group_sizes[theirs] > _LARGEST_GROUP:
                 continue
             read, other = symbols[offsets[i] : offsets[i + 1]], symbols[offsets[j] : offsets[j + 1]]
-            other_place = _place(entries[earlier])
+            other_place = _place_of(entries[earlier])
             if (entries[rank] ^ entries[earlier]) & 1:
                 copy_strand(other, True, scratch)
                 other, other_place = scratch[: len(other)], len(other) - other_place - size
-            alignment = align_from(read, _place(entries[rank]), other, other_place, fronts)
+            alignment = align_from(read, _place_of(entries[rank]), other, other_place, fronts)
             before, after = overhangs(alignment, len(read), len(other))
-            # An alignment twice as strong as need be is no chance, whatever junk lies beyond it.
+            # An alignment that is twice as strong as needed is not chance, whatever junk lies beyond it.
             clean = max(before, after) <= _MOST_OVERHANG or alignment.score >= 2 * least
             if clean and evidence(alignment, len(read), len(other)) >= least:
                 parents[max(mine, theirs)] = min(mine, theirs)
-                members[min(mine, theirs)] = members[mine] + members[theirs]
+                group_sizes[min(mine, theirs)] = group_sizes[mine] + group_sizes[theirs]
 
 
 def least_evidence(pieces: int, per_oligo: int) -> float:
-    """The overlap that chance rarely gives between any end of one oligo's pieces and any end of another's."""
+    """Return the evidence that an overlap needs among so many `pieces`, of which an oligo has `per_oligo`.
+
+    Chance rarely gives that much between any end of one oligo's pieces and any end of another's.
+    """
     return math.log(4 * (pieces + 1) * per_oligo, 4) + _EVIDENCE_MARGIN
 
 
 def group_pieces(pieces: Sequences, least: float) -> Indices:
-    """For each piece, the first piece of its group.
+    """Return, for each piece, the index of the first piece of its group. An overlap needs the evidence `least`.
 
     >>> group_pieces(Sequences.from_strings(["ACGGTCATTGCAAGTCCA", "TTGACCAGTAGGCATA", "ATCCGTGGACTTGCAATG"]), 10)
     array([0, 1, 0])
     """
     bases = len(pieces.symbols)
-    # The shortest k-mers of which about a quarter meet another by chance.
-    size = min(max(round(math.log(1 + bases, 4) + 1), _SHORTEST_WORD), _LONGEST_WORD)
+    # Take the shortest k-mers of which only about a quarter meet another by chance.
+    size = min(max(round(math.log(1 + bases, 4) + 1), _SHORTEST_KMER), _LONGEST_KMER)
     sparsity = _SPARSITY if bases > _SPARSE_FROM_BASES else 1
     rounds = 1 << (bases // sparsity // _ENTRIES_AT_ONCE).bit_length()
-    parents, members = np.arange(len(pieces)), np.ones(len(pieces), np.int64)
+    parents, group_sizes = np.arange(len(pieces)), np.ones(len(pieces), np.int64)
     entries, scratch = np.empty(bases // (sparsity * rounds) * 5 // 4 + 1024, np.int64), np.empty(1024, np.uint8)
-    for part in range(rounds):
-        filled = entries[: _collect(pieces.symbols, pieces.offsets, size, part, sparsity * rounds, entries)]
+    for bucket in range(rounds):
+        filled = entries[: _collect_entries(pieces.symbols, pieces.offsets, size, bucket, sparsity * rounds, entries)]
         filled.sort()
-        _join_overlapping(pieces.symbols, pieces.offsets, filled, size, least, parents, members, scratch, make_fronts())
+        _join_overlapping(
+            pieces.symbols, pieces.offsets, filled, size, least, parents, group_sizes, scratch, make_fronts()
+        )
     return flattened(parents)
 
 
-LONGEST_PIECE = LONGEST_POLISHED - 40  # Polishing needs room to insert.
-_WORD = 8  # A group has a few hundred distinct k-mers, so these rarely meet by chance.
-_LENGTH_WORTH = 0.1  # of a base that no other piece has, against one point of support
-_SHORT_END = 14  # An end this short may be a tail that copies of one molecule share, so its support does not count.
-_SUPPORTED = 0.5  # the support per base of an end that belongs to some oligo, even at 10% edits
-_NOISY_END = 4  # An alignment that stops this near a piece's end was cut short by an edit, not by junk.
-_WINDOW_MARGIN = 2  # Windows are this much wider than their alignments, so that their last bases may have slipped.
-_FREE, _INSIDE, _PLACED = range(3)
-
-
 class _Workspace(NamedTuple):
-    counts: Integers  # by canonical k-mer
+    """The scratch arrays for laying out one group at a time."""
+
+    counts: Integers  # by canonical k-mer: how often the group's pieces have it
     places: Integers  # by k-mer: where it last stood in a draft. Stale entries do no harm, as each is checked.
     draft: Bases
     scratch: Bases
     fronts: Indices
 
 
-class _Pieces(NamedTuple):
+class _Placements(NamedTuple):
+    """The pieces as flat arrays for the kernels, which record here where each piece lies."""
+
     symbols: Bases
     offsets: Offsets
-    states: Counts
-    flips: Mask
-    contigs: Indices
-    spans: Indices
-    windows: Indices
+    states: Counts  # _FREE, _INSIDE or _PLACED
+    flips: Mask  # whether the piece has been turned
+    contigs: Indices  # the number of its draft
+    spans: Indices  # the start and stop of its aligned bases
+    windows: Indices  # the start and stop of the draft's bases that it covers
     edits: Scores  # in its alignment to the draft
 
 
 class Layout(NamedTuple):
+    """The drafts of contigs, and the pieces that lie on each."""
+
     clusters: Clusters  # the pieces, contig by contig, each on its contig's strand
     drafts: Drafts
     order: Indices  # where each of those pieces stood in the input
-    flips: Mask  # and whether it was turned
+    flips: Mask  # whether each of those pieces was turned
     disagreement: float  # edits per aligned base between pieces and drafts
 
     @property
     def covered(self) -> Indices:
-        """By piece: its window less the margins, where the draft had room for them."""
+        """The start and stop that each piece covers: its window less the margins, where the draft had room for them."""
         windows, lengths = self.drafts.windows, self.drafts.lengths[self.clusters.owners]
         return windows + _WINDOW_MARGIN * np.column_stack([windows[:, 0] > 0, -1 * (windows[:, 1] < lengths)])
 
 
 @helper
-def _count_words(work: _Workspace, stretch: Bases, change: int) -> float:
-    """Add `change` to the count of each k-mer. Returns the stretch's support, as it was before."""
+def _count_kmers(work: _Workspace, bases: Bases, change: int) -> float:
+    """Add `change` to the count of each k-mer of the bases, and return the support that the bases had before."""
     forward, backward, support = 0, 0, 0
-    for at in range(len(stretch)):
-        forward, backward, _ = roll(forward, backward, 0, stretch[at], _WORD)
-        if at >= _WORD - 1:
+    for at in range(len(bases)):
+        forward, backward, _ = roll(forward, backward, 0, bases[at], _LAYOUT_KMER_SIZE)
+        if at >= _LAYOUT_KMER_SIZE - 1:
             support += max(work.counts[min(forward, backward)] - 1, 0)
             work.counts[min(forward, backward)] += change
     return float(support)
@@ -183,20 +213,24 @@ def _count_words(work: _Workspace, stretch: Bases, change: int) -> float:
 
 @helper
 def _end_support(work: _Workspace, sequence: Bases, boundary: int, right: bool) -> tuple[float, int]:
-    """The support and the length of what lies to one side of `boundary`, counting the k-mers that cross it."""
+    """Return the support and the length of the bases to one side of `boundary`. The k-mers that cross it count too."""
     if right:
-        return _count_words(work, sequence[max(boundary - _WORD + 1, 0) :], 0), len(sequence) - boundary
-    return _count_words(work, sequence[: boundary + _WORD - 1], 0), boundary
+        return _count_kmers(work, sequence[max(boundary - _LAYOUT_KMER_SIZE + 1, 0) :], 0), len(sequence) - boundary
+    return _count_kmers(work, sequence[: boundary + _LAYOUT_KMER_SIZE - 1], 0), boundary
 
 
 @helper
 def _is_solid(support: float, length: int) -> bool:
+    """Say whether an end is long enough, and well enough supported, to belong to some oligo."""
     return length > _SHORT_END and support > _SUPPORTED * length
 
 
 @helper
 def _goes_further(work: _Workspace, draft: Bases, boundary: int, piece: Bases, other: int, right: bool) -> bool:
-    """Whether the piece's end, beyond their alignment, should replace the draft's."""
+    """Say whether the piece's end should replace the draft's, on the right or else on the left.
+
+    Their alignment ends on that side at `boundary` in the draft, and at `other` in the piece.
+    """
     offered, offered_length = _end_support(work, piece, other, right)
     if not offered_length:
         return False
@@ -210,26 +244,26 @@ def _goes_further(work: _Workspace, draft: Bases, boundary: int, piece: Bases, o
 
 @helper
 def _splice(work: _Workspace, head: Bases, tail: Bases) -> int:
-    """Make the draft of these two parts, which may be its own, and index its k-mers. Returns its length."""
+    """Make `head` and `tail` the new draft, index its k-mers, and return its length. Both may be views of it."""
     copy_strand(head, False, work.scratch)
     copy_strand(tail, False, work.scratch[len(head) :])
-    word = 0
+    kmer = 0
     for at in range(len(head) + len(tail)):
         work.draft[at] = work.scratch[at]
-        word = (word << 2 | signed(work.draft[at]) & 3) & len(work.places) - 1
-        work.places[word] = at
+        kmer = (kmer << 2 | signed(work.draft[at]) & 3) & len(work.places) - 1
+        work.places[kmer] = at
     return len(head) + len(tail)
 
 
 @helper
-def _place_on(work: _Workspace, draft: Bases, pieces: _Pieces, i: int, least: float) -> Alignment:
-    """Align piece i to the draft, turning it in place as need be. The score is 0 if it does not fit."""
+def _place_on(work: _Workspace, draft: Bases, pieces: _Placements, i: int, least: float) -> Alignment:
+    """Align piece i to the draft, and turn it in place as needed. The score is 0 if the piece does not fit."""
     piece = pieces.symbols[pieces.offsets[i] : pieces.offsets[i + 1]]
     for _ in range(2):
-        word, tried_until = 0, _WORD - 1
+        kmer, tried_until = 0, _LAYOUT_KMER_SIZE - 1
         for at in range(len(piece)):
-            word = (word << 2 | signed(piece[at]) & 3) & len(work.places) - 1
-            place = signed(work.places[word])
+            kmer = (kmer << 2 | signed(piece[at]) & 3) & len(work.places) - 1
+            place = signed(work.places[kmer])
             if at < tried_until or not 2 <= place < len(draft):
                 continue
             if draft[place] != piece[at] or draft[place - 1] != piece[at - 1] or draft[place - 2] != piece[at - 2]:
@@ -245,8 +279,8 @@ def _place_on(work: _Workspace, draft: Bases, pieces: _Pieces, i: int, least: fl
 
 
 @helper
-def _grow(work: _Workspace, length: int, pieces: _Pieces, first: int, stop: int, least: float) -> int:
-    """Extend the draft until no free piece goes further. Each piece lends its ends once. Returns the length."""
+def _grow(work: _Workspace, length: int, pieces: _Placements, first: int, stop: int, least: float) -> int:
+    """Extend the draft until no free piece goes further, and return its length. Each piece lends its ends once."""
     grown = True
     while grown:
         grown = False
@@ -267,8 +301,11 @@ def _grow(work: _Workspace, length: int, pieces: _Pieces, first: int, stop: int,
 
 
 @helper
-def _settle_piece(work: _Workspace, draft: Bases, pieces: _Pieces, i: int, least: float) -> bool:
-    """Record where piece i lies on the finished draft. False if it does not, or if a solid end of it goes elsewhere."""
+def _settle_piece(work: _Workspace, draft: Bases, pieces: _Placements, i: int, least: float) -> bool:
+    """Record where piece i lies on the finished draft.
+
+    Return False if the piece does not align, or if it has a solid end that goes elsewhere.
+    """
     alignment = _place_on(work, draft, pieces, i, least)
     if not alignment.score:
         return False
@@ -290,25 +327,26 @@ def _settle_piece(work: _Workspace, draft: Bases, pieces: _Pieces, i: int, least
 
 
 @helper
-def _best_free_piece(work: _Workspace, pieces: _Pieces, first: int, stop: int) -> int:
+def _best_free_piece(work: _Workspace, pieces: _Placements, first: int, stop: int) -> int:
+    """Return the free piece with the most support and length, or -1 if no piece is free."""
     best, most = -1, -1.0
     for i in range(first, stop):
         if pieces.states[i] == _FREE:
             piece = pieces.symbols[pieces.offsets[i] : pieces.offsets[i + 1]]
-            worth = _count_words(work, piece, 0) + _LENGTH_WORTH * len(piece)
+            worth = _count_kmers(work, piece, 0) + _LENGTH_WORTH * len(piece)
             if worth > most:
                 best, most = i, worth
     return best
 
 
 @kernel
-def _lay_out(work: _Workspace, pieces: _Pieces, firsts: Offsets, least: float, rows: Bases, lengths: Counts) -> int:
-    """Returns the number of drafts. Every piece ends up in one, if only as its sole piece."""
+def _lay_out(work: _Workspace, pieces: _Placements, firsts: Offsets, least: float, rows: Bases, lengths: Counts) -> int:
+    """Write the drafts of all groups, and return their number. Every piece ends up in a draft, if only by itself."""
     count, offsets = 0, pieces.offsets
     for group in range(len(firsts) - 1):
         first, stop = firsts[group], firsts[group + 1]
         for i in range(first, stop):
-            _count_words(work, pieces.symbols[offsets[i] : offsets[i + 1]], 1)
+            _count_kmers(work, pieces.symbols[offsets[i] : offsets[i + 1]], 1)
         seed = _best_free_piece(work, pieces, first, stop)
         while seed >= 0:
             pieces.states[seed] = _INSIDE
@@ -323,20 +361,22 @@ def _lay_out(work: _Workspace, pieces: _Pieces, firsts: Offsets, least: float, r
             count += 1
             seed = _best_free_piece(work, pieces, first, stop)
         for i in range(first, stop):
-            _count_words(work, pieces.symbols[offsets[i] : offsets[i + 1]], -1)
+            _count_kmers(work, pieces.symbols[offsets[i] : offsets[i + 1]], -1)
     return count
 
 
 def lay_out(groups: Clusters, least: float) -> Layout:
-    """`least` is the evidence that an overlap needs."""
+    """Lay the pieces of each group end to end, into one or more drafts. An overlap needs the evidence `least`."""
     count, offsets = len(groups.reads), groups.reads.offsets
-    counts, places = np.zeros((2, 4**_WORD), np.int32)
+    counts, places = np.zeros((2, 4**_LAYOUT_KMER_SIZE), np.int32)
     work = _Workspace(
         counts, places, np.zeros(LONGEST_POLISHED, np.uint8), np.zeros(LONGEST_POLISHED, np.uint8), make_fronts()
     )
     blank, (states, contigs) = Drafts.blank(count, count), np.zeros((2, count), np.int64)
     flips, edits = np.zeros(count, np.bool_), np.zeros(count)
-    pieces = _Pieces(groups.reads.symbols.copy(), offsets, states, flips, contigs, blank.spans, blank.windows, edits)
+    pieces = _Placements(
+        groups.reads.symbols.copy(), offsets, states, flips, contigs, blank.spans, blank.windows, edits
+    )
     made = _lay_out(work, pieces, groups.firsts, float(least), blank.rows, blank.lengths)
     order = np.argsort(contigs, kind="stable")
     reads = Sequences(pieces.symbols, offsets).take(order)
@@ -347,27 +387,23 @@ def lay_out(groups: Clusters, least: float) -> Layout:
     return Layout(Clusters(reads, offsets_of(sizes)), drafts, order, flips[order], edits.sum() / max(compared, 1))
 
 
-PIECES_PER_OLIGO, CONTIGS_PER_OLIGO = 15, 2  # typical numbers, for the chance of a false overlap
-PIECES_PER_JOB = 12_000  # Each kind of frame has a cost of its own in every job, so jobs must not be small.
-_ENOUGH_IN_A_GROUP = 11  # of evidence: among the few pieces of one group, chance gives this to one oligo in 1,000
-_LEAST_RATE, _MOST_RATE = 0.003, 0.25
-_OWN_SHARE = 0.6  # of a piece's disagreement with a draft, which is made of other pieces and their errors
-_FREE_END = 0.9  # A piece ends anywhere, so bases of its window beyond its end cost next to nothing.
-
-
 class Pieces(NamedTuple):
+    """The pieces of reads, and the shared parts that were cut from their ends."""
+
     reads: Reads
-    neighbours: Indices  # as in `Cuts`
+    neighbours: Indices  # as in `shared_parts.Cuts`
 
 
 class Contigs(NamedTuple):
+    """Polished contigs, and where each piece went."""
+
     consensus: Consensus
     homes: Indices  # by piece: its contig
     flips: Mask  # by piece: whether it lies on the other strand
 
 
 class Scaffolds(NamedTuple):
-    """Each is two contigs in a row, with a small gap or overlap of unknown size between them."""
+    """Scaffolds, each of two contigs in a row with a small gap or overlap of unknown size between them."""
 
     consensus: Consensus
     halves: Indices  # the two contigs of each, as twice the contig's number plus its strand
@@ -379,18 +415,23 @@ class Assembly(NamedTuple):
 
 
 def cut_pieces(parts: SharedParts, reads: Reads) -> Pieces:
+    """Cut the shared parts out of the reads, and keep the pieces that are short enough to polish."""
     pieces, owners, neighbours, _ = parts.cut(reads.sequences)
     kept = pieces.lengths <= LONGEST_PIECE
     return Pieces(Reads.of(pieces, reads.origins[owners], reads.mated[owners]).take(kept), neighbours[kept])
 
 
 def _medians(values: Indices, clusters: Clusters) -> Indices:
+    """Return the lower median of each cluster's values."""
     middles = (clusters.firsts[:-1] + clusters.firsts[1:] - 1) // 2
     return values[np.lexsort([values, clusters.owners])][middles]
 
 
 def assemble(groups: Clusters, weights: Counts, least: float) -> Contigs:
-    """Lay each group out and polish it. A piece stands for `weights` reads, and `least` made the groups."""
+    """Lay out each group and polish its drafts into contigs.
+
+    Piece i stands for `weights[i]` reads, and `least` is the evidence with which the groups were made.
+    """
     layout = lay_out(groups, min(least, _ENOUGH_IN_A_GROUP))
     rate = min(max(_OWN_SHARE * layout.disagreement, _LEAST_RATE), _MOST_RATE)
     polished = polish_drafts(layout.clusters, layout.drafts, EditRates.of(rate, MIXES["symmetric"]), _FREE_END)
@@ -403,9 +444,13 @@ def assemble(groups: Clusters, weights: Counts, least: float) -> Contigs:
 
 
 def scaffold(contigs: Sequences, homes: Indices, flips: Mask, first_mates: Indices) -> Scaffolds:
-    """Piece i lies in contig `homes[i]`, or in none if that is negative. Each first mate's next piece is its mate."""
-    strands = 2 * homes + flips
-    links = np.column_stack([strands[first_mates], strands[first_mates + 1]])
+    """Make a scaffold of each pair of contigs that mates link.
+
+    Piece i lies in contig `homes[i]`, or in none if that is negative. The piece after each of the `first_mates` is its
+    mate.
+    """
+    oriented_homes = 2 * homes + flips
+    links = np.column_stack([oriented_homes[first_mates], oriented_homes[first_mates + 1]])
     links = links[(links >= 0).all(axis=1) & (links[:, 0] // 2 != links[:, 1] // 2)]
     backward = links[:, 0] > links[:, 1]
     links[backward] = links[backward, ::-1] ^ 1

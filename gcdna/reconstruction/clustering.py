@@ -1,10 +1,12 @@
-"""Clustering reads of either strand in near-linear time.
+"""Clustering the reads of either strand in near-linear time.
 
-Each pass hashes a read's canonical k-mers into bins and keeps the least of each bin, with its position. Sorting
-a bin brings together reads that share a k-mer at about the same place. Neighbours in that order are joined if
-their edit distance is too small for chance. Passes with new hashes go on until few joins remain to be made.
+`cluster` works in passes. Each pass hashes a read's canonical k-mers into bins and keeps the least hash of each bin,
+with its position. Sorting a bin brings together the reads that share a k-mer at about the same place. Neighbours in
+that order are joined if their edit distance is too small for chance. Passes with new hashes go on until one makes few
+joins.
 
-Parting the reads of similar oligos, which clustering joins since they are nearer than chance.
+That also joins the reads of similar oligos, since they too are nearer than chance. `split_similar` separates them
+afterwards, where the error rate is low enough.
 """
 
 import math
@@ -22,24 +24,34 @@ from ..base.sequences import Sequences, copy_strand
 from .distance import edit_distance, edit_distances, kinship_limit
 from .polishing import strands_of
 
-NOISY_RATE = 0.2  # From here on, two reads of an oligo have hardly one of the usual k-mers in common.
-_BINS = 8  # A pass hashes each k-mer once, and gets so many independent min-hashes for it.
+NOISY_RATE = 0.2  # From this edit rate on, two reads of an oligo share hardly one k-mer of the usual size.
+_BINS = 8  # A pass hashes each k-mer once, and gets so many independent min-hashes for each read.
 _PLACE_BITS = 11  # a position, and below it the strand
-_NEIGHBOURS = 3  # A stranger between two kin is rare, and three in a row are rarer than a miss in every bin.
+# Each entry is compared with so many before it. An unrelated read between two of one oligo is rare, and three in a row
+# are rarer than a miss in every bin.
+_NEIGHBOURS = 3
 _MOST_PASSES, _FEW_JOINS = 16, 0.005  # A pass that joins no more than this share of the reads is the last.
-_SHORTEST_WORD, _WORDS_PER_BASE = 8, 1 / 6  # So many possible k-mers keep chance neighbours rare.
+_SHORTEST_KMER, _KMERS_PER_BASE = 8, 1 / 6  # So many possible k-mers for each base read keep chance neighbours rare.
 _LEAST_DRIFT, _DRIFT_PER_BASE = 4, 1 / 16  # how far indels may have moved a shared k-mer
-_AHEAD = 8  # entries, which take about as long as a fetch from memory
+_PREFETCH_AHEAD = 8  # entries, which take about as long as a fetch from memory
 _READS_PER_JOB = 8192
-_EMPTY = (1 << 63) - 1
+_EMPTY = (1 << 63) - 1  # the entry of a bin that got no k-mer, which sorts last
+
+# `split_similar` takes two reads to be of different oligos at so many times their usual distance, plus so many edits.
+_TIMES_THE_USUAL, _FURTHER_EDITS = 3, 8
+_MOST_RATE_TO_SPLIT = 0.04  # Above this edit rate, that distance is about as far as unrelated reads lie apart.
+_MOST_OLIGOS = 64  # in one cluster
 
 
 @kernel
-def _sign(
+def _min_hash(
     symbols: Bases, offsets: Offsets, first: int, stop: int, size: int, salt: int, number_bits: int, least: BitWords,
     entries: BitWords,
 ) -> None:  # fmt: skip
-    """An entry holds, from its high bits down: the low bits of the bin's least hash, its place, and the read."""
+    """Write one entry in each bin for the reads from `first` up to `stop`.
+
+    From its high bits down, an entry holds the low bits of the bin's least hash, its place, and the read's number.
+    """
     for i in range(first, stop):
         read = symbols[offsets[i] : offsets[i + 1]]
         least[:] = _EMPTY
@@ -57,11 +69,12 @@ def _sign(
 
 def _fill_entries(reads: Sequences, size: int, salt: int, entries: BitWords, first: int) -> None:
     stop, least = min(first + _READS_PER_JOB, len(reads)), np.empty(_BINS, np.int64)
-    _sign(reads.symbols, reads.offsets, first, stop, size, salt, len(reads).bit_length(), least, entries)
+    _min_hash(reads.symbols, reads.offsets, first, stop, size, salt, len(reads).bit_length(), least, entries)
 
 
 @helper
 def root(parents: Indices, i: int) -> int:
+    """Return the root of item i in a union-find forest, and shorten the path to it."""
     while parents[i] != i:
         parents[i] = parents[parents[i]]
         i = parents[i]
@@ -69,7 +82,7 @@ def root(parents: Indices, i: int) -> int:
 
 
 def flattened(parents: Indices) -> Indices:
-    """The root of each item."""
+    """Return the root of each item in a union-find forest."""
     while (parents != parents[parents]).any():
         parents = parents[parents]
     return parents
@@ -77,9 +90,9 @@ def flattened(parents: Indices) -> Indices:
 
 @helper
 def _fetch_ahead(symbols: Bases, offsets: Offsets, entries: BitWords, rank: int, mask: int, parents: Indices) -> None:
-    """Sorted entries lead all over memory. So where a read lies is fetched early, and then the read itself."""
-    if rank + 2 * _AHEAD < len(entries) and entries[rank + 2 * _AHEAD] != _EMPTY:
-        later, sooner = entries[rank + 2 * _AHEAD] & mask, entries[rank + _AHEAD] & mask
+    """Prefetch for later entries, which lead all over memory: first where a read lies, and then the read itself."""
+    if rank + 2 * _PREFETCH_AHEAD < len(entries) and entries[rank + 2 * _PREFETCH_AHEAD] != _EMPTY:
+        later, sooner = entries[rank + 2 * _PREFETCH_AHEAD] & mask, entries[rank + _PREFETCH_AHEAD] & mask
         prefetch(offsets, later)
         prefetch(parents, later)
         prefetch(parents, parents[sooner])
@@ -92,7 +105,10 @@ def _join_neighbours(
     symbols: Bases, offsets: Offsets, entries: BitWords, number_bits: int, parents: Indices, scratch: Bases,
     links: Indices,
 ) -> int:  # fmt: skip
-    """`entries` are sorted. Lists the pairs that it joined, and counts them."""
+    """Join the reads of neighbouring entries if they are kin. The `entries` must be sorted.
+
+    The joined pairs are listed in `links`, and their number is returned.
+    """
     joins, widest, number_mask = 0, 2 * (_LEAST_DRIFT + len(scratch) * _DRIFT_PER_BASE), (1 << number_bits) - 1
     for rank in range(1, len(entries)):
         _fetch_ahead(symbols, offsets, entries, rank, number_mask, parents)
@@ -120,7 +136,7 @@ def _join_neighbours(
 
 @kernel
 def _link(links: Indices, parents: Indices) -> int:
-    """Returns how many of the pairs were not yet in one cluster."""
+    """Join the clusters of each pair of reads, and return how many pairs were not yet in one cluster."""
     joins = 0
     for i in range(len(links)):
         mine, theirs = root(parents, links[i, 0]), root(parents, links[i, 1])
@@ -130,13 +146,13 @@ def _link(links: Indices, parents: Indices) -> int:
 
 
 def _links_in_bin(reads: Sequences, longest: int, parents: Indices, entries: BitWords) -> Indices:
-    """The job's own copy of the clusters only spares it comparisons. So the result is the same however old that is."""
+    """Sort the entries of one bin, and return the pairs of reads to join.
+
+    The job's own copy of `parents` only spares it comparisons, so the clusters are the same however old that copy is.
+    """
     entries.sort()
-    scratch, links, number_bits = (
-        np.empty(longest, np.uint8),
-        np.empty((len(reads), 2), np.int64),
-        len(reads).bit_length(),
-    )
+    scratch, links = np.empty(longest, np.uint8), np.empty((len(reads), 2), np.int64)
+    number_bits = len(reads).bit_length()
     joins = _join_neighbours(reads.symbols, reads.offsets, entries, number_bits, parents.copy(), scratch, links)
     return links[:joins].copy()
 
@@ -144,20 +160,21 @@ def _links_in_bin(reads: Sequences, longest: int, parents: Indices, entries: Bit
 def cluster(
     reads: Sequences, labels: Indices | None = None, salt: int = 0, executor: Executor = SERIAL, noisy: bool = False
 ) -> Indices:
-    """For each read, the index of the first read of its cluster. `labels`, of the same form, are joins to keep.
+    """Return each read's label: the index of the first read of its cluster.
 
-    For `noisy` reads, k-mers are a base shorter: more of them survive, and four times as many strangers are compared.
+    `labels`, of the same form, are earlier joins to keep, and another `salt` gives other hashes. For `noisy` reads the
+    k-mers are a base shorter: more of them survive, and four times as many unrelated reads are compared.
 
     >>> cluster(Sequences.from_strings(["ACGGTCATTGCAAGTC" * 4, "TTGACCAGTAGGCATA" * 4, "GACTTGCAATGACCGT" * 4]))
     array([0, 1, 0])
     """
     parents = np.arange(len(reads)) if labels is None else labels.copy()
-    size = math.ceil(math.log(1 + len(reads.symbols) * _WORDS_PER_BASE, 4))
-    size = max(_SHORTEST_WORD, size - 1 if noisy else size)
+    size = math.ceil(math.log(1 + len(reads.symbols) * _KMERS_PER_BASE, 4))
+    size = max(_SHORTEST_KMER, size - 1 if noisy else size)
     entries = np.empty((_BINS, len(reads)), np.int64)
     find_links = partial(_links_in_bin, reads, reads.lengths.max(initial=0), parents)
-    for turn in range(_MOST_PASSES if len(reads) else 0):
-        fill = partial(_fill_entries, reads, size, salt * _MOST_PASSES + turn, entries)
+    for pass_number in range(_MOST_PASSES if len(reads) else 0):
+        fill = partial(_fill_entries, reads, size, salt * _MOST_PASSES + pass_number, entries)
         list(executor.local.map(fill, range(0, len(reads), _READS_PER_JOB)))
         joins = sum(_link(links, parents) for links in executor.local.map(find_links, entries))
         if joins <= _FEW_JOINS * len(reads):
@@ -165,31 +182,27 @@ def cluster(
     return flattened(parents)
 
 
-# Two reads are of different oligos at so many times their usual distance, and so many edits more.
-_TIMES_THE_USUAL, _FURTHER_EDITS = 3, 8
-_MOST_RATE = 0.04  # Above this, that distance is about as far as strangers lie.
-_MOST_OLIGOS = 64  # in one cluster
-
-
 def split_similar(reads: Sequences, labels: Indices, rate: float) -> Indices:
-    """In each round, the reads that lie far from the first of their cluster make a new one. Labels are as `cluster` has
-    them. A read that ends up alone was only damaged, and joins the largest part of its cluster.
+    """Split the clusters that hold several similar oligos, and return new labels in the form that `cluster` gives.
+
+    In each round, the reads that lie far from the first read of their cluster make a new cluster. A read that ends up
+    alone was only damaged, and joins the largest of the clusters that its old one was split into.
     """
-    if rate > _MOST_RATE:
+    if rate > _MOST_RATE_TO_SPLIT:
         return labels
-    parts, moving = labels.copy(), np.flatnonzero(labels != np.arange(len(labels)))
+    new_labels, moving = labels.copy(), np.flatnonzero(labels != np.arange(len(labels)))
     for _ in range(_MOST_OLIGOS):
-        firsts, others = reads.take(parts[moving]), reads.take(moving)
+        firsts, others = reads.take(new_labels[moving]), reads.take(moving)
         flips, _ = strands_of(others, np.arange(len(moving)), firsts)
         distances = edit_distances(firsts, reads.take(moving, flips))
         moving = moving[distances > _TIMES_THE_USUAL * 2 * rate * firsts.lengths + _FURTHER_EDITS]
-        _, first_of_each, numbers = np.unique(parts[moving], return_index=True, return_inverse=True)
-        parts[moving] = moving[first_of_each][numbers]
-        moving = moving[parts[moving] != moving]
+        _, first_of_each, numbers = np.unique(new_labels[moving], return_index=True, return_inverse=True)
+        new_labels[moving] = moving[first_of_each][numbers]
+        moving = moving[new_labels[moving] != moving]
         if not len(moving):
             break
-    sizes, largest = np.bincount(parts, minlength=len(parts))[parts], labels.copy()
+    sizes, largest = np.bincount(new_labels, minlength=len(new_labels))[new_labels], labels.copy()
     order = np.lexsort([-sizes, labels])
     leading = order[np.diff(labels[order], prepend=-1) > 0]
-    largest[labels[leading]] = parts[leading]
-    return np.where(sizes > 1, parts, largest[labels])
+    largest[labels[leading]] = new_labels[leading]
+    return np.where(sizes > 1, new_labels, largest[labels])

@@ -1,4 +1,4 @@
-"""What every way of reconstruction gives: sequences, each with its depth, its doubts and its reads."""
+"""The result of every method of reconstruction: sequences, each with its depth, its doubts and its reads."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -18,7 +18,7 @@ class Members(NamedTuple):
 
 
 class LooseEnds(NamedTuple):
-    """What is known of the ends of assembled sequences, which may lack a part of their oligo or run on past it."""
+    """What is known of the ends of assembled sequences, which may stop short of their oligo's ends or run past them."""
 
     cores: Indices  # by sequence: where its typical piece starts and stops
     junctions: Indices  # by sequence: where two contigs meet with a gap or an overlap of unknown size, or else 0
@@ -36,7 +36,7 @@ class Consensus:
 
     @classmethod
     def of_reads(cls, reads: Sequences) -> Self:
-        """Take each read as it is."""
+        """Make each read a consensus of its own, unchanged."""
         return cls(reads, np.ones(len(reads), np.int64), members=Members(reads, np.arange(len(reads))))
 
     @classmethod

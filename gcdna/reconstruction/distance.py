@@ -1,4 +1,7 @@
-"""Banded edit distance, one machine word per column."""
+"""Banded edit distance, with one machine word for each column of the table.
+
+Two sequences are *kin* if their distance is too small for chance, so that they must come from one oligo.
+"""
 
 import math
 
@@ -9,12 +12,12 @@ from ..base.bits import edit_column
 from ..base.jit import helper, kernel, signed
 from ..base.sequences import Sequences, copy_strand
 
-_WIDTH, _CENTRE = 62, 30
+_WIDTH, _CENTRE = 62, 30  # the bits of the band, and the bit that lies on the final diagonal
 
 
 @helper
 def edit_distance(first: Bases, second: Bases, limit: int) -> int:
-    """The edit distance within 30 diagonals of the final one, or more than `limit` if it exceeds that.
+    """Return the edit distance within 30 diagonals of the final one, or any number above `limit` if it exceeds that.
 
     The band slides down one row with each column (Hyyrö, 2003). Bit `_CENTRE` lies on the final diagonal, along
     which the distance never falls. Rows above the table never match, and start as far off as they lie.
@@ -44,7 +47,10 @@ def edit_distance(first: Bases, second: Bases, limit: int) -> int:
 
 @helper
 def kinship_limit(length: int) -> int:
-    """Unrelated sequences of this length lie some five standard deviations further apart than this."""
+    """Return the greatest edit distance at which two sequences of this length count as kin.
+
+    Unrelated sequences lie some five standard deviations further apart.
+    """
     return int(0.48 * length - 0.85 * math.sqrt(length))
 
 
@@ -56,7 +62,8 @@ def _measure_pairs(firsts: Bases, offsets: Offsets, seconds: Bases, other_offset
 
 
 def edit_distances(firsts: Sequences, seconds: Sequences) -> Counts:
-    """
+    """Return the edit distance of each pair of sequences.
+
     >>> edit_distances(Sequences.from_strings(["GATTACA"]), Sequences.from_strings(["GATACC"]))
     array([2])
     """
@@ -79,7 +86,7 @@ def _compare_pairs(
 
 
 def are_kin(firsts: Sequences, seconds: Sequences) -> Mask:
-    """Pair by pair, whether they lie nearer than chance allows, on either strand."""
+    """Mark the pairs of sequences that lie nearer than chance allows, in either orientation."""
     kin, flipped = np.zeros(len(firsts), np.bool_), np.zeros(seconds.lengths.max(initial=0), np.uint8)
     _compare_pairs(firsts.symbols, firsts.offsets, seconds.symbols, seconds.offsets, flipped, kin)
     return kin

@@ -1,4 +1,8 @@
-"""One sequence for each oligo of any pool, from its reads alone. This is `gcdna consensus`."""
+"""The work of `gcdna consensus`: one sequence for each oligo of any pool, from its reads alone.
+
+`payloads` cuts off the primers, `clustering` groups the reads unless they come in clusters, and `spelling` turns each
+cluster into an oligo.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,9 +22,9 @@ from .polishing import learn_model
 from .spelling import Speller, make_speller
 
 MOST_BASES = 1_000_000_000  # All reads are held in memory, at some eight bytes a base.
-_GENERATIONS = 4  # Each takes one more oligo out of a cluster that chimeras have welded.
+_GENERATIONS = 4  # Each generation takes one more oligo out of a cluster that chimeras have joined.
 _NEVER = -1  # the generation of a piece that fits no consensus
-_FEW_LEFT_OUT = 0.01  # Every run has so many primer dimers and other debris.
+_FEW_LEFT_OUT = 0.01  # Every run has this share of primer dimers and other debris, so it gets no warning.
 
 
 class Reconstruction(NamedTuple):
@@ -41,6 +45,7 @@ class Reconstruction(NamedTuple):
 
 
 def held(batches: Iterable[Sequences], listener: Listener) -> Sequences:
+    """Read all batches into memory, and raise `InputError` if they have more than `MOST_BASES` bases."""
     listener.stage("reading", None, "reads")
     kept, bases = [], 0
     for batch in batches:
@@ -54,8 +59,10 @@ def held(batches: Iterable[Sequences], listener: Listener) -> Sequences:
 
 @dataclass(frozen=True)
 class Reconstructor:
-    model: ErrorModel | None
-    length: int | None
+    """The settings of a reconstruction, with one method for clustered reads and one for unclustered reads."""
+
+    model: ErrorModel | None  # None if it is to be learnt from the reads
+    length: int | None  # of an oligo, if it is known
     executor: Executor
     listener: Listener
 
@@ -76,9 +83,12 @@ class Reconstructor:
         return speller
 
     def of_clusters(self, reads: Sequences, owners: Indices, count: int) -> Reconstruction:
-        """In order. `owners` rise. A cluster without reads gets an empty sequence.
+        """Return one sequence for each of `count` given clusters, in their order.
 
-        A consensus starts from the first reads. Where those were strangers, the others get their turn.
+        `owners` gives each read's cluster, in ascending order. A cluster without reads gets an empty sequence.
+
+        A consensus starts from the first reads of its cluster. The reads that do not fit it get a consensus of their
+        own in the next generation, and the consensus with the most reads wins.
         """
         payloads = self._payloads(reads, may_hold_several=False)
         owners, oligos, counts = owners[payloads.origins], [""] * count, np.zeros(count, np.int64)
@@ -100,27 +110,31 @@ class Reconstructor:
         return Reconstruction(oligos, np.column_stack([owners[is_used], payloads.origins[is_used]]))
 
     def _clustered(self, keys: Sequences) -> Indices:
+        """Cluster the keys, once more in view of their error rate, and then separate similar oligos."""
         self.listener.stage("clustering", None, "")
         labels = cluster(keys, executor=self.executor)
         rate = learn_model(keys, labels).rates.total
         return split_similar(keys, cluster(keys, labels, 1, self.executor, 2 * rate > NOISY_RATE), rate)
 
     def of_reads(self, reads: Sequences) -> Reconstruction:
-        """Those with most reads come first. Reads that are no kin to their consensus are clustered again."""
+        """Cluster the reads and return their oligos, those with the most reads first.
+
+        Reads that are not kin to their consensus are clustered again.
+        """
         payloads = self._payloads(reads, may_hold_several=True)
         keys, oligos = payloads.keys.without_qualities(), list[str]()
         oligo_of_piece = np.zeros(len(keys), np.int64)
-        labels, homeless = self._clustered(keys), np.ones(len(keys), np.bool_)
+        labels, unplaced = self._clustered(keys), np.ones(len(keys), np.bool_)
         speller = self._speller(payloads, labels)
         for generation in range(_GENERATIONS):
-            for spelt in speller.spell(labels, homeless.copy(), self.executor):
-                homeless[spelt.members] = ~spelt.fits
+            for spelt in speller.spell(labels, unplaced.copy(), self.executor):
+                unplaced[spelt.members] = ~spelt.fits
                 oligo_of_piece[spelt.members] = len(oligos) + spelt.owners
                 oligos += spelt.oligos()
                 self.listener.advance(int(spelt.fits.sum()))
-            again = np.flatnonzero(homeless)
+            again = np.flatnonzero(unplaced)
             labels[again] = again[cluster(keys.take(again), salt=2 + generation, executor=self.executor)]
-        return _merged(oligos, oligo_of_piece[~homeless], payloads.origins[~homeless])
+        return _merged(oligos, oligo_of_piece[~unplaced], payloads.origins[~unplaced])
 
 
 def _merged(spellings: list[str], spelling_of_piece: Indices, read_of_piece: Indices) -> Reconstruction:

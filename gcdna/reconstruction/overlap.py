@@ -1,7 +1,7 @@
 """Local alignment from a shared k-mer, by furthest-reaching diagonals (Ukkonen, 1985) with an X-drop.
 
-A stretch scores its length less `EDIT_PENALTY` for each edit. Unrelated DNA has an edit at every other base, so
-it loses half a point a base. Two reads with 12% edits each still gain a quarter.
+An alignment scores its length less `EDIT_PENALTY` for each edit. Unrelated DNA has an edit at every other base, so
+it loses half a point per base. Two reads with 12% edits each still gain a quarter of a point per base.
 """
 
 import math
@@ -14,13 +14,13 @@ from ..base.jit import helper
 
 EDIT_PENALTY = 3
 _DROP = 15  # An alignment ends once it is this far below its best, so it can cross a deletion of five bases.
-_MOST_EDITS = 120  # of one side: a quarter of the longest contig
-_CENTRE = _MOST_EDITS + 2
-_DEAD = -1 << 20
+_MOST_EDITS = 120  # on one side of the k-mer: a quarter of the longest contig
+_CENTRE = _MOST_EDITS + 2  # the index of the starting diagonal in a front
+_DEAD = -1 << 20  # marks a diagonal that has been dropped
 
 
 class Alignment(NamedTuple):
-    """Where it starts and stops in the first sequence, and in the second."""
+    """A local alignment: its score, and where it starts and stops in the first sequence and in the other."""
 
     score: float
     start: int
@@ -30,14 +30,16 @@ class Alignment(NamedTuple):
 
 
 def make_fronts() -> Indices:
+    """Return the scratch space that `align_from` needs."""
     return np.zeros((2, 2 * _CENTRE + 1), np.int64)
 
 
 @helper
 def _extend(first: Bases, at: int, second: Bases, other: int, step: int, fronts: Indices) -> tuple[int, int, int]:
-    """Align onwards from two boundaries, or backwards if `step` is -1. Returns twice the score, and the bases used.
+    """Align onwards from two boundaries, or backwards if `step` is -1.
 
-    A front holds, for each diagonal, the most bases of `first` that so many edits can reach on it.
+    Return twice the score, and the number of bases used of each sequence. A front holds, for each diagonal, the most
+    bases of `first` that a given number of edits can reach on it.
     """
     room, other_room = (len(first) - at, len(second) - other) if step > 0 else (at, other)
     if step < 0:
@@ -69,7 +71,7 @@ def _extend(first: Bases, at: int, second: Bases, other: int, step: int, fronts:
 
 @helper
 def align_from(first: Bases, at: int, second: Bases, other: int, fronts: Indices) -> Alignment:
-    """The best alignment in which base `at` of the first sequence meets base `other` of the second."""
+    """Return the best alignment in which base `at` of the first sequence meets base `other` of the second."""
     ahead, used, other_used = _extend(first, at, second, other, 1, fronts)
     behind, back, other_back = _extend(first, at, second, other, -1, fronts)
     return Alignment((ahead + behind) / 2, at - back, at + used, other - other_back, other + other_used)
@@ -77,13 +79,16 @@ def align_from(first: Bases, at: int, second: Bases, other: int, fronts: Indices
 
 @helper
 def overhangs(alignment: Alignment, length: int, other_length: int) -> tuple[int, int]:
-    """On each side, the unaligned bases of the sequence that ends first. A true overlap leaves next to none."""
+    """Count, on each side, the unaligned bases of the sequence that ends first. A true overlap leaves next to none."""
     before = min(alignment.start, alignment.other_start)
     return before, min(length - alignment.stop, other_length - alignment.other_stop)
 
 
 @helper
 def evidence(alignment: Alignment, length: int, other_length: int) -> float:
-    """The score, less what the freedom to leave overhangs adds to a chance match. Each point is a factor of four."""
+    """Return the score, less what the freedom to leave overhangs adds to a chance match.
+
+    Each point is a factor of four against chance.
+    """
     before, after = overhangs(alignment, length, other_length)
     return alignment.score - math.log2((1 + before) * (1 + after)) / 2

@@ -1,7 +1,8 @@
-"""The payloads of reads of any pool, and the primers to put back round their consensus.
+"""The payloads of the reads of any pool, and the primers to put back round their consensus.
 
-Primers would join the reads of all oligos, so they are cut off with all that lies beyond. Having been read so often,
-they are also known better than a cluster's few reads could spell them, unless those overrule them.
+Primers would join the reads of all oligos, so they are cut off, with all that lies beyond them. Having been read so
+often, they are also known better than a cluster's few reads could spell them. So an oligo gets the pool's primers back,
+unless its own reads overrule them (see `spelling`).
 """
 
 import re
@@ -21,27 +22,33 @@ from .shared_parts import NO_PART, Cuts, SharedParts, common_sequences, turned
 LONGEST_PAYLOAD = LONGEST_POLISHED - 30  # with room for a consensus to grow
 _SAMPLE_READS = 20_000
 _WHOLE_SHARE = 0.7  # A further piece of a read with this share of the typical length is another oligo.
-_SAME_LENGTH, _INDEL_SHARE = 4, 0.03  # Lengths that differ by so many bases, or so much more, count as alike.
-_STRICTER = 4  # matching bases more
+_SAME_LENGTH, _INDEL_SHARE = 4, 0.03  # Lengths count as alike if they differ by so many bases, plus this share.
+_STRICTER = 4  # A stricter cut asks for so many more matching bases.
 _SHORTEST_ADAPTER = 8
 _END_SLACK = 3  # A read that ends within so many bases of where its primer should, ends with that primer.
-_END_RUNS = re.compile(r"^(.)\1{7,}|(.)\2{7,}$")  # No walk can tell how long such a run is, and no match where it ends.
-_SHORTEST_PART = 13  # bases, as of a walk
-_SHORTEST_RARE, _RARE_SHARE = 16, 0.05  # A shorter part that so few reads have is a repeat within payloads.
-_UNLIKE_SHARE = 0.25  # Unrelated bases lie an edit apart in every second place, and those of one oligo in few.
-_MOST_PAIRS = 1000  # of neighbours, each strand apart. The rarer ones are mistakes.
-_VOTE = 2.0  # nats for a read that shows a primer. Primers that are alike are mistaken once in ten or twenty reads.
+# This matches a long run of one base at either end. No walk can tell how long such a run is, and no alignment can tell
+# where it ends.
+_END_RUNS = re.compile(r"^(.)\1{7,}|(.)\2{7,}$")
+_SHORTEST_PART = 13  # bases, as in the shortest walk that `common_sequences` returns
+_SHORTEST_RARE, _RARE_SHARE = 16, 0.05  # A shorter shared part that so few reads have is a repeat within payloads.
+_UNLIKE_SHARE = 0.25  # Unrelated sequences have an edit at every second base, and reads of one oligo at few.
+_MOST_PAIRS = 1000  # So many pairs of neighbours get votes, each strand counted apart. The rarer ones are mistakes.
+# A read that shows a primer gives it so many nats. Primers that are alike are mistaken once in ten or twenty reads.
+_VOTE = 2.0
 
 
 class Ends(NamedTuple):
-    """What stands on the two sides of a payload, as far as all its reads have it."""
+    """The sequences on the two sides of a payload, as far as all its reads have them."""
 
     left: str = ""
     right: str = ""
-    adapter: str = ""  # what follows both, outwards
+    adapter: str = ""  # the sequence that follows both ends, read outwards
 
     def widened(self, bases: int) -> "Ends":
-        """If the primers happen to end alike, their last bases seem to be the adapter's first."""
+        """Move the first `bases` bases of the adapter to both primers.
+
+        If the primers happen to end alike, their last bases have been taken for the adapter's first.
+        """
         more = self.adapter[:bases]
         return Ends(reverse_complement(more) + self.left, self.right + more, self.adapter[bases:])
 
@@ -51,13 +58,18 @@ class Ends(NamedTuple):
 
 
 def _before_sequencers_adapter(outward: str) -> str:
-    """A read may run on into it. At the very start it stays, since many pools have it as their primers."""
+    """Cut the sequence, which is read outwards, where it runs into the sequencer's adapter.
+
+    An adapter at the very start stays, since many pools use it as their primer.
+    """
     place = outward.find(ADAPTER, 1)
     return outward[:place] if place > 0 else outward
 
 
 def _without_adapter(left: str, right: str) -> Ends:
-    """An adapter is joined to both ends of a molecule, so it is what the two parts go on into, outwards.
+    """Split the shared parts on the two sides of a payload into primers and an adapter.
+
+    An adapter is joined to both ends of a molecule, so it is the sequence that both sides run into, read outwards.
 
     >>> _without_adapter("CCTTAGGTCA" + "CGATC", "CAGTC" + "TGACCTAA")
     Ends(left='CGATC', right='CAGTC', adapter='TGACCTAA')
@@ -74,10 +86,10 @@ def _without_adapter(left: str, right: str) -> Ends:
     return Ends(left, right)
 
 
-def _flanks_and_runs(sample: Sequences) -> tuple[SharedParts, SharedParts]:
+def _primers_and_runs(sample: Sequences) -> tuple[SharedParts, SharedParts]:
     """Return the primers and adapters, if most molecules have one, and the common runs of one base.
 
-    A run may be padding or a sequencer's idle cycles. It tells no oligo from another, but may be a part of one.
+    A run may be padding or a sequencer's idle cycles. It tells no oligo from another, but may belong to one.
     """
     sample = few_of_each_molecule(sample)
     common = common_sequences(sample)
@@ -87,13 +99,16 @@ def _flanks_and_runs(sample: Sequences) -> tuple[SharedParts, SharedParts]:
     neighbours = cuts.neighbours[cuts.best_of_each(cuts.pieces.lengths)]
     if 2 * np.count_nonzero((neighbours != NO_PART).any(axis=1)) <= len(neighbours):
         return SharedParts(), runs
-    reads = np.bincount(neighbours[neighbours != NO_PART] // 2, minlength=len(texts))
-    are_kept = (reads >= _RARE_SHARE * len(neighbours)) | (np.array([*map(len, texts)]) >= _SHORTEST_RARE)
+    read_counts = np.bincount(neighbours[neighbours != NO_PART] // 2, minlength=len(texts))
+    are_kept = (read_counts >= _RARE_SHARE * len(neighbours)) | (np.array([*map(len, texts)]) >= _SHORTEST_RARE)
     return SharedParts(tuple(text for text, is_kept in zip(texts, are_kept, strict=True) if is_kept)), runs
 
 
 def _agree_beyond_keys(keys: Sequences, reads: Sequences, bases: float) -> bool:
-    """Say whether the reads of one key agree in so many further bases, as in an index. In a UMI they do not."""
+    """Say whether reads with the same key also agree in about `bases` further bases.
+
+    They do if those bases are an index, and do not if they are a unique molecular identifier (UMI).
+    """
     firsts = cluster(keys.without_qualities())
     others = np.flatnonzero(firsts != np.arange(len(keys)))[:_SAMPLE_READS]
     if not len(others):
@@ -107,22 +122,25 @@ def _agree_beyond_keys(keys: Sequences, reads: Sequences, bases: float) -> bool:
     return bool(distances[1] - expected < _UNLIKE_SHARE * bases)
 
 
-def _flanked(cuts: Cuts, chosen: Mask) -> Mask:
-    """Narrow the chosen pieces to those beside a part, if there are any. The others may be mostly dimers."""
+def _beside_shared_parts(cuts: Cuts, chosen: Mask) -> Mask:
+    """Narrow the chosen pieces to those beside a shared part, if there are any. The others may be mostly dimers."""
     flanked = chosen & (cuts.neighbours != NO_PART).any(axis=1)
     return flanked if flanked.any() else chosen
 
 
 def _without_chance_cuts(parts: SharedParts, reads: Sequences) -> Cuts:
-    """A payload may hold a part of a primer by chance. So where one came out short, a stricter cut is tried."""
+    """Cut out the shared parts, and cut again more strictly where the longest piece came out short.
+
+    A payload may hold some of a primer's bases by chance.
+    """
     cuts = parts.cut(reads)
     longest = cuts.best_of_each(cuts.pieces.lengths)
-    typical, off = np.median(cuts.pieces.lengths[_flanked(cuts, longest)]), np.zeros(len(reads))
-    off[cuts.owners[longest]] = typical - cuts.pieces.lengths[longest]
-    short = np.flatnonzero(off > _SAME_LENGTH + _INDEL_SHARE * typical)
+    typical, shortfalls = np.median(cuts.pieces.lengths[_beside_shared_parts(cuts, longest)]), np.zeros(len(reads))
+    shortfalls[cuts.owners[longest]] = typical - cuts.pieces.lengths[longest]
+    short = np.flatnonzero(shortfalls > _SAME_LENGTH + _INDEL_SHARE * typical)
     strict = parts.cut(reads.take(short), _STRICTER)
     owners, is_recut = short[strict.owners], np.zeros(len(reads), np.bool_)
-    is_recut[owners[2 * abs(strict.pieces.lengths - typical) < off[owners]]] = True
+    is_recut[owners[2 * abs(strict.pieces.lengths - typical) < shortfalls[owners]]] = True
     old, new = ~is_recut[cuts.owners], is_recut[owners]
     owners = np.concatenate([cuts.owners[old], owners[new]])
     order, pieces = np.argsort(owners, kind="stable"), Sequences.join([cuts.pieces.take(old), strict.pieces.take(new)])
@@ -133,7 +151,10 @@ def _without_chance_cuts(parts: SharedParts, reads: Sequences) -> Cuts:
 
 
 def _keys_of(pieces: Sequences, runs: SharedParts) -> tuple[Sequences, Mask]:
-    """The longest stretch of each that lies between `runs`. One that has none stays whole, and is not in the mask."""
+    """Return the key of each piece, its longest region between `runs`, and the mask of the pieces that have a key.
+
+    A piece that has none is returned whole.
+    """
     starts, stops, has_one = pieces.offsets[:-1].copy(), pieces.offsets[1:].copy(), np.zeros(len(pieces), np.bool_)
     if not runs.sequences:
         return pieces, ~has_one
@@ -146,13 +167,16 @@ def _keys_of(pieces: Sequences, runs: SharedParts) -> tuple[Sequences, Mask]:
 
 
 class Payloads:
-    """`keys` tell the oligos apart, and `pieces` are polished. They are the same but for an oligo that has a long run
-    of one base, or more of its own than one stretch between shared parts, as an index before a spacer.
+    """The payloads of a run's reads, with their primers and adapters cut off.
+
+    `keys` tell the oligos apart, `pieces` are what is polished, and `origins` gives the read of each. A key is the same
+    as its piece, unless the oligo has a long run of one base, or has bases of its own in more than one place between
+    shared parts, such as an index before a spacer. With `may_hold_several`, one read may give several payloads.
     """
 
     def __init__(self, reads: Sequences, may_hold_several: bool) -> None:
         self._reads = reads
-        self._parts, runs = _flanks_and_runs(reads.worth(_SAMPLE_READS).without_qualities())
+        self._parts, runs = _primers_and_runs(reads.worth(_SAMPLE_READS).without_qualities())
         self.pieces, self.origins, self._starts = reads, np.arange(len(reads)), np.zeros(len(reads), np.int64)
         self._neighbours = np.full((len(reads), 2), NO_PART)
         if self._parts.sequences:
@@ -171,19 +195,26 @@ class Payloads:
         self._pairs, self._pair_counts = np.unique(both_strands, axis=0, return_counts=True)
 
     def _cut(self, runs: SharedParts, may_hold_several: bool) -> None:
+        """Cut the shared parts out of the reads, and set the keys, the pieces and their places in the reads."""
         cuts = _without_chance_cuts(self._parts, self._reads)
         keys, has_key = _keys_of(cuts.pieces, runs)
         kept = cuts.best_of_each(keys.lengths * has_key)
         part_lengths = np.array([*map(len, self._parts.sequences), 0])[cuts.neighbours // 2].sum(axis=1)
-        others = self._reads.lengths[cuts.owners] - cuts.pieces.lengths - part_lengths
-        fewer, typical, more = np.percentile(others[_flanked(cuts, kept)], [25, 50, 75])
-        runs_on = any(ADAPTER in text or reverse_complement(ADAPTER) in text for text in self._parts.sequences)
+        leftover = self._reads.lengths[cuts.owners] - cuts.pieces.lengths - part_lengths
+        lower_quartile, typical, upper_quartile = np.percentile(
+            leftover[_beside_shared_parts(cuts, kept)], [25, 50, 75]
+        )
+        runs_into_adapter = any(
+            ADAPTER in text or reverse_complement(ADAPTER) in text for text in self._parts.sequences
+        )
         # Stray bases would vary in number, but what follows the adapter fills each read to the same length.
-        has_more_of_its_own = typical > _SAME_LENGTH >= more - fewer and not runs_on
+        has_more_of_its_own = typical > _SAME_LENGTH >= upper_quartile - lower_quartile and not runs_into_adapter
         if has_more_of_its_own:
             has_more_of_its_own = _agree_beyond_keys(keys.take(kept), self._reads.take(cuts.owners[kept]), typical)
         if may_hold_several and not has_more_of_its_own:
-            kept |= has_key & (keys.lengths >= _WHOLE_SHARE * np.median(cuts.pieces.lengths[_flanked(cuts, kept)]))
+            kept |= has_key & (
+                keys.lengths >= _WHOLE_SHARE * np.median(cuts.pieces.lengths[_beside_shared_parts(cuts, kept)])
+            )
         self.keys, self.origins = keys.take(kept), cuts.owners[kept]
         if has_more_of_its_own:
             self.pieces = self._reads.take(self.origins)
@@ -193,7 +224,10 @@ class Payloads:
             self._neighbours, self._starts = cuts.neighbours[kept], cuts.starts[kept]
 
     def uncut(self, members: Indices, before: Counts, after: Counts) -> tuple[Sequences, Mask]:
-        """These pieces with so many more of their reads' bases, and which of the reads are long enough for that."""
+        """Return the pieces `members`, widened by `before` and `after` bases of their reads.
+
+        Also return the mask of the reads that are long enough for that.
+        """
         firsts, lasts = self._reads.offsets[self.origins[members]], self._reads.offsets[self.origins[members] + 1]
         starts = firsts + self._starts[members] - before
         stops = starts + before + self.pieces.offsets[members + 1] - self.pieces.offsets[members] + after
@@ -203,7 +237,10 @@ class Payloads:
         return self._reads.cut(np.maximum(starts, firsts), np.minimum(stops, lasts)), whole
 
     def ends(self, members: Indices, flips: Mask, firsts: Indices) -> list[Ends]:
-        """Of each cluster of these pieces, on the strand that `flips` turns them to: the pair that they vote for."""
+        """Return the ends of each cluster: the pair of shared parts that its pieces vote for.
+
+        Cluster c is `members[firsts[c] : firsts[c + 1]]`. Its ends are on the strand to which `flips` turns the pieces.
+        """
         seen = np.where(flips[:, None], turned(self._neighbours[members]), self._neighbours[members])
         best, choices = np.full(len(firsts) - 1, -np.inf), np.zeros(len(firsts) - 1, np.int64)
         for number in np.argsort(-self._pair_counts)[:_MOST_PAIRS]:

@@ -1,15 +1,21 @@
-"""One sequence for each cluster: pick a central read, turn the others to its strand, polish, and expel strangers.
+"""One consensus for each cluster of reads, under plain rates of substitution, deletion and insertion.
 
-Polishing a template against reads: apply the single edits that raise the likelihood, until none does.
+`plain_consensus` takes each cluster through these steps:
 
-With forward and backward tables of the edit channel, the likelihood of a read under any one edit of the
-template is a dot product of two rows. Each read covers a window of the template, and the rows hold a band around
-the diagonal of that window. Only ratios within a row are used, so any row may be scaled at will.
+1. Pick a central read as the draft, and turn the other reads to its strand.
+2. Polish the draft, or *template*: apply the single edits that raise the reads' likelihood, until none does.
+3. List its *doubts*: the edits that came nearest to being applied.
+4. Mark the reads that are kin to the result, which means nearer to it than chance allows.
 
-The chance of each base of the read is taken against the quarter that it has at random. Every alignment gains alike,
-but a row no longer falls fourfold from each cell to the next, which single precision could not hold across the band.
+The file starts with the kernels of step 2, goes on to whole clusters, and ends with `learn_model`, which estimates the
+rates from the clusters themselves.
 
-What the polishers take the reads' errors to be, and the plain rates that the clusters themselves show.
+With forward and backward tables of the edit channel, the likelihood of a read under any one edit of the template is a
+dot product of two rows. Each read covers a window of the template, and the rows hold a band around the diagonal of that
+window. Only ratios within a row are used, so any row may be scaled at will.
+
+The chance of each base of a read is divided by the quarter that it has at random. Every alignment gains alike, but a
+row no longer falls fourfold from each cell to the next, which single precision could not hold across the band.
 """
 
 from collections.abc import Iterator
@@ -28,58 +34,77 @@ from .distance import edit_distance, kinship_limit
 from .edit_counts import BASES, DELETIONS, count_edits, edit_rates, no_edits
 from .stretches import stretch
 
-# The edits at a position: put base b in its place, put base b before it, or delete it.
-SUBSTITUTE, INSERT, DELETE, EDITS = 0, 4, 8, 9
-_UNEDITED = EDITS  # the lane of a row's sums that holds the likelihood with no insertion
+READS_PER_JOB = 3000
+DOUBTS = 48  # So many doubts are kept for each sequence.
+
+# Polishing a template. The edits at a position are: put base b in its place (_SUBSTITUTE + b), put base b before it
+# (_INSERT + b), or delete it.
+_SUBSTITUTE, _INSERT, _DELETE, _EDITS = 0, 4, 8, 9
+_UNEDITED = _EDITS  # the lane of a row's sums that holds the likelihood with no insertion
 _PAD = LANES // 2  # zeros on either side of a row's band
 _WIDE_BAND_INDELS = 0.07  # Above this rate a read of 350 nt often strays more than 8 bases from the diagonal.
-MOST_TURNS = 24
-_LEAST_RATIO = 1e-4  # the most that one read can speak against an edit
+_MOST_ROUNDS = 24
+_LEAST_RATIO = 1e-4  # This floor on a likelihood ratio limits how far one read can speak against an edit.
 _LEAST_GAIN = 1.01  # Ties must not be applied, or rounding would undo and redo them.
-# Rows are rescaled to the sum _ROW_SUM, and cells never fall below _FLOOR. So every product of two cells stays
-# within the normal range of single precision, outside which processors are a hundred times slower.
+# Rows are rescaled to the sum _ROW_SUM, and cells never fall below _FLOOR. So every product of two cells stays within
+# the normal range of single precision, outside which processors are a hundred times slower.
 _ROW_SUM, _FLOOR, _ROWS_PER_SCALING = 1e12, 1e-10, 8
-# Rows of `Polisher.lanes`: masks of the edits that replace or delete a base, and of insertions; and _LEAST_RATIO.
+# The rows of `_Polisher.lanes` are a mask of the edits that replace or delete a base, a mask of the insertions, and
+# _LEAST_RATIO for the edits that exist within the template and at its end.
 _REPLACING, _INSERTING, _LEAST, _LEAST_AT_END = range(4)
 
+# Drafting. Only some reads of a cluster vote in polishing. Sixteen make a consensus exact at a few percent of edits,
+# and each percent needs two more. Past the upper limit, time grows and nothing is gained.
+_FEWEST_VOTERS, _VOTERS_PER_EDIT_RATE, _MOST_VOTERS = 16, 230, 96
+_DRAFT_CANDIDATES = 6  # The draft is the most central of so many reads.
+_DRAFT_TOLERANCE = 1.2  # This widens the kinship limit, as a read lies further from another than from their consensus.
 
-class Polisher(NamedTuple):
+# Estimating the rates
+_PILOT_READS = 600  # So many reads measure a rate of 1% to within a twentieth.
+_PILOT_CLUSTER = 60  # A larger cluster counts as this large, since polishing uses only some of its reads.
+_FIRST_RATES, _LEAST_RATE = EditRates(0.03, 0.03, 0.03), 0.001
+_MOST_RAGGED = 0.6  # the cap on `PolishingModel.ragged`
+
+
+class _Polisher(NamedTuple):
+    """The error rates and the scratch tables with which one template at a time is polished."""
+
     rates: EditRates
     ragged: float  # the chance that a read lacks one more base at its end
-    band: int
+    band: int  # the cells in a row
     template: Bases
-    edited: Bases
+    edited: Bases  # room for the next version of the template
     emissions: Probabilities  # at [b, band + i]: the odds of b being read as the i-th base, counted from 1
     deletions: Probabilities  # at [band + i]: the chance that a base is lost after the i-th
     forward: Probabilities
     backward: Probabilities
     lows: Indices  # the number of read bases that the first cell of each row stands for
     sums: Probabilities  # at [position, edit]: one read's likelihood, on the scale of that row
-    lanes: Probabilities
+    lanes: Probabilities  # constant vectors with one lane for each edit
     odds: Probabilities  # at [position, edit]: the posterior odds of the edited template against this one
     best: Indices  # the likeliest edit at each position
     moved: Indices  # where each position lies after the edits
 
 
-def make_polisher(rates: EditRates, ragged: float) -> Polisher:
+def _make_polisher(rates: EditRates, ragged: float) -> _Polisher:
     band = LANES if rates.deletion + rates.insertion < _WIDE_BAND_INDELS else 2 * LANES
     template, edited = np.zeros((2, LONGEST_POLISHED + 1), np.uint8)
     forward, backward = np.zeros((2, LONGEST_POLISHED + 1, band + 2 * _PAD), np.float32)
     chances = np.zeros((5, LONGEST_POLISHED + 3 * band), np.float32)
     lows, best, moved = np.zeros((3, LONGEST_POLISHED + 2), np.int64)
     lanes = np.zeros((4, LANES), np.float32)
-    lanes[_REPLACING, :INSERT] = lanes[_REPLACING, DELETE] = lanes[_INSERTING, INSERT:DELETE] = 1
+    lanes[_REPLACING, :_INSERT] = lanes[_REPLACING, _DELETE] = lanes[_INSERTING, _INSERT:_DELETE] = 1
     lanes[_LEAST] = np.where(lanes[_REPLACING] + lanes[_INSERTING], _LEAST_RATIO, 1)
     lanes[_LEAST_AT_END] = np.where(lanes[_INSERTING], _LEAST_RATIO, 1)
     sums, odds = np.zeros((LONGEST_POLISHED + 1, LANES), np.float32), np.zeros((LONGEST_POLISHED + 1, LANES))
-    return Polisher(
+    return _Polisher(
         rates, float(max(ragged, rates.deletion)), band, template, edited, chances[:4], chances[4], forward, backward,
         lows, sums, lanes, odds, best, moved,
     )  # fmt: skip
 
 
 @helper
-def _set_read(polisher: Polisher, length: int, read: Bases) -> None:
+def _set_read(polisher: _Polisher, length: int, read: Bases) -> None:
     """Fill what depends on the read alone: its emissions, the band's course, and the first row of each table."""
     rates, band = polisher.rates, polisher.band
     match = np.float32(4 * (1 - rates.substitution - rates.deletion - rates.insertion))
@@ -105,6 +130,7 @@ def _set_read(polisher: Polisher, length: int, read: Bases) -> None:
 
 @helper
 def _rescale(table: Probabilities, first: int, band: int) -> None:
+    """Scale the row of the table that starts at `first` to the sum `_ROW_SUM`."""
     mass = 0.0
     for at in range(first, first + band, LANES):
         mass += total(load(table, at))
@@ -113,10 +139,11 @@ def _rescale(table: Probabilities, first: int, band: int) -> None:
 
 
 @helper
-def _fill_tables(polisher: Polisher, template: Bases) -> None:
-    """A base may be deleted, or be read after at most one inserted base.
+def _fill_tables(polisher: _Polisher, template: Bases) -> None:
+    """Fill the forward and backward tables of the current read against the template.
 
-    Each row waits for the one before, so the two tables are filled in turns and their waits overlap.
+    A base may be deleted, or be read after at most one inserted base. Each row depends on the one before, so the two
+    tables are filled alternately and the processor's waits overlap.
     """
     forward, backward, lows, band = polisher.forward, polisher.backward, polisher.lows, polisher.band
     emissions, deletions, width = polisher.emissions, polisher.deletions, polisher.forward.shape[1]
@@ -140,8 +167,11 @@ def _fill_tables(polisher: Polisher, template: Bases) -> None:
 
 
 @helper
-def _edited_likelihoods(polisher: Polisher, row: int, next_row: int, k: int) -> Vector:
-    """The part of each edit's likelihood that passes through cells k and on of a row, an edit to a lane."""
+def _edited_likelihoods(polisher: _Polisher, row: int, next_row: int, k: int) -> Vector:
+    """Return the share of each edit's likelihood that passes through one vector of a row's cells, from cell k on.
+
+    The result has one lane for each edit.
+    """
     width, lows, emissions = polisher.forward.shape[1], polisher.lows, polisher.emissions
     at, cell, stride = row * width + _PAD + k, polisher.band + lows[row] + k, emissions.shape[1]
     before, here = load(polisher.forward, at), load(polisher.backward, at)
@@ -156,7 +186,7 @@ def _edited_likelihoods(polisher: Polisher, row: int, next_row: int, k: int) -> 
 
 
 @helper
-def _weigh_edits(polisher: Polisher, template: Bases, start: int) -> None:
+def _weigh_edits(polisher: _Polisher, template: Bases, start: int) -> None:
     """Multiply the odds of every edit in the window that begins at `start` by the read's likelihood ratio."""
     sums, lanes, length = polisher.sums, polisher.lanes, len(template)
     for j in range(length + 1):
@@ -174,7 +204,8 @@ def _weigh_edits(polisher: Polisher, template: Bases, start: int) -> None:
 
 
 @helper
-def _is_best_nearby(polisher: Polisher, length: int, place: int, spacing: int) -> bool:
+def _is_best_nearby(polisher: _Polisher, length: int, place: int, spacing: int) -> bool:
+    """Say whether no edit within `spacing` positions is clearly likelier than the best edit at `place`."""
     gain = polisher.odds[place, polisher.best[place]]
     for near in range(max(place - spacing, 0), min(place + spacing, length) + 1):
         if polisher.odds[near, polisher.best[near]] > gain * _LEAST_GAIN:
@@ -183,24 +214,24 @@ def _is_best_nearby(polisher: Polisher, length: int, place: int, spacing: int) -
 
 
 @helper
-def _apply_best(polisher: Polisher, length: int, spacing: int) -> int:
-    """Apply each gainful edit that is the best within `spacing`. Returns the new length, or 0 if there is none."""
+def _apply_best(polisher: _Polisher, length: int, spacing: int) -> int:
+    """Apply each gainful edit that is the best within `spacing`. Return the new length, or 0 if none gains."""
     odds, best, template, edited = polisher.odds, polisher.best, polisher.template, polisher.edited
     for j in range(length + 1):
         best[j] = 0
-        for edit in range(1, EDITS):
+        for edit in range(1, _EDITS):
             if odds[j, edit] > odds[j, best[j]]:
                 best[j] = edit
     count, last_applied, room = 0, -LONGEST_POLISHED, LONGEST_POLISHED - length
     for j in range(length + 1):
         polisher.moved[j] = count
-        inserting = INSERT <= best[j] < DELETE
+        inserting = _INSERT <= best[j] < _DELETE
         chosen = odds[j, best[j]] > _LEAST_GAIN and j - last_applied > spacing and (room > 0 or not inserting)
         chosen = chosen and _is_best_nearby(polisher, length, j, spacing)
         if chosen:
             last_applied = j
             room -= inserting
-        if chosen and best[j] != DELETE:
+        if chosen and best[j] != _DELETE:
             edited[count] = best[j] & 3
             count += 1
         if j < length and (inserting or not chosen):
@@ -215,29 +246,30 @@ def _apply_best(polisher: Polisher, length: int, spacing: int) -> int:
 
 
 @helper
-def polish(polisher: Polisher, length: int, symbols: Bases, spans: Indices, windows: Indices, turns: int) -> int:
-    """Polish `template[:length]` in up to so many `turns`, and return its new length.
+def _polish(polisher: _Polisher, length: int, symbols: Bases, spans: Indices, windows: Indices, rounds: int) -> int:
+    """Polish `polisher.template[:length]` for up to `rounds` rounds, and return its new length.
 
-    Read i is `symbols` from `spans[i, 0]` to `spans[i, 1]`, and covers the template from `windows[i, 0]` to
-    `windows[i, 1]`. The windows move with the edits, and `odds` describes the final template. Edits are spaced
-    ever wider, so that neighbours cannot undo each other for ever.
+    Read i is `symbols` from `spans[i, 0]` to `spans[i, 1]`, and covers the template from `windows[i, 0]` to `windows[i,
+    1]`. The windows move with the edits, and `polisher.odds` describes the final template. Later rounds space their
+    edits ever wider, so that neighbours cannot undo each other for ever.
     """
     odds = polisher.odds
-    for turn in range(turns + 1):
+    for round_number in range(rounds + 1):
         # A priori each base is one of four, so a longer template pays for its extra base.
-        odds[: length + 1, :INSERT], odds[: length + 1, INSERT:DELETE], odds[: length + 1, DELETE] = 1.0, 0.25, 4.0
-        odds[length, :INSERT], odds[length, DELETE] = 0.0, 0.0
+        odds[: length + 1, :_INSERT], odds[: length + 1, _INSERT:_DELETE], odds[: length + 1, _DELETE] = 1.0, 0.25, 4.0
+        odds[length, :_INSERT], odds[length, _DELETE] = 0.0, 0.0
         for j in range(length):
             odds[j, signed(polisher.template[j])] = 0.0
-        heard = False
+        any_read_used = False
         for i in range(len(spans)):
             read, covered = symbols[spans[i, 0] : spans[i, 1]], polisher.template[windows[i, 0] : windows[i, 1]]
             if 0 < len(read) < 2 * len(covered):
                 _set_read(polisher, len(covered), read)
                 _fill_tables(polisher, covered)
                 _weigh_edits(polisher, covered, windows[i, 0])
-                heard = True
-        new_length = _apply_best(polisher, length, 4 << turn // 5) if heard and turn < turns else 0
+                any_read_used = True
+        spacing = 4 << round_number // 5
+        new_length = _apply_best(polisher, length, spacing) if any_read_used and round_number < rounds else 0
         if not new_length:
             break
         length = new_length
@@ -246,32 +278,25 @@ def polish(polisher: Polisher, length: int, symbols: Bases, spans: Indices, wind
     return length
 
 
-DOUBTS = 48
-# Reads that are heard. Sixteen make a consensus exact at a few percent of edits, and each percent needs two more. Past
-# the most, time grows and nothing is gained.
-_FEWEST_VOICES, _VOICES_PER_EDIT, _MOST_VOICES = 16, 230, 96
-_SEED_CANDIDATES = 6
-_SEED_TOLERANCE = 1.2  # A read lies further from another read than from their consensus.
-
-
 class Clusters(NamedTuple):
-    """Cluster c is reads `firsts[c]` up to `firsts[c + 1]`."""
+    """Reads, sorted by cluster. Cluster c is the reads from `firsts[c]` up to `firsts[c + 1]`."""
 
     reads: Sequences
     firsts: Offsets
 
     @property
     def owners(self) -> Indices:
+        """The cluster of each read."""
         return np.repeat(np.arange(len(self.firsts) - 1), np.diff(self.firsts))
 
 
 class Drafts(NamedTuple):
-    """A first sequence for each cluster, and how its reads lie on it. Polishing changes these in place."""
+    """A first sequence for each cluster, and how its reads lie on it. Polishing changes the drafts in place."""
 
     rows: Bases
     lengths: Counts
-    spans: Indices  # by read: the start and stop, among the reads' symbols, of the part that counts
-    windows: Indices  # by read: the start and stop of the part of the draft that it covers
+    spans: Indices  # by read: the start and stop, among the reads' symbols, of the bases that count
+    windows: Indices  # by read: the start and stop of the bases of the draft that it covers
 
     @classmethod
     def blank(cls, clusters: int, reads: int) -> "Drafts":
@@ -280,29 +305,33 @@ class Drafts(NamedTuple):
 
 
 class Polished(NamedTuple):
+    """Polished sequences, each with its doubts: the changes to it that are likeliest to be right."""
+
     sequences: Sequences
-    doubts: BitWords  # per sequence, the stretches that are likeliest to be right in its place, likeliest first
-    odds: Probabilities  # of those
+    doubts: BitWords  # by sequence: a row of stretches (see `stretches`), the likeliest first
+    odds: Probabilities  # the odds of each doubt against the sequence as it stands
 
     def take(self, chosen: Selection) -> "Polished":
         return Polished(self.sequences.take(chosen), self.doubts[chosen], self.odds[chosen])
 
 
 class PolishedClusters(NamedTuple):
+    """The consensus of each cluster, and how the cluster's reads relate to it."""
+
     polished: Polished
     reads: Sequences  # each turned to the strand of its consensus
-    fits: Mask  # the reads that are kin to it
+    fits: Mask  # by read: whether it is kin to its consensus
 
 
 @helper
-def _turn_to(seed: Bases, read: Bases, scratch: Bases) -> int:
-    """Turn `read`, in place, to the strand that lies nearer to `seed`. Returns that distance."""
-    close = len(seed) // 4  # The other strand is never this near by chance.
-    distance = edit_distance(seed, read, len(seed))
+def _turn_to(template: Bases, read: Bases, scratch: Bases) -> int:
+    """Turn `read`, in place, to the strand that lies nearer to `template`, and return that distance."""
+    close = len(template) // 4  # The other strand is never this near by chance.
+    distance = edit_distance(template, read, len(template))
     if distance < close:
         return distance
     copy_strand(read, True, scratch)
-    flipped = edit_distance(seed, scratch[: len(read)], distance)
+    flipped = edit_distance(template, scratch[: len(read)], distance)
     if flipped < distance:
         copy_strand(scratch[: len(read)], False, read)
     return min(distance, flipped)
@@ -310,7 +339,7 @@ def _turn_to(seed: Bases, read: Bases, scratch: Bases) -> int:
 
 @helper
 def _central_read(symbols: Bases, offsets: Offsets, scratch: Bases, distances: Counts) -> int:
-    """Of the first few reads, the one with the least distance to the others."""
+    """Return the index of the read, among the first few, that has the least total distance to the others of them."""
     count, best = min(len(offsets) - 1, len(distances)), 0
     if count <= 2:
         return 0
@@ -330,45 +359,49 @@ def _draft_all(
     symbols: Bases,
     offsets: Offsets,
     firsts: Offsets,
-    most_voices: int,
+    most_voters: int,
     scratch: Bases,
     distances: Counts,
     drafts: Drafts,
 ) -> None:
+    """Make a central read the draft of each cluster, and choose up to `most_voters` reads near it as voters."""
     for cluster in range(len(firsts) - 1):
         first, stop = firsts[cluster], firsts[cluster + 1]
         central = first + _central_read(symbols, offsets[first : stop + 1], scratch, distances)
-        seed = symbols[offsets[central] : offsets[central + 1]]
-        copy_strand(seed, False, drafts.rows[cluster])
-        drafts.lengths[cluster] = len(seed)
-        voices = 0
+        draft = symbols[offsets[central] : offsets[central + 1]]
+        copy_strand(draft, False, drafts.rows[cluster])
+        drafts.lengths[cluster] = len(draft)
+        voters = 0
         for i in range(first, stop):
-            if voices == most_voices:
+            if voters == most_voters:
                 break
-            distance = _turn_to(seed, symbols[offsets[i] : offsets[i + 1]], scratch)
-            if distance <= kinship_limit(len(seed)) * _SEED_TOLERANCE:
+            distance = _turn_to(draft, symbols[offsets[i] : offsets[i + 1]], scratch)
+            if distance <= kinship_limit(len(draft)) * _DRAFT_TOLERANCE:
                 drafts.spans[i, 0], drafts.spans[i, 1] = offsets[i], offsets[i + 1]
-                drafts.windows[i, 1] = len(seed)
-                voices += 1
+                drafts.windows[i, 1] = len(draft)
+                voters += 1
 
 
 @helper
 def _as_stretch(place: int, edit: int) -> int:
-    if edit == DELETE:
+    if edit == _DELETE:
         return stretch(place, 1, 0, 0)
-    return stretch(place, 0 if edit >= INSERT else 1, 1, edit & 3)
+    return stretch(place, 0 if edit >= _INSERT else 1, 1, edit & 3)
 
 
 @helper
-def _list_doubts(polisher: Polisher, length: int, doubts: BitWords, odds: Probabilities) -> None:
-    """Keep the likeliest edits, in order. Of the equal indels within a run, only the last is listed."""
+def _list_doubts(polisher: _Polisher, length: int, doubts: BitWords, odds: Probabilities) -> None:
+    """List the likeliest edits of the template, the likeliest first.
+
+    Of the equivalent indels within a run of one base, only the last is listed.
+    """
     template = polisher.template
     for j in range(length + 1):
-        for edit in range(EDITS):
+        for edit in range(_EDITS):
             value, at = polisher.odds[j, edit], len(odds) - 1
-            if value <= odds[at] or (j < length and edit == INSERT + template[j]):
+            if value <= odds[at] or (j < length and edit == _INSERT + template[j]):
                 continue
-            if edit == DELETE and j + 1 < length and template[j] == template[j + 1]:
+            if edit == _DELETE and j + 1 < length and template[j] == template[j + 1]:
                 continue
             while at and odds[at - 1] < value:
                 doubts[at], odds[at] = doubts[at - 1], odds[at - 1]
@@ -378,7 +411,7 @@ def _list_doubts(polisher: Polisher, length: int, doubts: BitWords, odds: Probab
 
 @kernel
 def _polish_all(
-    polisher: Polisher, symbols: Bases, firsts: Offsets, drafts: Drafts, turns: int, doubts: BitWords,
+    polisher: _Polisher, symbols: Bases, firsts: Offsets, drafts: Drafts, rounds: int, doubts: BitWords,
     odds: Probabilities,
 ) -> None:  # fmt: skip
     for cluster in range(len(firsts) - 1):
@@ -387,8 +420,8 @@ def _polish_all(
             continue
         for j in range(drafts.lengths[cluster]):
             polisher.template[j] = drafts.rows[cluster, j] & 3
-        length = polish(
-            polisher, drafts.lengths[cluster], symbols, drafts.spans[first:stop], drafts.windows[first:stop], turns
+        length = _polish(
+            polisher, drafts.lengths[cluster], symbols, drafts.spans[first:stop], drafts.windows[first:stop], rounds
         )
         drafts.lengths[cluster] = length
         copy_strand(polisher.template[:length], False, drafts.rows[cluster])
@@ -405,38 +438,41 @@ def _mark_kin(
 
 
 def _turn_in_place(reads: Sequences, owners: Indices, templates: Sequences) -> Mask:
-    """Returns the mask of the reads that are kin to their templates."""
+    """Turn each read to the strand of its template, and return the mask of the reads that are kin to theirs."""
     fits, scratch = np.zeros(len(reads), np.bool_), np.zeros(reads.lengths.max(initial=0), np.uint8)
     _mark_kin(reads.symbols, reads.offsets, owners, templates.symbols, templates.offsets, scratch, fits)
     return fits
 
 
 def flips_between(reads: Sequences, turned: Sequences) -> Mask:
-    """Which of the reads were turned to their other strand."""
+    """Mark the reads that `turned` has on the other strand."""
     changes = offsets_of(reads.symbols != turned.symbols)
     return np.diff(changes[reads.offsets]) > 0
 
 
 def strands_of(reads: Sequences, owners: Indices, templates: Sequences) -> tuple[Mask, Mask]:
-    """Which reads are on the other strand than their templates, and which are kin to them at all."""
+    """Return two masks: the reads that are on the other strand than their templates, and those that are kin to them."""
     turned = Sequences(reads.symbols.copy(), reads.offsets)
     fits = _turn_in_place(turned, owners, templates)
     return flips_between(reads, turned), fits
 
 
 def polish_drafts(
-    clusters: Clusters, drafts: Drafts, rates: EditRates, ragged: float, turns: int = MOST_TURNS
+    clusters: Clusters, drafts: Drafts, rates: EditRates, ragged: float, rounds: int = _MOST_ROUNDS
 ) -> Polished:
-    """A lone read stays as it is, with its unknown bases and no doubts."""
+    """Polish each draft against the reads of its cluster.
+
+    The draft of a lone read stays as it is, with its unknown bases and no doubts.
+    """
     count = len(drafts.lengths)
     doubts, odds = np.zeros((count, DOUBTS), np.int64), np.zeros((count, DOUBTS))
-    _polish_all(make_polisher(rates, ragged), clusters.reads.symbols, clusters.firsts, drafts, turns, doubts, odds)
+    _polish_all(_make_polisher(rates, ragged), clusters.reads.symbols, clusters.firsts, drafts, rounds, doubts, odds)
     starts = np.arange(count) * LONGEST_POLISHED
     return Polished(Sequences.from_rows(drafts.rows).cut(starts, starts + drafts.lengths), doubts, odds)
 
 
 def doubts_of(sequences: Sequences, clusters: Clusters, rates: EditRates) -> BitWords:
-    """The likeliest single edits of each sequence as it stands. Its reads must be on its strand."""
+    """Return the likeliest single edits of each sequence, without applying any. Its reads must be on its strand."""
     drafts, offsets = Drafts.blank(len(sequences), len(clusters.reads)), clusters.reads.offsets
     drafts.rows[np.arange(LONGEST_POLISHED) < sequences.lengths[:, None]] = sequences.symbols
     drafts.lengths[:], drafts.windows[:, 1] = sequences.lengths, sequences.lengths[clusters.owners]
@@ -445,19 +481,22 @@ def doubts_of(sequences: Sequences, clusters: Clusters, rates: EditRates) -> Bit
 
 
 def plain_consensus(clusters: Clusters, rates: EditRates, ragged: float = 0.0) -> PolishedClusters:
-    """`ragged` is the chance that a read lacks one more base at an end, if that exceeds the rate of deletions."""
+    """Draft and polish a consensus for each cluster, whose reads may be on either strand.
+
+    `ragged` is the chance that a read lacks one more base at an end. It counts only if it exceeds the deletion rate.
+    """
     reads = Sequences(clusters.reads.symbols.copy(), clusters.reads.offsets)
     drafts, scratch = Drafts.blank(len(clusters.firsts) - 1, len(reads)), np.zeros(LONGEST_POLISHED, np.uint8)
-    voices = min(int(_FEWEST_VOICES + _VOICES_PER_EDIT * rates.total), _MOST_VOICES)
+    voters = min(int(_FEWEST_VOTERS + _VOTERS_PER_EDIT_RATE * rates.total), _MOST_VOTERS)
     _draft_all(
-        reads.symbols, reads.offsets, clusters.firsts, voices, scratch, np.zeros(_SEED_CANDIDATES, np.int64), drafts
+        reads.symbols, reads.offsets, clusters.firsts, voters, scratch, np.zeros(_DRAFT_CANDIDATES, np.int64), drafts
     )
     polished = polish_drafts(Clusters(reads, clusters.firsts), drafts, rates, ragged)
     return PolishedClusters(polished, reads, _turn_in_place(reads, clusters.owners, polished.sequences))
 
 
 def batch_clusters(reads: Sequences, labels: Indices, chosen: Mask, size: int) -> Iterator[tuple[Indices, Clusters]]:
-    """The chosen reads, cluster by cluster, about `size` at a time: their indices, and themselves."""
+    """Yield the chosen reads in batches of whole clusters, each of about `size` reads, with their indices."""
     members = np.flatnonzero(chosen)
     members = members[np.argsort(labels[members], kind="stable")]
     firsts = offsets_of(np.unique(labels[members], return_counts=True)[1])
@@ -467,23 +506,19 @@ def batch_clusters(reads: Sequences, labels: Indices, chosen: Mask, size: int) -
         yield indices, Clusters(reads.take(indices), firsts[first : stop + 1] - firsts[first])
 
 
-READS_PER_JOB = 3000
-_PILOT_READS = 600  # They measure a rate of 1% to within a twentieth.
-_PILOT_CLUSTER = 60  # A larger cluster counts as this large, since polishing hears no more of it.
-_FIRST_RATES, _LEAST_RATE = EditRates(0.03, 0.03, 0.03), 0.001
-_MOST_RAGGED = 0.6
-
-
 class PolishingModel(NamedTuple):
-    """Of the reads' errors, for the polisher."""
+    """What polishing assumes about the errors of the reads."""
 
     rates: EditRates
-    ragged: float
-    learnt: ErrorModel | None = None  # refines what the rates give
+    ragged: float  # the chance that a read lacks one more base at an end
+    learnt: ErrorModel | None = None  # the model under which the plain consensus is then refined, if any
 
 
 def larger_clusters(labels: Indices, reads: int, among: Mask | None = None) -> Mask:
-    """The mask of the reads in the larger clusters, some `reads` of them. Only clusters with one `among` count."""
+    """Mark about `reads` reads, in whole clusters that are among the larger ones.
+
+    If the mask `among` is given, only clusters with one of its reads count.
+    """
     sizes = np.bincount(labels, minlength=len(labels))
     if among is not None:
         sizes *= np.bincount(labels[among], minlength=len(labels)) > 0
@@ -494,8 +529,10 @@ def larger_clusters(labels: Indices, reads: int, among: Mask | None = None) -> M
 
 
 def learn_model(pieces: Sequences, labels: Indices, length: int | None = None) -> PolishingModel:
-    """From the larger clusters' own consensus. Small clusters cannot tell a deletion in one read from an
-    insertion in another, but the codeword's `length`, if known, gives the difference of the two rates.
+    """Estimate the error rates by comparing the reads of the larger clusters with their own consensus.
+
+    Small clusters cannot tell a deletion in one read from an insertion in another. The codeword's `length`, if it is
+    known, gives the difference between those two rates.
     """
     model, pilot = PolishingModel(_FIRST_RATES, 0.0), larger_clusters(labels, _PILOT_READS)
     for _ in range(2):

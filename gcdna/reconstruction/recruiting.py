@@ -1,4 +1,7 @@
-"""Picking reads by the k-mers that they share with earlier ones: the kin of a few baits, or a few of each molecule."""
+"""Picking reads by the k-mers that they share with other sequences.
+
+`recruit` picks the reads that resemble a few baits. `few_of_each_molecule` thins a sample to an even depth.
+"""
 
 from collections.abc import Iterable
 
@@ -10,33 +13,41 @@ from ..base.kmers import roll
 from ..base.reads import Reads
 from ..base.sequences import Sequences
 
-_WORD = 14  # Reads with 15% edits often share one, and only one stranger in fifty has one of 150 baits'.
+# Two reads of an oligo with 15% edits often share a k-mer of this size, while only one unrelated read in fifty shares
+# one with any of 150 baits.
+_KMER_SIZE = 14
 
 READS_PER_MOLECULE = 3  # With fewer, one error in the primer of a pool of two oligos would hide it.
-# A read is of a new molecule if it has a new stretch of this share of the usual one, within these bounds. A few errors
-# close together hide fewer bases, and stray ends have fewer.
+# A read is of a new molecule if it has a long region that earlier reads do not cover: this share of the usual length of
+# such a region, within these bounds. A few errors close together hide fewer bases, and stray ends have fewer.
 _NEW_SHARE, _SHORTEST_NEW, _LONGEST_NEW = 0.6, 24, 60
-_PILOT_READS, _USUAL_PERCENTILE = 300, 90
+_PILOT_READS, _USUAL_PERCENTILE = 300, 90  # The usual length is this percentile among so many reads.
 
 
 @kernel
 def _scan(symbols: Bases, offsets: Offsets, marks: Bytes, remember: bool, hits: Mask) -> None:
-    """`marks` has a bit for each canonical k-mer."""
+    """Set `hits` for the reads that have a marked k-mer. With `remember`, mark each k-mer first.
+
+    `marks` has a bit for each canonical k-mer.
+    """
     for i in range(len(hits)):
         forward, backward, known = 0, 0, 0
         for at in range(offsets[i], offsets[i + 1]):
-            forward, backward, known = roll(forward, backward, known, symbols[at], _WORD)
-            word = min(forward, backward)
-            if known < _WORD:
+            forward, backward, known = roll(forward, backward, known, symbols[at], _KMER_SIZE)
+            kmer = min(forward, backward)
+            if known < _KMER_SIZE:
                 continue
             if remember:
-                marks[word >> 3] |= 1 << (word & 7)
-            hits[i] |= marks[word >> 3] >> (word & 7) & 1 == 1
+                marks[kmer >> 3] |= 1 << (kmer & 7)
+            hits[i] |= marks[kmer >> 3] >> (kmer & 7) & 1 == 1
 
 
 def recruit(baits: Sequences, batches: Iterable[Reads], most: int) -> Reads:
-    """With their mates. It stops once it has `most`."""
-    marks, found = np.zeros(4**_WORD // 8, np.uint8), []
+    """Return the reads that share a k-mer with a bait, and their mates.
+
+    No further batch is read once `most` reads have been found.
+    """
+    marks, found = np.zeros(4**_KMER_SIZE // 8, np.uint8), []
     _scan(baits.symbols, baits.offsets, marks, True, np.zeros(len(baits), np.bool_))
     for batch in batches:
         hits, mates = np.zeros(len(batch), np.bool_), batch.first_mates
@@ -49,36 +60,40 @@ def recruit(baits: Sequences, batches: Iterable[Reads], most: int) -> Reads:
 
 
 @helper
-def _longest_new_stretch(read: Bases, marks: Bytes) -> int:
-    """Return the most bases in a row that no two neighbouring marked k-mers cover. One alone is often chance."""
+def _longest_new_region(read: Bases, marks: Bytes) -> int:
+    """Return the most bases in a row that no two neighbouring marked k-mers cover. A lone one is often chance."""
     forward, backward, known, covered_to, longest, was_marked = 0, 0, 0, 0, 0, False
     for at in range(len(read)):
-        forward, backward, known = roll(forward, backward, known, read[at], _WORD)
-        word = min(forward, backward)
-        is_marked = known >= _WORD and marks[word >> 3] >> (word & 7) & 1 == 1
+        forward, backward, known = roll(forward, backward, known, read[at], _KMER_SIZE)
+        kmer = min(forward, backward)
+        is_marked = known >= _KMER_SIZE and marks[kmer >> 3] >> (kmer & 7) & 1 == 1
         if is_marked and was_marked:
-            longest, covered_to = max(longest, at - _WORD - covered_to), at + 1
+            longest, covered_to = max(longest, at - _KMER_SIZE - covered_to), at + 1
         was_marked = is_marked
     return max(longest, len(read) - covered_to)
 
 
 @kernel
-def _measure_novelty(symbols: Bases, offsets: Offsets, least: int, marks: Bytes, stretches: Counts) -> None:
-    """Each read with a new stretch of at least so many bases marks its k-mers for the reads after it."""
-    for i in range(len(stretches)):
+def _measure_novelty(symbols: Bases, offsets: Offsets, least: int, marks: Bytes, new_lengths: Counts) -> None:
+    """Write the length of each read's longest new region.
+
+    A read whose new region has at least `least` bases marks its k-mers for the reads after it.
+    """
+    for i in range(len(new_lengths)):
         read = symbols[offsets[i] : offsets[i + 1]]
-        stretches[i] = _longest_new_stretch(read, marks)
+        new_lengths[i] = _longest_new_region(read, marks)
         forward, backward, known = 0, 0, 0
-        for at in range(len(read) if stretches[i] >= least else 0):
-            forward, backward, known = roll(forward, backward, known, read[at], _WORD)
-            if known >= _WORD:
+        for at in range(len(read) if new_lengths[i] >= least else 0):
+            forward, backward, known = roll(forward, backward, known, read[at], _KMER_SIZE)
+            if known >= _KMER_SIZE:
                 marks[min(forward, backward) >> 3] |= 1 << (min(forward, backward) & 7)
 
 
 def _novelty(reads: Sequences, least: int) -> Counts:
-    stretches = np.zeros(len(reads), np.int64)
-    _measure_novelty(reads.symbols, reads.offsets, least, np.zeros(4**_WORD // 8, np.uint8), stretches)
-    return stretches
+    """Return the length of each read's longest region that the reads before it do not cover."""
+    new_lengths = np.zeros(len(reads), np.int64)
+    _measure_novelty(reads.symbols, reads.offsets, least, np.zeros(4**_KMER_SIZE // 8, np.uint8), new_lengths)
+    return new_lengths
 
 
 def few_of_each_molecule(reads: Sequences) -> Sequences:

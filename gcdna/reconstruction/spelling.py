@@ -1,8 +1,16 @@
-"""From clusters of payloads to whole oligos, with the model and the length that a first few of them show.
+"""Spelling whole oligos, primers included, from clusters of payloads.
 
-Oligos whose own reads spell their ends otherwise than the pool's primers do.
+`make_speller` prepares a `Speller` on a sample of the larger clusters. It learns plain error rates, works out whether a
+stated length counts the primers, and trains an error model if none is given. `Speller.spell` then takes each cluster
+through these steps:
 
-What most oligos have next to a primer, such as the leading zeros of an index, cannot be told from the primer.
+1. Polish a consensus of the payloads under the plain rates.
+2. Let the reads vote for the pair of primers to put round it.
+3. Refine the consensus under the error model, towards the stated length if there is one.
+4. If the cluster's reads spell the ends otherwise than the pool's primers do, polish the whole oligo instead.
+
+The last step is needed because bases that most oligos have next to a primer, such as the leading zeros of an index,
+cannot be told from the primer.
 """
 
 import math
@@ -35,12 +43,22 @@ from .polishing import (
     plain_consensus,
 )
 
-_FALSE_ALARMS = 2.5e-5  # for each base: once in a thousand oligos with two primers of 20 nt
-_MOST_RATE = 0.5
+# Reads may overrule a primer wrongly with this chance per base: once in a thousand oligos with two primers of 20 nt.
+_FALSE_ALARMS = 2.5e-5
+_MOST_RATE = 0.5  # the cap on the error rate in that calculation
+
+_TRAINING_READS, _TRAINING_BASES, _TRAINING_ROUNDS = 4000, 500_000, 2
+_LEAST_JOBS, _LEAST_JOB_READS = 8, 200  # These keep the threads busy in a small run too.
+
+# A stated length is checked on about so many reads, and a warning about it needs so many clusters.
+_LENGTH_READS, _LEAST_CLUSTERS_TO_WARN = 600, 20
+_MOST_WIDENING = 3  # Two primers end alike in more bases than this once in 256 times.
+_FAR_MORE = 3  # A later way to count the length wins if it fits more than so many times as many clusters.
+_LENGTH_SLACK = 0.1  # A consensus that is off the stated length by a larger share is something else, and is not forced.
 
 
 def _least_lead(rate: float) -> int:
-    """So many reads do not make the same edit by chance.
+    """Return the least number of reads that do not make the same edit by chance at this error rate.
 
     >>> _least_lead(0.003), _least_lead(0.06)
     (2, 4)
@@ -48,104 +66,107 @@ def _least_lead(rate: float) -> int:
     return math.ceil(math.log(_FALSE_ALARMS) / math.log(min(rate, _MOST_RATE)))
 
 
-def overruled(oligos: Sequences, reads: Sequences, owners: Indices, model: PolishingModel) -> Mask:
-    """The oligos from which most of their reads differ in the same way. `owners` rise."""
+def _overruled(oligos: Sequences, reads: Sequences, owners: Indices, model: PolishingModel) -> Mask:
+    """Mark the oligos from which most of their reads differ in the same way. `owners` must be in ascending order."""
     sizes, least = np.bincount(owners, minlength=len(oligos)), _least_lead(model.rates.total)
-    heard = sizes[owners] >= least
-    clusters, owners = Clusters(reads.take(heard), offsets_of(sizes[sizes >= least])), owners[heard]
+    used = sizes[owners] >= least
+    clusters, owners = Clusters(reads.take(used), offsets_of(sizes[sizes >= least])), owners[used]
     own, turned, _ = plain_consensus(clusters, model.rates, model.ragged)
     nearer = edit_distances(oligos.take(owners), turned) - edit_distances(own.sequences.take(clusters.owners), turned)
     leads = np.bincount(owners, np.sign(nearer), len(oligos))
     return (leads >= least) & (2 * leads > sizes)
 
 
-_TRAINING_READS, _TRAINING_BASES, _TRAINING_ROUNDS = 4000, 500_000, 2
-_LENGTH_READS, _TELLING_CLUSTERS = 600, 20
-_LEAST_JOBS, _LEAST_JOB_READS = 8, 200  # so that a small run keeps the threads busy too
-_MOST_WIDENING = 3  # Two primers end alike in more bases once in 256 times.
-_FAR_MORE = 3  # times
-_LENGTH_SLACK = 0.1  # A consensus that is further from the stated length is of something else, and is not forced.
-
-
 class Spelt(NamedTuple):
+    """The result of spelling a batch of clusters."""
+
     members: Indices  # the pieces of some clusters, cluster by cluster
-    owners: Indices
+    owners: Indices  # by member: its cluster in this batch
     payloads: Sequences  # by cluster
-    ends: list[Ends]
-    flips: Mask  # by member: it is on the other strand
-    fits: Mask  # it is kin to its consensus
+    ends: list[Ends]  # by cluster
+    flips: Mask  # by member: whether it is on the other strand than its consensus
+    fits: Mask  # by member: whether it is kin to its consensus
     corrected: dict[int, str]  # by cluster: the oligo, if its reads overrule its ends
 
     @property
     def kin(self) -> list[int]:
-        """By cluster: how many of its reads fit."""
+        """The number of reads in each cluster that fit its consensus."""
         return np.bincount(self.owners[self.fits], minlength=len(self.payloads)).tolist()
 
     def oligos(self) -> list[str]:
-        """Each on the strand of most of its reads, or else of the first."""
+        """Return each cluster's oligo, on the strand of most of its reads, or of its first read if they tie."""
         leads = np.bincount(self.owners, (2 * self.flips - 1) * self.fits)
         turned = np.where(leads == 0, self.flips[np.diff(self.owners, prepend=-1) > 0], leads > 0)
         return [
             self.corrected.get(number, reverse_complement(text) if turned[number] else text)
-            for number, text in enumerate(_between(self.ends, self.payloads))
+            for number, text in enumerate(_with_ends(self.ends, self.payloads))
         ]
 
 
-def _between(ends: list[Ends], payloads: Sequences) -> list[str]:
+def _with_ends(ends: list[Ends], payloads: Sequences) -> list[str]:
     return [left + payload + right for payload, (left, right, _) in zip(payloads.strings(), ends, strict=True)]
 
 
-def _lengths(ends: list[Ends]) -> Counts:
+def _end_lengths(ends: list[Ends]) -> Counts:
     return np.array([each.length for each in ends], np.int64)
 
 
-def _first_that_fits(offs: list[Counts]) -> int:
-    """Each option says how far off the stated length each cluster is. Small clusters tend to come out a little short,
-    so a later option must fit far more of them.
+def _first_that_fits(misfits: list[Counts]) -> int:
+    """Choose the first way to count the length, unless another fits far more clusters, and return its index.
+
+    `misfits` says, for each way, how far each cluster is off the stated length. Small clusters tend to come out a
+    little short, so a later way must fit far more of them.
     """
-    exact = np.array([np.count_nonzero(off == 0) for off in offs])
+    exact = np.array([np.count_nonzero(misfit == 0) for misfit in misfits])
     if not exact.any():
-        return int(np.argmin([abs(off).sum() for off in offs]))
+        return int(np.argmin([abs(misfit).sum() for misfit in misfits]))
     return int(np.argmax(_FAR_MORE * exact >= exact.max()))
 
 
 @dataclass(frozen=True)
 class Speller:
+    """The payloads of a run, with the error model and the length under which their clusters are spelt."""
+
     payloads: Payloads
     model: PolishingModel
     length: int | None = None  # of an oligo as it is spelt
-    widening: int | None = 0  # None if oligos are spelt without their primers
+    # the bases of adapter that count as primer, or None if oligos are spelt without primers
+    widening: int | None = 0
 
     def _as_spelt(self, ends: list[Ends]) -> list[Ends]:
+        """Return the ends as they appear in the output: widened, or left out."""
         return [Ends() if self.widening is None else each.widened(self.widening) for each in ends]
 
     def _refined(self, clusters: Clusters, plain: PolishedClusters, ends: list[Ends]) -> Sequences:
+        """Refine the payloads under the error model, each towards the length that its ends leave for it."""
         wanted = None
         if self.length is not None:
-            wanted = self.length - _lengths(ends)
+            wanted = self.length - _end_lengths(ends)
             wanted *= abs(plain.polished.sequences.lengths - wanted) <= _LENGTH_SLACK * self.length
         return refine(clusters, plain, self.model, wanted).sequences
 
     def _spelt_whole(self, members: Indices, clusters: Clusters) -> Spelt:
-        plain, ends = (
-            plain_consensus(clusters, self.model.rates, self.model.ragged),
-            [Ends()] * (len(clusters.firsts) - 1),
-        )
+        """Spell clusters of reads that still have their primers, so that no ends are added."""
+        plain = plain_consensus(clusters, self.model.rates, self.model.ragged)
+        ends = [Ends()] * (len(clusters.firsts) - 1)
         flips = flips_between(clusters.reads, plain.reads)
         return Spelt(members, clusters.owners, self._refined(clusters, plain, ends), ends, flips, plain.fits, {})
 
     def _corrections(self, spelt: Spelt, plain: Sequences) -> dict[int, str]:
-        """The `plain` payloads are the reads' own spelling, so any lead over them lies in the ends."""
+        """Return, by cluster, the oligos whose reads overrule their ends, spelt again from the uncut reads.
+
+        The `plain` payloads are the reads' own consensus, so whatever else the reads agree on lies in the ends.
+        """
         sides = np.array([(len(each.left), len(each.right)) for each in spelt.ends])[spelt.owners]
-        reads, heard = self.payloads.uncut(spelt.members, *np.where(spelt.flips[:, None], sides[:, ::-1], sides).T)
-        heard &= spelt.fits & sides.any(axis=1)
-        oligos = Sequences.from_strings(_between(spelt.ends, plain))
-        is_wrong = overruled(oligos, reads.take(heard, spelt.flips[heard]), spelt.owners[heard], self.model)
-        heard &= is_wrong[spelt.owners]
-        numbers, sizes = np.unique(spelt.owners[heard], return_counts=True)
+        reads, used = self.payloads.uncut(spelt.members, *np.where(spelt.flips[:, None], sides[:, ::-1], sides).T)
+        used &= spelt.fits & sides.any(axis=1)
+        oligos = Sequences.from_strings(_with_ends(spelt.ends, plain))
+        is_wrong = _overruled(oligos, reads.take(used, spelt.flips[used]), spelt.owners[used], self.model)
+        used &= is_wrong[spelt.owners]
+        numbers, sizes = np.unique(spelt.owners[used], return_counts=True)
         if not len(numbers):
             return {}
-        whole = self._spelt_whole(spelt.members[heard], Clusters(reads.take(heard), offsets_of(sizes)))
+        whole = self._spelt_whole(spelt.members[used], Clusters(reads.take(used), offsets_of(sizes)))
         return dict(zip(numbers.tolist(), whole.oligos(), strict=True))
 
     def _spell(self, job: tuple[Indices, Clusters]) -> Spelt:
@@ -154,12 +175,12 @@ class Speller:
         flips = flips_between(clusters.reads, plain.reads)
         ends = self._as_spelt(self.payloads.ends(members, flips, clusters.firsts))
         spelt = Spelt(members, clusters.owners, self._refined(clusters, plain, ends), ends, flips, plain.fits, {})
-        if not _lengths(ends).any():
+        if not _end_lengths(ends).any():
             return spelt
         return spelt._replace(corrected=self._corrections(spelt, plain.polished.sequences))
 
     def spell(self, labels: Indices, chosen: Mask, executor: Executor) -> Iterator[Spelt]:
-        """In the order of the labels."""
+        """Spell the clusters of the chosen pieces, and yield them in batches, in the order of their labels."""
         size = min(READS_PER_JOB, max(int(chosen.sum()) // _LEAST_JOBS, _LEAST_JOB_READS))
         return executor.local.map(self._spell, batch_clusters(self.payloads.pieces, labels, chosen, size))
 
@@ -169,7 +190,10 @@ class Speller:
         return Examples(truths, self.payloads.pieces.take(members, flips), flips, labels[members])
 
     def trained(self, labels: Indices, executor: Executor) -> "Speller":
-        """The consensus of the larger clusters stands in for their oligos."""
+        """Return a speller with an error model that is trained on the larger clusters, if they have enough reads.
+
+        The consensus of each cluster stands in for its oligo.
+        """
         batches = self.spell(labels, larger_clusters(labels, _TRAINING_READS), executor)
         examples = gather([self._examples(labels, spelt) for spelt in batches], _TRAINING_BASES)
         if len(examples.reads) < FEWEST_EXAMPLES:
@@ -177,23 +201,25 @@ class Speller:
         return replace(self, model=self.model._replace(learnt=train(examples)))
 
     def for_length(self, length: int, labels: Indices, executor: Executor, listener: Listener) -> "Speller":
-        """The length may count the primers or not. It is taken as most of the larger clusters bear out."""
+        """Return a speller for oligos of the stated length.
+
+        The length may count the primers or not, and is taken in the way that the larger clusters bear out. If no
+        cluster comes near it, this raises `InputError`.
+        """
         chosen = larger_clusters(labels, _LENGTH_READS)
         batches = list(self.spell(labels, chosen if chosen.any() else np.arange(len(labels)) < _LENGTH_READS, executor))
-        bare, ends = (
-            np.concatenate([each.payloads.lengths for each in batches]),
-            [e for each in batches for e in each.ends],
-        )
+        payload_lengths = np.concatenate([each.payloads.lengths for each in batches])
+        ends = [pair for each in batches for pair in each.ends]
         options = [replace(self, length=length, widening=widening) for widening in (*range(_MOST_WIDENING + 1), None)]
-        offs = [bare + _lengths(option._as_spelt(ends)) - length for option in options]
-        best = _first_that_fits(offs)
-        values, counts = np.unique(offs[best], return_counts=True)
+        misfits = [payload_lengths + _end_lengths(option._as_spelt(ends)) - length for option in options]
+        best = _first_that_fits(misfits)
+        values, counts = np.unique(misfits[best], return_counts=True)
         if not (abs(values) <= _LENGTH_SLACK * length).any():
-            seen = length + int(np.median(offs[0]))
+            seen = length + int(np.median(misfits[0]))
             raise InputError(
                 f"the oligos seem to have about {seen} nt, not {length}; correct --length, or leave it out"
             )
-        if values[counts.argmax()] and 2 * counts.max() > len(bare) >= _TELLING_CLUSTERS:
+        if values[counts.argmax()] and 2 * counts.max() > len(payload_lengths) >= _LEAST_CLUSTERS_TO_WARN:
             listener.warn(
                 f"most oligos seem to have {length + values[counts.argmax()]} nt, not {length}; check --length"
             )
@@ -204,7 +230,10 @@ def make_speller(
     payloads: Payloads, labels: Indices, model: ErrorModel | None, length: int | None, executor: Executor,
     listener: Listener,
 ) -> Speller:  # fmt: skip
-    """Without a `model`, or if the reads' qualities are on another scale than its own, one is learnt from them."""
+    """Prepare a speller for the payloads, which `labels` puts into clusters.
+
+    An error model is learnt from the reads if `model` is None, or if their qualities are on another scale than its own.
+    """
     if model is not None and not knows_qualities(model, payloads.pieces):
         listener.warn("the reads' qualities are unlike those of the channel's run, so their errors are learnt afresh")
         model = None

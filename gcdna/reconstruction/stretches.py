@@ -1,7 +1,8 @@
-"""A *stretch* is a change to a sequence: other bases in the place of a few of its own. One edit is the simplest.
+"""Stretches: small changes to a sequence, each packed into one integer.
 
-It is packed into an integer. From the high bits down: where it starts, the bases that it takes out, the bases that it
-puts in, and those themselves, the first lowest. So stretches sort by position, and 0 changes nothing.
+A *stretch* replaces a few adjacent bases of a sequence by others. A single edit is the simplest case. From its high
+bits down, the integer holds the start, the number of bases removed, the number of bases put in, and the new bases
+themselves, with the first one lowest. So stretches sort by position, and 0 changes nothing.
 """
 
 import numpy as np
@@ -12,18 +13,19 @@ from ..base.jit.vectors import lowest_bit
 from ..base.sequences import Sequences, copy_strand
 
 LONGEST_STRETCH = 16
-MOST_IN_A_SET = 63  # A set of a sequence's stretches is a bit for each.
+MOST_IN_A_SET = 63  # A set of stretches is a bit mask in one signed machine word.
 _NEW_SHIFT, _OLD_SHIFT, _START_SHIFT, _LENGTH_MASK = 32, 37, 42, 31
 
 
 @helper
 def stretch(start: int, old: int, new: int, bases: int) -> int:
+    """Pack the change that replaces `old` bases from `start` on by the `new` bases that are packed in `bases`."""
     return start << _START_SHIFT | old << _OLD_SHIFT | new << _NEW_SHIFT | bases
 
 
 @helper
 def span(change: int) -> tuple[int, int]:
-    """The start and stop of the bases that it takes out."""
+    """Return the start and stop of the bases that the stretch removes."""
     start = change >> _START_SHIFT
     return start, start + (change >> _OLD_SHIFT & _LENGTH_MASK)
 
@@ -40,24 +42,28 @@ def new_base(change: int, at: int) -> int:
 
 @helper
 def growth(change: int) -> int:
+    """Return how many bases longer the stretch makes its sequence."""
     return new_length(change) - (change >> _OLD_SHIFT & _LENGTH_MASK)
 
 
 def growths(changes: BitWords) -> Indices:
+    """Return the `growth` of each stretch in an array."""
     return (changes >> _NEW_SHIFT & _LENGTH_MASK) - (changes >> _OLD_SHIFT & _LENGTH_MASK)
 
 
 @helper
 def overlap(change: int, other: int) -> bool:
+    """Say whether the spans of two stretches overlap."""
     (start, stop), (other_start, other_stop) = span(change), span(other)
     return start < other_stop and other_start < stop
 
 
 @helper
 def replacing(sequence: Bases, start: int, stop: int, new: Bases) -> int:
-    """The stretch that puts `new` in the place of `sequence[start:stop]`, or 0 if that is too long.
+    """Return the stretch that replaces `sequence[start:stop]` by `new`, or 0 if that is too long or changes nothing.
 
-    It is as short as can be, and as far right. So changes with one outcome are one number.
+    The stretch is as short as possible, and lies as far right as possible. So changes with the same outcome are the
+    same number.
     """
     first, last = 0, len(new)
     while first < last and start < stop and new[first] == sequence[start]:
@@ -78,7 +84,7 @@ def replacing(sequence: Bases, start: int, stop: int, new: Bases) -> int:
 
 @helper
 def put_in_order(changes: BitWords, chosen: int, ordered: BitWords) -> int:
-    """List the set `chosen` by position. Returns its size."""
+    """Write the stretches of the bit mask `chosen` to `ordered`, sorted by position, and return their number."""
     count = 0
     while chosen:
         change, at = changes[lowest_bit(chosen)], count
@@ -91,7 +97,7 @@ def put_in_order(changes: BitWords, chosen: int, ordered: BitWords) -> int:
 
 @helper
 def write_changed(sequence: Bases, ordered: BitWords, out: Bases) -> int:
-    """The stretches must not overlap. Returns the new length."""
+    """Write the sequence with the stretches applied to `out`, and return its length. The stretches must not overlap."""
     taken, count = 0, 0
     for change in ordered:
         start, stop = span(change)
@@ -116,7 +122,10 @@ def _change_all(
 
 
 def changed(sequences: Sequences, changes: BitWords, owners: Indices, sets: BitWords) -> Sequences:
-    """Sequence `owners[i]` with the set `sets[i]` of its stretches. Those of each sequence are a row of `changes`."""
+    """Return, for each i, sequence `owners[i]` with the stretches of the bit mask `sets[i]` applied.
+
+    `changes` has one row of stretches for each sequence.
+    """
     most_growth = np.maximum(growths(changes), 0).sum(axis=1)
     out = np.empty((sequences.lengths + most_growth)[owners].sum(), np.uint8)
     offsets, ordered = np.zeros(len(owners) + 1, np.int64), np.empty(MOST_IN_A_SET, np.int64)
