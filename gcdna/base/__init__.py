@@ -1,1 +1,1 @@
-"""What every other part may use: arrays, sequences, temporary space, executors, errors, events and compilation."""
+"""What all other packages may use: arrays, sequences, temporary space, executors, errors, events and compilation."""

@@ -1,15 +1,15 @@
-"""Word-level tricks that several kernels share."""
+"""Bit tricks on machine words that several kernels share."""
 
 import numpy as np
 
 from .jit import helper
 
-GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio: the increment of SplitMix64
 
 
 @helper
 def mix(state: np.uint64) -> np.uint64:
-    """One output of SplitMix64 (Steele, Lea and Flood, 2014): a bijection that looks random."""
+    """Return one output of SplitMix64 (Steele, Lea and Flood, 2014), a bijection that looks random."""
     state = state + GOLDEN
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

@@ -1,4 +1,4 @@
-"""Running jobs on a Dask cluster, and never waiting on one that cannot do them."""
+"""Running jobs on a Dask cluster, without ever waiting on a cluster that cannot do them."""
 
 import logging
 import threading
@@ -12,17 +12,22 @@ from typing import Any, TypeVar
 
 from .errors import GcdnaError, ParameterError
 
+# These are the longest waits for the scheduler to accept a connection, to answer, and to close the connection.
 _CONNECT_SECONDS, _ANSWER_SECONDS, _CLOSE_SECONDS = 10, 20, 2
 _WORKER_SECONDS = 60  # A batch system may take this long to start a worker, or to replace one.
-_CHECK_SECONDS = 2
-# It is sent as text, since a machine without gcdna could not unpickle a function of ours.
+_CHECK_SECONDS = 2  # between two checks of the workers
+# This expression gives a machine's version of gcdna. It is sent as text, since a machine without gcdna could not
+# unpickle a function of ours.
 _VERSION = "__import__('importlib.util').util.find_spec('gcdna') and getattr(__import__('gcdna'), '__version__', None)"
 
 Result = TypeVar("Result")
 
 
 def _within(seconds: float, call: Callable[[], Result]) -> Result:
-    """Dask's calls have no timeout of their own, and wait for ever on a machine that has frozen."""
+    """Return the result of `call`, or raise TimeoutError after `seconds`.
+
+    Dask's calls have no timeout of their own, and wait for ever on a machine that has frozen.
+    """
     answer: Future[Result] = Future()
 
     def run() -> None:
@@ -36,6 +41,7 @@ def _within(seconds: float, call: Callable[[], Result]) -> Result:
 
 
 def _check_version(machine: str, found: object) -> None:
+    """Raise an error unless `found`, the machine's answer to `_VERSION`, is this process's version of gcdna."""
     from .. import __version__
 
     if found == __version__:
@@ -49,9 +55,11 @@ def _check_version(machine: str, found: object) -> None:
 
 
 class Cluster:
+    """A Dask client that raises an error when its cluster is gone, has no workers or runs another gcdna."""
+
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
-        self._trusted: set[str] = set()
+        self._trusted: set[str] = set()  # addresses of the workers whose version is right
         self._checked = self._had_workers = time.monotonic()
         self.threads = 0
 
@@ -59,6 +67,7 @@ class Cluster:
         return GcdnaError(f"the Dask scheduler at {self._address} has stopped answering; restart it, or run without it")
 
     def _ask(self, call: Callable[[], Result]) -> Result:
+        """Make a call to the scheduler, with a timeout."""
         try:
             return _within(_ANSWER_SECONDS, call)
         except (OSError, CancelledError, AttributeError, RuntimeError):  # A closed client has lost its attributes.
@@ -72,12 +81,12 @@ class Cluster:
         _check_version(f"the Dask scheduler at {self._address}", found)
 
     def check_workers(self) -> None:
-        """Workers come and go, so this is done again and again."""
+        """Count the workers' threads, and check each new worker's version. Workers come and go, so call this often."""
         threads = self._ask(self._client.nthreads)
         if new := sorted(set(threads) - self._trusted):
             versions = self._ask(lambda: self._client.run(eval, _VERSION, {}, workers=new, on_error="return"))
             for address, found in versions.items():
-                if not isinstance(found, OSError):  # That one has left already.
+                if not isinstance(found, OSError):  # An OSError means that the worker has left already.
                     _check_version(f"the Dask worker at {address}", found)
                     self._trusted.add(address)
         self.threads, self._checked = sum(threads.values()), time.monotonic()
@@ -92,6 +101,7 @@ class Cluster:
         return _Job(self, self._client.submit(function, job, pure=False))
 
     def result(self, future: Any) -> Any:
+        """Wait for the result of a Dask future, and keep checking the workers meanwhile."""
         from distributed import KilledWorker, wait
 
         while True:
@@ -113,6 +123,8 @@ class Cluster:
 
 @dataclass(frozen=True)
 class _Job:
+    """A submitted job, with the two methods of a future that `Executor` uses."""
+
     cluster: Cluster
     future: Any
 
@@ -120,12 +132,15 @@ class _Job:
         return self.cluster.result(self.future)
 
     def cancel(self) -> None:
-        """The scheduler drops the job with the last reference to it. Asking could wait on one that is gone."""
+        """Do nothing, since a request to cancel could wait on a scheduler that is gone.
+
+        The scheduler drops the job anyway when the last reference to the job goes.
+        """
 
 
 @contextmanager
 def _muted() -> Iterator[None]:
-    """Dask logs tracebacks of faults that the errors here explain."""
+    """Silence Dask's logs and warnings, which give tracebacks for faults that this module's errors explain."""
     levels = {logger: logger.level for logger in map(logging.getLogger, ("distributed", "distributed.client"))}
     for logger in levels:
         logger.setLevel(logging.CRITICAL + 1)
@@ -140,6 +155,7 @@ def _muted() -> Iterator[None]:
 
 @contextmanager
 def connect(address: str) -> Iterator[Cluster]:
+    """Connect to the scheduler at `address`, and yield its cluster once that has a worker."""
     try:
         from distributed import Client
     except ImportError:

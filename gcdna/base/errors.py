@@ -2,7 +2,7 @@
 
 
 class GcdnaError(Exception):
-    """Base of every error that gcdna raises on purpose."""
+    """The base class of every error that gcdna raises on purpose."""
 
 
 class ParameterError(GcdnaError, ValueError):

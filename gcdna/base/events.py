@@ -2,23 +2,26 @@
 
 
 class Listener:
-    """Ignores everything. The command line overrides these methods."""
+    """A receiver of progress and messages that ignores them all. The command line overrides its methods."""
 
     def stage(self, name: str, total: int | None, unit: str) -> None:
-        """A new stage begins, of `total` units if that is known. With no `unit` it reports no progress."""
+        """Begin a stage of `total` units, if that number is known. A stage with no `unit` reports no progress."""
 
     def advance(self, count: int) -> None:
-        """The stage has done `count` more units."""
+        """Note that the current stage has done `count` more units."""
 
     def status(self, reads: int, found: int, needed: int, reads_to_go: int | None) -> None:
-        """After a wave of reads: so many oligos are found of those needed (0 if that is unknown),
-        and about so many more reads will do."""
+        """Note how far decoding has come after a wave of reads.
+
+        The `reads` so far gave `found` of the `needed` oligos, and about `reads_to_go` more reads will do. `needed` is
+        0 while it is unknown.
+        """
 
     def inform(self, message: str) -> None:
-        """A line for the summary."""
+        """Add a line to the summary."""
 
     def warn(self, message: str) -> None:
-        """Something is odd, but the work goes on."""
+        """Report something odd that does not stop the work."""
 
 
 SILENT = Listener()

@@ -16,7 +16,10 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Executor:
-    """`submit(function, job)` returns a future. Jobs must be pure, since a cluster may run one twice."""
+    """A runner of jobs, whose `submit(function, job)` returns a future.
+
+    Jobs must be pure, since a cluster may run a job twice.
+    """
 
     submit: Callable[..., Any]
     workers: int
@@ -24,11 +27,15 @@ class Executor:
 
     @property
     def local(self) -> "Executor":
-        """For jobs whose data is too large to send to another machine."""
+        """An executor on this machine, for jobs whose data is too large to send to another."""
         return self if self.shares_memory else SERIAL
 
     def map(self, function: Callable[[Job], Result], jobs: Iterable[Job], ahead: int = 0) -> Iterator[Result]:
-        """Results in the order of the jobs. Two jobs a worker are in flight, or `ahead`, which bounds memory."""
+        """Yield the result of each job, in the order of the jobs.
+
+        To bound memory, only two jobs for each worker are submitted in advance, or `ahead` jobs if that is more. The
+        serial executor submits none in advance.
+        """
         running: deque[Any] = deque()
         try:
             for job in jobs:
@@ -53,7 +60,7 @@ class _Deferred:
         return self.function(self.job)
 
     def cancel(self) -> None:
-        """Nothing has started, so there is nothing to stop."""
+        """Do nothing, since the job has not started."""
 
 
 SERIAL = Executor(_Deferred, 0)
@@ -65,7 +72,7 @@ def core_count() -> int:
 
 @contextmanager
 def open_executor(threads: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
-    """Threads, one per core unless told, or the Dask cluster at `scheduler`."""
+    """Yield an executor on the Dask cluster at `scheduler`, or else on threads, by default one for each core."""
     if threads is not None and threads < 1:
         raise ParameterError("the number of threads must be 1 or more")
     threads = threads or core_count()

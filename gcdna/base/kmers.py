@@ -6,10 +6,11 @@ from .sequences import UNKNOWN
 
 @helper
 def roll(forward: int, backward: int, known: int, symbol: int, size: int) -> tuple[int, int, int]:
-    """Move a k-mer of `size` bases on by one symbol. Start from three zeros.
+    """Move a k-mer of `size` bases on by one symbol, and return the new `forward`, `backward` and `known`.
 
-    `forward` is the k-mer, and `backward` its reverse complement. `known` counts the bases since the last unknown one,
-    so the k-mer is whole once that reaches `size`. The lesser of the two strands is the same for either orientation.
+    All three start at zero. `forward` is the k-mer, and `backward` its reverse complement. The lesser of the two is the
+    canonical k-mer. `known` counts the bases since the last unknown one, so the k-mer is whole once that count reaches
+    `size`.
     """
     base = signed(symbol) & 3
     forward = (forward << 2 | base) & (1 << 2 * size) - 1

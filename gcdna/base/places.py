@@ -1,4 +1,4 @@
-"""Places in a batch of sequences, each on either strand."""
+"""Intervals in a batch of sequences, each on either strand."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,10 @@ from .sequences import Sequences
 
 
 class Places(NamedTuple):
-    """Starts and stops are counted on the place's own strand, which is the reverse one where `flips` is set."""
+    """Intervals in a batch of sequences.
+
+    Starts and stops are counted on the place's own strand, which is the reverse one where `flips` is set.
+    """
 
     owners: Indices  # the sequence that each place is in
     flips: Mask
@@ -18,6 +21,7 @@ class Places(NamedTuple):
 
     @classmethod
     def whole(cls, sequences: Sequences, owners: Indices, flips: Mask) -> "Places":
+        """Return places that each cover the whole of their sequence."""
         return cls(owners, flips, np.zeros(len(owners), np.int64), sequences.lengths[owners])
 
     def where(self, chosen: Selection) -> "Places":
@@ -32,7 +36,9 @@ class Places(NamedTuple):
         return sequences.cut(lows, lows + stops - starts, self.flips)
 
     def before(self, bases: int) -> "Places":
+        """Return the interval of `bases` bases that ends where each place starts."""
         return self._replace(starts=self.starts - bases, stops=self.starts)
 
     def after(self, bases: int) -> "Places":
+        """Return the interval of `bases` bases that starts where each place ends."""
         return self._replace(starts=self.stops, stops=self.stops + bases)

@@ -22,6 +22,7 @@ for _code, _letters in enumerate(["A", "C", "G", "TU", "NRYSWKMBDHV"]):
 
 
 def to_codes(text: str) -> Bases:
+    """Convert letters to base codes. U is T, an ambiguous IUPAC letter is `UNKNOWN`, and all else is `NOT_A_BASE`."""
     return CODES[np.frombuffer(text.encode("ascii", "replace"), np.uint8)]
 
 
@@ -30,7 +31,8 @@ def to_text(codes: Bases) -> str:
 
 
 def reverse_complement(text: str) -> str:
-    """
+    """Return the reverse complement of a sequence in upper-case IUPAC letters.
+
     >>> reverse_complement("AACGR")
     'YCGTT'
     """
@@ -38,6 +40,7 @@ def reverse_complement(text: str) -> str:
 
 
 def offsets_of(lengths: Counts | Mask) -> Offsets:
+    """Return where each item of these lengths starts in a flat array, and then where the last item ends."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])
     return offsets
@@ -74,7 +77,9 @@ def _copy_qualities(qualities: Qualities, starts: Indices, flips: Mask, offsets:
 
 @dataclass(frozen=True)
 class Sequences:
-    """Sequence i is `symbols[offsets[i]:offsets[i + 1]]`. Reads may have `qualities`, which go where their bases go.
+    """A batch of sequences, in which sequence i is `symbols[offsets[i]:offsets[i + 1]]`.
+
+    `qualities` is either empty or holds one score for each base. The scores are cut and reversed with their bases.
 
     >>> Sequences.from_strings(["ACGT", "ttn"]).take(np.array([1]), np.array([True])).strings()
     ['NAA']
@@ -94,12 +99,12 @@ class Sequences:
 
     @classmethod
     def join(cls, batches: Iterable["Sequences"]) -> "Sequences":
-        parts = [cls.from_strings([]), *batches]
-        lengths = np.concatenate([part.lengths for part in parts])
-        symbols = np.concatenate([part.symbols for part in parts])
-        if not any(part.has_qualities for part in parts):
+        all_batches = [cls.from_strings([]), *batches]
+        lengths = np.concatenate([batch.lengths for batch in all_batches])
+        symbols = np.concatenate([batch.symbols for batch in all_batches])
+        if not any(batch.has_qualities for batch in all_batches):
             return cls(symbols, offsets_of(lengths))
-        return cls(symbols, offsets_of(lengths), np.concatenate([part.all_qualities() for part in parts]))
+        return cls(symbols, offsets_of(lengths), np.concatenate([batch.all_qualities() for batch in all_batches]))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -116,14 +121,14 @@ class Sequences:
         return len(self.qualities) > 0
 
     def all_qualities(self) -> Qualities:
-        """One for each base, which may be `NO_QUALITY`."""
+        """Return a quality for each base, which is `NO_QUALITY` where none is known."""
         return self.qualities if self.has_qualities else np.full(len(self.symbols), NO_QUALITY, np.uint8)
 
     def without_qualities(self) -> "Sequences":
         return Sequences(self.symbols, self.offsets)
 
     def cut(self, starts: Indices, stops: Indices, flips: Mask | None = None) -> "Sequences":
-        """The given spans of `symbols`, reverse-complemented where `flips` says so."""
+        """Return the given spans of `symbols` as a new batch, reverse-complemented where `flips` is set."""
         offsets = offsets_of(stops - starts)
         out = np.empty(offsets[-1], np.uint8)
         flips = np.zeros(len(starts), np.bool_) if flips is None else np.ascontiguousarray(flips, np.bool_)
@@ -134,28 +139,32 @@ class Sequences:
         return Sequences(out, offsets, qualities)
 
     def take(self, chosen: Selection, flips: Mask | None = None) -> "Sequences":
-        """The sequences picked by an index array or a mask."""
+        """Return the sequences that indices or a mask pick, reverse-complemented where `flips` is set."""
         return self.cut(self.offsets[:-1][chosen], self.offsets[1:][chosen], flips)
 
     def in_turns(self) -> list["Sequences"]:
-        """The even ones, and the odd ones."""
+        """Split the batch in two: the sequences with an even index, and those with an odd index."""
         return [self.take(np.arange(first, len(self), 2)) for first in range(2)]
 
     def thinned(self, most: int) -> "Sequences":
-        """No more than `most` of them, evenly spread."""
+        """Return an evenly spread sample of at most `most` sequences."""
         return self.take(np.arange(0, len(self), 1 + len(self) // (most + 1)))
 
     def worth(self, reads: int) -> "Sequences":
-        """An even sample with no more sequences, and no more bases, than so many reads of a whole oligo have."""
+        """Return an evenly spread sample that is no larger than `reads` reads of a whole oligo.
+
+        The sample has at most `reads` sequences, and at most about `reads` × `USUAL_READ` bases.
+        """
         return self.thinned(min(reads, reads * USUAL_READ * len(self) // max(len(self.symbols), 1) + 1))
 
     def span(self, first: int, stop: int) -> "Sequences":
-        """Sequences `first` up to `stop`, without a copy."""
+        """Return the sequences from `first` up to `stop`, without copying their bases."""
         offsets = self.offsets[min(first, len(self)) : stop + 1]
         bases = slice(offsets[0], offsets[-1])
         return Sequences(self.symbols[bases], offsets - offsets[0], self.qualities[bases])
 
     def split(self, size: int) -> Iterator["Sequences"]:
+        """Yield the sequences in batches of at most `size`."""
         return (self.span(first, first + size) for first in range(0, len(self), size))
 
     def strings(self) -> list[str]:
@@ -164,7 +173,7 @@ class Sequences:
 
 
 def rebatch(batches: Iterable[Sequences], size: int) -> Iterator[Sequences]:
-    """The same sequences in batches of exactly `size`, but for the last."""
+    """Yield the same sequences in batches of exactly `size`. Only the last batch may be smaller."""
     waiting: list[Sequences] = []
     count = 0
     for batch in batches:

@@ -21,7 +21,7 @@ from .sequences import Sequences
 
 _DEFAULT_MEMORY_BYTES = 96 << 20
 _LETTERS, _PER_BYTE = 6, 3  # Three numbers below six fit in a byte, since 6³ is 216.
-_LEAST_PACKED = 1024  # bytes. A smaller array is not worth the time.
+_LEAST_PACKED = 1024  # An array of fewer bytes is not worth the time to pack.
 
 
 class _Extent(NamedTuple):
@@ -101,16 +101,17 @@ def _as_bytes(array: AnyArray) -> Bytes:
 
 
 def _packed(data: Bytes) -> Bytes:
-    """Join the three thirds of the data, byte by byte."""
+    """Pack values below six three to a byte. Each third of the data gives one base-six digit of every byte."""
     size = -(-len(data) // _PER_BYTE)
     packed = data[:size].copy()
     for third in range(1, _PER_BYTE):
-        part = data[third * size : (third + 1) * size]
-        packed[: len(part)] += part * np.uint8(_LETTERS**third)
+        digits = data[third * size : (third + 1) * size]
+        packed[: len(digits)] += digits * np.uint8(_LETTERS**third)
     return packed
 
 
 def _unpacked(packed: Bytes, size: int) -> Bytes:
+    """Undo `_packed` for data of `size` values."""
     thirds = np.empty((_PER_BYTE, len(packed)), np.uint8)
     for third in thirds:
         rest = packed // np.uint8(_LETTERS)
@@ -142,7 +143,7 @@ class Spool:
 
     @property
     def peak_file_bytes(self) -> int:
-        """The largest size that the temporary file has had. It can still be asked for after the spool is closed."""
+        """The largest size that the temporary file has had. It stays available after the spool is closed."""
         return self._space.file_bytes
 
     def add(self, key: Hashable, *arrays: AnyArray) -> None:
@@ -154,6 +155,7 @@ class Spool:
             yield [self._load(item) for item in entry]
 
     def count(self, key: Hashable) -> int:
+        """Return the number of entries that a key has."""
         return len(self._entries.get(key, []))
 
     def drain(self, key: Hashable) -> Iterator[list[AnyArray]]:
@@ -180,6 +182,7 @@ class Spool:
         return [self._load(item) for item in entry]
 
     def _store(self, array: AnyArray) -> AnyArray | _OnDisk:
+        """Return the array to keep if memory has room for it. Otherwise write it to the file, and return its record."""
         if array.nbytes <= self._memory_left:
             self._memory_left -= array.nbytes
             # A view would keep its whole base alive, uncounted.
@@ -199,19 +202,19 @@ class Spool:
             self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         for start, stop in extents:
             self._file.seek(start)
-            part, data = data[: stop - start].data, data[stop - start :]
-            while part:  # An unbuffered write may take only some of the bytes.
-                part = part[self._file.write(part) :]
+            unwritten, data = data[: stop - start].data, data[stop - start :]
+            while unwritten:  # An unbuffered write may take only some of the bytes.
+                unwritten = unwritten[self._file.write(unwritten) :]
 
     def _load(self, item: AnyArray | _OnDisk) -> AnyArray:
         if not isinstance(item, _OnDisk):
             return item
         assert self._file is not None
-        parts = []
+        chunks = []
         for start, stop in item.extents:
             self._file.seek(start)
-            parts.append(np.fromfile(self._file, np.uint8, stop - start))
-        data = parts[0] if len(parts) == 1 else np.concatenate(parts)
+            chunks.append(np.fromfile(self._file, np.uint8, stop - start))
+        data = chunks[0] if len(chunks) == 1 else np.concatenate(chunks)
         if item.is_packed:
             data = _unpacked(data, math.prod(item.shape))
         return data.view(item.dtype).reshape(item.shape)

@@ -6,9 +6,9 @@ _MOST_NAMED = 5
 
 
 def printable(text: str) -> str:
-    """With no control character, and none that reorders or hides text.
+    """Replace each control character, and each character that reorders or hides text, with an underscore.
 
-    >>> printable("a\\x1b[2Jb\\u202ec")
+    >>> printable("a\x1b[2Jb\u202ec")
     'a_[2Jb_c'
     """
     if text.isprintable():
@@ -23,5 +23,5 @@ def some_of(names: list[str]) -> str:
 
 
 def folded(name: str) -> str:
-    """Return the form of a file name that macOS and Windows compare. Names with one such form are one file there."""
+    """Return the form of a file name that macOS and Windows compare. Names with the same form are one file there."""
     return unicodedata.normalize("NFD", name).casefold()

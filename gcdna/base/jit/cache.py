@@ -21,13 +21,14 @@ from .fingerprint import describe_type, digest_of, fingerprint
 from .linking import TESTED_NUMBA
 
 _CHECKSUM_BYTES = 32
-# The longest wait for another process that is compiling the same kernel: several times the slowest compilation.
+# A process waits this long at most for another that is compiling the same kernel. That is several times the slowest
+# compilation.
 _PATIENCE_SECONDS, _POLL_SECONDS = 120, 0.02
 _SUFFIX = ".kernel"
 
 
 def folders() -> Iterator[Path]:
-    """Where kernels are looked for, in order. New ones go to the first that can be written."""
+    """Yield the folders in which kernels are looked for, in order. New kernels go to the first writable folder."""
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     if chosen:
         first = Path(chosen) / "gcdna"
@@ -58,11 +59,12 @@ def kernel_files(folder: Path, module: str = "*") -> list[Path]:
 
 
 def has_kernels_of(module: str) -> bool:
-    """A quick look, which does not ask whether they are whole and up to date."""
+    """Tell whether any kernel of a module is cached, without checking that its file is whole and up to date."""
     return any(kernel_files(folder, module) for folder in folders())
 
 
 def _read(path: Path) -> bytes | None:
+    """Return the payload of a cache file, or None if the file is unreadable or fails its checksum."""
     try:
         content = path.read_bytes()
     except OSError:
@@ -76,6 +78,7 @@ def _checksum(path: Path, payload: bytes) -> bytes:
 
 
 def _write(path: Path, payload: bytes) -> bool:
+    """Write a cache file under a temporary name and rename it into place. Return whether that worked."""
     draft = path.with_name(f"{os.urandom(8).hex()}.draft")
     try:
         draft.write_bytes(_checksum(path, payload) + payload)
@@ -88,16 +91,17 @@ def _write(path: Path, payload: bytes) -> bool:
 
 
 def _toolchain() -> str:
-    """A digest of what gives the same source another fingerprint, or other machine code."""
+    """Return a digest of the Python, numba and NumPy in use, which affect fingerprints and machine code."""
     python = sys.implementation.cache_tag, tuple(sys.version_info), sys.flags.optimize
     return digest_of(repr(python), numba.__version__, np.__version__)
 
 
 class KernelCache:
-    """Takes the place of a numba dispatcher's own cache. numba calls it with its compiler lock held."""
+    """A replacement for a numba dispatcher's own cache. numba calls it with its compiler lock held."""
 
     cache_path = None
-    # Called with the kernel's module when it is in no cache, before this process compiles it or waits for another.
+    # When a kernel is in no cache, this hook is called with the name of the kernel's module, before this process
+    # compiles the kernel or waits for another process to do so.
     on_miss: Callable[[str], None] | None = None
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -118,14 +122,18 @@ class KernelCache:
             payload = _read(folder / name)
             if payload is None:
                 continue
-            if not TESTED_NUMBA:  # Setting up the compiler takes half a second. A hit is known not to need it there.
+            # Setting up the compiler takes half a second, and the tested numba is known to load a kernel without that.
+            if not TESTED_NUMBA:
                 context.refresh()
-            with suppress(Exception):  # Whatever keeps it from loading, compiling it again is the cure.
+            with suppress(Exception):  # Whatever keeps the kernel from loading, compiling it again is the cure.
                 return CompileResult._rebuild(context, *pickle.loads(payload))
         return None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """The compiled kernel, or None if numba must compile it. Processes that need the same one take turns."""
+        """Return the cached kernel, or None if numba must compile it.
+
+        Processes that need the same kernel take turns. After a miss, the file lock is held until `save_overload`.
+        """
         try:
             name = self._file_name(signature, context)
         except AttributeError:
@@ -141,10 +149,11 @@ class KernelCache:
         return result
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        """Write a newly compiled kernel to the first folder that takes it, and release the file lock."""
         try:
             from numba.core.serialize import dumps
 
-            if result.library.has_dynamic_globals:  # It holds addresses of this process.
+            if result.library.has_dynamic_globals:  # Such code holds addresses that are valid only in this process.
                 return
             name, payload = self._file_name(signature, result.target_context), dumps(result._reduce())
             for folder in filter(_can_write, folders()):
@@ -157,14 +166,20 @@ class KernelCache:
             self._release()
 
     def _remove_outdated(self, folder: Path) -> None:
-        """Only this toolchain's files are judged. Another Python that shares the folder has other fingerprints."""
+        """Delete the files of this kernel that have another fingerprint.
+
+        Only this toolchain's files are judged, since another Python that shares the folder has other fingerprints.
+        """
         for path in folder.glob(f"{self._name}-*"):
             if fingerprint(self._function) not in path.name:
                 with suppress(OSError):
                     path.unlink()
 
     def _acquire(self, name: str) -> None:
-        """The lock only saves work. Without it, two processes write the same file, and the later one stays."""
+        """Take the file lock of a kernel, if that is possible.
+
+        The lock only saves work. Without it, two processes write the same file, and the later one stays.
+        """
         from filelock import FileLock
 
         folder = writable_folder()
@@ -181,6 +196,9 @@ class KernelCache:
 
 
 def install_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
-    """numba has no public way to key, check or place a cache. If it lacks the private one, every run compiles."""
+    """Replace a dispatcher's private cache with a `KernelCache`.
+
+    numba has no public way to key, check or place a cache. If numba lacks the private attribute, every run compiles.
+    """
     if hasattr(getattr(dispatcher, "_cache", None), "load_overload"):
         dispatcher._cache = KernelCache(function)

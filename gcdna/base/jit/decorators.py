@@ -20,11 +20,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # In compiled code, arithmetic on unsigned values gives uint64, and uint64 mixed with int64 gives a float.
 signed = cast(Callable[[Any], int], np.int64)
-# An unsigned index spares the test for a negative one, which keeps a loop from vectorising.
+# An unsigned index spares numba's test for a negative index. That test keeps a loop from vectorising.
 unsigned = cast(Callable[[Any], int], np.uint64)
 
 
 def _known_to_numba(**options: bool) -> dict[str, bool]:
+    """Keep the compiler options that the installed numba knows."""
     try:
         from numba.core.options import DefaultOptions
     except ImportError:
@@ -45,7 +46,7 @@ def helper(function: Function) -> Function:
     """Compile a function that only other compiled code calls."""
     compiled = numba.njit(**_OPTIONS, **_HELPER_OPTIONS)(function)
     resolve = getattr(compiled, "get_call_template", None)
-    if resolve is not None:  # numba would compile it anew for each constant that it is called with.
+    if resolve is not None:  # numba would compile the helper anew for each constant that it is called with.
         compiled.get_call_template = lambda types, named: resolve(tuple(map(numba.types.unliteral, types)), named)
     return cast(Function, compiled)
 

@@ -20,16 +20,21 @@ def digest_of(*texts: str) -> str:
 
 @cache
 def _digest_of_module(name: str) -> str:
+    """Return a digest of the source text of a module in this package."""
     return digest_of(Path(__file__).with_name(f"{name}.py").read_text(encoding="utf-8"))
 
 
 def _names(code: CodeType) -> list[str]:
+    """List the global and attribute names that a code object uses, with those of its nested code."""
     inner = [name for constant in code.co_consts if isinstance(constant, CodeType) for name in _names(constant)]
     return [*code.co_names, *inner]
 
 
 def _describe(value: Any, names: list[str]) -> str:
-    """Text that changes with the value, and is the same in every process. `names` may be attributes of it."""
+    """Return text that changes with the value, and is the same in every process.
+
+    For a module, the text covers only the members that are listed in `names`.
+    """
     if hasattr(value, "py_func"):
         return fingerprint(value.py_func)
     if isinstance(value, CodeType):
@@ -43,7 +48,8 @@ def _describe(value: Any, names: list[str]) -> str:
         return f"({','.join(_describe(item, names) for item in value)})"
     if isinstance(value, frozenset):
         return repr(sorted(map(repr, value)))
-    if getattr(value, "__module__", "") == f"{__package__}.vectors":  # These generate code, and have no bytecode.
+    # Vector operations generate code, and have no bytecode.
+    if getattr(value, "__module__", "") == f"{__package__}.vectors":
         return value.__name__ + _digest_of_module("vectors")
     if callable(value):
         return f"{getattr(value, '__name__', '')}{getattr(value, '_fields', '')}"
@@ -52,6 +58,7 @@ def _describe(value: Any, names: list[str]) -> str:
 
 @cache
 def fingerprint(function: Callable[..., Any]) -> str:
+    """Return a digest of a function's bytecode and defaults, and of the globals and closure cells that it uses."""
     names = _names(function.__code__)
     used = [function.__globals__[name] for name in names if name in function.__globals__]
     enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
@@ -61,6 +68,6 @@ def fingerprint(function: Callable[..., Any]) -> str:
 
 
 def describe_type(kind: Any) -> str:
-    """numba's name of a named tuple leaves out the order of its fields, which the code depends on."""
+    """Describe a numba type in full. numba's own name for a named tuple omits its field order, which the code needs."""
     members = getattr(kind, "types", ())
     return f"{kind}{getattr(kind, 'fields', '')}{[describe_type(member) for member in members]}"

@@ -1,9 +1,9 @@
 """Compiling a helper only as far as is needed to link it into kernels.
 
-numba optimises every function with all that it calls, and makes machine code of it. For a helper that is wasted,
-since each kernel does both again. Skipping it about halves the time of a first run.
+numba optimises every function with all that it calls, and makes machine code of it. For a helper that work is
+wasted, since each kernel does both again. Skipping the work about halves the time of a first run.
 
-numba has no public switch for this, so it is done only on the releases that it was tested with.
+numba has no public switch for this, so the work is skipped only on the releases of numba that were tested.
 """
 
 from typing import Any
@@ -14,6 +14,7 @@ TESTED_NUMBA = numba.version_info.short in {(0, 68)}
 
 
 def _link_only_pipeline() -> type:
+    """Return a numba compiler class that neither optimises a function nor makes machine code of it."""
     from numba.core.codegen import JITCodeLibrary
     from numba.core.compiler import Compiler
 
@@ -22,7 +23,7 @@ def _link_only_pipeline() -> type:
             module.data_layout = self._codegen._data_layout
 
         def _optimize_final_module(self) -> None:
-            """The kernel's own pass does it."""
+            """Do nothing, since each kernel optimises the helpers that it links."""
 
         def _finalize_final_module(self) -> None:
             self._finalized = True
@@ -42,6 +43,7 @@ def _link_only_pipeline() -> type:
 
 
 def helper_options() -> dict[str, Any]:
+    """Return the `njit` options that select the link-only compiler, or no options on an untested numba."""
     try:
         return {"pipeline_class": _link_only_pipeline()} if TESTED_NUMBA else {}
     except ImportError:

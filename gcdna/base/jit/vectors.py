@@ -1,8 +1,9 @@
-"""Vector operations, for loops that the compiler does not vectorise. A vector is sixteen single-precision numbers,
-unless an operation says otherwise.
+"""Vector operations, for loops that the compiler does not vectorise.
+
+A vector is sixteen single-precision numbers, unless an operation says otherwise.
 
 These are LLVM's generic vectors, which it maps to whatever vector unit the processor has. `+` and `*` work on them.
-Places count through the whole of a C-contiguous array, and are never checked against its bounds.
+A `place` is a flat index into a C-contiguous array, and is never checked against the array's bounds.
 """
 
 import operator
@@ -35,12 +36,15 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _operation(define: Callable[..., Any]) -> Callable[..., Any]:
-    """`define` takes numba's context and the arguments' types. It returns a signature and a code generator."""
+    """Make a numba intrinsic of `define`.
+
+    `define` takes numba's typing context and the arguments' types. It returns a signature and a code generator.
+    """
     return intrinsic(define)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, kind: Any) -> Any:
-    """Of the place `values[1]` in the array `values[0]`."""
+    """Return a pointer of type `kind` to the entry `values[1]` of the array `values[0]`."""
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     return builder.bitcast(builder.gep(data, [values[1]]), kind.as_pointer())
 
@@ -49,7 +53,7 @@ def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes))
 
 
-def _everywhere(builder: Any, kind: Any, value: Any) -> Any:
+def _broadcast(builder: Any, kind: Any, value: Any) -> Any:
     first = builder.insert_element(ir.Constant(kind, None), value, ir.IntType(32)(0))
     return _shuffle(builder, first, first, [0] * kind.count)
 
@@ -72,7 +76,7 @@ def store(typing: Any, array: Any, place: Any, vector: Any) -> Any:
 
 @_operation
 def prefetch(typing: Any, array: Any, place: Any) -> Any:
-    """Ask for an entry to be brought into the cache. It changes no result."""
+    """Ask for an entry to be brought into the processor's cache. This changes no result."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address, number = _address(context, builder, signature, values, ir.IntType(8)), ir.IntType(32)
@@ -97,17 +101,17 @@ def scale_doubles(typing: Any, array: Any, place: Any, vector: Any) -> Any:
 
 @_operation
 def spread(typing: Any, number: Any) -> Any:
-    """The number in every lane."""
+    """Return a vector that has the number in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _everywhere(builder, _SINGLES, values[0])
+        return _broadcast(builder, _SINGLES, values[0])
 
     return _VECTOR(types.float32), generate
 
 
 @_operation
 def total(typing: Any, vector: Any) -> Any:
-    """The sum of the lanes."""
+    """Return the sum of the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         folded = values[0]
@@ -120,7 +124,7 @@ def total(typing: Any, vector: Any) -> Any:
 
 @_operation
 def totals(typing: Any, vectors: Any) -> Any:
-    """Lane k is the sum of the k-th of a tuple of vectors. Each step folds two vectors into one."""
+    """Return a vector whose lane k is the sum of the k-th vector of a tuple. Each step folds two vectors into one."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         level = [builder.extract_value(values[0], k) for k in range(len(vectors))]
@@ -137,7 +141,10 @@ def totals(typing: Any, vectors: Any) -> Any:
 
 @_operation
 def few_digits(typing: Any, array: Any, place: Any, flipped: Any, most: Any) -> Any:
-    """Bit k says that byte `place` + k, XOR `flipped`, has at most `most` pairs of bits that are not zero."""
+    """Mark which of the 64 bytes from `place` on differ from the byte `flipped` in at most `most` two-bit digits.
+
+    Bit k of the result stands for the byte at `place` + k.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def folded(vector: Any, combine: Any, shift: int, mask: int) -> Any:
@@ -146,13 +153,13 @@ def few_digits(typing: Any, array: Any, place: Any, flipped: Any, most: Any) -> 
 
         loaded = builder.load(_address(context, builder, signature, values, _BYTES), align=1)
         digits = folded(
-            builder.xor(loaded, _everywhere(builder, _BYTES, builder.trunc(values[2], _BYTES.element))),
+            builder.xor(loaded, _broadcast(builder, _BYTES, builder.trunc(values[2], _BYTES.element))),
             builder.or_,
             1,
             0x55,
         )
         counts = folded(folded(digits, builder.add, 2, 0x33), builder.add, 4, 0x0F)
-        most = _everywhere(builder, _BYTES, builder.trunc(values[3], _BYTES.element))
+        most = _broadcast(builder, _BYTES, builder.trunc(values[3], _BYTES.element))
         return builder.bitcast(builder.icmp_unsigned("<=", counts, most), ir.IntType(BYTE_LANES))
 
     return types.int64(array, types.int64, types.int64, types.int64), generate
@@ -160,7 +167,10 @@ def few_digits(typing: Any, array: Any, place: Any, flipped: Any, most: Any) -> 
 
 @_operation
 def add_linear_image(typing: Any, target: Any, place: Any, source: Any, images: Any) -> Any:
-    """For 32 elements of 16 bits from `place` on: XOR `images[k]` into the target where the source has bit k."""
+    """XOR the image of `source` under a GF(2)-linear map into `target`, for 32 elements of 16 bits from `place` on.
+
+    `images[k]` is the image of bit k.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         def data(argument: int) -> Any:
@@ -170,7 +180,7 @@ def add_linear_image(typing: Any, target: Any, place: Any, source: Any, images: 
         sources = builder.load(builder.bitcast(builder.gep(data(2), [values[1]]), address.type), align=2)
         sums, zeros = builder.load(address, align=2), ir.Constant(_ELEMENTS, None)
         for bit in range(_ELEMENTS.element.width):
-            image = _everywhere(builder, _ELEMENTS, builder.load(builder.gep(data(3), [ir.IntType(64)(bit)])))
+            image = _broadcast(builder, _ELEMENTS, builder.load(builder.gep(data(3), [ir.IntType(64)(bit)])))
             bits = builder.and_(sources, ir.Constant(_ELEMENTS, [1 << bit] * ELEMENT_LANES))
             sums = builder.xor(sums, builder.select(builder.icmp_unsigned("!=", bits, zeros), image, zeros))
         builder.store(sums, address, align=2)
@@ -180,7 +190,7 @@ def add_linear_image(typing: Any, target: Any, place: Any, source: Any, images: 
 
 @_operation
 def lowest_bit(typing: Any, bits: Any) -> Any:
-    """The place of the lowest bit that is set."""
+    """Return the position of the lowest bit that is set."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.cttz(values[0], ir.IntType(1)(0))
@@ -189,6 +199,8 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
 
 
 def _define_arithmetic(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
+    """Make a Python operator on two vectors compile to an LLVM instruction."""
+
     @_operation
     def compute(typing: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
