@@ -17,7 +17,10 @@ from .field import Field, field, product
 
 @cache
 def _constants(polynomial: int) -> tuple[Logarithms, Logarithms]:
-    """Logarithms of W_l(i), at index i + 2^l for each multiple i of 2^(l+1), and of the derivatives W_l'."""
+    """Return the twiddle factors and the constant derivatives W_l', both as logarithms.
+
+    The twiddle factor W_l(i) is at index i + 2^l, for each multiple i of 2^(l+1).
+    """
     gf = field(polynomial)
     bits = gf.order.bit_length()
     values = np.arange(gf.order + 1, dtype=np.uint16)
@@ -33,7 +36,10 @@ def _constants(polynomial: int) -> tuple[Logarithms, Logarithms]:
 
 @helper
 def _add_scaled(gf: Field, target: Elements, source: Elements, log_factor: int) -> None:
-    """Look-ups do not vectorise, so long rows are multiplied bit by bit: bit k stands for the k-th power of 2."""
+    """Add a multiple of `source` to `target`. The factor is given by its logarithm.
+
+    Table look-ups do not vectorise, so long rows are multiplied bit by bit: bit k stands for the k-th power of 2.
+    """
     whole, multiples = len(target) - len(target) % ELEMENT_LANES, gf.exp[log_factor:]
     for place in range(0, whole, ELEMENT_LANES):
         add_linear_image(target, place, source, multiples)
@@ -49,7 +55,11 @@ def _add(target: Elements, source: Elements) -> None:
 
 @kernel
 def _differentiate_values(gf: Field, twiddles: Logarithms, slopes: Logarithms, flat: Elements, size: int) -> None:
-    """Replace a polynomial's values at the first `size` points by its derivative's. Rows of `flat` are points."""
+    """Replace the values of a polynomial f at the first `size` points by those of f + f'.
+
+    That is the derivative wherever f is zero. `flat` is a flattened table with a row for each point, and a column for
+    each polynomial.
+    """
     width = len(flat) // size
     half = 1
     while half < size:
@@ -75,6 +85,7 @@ def _differentiate_values(gf: Field, twiddles: Logarithms, slopes: Logarithms, f
 
 @kernel
 def _walsh(values: Counts) -> None:
+    """Apply the Walsh-Hadamard transform in place, without scaling."""
     half = 1
     while half < len(values):
         for start in range(0, len(values), 2 * half):
@@ -84,7 +95,7 @@ def _walsh(values: Counts) -> None:
 
 
 def log_distances(gf: Field, members: Mask) -> Counts:
-    """For each point x, the logarithm of the product of (x - m) over the members m other than x.
+    """Return, for each point x, the logarithm of the product of (x - m) over the members m other than x.
 
     Subtraction is XOR, so this is a dyadic convolution. `members` is a mask whose length is a power of two.
     """
@@ -105,7 +116,7 @@ def _scale_rows(gf: Field, rows: Elements, log_factors: Counts) -> None:
 
 
 def interpolate(polynomial: int, points: Indices, values: Elements, span: int) -> Elements:
-    """Values at points 0 to `span` - 1 of the lowest-degree polynomials through the columns of `values`.
+    """Return the values at points 0 to `span` - 1 of the lowest-degree polynomials through the columns of `values`.
 
     With E vanishing on the unknown points, f·E is known everywhere, and f = (f·E)'/E' on those points.
 

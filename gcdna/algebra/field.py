@@ -10,7 +10,10 @@ from ..base.jit import helper, kernel, signed
 
 
 class Field(NamedTuple):
-    """`exp[log[a] + log[b]]` is a·b for all a and b: `log[0]` points into a run of zeros in `exp`."""
+    """The tables of a field GF(2^m).
+
+    `exp[log[a] + log[b]]` is a·b even if a or b is zero, since `log[0]` points into a run of zeros in `exp`.
+    """
 
     order: int  # of the multiplicative group, 2^m - 1
     log: Logarithms
@@ -29,7 +32,7 @@ def _fill_powers(polynomial: int, powers: Elements) -> None:
 
 @cache
 def field(polynomial: int) -> Field:
-    """The field of a primitive polynomial, given as its bits.
+    """Build the field of a primitive polynomial, which is given as its bits.
 
     >>> int(field(0x11D).exp[8])
     29
@@ -44,7 +47,7 @@ def field(polynomial: int) -> Field:
 
 
 def product(gf: Field, left: Integers | int, right: Integers | int) -> Elements:
-    """Elementwise product, outside kernels."""
+    """Multiply field elements elementwise. Compiled code uses `times` instead."""
     return gf.exp[gf.log[left] + gf.log[right]]
 
 
@@ -55,4 +58,5 @@ def times(gf: Field, left: int, right: int) -> int:
 
 @helper
 def over(gf: Field, top: int, bottom: int) -> int:
+    """Divide `top` by `bottom`, which must not be zero."""
     return signed(gf.exp[gf.log[top] + gf.order - gf.log[bottom]])

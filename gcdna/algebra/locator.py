@@ -27,10 +27,10 @@ def shortest_recurrence(
         for row in range(len(rows)):
             if step < length:
                 break
-            miss = rows[row, step]
+            discrepancy = rows[row, step]
             for i in range(1, length + 1):
-                miss ^= times(gf, polynomials[current, i], rows[row, step - i])
-            if miss == 0:
+                discrepancy ^= times(gf, polynomials[current, i], rows[row, step - i])
+            if discrepancy == 0:
                 continue
             shift = step - marks[row, 0]
             grown = shift + marks[row, 1]
@@ -41,23 +41,25 @@ def shortest_recurrence(
                     polynomials[saved, i] = polynomials[current, i]
                 for i in range(length + 1, grown + 1):
                     polynomials[current, i] = 0
-            scale = over(gf, miss, marks[row, 2])
+            scale = over(gf, discrepancy, marks[row, 2])
             for i in range(marks[row, 1] + 1):
                 polynomials[current, i + shift] ^= times(gf, scale, polynomials[row, i])
             if grown > length:
                 for i in range(length + 1):
                     polynomials[row, i] = polynomials[saved, i]
-                marks[row, 0], marks[row, 1], marks[row, 2] = step, length, miss
+                marks[row, 0], marks[row, 1], marks[row, 2] = step, length, discrepancy
                 length = grown
     return length
 
 
 @helper
 def may_recur(gf: Field, row: Integers, count: int, limit: int) -> bool:
-    """A quick test that most rows fail if their first `count` entries obey no recurrence of length `limit`.
+    """Return False only if the first `count` entries of `row` obey no recurrence of length `limit`.
 
-    Such a recurrence makes the Hankel matrix of order `limit` + 1 singular. In characteristic 2 the terms of a
-    symmetric determinant cancel in pairs, but for those written here.
+    This quick test rejects most such rows when `limit` is at most 2, and none otherwise.
+
+    A recurrence makes the Hankel matrix of order `limit` + 1 singular. In characteristic 2 the terms of a
+    symmetric determinant cancel in pairs, except for those written here.
     """
     if limit > 2 or count <= 2 * limit:
         return True
@@ -72,7 +74,7 @@ def may_recur(gf: Field, row: Integers, count: int, limit: int) -> bool:
 
 @helper
 def is_root(gf: Field, polynomials: AnyArray, length: int, point: int) -> bool:
-    """Whether the recurrence just found has `point` as a characteristic root, which marks an error there."""
+    """Tell whether the recurrence in `polynomials[-1]` has `point` as a characteristic root, which marks an error."""
     value = 1
     for i in range(1, length + 1):
         value = times(gf, value, point) ^ polynomials[len(polynomials) - 1, i]

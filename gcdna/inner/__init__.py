@@ -1,1 +1,4 @@
-"""The GC+ code (Kas Hanna, arXiv:2402.01244): its parity protections, codebooks and two decoders."""
+"""The inner codes and their decoders: the GC+ code and the tree code of tough oligos.
+
+"The paper" in this package is that of GC+ (Kas Hanna, arXiv:2402.01244).
+"""

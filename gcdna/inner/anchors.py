@@ -1,4 +1,8 @@
-"""Codebook words inside reads. Every codeword ends in one, so a hit gives its strand and its end."""
+"""Finding check words anywhere inside reads.
+
+A codeword of the DNA code ends in a check word, so a hit gives the codeword's strand and end. Such a hit is called an
+*anchor*.
+"""
 
 from functools import cache
 from typing import NamedTuple
@@ -11,20 +15,23 @@ from ..base.sequences import Sequences
 from .check_words import make_book
 from .code import Code
 
-_LENGTH = 12
-_ONE_EDIT, _EXACT = 1, 2
-_SHORTEST_HEAD = 60  # A word that ends earlier in a read leaves too little of even the shortest codeword before it.
-# A genome read many times repeats its few hits, so a word counts for at most eight times its share. The words are
-# balanced in GC and have no long runs, and DNA that is alike holds up to half as many more.
+_LENGTH = 12  # bases in a check word
+_ONE_EDIT, _EXACT = 1, 2  # grades of a hit; 0 is no hit
+_EARLIEST_END = 60  # A word that ends earlier in a read leaves too little of even the shortest codeword before it.
+# A genome that is read many times repeats its few hits, so a word counts for at most eight times its share. The words
+# are balanced in GC and have no long runs, so DNA of that kind has up to 1.5 times the hits of random DNA. A count of
+# hits must exceed that by `_DEVIATIONS` standard deviations.
 _MOST_OF_ONE_WORD, _COMPOSITION_BIAS, _DEVIATIONS = 1 / 32, 1.5, 5
 
 
 class Anchors(NamedTuple):
-    owners: Indices
-    flips: Mask
+    """Hits of check words in a batch of reads, with one entry in each array for each hit."""
+
+    owners: Indices  # the read that holds the hit
+    flips: Mask  # whether the hit is on the reverse strand
     starts: Indices  # of the word, counted on the strand that holds it
     ends: Indices
-    words: Indices
+    words: Indices  # the word's number in the codebook
 
     def where(self, chosen: Selection) -> "Anchors":
         return Anchors(
@@ -32,10 +39,11 @@ class Anchors(NamedTuple):
         )
 
     def thinned(self, most: int) -> "Anchors":
+        """Return an evenly spread sample of at most `most` anchors."""
         return self.where(np.arange(0, len(self.owners), 1 + len(self.owners) // (most + 1)))
 
     def cut(self, reads: Sequences, before: int, after: int) -> Sequences:
-        """Up to so many bases before and after each end, on the word's strand."""
+        """Cut out up to `before` bases before each anchor's end and `after` bases after it, on the anchor's strand."""
         lengths, starts = reads.lengths[self.owners], reads.offsets[self.owners]
         low, high = np.maximum(self.ends - before, 0), np.minimum(self.ends + after, lengths)
         low, high = np.where(self.flips, lengths - high, low), np.where(self.flips, lengths - low, high)
@@ -43,7 +51,7 @@ class Anchors(NamedTuple):
 
 
 class _Variants(NamedTuple):
-    """The 12-mers that a word ends in, as it stands or after one edit. Rising."""
+    """The 12-mers that a check word ends in, as it stands or after one edit, in rising order."""
 
     packed: BitWords
     words: Indices
@@ -65,7 +73,7 @@ def _variants() -> _Variants:
 
 @cache
 def _grades() -> Bytes:
-    """For every 12-mer, whether it is the end of a word with one edit, or a word."""
+    """Return the grade of every 12-mer: `_EXACT` for a check word, `_ONE_EDIT` for another variant, and else 0."""
     grades = np.zeros(4**_LENGTH, np.uint8)
     grades[_variants().packed] = _ONE_EDIT
     grades[make_book(Code()).packed] = _EXACT
@@ -76,7 +84,11 @@ def _grades() -> Bytes:
 def _find_hits(
     symbols: Bases, offsets: Offsets, grades: Bytes, least_grade: int, least_end: int, hits: Integers
 ) -> int:
-    """A read's exact hits; or, if it has none, those with one edit that do not overlap."""
+    """Fill `hits` with rows of read, strand, end and packed 12-mer, and return the number of rows.
+
+    A read gives its exact hits. If it has none and `least_grade` allows, it gives its hits with one edit. Hits on one
+    strand do not overlap.
+    """
     count = 0
     for owner in range(len(offsets) - 1):
         read, first = symbols[offsets[owner] : offsets[owner + 1]], count
@@ -84,18 +96,22 @@ def _find_hits(
             if count > first:
                 break
             for flip in range(2):
-                word, earliest = 0, least_end
+                kmer, earliest = 0, least_end
                 for end in range(max(least_end - _LENGTH, 0) + 1, len(read) + 1):
                     base = 3 - signed(read[-end]) if flip else signed(read[end - 1])
-                    word = (word << 2 | base & 3) & len(grades) - 1
-                    if end >= earliest and grades[word] == grade and count < len(hits):
-                        hits[count, 0], hits[count, 1], hits[count, 2], hits[count, 3] = owner, flip, end, word
+                    kmer = (kmer << 2 | base & 3) & len(grades) - 1
+                    if end >= earliest and grades[kmer] == grade and count < len(hits):
+                        hits[count, 0], hits[count, 1], hits[count, 2], hits[count, 3] = owner, flip, end, kmer
                         count, earliest = count + 1, end + _LENGTH
     return count
 
 
-def find_anchors(reads: Sequences, exact: bool = True, least_end: int = _SHORTEST_HEAD) -> Anchors:
-    hits = np.zeros((2 * len(reads) + len(reads.symbols) // _SHORTEST_HEAD, 4), np.int64)
+def find_anchors(reads: Sequences, exact: bool = True, least_end: int = _EARLIEST_END) -> Anchors:
+    """Find the check words that end at least `least_end` bases into either strand of a read.
+
+    Unless `exact` is set, a read with no exact check word may give words with one edit.
+    """
+    hits = np.zeros((2 * len(reads) + len(reads.symbols) // _EARLIEST_END, 4), np.int64)
     count = _find_hits(reads.symbols, reads.offsets, _grades(), _EXACT if exact else _ONE_EDIT, least_end, hits)
     owners, flips, ends, packed = hits[:count].T
     variants = _variants()
@@ -104,24 +120,25 @@ def find_anchors(reads: Sequences, exact: bool = True, least_end: int = _SHORTES
 
 
 def with_anchors(reads: Sequences) -> Mask:
+    """Mark the reads that hold an exact check word."""
     return np.bincount(find_anchors(reads).owners, minlength=len(reads)) > 0
 
 
 def few_per_word(anchors: Anchors, most: int) -> Anchors:
-    """At most so many hits of each word, so that no one sequence can dominate."""
+    """Keep at most `most` anchors of each check word, so that no one sequence can dominate."""
     order = np.argsort(anchors.words, kind="stable")
     ranks = np.arange(len(order)) - np.searchsorted(anchors.words[order], anchors.words[order])
     return anchors.where(order[ranks < most])
 
 
 def chance_anchors(reads: Sequences) -> float:
-    """How many exact hits any DNA would give."""
-    places = 2 * int(np.maximum(reads.lengths - _SHORTEST_HEAD + 1, 0).sum())
+    """Return the expected number of exact anchors in random DNA with the lengths of these reads."""
+    places = 2 * int(np.maximum(reads.lengths - _EARLIEST_END + 1, 0).sum())
     return places * len(make_book(Code()).words) / 4**_LENGTH
 
 
 def beyond_chance(reads: Sequences, anchors: Anchors) -> bool:
-    """Whether the reads hold more codebook words than any DNA would."""
+    """Tell whether the reads have clearly more anchors than unrelated DNA would have."""
     expected = chance_anchors(reads)
     hits = len(few_per_word(anchors, 2 + int(expected * _MOST_OF_ONE_WORD)).words)
     return bool(hits > _COMPOSITION_BIAS * expected + _DEVIATIONS * np.sqrt(expected) + 1)

@@ -1,4 +1,4 @@
-"""Which codebook word a read ends in, and where that word begins."""
+"""Finding which check word a read ends in, and where that word begins."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,26 +14,31 @@ from .code import Code
 from .protection import Buffer, pack
 
 SLACK = 3  # by how much a read's suffix may be longer or shorter than the word
-MOST_ENDINGS = 12  # Even a word with three edits rarely has more readings within one edit of the best.
-CLEAR_LEAD = 100  # more than any difference of distances
+MOST_ENDINGS = 12  # Even a word with three edits rarely has more endings within one edit of the best.
+CLEAR_LEAD = 100  # the lead of an exact check word, which is more than any difference of distances
 
 
 class Book(NamedTuple):
+    """A code's check words, in the forms that the kernels need."""
+
     symbol_bits: int
-    words: Bases
-    packed: BitWords  # rising
-    matches: Integers  # at [symbol, word], bit i is set if the word's i-th symbol from the end is that one
+    words: Bases  # a row of symbols for each word
+    packed: BitWords  # each word as an integer, in rising order
+    matches: Integers  # At [symbol, word], bit i says that the word's i-th symbol from the end matches that symbol.
 
 
 class Endings(NamedTuple):
-    """Scratch space, and a read's likeliest endings: the word, the length of the body before it, the likelihood."""
+    """A read's likeliest endings, and scratch space for finding them.
 
-    distances: Integers
-    nearest: Integers  # by word: its least distance
-    columns: Integers
-    words: Bases
-    boundaries: Indices
-    likelihoods: Probabilities
+    An *ending* is a check word together with the boundary at which that word begins in the read.
+    """
+
+    distances: Integers  # at [m, word]: the edit distance from the word to the read's last m symbols
+    nearest: Integers  # by word: its least distance to a suffix of about its own length
+    columns: Integers  # the bit vectors of Myers's algorithm, for each word
+    words: Bases  # by ending: the number of its check word
+    boundaries: Indices  # by ending: the length of the body before the word
+    likelihoods: Probabilities  # by ending: the probability of the read's suffix, given the word
 
 
 @lru_cache(64)
@@ -55,7 +60,7 @@ def make_endings(book: Book) -> Endings:
 
 @helper
 def exact_word(book: Book, read: Bases) -> int:
-    """The word that the read ends in, or -1."""
+    """Return the number of the check word that the read ends in exactly, or -1."""
     length, tail = book.words.shape[1], 0
     if len(read) < length:
         return -1
@@ -71,8 +76,8 @@ def exact_word(book: Book, read: Bases) -> int:
 
 
 @helper
-def _measure(book: Book, read: Bases, endings: Endings) -> int:
-    """Fill `distances[m, word]` with the word's edit distance to the read's last m symbols. Returns the least."""
+def _measure_distances(book: Book, read: Bases, endings: Endings) -> int:
+    """Fill `endings.distances` and `endings.nearest` for a read, and return the least distance of any word."""
     length = book.words.shape[1]
     columns, nearest = endings.columns, endings.nearest
     ups, downs, gains, losses, tops = columns[0], columns[1], columns[2], columns[3], columns[4]
@@ -96,7 +101,7 @@ def _measure(book: Book, read: Bases, endings: Endings) -> int:
 
 @helper
 def find_endings(book: Book, read: Bases, rates: EditRates, endings: Endings) -> int:
-    """List the likeliest endings, best first, and count them."""
+    """Put the read's likeliest endings into `endings`, best first, and return their number."""
     length, alphabet, word = book.words.shape[1], 1 << book.symbol_bits, exact_word(book, read)
     kept = 1 - rates.substitution - rates.deletion - rates.insertion
     if word >= 0:
@@ -104,7 +109,7 @@ def find_endings(book: Book, read: Bases, rates: EditRates, endings: Endings) ->
         return 1
     if len(read) < len(endings.distances):
         return 0
-    least, count, distances = _measure(book, read, endings), 0, endings.distances
+    least, count, distances = _measure_distances(book, read, endings), 0, endings.distances
     for word in range(len(book.words)):
         if endings.nearest[word] > least + 1:
             continue
@@ -112,7 +117,7 @@ def find_endings(book: Book, read: Bases, rates: EditRates, endings: Endings) ->
             distance = signed(distances[m, word])
             if distance > least + 1:
                 continue
-            # A nearer boundary next door covers this one: its extra edit can be laid on the body.
+            # An adjacent boundary with a smaller distance covers this one, since the body can take the extra edit.
             if distances[m - 1, word] < distance or distances[min(m + 1, len(distances) - 1), word] < distance:
                 continue
             indel = rates.deletion if m < length else rates.insertion / alphabet
@@ -132,19 +137,21 @@ def find_endings(book: Book, read: Bases, rates: EditRates, endings: Endings) ->
 
 @helper
 def _nearest(book: Book, read: Bases, endings: Endings) -> tuple[int, int]:
-    """The edit distance from the read's end to the codebook, and a word at that distance."""
-    least, word = _measure(book, read, endings), 0
+    """Return the edit distance from the read's end to the codebook, and a word at that distance."""
+    least, word = _measure_distances(book, read, endings), 0
     while endings.nearest[word] != least:
         word += 1
     return least, word
 
 
 class Strands(NamedTuple):
-    """How reads end, on the strand that ends nearer to a word of the (12,4) code."""
+    """For each read, which strand ends nearer to a check word of the DNA code, and how that strand ends."""
 
-    leads: Counts  # by how many edits the read itself is nearer than its reverse complement; ±CLEAR_LEAD if exact
-    distances: Counts
-    words: Indices
+    # A lead is the number of edits by which the read itself is nearer than its reverse complement. It is ±CLEAR_LEAD if
+    # one strand ends in an exact word, and 0 for a read that is too short.
+    leads: Counts
+    distances: Counts  # from the nearer strand's end to its nearest word
+    words: Indices  # the number of that word
 
 
 @kernel
@@ -169,6 +176,7 @@ def _compare_strands(
 
 
 def compare_strands(reads: Sequences) -> Strands:
+    """Measure how near the end of each read, and the end of its reverse complement, is to a check word."""
     book, strands = make_book(Code()), Strands(*np.zeros((3, len(reads)), np.int64))
     flipped = np.zeros(book.words.shape[1] + SLACK, np.uint8)
     _compare_strands(book, reads.symbols, reads.offsets, make_endings(book), flipped, strands)

@@ -15,12 +15,15 @@ Decoder = ClassicDecoder | LikelihoodDecoder | TreeDecoder
 
 @dataclass(frozen=True)
 class DecoderChoice:
-    """Without a name, the likelihood decoder is taken unless the code or the other options rule it out."""
+    """The user's options for the inner decoder.
+
+    Without a `name`, the likelihood decoder is taken unless the code or the other options rule it out.
+    """
 
     name: str | None = None
-    depths: tuple[int, ...] | None = None
-    check: str | None = None
-    budget: int | None = None
+    depths: tuple[int, ...] | None = None  # of the classic decoder
+    check: str | None = None  # of the classic decoder
+    budget: int | None = None  # of the likelihood decoder
     width: int | None = None  # of the tree code's beam
 
     def build(self, code: InnerCode, rates: EditRates) -> Decoder:

@@ -14,14 +14,16 @@ from .protection import Layout, Plain, Protection, Sld, pack, unpack
 
 MAX_MESSAGE_BITS = 65_536
 MAX_PARITY_BITS = 1024
-# Guess parities of the codes that the paper's last figure names.
+# These are the numbers of guess parities of the codes that the paper's last figure names.
 NAMED_CODES = dict(zip("ABCDEF", range(2, 8), strict=True))
 
 
 @dataclass(frozen=True)
 class Code:
-    """A message of `message_bits` (k), cut into segments of `segment_bits` (ℓ), with `guess_parities` (c1) and
-    `check_parities` (c2) of a Reed-Solomon code. The defaults are the paper's DNA code.
+    """The parameters of a GC+ code, and its encoder.
+
+    A message of `message_bits` (k) is cut into segments of `segment_bits` (ℓ). A Reed-Solomon code adds
+    `guess_parities` (c1) and `check_parities` (c2). The defaults are the paper's DNA code.
 
     >>> Code().length, Code(140, 7, alphabet="binary").length
     (128, 216)
@@ -52,7 +54,7 @@ class Code:
                 f"segments, parities included, and this code has {self.segments + self.check_parities}; "
                 "use longer segments"
             )
-        self.protection.added(self.layout)
+        self.protection.added(self.layout)  # This raises an error if the protection does not suit the code.
 
     @cached_property
     def symbol_bits(self) -> int:
@@ -60,16 +62,17 @@ class Code:
 
     @property
     def segment_length(self) -> int:
+        """The number of symbols in a segment."""
         return self.segment_bits // self.symbol_bits
 
     @property
     def message_segments(self) -> int:
-        """K."""
+        """The number of segments in the message, K in the paper."""
         return -(-self.message_bits // self.segment_bits)
 
     @cached_property
     def segments(self) -> int:
-        """N′: the segments of the body, which is the message and the guess parities."""
+        """The number of segments in the body, N′ in the paper. The *body* is the message and the guess parities."""
         return self.message_segments + self.guess_parities
 
     @property
@@ -91,11 +94,12 @@ class Code:
 
     @property
     def plain_length(self) -> int:
-        """Of the message and all parities, before protection."""
+        """The number of symbols in the *plain form*: the message and all parities, before protection."""
         return self.body_length + self.layout.check
 
     @property
     def lean(self) -> bool:
+        """Whether the check parities are sent without protection, so that the code has no check word."""
         return isinstance(self.protection, Plain)
 
     @property
@@ -104,12 +108,12 @@ class Code:
 
     @property
     def mark(self) -> int:
-        """What is XORed onto a codeword's last symbol."""
+        """The value that is XORed onto a codeword's last symbol. Only a lean code may have one other than 0."""
         return self.protection.mark if isinstance(self.protection, Plain) else 0
 
     @cached_property
     def length(self) -> int:
-        """n, in symbols."""
+        """The number of symbols in a codeword, n in the paper."""
         return self.plain_length + self.protection.added(self.layout)
 
     @property
@@ -117,7 +121,7 @@ class Code:
         return field(_polynomial(self.segment_bits))
 
     def encode(self, messages: Bases) -> Bases:
-        """Rows of message symbols to rows of codeword symbols."""
+        """Encode each row of message symbols as a row of codeword symbols."""
         layout = self.layout
         plain = np.empty((len(messages), self.plain_length), np.uint8)
         plain[:, : layout.message] = messages
@@ -127,18 +131,19 @@ class Code:
 
 @lru_cache
 def _polynomial(bits: int) -> int:
-    """The primitive polynomial that reedsolo's RSCodec picks."""
+    """Return the primitive polynomial that reedsolo's RSCodec picks for GF(2^`bits`)."""
     return 0x11D if bits == 8 else int(reedsolo.find_prime_polys(2, bits, fast_primes=True, single=True))
 
 
 @lru_cache(64)
 def parity_symbols(code: Code) -> Bases:
-    """At [j, v]: the parities, as symbols, of the message that is zero but for the symbol v at position j."""
+    """Tabulate, at [j, v], the parity symbols of the message that is zero except for the symbol v at position j."""
     gf, count = code.field, code.parities
     generator = np.ones(1, np.uint16)
     for root in gf.exp[:count]:
         generator = np.append(generator, 0) ^ np.append(0, product(gf, generator, root))
-    remainders = [generator[1:]]  # of x^c, x^(c+1), ...: the parities of a 1 in the last, second last, ... segment
+    # The remainders of x^c, x^(c+1), ... are the parities of a 1 in the last, second last, ... segment.
+    remainders = [generator[1:]]
     for _ in range(code.message_segments - 1):
         remainders.append(np.append(remainders[-1][1:], 0) ^ product(gf, generator[1:], remainders[-1][0]))
     positions = np.arange(code.layout.message)
@@ -151,26 +156,29 @@ def parity_symbols(code: Code) -> Bases:
 
 @lru_cache(64)
 def parity_table(code: Code) -> BitWords:
-    """`parity_symbols` packed 62 bits to a word, at [word, j, v]. The code is linear, so parities are XORs of it."""
+    """Return `parity_symbols` packed 62 bits to a machine word, at [machine word, j, v].
+
+    The code is linear, so the parities of any message are an XOR of these entries.
+    """
     symbols, step = parity_symbols(code), 62 // code.symbol_bits
     return np.stack([pack(symbols[..., at : at + step], code.symbol_bits) for at in range(0, symbols.shape[2], step)])
 
 
 @helper
-def append_parities(table: BitWords, symbol_bits: int, word: Bases) -> None:
-    """Fill the rest of `word` with the parities of the message at its start."""
+def append_parities(table: BitWords, symbol_bits: int, plain: Bases) -> None:
+    """Fill the rest of `plain` with the parities of the message at its start."""
     step = 62 // symbol_bits
-    for part in range(len(table)):
+    for chunk in range(len(table)):
         packed = 0
         for j in range(table.shape[1]):
-            packed ^= table[part, j, word[j]]
-        first = table.shape[1] + part * step
-        for i in range(min(first + step, len(word)) - 1, first - 1, -1):
-            word[i] = packed & (1 << symbol_bits) - 1
+            packed ^= table[chunk, j, plain[j]]
+        first = table.shape[1] + chunk * step
+        for i in range(min(first + step, len(plain)) - 1, first - 1, -1):
+            plain[i] = packed & (1 << symbol_bits) - 1
             packed >>= symbol_bits
 
 
 @kernel
-def _append_all_parities(table: BitWords, symbol_bits: int, words: Bases) -> None:
-    for i in range(len(words)):
-        append_parities(table, symbol_bits, words[i])
+def _append_all_parities(table: BitWords, symbol_bits: int, plains: Bases) -> None:
+    for i in range(len(plains)):
+        append_parities(table, symbol_bits, plains[i])

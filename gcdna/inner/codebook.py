@@ -17,12 +17,14 @@ from ..base.sequences import to_codes
 
 MAX_CHECK_BITS = 9
 MAX_SEARCH_BITS = 26
-# (bits per symbol, length, check bits, distance): the paper's two codes, as `search` finds them.
+# These files hold the paper's two codebooks, as `search` finds them. A key is (bits per symbol, length, check bits,
+# distance).
 SHIPPED = {(2, 12, 8, 5): "dna-12-4.txt", (1, 20, 7, 5): "binary-20-7.txt"}
 
 
 @helper
 def _distance_to_a_suffix(pattern: int, text: int, length: int, symbol_bits: int) -> int:
+    """Return the least edit distance from the word `pattern` to a suffix of the word `text`."""
     low, high = pattern, 0
     if symbol_bits == 2:
         low = 0
@@ -41,28 +43,33 @@ def _distance_to_a_suffix(pattern: int, text: int, length: int, symbol_bits: int
 
 @helper
 def suffix_distance(first: int, second: int, length: int, symbol_bits: int) -> int:
+    """Return the suffix-SLD of two packed words."""
     one_way = _distance_to_a_suffix(first, second, length, symbol_bits)
     return min(one_way, _distance_to_a_suffix(second, first, length, symbol_bits))
 
 
 @helper
 def _easy_to_synthesise(word: int, length: int) -> bool:
-    """No run over 3, and G or C within one of half the bases."""
-    strong, run = 0, 0
+    """Tell whether a word has no run over 3 bases, and a count of G and C within one of half its length."""
+    gc_count, run = 0, 0
     for i in range(length):
         base = word >> 2 * i & 3
-        strong += base == 1 or base == 2
+        gc_count += base == 1 or base == 2
         run = run + 1 if i and base == word >> 2 * i - 2 & 3 else 1
         if run > 3:
             return False
-    return abs(2 * strong - length) <= 2
+    return abs(2 * gc_count - length) <= 2
 
 
 @kernel
 def _greedy_pass(
     first: int, stop: int, length: int, symbol_bits: int, distance: int, kept: BitWords, count: int
 ) -> int:
-    """Keep each word that is far from all kept ones. The last to object moves to the front: it will again."""
+    """Add to `kept` each word from `first` up to `stop` that is far from all kept words, and return the new count.
+
+    The kept word that was too near, or the word that was just added, moves to the front of `kept`. It is likely to rule
+    out the next word too.
+    """
     for word in range(first, stop):
         if symbol_bits == 2 and not _easy_to_synthesise(word, length):
             continue
@@ -82,7 +89,7 @@ def _greedy_pass(
 
 
 def search(symbol_bits: int, length: int, check_bits: int, distance: int) -> Bases:
-    """The first 2^`check_bits` words that a greedy pass in numeric order keeps, as rows of symbols.
+    """Return the first 2^`check_bits` words that a greedy pass in numeric order keeps, as rows of symbols.
 
     >>> search(1, 4, 1, 3).tolist()
     [[0, 0, 0, 0], [0, 1, 1, 1]]
@@ -107,7 +114,7 @@ def search(symbol_bits: int, length: int, check_bits: int, distance: int) -> Bas
 
 @cache
 def codebook(symbol_bits: int, length: int, check_bits: int, distance: int) -> Bases:
-    """Row v is the word that stands for the check parity v."""
+    """Load a shipped codebook, or else search for one. Row v is the word that stands for the check parity v."""
     name = SHIPPED.get((symbol_bits, length, check_bits, distance))
     if name is None:
         return search(symbol_bits, length, check_bits, distance)

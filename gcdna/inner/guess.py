@@ -1,8 +1,8 @@
-"""Guess-and-check on one read: the step that both decoders share.
+"""Guess-and-check on one read: the step that the classic decoder and the likelihood decoder share.
 
 Syndromes are linear. With `prefix[d][j]` the XOR of the syndrome terms of the first j segments, read d symbols
-late, the syndromes of any offset pattern are a few XORs. The check parities are part of them, so one
-Berlekamp-Massey run both guesses and checks, and nearly always stops early.
+late, the syndromes of any offset pattern are a few XORs. The check parities enter the syndromes too, so
+one Berlekamp-Massey run both guesses and checks, and nearly always stops early.
 """
 
 from typing import NamedTuple
@@ -29,19 +29,22 @@ class Guesser(NamedTuple):
     values: Integers  # by drift and segment; -1 where an unknown base hides it
     prefix: Elements  # by drift, segment and syndrome
     check: Integers  # the syndrome terms of the check parities
-    places: Integers  # the segments that the current shape's offsets fall on
-    bad: Integers  # those, then segments with unknown bases, then located errors
+    places: Integers  # the segments that the current offsets fall on
+    bad: Integers  # the segments of `places`, then those with unknown bases, then those with located errors
     syndromes: Integers
-    reduced: Integers
-    polynomials: Integers
+    reduced: Integers  # the syndromes with the erasures eliminated
+    polynomials: Integers  # scratch space for `shortest_recurrence`, as is `marks`
     marks: Integers
     fixed: Integers  # the corrected segments
-    body: Bases  # the same, as symbols
+    body: Bases  # the corrected segments, as symbols
     spare: Integers  # how many more errors the guess could have corrected
 
 
 def make_guesser(code: Code, most_drift: int, checks_in_body: bool = False) -> Guesser:
-    """With `checks_in_body`, the check parities are read and corrected like any other segment."""
+    """Allocate a guesser for reads that drift by up to `most_drift` symbols.
+
+    With `checks_in_body`, the check parities are read and corrected like any other segment.
+    """
     message, length, step = (
         code.layout.message,
         code.body_length + checks_in_body * code.layout.check,
@@ -77,7 +80,7 @@ def set_check(guesser: Guesser, symbols: Bases) -> None:
 
 @helper
 def _prepare(guesser: Guesser, read: Bases, offsets: Integers) -> None:
-    """Fill the tables for each drift that the shape passes through."""
+    """Fill `values` and `prefix` for each drift that the offsets pass through, unless they are filled already."""
     row = len(guesser.ready) // 2
     for k in range(len(offsets) + 1):
         row += offsets[k - 1] if k else 0
@@ -100,7 +103,10 @@ def _prepare(guesser: Guesser, read: Bases, offsets: Integers) -> None:
 
 @helper
 def _advance(places: Integers, size: int, movable: int, adjacent: bool) -> bool:
-    """Step to the next rising choice of `size` segments out of `movable`. `places[-1]` is 0 before the first."""
+    """Step `places` to the next rising choice of `size` segments out of `movable`. Return False if none is left.
+
+    With `adjacent`, the segments form one run. `places[-1]` must be 0 before the first choice.
+    """
     if not places[-1]:
         places[-1] = 1
         for k in range(size):
@@ -120,7 +126,7 @@ def _advance(places: Integers, size: int, movable: int, adjacent: bool) -> bool:
 
 @helper
 def _gather(guesser: Guesser, offsets: Integers) -> int:
-    """Cut the read by the current pattern into `fixed`. List the erasures in `bad`, and count them."""
+    """Cut the read into `fixed` by the current offset pattern. List the erasures in `bad`, and return their number."""
     row, k, count = len(guesser.ready) // 2, 0, len(offsets)
     for j in range(len(guesser.fixed)):
         value = guesser.values[row, j]
@@ -134,9 +140,10 @@ def _gather(guesser: Guesser, offsets: Integers) -> int:
 
 @helper
 def _correct(guesser: Guesser, count: int) -> bool:
-    """Solve for the `count` bad segments, and spell out the body. False if a short segment overflows.
+    """Solve for the `count` bad segments, and spell out the body. Return False if a short segment overflows.
 
-    With q the product of (x - X) over the other bad locators, the sum of q_r·S_r holds only this one's value.
+    For one bad segment, let q be the product of (x - X) over the locators X of the other bad segments. Then the sum
+    of q_r·S_r over the syndromes S_r depends only on the error in that one segment.
     """
     gf, product = guesser.gf, guesser.polynomials[0]
     product[0] = 1
@@ -163,7 +170,7 @@ def _correct(guesser: Guesser, count: int) -> bool:
 
 @helper
 def _locate(guesser: Guesser, erased: int, errors: int) -> bool:
-    """Append the recurrence's roots to `bad`. All must be segments of the body that are not yet erased."""
+    """Append the roots of the error locator to `bad`. Return whether all are body segments that are not erased."""
     count = erased
     for j in range(len(guesser.fixed) if errors else 0):
         if is_root(guesser.gf, guesser.polynomials, errors, guesser.locators[j]):
@@ -179,10 +186,12 @@ def _locate(guesser: Guesser, erased: int, errors: int) -> bool:
 def next_guess(
     guesser: Guesser, read: Bases, offsets: Integers, movable: int, adjacent: bool, reach: int, unknowns: bool
 ) -> bool:
-    """Find the next placing of `offsets` on the first `movable` segments that decodes, and leave its `body`.
+    """Find the next placing of `offsets` on the first `movable` segments that decodes, and return whether there is one.
 
-    It decodes if erasures + 2 × errors ≤ `reach` explain every syndrome. Zero `places[-1]` to start a shape,
-    and `ready` to start a read. `unknowns` says that the read may hold an unknown base.
+    A placing decodes if erasures + 2 × errors ≤ `reach` explain every syndrome. The result is left in `guesser.body`.
+    With `adjacent`, the offsets fall on one run of segments. `unknowns` says that the read may hold an unknown base.
+
+    The caller zeroes `guesser.places[-1]` before new offsets, and `guesser.ready` before a new read.
     """
     _prepare(guesser, read, offsets)
     gf, prefix, places = guesser.gf, guesser.prefix, guesser.places

@@ -1,4 +1,4 @@
-"""Messages and words as lines of text, for `gcdna inner`."""
+"""Messages, codewords and received words as lines of text, for `gcdna inner`."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -18,9 +18,9 @@ _COMMENT, _TITLE = "#", ">"
 
 
 class _Entry(NamedTuple):
-    """A message or a word of the input. Each gives one line of output."""
+    """A message or a received word of the input. Each entry gives one line of output."""
 
-    line: int  # where it starts, counted from 1
+    line: int  # the line where the entry starts, counted from 1
     text: str  # without white space
 
 
@@ -30,12 +30,13 @@ def _lines(chunks: Iterable[bytes]) -> list[_Entry]:
 
 
 def _is_wrapped(lines: list[_Entry], length: int) -> bool:
-    """Tell whether the lines under one title make one entry of that length, rather than one each."""
+    """Tell whether the lines under one title make one entry of about `length` symbols, rather than one entry each."""
     sizes = [len(line.text) for line in lines]
     return len(lines) > 1 and abs(sum(sizes) - length) <= max(abs(size - length) for size in sizes)
 
 
 def _fasta_records(lines: list[_Entry], length: int, listener: Listener) -> list[_Entry]:
+    """Return the entries under the FASTA titles. Wrapped lines are joined, and an empty record gives a blank entry."""
     records: list[tuple[int, list[_Entry]]] = []
     for line in lines:
         if line.text.startswith(_TITLE):
@@ -72,23 +73,24 @@ def _as_lines(rows: Bases, binary: bool) -> list[str]:
 
 
 def word_lines(code: Code, words: Bases) -> list[str]:
+    """Write each row of symbols as a line in the code's alphabet."""
     return _as_lines(words, code.alphabet == "binary")
 
 
 def encoded_lines(code: Code, chunks: Iterable[bytes], listener: Listener) -> list[str]:
-    """Return the word of each message. A blank line stays blank, so that the words keep the lines of their messages."""
+    """Return the codeword of each message. A blank line stays blank, so that input and output lines match."""
     entries = _entries(chunks, code.message_bits, listener)
     for number, text in entries:
         if text and (len(text) != code.message_bits or text.strip("01")):
             raise InputError(f"line {number} is not {code.message_bits} 0s and 1s; fix it, or set --message-bits")
     bits = to_codes("".join(text for _, text in entries).translate(_BITS))
     messages = pack(bits.reshape(-1, code.layout.message, code.symbol_bits), 1).astype(np.uint8)
-    words = iter(word_lines(code, code.encode(messages)))
-    return [next(words) if text else "" for _, text in entries]
+    codewords = iter(word_lines(code, code.encode(messages)))
+    return [next(codewords) if text else "" for _, text in entries]
 
 
 def read_words(code: Code, chunks: Iterable[bytes], listener: Listener) -> Sequences:
-    """Read the words to decode. A blank line is a word that has lost all its symbols."""
+    """Read the received words that are to be decoded. A blank line is one that has lost all its symbols."""
     texts, binary = [], code.alphabet == "binary"
     for number, text in _entries(chunks, code.length, listener):
         if text.strip("01") if binary else (to_codes(text) == NOT_A_BASE).any():
@@ -98,7 +100,7 @@ def read_words(code: Code, chunks: Iterable[bytes], listener: Listener) -> Seque
 
 
 def decoded_lines(decoder: Decoder, with_confidence: bool, words: Sequences) -> list[str]:
-    """Return the message of each word, or a question mark where decoding fails."""
+    """Return the message of each received word, or a question mark where decoding fails."""
     messages, confidence = decoder.decode(words)
     texts = _as_lines(unpack(messages, decoder.code.symbol_bits, 1).reshape(len(words), -1), True)
     lines = [text if chance else "?" for text, chance in zip(texts, confidence, strict=True)]

@@ -1,4 +1,8 @@
-"""Offset patterns (section III-B). A shape is a pattern's offsets in order, without the segments they fall on."""
+"""Offset patterns (section III-B of the paper).
+
+An offset is the net change in the length of one segment. In the inner decoders, a *shape* is a pattern's offsets in
+order, without the segments that they fall on.
+"""
 
 from collections.abc import Iterable, Sequence
 from functools import cache
@@ -13,7 +17,7 @@ Shape = tuple[int, ...]
 
 @cache
 def shapes(deleted: int, inserted: int, zeros: int = 0) -> tuple[Shape, ...]:
-    """Every sequence whose negative entries sum to -`deleted`, positive ones to `inserted`, with so many zeros.
+    """List every shape with `zeros` zeros whose negative offsets sum to -`deleted` and positive ones to `inserted`.
 
     >>> shapes(2, 0), shapes(1, 1)
     (((-1, -1), (-2,)), ((-1, 1), (1, -1)))
@@ -27,7 +31,7 @@ def shapes(deleted: int, inserted: int, zeros: int = 0) -> tuple[Shape, ...]:
 
 
 def general_shapes(shift: int, most_erasures: int, depth: int) -> list[Shape]:
-    """The shapes of the general check for Δ = `shift`, by rising L1 norm, then by rising number of erasures."""
+    """List the shapes of the general check for Δ = `shift`, by rising L1 norm, then by rising number of erasures."""
     found: list[Shape] = []
     for cancelled in range(depth + 1):
         candidates = shapes(max(-shift, 0) + cancelled, max(shift, 0) + cancelled)
@@ -36,7 +40,7 @@ def general_shapes(shift: int, most_erasures: int, depth: int) -> list[Shape]:
 
 
 def shape_table(rows: Iterable[Sequence[int]]) -> Integers:
-    """For kernels: each row holds a shape's size, then its offsets."""
+    """Pack shapes into a table for kernels. Each row holds a shape's size, and then its offsets."""
     listed = list(rows)
     table = np.zeros((len(listed), 1 + max(map(len, listed), default=0)), np.int64)
     for row, shape in zip(table, listed, strict=True):
@@ -45,11 +49,12 @@ def shape_table(rows: Iterable[Sequence[int]]) -> Integers:
 
 
 def _compositions(total: int, parts: int) -> int:
+    """Count the ways to write `total` as an ordered sum of `parts` positive integers."""
     return comb(total - 1, parts - 1) if total > 0 and parts > 0 else int(total == parts)
 
 
 def count_patterns(shift: int, segments: int, guess_parities: int, depth: int) -> int:
-    """The size of the general check (Lemma 1).
+    """Count the offset patterns that the general check tries (Lemma 1 of the paper).
 
     >>> count_patterns(0, 29, 8, 1), count_patterns(-1, 29, 8, 1)
     (813, 11803)
@@ -64,6 +69,6 @@ def count_patterns(shift: int, segments: int, guess_parities: int, depth: int) -
 
 
 def pattern_bound(shift: int, segments: int, guess_parities: int, depth: int) -> float:
-    """Lemma 1's upper bound on `count_patterns`. Its proof leaves out the all-zero pattern."""
+    """Return Lemma 1's upper bound on `count_patterns`. The lemma's proof leaves out the all-zero pattern."""
     most = min(guess_parities, max(depth + 1, abs(shift) + 2 * depth))
     return float(2.0 ** (abs(shift) + depth - 1) * most * (segments * (depth + most)) ** most / factorial(most) ** 2)

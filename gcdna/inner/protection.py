@@ -1,6 +1,9 @@
-"""The ways to protect the parities (the function f of section III-E), and how each is read back.
+"""The ways to protect the parities (the function f in section III-E of the paper), and how each is read back.
 
-Everything here counts in channel symbols: bits for the binary code, bases for DNA.
+Everything here counts in channel symbols: bits for the binary code, bases for DNA. Each protection has the same
+methods. `added` counts the symbols that it adds to a codeword, `protect` turns plain rows into codewords, and `receive`
+recovers the check parities of reads. All but `Buffer` also have `words`, which lists the suffixes that a codeword may
+end in.
 """
 
 import re
@@ -15,12 +18,12 @@ from ..base.jit import kernel
 from ..base.sequences import Sequences
 from .codebook import codebook, suffix_distance
 
-# Check bits, by bits per symbol: the shortest length at which the greedy search reaches distance 5.
+# At [bits per symbol][check bits] is the shortest length at which the greedy search reaches distance 5.
 _SLD_LENGTHS = {1: {3: 14, 4: 15, 5: 17, 6: 19, 7: 20, 8: 22, 9: 23}, 2: {4: 9, 6: 11, 8: 12}}
 
 
 class Layout(NamedTuple):
-    """Lengths, in symbols, of the parts of a codeword before protection."""
+    """The lengths, in symbols, of the message, the guess parities and the check parities, before protection."""
 
     symbol_bits: int
     message: int
@@ -29,31 +32,35 @@ class Layout(NamedTuple):
 
 
 class Received(NamedTuple):
-    """Reads made ready for guess-and-check. A read has one row of `checks` for each candidate."""
+    """Reads made ready for guess-and-check. A read has a row of `checks` for each candidate for its check parities."""
 
     bodies: Sequences  # each starts with the message and the guess parities
-    owners: Indices
+    owners: Indices  # the read that each row of `checks` belongs to
     checks: Bases
-    intact: Mask  # mask of the reads whose message is known to be untouched
+    intact: Mask  # the reads whose message is known to be untouched
 
 
 def pack(rows: Bases, symbol_bits: int) -> BitWords:
-    """Each row of symbols as an integer, first symbol most significant."""
+    """Pack each row of symbols into an integer, with the first symbol most significant."""
     return rows.astype(np.int64) @ (1 << symbol_bits * np.arange(rows.shape[-1])[::-1])
 
 
 def unpack(values: Integers, length: int, symbol_bits: int) -> Bases:
+    """Undo `pack`: turn each integer into a row of `length` symbols."""
     shifts = symbol_bits * np.arange(length)[::-1]
     return (values[..., None] >> shifts & (1 << symbol_bits) - 1).astype(np.uint8)
 
 
 def _tails(reads: Sequences, length: int) -> Bases:
-    """The last symbols of each read, as rows. An unknown base counts as A."""
+    """Return the last `length` symbols of each read, as rows. An unknown base counts as A."""
     return reads.cut(reads.offsets[1:] - length, reads.offsets[1:]).symbols.reshape(-1, length) & np.uint8(3)
 
 
 @kernel
-def _nearest_words(tails: BitWords, words: BitWords, length: int, symbol_bits: int, distances: Integers) -> None:
+def _measure_suffix_distances(
+    tails: BitWords, words: BitWords, length: int, symbol_bits: int, distances: Integers
+) -> None:
+    """Fill `distances[i, j]` with the suffix-SLD between tail i and word j."""
     for i in range(len(tails)):
         for j in range(len(words)):
             distances[i, j] = suffix_distance(tails[i], words[j], length, symbol_bits)
@@ -61,7 +68,7 @@ def _nearest_words(tails: BitWords, words: BitWords, length: int, symbol_bits: i
 
 @dataclass(frozen=True)
 class Sld:
-    """The check parities become one word of a codebook with the given suffix-SLD."""
+    """A protection that replaces the check parities with a *check word*, from a codebook with the given suffix-SLD."""
 
     length: int | None = None
     distance: int = 5
@@ -85,13 +92,16 @@ class Sld:
         return np.hstack([plain[:, : -layout.check], suffixes])
 
     def receive(self, layout: Layout, reads: Sequences) -> Received:
-        """Minimum-distance decoding. The distance is not a metric, so words can tie: all of those are kept."""
+        """Decode each read's check word by minimum distance.
+
+        The distance is not a metric, so words can tie. All tied words are kept.
+        """
         words = self.words(layout)
         packed, tails = pack(words, layout.symbol_bits), pack(_tails(reads, words.shape[1]), layout.symbol_bits)
         nearest = np.minimum(np.searchsorted(packed, tails), len(packed) - 1)
         exact = packed[nearest] == tails
         distances = np.empty((np.count_nonzero(~exact), len(words)), np.int8)
-        _nearest_words(tails[~exact], packed, words.shape[1], layout.symbol_bits, distances)
+        _measure_suffix_distances(tails[~exact], packed, words.shape[1], layout.symbol_bits, distances)
         rows, tied = np.nonzero(distances == distances.min(axis=1, keepdims=True))
         owners = np.concatenate([np.flatnonzero(exact), np.flatnonzero(~exact)[rows]])
         checks = unpack(np.concatenate([nearest[exact], tied]), layout.check, layout.symbol_bits)
@@ -100,7 +110,7 @@ class Sld:
 
 @dataclass(frozen=True)
 class Repetition:
-    """Each symbol of the check parities is sent `times` times (t), and read back by a vote in fixed windows."""
+    """A protection that sends each check symbol `times` times (t), and reads it back by a vote in a fixed window."""
 
     times: int
 
@@ -123,7 +133,10 @@ class Repetition:
 
 @dataclass(frozen=True)
 class Buffer:
-    """Three runs between message and parities, so that edits within `window` symbols (w) cannot reach both."""
+    """A protection that puts three runs between the message and the parities.
+
+    Edits that lie within `window` symbols (w) then cannot reach both.
+    """
 
     window: int
 
@@ -140,7 +153,11 @@ class Buffer:
         return np.hstack([plain[:, : layout.message], buffers, plain[:, layout.message :]])
 
     def receive(self, layout: Layout, reads: Sequences) -> Received:
-        """Edits that reach the message spare all but the buffer's first w - 1 symbols, counted from the end."""
+        """Cut the buffer out of each read, and mark the reads whose message the edits cannot have reached.
+
+        Edits that reach the message spare all of the buffer except its first w - 1 symbols, when positions are counted
+        from the read's end.
+        """
         buffer, parities = self.symbols(layout), layout.guess + layout.check
         tails = _tails(reads, len(buffer) + parities)
         spared = (tails[:, self.window - 1 : len(buffer)] == buffer[self.window - 1 :]).all(axis=1)
@@ -157,7 +174,8 @@ class Buffer:
 class Plain:
     """No protection: the check parities follow the guess parities, with `mark` XORed onto their last symbol.
 
-    The first check is the XOR of all segments. Without a mark, the reverse complement of a codeword can pass it.
+    The first syndrome is the XOR of all segments. Without a mark, it can vanish for the reverse complement of a
+    codeword too.
     """
 
     mark: int = 0
@@ -166,7 +184,7 @@ class Plain:
         return 0
 
     def words(self, layout: Layout) -> Bases:
-        """One empty word: the likelihood decoder takes the check parities for a part of the body."""
+        """Return one empty word, since the likelihood decoder treats unprotected check parities as body symbols."""
         return np.zeros((1, 0), np.uint8)
 
     def protect(self, layout: Layout, plain: Bases) -> Bases:
@@ -183,7 +201,8 @@ Protection = Sld | Repetition | Buffer | Plain
 
 
 def parse_protection(text: str) -> Protection:
-    """
+    """Parse a protection as the command line gives it.
+
     >>> parse_protection("repetition:3"), parse_protection("sld:9,3")
     (Repetition(times=3), Sld(length=9, distance=3))
     """

@@ -1,8 +1,9 @@
 """Syndromes as 64-bit keys, and the test for reads that are codewords as they stand.
 
-A key is a fixed random linear image of the syndrome. So the key of a word is the XOR of one term per symbol,
-a codeword's key is 0, and its low bits serve as a hash. Its top byte is not random: it is the first syndrome, the
-XOR of all segments. A substitution changes only one pair of bits there, which lets a search sieve its choices.
+A *key* is a fixed random linear image of the syndrome. So the key of a sequence is the XOR of one *term* for each
+symbol, a codeword's key is 0, and a key's low bits serve as a hash. Its top byte is not random: that is the first
+syndrome, the XOR of all segments. A substitution changes only one pair of bits there, which lets a search sieve its
+choices.
 """
 
 from functools import lru_cache
@@ -20,18 +21,20 @@ from .protection import unpack
 from .result import Decoded
 from .tough.code import ToughCode, accept_codewords
 
-SUM_SHIFT = 56
+SUM_SHIFT = 56  # the lowest bit of the first syndrome within a key
 
 
 class Keys(NamedTuple):
+    """The terms that add up to the key of a codeword."""
+
     terms: BitWords  # at [position in the body, symbol]
-    suffixes: BitWords  # by codebook word
-    checks: Bases  # the check parities, as symbols, by codebook word
+    suffixes: BitWords  # by check word: the XOR of the terms of its check parities
+    checks: Bases  # by check word: the check parities that it stands for, as symbols
 
 
 @lru_cache(64)
 def plain_terms(code: Code) -> BitWords:
-    """At [position, symbol], for the message and all parities as they stand before protection."""
+    """Return the term of each symbol of the plain form (the message and all parities), at [position, symbol]."""
     count = code.layout.guess + code.layout.check
     low, high = np.random.default_rng(0).integers(-(1 << 63), 1 << 63, (2, count))
     parity_terms = np.column_stack([np.zeros_like(low), low, high, low ^ high])[:, : 1 << code.symbol_bits]
@@ -43,11 +46,12 @@ def plain_terms(code: Code) -> BitWords:
 
 
 def mark_key(code: Code) -> BitWords:
-    """The key of a codeword that bears the code's mark, as an array of one."""
+    """Return the key of a codeword that bears the code's mark, as an array of one element."""
     return plain_terms(code)[-1:, code.mark].copy()
 
 
 def keys_without_suffix(terms: BitWords, mark: BitWords) -> Keys:
+    """Return the keys of a code with no check word. Its one empty suffix has the key `mark`, which cancels the mark."""
     return Keys(terms, mark, np.zeros((1, 0), np.uint8))
 
 
@@ -84,6 +88,7 @@ def _accept_codewords(
 
 
 def decode_exact(code: InnerCode, reads: Sequences) -> Decoded:
+    """Decode the reads that are exact codewords as they stand, with a confidence of 1. All other reads fail."""
     result = Decoded.failures(code, len(reads))
     if isinstance(code, ToughCode):
         accept_codewords(code.tree, reads.symbols, reads.offsets, *result)

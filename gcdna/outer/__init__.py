@@ -1,1 +1,1 @@
-"""Reed-Solomon over GF(2^14), across fragments."""
+"""The outer code: Reed-Solomon over GF(2^14), across fragments."""

@@ -16,13 +16,13 @@ POLYNOMIAL = 0x402B
 
 
 def extend(data: Elements, span: int) -> Elements:
-    """The first `span` fragments of the codeword that starts with the rows of `data`."""
+    """Return the first `span` fragments of the codeword that starts with the rows of `data`."""
     return interpolate(POLYNOMIAL, np.arange(len(data)), data, span)
 
 
 @kernel
 def regroup(source: Bytes | Elements, source_bits: int, target: Bytes | Elements, target_bits: int) -> None:
-    """Recut a stream of bits, most significant first. Zeros follow the end of the source."""
+    """Recut a stream of bits into items of another width, most significant bit first. Zeros pad the source."""
     held, count, taken = 0, 0, 0
     for i in range(len(target)):
         while count < target_bits:
@@ -35,6 +35,7 @@ def regroup(source: Bytes | Elements, source_bits: int, target: Bytes | Elements
 
 
 def to_fragments(data: Bytes, count: int, columns: int) -> Elements:
+    """Cut bytes into `count` fragments of `columns` symbols each, padded with zeros."""
     fragments = np.empty((count, columns), np.uint16)
     regroup(data, 8, fragments.reshape(-1), SYMBOL_BITS)
     return fragments

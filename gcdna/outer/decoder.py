@@ -1,8 +1,8 @@
 """Decoding of erasures and errors in one block of the outer code.
 
-The most trusted fragments are interpolated. The others are spare: wrong fragments show in the residual there.
-The residual gives syndromes, these give one error locator for all columns, and the fragments that it points
-at are erased for a second interpolation. See docs/algorithms.md.
+The most trusted fragments are interpolated. The others are *spare*, and their difference from the interpolated values
+is the *residual*, in which wrong fragments show. The residual gives syndromes, the syndromes give one error locator for
+all columns, and the fragments that the locator points at are erased for a second interpolation. See docs/algorithms.md.
 """
 
 from typing import NamedTuple
@@ -16,21 +16,26 @@ from ..base.arrays import Counts, Elements, Indices, Integers, Mask, Scores
 from ..base.jit import kernel
 from .code import POLYNOMIAL
 
-_FIRST_SYNDROMES = 32  # They locate some 25 errors, which is more than most blocks have.
-_MARGIN = 4  # syndromes that a locator must explain beyond those it is fitted to
-# Shares of the spare fragments to erase, least trusted first, in successive attempts.
+_FIRST_SYNDROMES = 32  # This many syndromes locate some 25 errors, which is more than most blocks have.
+_MARGIN = 4  # syndromes that a locator must explain beyond those that it is fitted to
+# Successive attempts erase these shares of the spare fragments, least trusted first.
 _ERASED_SHARES = (0.0, 0.25, 0.5, 0.75)
 
 
 class Solution(NamedTuple):
+    """The data fragments of a block, as `decode_block` recovered them."""
+
     data: Elements
-    wrong: Mask  # mask of the received fragments that disagree with the solution
-    checked: bool  # whether spare fragments confirm it; if not, it is merely the best guess
+    wrong: Mask  # the received fragments that disagree with the solution
+    checked: bool  # whether spare fragments confirm the solution, which is otherwise only the best guess
 
 
 @kernel
 def _power_sums(gf: Field, points: Indices, terms: Elements, sums: Elements) -> None:
-    """sums[column, r] is the sum over i of terms[column, i]·points[i]^r. Consumes `terms`."""
+    """Set `sums[column, r]` to the sum over i of `terms[column, i]`·`points[i]`^r.
+
+    `terms` is left multiplied by the next power, so another call continues the series.
+    """
     for column in range(len(sums)):
         for power in range(sums.shape[1]):
             total = 0
@@ -44,6 +49,7 @@ def _power_sums(gf: Field, points: Indices, terms: Elements, sums: Elements) -> 
 def _find_errors(
     gf: Field, sums: Elements, limit: int, points: Indices, work: Elements, marks: Integers, wrong: Mask
 ) -> bool:
+    """Mark the roots of the shared error locator in `wrong`, and return whether there are as many as its degree."""
     length = shortest_recurrence(gf, sums, sums.shape[1], limit, work, marks)
     roots = 0
     for i in range(len(points) if length >= 0 else 0):
@@ -53,10 +59,10 @@ def _find_errors(
 
 
 def _locate(points: Indices, residual: Elements, dimension: int) -> Mask | None:
-    """The mask of wrong fragments, from the residual at `points[dimension:]`, if one locator explains it.
+    """Mark the wrong fragments, given the residual at `points[dimension:]`. Return None if no locator explains it.
 
-    The received word and its residual differ by a codeword, so they have the same syndromes. Few errors need
-    few of those, so their number grows only until a locator is found.
+    The received word and its residual differ by a codeword, so they have the same syndromes. Few errors need few
+    syndromes, so more are computed only until a locator is found.
     """
     gf = field(POLYNOMIAL)
     spare, columns = residual.shape
@@ -80,37 +86,40 @@ def _locate(points: Indices, residual: Elements, dimension: int) -> Mask | None:
 
 
 def _fit(points: Indices, values: Elements, dimension: int, span: int) -> tuple[Elements, Elements]:
-    """The codeword through the first fragments, and its residual at the others."""
-    word = interpolate(POLYNOMIAL, points[:dimension], values[:dimension], span)
-    return word, word[points[dimension:]] ^ values[dimension:]
+    """Return the codeword through the first `dimension` fragments, and its residual at the other fragments."""
+    codeword = interpolate(POLYNOMIAL, points[:dimension], values[:dimension], span)
+    return codeword, codeword[points[dimension:]] ^ values[dimension:]
 
 
 def _correct(points: Indices, values: Elements, residual: Elements, span: int) -> Elements | None:
+    """Return the codeword through all fragments that are not located as wrong, or None if there is none."""
     dimension = len(points) - len(residual)
     wrong = _locate(points, residual, dimension)
     if wrong is None:
         return None
-    word, rest = _fit(points[~wrong], values[~wrong], dimension, span)
-    return None if rest.any() else word
+    codeword, rest = _fit(points[~wrong], values[~wrong], dimension, span)
+    return None if rest.any() else codeword
 
 
 def _correct_jointly(points: Indices, values: Elements, residual: Elements, span: int, erase: bool) -> Elements | None:
+    """Correct all columns with one locator. With `erase`, retry with more and more of the last fragments erased."""
     for erased in sorted({int(share * len(residual)) for share in _ERASED_SHARES} if erase else {0}):
         kept = len(points) - erased
-        word = _correct(points[:kept], values[:kept], residual[: len(residual) - erased], span)
-        if word is not None:
-            return word
+        codeword = _correct(points[:kept], values[:kept], residual[: len(residual) - erased], span)
+        if codeword is not None:
+            return codeword
     return None
 
 
 def _correct_columns(points: Indices, values: Elements, residual: Elements, span: int) -> Elements | None:
-    words = []
+    """Correct each column with a locator of its own. Return None if any column fails."""
+    codewords = []
     for column in range(values.shape[1]):
-        word = _correct(points, values[:, [column]], residual[:, [column]], span)
-        if word is None:
+        codeword = _correct(points, values[:, [column]], residual[:, [column]], span)
+        if codeword is None:
             return None
-        words.append(word)
-    return np.hstack(words)
+        codewords.append(codeword)
+    return np.hstack(codewords)
 
 
 def decode_block(
@@ -118,8 +127,8 @@ def decode_block(
 ) -> Solution | None:
     """Recover `dimension` data fragments from the rows `values`, received at distinct `points`.
 
-    Succeeds whenever each column has erasures + 2 × errors ≤ parities. With `joint`, it goes further when errors
-    hit whole fragments or have low `trust`. Returns None if there are too few fragments even to guess.
+    Decoding succeeds whenever each column has erasures + 2 × errors ≤ parities. With `joint`, it goes further when
+    errors hit whole fragments or have low `trust`. The result is None if there are too few fragments even to guess.
     """
     if len(points) < dimension:
         return None
@@ -127,14 +136,14 @@ def decode_block(
     ranked, rows = points[order].astype(np.int64), values.take(order, 0)
     span = max(dimension, int(ranked.max()) + 1)
     guess, residual = _fit(ranked, rows, dimension, span)
-    word: Elements | None = guess
+    codeword: Elements | None = guess
     if 2 * np.count_nonzero(residual, axis=0).max() > len(residual):
         # With few spare fragments a joint locator can fit by chance, so the guaranteed method goes first.
-        word = _correct_columns(ranked, rows, residual, span) if len(residual) < _FIRST_SYNDROMES else None
-        if word is None and joint:
-            word = _correct_jointly(ranked, rows, residual, span, trust is not None)
-        if word is None and len(residual) >= _FIRST_SYNDROMES:
-            word = _correct_columns(ranked, rows, residual, span)
-    checked = word is not None and len(residual) > 0
-    word = guess if word is None else word
-    return Solution(word[:dimension], (word.take(points, 0) != values).any(axis=1), checked)
+        codeword = _correct_columns(ranked, rows, residual, span) if len(residual) < _FIRST_SYNDROMES else None
+        if codeword is None and joint:
+            codeword = _correct_jointly(ranked, rows, residual, span, trust is not None)
+        if codeword is None and len(residual) >= _FIRST_SYNDROMES:
+            codeword = _correct_columns(ranked, rows, residual, span)
+    checked = codeword is not None and len(residual) > 0
+    codeword = guess if codeword is None else codeword
+    return Solution(codeword[:dimension], (codeword.take(points, 0) != values).any(axis=1), checked)

@@ -16,6 +16,7 @@ from ..protection import Buffer
 from ..result import Decoded
 
 PAPER_DEPTHS = (1, 1, 0, 0, 0)
+# These bound the general check at any one Δ: its number of patterns, and |Δ| + 2λ.
 MAX_PATTERNS = 20_000_000
 MAX_OFFSET_SUM = 12
 
@@ -24,10 +25,10 @@ MAX_OFFSET_SUM = 12
 def _search(
     guesser: Guesser, read: Bases, rows: Integers, movable: int, burst: bool, reach: int, message: Bases
 ) -> bool:
-    """Take the first guess that checks, by rising L1 norm. The paper leaves the order within a norm open.
+    """Write the message of the first guess that checks, by rising L1 norm, and return whether there is one.
 
-    Nearly all spurious guesses use up the whole correction radius. So, as in the author's code, such a guess
-    yields to one of the same norm that has an error to spare.
+    The paper leaves the order within a norm open. Nearly all spurious guesses use up the whole correction radius. So,
+    as in the author's code, such a guess yields to one of the same norm that has an error to spare.
     """
     unknowns, held_norm = count_unknowns(read) > 0, -1
     for row in rows:
@@ -52,7 +53,7 @@ def _first_guesses(
     guesser: Guesser, symbols: Bases, offsets: Offsets, attempts: Integers, checks: Bases, table: Integers,
     movable: int, burst: bool, reach: int, messages: Bases, confidence: Probabilities,
 ) -> None:  # fmt: skip
-    """Each attempt is a read and a range of rows of the shape table. A read's later attempts are fallbacks."""
+    """Run each attempt whose read has not decoded yet. An attempt is a read and a range of rows of the shape table."""
     for attempt in range(len(attempts)):
         owner = attempts[attempt, 0]
         if confidence[owner]:
@@ -66,14 +67,17 @@ def _first_guesses(
 
 @dataclass(frozen=True)
 class ClassicDecoder:
-    """`depths[|Δ|]` is the depth λ of the general check, which gives up on a larger |Δ|.
+    """The decoder of the paper.
+
+    Δ is the read's length minus the codeword's. `depths[|Δ|]` is the depth λ of the general check, which gives up on a
+    larger |Δ|.
 
     `check` is "general" or "burst". By default it is "burst" for a code with a buffer. The decoder cannot tell
     how sure it is, so its confidence is 0 or 1.
 
     >>> code = Code(guess_parities=4)
-    >>> word = code.encode(np.ones((1, 84), np.uint8))
-    >>> int(ClassicDecoder(code).decode(Sequences.from_rows(word[:, 1:])).messages.sum())
+    >>> codeword = code.encode(np.ones((1, 84), np.uint8))
+    >>> int(ClassicDecoder(code).decode(Sequences.from_rows(codeword[:, 1:])).messages.sum())
     84
     """
 
@@ -102,16 +106,18 @@ class ClassicDecoder:
 
     @property
     def most_shift(self) -> int:
+        """The largest |Δ| that the decoder tries."""
         if isinstance(self.code.protection, Buffer) and self.burst:
             return self.code.protection.window
         return self.code.layout.guess if self.burst else len(self.depths) - 1
 
     @property
     def movable(self) -> int:
-        """Behind a buffer, the parities are known to be whole."""
+        """The number of leading segments that may have an offset. Parities behind a buffer are known to be whole."""
         return self.code.message_segments if isinstance(self.code.protection, Buffer) else self.code.segments
 
     def shapes(self, shift: int) -> list[Shape]:
+        """List the shapes to try for Δ = `shift`, in order."""
         if not self.burst:
             return general_shapes(shift, self.code.guess_parities, self.depths[abs(shift)])
         width = min(self.code.guess_parities, self.movable)
@@ -151,7 +157,7 @@ class ClassicDecoder:
 
 @lru_cache(16)
 def _shape_ranges(decoder: ClassicDecoder) -> tuple[Integers, Indices]:
-    """A shape table whose row 0 is the empty shape, and the range of its rows for each Δ, lowest first."""
+    """Return a shape table whose row 0 is the empty shape, and the range of its rows for each Δ, lowest Δ first."""
     groups = [decoder.shapes(shift) for shift in range(-decoder.most_shift, decoder.most_shift + 1)]
     ends = np.cumsum([1, *map(len, groups)])
     return shape_table([(), *(shape for group in groups for shape in group)]), np.column_stack([ends[:-1], ends[1:]])

@@ -1,1 +1,1 @@
-"""Our own decoder of the same codewords: a search of the likeliest edits, with a confidence."""
+"""gcdna's own decoder of GC+ codewords, which searches the likeliest edits and gives a confidence."""

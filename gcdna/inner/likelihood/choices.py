@@ -1,4 +1,8 @@
-"""The choices for each edit of a read, with the term that each adds to its key. `search` gives the terms."""
+"""The choices for each edit of a read, with the term that each choice adds to the read's key.
+
+A *choice* is a position for the edit and, for a deletion or a substitution, a symbol. The module `search` defines the
+terms.
+"""
 
 from typing import NamedTuple
 
@@ -12,26 +16,31 @@ from .scoring import MOST_DRIFT
 
 MOST_INDELS = 8
 MOST_SUBSTITUTIONS = 9
-# Rows of `Lists`: row k holds the choices for the k-th indel, and then come these two.
+# Row k of the arrays in `Lists` holds the choices for the k-th indel. The next row holds the substitutions, and the
+# last row holds one choice that changes nothing.
 SUBSTITUTION_ROW, EMPTY_ROW = MOST_INDELS, MOST_INDELS + 1
-_INSERTED = -1
+_INSERTED = -1  # the symbol of a choice that is an insertion
 
 
 class Lists(NamedTuple):
-    """Choices for each edit, in order of position, and other scratch space for one thread."""
+    """The choices for each edit, in order of position, and other scratch space for one thread.
 
-    terms: BitWords
+    The edits that a search combines are numbered by *level*. Levels 0 and 1 come from the hash table, and the later
+    levels are enumerated.
+    """
+
+    terms: BitWords  # at [position in the body, symbol]
     sieved: bool  # whether the keys' top bytes are the first syndrome
-    keys: BitWords
-    sums: Bytes  # those bytes, with room for a whole vector at the end
-    places: Indices
-    symbols: Integers
-    firsts: Indices  # the first choice at or after each position; its last column is the number of choices
-    ready: Integers
-    prefix: BitWords
-    rows: Indices  # the list that each edit is drawn from: two for the table, then the enumerated ones
-    picks: Indices  # the choice made from it
-    body: Bases
+    keys: BitWords  # at [row, choice]: the term that the choice adds
+    sums: Bytes  # the top bytes of `keys`, with room for a whole vector at the end
+    places: Indices  # at [row, choice]: the position in the body
+    symbols: Integers  # at [row, choice]: the deleted symbol, the XOR of a substitution, or _INSERTED
+    firsts: Indices  # at [row, position]: the first choice from there on; the last column is the number of choices
+    ready: Integers  # by drift: whether `prefix` is filled for this read
+    prefix: BitWords  # at [drift d, position j]: P_d[j]
+    rows: Indices  # by level: the row that the edit is drawn from
+    picks: Indices  # by level: the current choice in that row
+    body: Bases  # the result of `undo_edits`
 
 
 def make_lists(terms: BitWords, sieved: bool = True) -> Lists:
@@ -56,7 +65,7 @@ def make_lists(terms: BitWords, sieved: bool = True) -> Lists:
 
 @helper
 def next_choice(lists: Lists, level: int) -> int:
-    """The first choice for the edit at `level` that does not come before the edit at `level` - 1."""
+    """Return the first choice for the edit at `level` that does not come before the edit at `level` - 1."""
     row, before, pick = lists.rows[level], lists.rows[level - 1], lists.picks[level - 1]
     if before == EMPTY_ROW or pick < 0 or (row >= SUBSTITUTION_ROW and row != before):
         return 0
@@ -65,7 +74,7 @@ def next_choice(lists: Lists, level: int) -> int:
 
 @helper
 def _prefix_row(lists: Lists, read: Bases, drift: int) -> int:
-    """The row of `prefix` that holds P_drift, filled on first use."""
+    """Return the row of `lists.prefix` that holds P_drift, and fill that row on first use."""
     prefix = lists.prefix[MOST_DRIFT + drift]
     if not lists.ready[MOST_DRIFT + drift]:
         lists.ready[MOST_DRIFT + drift] = 1
@@ -79,7 +88,7 @@ def _prefix_row(lists: Lists, read: Bases, drift: int) -> int:
 
 @helper
 def list_indels(lists: Lists, read: Bases, boundary: int, offsets: Integers) -> int:
-    """Fill a list for each indel. Returns the key of the body read at the final drift."""
+    """List the choices for each indel of `offsets`, and return the key of the body as read at the final drift."""
     drift, length = 0, len(lists.terms)
     for row in range(len(offsets)):
         before = lists.prefix[_prefix_row(lists, read, drift)]
@@ -93,7 +102,7 @@ def list_indels(lists: Lists, read: Bases, boundary: int, offsets: Integers) -> 
                 keys[count], places[count], symbols[count] = before[j] ^ after[j], j, _INSERTED
                 count += 1
             elif j < length:
-                # Putting b back before a b gives the same word as putting it back after.
+                # Putting b back before a b gives the same body as putting it back after.
                 following = signed(read[j + drift]) if j + drift < boundary else -1
                 for symbol in range(lists.terms.shape[1]):
                     keys[count] = before[j] ^ lists.terms[j, symbol] ^ after[j + 1]
@@ -109,7 +118,7 @@ def list_indels(lists: Lists, read: Bases, boundary: int, offsets: Integers) -> 
 
 @helper
 def undo_edits(lists: Lists, read: Bases, levels: int) -> None:
-    """Spell out the body that the current picks stand for. Indels stand in order of position."""
+    """Undo the picked edits of the read, into `lists.body`. The indels must be in order of position."""
     rows, picks, j, taken = lists.rows, lists.picks, 0, 0
     for level in range(levels + 1):
         if level < levels and (rows[level] >= SUBSTITUTION_ROW or picks[level] < 0):

@@ -1,4 +1,4 @@
-"""The likelihood decoder: search the likeliest edits first, score what is found, and say how sure it is."""
+"""The likelihood decoder, which searches the likeliest edits first, scores what it finds, and gives a confidence."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -21,12 +21,13 @@ _FOREIGN_AT_LENGTH = 0.1  # the chance that a foreign read has any one length ne
 
 @lru_cache(4)
 def whole_space(code: Code) -> Space:
+    """Return the search space of a code with no hidden positions."""
     keys = make_keys(code)
     return Space(code, Dimensions.of(code), keys, make_book(code), substitution_tables(keys.terms, 2))
 
 
 def obstacle(code: Code) -> str | None:
-    """Why the likelihood decoder cannot take this code, if it cannot."""
+    """Return the reason why the likelihood decoder cannot take this code, or None if it can."""
     if isinstance(code.protection, Buffer):
         return "a buffer is made for the classic burst check"
     if code.check_parities * code.segment_bits > 10 or (code.length - code.body_length) * code.symbol_bits > 60:
@@ -38,15 +39,15 @@ def obstacle(code: Code) -> str | None:
 
 @dataclass(frozen=True)
 class LikelihoodDecoder:
-    """Decodes under `rates`, spending at most `budget` table look-ups or their equal on a read.
+    """A decoder that assumes the edit `rates`, and spends at most `budget` table look-ups or equal work on a read.
 
     `stray` is the share of reads expected to be foreign, or damaged beyond the model. An answer whose confidence
     is below `least_confidence` becomes a failure.
 
     >>> import numpy as np
     >>> code = Code(guess_parities=2)
-    >>> word = code.encode(np.ones((1, 84), np.uint8))
-    >>> bool(LikelihoodDecoder(code).decode(Sequences.from_rows(word[:, 1:])).confidence > 0.99)
+    >>> codeword = code.encode(np.ones((1, 84), np.uint8))
+    >>> bool(LikelihoodDecoder(code).decode(Sequences.from_rows(codeword[:, 1:])).confidence > 0.99)
     True
     """
 

@@ -1,8 +1,8 @@
-"""Decoding reads that lack a known part of their codeword.
+"""Decoding reads that lack the bases at known positions of their codeword, the *hidden* positions.
 
 The keys are linear, so the terms of the hidden positions can be projected away. What remains is the check of a
 shorter code, with two parity bits fewer for each hidden base, and the usual search applies to it. The hidden
-bases then follow from the part of the key that was projected away.
+bases then follow from the component of the key that was projected away.
 """
 
 from dataclasses import dataclass, replace
@@ -25,23 +25,30 @@ from .search import substitution_tables
 from .tasks import Space, run_search
 
 MOST_HIDDEN = 20  # Keys have 64 bits, and the hash tables need 24 of them.
-_STRAY = 0.1  # the share of reads with damage that no search explains, as of a consensus
+_STRAY = 0.1  # the share of reads with damage that no search explains, as is assumed for a consensus
 
 
 class _Pivot(NamedTuple):
+    """One row of the echelon form of the hidden positions' terms."""
+
     bit: int
-    key: int  # its highest set bit is that one
+    key: int  # whose highest set bit is `bit`
     bits_hidden: int  # which hidden bits, two to a position, add up to the key
 
 
 class _Puncture(NamedTuple):
+    """The shorter code that remains when some positions are hidden, and the pivots that recover those positions."""
+
     space: Space
     visible: Indices
     pivots: list[_Pivot]
 
 
 def _eliminate(keys: list[int]) -> list[_Pivot] | None:
-    """Gaussian elimination over GF(2). None if the keys are dependent, so that the hidden bases have two values."""
+    """Bring the keys to echelon form over GF(2).
+
+    Return None if the keys are dependent, since the hidden bases then have more than one solution.
+    """
     pivots: list[_Pivot] = []
     for number, key in enumerate(keys):
         bits_hidden = 1 << number
@@ -55,7 +62,7 @@ def _eliminate(keys: list[int]) -> list[_Pivot] | None:
 
 
 def _reduce(keys: BitWords, pivots: list[_Pivot]) -> tuple[BitWords, BitWords]:
-    """What no choice of the hidden bases can cancel of each key, and the choice that cancels the rest."""
+    """Return the remainder of each key that no hidden bases can cancel, and the hidden bits that cancel the rest."""
     rest, choices = keys.view(np.uint64).copy(), np.zeros(keys.shape, np.uint64)
     for pivot in pivots:
         needed = rest >> np.uint64(pivot.bit) & np.uint64(1)
@@ -70,6 +77,7 @@ def _unprotected(code: Code) -> Code:
 
 @lru_cache(512)
 def _puncture(code: Code, hidden: tuple[int, ...]) -> _Puncture | None:
+    """Project the hidden positions out of a code. Return None if the parities do not determine those positions."""
     terms, plain = plain_terms(code), _unprotected(code)
     pivots = _eliminate(terms[list(hidden), 1:3].view(np.uint64).ravel().tolist())
     if pivots is None:
@@ -87,13 +95,14 @@ def _puncture(code: Code, hidden: tuple[int, ...]) -> _Puncture | None:
 
 @dataclass(frozen=True)
 class PuncturedDecoder:
-    """Decodes reads of a DNA codeword's plain form (message, guess parities, check parity) less `hidden` positions.
+    """A decoder for reads of a DNA codeword's plain form that lack the `hidden` positions.
 
-    `odds_against` are the prior odds that a read is not framed as the caller assumes.
+    The plain form is the message, the guess parities and the check parity. `odds_against` are the prior odds that a
+    read does not lie in its codeword where the caller assumes.
 
     >>> code = Code(guess_parities=4, protection=Plain())
-    >>> word = code.encode(np.ones((1, 84), np.uint8))
-    >>> int(PuncturedDecoder(code, (0, 1, 2, 3, 4)).decode(Sequences.from_rows(word[:, 5:])).messages.sum())
+    >>> codeword = code.encode(np.ones((1, 84), np.uint8))
+    >>> int(PuncturedDecoder(code, (0, 1, 2, 3, 4)).decode(Sequences.from_rows(codeword[:, 5:])).messages.sum())
     84
     """
 
@@ -118,8 +127,8 @@ class PuncturedDecoder:
         if not len(found):
             return result
         keys = np.bitwise_xor.reduce(plain_terms(code)[puncture.visible, seen[found]], axis=1) ^ mark_key(code)
-        words = np.zeros((len(found), code.plain_length), np.uint8)
-        words[:, puncture.visible] = seen[found]
-        words[:, list(self.hidden)] = _reduce(keys, puncture.pivots)[1][:, None] >> 2 * np.arange(len(self.hidden)) & 3
-        result.messages[found] = words[:, : code.layout.message]
+        plains = np.zeros((len(found), code.plain_length), np.uint8)
+        plains[:, puncture.visible] = seen[found]
+        plains[:, list(self.hidden)] = _reduce(keys, puncture.pivots)[1][:, None] >> 2 * np.arange(len(self.hidden)) & 3
+        result.messages[found] = plains[:, : code.layout.message]
         return result

@@ -1,6 +1,8 @@
 """The order in which the likelihood decoder spends its work.
 
-For each Δ, the ways to get there fall into classes by their numbers of deletions, insertions and substitutions.
+Δ is the read's length minus the codeword's. For each Δ, the sets of edits that give it fall into classes by their
+numbers of deletions, insertions and substitutions.
+
 A task searches some classes, by meet-in-the-middle or by guess-and-check. Tasks are chosen greedily, by the
 probability that they newly cover for each unit of work. A unit is one table look-up, about 2 ns.
 
@@ -22,34 +24,36 @@ from ..patterns import Shape, shape_table, shapes
 from .choices import MOST_INDELS, MOST_SUBSTITUTIONS
 from .scoring import BURST_GOES_ON, BURST_SHARE, MOST_DRIFT
 
-MOST_SHIFT = MOST_DRIFT - MOST_INDELS
-EDITS, GUESS, BURST = 0, 1, 2
-# Columns of a task. For EDITS, TABLE is the number of substitutions in the table, or minus that of indels.
+MOST_SHIFT = MOST_DRIFT - MOST_INDELS  # the largest |Δ| that has tasks
+EDITS, GUESS, BURST = 0, 1, 2  # methods: meet-in-the-middle, guess-and-check, and that on one run of segments
+# These are the columns of a task. For EDITS, TABLE is the number of substitutions in the hash table, or minus the
+# number of indels there.
 METHOD, FIRST_SHAPE, STOP_SHAPE, TABLE, SUBSTITUTIONS, COST = range(6)
 
-_MOST_CANCELLED = 3  # pairs of a deletion and an insertion; four would cost more than any budget
-_MOST_EXTRA = 3  # substitutions that are enumerated, or segments erased with no offset; the same holds for these
+_MOST_CANCELLED = 3  # pairs of a deletion and an insertion in a task; four would cost more than any budget
+_MOST_EXTRA = 3  # enumerated substitutions, or segments erased with no offset; four would cost too much as well
 _MOST_WEIGHED = MOST_SUBSTITUTIONS + 8  # substitutions; more are too rare to weigh on a confidence
-# Timed costs: of scoring a codeword, of an entry in a table, and of a look-up in a table of substitutions. With the
-# sieve, that depends on whether the table holds 0, 1 or 2 of them.
+# These timed costs are those of scoring a codeword, of adding an entry to a table, and of a look-up in a table of
+# substitutions. With the sieve, the cost of a look-up depends on whether the table holds 0, 1 or 2 substitutions.
 _SCORING_COST, _TABLE_COST, _LOOKUP_COST = 1500, 4, 0.7
 _SIEVED_LOOKUP_COSTS, _SIEVED_SUBSTITUTION_COST = (0.08, 0.12, 0.4), 0.2
-# And of a guess: a fixed part, and one that was timed with nine parities and grows as their power of 1.5.
+# A guess costs a fixed overhead plus its algebra. The algebra was timed with nine parities, and grows with the number
+# of parities to the power of 1.5.
 _GUESS_OVERHEAD, _GUESS_COST, _GUESS_TIMED_AT, _GUESS_GROWTH = 20, 60, 9, 1.5
 # A class that holds more codewords than this by chance cannot single one out.
 _MOST_CHANCE_HITS = 100
-# The chance that a read outside the edit model has any given Δ, and that its damage is all in one place.
+# These are the chances that a read outside the edit model has any given Δ, and that its damage is all in one place.
 _STRAY_AT_SHIFT, _STRAY_IN_ONE_PLACE = 0.05, 0.2
 
 
 class Dimensions(NamedTuple):
-    """What the schedule needs to know of a code. With no `parities`, there is no guess-and-check."""
+    """The sizes of a code that the schedule depends on. With no `parities`, there is no guess-and-check."""
 
     body_length: int
     symbol_bits: int
     parity_bits: int
     most_tabled: int = 2  # substitutions in a table
-    sieved: bool = True  # the keys hold the first syndrome
+    sieved: bool = True  # whether the keys hold the first syndrome
     parities: int = 0
     segments: int = 0
     segment_length: int = 1
@@ -64,28 +68,30 @@ class Dimensions(NamedTuple):
 
     @property
     def chance(self) -> float:
-        """That a random body has the right parities for a given suffix. The floor keeps products from underflowing."""
+        """The chance that a random body has the right parities for a given suffix, with a floor against underflow."""
         return float(2.0 ** -min(self.parity_bits, 200))
 
 
 class Schedule(NamedTuple):
-    """The tasks for Δ are rows `firsts[Δ + MOST_SHIFT]` up to a row whose mass is 0."""
+    """The tasks for every Δ, best first. Those for Δ run from row `firsts[Δ + MOST_SHIFT]` to a row whose mass is 0."""
 
     firsts: Offsets
     tasks: Integers
-    masses: Probabilities
+    masses: Probabilities  # the mass that each task newly covers
     unseen: Probabilities  # the mass of this task, the later ones, and all that no task covers
-    shapes: Integers
+    shapes: Integers  # the `shape_table` that the tasks' FIRST_SHAPE and STOP_SHAPE refer to
 
 
 class _Task(NamedTuple):
+    """One search that the schedule may choose, for given numbers of deletions and insertions."""
+
     method: int
     deleted: int
     inserted: int
-    table: int
+    table: int  # as in the column TABLE
     extra: int  # enumerated substitutions, or segments erased without an offset
     cost: float
-    covers: range  # numbers of substitutions
+    covers: range  # the numbers of substitutions whose classes the task covers
 
     def shapes(self) -> list[Shape]:
         if self.method == BURST:
@@ -96,13 +102,14 @@ class _Task(NamedTuple):
 
 
 def _bodies(size: Dimensions, deleted: int, inserted: int, substituted: int) -> float:
-    """About how many bodies a class holds."""
+    """Estimate how many bodies the class with these numbers of edits holds."""
     choices = size.body_length * ((1 << size.symbol_bits) - 1)
     orders = factorial(deleted) * factorial(inserted) * factorial(substituted)
     return float(choices ** (deleted + substituted) * size.body_length**inserted / orders)
 
 
 def _edit_tasks(size: Dimensions, deleted: int, inserted: int) -> Iterator[_Task]:
+    """Yield a meet-in-the-middle task for each way to divide the edits between the table and the enumeration."""
     indels, chance = deleted + inserted, size.chance
     set_up = comb(indels, deleted) * size.body_length * (1 + 4 * indels)
     for extra in range(_MOST_EXTRA + 1):
@@ -123,7 +130,7 @@ def _edit_tasks(size: Dimensions, deleted: int, inserted: int) -> Iterator[_Task
 
 
 def _guess_cost(size: Dimensions, erased: int) -> float:
-    """Work per pattern. With no syndrome to spare, every pattern needs a search for roots."""
+    """Estimate the work for one offset pattern. With no syndrome to spare, every pattern needs a search for roots."""
     errors, spare = divmod(size.parities - erased, 2)
     hits = comb(size.segments, errors) * 2.0 ** -min(500, size.segment_bits * (errors + spare))
     roots = 0 if spare else size.segments * errors
@@ -132,6 +139,7 @@ def _guess_cost(size: Dimensions, erased: int) -> float:
 
 
 def _guess_tasks(size: Dimensions, deleted: int, inserted: int) -> Iterator[_Task]:
+    """Yield a guess-and-check task for each number of segments that are erased with no offset."""
     indels = deleted + inserted
     set_up = size.segments * size.parities * (1 + indels)
     for extra in range(min(_MOST_EXTRA + 1, size.parities - indels)):
@@ -142,7 +150,10 @@ def _guess_tasks(size: Dimensions, deleted: int, inserted: int) -> Iterator[_Tas
 
 
 def _burst_tasks(size: Dimensions, rates: EditRates, stray: float, shift: int) -> Iterator[tuple[float, _Task]]:
-    """One long deletion, and any damage within as many segments as can be erased: with their probabilities."""
+    """Yield the tasks that erase one run of segments, as pairs of the probability covered and the task.
+
+    One task is for a long deletion. The other is for any damage within as many segments as can be erased.
+    """
     spanned = (abs(shift) - 2) // size.segment_length + 2
     long_deletion = (
         size.body_length * rates.deletion * BURST_SHARE * BURST_GOES_ON ** (-shift - 2) * (1 - BURST_GOES_ON)
@@ -158,7 +169,7 @@ def _burst_tasks(size: Dimensions, rates: EditRates, stray: float, shift: int) -
 
 @lru_cache(1024)
 def _substitution_chances(length: int, rates: EditRates) -> list[float]:
-    """That so many bases have 0, 1, 2, ... substitutions and no other edit."""
+    """Return the chances that `length` symbols have 0, 1, 2, ... substitutions and no other edit."""
     return [
         comb(length, count) * rates.substitution**count * (1 - rates.total) ** (length - count)
         for count in range(min(length, _MOST_WEIGHED) + 1)
@@ -166,7 +177,7 @@ def _substitution_chances(length: int, rates: EditRates) -> list[float]:
 
 
 def _class_probabilities(size: Dimensions, rates: EditRates, deleted: int, inserted: int) -> list[float]:
-    """By the number of substitutions."""
+    """Return the probability of each class with these indels, by its number of substitutions."""
     length, indels = size.body_length, deleted + inserted
     if indels > length:
         return []
@@ -182,7 +193,10 @@ def _all_tasks(size: Dimensions, deleted: int, inserted: int) -> list[_Task]:
 def _cover(
     size: Dimensions, deleted: int, inserted: int, open_classes: list[float], budget: int
 ) -> list[tuple[float, _Task]]:
-    """Choose tasks greedily. What they cover is zeroed in `open_classes`."""
+    """Choose tasks greedily, and return pairs of the probability that a task newly covers and the task.
+
+    The classes that the tasks cover are zeroed in `open_classes`.
+    """
     chance = size.chance
     if comb(size.segments, max(deleted + inserted - 2, 0)) * _GUESS_COST > budget:  # No task is cheaper than this.
         return []
@@ -203,7 +217,7 @@ def _cover(
 
 @lru_cache(256)
 def make_schedule(size: Dimensions, rates: EditRates, stray: float, budget: int) -> Schedule:
-    """`stray` is the share of reads that the edit model does not explain."""
+    """Choose and order the tasks for every Δ. `stray` is the share of reads that the edit model does not explain."""
     firsts, masses, unseen = [], [], []
     tasks: list[list[int]] = []
     all_shapes: list[Shape] = []

@@ -21,15 +21,15 @@ from ..syndromes import SUM_SHIFT
 from .choices import EMPTY_ROW, SUBSTITUTION_ROW, Lists, list_indels, make_lists, next_choice, undo_edits
 from .scoring import Tally, consider
 
-_ENTRIES, _MASK, _EDITS = range(3)
+_ENTRIES, _MASK, _EDITS = range(3)  # indices of `Table.sizes`
 
 
 class Table(NamedTuple):
     """A chained hash table of one or two edits, with a bit filter in front of it."""
 
     sizes: Integers  # the entries held, the mask of the filter, and the most edits in an entry
-    marks: BitWords
-    heads: Integers
+    marks: BitWords  # the filter
+    heads: Integers  # the first entry of each chain, or -1
     entries: Integers  # rows of: key, next entry, first choice, second choice (-1 for none)
 
 
@@ -41,6 +41,7 @@ def make_table(capacity: int) -> Table:
 
 @helper
 def _clear(table: Table, expected: int) -> None:
+    """Empty the table, and size its filter and chains for `expected` entries."""
     heads = 2
     while heads < expected:
         heads *= 2
@@ -51,7 +52,10 @@ def _clear(table: Table, expected: int) -> None:
 
 @helper
 def _mark(key: int) -> int:
-    """Three bits of one word of the filter. That makes false alarms rare, which cost a hundred look-ups each."""
+    """Return the three bits that a key sets in one machine word of the filter.
+
+    Three bits make false alarms rare, and each false alarm costs as much as a hundred look-ups.
+    """
     return 1 << (key & 63) | 1 << (key >> 24 & 63) | 1 << (key >> 30 & 63)
 
 
@@ -72,7 +76,7 @@ def _insert(table: Table, key: int, first: int, second: int) -> None:
 
 @helper
 def _tabulate(lists: Lists, table: Table, count: int) -> None:
-    """Fill the table with every choice of the `count` edits at levels 0 and 1; of substitutions, fewer too."""
+    """Fill the table with every choice of `count` edits at levels 0 and 1, or of up to `count` substitutions."""
     first_row, second_row = lists.rows[0], lists.rows[1]
     partial = first_row == SUBSTITUTION_ROW
     singles, seconds = lists.firsts[first_row, -1], lists.firsts[second_row, -1]
@@ -95,7 +99,10 @@ def _tabulate_substitutions(lists: Lists, table: Table, count: int) -> None:
 
 
 def substitution_tables(terms: BitWords, most: int) -> tuple[Table, ...]:
-    """Tables of up to 0, 1 and 2 substitutions, but of no more than `most`. They do not depend on the read."""
+    """Return three tables, of up to 0, 1 and 2 substitutions. They do not depend on the read.
+
+    No table holds more than `most` substitutions, so the last tables may be the same one.
+    """
     lists = make_lists(terms)
     choices = int(lists.firsts[SUBSTITUTION_ROW, -1])
     tables = [make_table(size) for size in (1, choices + 1, choices * (choices + 4) // 2 + 1)[: most + 1]]
@@ -106,7 +113,10 @@ def substitution_tables(terms: BitWords, most: int) -> tuple[Table, ...]:
 
 @helper
 def _next_marked(table: Table, keys: BitWords, first: int, stop: int, wanted: int) -> int:
-    """The first choice from `first` on whose key, XOR `wanted`, passes the table's filter. The hot loop."""
+    """Return the first choice from `first` on whose key, XOR `wanted`, passes the table's filter, or else `stop`.
+
+    This is the hot loop.
+    """
     marks, mask = table.marks, table.sizes[_MASK]
     for choice in range(first, stop):
         if _is_marked(marks, mask, keys[unsigned(choice)] ^ wanted):
@@ -116,10 +126,14 @@ def _next_marked(table: Table, keys: BitWords, first: int, stop: int, wanted: in
 
 @helper
 def _sieve(wanted: int, tabled_substitutions: int, choosing_substitution: bool) -> tuple[int, int]:
-    """A substitution changes one digit of the first syndrome, so the choice must leave no more than the table holds.
+    """Return a byte, and the most two-bit digits in which a choice's first syndrome may differ from that byte.
 
-    Of three substitutions any one may be the chosen one. Three digits take one each, so the lowest's will do. Of
-    two digits, at least one is the work of a single substitution.
+    A substitution changes one digit of the first syndrome. So a choice must leave no more nonzero digits than the table
+    holds substitutions.
+
+    The sieve is tighter for three substitutions, since any one of them may be the enumerated one. Three nonzero digits
+    take one substitution each, so the one for the lowest digit will do. Of two nonzero digits, at least one is the work
+    of a single substitution.
     """
     byte = wanted >> SUM_SHIFT & 0xFF
     digits = (byte | byte >> 1) & 0x55
@@ -135,7 +149,7 @@ def _sieve(wanted: int, tabled_substitutions: int, choosing_substitution: bool) 
 def _next_sieved(
     table: Table, keys: BitWords, sums: Bytes, first: int, stop: int, wanted: int, sieve: tuple[int, int]
 ) -> int:
-    """The same among the choices whose first syndrome differs from a given byte in at most so many digits."""
+    """Do what `_next_marked` does, but only among the choices whose first syndrome passes the `sieve`."""
     marks, mask = table.marks, table.sizes[_MASK]
     for start in range(first, stop, BYTE_LANES):
         passed = few_digits(sums, start, sieve[0], sieve[1])
@@ -151,7 +165,7 @@ def _next_sieved(
 
 @helper
 def _follows_table(lists: Lists, table: Table, at: int, tabled: int) -> bool:
-    """Pick the edits of a table entry. False if its indels do not come before the enumerated ones."""
+    """Pick the edits of the table entry `at`. Return False if its indels do not come before the enumerated ones."""
     lists.picks[0], lists.picks[1] = table.entries[at, 2], table.entries[at, 3]
     if tabled == 1:
         lists.picks[0], lists.picks[1] = -1, table.entries[at, 2]
@@ -162,9 +176,9 @@ class Query(NamedTuple):
     """One read, and one assumption about how it ends."""
 
     read: Bases
-    filled: Bases  # the read with a choice made for each unknown base; zero `ready` when it changes
-    boundary: int
-    suffix: Bases
+    filled: Bases  # the read with a value for each unknown base; zero `Lists.ready` when it changes
+    boundary: int  # where the body ends in the read
+    suffix: Bases  # the assumed check word
     key: int  # of the suffix
 
 
@@ -174,8 +188,8 @@ def search_edits(
 ) -> bool:
     """Consider every codeword that the indels `offsets` and some substitutions turn into the read.
 
-    If `tabled` is 0, `table` holds substitutions, which come on top of the enumerated `substitutions`. Otherwise
-    it is filled here with that many of the first indels. Returns True as soon as the tally is certain.
+    If `tabled` is 0, `table` holds substitutions, which come on top of the enumerated `substitutions`. Otherwise the
+    table is filled here with the first `tabled` indels. Return True as soon as the tally is certain.
     """
     rows, picks = lists.rows, lists.picks
     target = query.key ^ list_indels(lists, query.filled, query.boundary, offsets)

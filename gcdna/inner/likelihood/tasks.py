@@ -1,6 +1,6 @@
-"""Running the search on reads.
+"""Running the likelihood decoder's search on reads.
 
-For each read: list its likely endings (`check_words`), then run the tasks of the `schedule` for those endings, best
+The module `check_words` lists a read's likely endings. The tasks of the `schedule` for those endings then run, best
 first, by meet-in-the-middle (`search`) or guess-and-check (`guess`). Every codeword found goes to `scoring`.
 """
 
@@ -36,15 +36,17 @@ from .schedule import (
 from .scoring import BEST, MOST_DRIFT, SURE, TOTAL, UNSEEN, Tally, consider, make_tally
 from .search import Query, Table, make_table, search_edits
 
-# A task runs if its chance of holding the answer is at least its cost over this many budgets.
+# A task runs if its chance of holding the answer is at least its cost divided by this many budgets.
 _PATIENCE = 50
 _WORK_PER_CALL = 1_000_000_000  # A kernel cannot be interrupted, so it must return often.
-_MOST_FILLED = 4  # unknown bases whose 256 values are all tried; guess-and-check erases any more
-# No kind of edit is ruled out, and a match stays likelier than an edit.
+_MOST_FILLED = 4  # All 256 values of this many unknown bases are tried. Guess-and-check erases any more.
+# The edit rates are clamped to these, so that no kind of edit is ruled out and a match stays likelier than an edit.
 _LEAST_RATE, _MOST_RATE = 1e-5, 0.15
 
 
 class _Search(NamedTuple):
+    """The tables and scratch space that one thread needs to decode reads."""
+
     keys: Keys
     book: Book
     schedule: Schedule
@@ -54,14 +56,15 @@ class _Search(NamedTuple):
     tally: Tally
     endings: Endings
     cursors: Indices  # the next task of each ending
-    filled: Bases
-    chance: float
+    filled: Bases  # the read with a value for each unknown base
+    chance: float  # as in `Dimensions.chance`
     foreign: float  # the likelihood of the read if it is no codeword at all, at Δ = 0
     budget: int
 
 
 @helper
 def _fill_unknowns(read: Bases, choice: int, filled: Bases) -> None:
+    """Copy the read to `filled`, and replace its unknown bases with the base-4 digits of `choice`."""
     for i in range(len(read)):
         filled[i] = read[i]
         if read[i] == UNKNOWN:
@@ -70,7 +73,7 @@ def _fill_unknowns(read: Bases, choice: int, filled: Bases) -> None:
 
 @helper
 def _run_task(search: _Search, read: Bases, unknowns: int, ending: int, task: Integers) -> bool:
-    """Returns True as soon as the tally is certain."""
+    """Run one task under one ending of the read. Return True as soon as the tally is certain."""
     word, shapes, guesser = search.endings.words[ending], search.schedule.shapes, search.guesser
     suffix, filled = search.book.words[word], search.filled[: len(read)]
     if task[METHOD] == EDITS:
@@ -145,7 +148,7 @@ def _decode_all(
 
 
 class Space(NamedTuple):
-    """The words that are searched: a body that the keys check, followed by a word of the book."""
+    """The codewords that are searched. Each is a body that the keys check, followed by a check word of the book."""
 
     code: Code
     dimensions: Dimensions
@@ -157,10 +160,10 @@ class Space(NamedTuple):
 def run_search(
     space: Space, reads: Sequences, rates: EditRates, budget: int, stray: float, foreign: float, width: int
 ) -> Decoded:
-    """The first `width` symbols of each read's likeliest word.
+    """Return the first `width` symbols of each read's likeliest codeword, with its confidence.
 
-    `stray` is the share of reads with damage beyond the edit model. `foreign` is the prior odds that a read of
-    the word's length is no such word at all.
+    `stray` is the share of reads with damage beyond the edit model. `foreign` is the prior odds that a read of the
+    codeword's length is no codeword at all.
     """
     code, dimensions, keys, book, tables = space
     rates = EditRates(*(min(max(float(rate), _LEAST_RATE), _MOST_RATE) for rate in rates))

@@ -17,30 +17,35 @@ from ..protection import Layout
 
 
 class Level(NamedTuple):
+    """The parameters of the tree codes that are built for one edit rate."""
+
     rate: int  # bits in a hundred bases
-    tail: int  # bases at the end that carry none, so that the last bits are protected too
+    tail: int  # bases at the end that carry no bits, so that the last bits are protected too
 
 
-# By the edit rate in percent. Each has about the rate that stores most, at which one read in twenty defeats the widest
-# search. A shorter tail leaves more reads unsure of their last bits than its bases are worth.
+# A level is named by its edit rate in percent. Each has about the rate that stores most, at which one read in twenty
+# defeats the widest search. A shorter tail leaves more reads unsure of their last bits than its bases are worth.
 LEVELS = {
     3: Level(153, 9), 4: Level(144, 9), 5: Level(136, 10), 6: Level(128, 10), 7: Level(121, 10),
     8: Level(114, 10), 9: Level(108, 11), 10: Level(102, 11), 11: Level(97, 11), 12: Level(92, 12),
     13: Level(88, 12), 14: Level(84, 12), 15: Level(80, 13), 16: Level(76, 13), 17: Level(73, 13),
     18: Level(70, 14), 19: Level(67, 14), 20: Level(65, 14),
 }  # fmt: skip
-STEM = 60  # So many bases do not depend on the length, which lets a decoder find the level first.
-_LEAD_BITS = 2  # The bits run ahead of the rate by so many, since a search is narrow at its start anyway.
+STEM = 60  # The first 60 bases do not depend on the codeword's length, which lets a decoder find the level first.
+_LEAD_BITS = 2  # The message runs this many bits ahead of the rate, since a search is narrow at its start anyway.
 
 
 class Tree(NamedTuple):
-    root: int
-    bits: Counts  # by base
-    salts: Integers  # by base: what else goes into the hash after it
+    """A tree code in the form that kernels take."""
+
+    root: int  # the seed of the hash, which is the level
+    bits: Counts  # by position: how many message bits the base carries
+    salts: Integers  # by position: what else goes into the hash after that base
 
 
 def level_for(edit_rate: float) -> int:
-    """
+    """Return the level for an edit rate, which is that rate rounded up to a whole percent.
+
     >>> level_for(0.07), level_for(0.071)
     (7, 8)
     """
@@ -50,13 +55,14 @@ def level_for(edit_rate: float) -> int:
 
 
 def _bits_before(level: int, bases: Counts) -> Counts:
-    """How many bits the first so many bases have room for."""
+    """Return how many message bits the first `bases` bases of a codeword have room for."""
     return np.minimum(2 * bases, -(-LEVELS[level].rate * bases // 100) + _LEAD_BITS)
 
 
 @dataclass(frozen=True)
 class ToughCode:
-    """
+    """The tree code of one level, with codewords of `length` bases.
+
     >>> ToughCode(10, 300).message_bits, ToughCode.holding(10, 298).length
     (296, 301)
     """
@@ -68,7 +74,7 @@ class ToughCode:
 
     @classmethod
     def holding(cls, level: int, message_bits: int) -> "ToughCode":
-        """The shortest that has so many bits, rounded up to whole bases."""
+        """Return the shortest code of this level that holds `message_bits`, rounded up to whole bases."""
         rate, tail = LEVELS[level]
         return cls(level, (message_bits + message_bits % 2 - _LEAD_BITS - 1) * 100 // rate + 1 + tail)
 
@@ -94,7 +100,7 @@ class ToughCode:
         return _tree(self)
 
     def encode(self, messages: Bases) -> Bases:
-        """Rows of message bases to rows of codeword bases."""
+        """Encode each row of message bases as a row of codeword bases."""
         codewords = np.empty((len(messages), self.length), np.uint8)
         _spell_all(self.tree, np.ascontiguousarray(messages), codewords)
         return codewords
@@ -109,7 +115,7 @@ def _tree(code: ToughCode) -> Tree:
 
 
 def stem_of(level: int) -> Tree:
-    """The start that all codes of this level share."""
+    """Return the tree of the first `STEM` bases, which all codes of this level share."""
     return Tree(level, np.diff(_bits_before(level, np.arange(STEM + 1))), np.zeros(STEM, np.int64))
 
 
@@ -120,7 +126,7 @@ def next_state(state: int, salt: int, value: int) -> int:
 
 @helper
 def spell(tree: Tree, message: Bases, codeword: Bases) -> None:
-    """Write as much of the message's codeword as there is room for."""
+    """Encode a message into `codeword`, as far as that array has room."""
     state, used = next_state(tree.root, 0, 0), 0
     for at in range(len(codeword)):
         value = 0
@@ -133,7 +139,7 @@ def spell(tree: Tree, message: Bases, codeword: Bases) -> None:
 
 @helper
 def put_bits(message: Bases, first: int, count: int, value: int) -> None:
-    """Those bits of the message must be zero so far."""
+    """Write `value` into the `count` bits of the message from bit `first` on. Those bits must be zero so far."""
     for bit in range(first, first + count):
         message[bit >> 1] |= (value >> first + count - 1 - bit & 1) << 1 - (bit & 1)
 
@@ -146,7 +152,7 @@ def _spell_all(tree: Tree, messages: Bases, codewords: Bases) -> None:
 
 @helper
 def _follow(tree: Tree, read: Bases, message: Bases) -> bool:
-    """Whether the read stays on the tree to its end."""
+    """Tell whether the read stays on the tree to its end, and write the bits that it carries into `message`."""
     state, used = next_state(tree.root, 0, 0), 0
     for at in range(len(read)):
         value = signed(read[at]) ^ state & 3
@@ -159,7 +165,10 @@ def _follow(tree: Tree, read: Bases, message: Bases) -> bool:
 
 @kernel
 def accept_codewords(tree: Tree, symbols: Bases, offsets: Offsets, messages: Bases, found: Probabilities) -> None:
-    """The rows of `messages` must be zero, and stay so for the reads that are no codewords."""
+    """Write the message of each read that is an exact codeword, and set its entry of `found` to 1.
+
+    The rows of `messages` must be zero, and stay zero for the other reads.
+    """
     for i in range(len(found)):
         if offsets[i + 1] - offsets[i] == len(tree.bits):
             found[i] = _follow(tree, symbols[offsets[i] : offsets[i + 1]], messages[i])

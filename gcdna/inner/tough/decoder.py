@@ -15,16 +15,17 @@ from .code import STEM, ToughCode, Tree, spell
 from .search import OPENING_PER_ROOT, Beam, make_beam, search
 from .weights import BEFORE, Weights, likeliest_start, make_weights, most_roots, strand_span, weigh
 
-# Each takes some seven times as long as the one before, and decodes about half of the reads that it left.
+# Each beam width takes some seven times as long as the one before, and decodes about half of the reads that the one
+# before left.
 WIDTHS = (16, 128, 1024, 8192, 65_536)
 _LEAST_UNSEARCHED = 0.02  # With a smaller chance that the message was pruned, a wider search changes nothing.
-_TELLING_WIDTH = 128  # From here on, the peak of a search tells most codewords from other DNA.
-_DEVIATIONS = 3  # of the number of bases that indels take from a codeword
+_TELLING_WIDTH = 128  # From this width on, the peak score of a search tells most codewords from other DNA.
+_DEVIATIONS = 3  # standard deviations allowed for the number of bases that indels take from a codeword
 _FLIP, _START, _STOP = range(3)
 
 
 class Located(NamedTuple):
-    """Where in its read each decoded codeword lies, counted on the codeword's own strand."""
+    """Decoded reads, and where in each read its codeword lies, counted on the codeword's own strand."""
 
     decoded: Decoded
     flips: Mask
@@ -33,14 +34,17 @@ class Located(NamedTuple):
 
 
 class _Effort(NamedTuple):
-    widths: Counts
-    least_peak: float
-    shortest: int  # a codeword as read, so that it cannot start later than this before the read's end
+    """The limits of the search of each read."""
+
+    widths: Counts  # of the beam, tried in turn
+    least_peak: float  # in bits, that a read must reach to be searched wider than _TELLING_WIDTH
+    shortest: int  # the fewest bases of a codeword as read, which must fit between its start and the read's end
     latest_start: int
 
 
 @helper
 def _note_place(tree: Tree, weights: Weights, length: int, root: int, end: int, message: Bases, place: Indices) -> None:
+    """Write the strand, start and stop of a decoded codeword into `place`. `length` is that of the read."""
     spell(tree, message, weights.opening)
     flip = weights.roots[root] >= strand_span(length)
     first = BEFORE + flip * strand_span(length)
@@ -70,6 +74,7 @@ def _decode_reads(
 
 
 def _run(tree: Tree, rates: EditRates, effort: _Effort, reads: Sequences, message_bases: int) -> tuple[Located, Scores]:
+    """Search each read, and return the decoded codewords and each read's peak score in bits."""
     longest, count = int(reads.lengths.max(initial=0)), len(reads)
     beam = make_beam(max(int(effort.widths[-1]), OPENING_PER_ROOT * most_roots(longest)), len(tree.bits))
     decoded = Decoded(np.zeros((count, message_bases), np.uint8), np.zeros(count))
@@ -81,20 +86,20 @@ def _run(tree: Tree, rates: EditRates, effort: _Effort, reads: Sequences, messag
 
 
 def peaks_of(tree: Tree, rates: EditRates, width: int, reads: Sequences, latest_start: int) -> Scores:
-    """In bits, how much better than chance the start of some codeword explains a stretch of each read."""
+    """Return how much better than chance, in bits, the start of some codeword explains a stretch of each read."""
     return _run(tree, rates, _Effort(np.array([width]), 0.0, STEM, latest_start), reads, 0)[1]
 
 
 @dataclass(frozen=True)
 class TreeDecoder:
-    """Finds the codeword anywhere in a read, on either strand, keeping at most `width` prefixes at a time.
+    """A decoder that finds the codeword anywhere in a read, on either strand, and keeps at most `width` prefixes.
 
     A read whose narrow search peaks below `least_peak` bits is given up as foreign. An answer whose confidence is
     below `least_confidence` becomes a failure.
 
     >>> code = ToughCode(10, 100)
-    >>> word = code.encode(np.ones((1, code.layout.message), np.uint8))
-    >>> bool(TreeDecoder(code, EditRates.of(0.1)).decode(Sequences.from_rows(word[:, 1:])).confidence > 0.99)
+    >>> codeword = code.encode(np.ones((1, code.layout.message), np.uint8))
+    >>> bool(TreeDecoder(code, EditRates.of(0.1)).decode(Sequences.from_rows(codeword[:, 1:])).confidence > 0.99)
     True
     """
 
@@ -106,6 +111,7 @@ class TreeDecoder:
     least_confidence: float = 0.1
 
     def locate(self, reads: Sequences) -> Located:
+        """Decode each read, and find where its codeword lies."""
         code, (_, deletion, insertion) = self.code, self.rates
         spread = math.sqrt(code.length * (deletion + insertion))
         shortest = int(code.length * (1 - deletion + insertion) - _DEVIATIONS * spread)

@@ -21,45 +21,54 @@ from .weights import Weights
 
 _GAP = 2  # zeros between two windows, so that a window can be read from up to two places aside
 _STRIDE = LANES + _GAP
-_TINY = 1e-18  # It is added to every place, since some processors are slow with numbers near zero.
+_TINY = 1e-18  # This is added to every lane, since some processors are slow with numbers near zero.
+# At every second base, a window moves if its centre of mass lies more than one place from its middle.
 _CENTRING_PERIOD, _OFF_CENTRE = 2, 1.0
 _BIN_SHIFT, _BINS_PER_BIT = 20, 8  # The high bits of a positive float are its logarithm, in eighths of a bit.
-_MOST_SPAN_BITS = 32
-_OPENING_BASES, OPENING_PER_ROOT = 24, 8  # Until the roots have shown their worth, each has room for so many prefixes.
-_BREAK_CHANCE = 1e-4  # at each base, that the read goes on as something else, as a chimera does
-# A prefix is pruned if its score lies below the best by the beam's width and so many bits more. So the beam stays
-# narrow along the clean stretches of a read. With 6 bits, one or two reads in a hundred are lost to this.
+_MOST_SPAN_BITS = 32  # the most by which a kept score may lie below the best, which sizes the histogram
+# For the first `_OPENING_BASES` bases, until the roots have shown their worth, the beam has room for `OPENING_PER_ROOT`
+# prefixes for each root.
+_OPENING_BASES, OPENING_PER_ROOT = 24, 8
+_BREAK_CHANCE = 1e-4  # the chance at each base that the read goes on as something else, as a chimera does
+# A prefix is pruned if its score lies more than log2(width) + `_SPAN_BITS` bits below the best. So the beam stays
+# narrow along the clean stretches of a read. With 6 bits, one or two reads in a hundred are lost to this pruning.
 _SPAN_BITS = 10
-# A search gives up when all scores together have sunk below their peak by the beam's width and so many bits more.
-# From 4 to 14 it decodes the same reads.
+# A search gives up when the sum of all scores has sunk more than log2(width) + `_SINK_BITS` bits below its peak. Any
+# value from 4 to 14 decodes the same reads.
 _SINK_BITS = 8
 
 
 class Beam(NamedTuple):
-    """Arrays with two rows hold the prefixes before and after a base, by turns."""
+    """The prefixes that a search keeps, and its scratch space.
+
+    Arrays with two rows hold the prefixes before and after a base, and the rows swap roles at each base. A *child* is a
+    prefix that is one base longer than a kept one.
+    """
 
     windows: Probabilities
-    states: BitWords
+    states: BitWords  # the tree's hash state after each prefix
     places: Integers  # of each window's first lane, in the weights
     moves: Integers  # how far the window moves with the next base: one place, or none or two to centre it
-    scores: Probabilities  # of the prefixes one base longer, at (prefix << bits) + value
-    ranks: Integers  # the same memory, as integers
-    chosen: Integers  # those that are kept, for one base after the other
-    firsts: Integers  # by base: where its part of `chosen` starts
+    scores: Probabilities  # of the children, at (prefix << bits) + value
+    ranks: Integers  # the memory of `scores` as integers, which sort in the same order
+    chosen: Integers  # the children that are kept, for one base after the other
+    firsts: Integers  # by base: where its children start in `chosen`
     histogram: Integers
     levers: Probabilities  # by lane: how far it lies from the middle of the window
 
 
 class Outcome(NamedTuple):
+    """The result of one beam search of one read."""
+
     confidence: float  # 0 if the search gave up
     unsearched: float  # the chance that the right message was pruned
     peak: float  # the highest score on the way, in bits
-    root: int  # the number of the one that the best path grew from
-    end: int  # the likeliest place of its end
+    root: int  # the number of the root that the best path grew from
+    end: int  # the likeliest place of that path's end
 
 
 def make_beam(size: int, bases: int) -> Beam:
-    """For so many prefixes at a time."""
+    """Allocate a beam for `size` prefixes at a time, and a tree of `bases` bases."""
     scores = np.empty(4 * size + LANES, np.float32)
     return Beam(
         np.zeros((2, _GAP + size * _STRIDE), np.float32), np.empty((2, size), np.int64), np.empty((2, size), np.int32),
@@ -73,7 +82,10 @@ def make_beam(size: int, bases: int) -> Beam:
 def _score_children(
     gains: Probabilities, width: int, window: Vector, place: int, state: int, bits: int, scores: Probabilities, at: int
 ) -> None:
-    """The lanes that are stored beyond the children are overwritten by the next prefix's."""
+    """Write the scores of the 2^`bits` children of prefix number `at` into `scores`.
+
+    A whole vector is stored. The lanes beyond the children are overwritten by the next prefix's scores.
+    """
     first = window * load(gains, (state & 3) * width + place)
     if bits == 0:
         scores[unsigned(at)] = total(first)
@@ -89,6 +101,7 @@ def _score_children(
 
 @helper
 def _plant_roots(tree: Tree, weights: Weights, roots: int, beam: Beam) -> None:
+    """Start the beam with the empty prefix in each root's window, and score its children."""
     state = next_state(tree.root, 0, 0)
     for root in range(roots):
         window, place = load(weights.starts, root * LANES), signed(weights.roots[root])
@@ -99,7 +112,10 @@ def _plant_roots(tree: Tree, weights: Weights, roots: int, beam: Beam) -> None:
 
 @helper
 def _least_rank(ranks: Integers, best: int, width: int, histogram: Integers) -> int:
-    """That of the weakest score to keep: no more than `width` reach it, and none lies too far behind the best."""
+    """Return the rank of the weakest score to keep.
+
+    At most `width` scores reach that rank, and none of those lies too far behind the best.
+    """
     top, bins = best >> _BIN_SHIFT, int(min(math.log2(width) + _SPAN_BITS, _MOST_SPAN_BITS) * _BINS_PER_BIT)
     if len(ranks) > width:
         for number in range(bins + 1):
@@ -116,7 +132,10 @@ def _least_rank(ranks: Integers, best: int, width: int, histogram: Integers) -> 
 
 @helper
 def _choose(beam: Beam, children: int, width: int, chosen: Integers) -> tuple[int, float, float]:
-    """List the children to keep. Returns their number, the sum of all scores, and the sum of the pruned ones."""
+    """List the children to keep in `chosen`.
+
+    Return their number, the sum of all scores, and the sum of the pruned scores.
+    """
     ranks, scores = beam.ranks[:children], beam.scores[:children]
     best, everything = np.int32(0), np.float32(0)
     for i in range(children):
@@ -156,6 +175,7 @@ def _extend(tree: Tree, at: int, weights: Weights, beam: Beam, chosen: Integers,
 
 @helper
 def _centre(beam: Beam, row: int, count: int) -> None:
+    """Set each window's next move so that the window follows its centre of mass."""
     windows, moves, levers = beam.windows[row], beam.moves[row], load(beam.levers, 0)
     for k in range(count):
         window = load(windows, _GAP + k * _STRIDE)
@@ -165,7 +185,10 @@ def _centre(beam: Beam, row: int, count: int) -> None:
 
 @helper
 def _best_leaf(weights: Weights, beam: Beam, row: int, count: int) -> tuple[int, float, float]:
-    """Also returns its score and that of all. One message may have grown from two roots, and its state shows that."""
+    """Return the best leaf, the score of its message, and the sum of the scores of all leaves.
+
+    One message may have grown from two roots. Its leaves then have the same state, and their scores are added.
+    """
     best, everything, own = 0, 0.0, 0.0
     for k in range(count):
         beam.scores[k] = total(load(beam.windows[row], _GAP + k * _STRIDE) * load(weights.ends, beam.places[row, k]))
@@ -201,7 +224,10 @@ def _trace_back(tree: Tree, beam: Beam, leaf: int, message: Bases) -> int:
 
 @helper
 def search(tree: Tree, weights: Weights, roots: int, width: int, beam: Beam, message: Bases) -> Outcome:
-    """With `width` prefixes at a time. With no room for a `message`, only the peak is wanted."""
+    """Search a weighed read with `width` prefixes at a time, and write the best path's bits into `message`.
+
+    If `message` is empty, only the peak of the outcome is computed.
+    """
     _plant_roots(tree, weights, roots, beam)
     count, unit, peak = roots, 1.0, 1.0  # Scores are kept in units of the sum at the base before.
     unsearched, broken_off, deepest_fall = 0.0, 1.0, 2.0**-_SINK_BITS / width
