@@ -1,4 +1,4 @@
-"""What every oligo must meet: run length, GC content and forbidden motifs."""
+"""The constraints that every oligo must meet: run length, GC content and forbidden motifs."""
 
 import math
 from dataclasses import dataclass
@@ -18,13 +18,16 @@ _IUPAC = {
     "A": "A", "C": "C", "G": "G", "T": "T", "R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC",
     "B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG", "N": "ACGT",
 }  # fmt: skip
-_STARTS, _ENDS = 4, 5
+_STARTS, _ENDS = 4, 5  # columns of `Screen.motifs`, after those of the four bases
 
 
 class Screen(NamedTuple):
-    """Motifs laid side by side in words, for shift-and matching (Baeza-Yates and Gonnet, 1992)."""
+    """Constraints in the form that kernels take.
 
-    motifs: BitWords  # per word: the positions that allow each base, then the motifs' first and last positions
+    The motifs lie side by side in machine words, for shift-and matching (Baeza-Yates and Gonnet, 1992).
+    """
+
+    motifs: BitWords  # by machine word: the bits that allow each base, then the motifs' first and last bits
     codeword_start: int
     codeword_stop: int
     fewest_strong: int  # G or C in the codeword
@@ -33,16 +36,17 @@ class Screen(NamedTuple):
 
 @helper
 def passes(screen: Screen, oligo: Bases) -> bool:
-    for word in screen.motifs:
-        state, starts, ends = 0, word[_STARTS], word[_ENDS]
+    """Tell whether an oligo has no forbidden motif, and its codeword has an allowed count of G and C."""
+    for masks in screen.motifs:
+        state, starts, ends = 0, masks[_STARTS], masks[_ENDS]
         for i in range(len(oligo)):
-            state = (state << 1 | starts) & word[oligo[i]]
+            state = (state << 1 | starts) & masks[oligo[i]]
             if state & ends:
                 return False
-    codeword, strong = oligo[screen.codeword_start : screen.codeword_stop], 0
+    codeword, gc_count = oligo[screen.codeword_start : screen.codeword_stop], 0
     for i in range(len(codeword)):
-        strong += (codeword[i] ^ codeword[i] >> 1) & 1
-    return screen.fewest_strong <= strong <= screen.most_strong
+        gc_count += (codeword[i] ^ codeword[i] >> 1) & 1
+    return screen.fewest_strong <= gc_count <= screen.most_strong
 
 
 @kernel
@@ -52,29 +56,31 @@ def _screen_rows(screen: Screen, oligos: Bases, verdicts: Mask) -> None:
 
 
 def passing(screen: Screen, oligos: Bases) -> Mask:
+    """Mark the rows of `oligos` that pass the screen."""
     verdicts = np.zeros(len(oligos), np.bool_)
     _screen_rows(screen, oligos, verdicts)
     return verdicts
 
 
-def _motif_words(motifs: list[str]) -> BitWords:
-    words: list[list[int]] = []
+def _motif_masks(motifs: list[str]) -> BitWords:
+    """Pack IUPAC motifs into the rows of `Screen.motifs`."""
+    rows: list[list[int]] = []
     used = MAX_MOTIF
     for motif in motifs:
         if used + len(motif) > MAX_MOTIF:
-            words.append([0] * 6)
+            rows.append([0] * 6)
             used = 0
         for at, letter in enumerate(motif, used):
             for base in _IUPAC[letter]:
-                words[-1]["ACGT".index(base)] |= 1 << at
-        words[-1][_STARTS] |= 1 << used
+                rows[-1]["ACGT".index(base)] |= 1 << at
+        rows[-1][_STARTS] |= 1 << used
         used += len(motif)
-        words[-1][_ENDS] |= 1 << used - 1
-    return np.array(words, np.int64).reshape(-1, 6)
+        rows[-1][_ENDS] |= 1 << used - 1
+    return np.array(rows, np.int64).reshape(-1, 6)
 
 
 def _sites(name: str) -> list[str]:
-    """An enzyme's recognition sites, or else a motif as it stands."""
+    """Return the recognition sites of the enzyme with this name, or else the name itself as an IUPAC motif."""
     if sites := enzyme_sites(name):
         return sites
     motif = name.strip().upper().replace("U", "T")
@@ -89,7 +95,10 @@ def _sites(name: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Constraints:
-    """Runs and motifs count over the whole oligo and on both strands; GC, in percent, over the codeword."""
+    """The user's limits on homopolymer runs, GC content and motifs.
+
+    Runs and motifs count over the whole oligo and on both strands. GC content is in percent, over the codeword alone.
+    """
 
     max_homopolymer: int = 4
     gc: tuple[float, float] = (40.0, 60.0)
@@ -105,7 +114,7 @@ class Constraints:
         return {name: _sites(name) for name in self.avoid}
 
     def rules(self) -> dict[str, list[str]]:
-        """The forbidden motifs, by how an error message names them."""
+        """Return the forbidden motifs, grouped by the phrase that an error message uses for them."""
         run = min(self.max_homopolymer + 1, MAX_MOTIF)
         rules = {f"a run longer than {self.max_homopolymer}": [base * run for base in "ACGT"]}
         for name, sites in self.avoided_sites().items():
@@ -113,16 +122,18 @@ class Constraints:
         return rules
 
     def check_primers(self, primers: Primers) -> None:
+        """Raise an error if a primer itself holds a forbidden run or motif."""
         if not primers.length:
             return
         for rule, motifs in self.rules().items():
             for name, primer in zip(("forward", "reverse"), primers, strict=True):
-                if not passing(Screen(_motif_words(motifs), 0, 0, 0, 0), to_codes(primer)[None])[0]:
+                if not passing(Screen(_motif_masks(motifs), 0, 0, 0, 0), to_codes(primer)[None])[0]:
                     raise ParameterError(
                         f"the {name} primer {primer} itself holds {rule}; choose another, or relax the constraint"
                     )
 
     def screen(self, primers: Primers, length: int) -> Screen:
-        words = _motif_words([motif for motifs in self.rules().values() for motif in motifs])
+        """Build the screen for oligos with these primers and a codeword of `length` bases."""
+        masks = _motif_masks([motif for motifs in self.rules().values() for motif in motifs])
         fewest, most = math.ceil(self.gc[0] * length / 100 - 1e-9), math.floor(self.gc[1] * length / 100 + 1e-9)
-        return Screen(words, len(primers.forward), len(primers.forward) + length, fewest, most)
+        return Screen(masks, len(primers.forward), len(primers.forward) + length, fewest, most)

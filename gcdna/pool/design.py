@@ -1,4 +1,4 @@
-"""From the user's options and the files' sizes to the pools that will be written."""
+"""Designing the pools that will be written, from the user's options and the files' sizes."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -27,21 +27,23 @@ from .options import DEFAULT_GUESS_PARITIES, DEFAULT_LEAN_PARITIES, DEFAULT_REDU
 from .primers import Primers
 from .screening import TOO_STRICT, TRIALS, Screener
 
-FEWEST_PARITIES = 16
+FEWEST_PARITIES = 16  # parity oligos in a block, since loss varies most in tiny pools
 MAX_NAME_BYTES = 255
-_LEAST_PASS_RATE = 0.1
+_LEAST_PASS_RATE = 0.1  # Constraints that a smaller share of the fragments can meet are refused.
 _LEAN_REDUNDANCY = 0.1  # Below this share of parity oligos, a lean pool is better off without its guess parity.
-_BISECTIONS = 14  # They find a redundancy to within one oligo of a full block.
+_BISECTIONS = 14  # This many bisections find a redundancy to within one oligo of a full block.
 
 
 @dataclass(frozen=True)
 class Design:
+    """The inner code and the geometry of one file's pool."""
+
     code: Code  # of the descriptor oligos that have a check word, and of all others unless they are lean or tough
     geometry: Geometry
 
     @classmethod
     def announced(cls, code: InnerCode, geometry: Geometry) -> "Design":
-        """By a descriptor that came in this code."""
+        """Return the design that a descriptor announces, given the inner code that the descriptor came in."""
         return cls(code if isinstance(code, Code) and not geometry.tough else beacon_code(code.length), geometry)
 
     @property
@@ -50,7 +52,7 @@ class Design:
 
     @property
     def descriptor_codes(self) -> tuple[InnerCode, ...]:
-        """The first is the one whose copies outlive the data."""
+        """The codes in which the descriptor is written. The copies in the first code outlive the data."""
         return (self.data_code, self.code) if self.geometry.tough else (self.code,)
 
     @property
@@ -59,6 +61,7 @@ class Design:
 
     @property
     def oligos_with_words(self) -> int:
+        """The number of oligos that have a check word."""
         return self.oligos if self.data_code.has_check_word else oligo_count(self.code, self.geometry)
 
     @property
@@ -67,16 +70,16 @@ class Design:
 
     @property
     def density(self) -> float:
-        """Net: the file's bits over the nucleotides of all oligos, primers aside."""
+        """The net density: the file's bits over the nucleotides of all oligos, without their primers."""
         return net_density([self])
 
 
 class Wish(NamedTuple):
-    """One file of an order."""
+    """One file of an order, as far as its design depends on it."""
 
     size: int
     name: bytes = b""
-    primers: Primers | None = None  # if not the order's
+    primers: Primers | None = None  # None for the order's primers
 
 
 class TooDense(ParameterError):
@@ -84,13 +87,14 @@ class TooDense(ParameterError):
 
 
 def net_density(designs: Sequence[Design]) -> float:
+    """Return the bits of all files over the nucleotides of all oligos, without their primers."""
     bases = sum(design.oligos * design.code.length for design in designs)
     return 8 * sum(design.geometry.size for design in designs) / bases
 
 
 @lru_cache(4096)
 def _safe_pass_rate(screener: Screener, columns: int) -> float:
-    """Three standard deviations, and two trials, below the measured one."""
+    """Return a lower bound on the pass rate: three standard deviations and two trials below the measured rate."""
     rate = screener.pass_rate(columns)
     if rate < _LEAST_PASS_RATE:
         raise ParameterError(TOO_STRICT)
@@ -98,12 +102,15 @@ def _safe_pass_rate(screener: Screener, columns: int) -> float:
 
 
 def _span(oligos: int, pass_rate: float) -> int:
-    """So many fragments yield `oligos` that pass, with six standard deviations to spare."""
+    """Return how many fragments yield `oligos` that pass the constraints, with six standard deviations to spare."""
     return math.ceil((oligos + 6 * math.sqrt(oligos * (1 - pass_rate)) + 8) / pass_rate)
 
 
 def _with_parity(design: Design, options: Options) -> Design:
-    """The parity that the redundancy asks for, or the most that the density allows. Never below the floor."""
+    """Give a design the parity that the redundancy asks for, or the most that the density allows.
+
+    A block never gets fewer than `FEWEST_PARITIES` parity oligos.
+    """
     geometry = design.geometry
 
     def given(parity: int) -> Design:
@@ -129,7 +136,10 @@ def _check_density(designs: Sequence[Design], options: Options) -> None:
 
 
 def _in_fewest_blocks(size: int, options: Options, fit_for: Callable[[int], Fit], label: Label | None) -> Design:
-    """The fewest blocks whose fragments all have an index. The fit may depend on their number."""
+    """Design a pool with the fewest blocks whose fragments all have an index in the outer code's field.
+
+    `fit_for` gives the fit for a number of blocks, since the size of the header may depend on that number.
+    """
     blocks, stream_bytes = 1, size + (label.name_bytes if label else 0) + DIGEST_BYTES
     while True:
         code, data_code, columns = fit_for(blocks)
@@ -139,11 +149,13 @@ def _in_fewest_blocks(size: int, options: Options, fit_for: Callable[[int], Fit]
         span = _span(design.geometry.block_oligos, pass_rate)
         if span <= POINTS:
             return Design(code, replace(design.geometry, span=span))
-        # Jump to just short of the estimate. These steps are part of which oligos format 1 writes.
+        # Jump to just short of the estimate. These steps decide which oligos format 1 writes, so they must not change.
         blocks = max(blocks + 1, int(0.9 * blocks * span / POINTS), blocks + blocks // 1000)
 
 
 def _format_1(size: int, options: Options, guess_parities: int) -> list[Design]:
+    """Design the pool of one unnamed file in format 1, whose header grows with the number of blocks."""
+
     def fit_for(blocks: int) -> Fit:
         return fitted(options, guess_parities, BASE_HEADER_BITS + (blocks - 1).bit_length())
 
@@ -151,7 +163,7 @@ def _format_1(size: int, options: Options, guess_parities: int) -> list[Design]:
 
 
 def _side_by_side(wishes: Sequence[Wish], options: Options, fit: Fit) -> list[Design]:
-    """Each file takes the addresses after the one before."""
+    """Design a pool for each file. Each file's addresses follow those of the file before."""
     designs, address = [], 0
     lean_parities = fit.data_code.guess_parities if isinstance(fit.data_code, Code) and options.lean else None
     with_primers = {wish.primers: replace(options, primers=wish.primers or options.primers) for wish in set(wishes)}
@@ -163,7 +175,10 @@ def _side_by_side(wishes: Sequence[Wish], options: Options, fit: Fit) -> list[De
 
 
 def _at_one_redundancy(wishes: Sequence[Wish], options: Options, fit: Fit) -> list[Design]:
-    """With a density, the order as a whole meets it, since a small file alone cannot."""
+    """Design the pools of an order with one redundancy for all files.
+
+    If a density is asked for, the order as a whole meets it, since a small file alone cannot.
+    """
     if options.density is None or len(wishes) == 1:
         return _side_by_side(wishes, options, fit)
     low, high = 0.0, MAX_REDUNDANCY
@@ -175,7 +190,7 @@ def _at_one_redundancy(wishes: Sequence[Wish], options: Options, fit: Fit) -> li
 
 
 def _labelled(wishes: Sequence[Wish], options: Options, guess_parities: int) -> list[Design]:
-    """Format 2 or 3, with the smallest header that has an address for every fragment."""
+    """Design an order in format 2 or 3, with the smallest header that has an address for every fragment."""
     fewest_fragments = sum(4 * wish.size // LONGEST_OLIGO + FEWEST_PARITIES for wish in wishes)
     least_header_bits = BASE_HEADER_BITS if options.have_check_words else 0
     header_bits = max(SEED_BITS + (fewest_fragments - 1).bit_length(), least_header_bits)
@@ -195,7 +210,10 @@ def check_size(size: int) -> None:
 
 
 def _guess_parities_to_try(options: Options) -> list[tuple[int, float]]:
-    """Each with the redundancy that it must leave. With a density, the inner code shrinks to make room."""
+    """List the numbers of guess parities to try in turn, each with the least redundancy that it must leave.
+
+    If a density is asked for, the inner code shrinks to make room for the outer code.
+    """
     usual = DEFAULT_LEAN_PARITIES if options.lean else DEFAULT_GUESS_PARITIES
     if options.tough is not None:
         return [(BEACON_PARITIES, 0)]
@@ -209,7 +227,10 @@ def _guess_parities_to_try(options: Options) -> list[tuple[int, float]]:
 
 
 def design_order(wishes: Sequence[Wish], options: Options) -> list[Design]:
-    """One unnamed file that is neither lean nor tough gets format 1. Keys and identifiers are left at 0."""
+    """Design a pool for each file of an order. Keys and identifiers are left at 0.
+
+    One unnamed file that is neither lean nor tough gets format 1.
+    """
     check_size(sum(wish.size for wish in wishes))
     longest = max((wish.primers or options.primers for wish in wishes), key=lambda primers: primers.length)
     options = replace(options, primers=longest)
@@ -226,4 +247,5 @@ def design_order(wishes: Sequence[Wish], options: Options) -> list[Design]:
 
 
 def design_pool(size: int, options: Options) -> Design:
+    """Design the pool of one unnamed file of `size` bytes."""
     return design_order([Wish(size)], options)[0]

@@ -21,16 +21,20 @@ from .geometry import (
 )
 from .options import Options
 
-_LEAST_DESCRIPTOR_PARITIES = 2  # With one, a handful of descriptor oligos would not show their shape beyond doubt.
+# With one guess parity, a handful of descriptor oligos would not show their shape beyond doubt.
+_LEAST_DESCRIPTOR_PARITIES = 2
 
 
 class Fit(NamedTuple):
+    """The inner codes of a pool, and the size of the fragment that fits into a data oligo."""
+
     code: Code  # of the descriptor oligos that have a check word
     data_code: InnerCode
-    columns: int
+    columns: int  # 14-bit symbols in a fragment
 
 
 def _with_parities(options: Options, guess_parities: int, header_bits: int) -> Fit:
+    """Fit a GC+ code, which is lean if the options say so."""
     parity_bases = 4 * guess_parities + (CHECK_LENGTH if options.lean else SUFFIX_LENGTH)
     columns = (options.fragment_bits or 2 * (options.room - parity_bases) - header_bits) // SYMBOL_BITS
     bases = (max(header_bits + columns * SYMBOL_BITS, MIN_MESSAGE_BITS) + 1) // 2
@@ -47,6 +51,7 @@ def _with_parities(options: Options, guess_parities: int, header_bits: int) -> F
 
 
 def _tough(options: Options, level: int, header_bits: int) -> Fit:
+    """Fit a tree code of this level."""
     fragment_bits = options.fragment_bits or ToughCode(level, options.room).message_bits - header_bits
     columns = max(fragment_bits // SYMBOL_BITS, 1)
     shortest = ToughCode.holding(level, max(header_bits + columns * SYMBOL_BITS, MIN_MESSAGE_BITS))
@@ -61,7 +66,7 @@ def _tough(options: Options, level: int, header_bits: int) -> Fit:
 
 
 def fitted(options: Options, guess_parities: int, header_bits: int) -> Fit:
-    """The header gets at least so many bits, and all that the fragment leaves."""
+    """Choose the inner codes and the fragment's size. The header gets all other bits, at least `header_bits`."""
     if options.tough_level is not None:
         return _tough(options, options.tough_level, header_bits)
     return _with_parities(options, guess_parities, header_bits)

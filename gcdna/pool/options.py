@@ -12,13 +12,15 @@ from .primers import Primers
 
 DEFAULT_LENGTH, DEFAULT_GUESS_PARITIES, DEFAULT_REDUNDANCY = 150, 4, 0.15
 DEFAULT_LEAN_PARITIES = 1
-LEAST_ROOM = 80
+LEAST_ROOM = 80  # bases between the primers
 MAX_REDUNDANCY = 0.95
 _LEAST_DENSITY = 0.01
 
 
 @dataclass(frozen=True)
 class Options:
+    """The options of an order, which are checked on construction. None leaves a choice to the default."""
+
     length: int | None = None
     fragment_bits: int | None = None
     guess_parities: int | None = None
@@ -74,4 +76,5 @@ class Options:
 
     @property
     def room(self) -> int:
+        """The number of bases that the oligo's length leaves between the primers."""
         return (DEFAULT_LENGTH if self.length is None else self.length) - self.primers.length

@@ -1,7 +1,7 @@
-"""Finding the inner code's shape when no sequence holds a whole codeword.
+"""Finding the inner code's shape (its length and number of guess parities) when no sequence holds a whole codeword.
 
-Segments with an unknown base, and those before the sequence starts, are erasures. Each uses up one syndrome. If the
-rest vanish under some length and number of guess parities, that is eight bits of evidence apiece for this shape.
+Segments with an unknown base, and those before the sequence starts, are erasures. Each erasure uses up one syndrome. If
+the spare syndromes vanish under some shape, each of them is eight bits of evidence for that shape.
 """
 
 import math
@@ -22,17 +22,21 @@ from .geometry import (
     pool_code,
 )
 
-_SEGMENT = 4
+_SEGMENT = 4  # bases
 _MOST_ERASED = 8  # segments; the decoder could not fill more
 _MOST_STRAY = 48  # bases before the codeword, once primers and adapters are cut off
-_MOST_HITS = 100_000
+_MOST_HITS = 100_000  # rows in the table of fits; any further fits are dropped
 _LEAST_EVIDENCE_BITS = 40  # Some 6,600 shapes are tried, so chance reaches this once in a hundred million runs.
-_LEAST_CODEWORDS = 3
+_LEAST_CODEWORDS = 3  # different sequences that must fit a shape
 
 
 @helper
 def _spare_syndromes_vanish(gf: Field, syndromes: Integers, erased: Integers, reduced: Integers) -> bool:
-    """S_(r+1) - X·S_r does not depend on the segment whose locator is X. The first spare one is tested alone."""
+    """Tell whether the syndromes vanish once the segments with the locators `erased` are eliminated.
+
+    S_(r+1) - X·S_r does not depend on the segment whose locator is X. The first spare syndrome is tested alone first,
+    which rejects most sequences early.
+    """
     for count in (len(erased) + 1, len(syndromes)):
         for power in range(count):
             reduced[power] = syndromes[power]
@@ -47,7 +51,7 @@ def _spare_syndromes_vanish(gf: Field, syndromes: Integers, erased: Integers, re
 
 @helper
 def _segment_value(plain: Bases, start: int, stop: int) -> int:
-    """-1 for an erasure."""
+    """Return the bases from `start` up to `stop` as a number, or -1 if the segment is an erasure."""
     value = 0
     for at in range(start, stop):
         if at < 0 or plain[at] == UNKNOWN:
@@ -60,7 +64,11 @@ def _segment_value(plain: Bases, start: int, stop: int) -> int:
 def _walk_back(
     gf: Field, plain: Bases, parities: int, last_segment: int, work: Integers, hits: BitWords, count: int
 ) -> int:
-    """Add a row of length, guess parities, spare syndromes and a digest to `hits` for each length that fits."""
+    """Add a row to `hits` for each codeword length that fits the sequence's end, and return the new number of rows.
+
+    A row holds the length, the guess parities, the number of spare syndromes and a digest of the last segments.
+    `last_segment` is the number of bases in the message's last segment.
+    """
     syndromes, erased, erasures, digest, at = work[0, : parities + 1], work[1], 0, 0, len(plain)
     syndromes[:] = 0
     for segment in range(LONGEST_OLIGO // _SEGMENT):
@@ -100,6 +108,7 @@ def _walk_back(
 
 @kernel
 def _find_fits(gf: Field, symbols: Bases, offsets: Offsets, work: Integers, hits: BitWords) -> int:
+    """Try every shape on every sequence, and return the number of rows that this adds to `hits`."""
     count = 0
     for i in range(len(offsets) - 1):
         for parities in range(1, MAX_GUESS_PARITIES + 1):
@@ -109,16 +118,18 @@ def _find_fits(gf: Field, symbols: Bases, offsets: Offsets, work: Integers, hits
 
 
 def partial_shape(plains: Sequences, right_share: float) -> Code | None:
-    """The shape that too many of these fit for chance. About `right_share` of them are framed rightly and exact.
+    """Return the code whose shape too many of the sequences fit for chance, or None.
 
-    They are codewords in plain form, with unknown bases anywhere, and with too much or too little at the start.
+    The sequences are codewords in plain form, with unknown bases anywhere, and with too much or too little at the
+    start. About `right_share` of them are expected to end at the right place and have no error.
     """
     hits, work = np.zeros((_MOST_HITS, 4), np.int64), np.zeros((3, MAX_GUESS_PARITIES + 2), np.int64)
     hits = np.unique(hits[: _find_fits(Code().field, plains.symbols, plains.offsets, work, hits)], axis=0)
     if not len(hits):
         return None
     shapes, numbers, codewords = np.unique(hits[:, :2], axis=0, return_inverse=True, return_counts=True)
-    # The log-likelihood ratio: a sequence that fits gains by its spare syndromes, and every one costs a little.
+    # The evidence is a log-likelihood ratio. A sequence that fits gains by its spare syndromes, and every sequence
+    # costs a little.
     gains: Scores = np.log2(1 + right_share / (1 - right_share) * 256.0 ** hits[:, 2])
     evidence = np.bincount(numbers.ravel(), gains) + len(plains) * math.log2(1 - right_share)
     best = int(np.argmax(np.where(codewords >= _LEAST_CODEWORDS, evidence, -np.inf)))

@@ -10,7 +10,7 @@ from .primers import Primers
 _MELTING_GAP = 5.0  # This is the usual rule for a pair that must share one annealing temperature.
 _LOWEST_MELTING = 43.0  # The T7 and M13 primers, which are about the coldest in common use, lie just above this.
 _BINDING_BASES = 20  # These bases at the 3' end find the primer's site. Any others are a tail.
-# A random 20-mer has about 16 different triplets among its 18. One with only two letters has 8 at most.
+# A random 20-mer has about 16 different triplets among its 18. A 20-mer of only two letters has 8 at most.
 _LEAST_DISTINCT_TRIPLETS = 0.5
 _SHORT_REPEAT = re.compile(r"(.{1,3})\1{3,}")
 _LONGEST_REPEAT = 11  # A longer repeat of one to three bases lets the primer slip along its site.
@@ -22,7 +22,8 @@ _BONDS_ANYWHERE = 30
 _SHORTEST_LOOP = 3
 
 
-def _is_plain(primer: str) -> bool:
+def _has_low_complexity(primer: str) -> bool:
+    """Tell whether the primer's binding end has too few different triplets or letters, or a long tandem repeat."""
     end = primer[-_BINDING_BASES:]
     triplets = [end[at : at + 3] for at in range(len(end) - 2)]
     if len(set(triplets)) < _LEAST_DISTINCT_TRIPLETS * len(triplets) or len(set(end)) <= 2:
@@ -31,7 +32,7 @@ def _is_plain(primer: str) -> bool:
 
 
 def _stretches(primer: str, bonds: int) -> Iterator[tuple[str, int]]:
-    """Yield the shortest stretch with so many bonds that ends at each base, and the place after that base."""
+    """Yield the shortest stretch with `bonds` hydrogen bonds that ends at each base, and the place after that base."""
     start, held = 0, 0
     weights = [3 if base in "GC" else 2 for base in primer]
     for stop, weight in enumerate(weights, 1):
@@ -44,6 +45,7 @@ def _stretches(primer: str, bonds: int) -> Iterator[tuple[str, int]]:
 
 
 def _pairs_with(primer: str, other: str) -> bool:
+    """Tell whether `primer` pairs with `other` firmly enough to matter, at its own 3' end or anywhere."""
     target = reverse_complement(other)
     if any(stop == len(primer) and stretch in target for stretch, stop in _stretches(primer, _BONDS_AT_THE_END)):
         return True
@@ -69,7 +71,7 @@ def weaknesses(pair: Primers) -> list[str]:
     for name, primer, temperature in zip(("forward", "reverse"), pair, melting, strict=True):
         if temperature < _LOWEST_MELTING:
             found.append(f"the {name} primer is too cold, since it melts at {temperature:.0f} °C")
-        if _is_plain(primer):
+        if _has_low_complexity(primer):
             found.append(f"the {name} primer is too plain to find one site")
         if _pairs_with(primer, primer) or _has_hairpin(primer):
             found.append(f"the {name} primer pairs with itself")

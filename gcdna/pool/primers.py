@@ -11,20 +11,22 @@ from ..base.errors import ParameterError
 from ..base.sequences import reverse_complement
 from ..base.text import printable
 
-# A primer may prime on another's site if they are within this share of edits, or have the same 3' end.
+# A primer may prime on another's site if their edit distance is within this share of their length, or if this many
+# bases at their 3' ends are the same.
 _ALIKE_EDITS, _PRIMING_END = 0.25, 10
-_WORD_BITS = 64
+_WORD_BITS = 64  # in a machine word
 
 
 class Primers(NamedTuple):
-    """Both 5'→3', as they are ordered. An oligo is `forward` + codeword + `tail`."""
+    """A primer pair, both written 5'→3' as they are ordered. An oligo is `forward` + codeword + `tail`."""
 
     forward: str = ""
     reverse: str = ""
 
     @classmethod
     def parse(cls, pair: str | Sequence[str] | None) -> "Primers":
-        """
+        """Parse "FORWARD,REVERSE", or a sequence of two primers. None gives no primers.
+
         >>> Primers.parse("acgtacgu, TTGGCCAC").tail
         'GTGGCCAA'
         """
@@ -42,20 +44,21 @@ class Primers(NamedTuple):
 
     @property
     def length(self) -> int:
+        """The number of bases in both primers together."""
         return len(self.forward) + len(self.reverse)
 
 
 def _base_masks(primers: Sequence[str]) -> dict[str, BitWords]:
-    """For each base, a word for each primer. Bit i says that the primer has that base i places from its 3' end."""
+    """Return, for each base, a bit mask for each primer. Bit i is set if that base lies i places from the 3' end."""
     ends = np.array([list(primer[::-1][:_WORD_BITS].ljust(_WORD_BITS)) for primer in primers])
     return {base: np.packbits(ends == base, axis=1, bitorder="little").view("<i8").ravel() for base in "ACGT"}
 
 
 def _least_edits(primer: str, masks: dict[str, BitWords], lengths: Counts) -> Counts:
-    """The edits between the 3' end of `primer` and that of each other primer, over the length that they share.
+    """Return the edit distance between the 3' ends of `primer` and of each other primer, over their shared length.
 
     This walks the main diagonal of Myers's (1999) bit-parallel table. The distance never falls along a diagonal, so
-    stopping at the end of a word gives a lower bound for longer primers.
+    stopping at the end of a machine word gives a lower bound for longer primers.
     """
     up, down, edits = np.full_like(lengths, -1), np.zeros_like(lengths), np.zeros_like(lengths)
     for place, base in enumerate(primer[::-1][:_WORD_BITS]):
@@ -68,7 +71,10 @@ def _least_edits(primer: str, masks: dict[str, BitWords], lengths: Counts) -> Co
 
 
 def _suspects(pairs: Sequence[Primers]) -> Iterator[tuple[int, int]]:
-    """The numbers of every two pairs that may be too alike, in order. Each is compared with all later ones at once."""
+    """Yield the indices of every two primer pairs that may be too alike, in order.
+
+    Each pair is compared with all later pairs at once.
+    """
     if len(pairs) < 2:
         return
     primers = [primer for pair in pairs for primer in pair]
@@ -86,7 +92,10 @@ def _suspects(pairs: Sequence[Primers]) -> Iterator[tuple[int, int]]:
 
 
 def check_distinct(pairs: Sequence[Primers], names: Sequence[str]) -> None:
-    """PCR needs both primers, so two pairs may share one. They are too alike if both are, either way round."""
+    """Raise an error if two primer pairs are too alike for PCR to tell apart.
+
+    PCR needs both primers, so two pairs may share one. Pairs are too alike if both their primers are, either way round.
+    """
     from Bio.Align import PairwiseAligner
 
     aligner = PairwiseAligner(mode="global", match_score=0, mismatch_score=-1, gap_score=-1)

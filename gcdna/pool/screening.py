@@ -1,4 +1,4 @@
-"""From fragments to finished oligos: try each seed until the whole oligo meets the constraints."""
+"""Turning fragments into finished oligos, by trying each seed until the whole oligo meets the constraints."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,9 @@ from .geometry import CHECK_LENGTH, LEAN_MARK, SEED_BITS, Geometry
 from .primers import Primers
 from .whitening import number, whiten
 
-TRIALS = 2048  # They give a pass rate to within a hundredth, and are part of which oligos format 1 writes.
+# This many trial fragments give a pass rate to within a hundredth. The number affects which oligos format 1 writes, so
+# it must not change.
+TRIALS = 2048
 TOO_STRICT = (
     "too few oligos meet these constraints; "
     "allow longer runs or a wider GC range, avoid less, or use a shorter --length"
@@ -29,7 +31,10 @@ TOO_STRICT = (
 def _write_oligos(
     key: int, first: int, fragments: Elements, table: BitWords, words: Bases, screen: Screen, oligos: Bases
 ) -> int:
-    """Fill `oligos`, whose primers are in place, from the fragments that pass. Returns how many it filled."""
+    """Fill `oligos`, whose primers are in place, from the fragments that pass. Return how many rows were filled.
+
+    `first` is the address of the first fragment. A fragment for which no seed passes is left out.
+    """
     filled = 0
     for index in range(len(fragments)):
         if filled == len(oligos):
@@ -54,7 +59,10 @@ def _write_oligos(
 def _write_tough_oligos(
     key: int, first: int, fragments: Elements, tree: Tree, message: Bases, screen: Screen, oligos: Bases
 ) -> int:
-    """Like `_write_oligos`. A tough codeword does not hold its message in the clear, so that needs room of its own."""
+    """Do what `_write_oligos` does, for a tree code.
+
+    A tough codeword does not hold its message in the clear, so `message` is scratch space for it.
+    """
     filled = 0
     for index in range(len(fragments)):
         if filled == len(oligos):
@@ -70,6 +78,8 @@ def _write_tough_oligos(
 
 @dataclass(frozen=True)
 class Screener:
+    """A writer of oligos that meet the constraints, for one inner code and one primer pair."""
+
     code: InnerCode
     primers: Primers
     constraints: Constraints
@@ -81,7 +91,7 @@ class Screener:
         return np.hstack([ends[0], codewords, ends[1]])
 
     def oligos(self, key: int, first_address: int, fragments: Elements, count: int) -> Bases:
-        """Oligos for the first `count` fragments that have a good seed; fewer if the fragments run out."""
+        """Return the oligos of the first `count` fragments that have a good seed, or fewer if the fragments run out."""
         code, screen = self.code, self.constraints.screen(self.primers, self.code.length)
         oligos = self.with_primers(np.empty((count, code.length), np.uint8))
         if isinstance(code, ToughCode):
@@ -91,11 +101,11 @@ class Screener:
         return oligos[: _write_oligos(key, first_address, fragments, parity_table(code), words, screen, oligos)]
 
     def pass_rate(self, columns: int) -> float:
-        """The share of fragments that have a good seed. Whitening makes it the same for any content."""
+        """Measure the share of fragments that have a good seed. Whitening makes that share the same for any content."""
         return len(self.oligos(0, 0, np.zeros((TRIALS, columns), np.uint16), TRIALS)) / TRIALS
 
     def descriptor_oligos(self, geometry: Geometry) -> Bases:
-        """All copies, the parts taking turns."""
+        """Return all copies of the descriptor's parts as oligos, in an order that cycles through the parts."""
         parts, copies = part_count(self.code, geometry), copy_count(self.code, geometry)
         screen = self.constraints.screen(self.primers, self.code.length)
         for tried in (TRIALS, NONCES):

@@ -1,4 +1,4 @@
-"""What edit rate a pool bears when each oligo is read once. It is a model; `gcdna plan` measures instead."""
+"""A model of the edit rate that a pool bears when each oligo is read once. `gcdna plan` measures that instead."""
 
 import math
 
@@ -6,18 +6,24 @@ from ..inner.kinds import InnerCode
 from ..inner.tough.code import ToughCode
 from .design import Design
 
-# Edits that the searches reach: four by meet-in-the-middle, and with many parities what guess-and-check can erase.
+# The searches reach about four edits by meet-in-the-middle, and with many parities as many as guess-and-check can
+# erase.
 _LEAST_REACH, _REACH_PER_PARITY, _MOST_REACH = 4.3, 0.68, 8.0
-_RIVALRY = 0.8  # Of the other codewords as near as the right one, about this share are likelier. Fitted to trials.
-_WRONG_COST = 0.3  # A wrong fragment costs the outer code so much more than a lost one.
+# About this share of the other codewords as near as the right one are likelier. It was fitted to trials.
+_RIVALRY = 0.8
+_WRONG_COST = 0.3  # A wrong fragment costs the outer code more than a lost one, by this share.
 _BISECTIONS, _HIGHEST_RATE = 16, 0.3
-# Fitted to trials of tough oligos. At the edit rate that they are built for, this share is lost for each base. The
-# loss goes with a power of the edit rate, which is so many times the root of the level.
+# These two were fitted to trials of tough oligos. At the edit rate that the oligos are built for, the first is the
+# share of them that is lost for each base of their length. The loss goes with a power of the edit rate, whose exponent
+# is the second times the square root of the level.
 _TOUGH_LOSS_PER_BASE, _TOUGH_STEEPNESS = 1 / 3500, 1.8
 
 
 def unreadable_share(code: InnerCode, edit_rate: float) -> float:
-    """A read decodes if the search reaches its edits, and no other codeword lies as near."""
+    """Estimate the share of single reads that fail to decode, where a wrong result counts as more than a failure.
+
+    A GC+ read decodes if the search reaches its edits, and no other codeword lies as near.
+    """
     if isinstance(code, ToughCode):
         excess = (edit_rate / code.rates.total) ** (_TOUGH_STEEPNESS * math.sqrt(code.level))
         return min(float(_TOUGH_LOSS_PER_BASE * code.length * excess), 1.0)
@@ -33,7 +39,7 @@ def unreadable_share(code: InnerCode, edit_rate: float) -> float:
 
 
 def bearable_edit_rate(design: Design, loss: float = 0.0) -> float:
-    """With the share `loss` of the oligos lost besides."""
+    """Estimate the highest edit rate that the pool bears when the share `loss` of its oligos is lost as well."""
     allowed, low, high = design.geometry.bearable_loss(), 0.0, _HIGHEST_RATE
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2

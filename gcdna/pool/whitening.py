@@ -1,4 +1,4 @@
-"""Between a fragment with its address and an oligo's message: two rounds of a Feistel network.
+"""Turning a fragment and its address into an oligo's message, and back, by two rounds of a Feistel network.
 
 The header keys the stream that whitens the fragment, and a hash of the whitened fragment masks the header.
 So any error in a message moves it to a random address, where it is out of range or outvoted.
@@ -17,18 +17,21 @@ _SYMBOL_BASES = SYMBOL_BITS // 2
 
 @helper
 def _stream_symbol(key: int, header: int, column: int) -> int:
+    """Return the pseudorandom symbol that whitens one column of the fragment with this header."""
     start = mix(mix(np.uint64(key)) ^ np.uint64(header))
     return signed(mix(start + np.uint64(column))) & POINTS - 1
 
 
 @helper
 def _spell(value: int, bases: Bases) -> None:
+    """Write the low bits of `value` into `bases`, most significant base first."""
     for i in range(len(bases)):
         bases[i] = value >> 2 * (len(bases) - 1 - i) & 3
 
 
 @helper
 def number(bases: Bases) -> int:
+    """Read bases as a number, most significant base first."""
     value = 0
     for i in range(len(bases)):
         value = value << 2 | signed(bases[i])
@@ -37,6 +40,7 @@ def number(bases: Bases) -> int:
 
 @helper
 def whiten(key: int, address: int, seed: int, fragment: Elements, message: Bases) -> None:
+    """Write the masked header and then the whitened fragment into `message`."""
     header, state = address << SEED_BITS | seed, np.uint64(key)
     first = len(message) - _SYMBOL_BASES * len(fragment)
     for column in range(len(fragment)):
@@ -48,6 +52,7 @@ def whiten(key: int, address: int, seed: int, fragment: Elements, message: Bases
 
 @kernel
 def unwhiten(key: int, messages: Bases, headers: BitWords, fragments: Elements) -> None:
+    """Undo `whiten` for each message, into `headers` and `fragments`. A header is `address << SEED_BITS | seed`."""
     first = messages.shape[1] - _SYMBOL_BASES * fragments.shape[1]
     for i in range(len(messages)):
         state = np.uint64(key)
