@@ -16,7 +16,6 @@ from typing import IO
 from ..base.errors import InputError
 from ..base.text import printable
 from .forms import PastLimit, Unreadable
-from .streams import CHUNK_BYTES
 
 STDIN = "-"
 # Providers nest two archives at most, and reads expand some 5 times, or 50 if they are sorted and deep.
@@ -59,7 +58,7 @@ class Entry:
     found: bool = False  # It was found in a folder or an archive, and not named by the user.
     depth: int = 0  # the number of archives around it
     meter: Meter | None = None
-    chunk_bytes: int = CHUNK_BYTES  # So much is taken from it at a time.
+    chunk_bytes: int | None = None  # If less than the usual is to be taken from it at a time, this says how much.
 
 
 def _cannot_read(name: str, error: OSError) -> InputError:

@@ -62,7 +62,7 @@ def contents(
     with entry.open() as stream:
         source = decompressed(stream, fragile=entry.depth > 0, growing=detail.growing)
         source.meter = entry.meter.add_bytes if entry.meter else None
-        source.chunk_bytes = entry.chunk_bytes
+        source.chunk_bytes = entry.chunk_bytes or source.chunk_bytes
         head, name = source.peek(_HEAD_BYTES), entry.name
         if source.damage and b"\n" not in head:
             raise _damaged_from_start(name, source)
