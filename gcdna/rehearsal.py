@@ -1,7 +1,7 @@
 """Tiny jobs that make numba compile each group of kernels, so that other processes find them in the cache.
 
-`python -m gcdna.rehearsal CLAIMS NAME...` runs those of the named ones that no other process has claimed in the
-folder CLAIMS, and prints each name when it is done. Each imports only what it runs.
+`python -m gcdna.rehearsal CLAIMS NAME...` runs each named rehearsal that no other process has claimed in the folder
+CLAIMS, and prints its name when it is done. Each rehearsal imports only what it runs.
 """
 
 import os
@@ -23,7 +23,7 @@ def _code() -> "Code":
 
 
 def _reads(count: int = 2) -> "Sequences":
-    """Copies of one random sequence, as long as a codeword."""
+    """Return copies of one random sequence that is as long as a codeword."""
     from .base.sequences import Sequences
 
     return Sequences.from_rows(np.tile(np.random.default_rng(0).integers(4, size=_code().length), (count, 1)))
@@ -154,10 +154,10 @@ def _measuring() -> None:
     from .base.events import SILENT
     from .base.executor import SERIAL
     from .base.reads import Reads
-    from .measuring.counting import Counted
+    from .measuring.counting import RunCounts
     from .measuring.reference import Reference
 
-    counted = Counted(Reference.of(_reads(1)))
+    counted = RunCounts(Reference.of(_reads(1)))
     counted.add([Reads.of(_reads())], SERIAL, SILENT)
     counted.sums(np.arange(1), True)
 
@@ -233,7 +233,7 @@ def _layout() -> None:
     group_pieces(_reads(), 10.0)
 
 
-# The slowest come first, so that processes that share them end together.
+# The slowest rehearsals come first, so that processes that share the list end together.
 REHEARSALS: dict[str, Callable[[], None]] = {
     "search": _search, "binary search": _binary_search, "measuring": _measuring, "layout": _layout,
     "tough": _tough, "refining": _refining, "learning": _learning,

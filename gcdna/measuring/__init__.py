@@ -1,1 +1,1 @@
-"""Measuring a run against the oligos that it is of, and fitting a channel to it."""
+"""The measurement of a sequencing run against its oligos, and the fit of a channel to that run."""

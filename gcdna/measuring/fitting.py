@@ -1,8 +1,8 @@
-"""Fitting a channel to a run, by indirect inference (Gouriéroux, Monfort and Renault, 1993).
+"""The fitting of a channel to a run, by indirect inference (Gouriéroux, Monfort and Renault, 1993).
 
 A measurement is biased: an alignment hides some edits, the worst reads are not placed, and two reads share an error by
 chance. So the channel is simulated on the same oligos and measured in the same way, and corrected until it looks like
-the run. The biases then cancel, with no need of a formula for any.
+the run. The biases then cancel, and none of them needs a formula.
 """
 
 import math
@@ -20,7 +20,7 @@ from ..base.sequences import Sequences
 from ..channel.error_model import ErrorModel
 from ..channel.model import Channel
 from ..channel.simulate import simulate
-from .counting import GROUPS, KIND_NAMES, Counted, Sums
+from .counting import GROUPS, KIND_NAMES, RunCounts, Sums
 from .moments import (
     DEPTH_MOMENTS,
     MOST_SPREAD,
@@ -36,17 +36,22 @@ from .reference import Reference
 from .spread import is_even
 
 DEVIATIONS = 2.86  # Student's t for twenty groups: the stated errors hold 99 times in 100.
+# The plain rounds simulate no shared errors. Of the rounds that follow them, the last few are averaged.
 _PLAIN_ROUNDS, _ROUNDS, _AVERAGED_ROUNDS = 2, 6, 3
-_FEWEST_READS, _MOST_READS, _TIMES_THE_RUN = 10_000, 30_000, 3  # of a simulation
+_FEWEST_READS, _MOST_READS, _TIMES_THE_RUN = 10_000, 30_000, 3  # the reads that one round simulates
 _MOST_COVERAGE = 60  # Depth beyond this changes no bias, and would leave a simulation too few oligos.
 _MOST_GAIN = 8  # A moment that shows only a small share of its cause is corrected by up to so many times its misfit.
 _SKEW_GAIN = 2  # Where molecules are drawn, half of a change in the skew shows as dropout.
-_PLAINLY_BROKEN, _NOTABLY_BROKEN = 0.15, 0.01  # of the reads. Fewer broken ones are counted as lost.
-_TAILED, _WITH_ADAPTER, _ON_OTHER_STRAND = 0.3, 0.1, 0.1  # By chance, one end in 16 with stray bases looks tailed.
+# Above the first share of broken reads, a run has breaks without further test. Below the second, the broken reads are
+# counted as lost.
+_PLAINLY_BROKEN_SHARE, _NOTABLY_BROKEN_SHARE = 0.15, 0.01
+# Above these shares of its ends or reads, a run has tails, adapters or both strands. By chance, one end in 16 with
+# stray bases looks tailed.
+_TAILED_SHARE, _ADAPTER_SHARE, _OTHER_STRAND_SHARE = 0.3, 0.1, 0.1
 _CHANCE_MISFIT = 0.25  # Real errors cluster more than simulated ones, so chance may share this much more of them.
-_LEAST_OVERLAP = 0.02  # of the bases read
-_FEWEST_FLANKS = 3
-# These are taken as absent unless they exceed their error, since they would only slow down a plan.
+_LEAST_OVERLAP = 0.02  # Mates count as overlapping if their overlaps exceed this share of the bases read.
+_FEWEST_FLANKS = 3  # Flanks of up to so many bases count as none.
+# These settings are taken as absent unless they exceed their error, since they would only slow down a plan.
 _ONLY_IF_SHOWN = ("chimeras", "ragged", "pcr_rate", "flanks", "burst_share")
 _NUMBERS = (
     "edit_rate", "burst_length", "read_spread", "synthesis_rate", "molecules", "coverage", "skew",
@@ -55,75 +60,85 @@ _NUMBERS = (
 
 
 class Fit(NamedTuple):
+    """A fitted channel, with its errors and the run's sums that it was fitted to."""
+
     channel: Channel
-    rates: dict[str, float]  # of all edits, by kind
-    errors: dict[str, float | None]  # of those, and of the channel's numbers; None for one that the run cannot show
+    rates: dict[str, float]  # by kind: the edits of synthesis, PCR and sequencing together
+    errors: dict[str, float | None]  # of the rates and the channel's numbers; None where the run cannot show one
     sums: Sums
 
 
 def _figures(channel: Channel) -> dict[str, float]:
+    """Return the channel's total edit rates by kind, and its numeric settings."""
     synthesis = replace(channel, edit_rate=channel.synthesis_rate, mix=channel.synthesis_mix or channel.mix)
     rates = np.add(channel.rates, synthesis.rates) + [channel.pcr_rate, 0, 0]
     return dict(zip(KIND_NAMES, rates.tolist(), strict=True)) | {name: getattr(channel, name) for name in _NUMBERS}
 
 
-def _reading(run: Counted, totals: dict[str, float], is_broken: bool, lengths: Counts) -> Channel:
+def _sequencing_setup(run: RunCounts, totals: dict[str, float], is_broken: bool, lengths: Counts) -> Channel:
+    """Return a channel that says only how the run was read: pairs, read length, adapters, tails and strands."""
     placed, paired = totals["placed"], 2 * run.totals["pairs"] > run.totals["molecules"]
-    adapters = run.totals["adapters"] > _WITH_ADAPTER * placed
+    adapters = run.totals["adapters"] > _ADAPTER_SHARE * placed
     ((length, _),) = run.run_lengths.most_common(1)
     if length is not None and (paired or length > lengths.max()):  # A short insert is then followed by the adapter.
         adapters = True
     elif length is not None and not (adapters or length < lengths.min()):
         length = None
-    tails = totals["tails"] > _TAILED * totals["ends"]
-    both_strands = min(totals["flipped"], placed - totals["flipped"]) > _ON_OTHER_STRAND * placed
-    if is_broken:  # Pieces are of both strands anyway. They are turned too only if their tails come first.
-        both_strands = tails and not paired and totals["closing_tails"] < (1 - _TAILED) * totals["tails"]
+    tails = totals["tails"] > _TAILED_SHARE * totals["ends"]
+    both_strands = min(totals["flipped"], placed - totals["flipped"]) > _OTHER_STRAND_SHARE * placed
+    # Broken pieces come from both strands anyway. `both_strands` turns them once more, which shows only as tails at the
+    # starts of reads.
+    if is_broken:
+        both_strands = tails and not paired and totals["closing_tails"] < (1 - _TAILED_SHARE) * totals["tails"]
     return Channel(paired=paired, read_length=length, adapters=adapters, tails=tails, both_strands=both_strands)
 
 
-def _in_turns(reads: Sequences, paired: bool) -> Reads:
+def _as_sequenced(reads: Sequences, paired: bool) -> Reads:
+    """Wrap simulated reads as a run's reads. If they are `paired`, mates alternate."""
     return Reads.of(reads.without_qualities(), mated=(np.arange(len(reads)) % 2 == 0) & paired)
 
 
 class _Fitter:
-    """It has three sets of moments: those `_seen` in the run, those of the last channel that was `_simulated`, and the
-    `_ideal` ones, which a flawless measurement would show, and from which the channel is made.
+    """The state of one fit, which has three sets of moments.
+
+    `_seen` are the run's moments, and `_simulated` those of the last simulation. `_ideal` are the moments that a
+    measurement without bias would show, and the channel is made from them.
     """
 
     _form: Form
     _seen: Moments
-    _replicates: list[Moments]  # of the run, without each group
+    _replicates: list[Moments]  # the run's moments with each group left out
     _simulated: Moments
     _simulated_sums: Sums
     _shows_molecules = False
 
     def __init__(
-        self, reference: Reference, run: Counted, model: ErrorModel | None, executor: Executor, listener: Listener
+        self, reference: Reference, run: RunCounts, model: ErrorModel | None, executor: Executor, listener: Listener
     ) -> None:
         self._model = model
         self._reference, self._run, self._executor, self._listener = reference, run, executor, listener
         self._seeds = iter(range(1 << 30))
-        self.sums = run.sums(np.arange(len(reference.oligos)), pieces_count=False)
-        self._take_form(moments_of(self.sums)["broken"] > _PLAINLY_BROKEN)
+        self.sums = run.sums(np.arange(len(reference.oligos)), count_broken=False)
+        self._set_form(moments_of(self.sums)["broken"] > _PLAINLY_BROKEN_SHARE)
         self._ideal = self._seen | {name: 0.0 for name in ("ragged", "spread")}
 
-    def _take_form(self, is_broken: bool) -> None:
+    def _set_form(self, is_broken: bool) -> None:
+        """Take the run's sums and moments, and a first form, for a channel with or without breaks."""
         self.sums = self._run.sums(np.arange(len(self._reference.oligos)), is_broken)
         self._seen, self._replicates = moments_of(self.sums), list(without_each_group(self.sums))
         totals = {name: float(values.sum()) for name, values in self.sums.items()}
         even = not is_broken and is_even(*(totals[name] for name in ("oligos", "unread", "depth", "squared_depth")))
-        reading = _reading(self._run, totals, is_broken, self._reference.lengths)
+        setup = _sequencing_setup(self._run, totals, is_broken, self._reference.lengths)
         self._form = Form(
-            replace(reading, error_model=self._model),
+            replace(setup, error_model=self._model),
             even,
             is_broken,
-            self._seen["broken"] > _PLAINLY_BROKEN,
-            reading.paired and totals["mate_bases"] > _LEAST_OVERLAP * totals["bases"],
+            self._seen["broken"] > _PLAINLY_BROKEN_SHARE,
+            setup.paired and totals["mate_bases"] > _LEAST_OVERLAP * totals["bases"],
         )
 
     def _simulations(self, channel: Channel) -> Iterator[Sums]:
-        """Of a part of a large pool, or several of a small one."""
+        """Yield the sums of one round's simulations: one of a sample of a large pool, or several of a small pool."""
         count = len(self._reference.oligos)
         reads = min(max(_TIMES_THE_RUN * self.sums["placed"].sum(), _FEWEST_READS), _MOST_READS)
         wanted = reads / (channel.coverage * (1 - channel.dropout))
@@ -131,11 +146,12 @@ class _Fitter:
             seed = next(self._seeds)
             oligos = np.sort(np.random.default_rng(seed).permutation(count)[: max(math.ceil(wanted), GROUPS)])
             batches = simulate([self._reference.oligos.take(oligos)], channel, seed, False, self._executor)
-            counted = Counted(self._reference)
-            counted.add((_in_turns(batch, channel.paired) for batch in batches), self._executor, SILENT)
+            counted = RunCounts(self._reference)
+            counted.add((_as_sequenced(batch, channel.paired) for batch in batches), self._executor, SILENT)
             yield counted.sums(oligos, self._form.broken)
 
     def _gain(self, name: str) -> float:
+        """Return the factor by which a misfit in this moment is multiplied to correct its ideal value."""
         if name == "squared_skew" and self._form.samples_molecules:
             return _SKEW_GAIN
         if name in DEPTH_MOMENTS or not self._simulated[name]:
@@ -143,13 +159,13 @@ class _Fitter:
         return min(max(self._ideal[name] / self._simulated[name], 1), _MOST_GAIN)
 
     def _correct(self) -> None:
-        """Where reads are drawn straight from the oligos, the depths have no bias, and need no noisy correction."""
+        """Simulate the current channel, and move the ideal moments by the misfit between the run and the simulation."""
         channel = channel_of(self._ideal, self._form)
         if not self._form.samples_molecules:
             channel = replace(channel, coverage=min(channel.coverage, _MOST_COVERAGE))
         simulations = list(self._simulations(channel))
         self._simulated_sums = {name: np.zeros(GROUPS) for name in self.sums}
-        for sums in simulations:  # One in which no read was placed has only the sums over its oligos.
+        for sums in simulations:  # A simulation in which no read was placed has only the sums over its oligos.
             for name, values in sums.items():
                 self._simulated_sums[name] += values
         self._simulated = moments_of(self._simulated_sums)
@@ -161,15 +177,22 @@ class _Fitter:
         self._listener.advance(1)
 
     def _is_corrected(self, name: str) -> bool:
+        """Tell whether a moment is corrected by simulation.
+
+        Where reads are drawn straight from the oligos, the depths have no bias, and a correction would only add noise.
+        """
         return self._form.samples_molecules or name not in DEPTH_MOMENTS
 
     def _choose_form(self) -> None:
-        """By what the run has beyond the last simulation, which had no shared errors."""
+        """Decide on breaks, shared errors, twins and a bottleneck.
+
+        The evidence is what the run has in excess of the last simulation, which had no shared errors.
+        """
         own, simulated = map(jackknife_errors, (self._replicates, list(without_each_group(self._simulated_sums))))
         excess = {name: value - self._simulated[name] for name, value in self._seen.items()}
         shown = {name: value > DEVIATIONS * math.hypot(own[name], simulated[name]) for name, value in excess.items()}
-        if not self._form.broken and excess["broken"] > _NOTABLY_BROKEN and shown["broken"]:
-            self._take_form(True)
+        if not self._form.broken and excess["broken"] > _NOTABLY_BROKEN_SHARE and shown["broken"]:
+            self._set_form(True)
             self._ideal |= {name: self._seen[name] for name in DEPTH_MOMENTS} | {"broken_ends": excess["broken_ends"]}
         sure_sharing = excess["pair_events"] - _CHANCE_MISFIT * self._simulated["pair_events"]
         twins = not self._form.broken and shown["twins"] and 2 * excess["twin_events"] > sure_sharing
@@ -185,6 +208,7 @@ class _Fitter:
             self._ideal[name] = self._seen[name]
 
     def _errors_from(self, replicates: list[Moments], centre: Moments, names: list[str]) -> dict[str, float]:
+        """Return the jackknife errors of the channel's figures, as the named moments vary about `centre`."""
         moved = (
             self._ideal
             | {name: max(self._ideal[name] + self._gain(name) * (each[name] - centre[name]), 0) for name in names}
@@ -193,7 +217,10 @@ class _Fitter:
         return jackknife_errors([_figures(channel_of(moments, self._form)) for moments in moved])
 
     def _errors(self) -> dict[str, float]:
-        """Those of the run and of the simulations. A number that is stuck at 0 has at least the error of its moment."""
+        """Return the ± of each figure, from the sampling errors of both the run and the simulations.
+
+        A figure that is stuck at 0 does not vary, so it gets at least the error of its moment.
+        """
         own = self._errors_from(self._replicates, self._seen, list(self._ideal))
         corrected = list(filter(self._is_corrected, self._ideal))
         simulated = self._errors_from(list(without_each_group(self._simulated_sums)), self._simulated, corrected)
@@ -236,7 +263,7 @@ class _Fitter:
         errors["flanks"] = max(errors["flanks"], _FEWEST_FLANKS)
         for name in _ONLY_IF_SHOWN:
             if (value := getattr(channel, name)) <= errors[name]:
-                channel, errors[name] = _without(channel, name), errors[name] + value
+                channel, errors[name] = _without_setting(channel, name), errors[name] + value
                 errors["edit_rate"] += value if name == "pcr_rate" else 0
         unknown = self._unknown(channel)
         return Fit(
@@ -244,6 +271,7 @@ class _Fitter:
         )
 
     def _unknown(self, channel: Channel) -> set[str]:
+        """Return the names of the settings that this run cannot show."""
         unknown = {"ragged", "read_spread", "burst_length"} if self._form.in_pieces else set()
         if not self._shows_molecules:
             unknown.add("molecules")
@@ -258,8 +286,8 @@ class _Fitter:
         return unknown
 
 
-def _without(channel: Channel, name: str) -> Channel:
-    """The substitutions that are not put down to PCR are the reads' own."""
+def _without_setting(channel: Channel, name: str) -> Channel:
+    """Return the channel with one setting at 0. Substitutions that are taken from PCR become the reads' own."""
     if name != "pcr_rate" or not channel.pcr_rate:
         return replace(channel, **{name: type(getattr(channel, name))(0)})
     substitution, deletion, insertion = channel.rates
@@ -269,7 +297,10 @@ def _without(channel: Channel, name: str) -> Channel:
 
 
 def fit_channel(
-    reference: Reference, run: Counted, model: ErrorModel | None, executor: Executor, listener: Listener
+    reference: Reference, run: RunCounts, model: ErrorModel | None, executor: Executor, listener: Listener
 ) -> Fit:
-    """The `model` is taken as it is. Errors that reads share because of it are not put down to their molecules."""
+    """Fit a channel to the counts of a run.
+
+    The error `model` is taken as it is. Errors that reads share because of it are not put down to their molecules.
+    """
     return _Fitter(reference, run, model, executor, listener).fit()

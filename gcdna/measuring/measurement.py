@@ -1,4 +1,4 @@
-"""From a run and its oligos to what a lab wants to know of it."""
+"""The measurement of a run against its oligos, from the reads to the figures that `gcdna measure` reports."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,28 +12,31 @@ from ..base.events import Listener
 from ..base.executor import Executor
 from ..base.reads import Reads, up_to
 from ..base.sequences import Sequences
-from .counting import KIND_NAMES, Counted
+from .counting import KIND_NAMES, RunCounts
 from .fitting import Fit, fit_channel
-from .molecules import ends_of, sort_out
+from .molecules import ends_of, group_into_molecules
 from .moments import rounded
 from .pattern import LOOKED_AT_BASES, error_model_of
 from .placing import place
 from .reference import Reference, distinct_rows
 
-_FEWEST_READS = 20
-_GLANCED_READS = 4000
-_MOST_CHIMERIC_PAIRS = 0.75  # PCR that has run far too long leaves about half.
-_TRIMMED_SHARE, _TRIM_SLACK = 0.4, 3  # So many ends lie this near to the primer's inner edge only if it was cut off.
+_FEWEST_READS = 20  # A measurement needs so many placed reads.
+_SAMPLED_READS = 4000  # So many of the first reads are checked for false pairs and for trimmed primers.
+_MOST_CHIMERIC_PAIRS = 0.75  # Even PCR that has run far too long makes only about half of the pairs chimeric.
+# Only if a primer was cut off does this share of the ends lie within so many bases of its inner edge.
+_TRIMMED_SHARE, _TRIM_SLACK = 0.4, 3
 # Below these counts a figure is off by a fifth or more, one time in three.
 _FEW_OLIGOS, _FEW_EVENTS = 30, 25
+_SMALL_POOL = _FEW_OLIGOS * _FEW_EVENTS // 2  # With fewer oligos, a run is too thin to show a small loss.
+# Below this coverage, or above this error of the dropout, an unread oligo may be absent or only not drawn.
 _SHALLOW, _UNCLEAR_DROPOUT = 5, 0.03
 
 
 @dataclass(frozen=True)
 class Measurement:
-    oligos: Sequences  # those of the order, each once
-    rows: list[int]  # where each stands in the order
-    counted: Counted
+    oligos: Sequences  # the distinct oligos of the order
+    rows: list[int]  # the row of each oligo in the order
+    counted: RunCounts
     fit: Fit
     trimmed: bool  # The reads lack primers that the oligos have.
 
@@ -42,28 +45,33 @@ class Measurement:
 
     @property
     def unread(self) -> list[int]:
+        """The indices in `oligos` of the oligos that have no read."""
         return list(map(int, np.flatnonzero(self.counted.depths == 0)))
 
     def _too_thin_for(self) -> list[str]:
-        dropout_error, gaps = self.fit.errors["dropout"] or 0, []
+        """List, as phrases for the user, what the run has too few reads or oligos to show."""
+        dropout_error, unclear = self.fit.errors["dropout"] or 0, []
         if self.unread and (self.fit.channel.coverage < _SHALLOW or dropout_error > _UNCLEAR_DROPOUT):
-            gaps.append("which of the unread oligos are absent, and which were only not drawn")
+            unclear.append("which of the unread oligos are absent, and which were only not drawn")
         if self._total("read_twice") < _FEW_OLIGOS:
-            gaps.append("errors that reads share, since few oligos were read twice")
+            unclear.append("errors that reads share, since few oligos were read twice")
         elif self.fit.channel.synthesis_rate and self.fit.errors["molecules"] is None:
-            gaps.append("how many molecules an oligo has, since few errors are shared by three reads")
+            unclear.append("how many molecules an oligo has, since few errors are shared by three reads")
         if self._total("events") < len(KIND_NAMES) * _FEW_EVENTS:
-            gaps.append(f"the edit rates by kind, since it has {self._total('events'):,} edits")
+            unclear.append(f"the edit rates by kind, since it has {self._total('events'):,} edits")
         if self._total("bursts") < _FEW_EVENTS:
-            gaps.append(f"how long bursts are, since it has {self._total('bursts'):,}")
-        if len(self.oligos) < _FEW_OLIGOS * _FEW_EVENTS // 2:
-            gaps.append(
+            unclear.append(f"how long bursts are, since it has {self._total('bursts'):,}")
+        if len(self.oligos) < _SMALL_POOL:
+            unclear.append(
                 f"a loss of under {3 / len(self.oligos):.0%} of the oligos, since it has only {len(self.oligos):,}"
             )
-        return gaps
+        return unclear
 
     def _aligned_rates(self) -> dict[str, float]:
-        """End to end if the reads are whole oligos and no more. Otherwise only where read and oligo overlap."""
+        """Return the edit rates by kind, as the alignments show them.
+
+        They are end to end if the reads are whole oligos and no more. Otherwise only the overlaps count.
+        """
         channel = self.fit.channel
         has_ends = not (channel.breaks or channel.flanks or channel.tails)
         edits = {kind: self._total(kind) + has_ends * self._total(f"end_{kind}") for kind in KIND_NAMES}
@@ -71,7 +79,7 @@ class Measurement:
         return {kind: rounded(count / bases) for kind, count in edits.items()}
 
     def facts(self) -> dict[str, Any]:
-        """The counts, as the channel file has them under "run"."""
+        """Return the run's counts, as the channel file has them under "run"."""
         reads, placed, depths = self.counted.totals["molecules"], self._total("placed"), self.counted.depths
         return {
             "oligos": len(self.oligos), "oligo_length": int(self.oligos.lengths.max()), "never_read": len(self.unread),
@@ -84,11 +92,14 @@ class Measurement:
         }  # fmt: skip
 
 
-def _as_the_reads_have_it(reference: Reference, reads: Reads) -> Reference:
-    """Without the primers, if those were trimmed off the reads or served to prime the sequencing."""
-    parts = place(reference.index, reads.sequences)
-    ends = ends_of(reads, parts, sort_out(reads, parts, reference.lengths), reference.lengths)
-    oligos = parts.oligos[ends.parts]
+def _trimmed_like_reads(reference: Reference, reads: Reads) -> Reference:
+    """Return the reference without any primer that the reads lack.
+
+    Reads lack a primer if it was trimmed off, or if it served to prime the sequencing.
+    """
+    placements = place(reference.index, reads.sequences)
+    ends = ends_of(reads, placements, group_into_molecules(reads, placements, reference.lengths), reference.lengths)
+    oligos = placements.oligos[ends.placements]
     core_starts, core_stops = reference.index.cores[oligos].T
     shared = np.where(ends.at_oligo_start, core_starts, reference.lengths[oligos] - core_stops)
     is_trimmed = (shared > _TRIM_SLACK) & (abs(ends.lacking - shared) <= _TRIM_SLACK)
@@ -101,23 +112,23 @@ def _as_the_reads_have_it(reference: Reference, reads: Reads) -> Reference:
 
 def _has_false_pairs(reference: Reference, reads: Reads) -> bool:
     """Tell whether most pairs join two oligos, as they do if two runs were taken for the mates of one."""
-    parts = place(reference.index, reads.sequences)
-    molecules = sort_out(reads, parts, reference.lengths)
-    pairs = molecules.leading & reads.mated[parts.reads]
+    placements = place(reference.index, reads.sequences)
+    molecules = group_into_molecules(reads, placements, reference.lengths)
+    pairs = molecules.leading & reads.mated[placements.reads]
     return bool(np.count_nonzero(molecules.chimeric[pairs]) > _MOST_CHIMERIC_PAIRS * max(pairs.sum(), _FEWEST_READS))
 
 
 def measure(reads: Iterable[Reads], order: Sequences, executor: Executor, listener: Listener) -> Measurement:
-    """The reads are as they were sequenced, with mates in turns."""
+    """Measure a run against its order. The reads must be as they were sequenced, with mates alternating."""
     listener.stage("indexing the oligos", None, "")
     rows, batches = distinct_rows(order), iter(reads)
     as_ordered = Reference.of(order.take(rows))
     first = up_to(batches, LOOKED_AT_BASES)
-    if _has_false_pairs(as_ordered, first.span(0, _GLANCED_READS)):
+    if _has_false_pairs(as_ordered, first.span(0, _SAMPLED_READS)):
         listener.warn("most pairs are of two different oligos, so they are no mates; their reads count singly")
         first, batches = Reads.of(first.sequences), (Reads.of(batch.sequences) for batch in batches)
-    reference = _as_the_reads_have_it(as_ordered, first.span(0, _GLANCED_READS))
-    counted, oligos, trimmed = Counted(reference), as_ordered.oligos, reference is not as_ordered
+    reference = _trimmed_like_reads(as_ordered, first.span(0, _SAMPLED_READS))
+    counted, oligos, trimmed = RunCounts(reference), as_ordered.oligos, reference is not as_ordered
     del as_ordered
     listener.stage("placing", None, "reads")
     counted.add(map(Reads.without_qualities, chain([first], batches)), executor, listener)

@@ -1,4 +1,7 @@
-"""From sums to *moments*: ratios that each follow one property of the channel. And from moments to a channel."""
+"""The *moments* of a run, and the channel that they imply.
+
+A moment is a figure, mostly a ratio of two sums, that follows one property of the channel.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,12 +12,12 @@ import numpy as np
 
 from ..channel.model import MAX_ADDED, MAX_BREAKS, MAX_COVERAGE, Channel
 from .counting import GROUPS, KIND_NAMES, Sums
-from .spread import MOST_SIGMA, Depth, depth_for, mean_for, mean_inverse, sigma_for
+from .spread import MOST_SIGMA, Depth, depth_for, mean_inverse, poisson_mean_for, sigma_for
 
 Moments = dict[str, float]
 _DEPTH_RATIOS = ("depth", "squared_depth", "log_depth", "unread")
 DEPTH_MOMENTS = (*_DEPTH_RATIOS, "coverage", "squared_skew", "dropout")
-# Each moment, with the sums that it is the ratio of.
+# For each moment, these are the sums that are its numerator and its denominator.
 _RATIOS = {
     **{kind: (kind, "bases") for kind in KIND_NAMES},
     **{f"pair_{kind}": (f"pair_{kind}", "pair_bases") for kind in KIND_NAMES},
@@ -37,16 +40,19 @@ _RATIOS = {
     "stray_bases": ("end_insertion", "ends"),
 }
 _LEAST_SKEW = 0.001  # To the simulator, a skew of 0 means that there is no random sampling either.
-_LEAST_READ_SHARE = 0.25  # of all edits. If fewer are the reads' own, their spread does not show.
+_LEAST_READ_SHARE = 0.25  # If a smaller share of all edits is the reads' own, their spread among reads does not show.
 MOST_SPREAD, _LONGEST_BURSTS, _MOST_MOLECULES = 2.5, 1000, 100_000
 _LEAST_COVERAGE, _MOST_DROPOUT = 1e-6, 0.999
 _DIGITS = 4
 
 
 def _of_totals(totals: dict[str, float]) -> Moments:
-    moments = {name: totals[top] / totals[bottom] if totals[bottom] else 0.0 for name, (top, bottom) in _RATIOS.items()}
-    parts = max(totals["parts"], 1)
-    moments["spread"] = math.expm1(sigma_for(totals["events"] / parts, totals["log_events"] / parts) ** 2)
+    moments = {
+        name: totals[numerator] / totals[denominator] if totals[denominator] else 0.0
+        for name, (numerator, denominator) in _RATIOS.items()
+    }
+    placements = max(totals["placements"], 1)
+    moments["spread"] = math.expm1(sigma_for(totals["events"] / placements, totals["log_events"] / placements) ** 2)
     moments["thin_sharing"] = moments["pair_events"] - moments["deep_pair_events"]
     coverage, skew, dropout = depth_for(moments["depth"], moments["log_depth"], min(moments["unread"], _MOST_DROPOUT))
     return moments | {"coverage": coverage, "squared_skew": skew**2, "dropout": dropout}
@@ -57,28 +63,32 @@ def moments_of(sums: Sums) -> Moments:
 
 
 def without_each_group(sums: Sums) -> Iterator[Moments]:
+    """Yield the jackknife replicates: the moments with each group of oligos left out in turn."""
     for group in range(GROUPS):
         yield _of_totals({name: float(values.sum() - values[group]) for name, values in sums.items()})
 
 
 def jackknife_errors(replicates: list[dict[str, float]]) -> dict[str, float]:
-    """The standard error of each figure, from its values without each group (Tukey, 1958)."""
+    """Return the standard error of each figure, from its values with each group left out (Tukey, 1958)."""
     scale = math.sqrt(len(replicates) - 1)
     return {name: scale * float(np.std([figures[name] for figures in replicates])) for name in replicates[0]}
 
 
 @dataclass(frozen=True)
 class Form:
-    """What kind of channel a run is. Given that, its numbers follow from the moments without a jump."""
+    """The yes-or-no choices that say what kind of channel a run has.
 
-    base: Channel  # with the reading: pairs, read length, adapters, tails, strands
-    even: bool  # every oligo that was read has the same number of reads, give or take one
-    broken: bool
+    Once the form is fixed, the channel's numbers are continuous functions of the moments.
+    """
+
+    base: Channel  # how the molecules were read: pairs, read length, adapters, tails, strands
+    even: bool  # Every oligo that was read has the same number of reads, give or take one.
+    broken: bool  # The channel has breaks.
     in_pieces: bool  # So many reads are broken that ragged ends, uneven reads and long bursts do not show.
-    overlapping_mates: bool  # They tell the errors of PCR from the sequencer's.
-    shared: bool = False  # reads of one oligo share errors
-    twins: bool = False  # and most of that is between twins
-    bottleneck: bool = False
+    overlapping_mates: bool  # Mates overlap, which tells the errors of PCR from the sequencer's.
+    shared: bool = False  # Reads of one oligo share errors.
+    twins: bool = False  # Most of that sharing is between twins, which are two reads of one molecule.
+    bottleneck: bool = False  # Thin oligos share more errors than deep ones, so the molecules were few.
     least_triples: float = 0.0  # The run could not tell a lower rate of errors that three reads share from none.
 
     @property
@@ -87,6 +97,7 @@ class Form:
 
 
 def rounded(value: float) -> float:
+    """Round a value to `_DIGITS` significant digits."""
     return float(f"{value:.{_DIGITS}g}")
 
 
@@ -98,23 +109,29 @@ def _depth(moments: Moments, form: Form) -> Depth:
 
 
 def _molecules(moments: Moments, form: Form, most: float) -> float:
-    """A pair of reads is of one molecule with the chance 1/M, and a triple with 1/M²."""
+    """Estimate M, the number of molecules of each oligo.
+
+    Two reads are of one molecule with the chance 1/M, and three with 1/M². `most` caps an estimate from triples.
+    """
     if form.broken or form.twins:
         molecules, power = 1 / max(moments["broken_twins" if form.broken else "twins"], 1 / _MOST_MOLECULES), 1
     elif form.shared:
         molecules, power = min(moments["pair_events"] / max(moments["triple_events"], form.least_triples), most), 2
     else:
         return 1
-    return max(mean_for(molecules, power) if form.samples_molecules else molecules, 1)
+    return max(poisson_mean_for(molecules, power) if form.samples_molecules else molecules, 1)
 
 
 def _shared_rates(moments: Moments, form: Form, rates: list[float]) -> tuple[list[float], float]:
-    """By kind; and the molecules. Those are at most so many that every edit is a molecule's."""
+    """Return the rates, by kind, of the edits that all reads of a molecule share; and the molecules of each oligo.
+
+    More molecules imply higher shared rates, so their number is capped where every edit would be a shared one.
+    """
     pair_rates = [moments[f"pair_{kind}"] * form.shared for kind in KIND_NAMES]
     molecules = _molecules(moments, form, min(sum(rates) / sum(pair_rates), _MOST_MOLECULES) if sum(pair_rates) else 1)
     if form.twins:
         unshared = [moments[f"unshared_{kind}"] for kind in KIND_NAMES]
-        return [max(rate - part, 0) for rate, part in zip(rates, unshared, strict=True)], molecules
+        return [max(rate - unshared_rate, 0) for rate, unshared_rate in zip(rates, unshared, strict=True)], molecules
     same_molecule = mean_inverse(molecules) if form.samples_molecules else 1 / molecules
     return [min(pair_rate / same_molecule, rate) for pair_rate, rate in zip(pair_rates, rates, strict=True)], molecules
 
@@ -127,10 +144,10 @@ def _mix(rates: list[float]) -> tuple[float, float, float] | None:
 
 
 def channel_of(moments: Moments, form: Form) -> Channel:
-    """The channel whose moments these would be if a measurement were flawless."""
+    """Return the channel that would have these moments if the measurement had no bias."""
     rates = [min(moments[kind], 1 / len(KIND_NAMES)) for kind in KIND_NAMES]
     shared, molecules = _shared_rates(moments, form, rates)
-    own = [rate - part for rate, part in zip(rates, shared, strict=True)]
+    own = [rate - shared_rate for rate, shared_rate in zip(rates, shared, strict=True)]
     pcr_rate = max(own[0] - moments["mate_substitution"], 0) if form.overlapping_mates else 0.0
     own[0] -= pcr_rate
     read_share = sum(own) / sum(rates) if sum(own) else 0.0

@@ -1,4 +1,4 @@
-"""The pattern of a run's errors: its error model, learnt from the first reads."""
+"""The learning of a run's error model from its first reads."""
 
 from functools import partial
 
@@ -10,22 +10,29 @@ from ..reconstruction.learnt.training import is_plain, train
 from .placing import place
 from .reference import Reference
 
-LOOKED_AT_BASES = 6_000_000  # They will do, even if most of them are foreign or of a few deep oligos.
-_ENOUGH_BASES = 1_000_000  # A thousand for each context. More hardly change a consensus.
+LOOKED_AT_BASES = 6_000_000  # So many bases suffice even if most of them are foreign, or of a few deep oligos.
+_ENOUGH_BASES = 1_000_000  # That is a thousand bases for each context. More hardly change a consensus.
 _READS_PER_STEP = 4000
 
 
 def _examples(reference: Reference, reads: Sequences) -> Examples:
-    parts = place(reference.index, reads)
-    in_reads, in_oligos = reads.offsets[parts.reads], reference.oligos.offsets[parts.oligos]
-    truths = reference.oligos.cut(in_oligos + parts.oligo_starts, in_oligos + parts.oligo_stops)
+    """Place the reads, and pair each placement with the true bases of its oligo."""
+    placements = place(reference.index, reads)
+    in_reads, in_oligos = reads.offsets[placements.reads], reference.oligos.offsets[placements.oligos]
+    truths = reference.oligos.cut(in_oligos + placements.oligo_starts, in_oligos + placements.oligo_stops)
     return Examples(
-        truths, reads.cut(in_reads + parts.starts, in_reads + parts.stops, parts.flips), parts.flips, parts.oligos
+        truths,
+        reads.cut(in_reads + placements.starts, in_reads + placements.stops, placements.flips),
+        placements.flips,
+        placements.oligos,
     )
 
 
 def error_model_of(reference: Reference, reads: Reads) -> ErrorModel | None:
-    """None if the reads show nothing that the channel's numbers do not say. They are as they were sequenced."""
+    """Learn an error model from reads as they were sequenced.
+
+    Return None if too few reads are placed, or if they show nothing that the channel's rates do not already say.
+    """
     examples = gather(map(partial(_examples, reference), reads.sequences.split(_READS_PER_STEP)), _ENOUGH_BASES)
     if len(examples.reads) < FEWEST_EXAMPLES:
         return None

@@ -1,6 +1,11 @@
-"""Placing reads on oligos. A read has a *part* for each stretch of it that is of one oligo.
+"""The placing of reads on the oligos that they come from.
 
-Which oligo a stretch of a read is of. Its k-mers vote, and the leading oligos are aligned.
+A *placement* is a stretch of a read that aligns to one oligo. A plain read has one placement, a chimera or a concatemer
+has several, and a foreign read has none.
+
+The k-mers of a read vote for oligos, and the oligos with the most votes are aligned to it. The best local alignment is
+then extended across long indels, up to the ends of the oligo or to the adapter. The stretches of the read on either
+side of that placement are placed in the same way.
 """
 
 from typing import NamedTuple
@@ -13,35 +18,76 @@ from ..base.jit.vectors import prefetch
 from ..base.sequences import Sequences, copy_strand, to_codes
 from ..channel.library import ADAPTER
 from ..reconstruction.overlap import Alignment, align_from, make_fronts
-from .reference import PLACE_BITS, Index, entry_count, list_words
+from .reference import POSITION_BITS, Index, entry_count, list_kmers
 
-WINDOW = 600  # bases that vote at once: more than most oligos, so that a long read costs no more than its length
-NONE = -1
-_SPARSE_STEP = 6  # Every sixth k-mer is enough for most reads, and all of them vote only if it is not.
-_MOST_ALIGNED = 6
+# Voting for oligos.
+_WINDOW = 600  # Only so many bases vote at once, so time follows a read's length. Most oligos are shorter.
+_WINDOW_OVERLAP = 100  # bases that a window shares with the next, if no oligo was found in it
+_SPARSE_STEP = 6  # Every sixth k-mer is enough for most reads. All k-mers vote only if those find no oligo.
+_MOST_ALIGNED = 6  # candidates, in one vote
 _EVIDENCE_BEYOND_SEED = 9  # Chance lengthens one of the aligned seeds by so much in about one stretch in a thousand.
-_SAME_DIAGONAL = 4  # what indels do between two k-mers that both survived
-_SLOTS = 4096
-# Columns of a candidate: 2 × oligo + strand, plus 1 so that 0 is an empty slot; its votes; the diagonal of its last
-# k-mer, and how many in a row have lain on that; the most that ever have; and the k-mer of those to align from.
-_KEY, _VOTES, _DIAGONAL, _RUN, _LONGEST_RUN, _AT, _PLACE = range(7)
+_SAME_DIAGONAL = 4  # Indels may shift the diagonal by so many bases between two k-mers that both survived.
+_SLOTS = 4096  # of the hash table of candidates
+_NO_OLIGO = -1
+# A candidate is an oligo in one orientation. Its columns are:
+#   _KEY: 2 × oligo + strand, plus 1 so that 0 marks an empty slot.
+#   _VOTES: the k-mers that have voted for it.
+#   _DIAGONAL, _RUN: the diagonal of the last of those k-mers, and how many in a row have lain on that diagonal.
+#   _LONGEST_RUN: the most that have ever lain on one diagonal in a row.
+#   _AT, _OLIGO_AT: where the last k-mer of the longest run lies in the read and in the oligo. Alignment starts there.
+_KEY, _VOTES, _DIAGONAL, _RUN, _LONGEST_RUN, _AT, _OLIGO_AT = range(7)
+
+# Extending an alignment. A local alignment ends at a long indel or a noisy patch, and resumes beyond it at an exact
+# match of _SEED bases. One of the two sequences may skip up to _LONGEST_GAP bases if the other skips at most
+# _FEW_SKIPPED; or both may skip up to _LONGEST_PATCH.
+_SEED, _FEW_SKIPPED, _LONGEST_PATCH, _LONGEST_GAP = 8, 6, 24, 150
+_LEAST_SCORE_BEYOND = 15  # Among all the positions that are tried, chance gives this score for one read in 20,000.
+_END_SLACK = 3  # If a read's end is within so many bases of the oligo's end, it is that end, with edits.
+_SHORTEST_PLACEMENT = 16  # bases, of both the read and the oligo
+
+# What may follow an oligo in a read.
+SHORTEST_TAIL = 4  # A library tail may look this short, since an alignment may take in a base or two of it by chance.
+_LONGEST_PRIMER = 36
+_ADAPTER_SKIPPED = 3  # An alignment may take in the adapter's first bases by chance, so the search leaves them out.
+_ADAPTER_REST = to_codes(ADAPTER[_ADAPTER_SKIPPED:])
 
 
-class Ballot(NamedTuple):
-    candidates: Integers
+class Placements(NamedTuple):
+    """The placements of a batch of reads, sorted by read, and within a read by start.
+
+    `starts`, `stops` and `limits` are positions in the read as it was sequenced.
+    """
+
+    reads: Indices
+    oligos: Indices
+    flips: Mask  # The read holds the oligo's reverse complement.
+    starts: Indices
+    stops: Indices
+    limits: Indices  # where the adapter starts, or else the end of the stretch in which the placement was found
+    oligo_starts: Indices
+    oligo_stops: Indices
+
+    def where(self, chosen: Indices | Mask) -> "Placements":
+        return Placements._make(column[chosen] for column in self)
+
+
+class _Ballot(NamedTuple):
+    """The scratch space for a vote, and for aligning its leaders."""
+
+    candidates: Integers  # a hash table with a row for each slot
     used: Indices  # the slots that are filled
-    words: Indices
+    kmers: Indices
     fronts: Indices
 
 
-def make_ballot() -> Ballot:
-    candidates, used = np.zeros((_SLOTS, _PLACE + 1), np.int64), np.zeros(_SLOTS // 2, np.int64)
-    return Ballot(candidates, used, np.zeros(WINDOW, np.int64), make_fronts())
+def _make_ballot() -> _Ballot:
+    candidates, used = np.zeros((_SLOTS, _OLIGO_AT + 1), np.int64), np.zeros(_SLOTS // 2, np.int64)
+    return _Ballot(candidates, used, np.zeros(_WINDOW, np.int64), make_fronts())
 
 
 @helper
-def _cast(ballot: Ballot, count: int, key: int, at: int, place: int) -> int:
-    """Returns the new count of candidates."""
+def _cast_vote(ballot: _Ballot, count: int, key: int, at: int, oligo_at: int) -> int:
+    """Count one vote for the candidate `key`, and return the new number of candidates."""
     slot = key * 2654435761 >> 8 & _SLOTS - 1
     while ballot.candidates[slot, _KEY] and ballot.candidates[slot, _KEY] != key:
         slot = slot + 1 & _SLOTS - 1
@@ -49,35 +95,37 @@ def _cast(ballot: Ballot, count: int, key: int, at: int, place: int) -> int:
     is_new = not candidate[_KEY]
     if is_new and count == len(ballot.used):
         return count
-    goes_on = not is_new and abs(candidate[_DIAGONAL] - (place - at)) <= _SAME_DIAGONAL
-    candidate[_RUN] = candidate[_RUN] + 1 if goes_on else 1
+    on_same_diagonal = not is_new and abs(candidate[_DIAGONAL] - (oligo_at - at)) <= _SAME_DIAGONAL
+    candidate[_RUN] = candidate[_RUN] + 1 if on_same_diagonal else 1
     if is_new or candidate[_RUN] > candidate[_LONGEST_RUN]:
-        candidate[_LONGEST_RUN], candidate[_AT], candidate[_PLACE] = candidate[_RUN], at, place
-    candidate[_KEY], candidate[_VOTES], candidate[_DIAGONAL] = key, candidate[_VOTES] + 1, place - at
+        candidate[_LONGEST_RUN], candidate[_AT], candidate[_OLIGO_AT] = candidate[_RUN], at, oligo_at
+    candidate[_KEY], candidate[_VOTES], candidate[_DIAGONAL] = key, candidate[_VOTES] + 1, oligo_at - at
     if is_new:
         ballot.used[count] = slot
     return count + is_new
 
 
 @helper
-def _vote(index: Index, strand: Bases, flip: int, start: int, stop: int, step: int, ballot: Ballot, count: int) -> int:
-    words = ballot.words[: stop - start]
-    list_words(strand[start:stop], index.size, words)
-    for at in range(0, len(words), step):
-        prefetch(index.firsts, max(words[at], 0))
-    for at in range(0, len(words), step):
-        prefetch(index.entries, signed(index.firsts[max(words[at], 0)]))
-    for at in range(0, len(words), step):
-        entries = entry_count(index, words[at])
+def _vote(index: Index, bases: Bases, flip: int, start: int, stop: int, step: int, ballot: _Ballot, count: int) -> int:
+    """Let every `step`-th k-mer of `bases[start:stop]` vote for its oligos. Return the new number of candidates."""
+    kmers = ballot.kmers[: stop - start]
+    list_kmers(bases[start:stop], index.size, kmers)
+    for at in range(0, len(kmers), step):
+        prefetch(index.firsts, max(kmers[at], 0))
+    for at in range(0, len(kmers), step):
+        prefetch(index.entries, signed(index.firsts[max(kmers[at], 0)]))
+    for at in range(0, len(kmers), step):
+        entries = entry_count(index, kmers[at])
         for k in range(entries if entries <= index.most_entries else 0):
-            entry = signed(index.entries[signed(index.firsts[words[at]]) + k])
-            key = 2 * (entry >> PLACE_BITS) + flip + 1
-            count = _cast(ballot, count, key, start + at, entry & (1 << PLACE_BITS) - 1)
+            entry = signed(index.entries[signed(index.firsts[kmers[at]]) + k])
+            key = 2 * (entry >> POSITION_BITS) + flip + 1
+            count = _cast_vote(ballot, count, key, start + at, entry & (1 << POSITION_BITS) - 1)
     return count
 
 
 @helper
-def _leader(ballot: Ballot, count: int) -> int:
+def _leader(ballot: _Ballot, count: int) -> int:
+    """Return the slot of the candidate with the most votes."""
     best = ballot.used[0]
     for slot in ballot.used[:count]:
         if ballot.candidates[slot, _VOTES] > ballot.candidates[best, _VOTES]:
@@ -86,8 +134,11 @@ def _leader(ballot: Ballot, count: int) -> int:
 
 
 @helper
-def _is_evident(index: Index, oligo: int, alignment: Alignment) -> bool:
-    """Primers match whatever the oligo, so they do not count."""
+def _is_significant(index: Index, oligo: int, alignment: Alignment) -> bool:
+    """Tell whether an alignment scores more than chance would give.
+
+    Primers match whatever the oligo, so only the share of the alignment that lies in the oligo's core counts.
+    """
     before = max(index.cores[oligo, 0] - alignment.other_start, 0)
     after = max(alignment.other_stop - index.cores[oligo, 1], 0)
     span = alignment.other_stop - alignment.other_start
@@ -96,18 +147,22 @@ def _is_evident(index: Index, oligo: int, alignment: Alignment) -> bool:
 
 @helper
 def _align_leaders(
-    index: Index, forward: Bases, backward: Bases, ballot: Ballot, count: int, least_votes: int
+    index: Index, forward: Bases, backward: Bases, ballot: _Ballot, count: int, least_votes: int
 ) -> tuple[int, Alignment]:
-    """Once one fits, only those with half as many votes can be better: oligos of some pools overlap."""
-    best_key, best = NONE, Alignment(0.0, 0, 0, 0, 0)
+    """Align the candidates with the most votes, and clear the ballot. Return the best as `_best_oligo` does.
+
+    The first candidate that fits may not be the best, since the oligos of some pools overlap. But once one fits, only
+    candidates with at least half as many votes can be better.
+    """
+    best_key, best = _NO_OLIGO, Alignment(0.0, 0, 0, 0, 0)
     for _ in range(min(count, _MOST_ALIGNED)):
         leader = ballot.candidates[_leader(ballot, count)]
         if leader[_VOTES] < least_votes:
             break
         oligo, flip = divmod(leader[_KEY] - 1, 2)
         bases = index.symbols[index.offsets[oligo] : index.offsets[oligo + 1]]
-        alignment = align_from(backward if flip else forward, leader[_AT], bases, leader[_PLACE], ballot.fronts)
-        if alignment.score > best.score and _is_evident(index, oligo, alignment):
+        alignment = align_from(backward if flip else forward, leader[_AT], bases, leader[_OLIGO_AT], ballot.fronts)
+        if alignment.score > best.score and _is_significant(index, oligo, alignment):
             best_key, best, least_votes = leader[_KEY] - 1, alignment, max(least_votes, (leader[_VOTES] + 1) // 2)
         leader[_VOTES] = 0
     for slot in ballot.used[:count]:
@@ -116,74 +171,48 @@ def _align_leaders(
 
 
 @helper
-def best_oligo(index: Index, forward: Bases, backward: Bases, ballot: Ballot) -> tuple[int, Alignment]:
-    """For the first `WINDOW` bases of a stretch, which is given on both strands.
+def _best_oligo(index: Index, forward: Bases, backward: Bases, ballot: _Ballot) -> tuple[int, Alignment]:
+    """Find the oligo that best matches the first `_WINDOW` bases of a stretch, which is given in both orientations.
 
-    Returns 2 × the oligo + the strand, or `NONE`; and the local alignment of that strand to it.
+    Return 2 × oligo + strand, or `_NO_OLIGO`; and the local alignment of the stretch, on that strand, to the oligo.
     """
-    width, key, alignment = min(len(forward), WINDOW), NONE, Alignment(0.0, 0, 0, 0, 0)
+    width, key, alignment = min(len(forward), _WINDOW), _NO_OLIGO, Alignment(0.0, 0, 0, 0, 0)
     if width < index.size + _EVIDENCE_BEYOND_SEED:
         return key, alignment
     for step, least_votes in ((_SPARSE_STEP, 2), (1, 1)):
-        if key == NONE:
+        if key == _NO_OLIGO:
             count = _vote(index, forward, 0, 0, width, step, ballot, 0)
             count = _vote(index, backward, 1, len(backward) - width, len(backward), step, ballot, count)
             key, alignment = _align_leaders(index, forward, backward, ballot, count, least_votes)
     return key, alignment
 
 
-_SHORTEST_PART = 16
-SHORTEST_TAIL = 4  # as it shows after an alignment has taken in a base or two by chance
-_WINDOW_OVERLAP = 100
-# A local alignment ends at a long indel or a noisy patch, and is taken up again beyond it. One of the two sequences
-# may skip up to _LONGEST_GAP bases if the other skips only a few; or both may skip a patch.
-_SEED, _FEW_SKIPPED, _LONGEST_PATCH, _LONGEST_GAP = 8, 6, 24, 150
-_LEAST_SCORE_BEYOND = 15  # Chance gives this among all those places for one read in 20,000.
-_END_SLACK = 3  # An end of a read that is this near to the oligo's is that end, with edits.
-_LONGEST_PRIMER = 36
-_ADAPTER_SKIPPED = 3  # An alignment may take in the adapter's first bases by chance.
-_ADAPTER_REST = to_codes(ADAPTER[_ADAPTER_SKIPPED:])
-
-
-class Parts(NamedTuple):
-    """By read, and within a read from its start. The spans of reads are as they were sequenced."""
-
-    reads: Indices
-    oligos: Indices
-    flips: Mask
-    starts: Indices
-    stops: Indices
-    limits: Indices  # where the adapter follows, or else where the stretch ends that the part was found in
-    oligo_starts: Indices
-    oligo_stops: Indices
-
-    def where(self, chosen: Indices | Mask) -> "Parts":
-        return Parts._make(column[chosen] for column in self)
-
-
 class _Scratch(NamedTuple):
-    ballot: Ballot
+    ballot: _Ballot
     flipped_read: Bases
     flipped_oligo: Bases
-    stretches: Indices  # the starts and stops of those that are still to be placed
+    stretches: Indices  # a stack of the starts and stops of the stretches that are still to be placed
 
 
 @helper
-def _starts_with(bases: Bases, at: int, other: Bases, place: int, count: int) -> bool:
+def _match_at(bases: Bases, at: int, other: Bases, other_at: int, count: int) -> bool:
     for k in range(count):
-        if bases[at + k] != other[place + k]:
+        if bases[at + k] != other[other_at + k]:
             return False
     return True
 
 
 @helper
 def _beyond_a_gap(read: Bases, oligo: Bases, fronts: Indices) -> tuple[int, int]:
-    """Both start where an alignment ended. Returns the bases of each up to the end of the next stretch that aligns."""
+    """Find where an alignment resumes after a gap. `read` and `oligo` both start where it ended.
+
+    Return the number of bases of each up to the end of the next stretch that aligns, or zeros if there is none.
+    """
     for at in range(min(len(read) - _SEED + 1, _LONGEST_GAP)):
-        most = _LONGEST_GAP if at <= _FEW_SKIPPED else _LONGEST_PATCH if at <= _LONGEST_PATCH else _FEW_SKIPPED
-        for place in range(min(len(oligo) - _SEED, most) + 1):
-            if _starts_with(read, at, oligo, place, _SEED):
-                score, _, stop, _, oligo_stop = align_from(read, at, oligo, place, fronts)
+        most_skip = _LONGEST_GAP if at <= _FEW_SKIPPED else _LONGEST_PATCH if at <= _LONGEST_PATCH else _FEW_SKIPPED
+        for oligo_at in range(min(len(oligo) - _SEED, most_skip) + 1):
+            if _match_at(read, at, oligo, oligo_at, _SEED):
+                score, _, stop, _, oligo_stop = align_from(read, at, oligo, oligo_at, fronts)
                 if score >= _LEAST_SCORE_BEYOND or (stop == len(read) and oligo_stop == len(oligo)):
                     return stop, oligo_stop
     return 0, 0
@@ -191,33 +220,37 @@ def _beyond_a_gap(read: Bases, oligo: Bases, fronts: Indices) -> tuple[int, int]
 
 @helper
 def _adapter_start(read: Bases, stop: int) -> int:
+    """Return where the adapter starts near or after an alignment's `stop`, or else the length of the read."""
     for at in range(
         max(stop - len(_ADAPTER_REST), _ADAPTER_SKIPPED), min(len(read) - len(_ADAPTER_REST) + 1, stop + _LONGEST_GAP)
     ):
-        if _starts_with(read, at, _ADAPTER_REST, 0, len(_ADAPTER_REST)):
+        if _match_at(read, at, _ADAPTER_REST, 0, len(_ADAPTER_REST)):
             return at - _ADAPTER_SKIPPED
     return len(read)
 
 
 @helper
-def _is_in_oligo(oligo: Bases, place: int) -> bool:
-    """Whether the oligo itself has the adapter's sequence at about this place."""
-    return _adapter_start(oligo, place + _ADAPTER_SKIPPED) <= place + _ADAPTER_SKIPPED < len(oligo)
+def _oligo_has_adapter(oligo: Bases, at: int) -> bool:
+    """Tell whether the oligo itself has the adapter's sequence at about the position `at`."""
+    return _adapter_start(oligo, at + _ADAPTER_SKIPPED) <= at + _ADAPTER_SKIPPED < len(oligo)
 
 
 @helper
 def _end_on_oligo(insert: Bases, oligo: Bases, guess: int) -> int:
-    """An alignment that ran on into the adapter may have had an indel there."""
+    """Return the position on the oligo at which the insert ends, within two bases of `guess`.
+
+    The guess may be off, since an alignment that ran on into the adapter may have had an indel there.
+    """
     for shift in (0, -1, 1, -2, 2):
         fits = _SEED <= min(len(insert), guess + shift) and guess + shift <= len(oligo)
-        if fits and _starts_with(insert, len(insert) - _SEED, oligo, guess + shift - _SEED, _SEED):
+        if fits and _match_at(insert, len(insert) - _SEED, oligo, guess + shift - _SEED, _SEED):
             return guess + shift
     return guess
 
 
 @helper
 def _is_a_tail(bases: Bases) -> bool:
-    """A library tail is of C and T, whose codes are odd."""
+    """Tell whether the bases look like a library tail, which consists of C and T. Those two have the odd codes."""
     for base in bases:
         if not base & 1:
             return False
@@ -225,20 +258,25 @@ def _is_a_tail(bases: Bases) -> bool:
 
 
 @helper
-def _run_on(
+def _extend_alignment(
     read: Bases, stop: int, oligo: Bases, oligo_stop: int, may_have_adapter: bool, fronts: Indices
 ) -> tuple[int, int, int]:
-    """Carry an alignment on towards the end of the oligo. Returns both stops, and where the insert ends."""
-    # A primer may have the adapter's sequence. It is the adapter if much more of the oligo is left than of the insert.
+    """Extend an alignment towards the end of the oligo.
+
+    Return its new stops in the read and in the oligo, and where the insert ends in the read.
+    """
+    # A primer may have the adapter's sequence. So a match counts as the adapter only if much more of the oligo is left
+    # than of the insert.
     limit, taken = _adapter_start(read, stop) if may_have_adapter else len(read), 1
     end = limit if len(oligo) - oligo_stop > limit - stop + _LONGEST_PRIMER else len(read)
     while taken:
         taken, oligo_taken = _beyond_a_gap(read[stop:end], oligo[oligo_stop:], fronts)
         stop, oligo_stop = stop + taken, oligo_stop + oligo_taken
     limit = _adapter_start(read, stop) if may_have_adapter else len(read)
-    if oligo_stop == len(oligo) and stop - _ADAPTER_SKIPPED <= limit < stop:  # Its first bases may be lacking.
+    # The adapter's first bases may be missing.
+    if oligo_stop == len(oligo) and stop - _ADAPTER_SKIPPED <= limit < stop:
         limit = stop
-    if limit < stop and _is_in_oligo(oligo, oligo_stop - (stop - limit)):
+    if limit < stop and _oligo_has_adapter(oligo, oligo_stop - (stop - limit)):
         limit = len(read)
     if limit < stop:
         return limit, _end_on_oligo(read[:limit], oligo, oligo_stop - (stop - limit)), limit
@@ -253,27 +291,32 @@ def _run_on(
 
 @helper
 def _place_stretch(index: Index, forward: Bases, backward: Bases, scratch: _Scratch, row: Integers) -> bool:
-    """Fill all but the first column of a part's row. Its spans count from the start of this stretch."""
-    key, (_, start, stop, oligo_start, oligo_stop) = best_oligo(index, forward, backward, scratch.ballot)
-    if key == NONE:
+    """Look for a placement in a stretch of a read, and tell whether there is one.
+
+    `row` receives all fields of `Placements` but the first. Its positions in the read count from the stretch's start.
+    """
+    key, (_, start, stop, oligo_start, oligo_stop) = _best_oligo(index, forward, backward, scratch.ballot)
+    if key == _NO_OLIGO:
         return False
     (oligo, flip), fronts, length = divmod(key, 2), scratch.ballot.fronts, len(forward)
     bases = index.symbols[index.offsets[oligo] : index.offsets[oligo + 1]]
     flipped = scratch.flipped_oligo[: len(bases)]
     copy_strand(bases, True, flipped)
-    # The oligo's start is its end on the other strand. An adapter follows only in the direction of reading.
+    # The oligo's start is its end on the other strand, so the same function extends the alignment backwards. An adapter
+    # can follow only in the direction of reading.
     along, against = (backward, forward) if flip else (forward, backward)
-    stop, oligo_stop, limit = _run_on(along, stop, bases, oligo_stop, flip == 0, fronts)
-    back, oligo_back, back_limit = _run_on(
+    stop, oligo_stop, limit = _extend_alignment(along, stop, bases, oligo_stop, flip == 0, fronts)
+    back, oligo_back, back_limit = _extend_alignment(
         against, length - start, flipped, len(bases) - oligo_start, flip == 1, fronts
     )
     row[1], row[2], row[6], row[7] = oligo, flip, len(bases) - oligo_back, oligo_stop
     row[3], row[4], row[5] = (length - stop, back, back_limit) if flip else (length - back, stop, limit)
-    return bool(row[4] - row[3] >= _SHORTEST_PART and row[7] - row[6] >= _SHORTEST_PART)
+    return bool(row[4] - row[3] >= _SHORTEST_PLACEMENT and row[7] - row[6] >= _SHORTEST_PLACEMENT)
 
 
 @kernel
 def _place_all(index: Index, symbols: Bases, offsets: Offsets, scratch: _Scratch, rows: Integers) -> int:
+    """Fill a row with the fields of `Placements` for each placement of each read, and return the number of rows."""
     count, stretches = 0, scratch.stretches
     for number in range(len(offsets) - 1):
         read = symbols[offsets[number] : offsets[number + 1]]
@@ -287,17 +330,18 @@ def _place_all(index: Index, symbols: Bases, offsets: Offsets, scratch: _Scratch
                 row[0], row[3], row[4], row[5] = number, low + row[3], low + row[4], low + row[5]
                 stretches[waiting, 1], stretches[waiting + 1, 0], stretches[waiting + 1, 1] = row[3], row[4], high
                 waiting, count = waiting + 2, count + 1
-            elif high - low > WINDOW:
-                stretches[waiting, 0] += WINDOW - _WINDOW_OVERLAP
+            elif high - low > _WINDOW:
+                stretches[waiting, 0] += _WINDOW - _WINDOW_OVERLAP
                 waiting += 1
     return count
 
 
-def place(index: Index, reads: Sequences) -> Parts:
+def place(index: Index, reads: Sequences) -> Placements:
+    """Find every placement of the reads on the indexed oligos."""
     longest = int(reads.lengths.max(initial=0))
-    stretches = np.empty((longest // _SHORTEST_PART + 2, 2), np.int64)
-    scratch = _Scratch(make_ballot(), np.empty(longest, np.uint8), np.empty(1 << PLACE_BITS, np.uint8), stretches)
-    rows = np.empty((len(reads.symbols) // _SHORTEST_PART + 1, len(Parts._fields)), np.int64)
+    stretches = np.empty((longest // _SHORTEST_PLACEMENT + 2, 2), np.int64)
+    scratch = _Scratch(_make_ballot(), np.empty(longest, np.uint8), np.empty(1 << POSITION_BITS, np.uint8), stretches)
+    rows = np.empty((len(reads.symbols) // _SHORTEST_PLACEMENT + 1, len(Placements._fields)), np.int64)
     rows = rows[: _place_all(index, reads.symbols, reads.offsets, scratch, rows)]
-    parts = Parts._make(np.ascontiguousarray(rows[np.lexsort([rows[:, 3], rows[:, 0]])].T))
-    return parts._replace(flips=parts.flips == 1)
+    placements = Placements._make(np.ascontiguousarray(rows[np.lexsort([rows[:, 3], rows[:, 0]])].T))
+    return placements._replace(flips=placements.flips == 1)

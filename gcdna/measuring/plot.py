@@ -1,4 +1,4 @@
-"""A measurement as a figure: depth, depth along the order, and edits by position."""
+"""The figure of a measurement, with three panels: depth, depth along the order, and edits by position."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from .counting import KIND_NAMES
 from .measurement import Measurement
 
 _MOST_BARS, _STRETCHES, _LEAST_STRETCH = 60, 100, 10
-_SHOWN_QUANTILE = 0.995
+_SHOWN_QUANTILE = 0.995  # Depths above this quantile share the histogram's last bar.
 
 
 def plot_measurement(measurement: Measurement, form: str) -> bytes:
@@ -22,15 +22,19 @@ def plot_measurement(measurement: Measurement, form: str) -> bytes:
     histogram.locator_params(axis="x", integer=True)
 
     stretches = np.array_split(np.arange(len(depths)), min(_STRETCHES, 1 + len(depths) // _LEAST_STRETCH))
-    along.plot([measurement.rows[part[0]] + 1 for part in stretches], [depths[part].mean() for part in stretches], ".-")
+    along.plot(
+        [measurement.rows[stretch[0]] + 1 for stretch in stretches],
+        [depths[stretch].mean() for stretch in stretches],
+        ".-",
+    )
     along.set(title="Depth along the order", xlabel="Row of the order", ylabel="Mean reads of an oligo")
     along.set_ylim(bottom=0)
 
-    by_place = measurement.counted.by_place
-    places = np.flatnonzero(by_place[BASES])
-    for name, events in zip(KIND_NAMES, by_place, strict=False):
-        errors.plot(places + 1, 100 * events[places] / by_place[BASES, places], lw=1, label=f"{name}s")
+    by_position = measurement.counted.by_position
+    positions = np.flatnonzero(by_position[BASES])
+    for name, events in zip(KIND_NAMES, by_position, strict=False):
+        errors.plot(positions + 1, 100 * events[positions] / by_position[BASES, positions], lw=1, label=f"{name}s")
     errors.set(title="Edits by position", xlabel="Position in the oligo", ylabel="Edits that start there, % of reads")
-    errors.set_ylim(0, None if by_place[:BASES].any() else 1)
+    errors.set_ylim(0, None if by_position[:BASES].any() else 1)
     errors.legend(fontsize=8)
     return rendered(figure, form)

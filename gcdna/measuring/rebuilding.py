@@ -1,4 +1,7 @@
-"""The order, from reads of it that decode. Its files give every fragment, also those of oligos that were never read."""
+"""The rebuilding of an order from its reads.
+
+The decoded files give every fragment, including those of the oligos that were never read.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -31,10 +34,14 @@ from ..pool.whitening import unwhiten
 from .reference import check_size
 
 _WAY_OUT = "give the order with --oligos"
-_TURNS_PER_COPY = 200  # Constraints that let fewer descriptor oligos pass leave too few others to be accepted.
+# So many nonces are tried for each descriptor oligo. Constraints that pass fewer candidates than one in so many also
+# pass too few data oligos to be accepted.
+_NONCES_PER_COPY = 200
 
 
 class Rebuilt(NamedTuple):
+    """A rebuilt order, and whether its unread oligos can be trusted."""
+
     oligos: Sequences
     # Unread oligos are right only under the order's own constraints, and with its whole primers.
     has_its_constraints: bool
@@ -46,26 +53,34 @@ def _is_among(rows: Bases, others: Bases) -> Mask:
     return np.array([row.tobytes() in known for row in rows], np.bool_)
 
 
-def _filled_up(decoded: Bases, expected: Bases, lacking: Mask) -> tuple[Bases, bool]:
-    """The decoded oligos, and as many of the lacking ones as make up the number. And whether all were expected."""
+def _reconciled(decoded: Bases, expected: Bases, lacking: Mask) -> tuple[Bases, bool]:
+    """Return the order's oligos, and whether all the decoded ones are among those that were `expected`.
+
+    If they are, the oligos are the expected ones. Otherwise they are the decoded ones, and as many of the `lacking`
+    expected ones as make up the number.
+    """
     if _is_among(decoded, expected).all():
         return expected, True
     return np.vstack([decoded, expected[lacking]])[: max(len(expected), len(decoded))], False
 
 
 def _addresses(key: int, messages: Bases, columns: int) -> tuple[Indices, Elements]:
+    """Return the address and the fragment of each message."""
     headers, fragments = np.empty(len(messages), np.int64), np.empty((len(messages), columns), np.uint16)
     unwhiten(key, np.ascontiguousarray(messages), headers, fragments)
     return headers >> SEED_BITS, fragments
 
 
 class _Rebuilder:
+    """An encoder of recovered pools, which checks its oligos against those that were decoded."""
+
     def __init__(self, report: Report, options: Options) -> None:
         self._report, self._constraints = report, options.constraints
         self._messages: dict[InnerCode, Bases] = {}
         self._addressed: dict[tuple[InnerCode, int, int], tuple[Indices, Elements]] = {}
 
     def _decoded(self, code: InnerCode) -> Bases:
+        """Return the distinct messages that were surely decoded under this code."""
         if code not in self._messages:
             batches = self._report.tube.sure_messages(code, SURE_WEIGHT)
             self._messages[code] = distinct(np.vstack([np.zeros((0, code.layout.message), np.uint8), *batches]))
@@ -74,10 +89,10 @@ class _Rebuilder:
     def _descriptors(self, code: InnerCode, design: Design, primers: Primers) -> tuple[Bases, bool]:
         screener, messages = Screener(code, primers, self._constraints), self._decoded(code)
         expected, messages = screener.descriptor_oligos(design.geometry), messages[descriptor_mask(messages)]
-        turns = np.arange(min(_TURNS_PER_COPY * len(expected), NONCES))
-        own = messages[_is_among(messages, candidate_messages(code, design.geometry, turns))]
+        nonces = np.arange(min(_NONCES_PER_COPY * len(expected), NONCES))
+        own = messages[_is_among(messages, candidate_messages(code, design.geometry, nonces))]
         decoded = screener.with_primers(code.encode(own))
-        return _filled_up(decoded, expected, ~_is_among(expected, decoded))
+        return _reconciled(decoded, expected, ~_is_among(expected, decoded))
 
     def _block(self, pool: Pool, design: Design, primers: Primers, number: int) -> tuple[Bases, bool]:
         code, geometry, first = design.data_code, design.geometry, design.geometry.address(number)
@@ -86,22 +101,27 @@ class _Rebuilder:
         expected = screener.oligos(geometry.key, first, fragments, geometry.block_oligos)
         if keying not in self._addressed:
             self._addressed[keying] = _addresses(geometry.key, self._decoded(code), geometry.columns)
-        addresses, read = self._addressed[keying]
+        addresses, read_fragments = self._addressed[keying]
         own = np.flatnonzero((addresses >= first) & (addresses < first + geometry.span))
-        own = own[(read[own] == fragments[addresses[own] - first]).all(axis=1)]
+        own = own[(read_fragments[own] == fragments[addresses[own] - first]).all(axis=1)]
         messages = decode_exact(
             code, Sequences.from_rows(expected[:, len(primers.forward) :][:, : code.length])
         ).messages
         lacking = ~np.isin(_addresses(geometry.key, messages, geometry.columns)[0], addresses[own])
-        return _filled_up(screener.with_primers(code.encode(self._decoded(code)[own])), expected, lacking)
+        return _reconciled(screener.with_primers(code.encode(self._decoded(code)[own])), expected, lacking)
 
     def oligos(self, pool: Pool, design: Design, primers: Primers) -> list[tuple[Bases, bool]]:
+        """Return the result of `_reconciled` for each block, and for the descriptor oligos of each code."""
         blocks = [self._block(pool, design, primers, number) for number in range(design.geometry.blocks)]
         return [*blocks, *(self._descriptors(code, design, primers) for code in design.descriptor_codes)]
 
 
 def _seen_primers(report: Report, pool: Pool) -> Primers:
-    """Flanks that are alike are one adapter, seen from both strands. Among several pairs, none is known to be its."""
+    """Return the pool's primers as far as the reads show them, or empty primers if that is in doubt.
+
+    Flanks that are each other's reverse complement are one adapter, seen from both strands. If a tube has several pools
+    and several pairs of flanks, no pair is known to be this pool's.
+    """
     left, right = report.flanks(pool)
     is_a_pair = left and right and left != reverse_complement(right)
     has_rivals = len(report.known.framing.flanks) > 1 and len(report.pools) > 1
@@ -109,7 +129,10 @@ def _seen_primers(report: Report, pool: Pool) -> Primers:
 
 
 def _recovered_pools(report: Report) -> list[Pool]:
-    """Mere traces of other pools are left out, and count as foreign."""
+    """Return the pools of the tube's main files, or raise `InputError` unless all of them were recovered.
+
+    Mere traces of other pools are left out, and their reads count as foreign.
+    """
     if report.failure is not None:
         raise InputError(f"these reads do not decode as a gcdna pool, so they do not show their oligos; {_WAY_OUT}")
     main = {pool.geometry.file for pool in report.tube.main_pools}
@@ -120,10 +143,13 @@ def _recovered_pools(report: Report) -> list[Pool]:
 
 
 def rebuild(reads: Iterable[Reads], options: Options, executor: Executor, listener: Listener) -> Rebuilt:
-    """`options` has the order's constraints, and its primers if they are known."""
+    """Decode the reads, and encode their files again to get the order.
+
+    `options` has the order's constraints, and its primers if they are known.
+    """
     with Spool() as spool:
         report = decode_reads(reads, Settings(OneFile(thorough=True), options.primers), spool, executor, listener)
-        pools, rebuilder, parts = _recovered_pools(report), _Rebuilder(report, options), []
+        pools, rebuilder, groups = _recovered_pools(report), _Rebuilder(report, options), []
         designs = [design for pool in pools for design in pool.designs]
         check_size(
             sum(design.oligos for design in designs), sum(design.oligos * design.code.length for design in designs)
@@ -132,9 +158,9 @@ def rebuild(reads: Iterable[Reads], options: Options, executor: Executor, listen
         for pool in pools:
             primers = options.primers if options.primers.length else _seen_primers(report, pool)
             try:
-                parts += [part for design in pool.designs for part in rebuilder.oligos(pool, design, primers)]
+                groups += [group for design in pool.designs for group in rebuilder.oligos(pool, design, primers)]
             except ParameterError:
                 raise InputError(f"these primers and constraints cannot be those of the order; {_WAY_OUT}") from None
         has_flanks = any(any(report.flanks(pool)) for pool in pools)
-    oligos = Sequences.join(Sequences.from_rows(rows) for rows, _ in parts)
-    return Rebuilt(oligos, all(as_expected for _, as_expected in parts), options.primers.length > 0 or not has_flanks)
+    oligos = Sequences.join(Sequences.from_rows(rows) for rows, _ in groups)
+    return Rebuilt(oligos, all(as_expected for _, as_expected in groups), options.primers.length > 0 or not has_flanks)

@@ -11,79 +11,94 @@ from ..base.errors import InputError
 from ..base.jit import helper, kernel, signed
 from ..base.sequences import UNKNOWN, Sequences
 
-PLACE_BITS = 10
-SHORTEST_OLIGO, LONGEST_OLIGO = 30, (1 << PLACE_BITS) - 24
-MOST_OLIGOS, MOST_BASES = 1 << 32 - PLACE_BITS, 200_000_000
-_SHORTEST_WORD, _LONGEST_WORD = 8, 13  # The table for the longest takes 256 MiB.
-_WORDS_PER_BASE = 4  # So at most one k-mer of a read in four meets an oligo by chance.
-_COMMON = 24  # oligos. A k-mer that so many more have than chance gives is of a primer.
+POSITION_BITS = 10
+SHORTEST_OLIGO, LONGEST_OLIGO = 30, (1 << POSITION_BITS) - 24
+MOST_OLIGOS, MOST_BASES = 1 << 32 - POSITION_BITS, 200_000_000
+_SHORTEST_KMER, _LONGEST_KMER = 8, 13  # The table for the longest takes 256 MiB.
+# With so many possible k-mers for each indexed base, at most one k-mer of a read in four meets an oligo by chance.
+_KMERS_PER_BASE = 4
+_PRIMER_EXCESS = 24  # A k-mer that is in so many more oligos than chance gives belongs to a primer.
 
 
 class Index(NamedTuple):
+    """The oligos and a table of where each k-mer occurs in them, as arrays that kernels can take.
+
+    The *core* of an oligo lies between the ends that it shares with many other oligos, which are usually primers.
+    """
+
     symbols: Bases
     offsets: Offsets
-    cores: Indices  # by oligo: where its own part starts and stops, between the ends that it shares with many
+    cores: Indices  # by oligo: where its core starts and stops
     size: int  # k
-    most_entries: int  # A k-mer with more says nothing of the oligo.
+    most_entries: int  # A k-mer with more entries than this does not tell oligos apart.
     firsts: Slots  # by k-mer: where its entries start
-    entries: Slots  # an oligo, and below it the place of the k-mer there
+    entries: Slots  # an oligo in the high bits, and the k-mer's position in it in the low POSITION_BITS
 
 
 @helper
-def list_words(bases: Bases, size: int, words: Indices) -> None:
-    """The k-mer that starts at each base; -1 if it has an unknown base, or runs over the end."""
-    word, known = 0, 0
+def list_kmers(bases: Bases, size: int, kmers: Indices) -> None:
+    """Fill `kmers` with the k-mer that starts at each base, or -1 if that has an unknown base or runs over the end."""
+    kmer, known = 0, 0
     for at in range(len(bases) - 1, -1, -1):
         known = 0 if bases[at] == UNKNOWN else known + 1
-        word = (word << 2 | signed(bases[at]) & 3) & (1 << 2 * size) - 1
-        words[at] = word if known >= size else -1
+        kmer = (kmer << 2 | signed(bases[at]) & 3) & (1 << 2 * size) - 1
+        kmers[at] = kmer if known >= size else -1
 
 
 @kernel
-def _enter(index: Index, words: Indices, only_count: bool) -> None:
-    """A counting sort. The second call finds where each k-mer's entries end, and moves that down to their start."""
+def _enter_kmers(index: Index, kmers: Indices, only_count: bool) -> None:
+    """Make one of the two passes of a counting sort of the oligos' k-mers.
+
+    The first pass only counts. The second expects `firsts` to hold where each k-mer's entries end, and moves that down
+    to their start as it writes them.
+    """
     for oligo in range(len(index.offsets) - 1):
         bases = index.symbols[index.offsets[oligo] : index.offsets[oligo + 1]]
-        list_words(bases, index.size, words)
-        for place in range(len(bases)):
-            word = words[place]
-            if word >= 0 and only_count:
-                index.firsts[word] += 1
-            elif word >= 0:
-                index.firsts[word] -= 1
-                index.entries[index.firsts[word]] = oligo << PLACE_BITS | place
+        list_kmers(bases, index.size, kmers)
+        for position in range(len(bases)):
+            kmer = kmers[position]
+            if kmer >= 0 and only_count:
+                index.firsts[kmer] += 1
+            elif kmer >= 0:
+                index.firsts[kmer] -= 1
+                index.entries[index.firsts[kmer]] = oligo << POSITION_BITS | position
 
 
 @helper
-def entry_count(index: Index, word: int) -> int:
-    return signed(index.firsts[word + 1]) - signed(index.firsts[word]) if word >= 0 else 0
+def entry_count(index: Index, kmer: int) -> int:
+    return signed(index.firsts[kmer + 1]) - signed(index.firsts[kmer]) if kmer >= 0 else 0
 
 
 @helper
-def _shared_bases(index: Index, words: Indices, at: int, step: int, least_count: int) -> int:
-    """From an end inwards. One base into the payload, a quarter as many oligos have the k-mer."""
-    count, steps = entry_count(index, words[at]), 0
+def _shared_bases(index: Index, kmers: Indices, at: int, step: int, least_count: int) -> int:
+    """Count the bases at one end of an oligo that it shares with at least `least_count` oligos.
+
+    The walk goes inwards from the k-mer `at` until the number of entries halves. One base into the payload, only a
+    quarter as many oligos have the k-mer.
+    """
+    count, steps = entry_count(index, kmers[at]), 0
     if count < least_count:
         return 0
-    while 0 <= at + step * steps < len(words) and 2 * entry_count(index, words[at + step * steps]) >= count:
+    while 0 <= at + step * steps < len(kmers) and 2 * entry_count(index, kmers[at + step * steps]) >= count:
         steps += 1
     return steps + index.size - 1
 
 
 @kernel
-def _find_cores(index: Index, words: Indices, least_count: int) -> None:
+def _find_cores(index: Index, kmers: Indices, least_count: int) -> None:
     for oligo in range(len(index.offsets) - 1):
         bases = index.symbols[index.offsets[oligo] : index.offsets[oligo + 1]]
-        list_words(bases, index.size, words)
-        whole = words[: len(bases) - index.size + 1]
+        list_kmers(bases, index.size, kmers)
+        whole = kmers[: len(bases) - index.size + 1]
         start = _shared_bases(index, whole, 0, 1, least_count)
         stop = len(bases) - _shared_bases(index, whole, len(whole) - 1, -1, least_count)
-        if stop - start < SHORTEST_OLIGO:  # Its family is alike nearly throughout, so no part is only a primer.
+        if stop - start < SHORTEST_OLIGO:  # Oligos that are alike nearly throughout have no end that is only a primer.
             start, stop = 0, len(bases)
         index.cores[oligo, 0], index.cores[oligo, 1] = start, stop
 
 
 def check_size(oligos: int, bases: int) -> None:
+    """Raise `InputError` if an order is too large to index."""
     if oligos > MOST_OLIGOS or bases > MOST_BASES:
         raise InputError(
             f"a run can be measured against {MOST_OLIGOS:,} oligos and {MOST_BASES:,} bases at most; give a random "
@@ -111,24 +126,25 @@ class Reference:
     def of(cls, oligos: Sequences) -> Self:
         _check(oligos)
         bases = len(oligos.symbols)
-        size = min(max(math.ceil(math.log(_WORDS_PER_BASE * bases, 4)), _SHORTEST_WORD), _LONGEST_WORD)
-        most_entries, words = _COMMON + _WORDS_PER_BASE * bases // 4**size, np.empty(LONGEST_OLIGO, np.int64)
+        size = min(max(math.ceil(math.log(_KMERS_PER_BASE * bases, 4)), _SHORTEST_KMER), _LONGEST_KMER)
+        most_entries, kmers = _PRIMER_EXCESS + _KMERS_PER_BASE * bases // 4**size, np.empty(LONGEST_OLIGO, np.int64)
         cores, firsts = np.empty((len(oligos), 2), np.int64), np.zeros(4**size + 1, np.uint32)
         index = Index(oligos.symbols, oligos.offsets, cores, size, most_entries, firsts, np.empty(bases, np.uint32))
-        _enter(index, words, True)
+        _enter_kmers(index, kmers, True)
         np.cumsum(firsts, out=firsts)
-        _enter(index, words, False)
-        _find_cores(index, words, min(most_entries, max(len(oligos) // 2, 2)))
+        _enter_kmers(index, kmers, False)
+        _find_cores(index, kmers, min(most_entries, max(len(oligos) // 2, 2)))
         return cls(oligos, oligos.lengths, index)
 
     def without_shared_ends(self, left: bool, right: bool) -> "Reference":
+        """Return a reference of the same oligos, cut back to their cores on the chosen sides."""
         starts, stops = self.oligos.offsets[:-1], self.oligos.offsets[1:]
         core_starts, core_stops = starts + self.index.cores.T
         return self.of(self.oligos.cut(core_starts if left else starts, core_stops if right else stops))
 
 
 def distinct_rows(oligos: Sequences) -> Indices:
-    """The first row of each sequence. An order may list an oligo several times."""
+    """Return the first row of each distinct sequence, since an order may list an oligo several times."""
     firsts: dict[bytes, int] = {}
     for row in range(len(oligos)):
         firsts.setdefault(oligos[row].tobytes(), row)
