@@ -27,11 +27,11 @@ class StoredFile:
     size: int
     margin: int  # how many more oligos its weakest block could lose; negative if it lacks some
     data: bytes | None = field(repr=False)  # None unless it matched the SHA-256 inside the pool
-    problem: str | None  # why it did not
+    problem: str | None  # why `data` is None
 
 
 class _Warnings(Listener):
-    """Collects the warnings of one call, and issues them at its end, so that they name the caller's line."""
+    """A listener that holds back the warnings of one call until its end, so that they name the caller's line."""
 
     def __init__(self) -> None:
         self._messages: list[str] = []
@@ -63,7 +63,7 @@ def encode(
     tough: float | None = None,
     threads: int | None = None,
 ) -> list[str]:
-    """The oligos that store `data`: one file, or files by name. The options are those of `gcdna encode`.
+    """Return the oligos that store `data`: one file, or files by name. The options are those of `gcdna encode`.
 
     A file is bytes, a path object or a binary file. `gc` is in percent, and `tough` is a share such as 0.1.
     Raises `ParameterError` if the options cannot be met, and `InputError` if a file cannot be read.
@@ -101,6 +101,7 @@ def _decoded(
     reads: Reads, primers: tuple[str, str] | None, paired: bool, decoder: str, threads: int | None, listener: Listener,
     every_pool: bool, pick: str | None = None,
 ) -> Iterator["Report"]:  # fmt: skip
+    """Decode the reads, and yield the report while the spool that holds the pools' bytes is open."""
     from .arguments import read_sources
     from .base.spool import Spool
     from .decoding.driver import decode_reads
@@ -154,9 +155,10 @@ def decode_all(
     decoder: str = "likelihood",
     threads: int | None = None,
 ) -> list[StoredFile]:
-    """Every pool in the reads, by name, whether or not its file came back. Raises as `decode` does if there is none.
+    """Return every pool in the reads, by name, whether or not its file came back.
 
-    `gcdna decode --all` exits 0 exactly when each of these has its `data`.
+    If the reads hold no pool, this raises as `decode` does. `gcdna decode --all` exits 0 exactly when each of the
+    returned files has its `data`.
 
     >>> [(file.name, file.data) for file in decode_all(encode({"b.txt": b"two", "a.txt": b"one"}))]
     [('a.txt', b'one'), ('b.txt', b'two')]

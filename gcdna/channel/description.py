@@ -27,7 +27,7 @@ from .values import (
 )
 
 FORMAT, VERSION = "gcdna channel", 1
-MOST_BYTES = 1 << 20  # A real one has some 100,000.
+MOST_BYTES = 1 << 20  # A real channel file has about 100,000 bytes.
 _KEYS = ("format", "version", "channel", "errors", "run", "error_model")
 _SETTINGS = [field.name for field in fields(Channel) if field.name != "error_model"]
 _SWITCHES = {field.name for field in fields(Channel) if isinstance(field.default, bool)}
@@ -61,17 +61,24 @@ class Pilot(NamedTuple):
     dropout_error: float
 
     def for_depth(self, channel: Channel) -> Channel:
-        """In a deeper run it shows whether the oligos that the pilot did not read were absent, so suppose they were."""
+        """Return the channel with more dropout, if its coverage is deeper than the pilot's.
+
+        A deeper run shows whether the oligos that the pilot did not read were absent, so a plan supposes that they
+        were. The dropout rises towards its upper error.
+        """
         unknown = self.dropout_error * max(1 - self.coverage / channel.coverage, 0)
         return replace(channel, dropout=min(channel.dropout + unknown, 1))
 
 
 class Description(NamedTuple):
+    """The content of a channel file."""
+
     channel: Channel
     pilot: Pilot | None  # None in a file that was written by hand
 
 
 def as_json(channel: Channel, errors: dict[str, float | None], run: dict[str, Any]) -> str:
+    """Return the text of a channel file."""
     settings = {name: getattr(channel, name) for name in _SETTINGS}
     text = json.dumps(
         {"format": FORMAT, "version": VERSION, "channel": settings, "errors": errors, "run": run}, indent=2
@@ -82,6 +89,7 @@ def as_json(channel: Channel, errors: dict[str, float | None], run: dict[str, An
 
 
 def _check_keys(values: dict[str, Any], known: Sequence[str], name: str) -> None:
+    """Refuse any key that is not `known`, and suggest a near one. `name` is the file's name."""
     for key in values:
         if key not in known:
             near = get_close_matches(key.lower(), known, 1)
@@ -90,7 +98,7 @@ def _check_keys(values: dict[str, Any], known: Sequence[str], name: str) -> None
             raise InputError(f"{name} has the unknown setting '{printable(key):.40}'; {way_out}")
 
 
-def _setting(name: str, value: Any) -> Any:
+def _parse_setting(name: str, value: Any) -> Any:
     """Check that a setting's value has the right type, and return it as `Channel` holds it."""
     key = f"channel.{name}"
     if value is None and name in _OPTIONAL:
@@ -105,14 +113,14 @@ def _setting(name: str, value: Any) -> Any:
     return value
 
 
-def _channel(values: dict[str, Any]) -> Channel:
+def _parse_channel(values: dict[str, Any]) -> Channel:
     try:
-        return Channel(**{name: _setting(name, value) for name, value in values.items()})
+        return Channel(**{name: _parse_setting(name, value) for name, value in values.items()})
     except ImpossibleSetting as error:
         raise BadValue.instead_of(f"channel.{error.setting}", values[error.setting], error.wanted) from None
 
 
-def _errors(errors: Any) -> dict[str, float]:
+def _parse_errors(errors: Any) -> dict[str, float]:
     """Return the known errors of the channel's numbers. The error of a share may exceed 1, as in a run of one oligo."""
     if errors is None:
         return {}
@@ -123,7 +131,7 @@ def _errors(errors: Any) -> dict[str, float]:
     return known
 
 
-def _pilot(run: Any, coverage: float, dropout_error: float) -> Pilot | None:
+def _parse_pilot(run: Any, coverage: float, dropout_error: float) -> Pilot | None:
     if run is None:
         return None
     check("run", run, OBJECT)
@@ -140,12 +148,12 @@ def _pilot(run: Any, coverage: float, dropout_error: float) -> Pilot | None:
     return Pilot(oligos, oligo_length, reads, coverage, dropout_error)
 
 
-def _description(described: dict[str, Any]) -> Description:
-    channel = _channel(described["channel"])
+def _parse_description(described: dict[str, Any]) -> Description:
+    channel = _parse_channel(described["channel"])
     if described.get("error_model") is not None:
         channel = replace(channel, error_model=parse_model(described["error_model"]))
-    dropout_error = _errors(described.get("errors")).get("dropout", 0)
-    return Description(channel, _pilot(described.get("run"), channel.coverage, dropout_error))
+    dropout_error = _parse_errors(described.get("errors")).get("dropout", 0)
+    return Description(channel, _parse_pilot(described.get("run"), channel.coverage, dropout_error))
 
 
 def _integer(digits: str) -> float:
@@ -157,7 +165,7 @@ def _integer(digits: str) -> float:
 
 
 def parse(content: bytes, name: str) -> Description:
-    """Any setting may be left out, and then has its default."""
+    """Read and check a channel file, or raise `InputError`. A setting that is left out has its default."""
     if len(content) > MOST_BYTES:
         raise InputError(f"{name} is too large for a channel file; {_WAY_OUT}")
     try:
@@ -178,6 +186,6 @@ def parse(content: bytes, name: str) -> Description:
     _check_keys(described, _KEYS, name)
     _check_keys(described["channel"], _SETTINGS, name)
     try:
-        return _description(described)
+        return _parse_description(described)
     except BadValue as error:
         raise InputError(f"{name} describes no possible channel: {error}") from None

@@ -43,11 +43,12 @@ def _is_mix(mix: tuple[float, float, float]) -> bool:
 
 
 def mix_name(mix: tuple[float, float, float]) -> str:
+    """Return the name of a mix in `MIXES`, or else its shares with colons between them."""
     return next((name for name, shares in MIXES.items() if shares == mix), ":".join(f"{share:g}" for share in mix))
 
 
 class EditRates(NamedTuple):
-    """Chances per symbol (P_s, P_d and P_i in section IV-A of the paper).
+    """The chances of each kind of edit, per symbol (P_s, P_d and P_i in section IV-A of the paper).
 
     >>> round(EditRates.of(0.03, MIXES["symmetric"]).deletion, 6)
     0.01
@@ -59,6 +60,7 @@ class EditRates(NamedTuple):
 
     @classmethod
     def of(cls, total: float, mix: tuple[float, float, float] = MIXES["asymmetric"]) -> "EditRates":
+        """Split a total edit rate in the proportions of `mix`."""
         if not 0 <= total <= 1:
             raise ParameterError("an edit rate lies between 0 and 1 (100%)")
         if not _is_mix(mix):
@@ -86,7 +88,7 @@ class Channel:
     skew: float = 0.0
     dropout: float = 0.0
     both_strands: bool = False
-    synthesis_mix: tuple[float, float, float] | None = None  # if not `mix`
+    synthesis_mix: tuple[float, float, float] | None = None  # None means the same as `mix`.
     ragged: float = 0.0
     breaks: float = 0.0
     tails: bool = False
@@ -123,12 +125,15 @@ class Channel:
     @property
     def gives_bare_oligos(self) -> bool:
         """Whether every read is one whole oligo and nothing else."""
-        only_parts = self.breaks or self.chimeras or self.read_length or self.paired
+        partial_oligos = self.breaks or self.chimeras or self.read_length or self.paired
         added_bases = self.tails or self.flanks or self.adapters
-        return not (only_parts or added_bases)
+        return not (partial_oligos or added_bases)
 
     def worse(self, margin: float) -> "Channel":
-        """With the odds of all damage higher by the share `margin`, and any random coverage that much lower."""
+        """Return the channel with the odds of all damage higher by the share `margin`.
+
+        A coverage that is drawn at random is lowered by the same factor.
+        """
         harms = ("edit_rate", "synthesis_rate", "dropout", "pcr_rate", "ragged", "breaks", "chimeras")
         changes: dict[str, Any] = {name: (p := getattr(self, name)) * (1 + margin) / (1 + p * margin) for name in harms}
         changes["breaks"] = min(changes["breaks"], MAX_BREAKS)
@@ -138,8 +143,8 @@ class Channel:
 _CHALLENGE_READS = Channel(
     edit_rate=0.0018, mix=_SUBSTITUTIONS_ONLY, pcr_rate=0.0016, adapters=True, read_length=150, paired=True
 )
-# `gcdna measure` gave the first two from public runs, and the others follow ETH Zurich's challenges; see
-# docs/planning.md. The nanopore reads had been turned to one strand, which a run's are not.
+# `gcdna measure` gave the first two profiles from public runs, and the others follow ETH Zurich's challenges; see
+# docs/planning.md. The nanopore reads had been turned to one strand, but a raw run has both, and so has the profile.
 PROFILES = {
     "illumina": Channel(
         edit_rate=0.001791, mix=(0.6309, 0.3325, 0.0366), burst_share=0.2055, burst_length=15.01, read_spread=1.254,
@@ -163,16 +168,16 @@ PROFILES = {
 
 
 def _profile(name: str) -> Channel:
-    """Its error model is read only now, so that other commands start sooner."""
+    """Return a profile with its error model. The model is read only now, so that other commands start sooner."""
     return replace(PROFILES[name], error_model=shipped_model(name))
 
 
 def make_channel(profile: str | Channel | None = None, **changes: Any) -> Channel:
-    """A profile by its name, a given channel or the default one, with every given value that is not None changed."""
+    """Build a channel from a profile's name, a given channel or the default, with the `changes` that are not None."""
     base = _profile(profile) if isinstance(profile, str) else profile or Channel()
     channel = replace(base, **{name: value for name, value in changes.items() if value is not None})
-    are_measured = isinstance(profile, Channel) and (base.bottleneck or base.synthesis_rate > 0)
-    if channel.breaks and not base.breaks and changes.get("molecules") is None and not are_measured:
-        # One broken molecule can never be put together. Unless told, there are as many as there are reads.
+    molecules_are_measured = isinstance(profile, Channel) and (base.bottleneck or base.synthesis_rate > 0)
+    if channel.breaks and not base.breaks and changes.get("molecules") is None and not molecules_are_measured:
+        # A single broken molecule can never be reassembled, so by default an oligo has as many molecules as reads.
         return replace(channel, molecules=max(math.ceil(channel.coverage), channel.molecules))
     return channel

@@ -11,10 +11,11 @@ from .error_model import COLUMNS, QUALITIES, QUALITY_KINDS, ErrorModel, Table, c
 from .values import CHANCE, OBJECT, SWITCH, BadValue, check, check_list, number_up_to
 
 _SHIPPED = Path(__file__).parent / "data"
-_MOST_GOING_ON = 0.9
+_MOST_GOING_ON = 0.9  # the highest `insertion_goes_on` that a file may give
 
 
 def _as_lines(names: list[str], rows: Table) -> str:
+    """Format a table as a JSON object with one row on each line."""
     lines = (
         f'      "{name}": [{", ".join(f"{value:g}" for value in row)}]' for name, row in zip(names, rows, strict=True)
     )
@@ -22,7 +23,7 @@ def _as_lines(names: list[str], rows: Table) -> str:
 
 
 def model_as_json(model: ErrorModel) -> str:
-    """Indented as the value of a key of the channel file."""
+    """Return the model as JSON, indented to be the value of a top-level key of the channel file."""
     values = {
         "turned": json.dumps(model.turned),
         "insertion_goes_on": json.dumps(model.insertion_goes_on),
@@ -71,5 +72,6 @@ def parse_model(values: Any) -> ErrorModel:
 
 @cache
 def shipped_model(profile: str) -> ErrorModel | None:
+    """Return the error model that comes with a profile, or None if the profile has none."""
     path = _SHIPPED / f"{profile}.json"
     return parse_model(json.loads(path.read_bytes())) if path.exists() else None

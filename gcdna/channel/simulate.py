@@ -1,4 +1,7 @@
-"""From a pool to its reads: dropout, coverage, synthesis errors, breaks, chimeras, read errors, strand, order."""
+"""The simulator, which turns a pool into reads.
+
+Its steps are dropout, coverage, synthesis errors, breaks, chimeras, read errors, orientation and shuffling.
+"""
 
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -17,7 +20,7 @@ from .library import break_up, first_bases, running_on, with_chimeras, with_flan
 from .model import Channel
 from .sequencing import sequence, with_shared_errors
 
-# These sizes bound memory. They are also part of what a seed gives.
+# These sizes bound memory. Changing one also changes the reads that a seed gives.
 _OLIGOS_PER_DRAW = 16_384
 _BASES_PER_JOB = 4 << 20
 _BASES_PER_SHUFFLE = 32 << 20
@@ -28,13 +31,16 @@ _MOLECULES_PER_READ = 10  # With more molecules than this for each read, hardly 
 class _Job(NamedTuple):
     oligos: Sequences
     sources: Indices  # the oligo of each read, or of each molecule if those are drawn first
-    keys: Seeds  # one for each oligo
+    keys: Seeds  # a random number for each oligo, from which the seeds of its molecules follow
     copies: Offsets  # Over all jobs of these oligos, oligo i is the source of copies[i + 1] - copies[i] reads.
     seed: np.random.SeedSequence
 
 
 def _counts(channel: Channel, mean: float, oligos: int, rng: np.random.Generator) -> Counts:
-    """Without skew every oligo gets the mean, rounded up or down at random. With it, counts are Poisson."""
+    """Draw the number of copies of each oligo, which is 0 for an oligo that drops out.
+
+    Without skew every oligo gets the mean, rounded up or down at random. With skew, the counts are Poisson.
+    """
     if channel.skew:
         counts = rng.poisson(mean * unit_lognormal(rng, channel.skew, oligos))
     else:
@@ -43,15 +49,14 @@ def _counts(channel: Channel, mean: float, oligos: int, rng: np.random.Generator
 
 
 def _drawn_molecules(channel: Channel) -> float:
+    """Return the mean number of molecules to simulate for each oligo, where molecules are drawn before reads."""
     return min(channel.molecules, _MOLECULES_PER_READ * channel.coverage)
 
 
 def _jobs(pool: Iterable[Sequences], channel: Channel, seed: np.random.SeedSequence) -> Iterator[_Job]:
-    """The pool's reads are shared out among jobs of bounded size."""
-    rng, mean = (
-        np.random.default_rng(seed),
-        _drawn_molecules(channel) if channel.samples_molecules else channel.coverage,
-    )
+    """Draw the copies of each oligo, and share them out among jobs of bounded size."""
+    rng = np.random.default_rng(seed)
+    mean = _drawn_molecules(channel) if channel.samples_molecules else channel.coverage
     for oligos in rebatch(pool, _OLIGOS_PER_DRAW):
         copies = offsets_of(_counts(channel, mean, len(oligos), rng))
         keys = rng.integers(_KEYS, size=len(oligos))
@@ -63,7 +68,11 @@ def _jobs(pool: Iterable[Sequences], channel: Channel, seed: np.random.SeedSeque
 
 
 def _molecule_numbers(channel: Channel, keys: Seeds, rng: np.random.Generator) -> Seeds:
-    """A fractional number of molecules is rounded up or down for each oligo, by its key."""
+    """Draw which of its oligo's molecules each copy comes from.
+
+    A fractional number of molecules is rounded up or down for each oligo, by its key. Where molecules are drawn before
+    reads, each copy is a molecule of its own.
+    """
     if channel.samples_molecules:
         return rng.integers(1 << 60, size=len(keys))
     if channel.molecules % 1 == 0:
@@ -72,7 +81,10 @@ def _molecule_numbers(channel: Channel, keys: Seeds, rng: np.random.Generator) -
 
 
 def _synthesised(channel: Channel, job: _Job, rng: np.random.Generator) -> Sequences:
-    """Reads of one molecule get one seed, and so the same errors. Each drawn molecule is one of its own."""
+    """Return the molecule of each of the job's copies, with its ragged ends and its synthesis errors.
+
+    Copies of one molecule get one seed, and so the same errors.
+    """
     sources, keys = job.sources, job.keys
     molecules = job.oligos.take(sources)
     if not (channel.synthesis_rate or channel.ragged):
@@ -84,7 +96,7 @@ def _synthesised(channel: Channel, job: _Job, rng: np.random.Generator) -> Seque
 
 
 def _other_oligos(copies: Offsets, own: Indices, rng: np.random.Generator) -> Indices:
-    """For each of the oligos `own` another one, drawn by abundance. An oligo that is alone gets itself."""
+    """Draw another oligo, by abundance, for each of the oligos `own`. An oligo that is alone gets itself."""
     own_copies = copies[own + 1] - copies[own]
     other_copies = copies[-1] - own_copies
     drawn = rng.integers(np.maximum(other_copies, 1))
@@ -93,7 +105,7 @@ def _other_oligos(copies: Offsets, own: Indices, rng: np.random.Generator) -> In
 
 
 def _partners(channel: Channel, job: _Job, inserts: Sequences, chosen: Indices, rng: np.random.Generator) -> Sequences:
-    """The templates on which the chosen inserts are finished. After breaks, only pieces are left to serve."""
+    """Draw the templates on which PCR finishes the chosen inserts. After breaks, only pieces are left to serve."""
     if channel.samples_molecules:
         return inserts.take(rng.integers(len(inserts), size=len(chosen)))
     others = _other_oligos(job.copies, job.sources[chosen], rng)
@@ -102,7 +114,7 @@ def _partners(channel: Channel, job: _Job, inserts: Sequences, chosen: Indices, 
 
 
 def _inserts(channel: Channel, job: _Job, rng: np.random.Generator) -> Sequences:
-    """What the sequencer is given, one for each read or pair."""
+    """Return the inserts that the sequencer is given, one for each read or pair."""
     inserts = _synthesised(channel, job, rng)
     wanted = len(inserts) * channel.coverage / _drawn_molecules(channel)
     if channel.breaks:
@@ -126,7 +138,7 @@ def _either_strand(channel: Channel, sequences: Sequences, rng: np.random.Genera
 
 
 def _read(channel: Channel, inserts: Sequences, rng: np.random.Generator) -> Sequences:
-    """From the start of each."""
+    """Sequence each insert from its start."""
     if channel.adapters:
         inserts = running_on(inserts, channel.read_length or 0, rng)
     reads = sequence(inserts, channel, rng)
@@ -134,16 +146,21 @@ def _read(channel: Channel, inserts: Sequences, rng: np.random.Generator) -> Seq
 
 
 def _reads_or_inserts(channel: Channel, job: _Job) -> Sequences:
-    """Pairs are made only after any shuffling, which keeps mates together."""
+    """Return a job's reads, or its inserts if the channel is paired.
+
+    Pairs are made only after any shuffling, which keeps mates together.
+    """
     rng = np.random.default_rng(job.seed)
     inserts = _inserts(channel, job, rng)
-    if channel.gives_bare_oligos and channel.error_model is None:  # In this order a seed gives what it always gave.
+    # Edits come before the choice of strand here, since the other order would change the reads that a seed gives.
+    if channel.gives_bare_oligos and channel.error_model is None:
         return _either_strand(channel, transmit(inserts, channel, rng), rng)
     inserts = _either_strand(channel, inserts, rng)
     return inserts if channel.paired else _read(channel, inserts, rng)
 
 
 def _pairs(channel: Channel, job: tuple[Sequences, np.random.SeedSequence]) -> Sequences:
+    """Sequence each insert from both ends. The mates alternate in the result."""
     inserts, seed = job
     both = np.repeat(np.arange(len(inserts)), 2)
     return _read(channel, inserts.take(both, np.arange(len(both)) % 2 == 1), np.random.default_rng(seed))
@@ -171,7 +188,10 @@ def simulate(
     executor: Executor = SERIAL,
     listener: Listener = SILENT,
 ) -> Iterator[Sequences]:
-    """Batches of reads, in which mates take turns. The whole pool is read first, so bad input leaves no output."""
+    """Yield batches of simulated reads of the pool, in which mates alternate.
+
+    The whole pool is read first, so that bad input leaves no output.
+    """
     noise_seed, order_seed, pair_seed = np.random.SeedSequence(seed).spawn(3)
     with Spool() as spool:
         oligos = bases = 0

@@ -19,6 +19,7 @@ class BadValue(Exception):
 
     @classmethod
     def instead_of(cls, key: str, value: object, wanted: str) -> "BadValue":
+        """Build the error for a key that has `value` where it should have what `wanted` describes."""
         return cls(key, f"is {printable(json.dumps(value)):.40}; make it {wanted}")
 
 
@@ -30,7 +31,7 @@ class Kind(NamedTuple):
 
 
 def is_number(value: Any) -> bool:
-    """JSON's true and false are no numbers, and nor are NaN and Infinity."""
+    """Tell whether a JSON value is a number below `_LARGEST` in size. True, false, NaN and Infinity are not."""
     return type(value) in (int, float) and abs(value) < _LARGEST
 
 
@@ -62,5 +63,5 @@ def check_list(key: str, values: Any, length: int, kind: Kind, wanted: str) -> N
     """Check a list of `length` values of one kind. `wanted` describes the whole list."""
     if not isinstance(values, list) or len(values) != length:
         raise BadValue.instead_of(key, values, wanted)
-    for place, value in enumerate(values):
-        check(f"{key}[{place}]", value, kind)
+    for position, value in enumerate(values):
+        check(f"{key}[{position}]", value, kind)

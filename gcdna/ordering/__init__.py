@@ -1,1 +1,1 @@
-"""Encoding files as an order of oligos, and checking the order before it is written."""
+"""The encoding of files as an order of oligos, and the checks on an order before it is written."""

@@ -1,4 +1,7 @@
-"""From bytes to oligos: digest, blocks, fragments, outer code, whitening, inner code, screening."""
+"""The encoder, which turns bytes into oligos.
+
+Its steps are the digest, blocks, fragments, outer code, whitening, inner code and screening.
+"""
 
 import hashlib
 import zlib
@@ -20,8 +23,8 @@ from ..pool.options import Options
 from ..pool.primers import Primers
 from ..pool.screening import TOO_STRICT, Screener
 
-_COMPRESSION_SAMPLE = 1 << 18  # enough to tell text from noise, in a few milliseconds
-_ROWS_PER_HEAP = 500_000  # of an interleaved order, which is sorted a heap at a time
+_COMPRESSION_SAMPLE = 1 << 18  # So many bytes are enough to tell text from noise, and take a few milliseconds.
+_ROWS_PER_HEAP = 500_000  # An interleaved order is sorted in heaps of about so many rows, one heap at a time.
 _GOLDEN_RATIO = 0.6180339887
 
 
@@ -30,19 +33,21 @@ class Source(NamedTuple):
 
     chunks: Iterable[bytes]
     name: str | None = None
-    primers: Primers | None = None  # if not the order's
+    primers: Primers | None = None  # None means the order's primers.
 
 
 class StoredPool(NamedTuple):
+    """What is needed to encode the blocks of one file, and to describe its pool."""
+
     design: Design
-    screener: Screener  # of the data oligos
-    descriptors: Bases
+    screener: Screener  # for the data oligos
+    descriptors: Bases  # the descriptor oligos, one in each row
     name: str | None = None
-    sha256: str = ""  # of the file alone, as `sha256sum` gives it
+    sha256: str = ""  # the digest of the file without its name, as `sha256sum` gives it
 
     @classmethod
     def of(cls, design: Design, primers: Primers, options: Options) -> "StoredPool":
-        """The descriptor oligos of each code are spread evenly among those of the other."""
+        """Build a pool and its descriptor oligos. Those of each code are spread evenly among those of the other."""
         screeners = [Screener(code, primers, options.constraints) for code in design.descriptor_codes]
         by_code = [screener.descriptor_oligos(design.geometry) for screener in screeners]
         places = np.concatenate([np.arange(len(oligos)) / len(oligos) for oligos in by_code])
@@ -57,7 +62,7 @@ class BlockJob(NamedTuple):
 
 
 def encode_block(job: BlockJob) -> Sequences:
-    """A block's oligos, with its share of the descriptor's spread evenly among them."""
+    """Return a block's oligos, with its share of the descriptor oligos spread evenly among them."""
     (design, screener, descriptors, *_), block, content = job
     geometry = design.geometry
     fragments = extend(to_fragments(content, geometry.data, geometry.columns), geometry.span)
@@ -80,8 +85,11 @@ def _name_bytes(name: str | None) -> bytes:
     return encoded
 
 
-def _keyed(designs: list[Design], digests: list[bytes]) -> list[Design]:
-    """The files of an order share its key. That of one file alone is the start of its digest."""
+def _with_keys(designs: list[Design], digests: list[bytes]) -> list[Design]:
+    """Give the designs the order's whitening key, and give each label its file's identifier.
+
+    All files of an order share one key. For a single file, the key is the start of its digest.
+    """
     key = int.from_bytes((digests[0] if len(digests) == 1 else hashlib.sha256(b"".join(digests)).digest())[:KEY_BYTES])
     keyed = []
     for design, digest in zip(designs, digests, strict=True):
@@ -93,18 +101,20 @@ def _keyed(designs: list[Design], digests: list[bytes]) -> list[Design]:
 
 
 class Encoder:
-    """Takes in the whole of every file, since their sizes and digests shape every oligo, and then yields the order."""
+    """An encoder of files into one order.
+
+    It reads the whole of every file when it is made, since their sizes and digests shape every oligo. `jobs` then
+    yields the blocks to encode.
+    """
 
     def __init__(self, sources: Sequence[Source], options: Options, spool: Spool) -> None:
         self._spool, self._sample = spool, b""
-        names, primers = (
-            [_name_bytes(source.name) for source in sources],
-            [s.primers or options.primers for s in sources],
-        )
+        names = [_name_bytes(source.name) for source in sources]
+        primers = [source.primers or options.primers for source in sources]
         for pair in dict.fromkeys(primers):
             options.constraints.check_primers(pair)
-        sizes, plain_digests, digests = zip(*map(self._take_in, range(len(sources)), sources, names), strict=True)
-        designs = _keyed(design_order(list(map(Wish, sizes, names, primers)), options), list(digests))
+        sizes, plain_digests, digests = zip(*map(self._spool_file, range(len(sources)), sources, names), strict=True)
+        designs = _with_keys(design_order(list(map(Wish, sizes, names, primers)), options), list(digests))
         self.pools = [
             StoredPool.of(design, pair, options)._replace(name=source.name, sha256=digest.hex())
             for design, pair, source, digest in zip(designs, primers, sources, plain_digests, strict=True)
@@ -112,8 +122,8 @@ class Encoder:
         self.oligo_count = sum(design.oligos for design in designs)
         self.compressed_share = len(zlib.compress(self._sample)) / len(self._sample) if self._sample else 1.0
 
-    def _take_in(self, number: int, source: Source, name: bytes) -> tuple[int, bytes, bytes]:
-        """Spool a file's stream. Returns its size, its digest, and the digest of it and its name."""
+    def _spool_file(self, number: int, source: Source, name: bytes) -> tuple[int, bytes, bytes]:
+        """Spool a file's bytes, name and digest. Return its size, its plain digest, and its digest with the name."""
         digest, size = hashlib.sha256(), 0
         for chunk in source.chunks:
             digest.update(chunk)
@@ -126,7 +136,8 @@ class Encoder:
         self._spool.add(number, np.frombuffer(name + digest.digest(), np.uint8))
         return size, plain, digest.digest()
 
-    def _contents(self, number: int, chunks: Iterable[list[Bytes]]) -> Iterator[Bytes]:
+    def _block_contents(self, number: int, chunks: Iterable[list[Bytes]]) -> Iterator[Bytes]:
+        """Cut the spooled chunks of file `number` into the contents of its blocks."""
         size, held = self.pools[number].design.geometry.block_bytes, np.zeros(0, np.uint8)
         for (chunk,) in chunks:
             held = np.concatenate([held, chunk])
@@ -137,19 +148,21 @@ class Encoder:
             yield held
 
     def jobs(self, last_time: bool = True) -> Iterator[BlockJob]:
-        """One for each block, file by file. The `last_time`, it frees the files' bytes as it goes."""
+        """Yield a job for each block, file by file. With `last_time`, free the files' spooled bytes on the way."""
         for number, pool in enumerate(self.pools):
-            contents = self._contents(number, self._spool.drain(number) if last_time else self._spool.read(number))
+            contents = self._block_contents(
+                number, self._spool.drain(number) if last_time else self._spool.read(number)
+            )
             yield from (BlockJob(pool, block, content) for block, content in enumerate(contents))
 
 
-def _places(number: int, rows: int, first: int, stop: int) -> Scores:
-    """Where rows `first` up to `stop` of a block fall between 0 and 1."""
+def _sort_keys(number: int, rows: int, first: int, stop: int) -> Scores:
+    """Return where the rows from `first` up to `stop` of block `number` fall between 0 and 1."""
     return (np.arange(first, stop) + number * _GOLDEN_RATIO % 1) / rows
 
 
 def _packed(bases: Bases) -> Bytes:
-    """Four bases to a byte."""
+    """Pack bases four to a byte."""
     padded = np.zeros(-(-bases.size // 4) * 4, np.uint8)
     padded[: bases.size] = bases.ravel()
     return np.asarray(padded[0::4] | padded[1::4] << 2 | padded[2::4] << 4 | padded[3::4] << 6, np.uint8)
@@ -173,29 +186,30 @@ class _Outline(NamedTuple):
 
     def restored(self, packed: Bytes, rows: int) -> Sequences:
         oligos = np.tile(self.first_row, (rows, 1))
-        middle = oligos[:, self.varying]
-        middle[:] = _unpacked(packed, middle.size).reshape(middle.shape)
+        between_primers = oligos[:, self.varying]
+        between_primers[:] = _unpacked(packed, between_primers.size).reshape(between_primers.shape)
         return Sequences.from_rows(oligos)
 
 
 def interleaved(blocks: Iterable[Sequences], rows: int, spool: Spool) -> Iterator[Sequences]:
-    """The same oligos, in an order in which any stretch holds a like share of every block.
+    """Yield the same oligos in an order in which any stretch holds a like share of every block.
 
-    Each block's rows are spread evenly over the interval from 0 to 1, from an offset of its own, and all are sorted.
+    Each block's rows are spread evenly over the interval from 0 to 1, from an offset of its own, and all rows are
+    sorted.
     """
     heaps, outlines = 1 + rows // _ROWS_PER_HEAP, list[_Outline]()
     for number, block in enumerate(blocks):
         oligos = block.symbols.reshape(len(block), -1)
         outlines.append(_Outline.of(oligos))
-        bounds = np.searchsorted(_places(number, len(block), 0, len(block)), np.arange(heaps + 1) / heaps)
+        bounds = np.searchsorted(_sort_keys(number, len(block), 0, len(block)), np.arange(heaps + 1) / heaps)
         for heap in np.flatnonzero(np.diff(bounds)).tolist():
             first, stop = bounds[heap : heap + 2]
             spool.add(
                 ("heap", heap), np.array([number, first, stop]), _packed(oligos[first:stop, outlines[-1].varying])
             )
     for heap in range(heaps):
-        parts, places = list[Sequences](), list[Scores]([np.zeros(0)])
+        batches, sort_keys = list[Sequences](), list[Scores]([np.zeros(0)])
         for (number, first, stop), packed in spool.drain(("heap", heap)):
-            parts.append(outlines[number].restored(packed, stop - first))
-            places.append(_places(number, outlines[number].rows, first, stop))
-        yield Sequences.join(parts).take(np.argsort(np.concatenate(places), kind="stable"))
+            batches.append(outlines[number].restored(packed, stop - first))
+            sort_keys.append(_sort_keys(number, outlines[number].rows, first, stop))
+        yield Sequences.join(batches).take(np.argsort(np.concatenate(sort_keys), kind="stable"))

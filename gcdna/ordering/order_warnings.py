@@ -1,4 +1,4 @@
-"""What is legal in an order but is likely to be a mistake. A tube cannot be encoded again, so each is a warning."""
+"""Warnings about what is legal in an order but is likely to be a mistake, since a tube cannot be encoded again."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -10,8 +10,8 @@ from ..pool.primers import Primers
 from ..pool.tolerance import bearable_edit_rate
 from .encoding import Encoder
 
-_PROMISED_EDITS, _PROMISED_LOSS = 0.01, 0.05  # The defaults survive these at one read an oligo.
-_MOST_LISTED = 10  # An order of thousands of files must not bury its summary.
+_PROMISED_EDITS, _PROMISED_LOSS = 0.01, 0.05  # The default options survive these rates at one read per oligo.
+_MOST_LISTED = 10  # The warnings for an order of thousands of files must not bury its summary.
 
 
 def _weak_primers(encoder: Encoder) -> Iterator[str]:
@@ -38,6 +38,7 @@ def _shared_names(encoder: Encoder) -> Iterator[str]:
 
 
 def _weak_inner_code(encoder: Encoder, options: Options) -> Iterator[str]:
+    """Yield a warning if --density has left too few guess parities for the rates that the defaults survive."""
     weakest = min((pool.design for pool in encoder.pools), key=lambda design: design.geometry.bearable_loss())
     parities = weakest.code.guess_parities
     lowered = options.guess_parities is None and options.have_check_words and parities < DEFAULT_GUESS_PARITIES

@@ -1,4 +1,4 @@
-"""Decoding an order as it was written, and telling a faulty encoder from options that cannot work."""
+"""The self-check, which decodes an order as it is written, and tells a faulty encoder from options that cannot work."""
 
 from collections.abc import Iterable, Iterator
 
@@ -37,12 +37,16 @@ class SelfCheckFailed(GcdnaError):
 
 
 def _read_back(pool: StoredPool, code: InnerCode, oligos: Sequences) -> Decoded:
+    """Cut the codewords out of the oligos, and decode those that are exact under `code`."""
     starts = oligos.offsets[:-1] + len(pool.screener.primers.forward)
     return decode_exact(code, oligos.cut(starts, starts + code.length))
 
 
 def _check_block(job: BlockJob, oligos: Sequences) -> None:
-    """Every data oligo must decode, have an address of its own in the block, and agree with the outer code."""
+    """Raise `SelfCheckFailed` unless a block's oligos decode to its bytes.
+
+    Every data oligo must decode, have an address of its own in the block, and agree with the outer code.
+    """
     design, geometry = job.pool.design, job.pool.design.geometry
     result = _read_back(job.pool, design.data_code, oligos)
     if geometry.lean:
@@ -58,7 +62,7 @@ def _check_block(job: BlockJob, oligos: Sequences) -> None:
 
 
 def _as_read(batches: Iterable[Sequences], form: str) -> Iterator[Reads]:
-    """Through the text of the order, as `decode` would get them."""
+    """Write the oligos as the order's text and parse that again, to yield them as `decode` would get them."""
     writer, discounts = Writer(form, "oligo"), Discounts()
     for batch in at_least(map(Reads.of, batches), _OLIGOS_PER_BATCH):
         text = bytes(writer.title) + writer.records(batch.sequences)
@@ -69,8 +73,8 @@ def _as_read(batches: Iterable[Sequences], form: str) -> Iterator[Reads]:
         yield Reads.of(discounts.mask(again))
 
 
-def _is_back(report: Report, pools: list[StoredPool], jobs: Iterable[BlockJob]) -> bool:
-    """Whether it lists just these pools, and has the bytes of these blocks."""
+def _is_recovered(report: Report, pools: list[StoredPool], jobs: Iterable[BlockJob]) -> bool:
+    """Tell whether the report lists exactly these pools, and has the bytes of these blocks."""
     found = {design: pool for pool in report.tube.all_pools for design in pool.designs}
     if report.unknown or found.keys() != {pool.design for pool in pools}:
         return False
@@ -83,7 +87,7 @@ def _is_back(report: Report, pools: list[StoredPool], jobs: Iterable[BlockJob]) 
 
 
 def _is_flawless(report: Report, jobs: list[BlockJob]) -> bool:
-    """Whether every oligo was exact, and those of these blocks all had an address and agreed with the outer code."""
+    """Tell whether every oligo was exact, and these blocks had all their oligos and agreed with the outer code."""
     found = {design: pool for pool in report.tube.all_pools for design in pool.designs}
     blocks = ((found[job.pool.design].blocks[job.number], job.pool.design.geometry) for job in jobs)
     are_whole = all(block.checked and block.found == geometry.block_oligos for block, geometry in blocks)
@@ -93,19 +97,20 @@ def _is_flawless(report: Report, jobs: list[BlockJob]) -> bool:
 def check_order(
     pools: list[StoredPool], jobs: list[BlockJob], blocks: list[Sequences], form: str, executor: Executor
 ) -> None:
-    """The decoder gets the blocks and every descriptor, and is told nothing else.
+    """Decode the given blocks and every descriptor, with a decoder that is told nothing else, and raise if that fails.
 
-    If anything is amiss, each block is checked alone, which tells a faulty encoder from options that cannot work.
+    If anything is amiss, each block is checked alone. That tells a faulty encoder (`SelfCheckFailed`) from options that
+    cannot work (`ParameterError`).
     """
     complete = {job.pool.design for job in jobs if job.pool.design.geometry.blocks == 1}
     descriptors = (Sequences.from_rows(pool.descriptors) for pool in pools if pool.design not in complete)
     with Spool() as spool:
         report = decode_reads(_as_read([*blocks, *descriptors], form), Settings(AllFiles()), spool, executor)
-        is_back = _is_back(report, pools, jobs)
-        if not (is_back and _is_flawless(report, jobs)):
+        is_recovered = _is_recovered(report, pools, jobs)
+        if not (is_recovered and _is_flawless(report, jobs)):
             for job, oligos in zip(jobs, blocks, strict=True):
                 _check_block(job, oligos)
-        if not is_back:
+        if not is_recovered:
             raise ParameterError(
                 "the self-check could not decode an order with these options, so none was written; "
                 "use longer oligos or more guess parities, or split the files over several orders"

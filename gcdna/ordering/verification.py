@@ -1,4 +1,7 @@
-"""An order costs money and cannot be recalled, so a part of it is decoded before any is given out."""
+"""The release of an order's oligos, once a sample of its blocks has passed the self-check.
+
+An order costs money and cannot be recalled, so no oligo is given out before the check.
+"""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -11,17 +14,18 @@ from ..base.sequences import Sequences
 from ..tables.writer import Writer
 from .encoding import Encoder, encode_block
 
-# All blocks are made by the same code, so a fault shows in a few. These take a tenth of the time of a 10 MB encode.
+# All blocks are made by the same code, so a fault shows in a few of them. Checking so many oligos takes a tenth of the
+# time of a 10 MB encode.
 _CHECKED_OLIGOS = 30_000
-_BLOCKS_DURING_CHECK = 24  # Another core encodes about so many meanwhile. Each takes up to 6 MB.
+_BLOCKS_DURING_CHECK = 24  # Another core encodes about so many blocks during the check. Each takes up to 6 MB.
 
 
 def checked_oligos(
     encoder: Encoder, executor: Executor = SERIAL, listener: Listener = SILENT, form: str = "txt"
 ) -> Iterator[Sequences]:
-    """A batch for each block, once the check has passed on the text in that `form`.
+    """Yield a batch of oligos for each block, once the self-check has passed on the order's text in this `form`.
 
-    All blocks are checked in a small order; in a large one a spread, from the first to the last.
+    In a small order all blocks are checked. In a large one they are evenly spaced, from the first to the last.
     """
     blocks = sum(pool.design.geometry.blocks for pool in encoder.pools)
     count = max(-(-blocks * _CHECKED_OLIGOS // encoder.oligo_count), 2)
@@ -44,7 +48,7 @@ def checked_oligos(
 
 
 def as_text(batches: Iterable[Sequences], form: str) -> Iterator[memoryview]:
-    """The title comes with the first batch, so that nothing is given out before the check."""
+    """Yield the text of the order. The title waits for the first batch, so nothing is given out before the check."""
     writer = Writer(form, "oligo")
     for number, batch in enumerate(batches):
         if number == 0:

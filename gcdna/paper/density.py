@@ -22,12 +22,14 @@ from ..inner.protection import pack, unpack
 from ..inner.result import Decoded
 from ..outer.code import POINTS, SYMBOL_BITS, extend
 from ..outer.decoder import decode_block
-from .error_rates import send, stream
+from .error_rates import seeded_rng, send
 
-_PARITY_STEP = 128
+_PARITY_STEP = 128  # parity fragments that are sent at a time
 
 
 class _Arrival(NamedTuple):
+    """The fragments of one data set that have been sent so far, and what the inner decoder made of them."""
+
     sent: Elements
     received: Elements
     confidence: Probabilities
@@ -35,7 +37,10 @@ class _Arrival(NamedTuple):
 
 @dataclass(frozen=True)
 class Experiment:
-    """`decoder` is None for the uncoded baseline, which passes on every read of the right length."""
+    """The trial of one inner code on one channel.
+
+    `decoder` is None for the uncoded baseline, which passes on every read of the right length.
+    """
 
     decoder: Decoder | None
     channel: Channel
@@ -55,9 +60,11 @@ class Experiment:
         return self.fragment_bits // 2 if self.decoder is None else self.decoder.code.length
 
     def density(self, parities: int) -> float:
+        """Return the bits per nucleotide with so many parity fragments."""
         return self.fragment_bits * self.fragments / (self.length * (self.fragments + parities))
 
     def _send(self, fragments: Elements, rng: np.random.Generator) -> tuple[Elements, Probabilities]:
+        """Pass fragments through the inner code and the channel. Return them as decoded, with their confidences."""
         bases = unpack(fragments, SYMBOL_BITS // 2, 2).reshape(len(fragments), -1)
         if self.decoder is not None:
             result = send(self.decoder, self.channel, bases, rng)
@@ -67,28 +74,28 @@ class Experiment:
             result.messages[result.confidence > 0] = reads.take(result.confidence > 0).symbols.reshape(-1, self.length)
         return pack(result.messages.reshape(*fragments.shape, -1), 2).astype(np.uint16), result.confidence
 
-    def _enough(self, arrival: _Arrival) -> Counts:
-        """The numbers of parities, up to those sent, at which erasures + 2 × errors fit in every column."""
+    def _sufficient_parities(self, arrival: _Arrival) -> Counts:
+        """Return the numbers of parities, up to those sent, that cover erasures + 2 × errors in every column."""
         wrong = arrival.sent != arrival.received
         costs = np.cumsum(np.where(arrival.confidence[:, None] > 0, 2 * wrong, 1), axis=0).max(axis=1)
         costs = costs[self.fragments - 1 :]
         return np.flatnonzero(costs <= np.arange(len(costs)))
 
-    def _arrive(self, parities: int | None, job: tuple[int, _Arrival | None]) -> _Arrival:
+    def _send_more(self, parities: int | None, job: tuple[int, _Arrival | None]) -> _Arrival:
         """Send more of a data set: up to `parities`, or else until it is sure to decode or the field runs out."""
         dataset, arrival = job
         columns, labels = self.fragment_bits // SYMBOL_BITS, (self.channel.edit_rate, self.length, dataset)
-        word = extend(
-            stream(self.seed, dataset).integers(POINTS, size=(self.fragments, columns), dtype=np.uint16), POINTS
+        codeword = extend(
+            seeded_rng(self.seed, dataset).integers(POINTS, size=(self.fragments, columns), dtype=np.uint16), POINTS
         )
         arrival = arrival or _Arrival(
-            word[: self.fragments], *self._send(word[: self.fragments], stream(self.seed, *labels))
+            codeword[: self.fragments], *self._send(codeword[: self.fragments], seeded_rng(self.seed, *labels))
         )
         while (count := len(arrival.sent)) < POINTS and (
-            not len(self._enough(arrival)) if parities is None else count < self.fragments + parities
+            not len(self._sufficient_parities(arrival)) if parities is None else count < self.fragments + parities
         ):
-            more = word[count : count + _PARITY_STEP]
-            received, confidence = self._send(more, stream(self.seed, *labels, count))
+            more = codeword[count : count + _PARITY_STEP]
+            received, confidence = self._send(more, seeded_rng(self.seed, *labels, count))
             arrival = _Arrival(
                 np.vstack([arrival.sent, more]),
                 np.vstack([arrival.received, received]),
@@ -97,6 +104,7 @@ class Experiment:
         return arrival
 
     def _recovers(self, parities: int, arrival: _Arrival) -> bool:
+        """Tell whether the outer decoder recovers the data set with only its first `parities` parity fragments."""
         points = np.flatnonzero(arrival.confidence[: self.fragments + parities])
         soft = isinstance(self.decoder, LikelihoodDecoder)
         trust = arrival.confidence[points] if soft else None
@@ -104,17 +112,17 @@ class Experiment:
         return solution is not None and bool((solution.data == arrival.sent[: self.fragments]).all())
 
     def fewest_parities(self, executor: Executor = SERIAL) -> int | None:
-        """A number with which the real outer decoder recovers every data set; None if GF(2^14) has too few.
+        """Return a number of parities with which the real outer decoder recovers every data set.
 
-        The classic pipeline gets the least number that its guarantee covers. The likelihood pipeline bisects
-        below that.
+        The classic pipeline gets the least number that its guarantee covers, and the likelihood pipeline bisects below
+        that. The result is None if GF(2^14) has too few points.
         """
         arrivals = list(
-            executor.map(partial(self._arrive, None), ((dataset, None) for dataset in range(self.datasets)))
+            executor.map(partial(self._send_more, None), ((dataset, None) for dataset in range(self.datasets)))
         )
         most = max(len(arrival.sent) for arrival in arrivals) - self.fragments + _PARITY_STEP
-        arrivals = list(executor.map(partial(self._arrive, most), enumerate(arrivals)))
-        covered = set.intersection(*(set(self._enough(arrival).tolist()) for arrival in arrivals))
+        arrivals = list(executor.map(partial(self._send_more, most), enumerate(arrivals)))
+        covered = set.intersection(*(set(self._sufficient_parities(arrival).tolist()) for arrival in arrivals))
 
         def all_recovered(parities: int) -> bool:
             return all(executor.map(partial(self._recovers, parities), arrivals))

@@ -26,6 +26,8 @@ _SYMBOLS_PER_JOB, _TOUGH_SYMBOLS_PER_JOB = 400_000, 4000  # A tough read that fa
 
 
 class Point(NamedTuple):
+    """One point of an error rate curve: a decoder, a channel, and the counts of any trials so far."""
+
     decoder: Decoder
     channel: Channel
     trials: int = 0
@@ -38,7 +40,10 @@ class Point(NamedTuple):
 
     @property
     def theory(self) -> Estimate | None:
-        """For the classic general check under i.i.d. edits, whichever decoder of GC+ was measured."""
+        """The paper's estimate for the classic general check under i.i.d. edits, whichever GC+ decoder was measured.
+
+        It is None where the theory does not apply: to the tree code, a window, a buffer or the burst check.
+        """
         decoder, code = self.decoder, self.decoder.code
         if not isinstance(code, Code):
             return None
@@ -51,12 +56,13 @@ class Point(NamedTuple):
 
 
 def make_point(code: InnerCode, channel: Channel, choice: DecoderChoice) -> Point:
+    """Build a point with no trials. Its decoder expects the channel's edit rate, averaged over the whole codeword."""
     share = min((channel.window or code.length) / code.length, 1.0)
     return Point(choice.build(code, EditRates.of(channel.edit_rate * share, channel.mix)), channel)
 
 
 def wilson_interval(events: int, trials: int) -> tuple[float, float]:
-    """A 95% confidence interval for a probability (Wilson, 1927).
+    """Return a 95% confidence interval for a probability (Wilson, 1927).
 
     >>> [round(bound, 4) for bound in wilson_interval(10, 100)]
     [0.0552, 0.1744]
@@ -66,19 +72,21 @@ def wilson_interval(events: int, trials: int) -> tuple[float, float]:
     return (centre - half) / (trials + z * z) if events else 0.0, (centre + half) / (trials + z * z)
 
 
-def stream(seed: int, *labels: object) -> np.random.Generator:
-    """A generator of its own for each experiment and batch, so that neither threads nor the sweep change it."""
+def seeded_rng(seed: int, *labels: object) -> np.random.Generator:
+    """Return the generator of one labelled experiment or batch, which depends on neither threads nor the sweep."""
     return np.random.default_rng([seed, *(zlib.crc32(repr(label).encode()) for label in labels)])
 
 
 def send(decoder: Decoder, channel: Channel, messages: Bases, rng: np.random.Generator) -> Decoded:
+    """Encode the messages, pass them through the channel once, and decode them."""
     code = decoder.code
     return decoder.decode(transmit(Sequences.from_rows(code.encode(messages)), channel, rng, 1 << code.symbol_bits))
 
 
 def _run_batch(point: Point, seed: int, batch: range) -> tuple[int, int, int]:
+    """Run a batch of trials, and return the numbers of trials, failures and miscorrections."""
     code, channel = point.decoder.code, point.channel
-    rng = stream(seed, channel.edit_rate, channel.mix, channel.window, batch.start)
+    rng = seeded_rng(seed, channel.edit_rate, channel.mix, channel.window, batch.start)
     messages = rng.integers(1 << code.symbol_bits, size=(len(batch), code.layout.message), dtype=np.uint8)
     result = send(point.decoder, channel, messages, rng)
     failed = result.confidence == 0
@@ -88,6 +96,7 @@ def _run_batch(point: Point, seed: int, batch: range) -> tuple[int, int, int]:
 def measure(
     points: list[Point], trials: int, seed: int, executor: Executor = SERIAL, listener: Listener = SILENT
 ) -> Iterator[Point]:
+    """Yield each point with the counts of so many trials."""
     listener.stage("trials", trials * len(points), "trials")
     for point in points:
         code, counts = point.decoder.code, np.zeros(3, np.int64)

@@ -13,6 +13,7 @@ _MARKERS = "os^Dv<>x"
 
 
 def plot_error_rates(points: list[Point], title: str, form: str) -> bytes:
+    """Draw the measured and the theoretical frame error rates, against the edit rate or else the window."""
     figure, (axis,) = new_figure()
     by_window = len({point.channel.window for point in points}) > 1
     series = defaultdict(list)
@@ -44,7 +45,7 @@ def plot_error_rates(points: list[Point], title: str, form: str) -> bytes:
 
 
 def plot_densities(rows: Iterable[tuple[float, str, float | None]], title: str, form: str) -> bytes:
-    """Rows of edit rate, code and density."""
+    """Draw density against edit rate for each code. Each row holds an edit rate, a code's name and a density."""
     figure, (axis,) = new_figure()
     series = defaultdict(list)
     for rate, name, density in rows:

@@ -16,6 +16,8 @@ from ..pool.geometry import binomial_tail
 
 
 class Estimate(NamedTuple):
+    """The chances of the paper's three error events, whose sum bounds the frame error rate."""
+
     beyond_code: float  # Pr(E1): erasures + 2 × errors exceed the guess parities
     beyond_search: float  # Pr(E2): the offset pattern is not searched
     check_lost: float  # Pr(E3): the check parities are misread
@@ -31,7 +33,7 @@ def _segment_lengths(code: Code) -> list[int]:
 
 
 def _offsets(length: int, rates: EditRates) -> Probabilities:
-    """The distribution of insertions minus deletions in so many symbols, from -`length` to `length`."""
+    """Return the distribution of insertions minus deletions in `length` symbols, from -`length` to `length`."""
     distribution = np.ones(1)
     for _ in range(length):
         distribution = np.convolve(
@@ -41,19 +43,23 @@ def _offsets(length: int, rates: EditRates) -> Probabilities:
 
 
 def beyond_code(code: Code, rates: EditRates) -> float:
-    """Lemma 2. A segment costs 0 parities if whole, 1 if its length changed, and else 2."""
+    """Return the chance that the edits cost more than the guess parities (Lemma 2).
+
+    A segment costs 0 parities if it has no edit, 1 if its length changed, and otherwise 2.
+    """
     costs, overflow = np.ones(1), 0.0
     for length in _segment_lengths(code):
-        whole, level = (1 - rates.total) ** length, _offsets(length, rates)[length]
-        costs = np.convolve(costs, [whole, 1 - level, max(level - whole, 0.0)])
+        unedited, same_length = (1 - rates.total) ** length, _offsets(length, rates)[length]
+        costs = np.convolve(costs, [unedited, 1 - same_length, max(same_length - unedited, 0.0)])
         costs, overflow = costs[: code.guess_parities + 1], overflow + costs[code.guess_parities + 1 :].sum()
     return float(overflow)
 
 
 def beyond_search(code: Code, rates: EditRates, depths: tuple[int, ...]) -> float:
-    """Lemma 3, from the joint distribution of the positive and the negative offsets' sums.
+    """Return the chance that the true offset pattern is not searched (Lemma 3).
 
-    A |Δ| with no depth counts as a failure, as it does in the paper's curves.
+    It follows from the joint distribution of the sum of the positive offsets and that of the negative ones. A |Δ| with
+    no depth counts as a failure, as it does in the paper's curves.
     """
     size = len(depths) + max(depths)
     joint, outside = np.zeros((size, size)), 0.0
@@ -71,17 +77,19 @@ def beyond_search(code: Code, rates: EditRates, depths: tuple[int, ...]) -> floa
 
 
 def _vote_fails(block: int, times: int, matches: list[float], alphabet: int, rates: EditRates) -> float:
-    """Appendix C's recursion for one block. `matches[i]` is the chance that the i-th symbol sent, counted from
-    the block before, equals the block's own. The state is the number of right votes, and the drift.
+    """Return the chance that the majority vote fails for one block of the repetition code (Appendix C).
+
+    `matches[i]` is the chance that the i-th symbol sent, counted from the block before, equals the block's own symbol.
+    The recursion's state is the number of right votes, and the drift.
     """
     before = max(block - 1, 0) * times
     reach = before + len(matches)
     states = np.zeros((times + 3, 2 * reach + 1))
     states[0, reach - before : reach + before + 1] = _offsets(before, rates)
 
-    def vote(table: Probabilities, chance: float, late: int) -> Probabilities:
-        """The symbol lands `late` places after its own; it counts if that is in the block's window."""
-        moved = table * chance * ((np.arange(-reach, reach + 1) + late) // times == block)
+    def vote(table: Probabilities, chance: float, position_sent: int) -> Probabilities:
+        """Add the vote of a symbol that lands at `position_sent` plus the drift, if that is in the block's window."""
+        moved = table * chance * ((np.arange(-reach, reach + 1) + position_sent) // times == block)
         return table - moved + np.roll(moved, 1, axis=0)
 
     for position, match in enumerate(matches, before):
@@ -93,7 +101,10 @@ def _vote_fails(block: int, times: int, matches: list[float], alphabet: int, rat
 
 
 def repetition_check_lost(blocks: int, times: int, alphabet: int, rates: EditRates) -> float:
-    """The union bound over blocks, each averaged over whether its two neighbours equal it."""
+    """Bound the chance that a check under the repetition code is misread.
+
+    This is the union bound over the blocks, each averaged over whether its two neighbours equal it.
+    """
     total, same = 0.0, 1 / alphabet
     for block, left, right in product(range(blocks), (0.0, 1.0), (0.0, 1.0)):
         matches = [left] * (times if block else 0) + [1.0] * times + [right if block + 1 < blocks else same] * times
@@ -103,6 +114,7 @@ def repetition_check_lost(blocks: int, times: int, alphabet: int, rates: EditRat
 
 
 def check_lost(code: Code, rates: EditRates) -> float:
+    """Return the chance that the check parities are misread, under a repetition or an SLD code."""
     protection = code.protection
     if isinstance(protection, Repetition):
         return repetition_check_lost(code.layout.check, protection.times, 1 << code.symbol_bits, rates)
@@ -111,7 +123,8 @@ def check_lost(code: Code, rates: EditRates) -> float:
 
 
 def estimate(code: Code, rates: EditRates, depths: tuple[int, ...]) -> Estimate:
-    """
+    """Estimate the classic decoder's frame error rate when it searches to these depths.
+
     >>> round(estimate(Code(), EditRates.of(0.01), (1, 1, 0, 0, 0)).total, 6)
     0.002298
     """

@@ -1,1 +1,1 @@
-"""Choosing encode options for a channel by trying them."""
+"""The planner, which chooses the encoding options for a channel by trying them."""

@@ -1,4 +1,4 @@
-"""Finding the cheapest band of a price table that holds the pool, for one kind of oligos."""
+"""The search for the cheapest band of a price table that holds the pool, for one kind of oligos."""
 
 from dataclasses import replace
 
@@ -9,22 +9,25 @@ from .planner import Choice, NoPlan, Planner
 from .search import Search, searched
 from .tough_search import ToughSearch
 
-_ESTIMATE_SLACK = 0.95  # The last trial hardly ever finds fewer oligos enough than this share of the search's estimate.
+_ESTIMATE_SLACK = 0.95  # The confirming trial hardly ever needs fewer oligos than this share of the search's estimate.
 
 
 def _cheapest_holding(bands: list[Band], oligos: float, length: int) -> Band | None:
-    """Of bands at one price, the roomiest."""
+    """Return the cheapest band that holds so many oligos of this length. Among equal prices, take the roomiest."""
     fitting = (band for band in bands if band.oligos >= oligos and band.length >= length)
     return min(fitting, key=lambda band: (band.price, -band.oligos, -band.length), default=None)
 
 
 class BandSearch:
-    """At each length in the table, only the number of oligos matters. Lengths that cannot be cheaper are not tried."""
+    """A search over the lengths of a price table.
+
+    At each length only the number of oligos matters. Lengths that cannot be cheaper than the best are not tried.
+    """
 
     def __init__(self, planner: Planner, base: Options, bands: list[Band]) -> None:
         self._planner, self._base, self._bands = planner, base, bands
         self._best: Choice | None = None
-        self._fewest: tuple[int, int] | None = None  # oligos that any length needs, and that length
+        self._fewest: tuple[int, int] | None = None  # the fewest oligos that any length needs, and that length
         self._failure: GcdnaError | None = None
 
     def _band(self, oligos: float, length: int) -> Band | None:
@@ -34,7 +37,7 @@ class BandSearch:
         return band is not None and band.price < (ceiling if self._best is None else self._best.cost)
 
     def _least_oligos(self, length: int) -> int:
-        """If no oligo were lost but by dropout."""
+        """Return the oligos that this length would need with the weakest code, if only dropout lost any."""
         weakest = replace(self._base, length=length)
         if weakest.tough is None:
             weakest = replace(weakest, guess_parities=0 if weakest.lean else 1)
@@ -48,6 +51,7 @@ class BandSearch:
         self._fewest = min((oligos, length), self._fewest or (oligos, length))
 
     def _try(self, length: int, ceiling: float) -> None:
+        """Plan for one length, and keep the plan if its band is the cheapest so far."""
         kind = Search if self._base.tough is None else ToughSearch
         search = searched(kind(self._planner.size, replace(self._base, length=length), self._planner.trials, True))
         if not search.losses:
@@ -63,8 +67,8 @@ class BandSearch:
             self._best = Choice(plan, band)
 
     def cheapest(self, lengths: list[int], ceiling: float) -> Choice | None:
-        """Below the price `ceiling`."""
-        hopes = {}
+        """Return the cheapest choice at any of these lengths, or None if none costs less than `ceiling`."""
+        best_case_bands = {}
         for length in lengths:
             try:
                 least = self._least_oligos(length)
@@ -72,11 +76,11 @@ class BandSearch:
                 self._failure = error
                 continue
             if band := self._band(least, length):
-                hopes[length] = band
+                best_case_bands[length] = band
             else:
                 self._note_need(least, length)
-        for length in sorted(hopes, key=lambda length: hopes[length].price):
-            if self._could_be_cheaper(hopes[length], ceiling):
+        for length in sorted(best_case_bands, key=lambda length: best_case_bands[length].price):
+            if self._could_be_cheaper(best_case_bands[length], ceiling):
                 try:
                     self._try(length, ceiling)
                 except NoPlan as error:
@@ -84,6 +88,7 @@ class BandSearch:
         return self._best
 
     def failure(self) -> GcdnaError:
+        """Return the error that explains why `cheapest` found nothing."""
         if isinstance(self._failure, NoPlan) or self._fewest is None:
             assert self._failure is not None
             return self._failure
@@ -95,6 +100,7 @@ class BandSearch:
 
 
 def band_lengths(base: Options, bands: list[Band]) -> list[int]:
+    """Return the oligo lengths to try: those of the bands that are long enough, capped at the longest allowed."""
     longest, shortest = base.room + base.primers.length, LEAST_ROOM + base.primers.length
     lengths = sorted({min(band.length, longest) for band in bands if band.length >= shortest})
     if not lengths:

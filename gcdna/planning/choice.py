@@ -1,4 +1,4 @@
-"""Choosing the order: the fewest bases, or with a price table the cheapest band; of usual, lean or tough oligos."""
+"""The choice among usual, lean and tough oligos: by the fewest bases, or with a price table by the cheapest band."""
 
 import math
 from contextlib import suppress
@@ -14,7 +14,7 @@ from .planner import Choice, NoPlan, Planner
 from .search import Search, searched
 from .tough_search import ToughSearch
 
-NOTABLE_SAVING = 0.05
+NOTABLE_SAVING = 0.05  # A user is told of a kind of oligos that would save at least this share of the cost.
 
 
 class Allowed(NamedTuple):
@@ -25,6 +25,7 @@ class Allowed(NamedTuple):
 
 
 def _lean_choices(planner: Planner, base: Options, usual: Search | None, least_gain: float) -> list[Choice]:
+    """Return a plan with lean oligos, in a list, if its merit is over `least_gain` times that of the `usual` ones."""
     with suppress(GcdnaError):
         lean = searched(Search(planner.size, replace(base, lean=True), planner.trials, False, usual, least_gain))
         if lean.best_merit > lean.merit_to_beat:
@@ -33,7 +34,10 @@ def _lean_choices(planner: Planner, base: Options, usual: Search | None, least_g
 
 
 def _fewest_bases(planner: Planner, base: Options, allow_lean: bool) -> list[Choice]:
-    """A user who did not ask for lean oligos waits for their plan only while the trials promise a notable saving."""
+    """Return the plans with usual and with lean oligos, in that order. Either may be left out.
+
+    A user who did not ask for lean oligos waits for their plan only while the trials promise a notable saving.
+    """
     usual = searched(Search(planner.size, base, planner.trials))
     try:
         choices = [Choice(planner.confirm(usual))]
@@ -49,6 +53,7 @@ def _fewest_bases(planner: Planner, base: Options, allow_lean: bool) -> list[Cho
 
 
 def _cheapest_bands(planner: Planner, base: Options, bands: list[Band], allow_lean: bool) -> list[Choice]:
+    """Return the cheapest choice with usual oligos, and then any with lean oligos that is cheaper still."""
     lengths, usual = band_lengths(base, bands), BandSearch(planner, base, bands)
     first, second = usual.cheapest(lengths, float("inf")), None
     if first or allow_lean:
@@ -60,6 +65,7 @@ def _cheapest_bands(planner: Planner, base: Options, bands: list[Band], allow_le
 
 
 def _with_gc_plus(planner: Planner, base: Options, allow_lean: bool, bands: list[Band] | None) -> Choice:
+    """Choose between usual and lean oligos. If lean ones are not allowed, only note a notable saving."""
     if bands is None:
         choices = _fewest_bases(planner, base, allow_lean)
     else:
@@ -75,7 +81,7 @@ def _least_tough(base: Options) -> Options:
 
 
 def _tough_choice(planner: Planner, base: Options, bands: list[Band] | None, ceiling: float) -> Choice | None:
-    """If tough oligos cost less than `ceiling`."""
+    """Return the best choice with tough oligos, or None unless it costs less than `ceiling`."""
     if bands is not None:
         return BandSearch(planner, _least_tough(base), bands).cheapest(band_lengths(base, bands), ceiling)
     rival_merit = 1 / ceiling if base.density is None else 0.0
@@ -88,7 +94,10 @@ def _tough_choice(planner: Planner, base: Options, bands: list[Band] | None, cei
 
 
 def _tough_cost(planner: Planner, base: Options, bands: list[Band] | None, ceiling: float) -> float:
-    """About what tough oligos would cost, if less than `ceiling`. It is only for a hint, so small trials will do."""
+    """Estimate what tough oligos would cost. The result may be infinite if they cannot beat `ceiling`.
+
+    The estimate is only for a hint, so small trials will do.
+    """
     if bands is not None or base.density is not None:
         choice = _tough_choice(planner, base, bands, ceiling)
         return math.inf if choice is None else choice.cost
@@ -100,6 +109,7 @@ def _tough_cost(planner: Planner, base: Options, bands: list[Band] | None, ceili
 
 
 def _best(planner: Planner, base: Options, allowed: Allowed, bands: list[Band] | None) -> Choice:
+    """Choose between GC+ and tough oligos. If tough ones are not allowed, only note a notable saving."""
     try:
         chosen = _with_gc_plus(planner, base, allowed.lean, bands)
     except NoPlan as error:
@@ -117,6 +127,7 @@ def _best(planner: Planner, base: Options, allowed: Allowed, bands: list[Band] |
 
 
 def choose(planner: Planner, base: Options, allowed: Allowed, bands: list[Band] | None = None) -> Choice:
+    """Return the best choice, or raise `NoPlan`. With price bands, the room left in the chosen band goes to parity."""
     chosen = _best(planner, base, allowed, bands)
     if chosen.band is None:
         return chosen

@@ -1,5 +1,8 @@
-"""From the best options to a plan: they are measured afresh, so that luck in the choice does not flatter them, and get
-the least parity that makes them reliable."""
+"""The step from a search's best options to a plan.
+
+The options are measured afresh, so that luck in the search does not flatter them. They then get the least parity that
+makes them reliable.
+"""
 
 import math
 from collections.abc import Callable
@@ -15,9 +18,12 @@ from ..tables.price_table import Band
 from .search import HOPELESS_LOSS, Search, ordered_length
 from .trials import CONFIRM, Losses, Trials, Wanted, failure_chance
 
-_REDUNDANCY_STEPS, _FINE_STEPS = 2000, 100_000  # The fine ones fill a band to within an oligo of a block.
-_PARITY_BASES, _MOST_ADDED_PARITIES = 4, 3  # More parities than that mostly add bases that can be misread.
-_SHARED_ERRORS, _NOTABLE_LOSS = 0.01, 0.05  # from which advice mentions them
+# Redundancy is chosen in steps of one over these. The fine steps fill a band to within one oligo in each block.
+_REDUNDANCY_STEPS, _FINE_STEPS = 2000, 100_000
+_PARITY_BASES = 4  # the length of one guess parity
+_MOST_ADDED_PARITIES = 3  # Further guess parities mostly add bases that can be misread.
+# Above this synthesis rate, the advice asks for better molecules; above this loss, for more or better reads.
+_SHARED_ERRORS, _NOTABLE_LOSS = 0.01, 0.05
 
 
 class NoPlan(GcdnaError):
@@ -26,6 +32,8 @@ class NoPlan(GcdnaError):
 
 @dataclass(frozen=True)
 class Plan:
+    """Encoding options, with the pool that they give and the trial that its chance of failure rests on."""
+
     options: Options
     design: Design
     losses: Losses
@@ -41,6 +49,8 @@ class Plan:
 
 
 class Choice(NamedTuple):
+    """A plan, with its price band if there is a table, and hints of what other kinds of oligos would save."""
+
     plan: Plan
     band: Band | None = None
     lean_saving: float | None = None  # the share of the cost that lean oligos would save, if not allowed and notable
@@ -48,14 +58,17 @@ class Choice(NamedTuple):
 
     @property
     def cost(self) -> float:
-        """What is minimised: at a fixed density the chance of failure, and otherwise money or bases."""
+        """The quantity to minimise: at a fixed density the chance of failure, and otherwise money or bases."""
         if self.plan.options.density is not None:
             return self.plan.failure_chance
         return self.plan.bases if self.band is None else self.band.price
 
 
-def _first_step(holds: Callable[[float], bool], steps: int) -> int:
-    """The least redundancy at which it holds, in steps; or one beyond the greatest."""
+def _least_redundancy_steps(holds: Callable[[float], bool], steps: int) -> int:
+    """Return the least redundancy for which `holds` is true, in units of 1 / `steps`.
+
+    If it is true for none, the result is one step beyond `MAX_REDUNDANCY`.
+    """
     low, high = -1, math.floor(MAX_REDUNDANCY * steps) + 1
     while high - low > 1:
         middle = (low + high) // 2
@@ -65,18 +78,24 @@ def _first_step(holds: Callable[[float], bool], steps: int) -> int:
 
 @dataclass(frozen=True)
 class Planner:
+    """A maker of plans for a file of `size` bytes, which must come back with the chance `reliability`."""
+
     size: int
     trials: Trials
     reliability: float
     pilot: Pilot | None = None
 
     def _likely_rates(self, losses: Losses) -> list[tuple[float, float]]:
-        """A pilot shows a loss no more surely than its own oligos would, were they counted."""
+        """Return the loss rates that a trial allows, with their weights.
+
+        A channel that was measured on a pilot is itself a sample. So the loss is taken as no surer than a count of the
+        pilot's own oligos would be.
+        """
         dropout = self.trials.channel.dropout
         if self.pilot is None:
             return losses.likely_rates(dropout)
-        worth = max(round(1 / (1 / losses.oligos + 1 / min(self.pilot.oligos, self.pilot.reads))), 1)
-        return Losses(worth, math.ceil(worth * losses.rate(dropout))).likely_rates(0)
+        effective_oligos = max(round(1 / (1 / losses.oligos + 1 / min(self.pilot.oligos, self.pilot.reads))), 1)
+        return Losses(effective_oligos, math.ceil(effective_oligos * losses.rate(dropout))).likely_rates(0)
 
     def _as_plan(self, options: Options, losses: Losses) -> Plan:
         design = design_pool(self.size, options)
@@ -87,6 +106,7 @@ class Planner:
         return self.trials.run(CONFIRM, [Wanted(options, design, known)])[0]
 
     def confirm(self, search: Search) -> Plan:
+        """Measure the search's best options afresh and give them their redundancy, or raise `NoPlan`."""
         best, losses = search.best, search.losses[search.best]
         if search.best_merit > 0:
             losses = self._measured(best, search.sized(best, losses.rate(self.trials.channel.dropout)), losses)
@@ -95,7 +115,7 @@ class Planner:
             return self._as_plan(replace(best, redundancy=redundancy), losses).failure_chance <= 1 - self.reliability
 
         if best.density is None:
-            redundancy = _first_step(is_reliable, _REDUNDANCY_STEPS) / _REDUNDANCY_STEPS
+            redundancy = _least_redundancy_steps(is_reliable, _REDUNDANCY_STEPS) / _REDUNDANCY_STEPS
             if redundancy > MAX_REDUNDANCY:
                 raise NoPlan(self._advice(best, losses))
             best = replace(best, redundancy=redundancy)
@@ -108,11 +128,14 @@ class Planner:
         def is_too_large(redundancy: float) -> bool:
             return design_pool(self.size, replace(options, redundancy=redundancy)).oligos > oligos
 
-        redundancy = max(_first_step(is_too_large, _FINE_STEPS) - 1, 0) / _FINE_STEPS
+        redundancy = max(_least_redundancy_steps(is_too_large, _FINE_STEPS) - 1, 0) / _FINE_STEPS
         return self._as_plan(replace(options, redundancy=redundancy), losses)
 
     def filled(self, plan: Plan, oligos: int, length: int) -> Plan:
-        """With as much parity as so many oligos hold. Spare bases become guess parities, if that loses fewer oligos."""
+        """Return the plan with as much parity as fits in `oligos` oligos of up to `length` bases.
+
+        Spare bases become guess parities, if a trial shows that fewer oligos are then lost.
+        """
         options, losses = plan.options, plan.losses
         parities = options.guess_parities or 0
         added = min((length - plan.oligo_length) // _PARITY_BASES, _MOST_ADDED_PARITIES, MAX_GUESS_PARITIES - parities)
@@ -120,13 +143,14 @@ class Planner:
             longer = min((options.length or 0) + _PARITY_BASES * added, length)
             stronger = replace(options, guess_parities=parities + added, length=longer)
             design = design_pool(self.size, stronger)
-            theirs = self._measured(stronger, design, losses) if design.oligos <= oligos else losses
-            if theirs.rate(0) < losses.rate(0):
-                options, losses = stronger, theirs
+            stronger_losses = self._measured(stronger, design, losses) if design.oligos <= oligos else losses
+            if stronger_losses.rate(0) < losses.rate(0):
+                options, losses = stronger, stronger_losses
         fuller = self._with_most_parity(options, losses, oligos)
         return fuller if fuller.design.oligos <= oligos and fuller.failure_chance <= plan.failure_chance else plan
 
     def _advice(self, options: Options, losses: Losses) -> str:
+        """Return the message for a channel on which no options work, with what would help."""
         channel, remedies = self.trials.channel, []
         if options.density is not None:
             remedies.append("a lower --density")

@@ -1,4 +1,4 @@
-"""Finding the best length and guess parities for a channel.
+"""The search for the best oligo length and number of guess parities for a channel.
 
 Candidates are screened with small trials, from the densest inner code down. The best is then tried against its
 neighbours until none is better, and the few that are close to it get larger trials.
@@ -14,44 +14,49 @@ from ..pool.design import Design, design_pool
 from ..pool.options import LEAST_ROOM, MAX_REDUNDANCY, Options
 from .trials import REFINE, SCREEN, Losses, Trials, Wanted
 
-HOPELESS_LOSS = 0.5
-_PRESUMED_LOSS = 0.1  # of options that have not been tried
-_DEVIATIONS = 3  # A pool has parity for so many deviations of its loss, at the usual reliability.
+HOPELESS_LOSS = 0.5  # Options that lose more than this share of the oligos count as not working.
+_PRESUMED_LOSS = 0.1  # the share of oligos that untried options are presumed to lose
+_DEVIATIONS = 3  # At the usual reliability, a pool has parity for so many standard deviations of its loss.
 _GUESS_PARITIES = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24)
-# Screening tries lengths this far apart, and three steps at once while the loss is hopeless.
+# Screening shortens the oligos by this factor at each step, and takes three steps at once while the loss is hopeless.
 _SHORTENING, _HOPELESS_STEPS = 0.87, 3
-_EDITS_WORTH_TRYING = 1.5  # in a single read, beyond the shortest oligo: the search reaches about four
+# With single reads, screening starts at the length whose bases beyond the shortest oligo expect so many edits. The
+# decoder's search reaches about four edits.
+_EDITS_WORTH_TRYING = 1.5
 _SINGLE_READS = 1.5  # Below this coverage there is next to no consensus.
-_MISSES, _MISSES_AT_NOTHING = 2, 4  # steps that fail to pay before a search turns back; more while nothing decodes
-_FAR_BEHIND = 0.9  # of the best merit: a length that falls below this will not catch up with more parities
+# A search turns back after so many steps that fail to pay, or after the second number while nothing decodes.
+_MISSES, _MISSES_AT_NOTHING = 2, 4
+_FAR_BEHIND = 0.9  # A length that falls below this share of the best merit will not catch up with more parities.
 _CLOSE = 0.03  # Screening cannot rank merits that are nearer than this.
-_MOST_REFINED = 4  # Where more are that close, the optimum is flat, and the choice among them gains under a percent.
-_LEAP = 0.3  # of the length
+# If more candidates are that close, the optimum is flat, and the choice among them gains under a percent.
+_MOST_REFINED = 4
+_LEAP = 0.3  # One neighbour is longer by this share of the length.
 _SYMBOL_BASES = SYMBOL_BITS // 2
 
 
 def ordered_length(design: Design, options: Options) -> int:
+    """Return the length of an oligo as it is ordered, with its primers."""
     return design.code.length + options.primers.length
 
 
 @dataclass
 class Search:
-    """`base` holds the longest oligo, the primers, the constraints, whether oligos are lean, and any fixed density.
+    """A search for the options that need the fewest ordered bases, or with `by_oligos` the fewest oligos.
 
-    It seeks the fewest ordered bases; or with `by_oligos`, the fewest oligos.
+    `base` holds the greatest length, the primers, the constraints, whether oligos are lean, and any fixed density.
     """
 
     size: int
     base: Options
     trials: Trials
     by_oligos: bool = False
-    usual: "Search | None" = None  # if this one is for lean oligos, which must do better than those
-    least_gain: float = 1.0  # by this factor
+    usual: "Search | None" = None  # in a search for lean oligos, the search for usual ones that it must beat
+    least_gain: float = 1.0  # the factor by which it must beat their merit
     losses: dict[Options, Losses] = field(default_factory=dict, init=False)
     _merits: dict[Options, float] = field(default_factory=dict, init=False)
 
     def sized(self, options: Options, loss: float = _PRESUMED_LOSS) -> Design:
-        """With the parity for this loss, and for its spread in a block of that size."""
+        """Design a pool with enough parity for this loss, and for the loss's spread in a block of that size."""
         if options.density is not None:
             return design_pool(self.size, options)
         plain = design_pool(self.size, replace(options, redundancy=min(loss, MAX_REDUNDANCY)))
@@ -59,7 +64,11 @@ class Search:
         return design_pool(self.size, replace(options, redundancy=min(loss + _DEVIATIONS * spread, MAX_REDUNDANCY)))
 
     def _merit(self, options: Options, loss: float) -> float:
-        """Higher is better: the inverse of what is ordered, or at a fixed density the oligos read per one needed."""
+        """Score the options at this loss. Higher is better.
+
+        The merit is the inverse of the bases or oligos ordered. At a fixed density it is the number of oligos that
+        arrive for each one that is needed.
+        """
         design = self.sized(options, loss)
         if options.density is not None:
             return (1 - loss) * design.geometry.block_oligos / design.geometry.data
@@ -88,7 +97,11 @@ class Search:
         return self.usual.best_merit * self.least_gain if self.usual else 0.0
 
     def _could_win(self, options: Options) -> bool:
-        """Even if it lost only as many oligos as a code that is shorter, stronger, or has a check word."""
+        """Tell whether untried options could beat the best so far.
+
+        They are taken to lose at least as many oligos as any tried code that is at least as short and as strong. For
+        lean options, that includes the codes with a check word.
+        """
         length, parities, dropout = options.length or 0, options.guess_parities or 0, self.trials.channel.dropout
         floors = (
             losses.least_rate(dropout)
@@ -98,7 +111,10 @@ class Search:
         return self._merit(options, max(floors, default=dropout)) > max(self.best_merit, self.merit_to_beat)
 
     def screen_length(self, length: int, first: int = 0) -> None:
-        """Strengthen the inner code until that has twice failed to pay, or cannot pay."""
+        """Try ever more guess parities at one length, until that has twice failed to pay, or cannot pay.
+
+        `first` is the index in `_GUESS_PARITIES` at which to start.
+        """
         best, misses = 0.0, 0
         for guess_parities in _GUESS_PARITIES[max(first, 0 if self.base.lean else 1) :]:
             options = replace(self.base, length=length, guess_parities=guess_parities)
@@ -119,7 +135,7 @@ class Search:
                 return
 
     def screen(self) -> None:
-        """Shorter oligos hold fewer edits. Shorten them until that has twice failed to pay."""
+        """Try ever shorter oligos, which hold fewer edits, until that has twice failed to pay."""
         room, first, misses, channel = self.base.room, 0, 0, self.trials.channel
         edit_rate = channel.edit_rate + channel.synthesis_rate
         if channel.coverage < _SINGLE_READS and channel.window is None and edit_rate:
@@ -135,15 +151,20 @@ class Search:
             first = _GUESS_PARITIES.index(self.best.guess_parities or 0) - _MISSES
 
     def _untried_neighbours(self, options: Options) -> Iterator[Options]:
-        """A guess parity or a symbol more or less, and a good deal longer. Each is another code."""
+        """Yield the nearby options that give an untried code and could win.
+
+        They have a guess parity or a symbol more or less, or are a good deal longer.
+        """
         design, primers = self.sized(options), self.base.primers.length
         known = {self.sized(other).data_code for other in self.losses}
         parities, length = options.guess_parities or 0, design.code.length + primers
-        steps = [(more, 4 * more) for more in (-1, 1)] + [(0, longer) for longer in (-1, _SYMBOL_BASES)]
-        for more, longer in [*steps, (-1, _SYMBOL_BASES - 4), (1, 0), (0, int(length * _LEAP))]:
+        steps = [(added_parities, 4 * added_parities) for added_parities in (-1, 1)] + [
+            (0, added_bases) for added_bases in (-1, _SYMBOL_BASES)
+        ]
+        for added_parities, added_bases in [*steps, (-1, _SYMBOL_BASES - 4), (1, 0), (0, int(length * _LEAP))]:
             try:
-                room = min(max(length + longer - primers, LEAST_ROOM), self.base.room)
-                neighbour = replace(options, length=room + primers, guess_parities=parities + more)
+                room = min(max(length + added_bases - primers, LEAST_ROOM), self.base.room)
+                neighbour = replace(options, length=room + primers, guess_parities=parities + added_parities)
                 code = self.sized(neighbour).data_code
             except ParameterError:
                 continue
@@ -152,16 +173,19 @@ class Search:
                 yield neighbour
 
     def climb(self) -> None:
+        """Screen the neighbours of the best options until none is left that could win."""
         while self.best_merit > 0 and (neighbours := list(self._untried_neighbours(self.best))):
             self._screen_all(neighbours)
 
     def refine(self) -> None:
-        """Only the refined candidates are left, since one that was only screened may lead by luck."""
+        """Climb to the best options, and give larger trials to those that are close to them.
+
+        Only those candidates then stay in the ranking, since one that was only screened might lead by luck.
+        """
         self.climb()
         ranked = sorted(self._merits, key=self._merits.__getitem__, reverse=True)
-        close = [options for options in ranked if self._merits[options] > (1 - _CLOSE) * self.best_merit][
-            :_MOST_REFINED
-        ]
+        close_merit = (1 - _CLOSE) * self.best_merit
+        close = [options for options in ranked if self._merits[options] > close_merit][:_MOST_REFINED]
         if len(close) < 2:
             return
         wanted = [Wanted(options, self.sized(options), self.losses[options]) for options in close]
@@ -171,7 +195,10 @@ class Search:
 
 
 def searched(search: Search) -> Search:
-    """Lean oligos are best at about the length of the usual ones, so their search starts there."""
+    """Run the search, and return it.
+
+    Lean oligos are best at about the length of the usual ones, so their search starts at that length.
+    """
     kind = "lean " if search.base.lean else "tough " if search.base.tough else ""
     search.trials.listener.stage(f"screening {kind}options", None, "trials")
     if search.usual is None:

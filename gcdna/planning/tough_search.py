@@ -1,4 +1,4 @@
-"""Finding the best level of tough oligos for a channel, by climbing from the level that its edit rate suggests.
+"""The search for the best level of tough oligos, which climbs from the level that the channel's edit rate suggests.
 
 The longest oligos are the best ones, unless reads or molecules are too short for them.
 """
@@ -13,20 +13,23 @@ from ..pool.options import LEAST_ROOM, Options
 from .search import HOPELESS_LOSS, Search
 
 _LEVEL_STEPS = (-1, 1, 2)  # Whole symbols make some levels a poor fit for a length, so one may have to be skipped.
-_HOPELESS_STEP = 5  # levels
-_SHORTENING = 0.75
+_HOPELESS_STEP = 5  # While the loss is hopeless, screening goes up by so many levels at once.
+_SHORTENING = 0.75  # the factor by which each step shortens the oligos
 
 
 @dataclass
 class ToughSearch(Search):
-    rival_merit: float = 0.0  # of the best plan with other oligos
+    rival_merit: float = 0.0  # the merit of the best plan with other oligos
 
     @property
     def merit_to_beat(self) -> float:
         return self.rival_merit
 
     def _could_win(self, options: Options) -> bool:
-        """Even if it lost only as many oligos as a code that is shorter or tougher."""
+        """Tell whether untried options could beat the best so far.
+
+        They are taken to lose at least as many oligos as any tried code that is at least as short and as tough.
+        """
         dropout = self.trials.channel.dropout
         floors = (
             losses.least_rate(dropout)
@@ -35,8 +38,8 @@ class ToughSearch(Search):
         )
         return self._merit(options, max(floors, default=dropout)) > max(self.best_merit, self.merit_to_beat)
 
-    def _at(self, levels: Iterable[int], room: int) -> Iterator[Options]:
-        """The options with those of the levels that exist and fit, if they are untried and could win."""
+    def _candidates(self, levels: Iterable[int], room: int) -> Iterator[Options]:
+        """Yield options for those of the levels that exist, fit in `room` bases, are untried and could win."""
         for level in levels:
             with suppress(ParameterError):
                 options = replace(self.base, length=room + self.base.primers.length, tough=level / 100)
@@ -44,13 +47,16 @@ class ToughSearch(Search):
                     yield options
 
     def _suggested_level(self) -> int:
-        """A consensus leaves few of the edits that reads do not share, but it takes three reads."""
+        """Return the edit rate, in percent, that the inner decoder can expect.
+
+        A consensus leaves few of the edits that reads do not share, but it takes three reads.
+        """
         channel = self.trials.channel
         return round(100 * (channel.synthesis_rate + channel.edit_rate / max(channel.coverage - 1, 1)))
 
     def _screen_near(self, level: int, room: int) -> None:
         """Try the level that is nearest to this one, among those that could win."""
-        if options := next(self._at(sorted(LEVELS, key=lambda other: abs(other - level)), room), None):
+        if options := next(self._candidates(sorted(LEVELS, key=lambda other: abs(other - level)), room), None):
             self._screen_all([options])
 
     @property
@@ -75,6 +81,6 @@ class ToughSearch(Search):
 
     def _untried_neighbours(self, options: Options) -> Iterator[Options]:
         level, room = options.tough_level or 0, options.room
-        yield from self._at((level + step for step in _LEVEL_STEPS), room)
+        yield from self._candidates((level + step for step in _LEVEL_STEPS), room)
         if self._may_shorten:
-            yield from self._at([level], max(int(room * _SHORTENING), LEAST_ROOM))
+            yield from self._candidates([level], max(int(room * _SHORTENING), LEAST_ROOM))
