@@ -63,14 +63,18 @@ decoder = options.grouped(
 
 
 def take_decoder(given: dict[str, Any]) -> "DecoderChoice":
-    """Removes the decoder's options from `given`."""
+    """Remove the decoder's options from `given`, and return them as one choice."""
     from gcdna.inner.choice import DecoderChoice
 
     return DecoderChoice(*(given.pop(name) for name in ("decoder", "depths", "check", "budget")))
 
 
 def make_code(name: str | None, protect: str, window: int | None = None, **sizes: Any) -> "Code":
-    """With a `window`, a bare "buffer" fits it, and the parities default to the segments that it can span."""
+    """Build a GC+ code from the values of its options.
+
+    With a `window`, a bare "buffer" is sized to fit that window, and the numbers of parities default to the number of
+    segments that the window can span.
+    """
     from gcdna.inner.code import NAMED_CODES, Code
     from gcdna.inner.protection import parse_protection
 
@@ -88,7 +92,10 @@ def make_code(name: str | None, protect: str, window: int | None = None, **sizes
 
 
 def make_tree_code(edit_rate: float, given: dict[str, Any]) -> "ToughCode":
-    """Of the code's options in `given`, only the message's bits may have been set."""
+    """Build the shortest tree code for this edit rate that holds the message.
+
+    Of the code's options in `given`, the user may have set only --message-bits.
+    """
     from gcdna.base.sequences import LONGEST_OLIGO
     from gcdna.inner.tough.code import ToughCode, level_for
     from gcdna.pool.geometry import MIN_MESSAGE_BITS

@@ -34,7 +34,7 @@ def compile(threads: int | None, quiet: bool) -> None:
         raise GcdnaError("no folder for the cache can be written; point NUMBA_CACHE_DIR to one")
 
     def follow(process: Popen[str]) -> str | None:
-        """Its last words, if it fails."""
+        """Show the progress of a helper process. Return its last line of output if it fails, and otherwise None."""
         line = ""
         for line in process.stdout or ():
             console.advance(line.strip() in REHEARSALS)
@@ -42,7 +42,7 @@ def compile(threads: int | None, quiet: bool) -> None:
 
     console.stage("compiling", len(REHEARSALS), "groups")
     with cleaning_up(helpers.stop):
-        processes = helpers.start(list(REHEARSALS), threads or core_count(), heard=True)
+        processes = helpers.start(list(REHEARSALS), threads or core_count(), capture_output=True)
         with ThreadPoolExecutor(len(processes)) as readers:
             faults = list(filter(None, readers.map(follow, processes)))
     console.close()

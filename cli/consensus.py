@@ -5,7 +5,8 @@ from .console import open_console
 from .output import check_targets, write_text
 from .suffixes import warn_of_misleading_name
 
-_SHORTEST, _LONGEST = 16, 1000
+_SHORTEST, _LONGEST = 16, 1000  # the limits of --length
+_FEW_READS = 3  # The summary counts the sequences with fewer reads, and spells this number out.
 
 
 @click.command()
@@ -75,7 +76,7 @@ def consensus(
         stem, kept = "cluster" if clustered else "oligo", counts >= (min_reads or 0)
         records = [f">{stem}_{at + 1} reads={counts[at]}\n{oligos[at]}\n" for at in kept.nonzero()[0].tolist()]
         write_text(output, "".join(records))
-        thin, used = int((counts[kept] < 3).sum()), result.reads_behind(kept)
+        thin, used = int((counts[kept] < _FEW_READS).sum()), result.reads_behind(kept)
         console.inform(
             f"{len(records):,} sequence(s) from {used:,} of {len(sequences):,} reads; "
             f"{thin:,} of them have fewer than three reads."

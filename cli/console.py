@@ -17,6 +17,8 @@ _STATUS_WIDTH = 79
 
 
 class Console(Listener):
+    """The listener that writes to stderr. `quiet` leaves only warnings, and `live` adds the status of a watched run."""
+
     def __init__(self, quiet: bool, live: bool = False) -> None:
         self._quiet, self._live = quiet, live
         self._bar: Any = None
@@ -51,17 +53,22 @@ class Console(Listener):
         self._write(f"Warning: {printable(message)}")
 
     def say(self, message: str) -> None:
+        """Write a message unless the console is quiet."""
         if not self._quiet:
             self._write("\n".join(map(printable, message.split("\n"))))
 
     def close(self) -> None:
+        """Remove any progress display. The console can still be used afterwards."""
         self._clear_compiling()
         if self._bar is not None:
             self._bar.close()
             self._bar = None
 
     def show_compiling(self, kernels: int) -> None:
-        """Every process of a pipeline writes the same count on the same line, so they show one display."""
+        """Show how many kernels have been compiled.
+
+        Every process of a pipeline writes the same count on the same line, so together they show one display.
+        """
         if not self._quiet and sys.stderr.isatty():
             self._compiling = True
             click.echo(f"\r{f'compiling: {kernels} kernels done':{_STATUS_WIDTH}}\r", err=True, nl=False)
@@ -80,7 +87,10 @@ class Console(Listener):
 
 @contextmanager
 def open_console(quiet: bool, command: str = "", threads: int | None = None, live: bool = False) -> Iterator[Console]:
-    """Also sees to the first compilation, which would otherwise use one core and look like a hang."""
+    """Open a console for a command, and start helper processes if its kernels have yet to be compiled.
+
+    Without them, the first compilation would use one core and look like a hang.
+    """
     from gcdna.base.jit.cache import KernelCache
 
     console = Console(quiet, live)

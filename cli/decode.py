@@ -18,10 +18,11 @@ if TYPE_CHECKING:
     from gcdna.decoding.diagnosis.report import Report
     from gcdna.decoding.tube.pools import Pool
 
-_MOST_SHOWN_BYTES = 1 << 20
+_MOST_SHOWN_BYTES = 1 << 20  # A longer file is not written to a terminal.
 
 
 def _write(output: str | None, chunks: Iterable[memoryview], size: int) -> None:
+    """Write a file's bytes to the output. Refuse to show a binary or a long file on a terminal."""
     if is_stdout(output) and sys.stdout.isatty():
         text = b"".join(chunks) if size <= _MOST_SHOWN_BYTES else b"\0"
         shown = text.decode(errors="replace")
@@ -59,6 +60,7 @@ def _file_summary(report: "Report", pool: "Pool") -> str:
 
 
 def _salvage(pool: "Pool | None", output: str | None) -> list[dict[str, Any]]:
+    """Write what is known of a file that was not recovered, and list its gaps. Return the gaps for the JSON report."""
     from gcdna.decoding.tube.salvage import Gap, salvage
 
     gaps: list[Gap] = []
@@ -86,6 +88,7 @@ def _write_one(report: "Report", pool: "Pool", pick: str | None, output: str | N
 def _check_usage(
     reads: tuple[str, ...], watch: bool, folder: str | None, expect: str | None, **for_one_file: object
 ) -> None:
+    """Refuse options that do not go together. `for_one_file` holds the options that --all excludes."""
     if expect is not None and folder is None:
         raise click.UsageError("--expect checks every file of a lab sheet; add --all DIR")
     if expect == "-" and (not reads or "-" in reads):
@@ -190,7 +193,8 @@ def decode(
         first_interrupt_asks(watch) as interrupted,
     ):
         report, pool = Report(), None
-        outcome: dict[str, Any] = {"recovered": False}  # It follows the exit code, whatever ends the command.
+        # "recovered" must agree with the exit code, whatever ends the command.
+        outcome: dict[str, Any] = {"recovered": False}
         try:
             batches = loader.watch(idle, interrupted) if watch else loader.reads()
             report = decode_reads(batches, settings, spool, executor, console)

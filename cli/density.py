@@ -12,10 +12,11 @@ from .console import open_console
 from .output import open_output
 
 _CODES = [*"ABCDEF", "uncoded"]
-_BUDGET = 3_000_000
+_BUDGET = 3_000_000  # the likelihood decoder's table look-ups per read, unless --budget is given
 
 
 def _row(records: list[dict[str, Any]]) -> dict[str, str]:
+    """Format the records of one edit rate as a row of the table."""
     row = {"edits": f"{100 * records[0]['edit_rate']:g}%"}
     row |= {record["code"]: f"{record['density']:.4f}" if record["density"] else "-" for record in records}
     best = max(records, key=lambda record: record["density"] or 0)

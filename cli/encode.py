@@ -25,6 +25,7 @@ _STREAM_FOLDERS = ("/dev", "/dev/fd", "/proc/self/fd")
 
 
 def _primers_from(table: str, paths: tuple[str, ...], names: list[str | None]) -> list["Primers"]:
+    """Return the primer pair of each file from a primer table, and check that the pairs are distinct."""
     from gcdna.pool.primers import Primers, check_distinct
     from gcdna.tables.primer_table import read_primer_table
 
@@ -34,6 +35,7 @@ def _primers_from(table: str, paths: tuple[str, ...], names: list[str | None]) -
 
 
 def _sources(paths: tuple[str, ...], name: str | None, table: str | None) -> list["Source"]:
+    """Return the files to store. They keep their own names if there are several, or if there is a primer table."""
     from gcdna.ordering.encoding import Source
     from gcdna.runs.entries import file_chunks
     from gcdna.tables.file_names import as_utf8
@@ -46,7 +48,7 @@ def _sources(paths: tuple[str, ...], name: str | None, table: str | None) -> lis
 
 
 def _default_sheet(output: str | None) -> str | None:
-    """The path beside the order. An order that goes to stdout, a pipe or a device has nothing beside it."""
+    """Return the lab sheet's path beside the order, or None if the order goes to stdout, a pipe or a device."""
     if output is None or is_stdout(output):
         return None
     names_a_stream = os.path.dirname(os.path.abspath(output)) in _STREAM_FOLDERS
@@ -56,7 +58,7 @@ def _default_sheet(output: str | None) -> str | None:
 
 
 def _checked_sheet(output: str | None, sheet: str | None, paths: tuple[str, ...], table: str | None) -> str | None:
-    """Refuse outputs that cannot be written or would replace an input. Returns where the sheet goes, if to a path."""
+    """Refuse outputs that cannot be written or would replace an input. Return the lab sheet's path, if it has one."""
     order, inputs = "-" if output is None else output, [*paths, *filter(None, [table])]
     for path in (order, sheet):
         if path is not None and os.path.basename(path) in ("", os.curdir, os.pardir):
@@ -72,7 +74,10 @@ def _checked_sheet(output: str | None, sheet: str | None, paths: tuple[str, ...]
 
 
 def _warn_of_names(console: Console, output: str | None, form: str, sheet: str | None) -> None:
-    """An order's bytes never depend on its name, since a command that was released must keep writing the same."""
+    """Warn of output names that suggest another format, or a compression.
+
+    The order's name does not choose its format, since a given command must write the same bytes in every release.
+    """
     warn_of_misleading_name(console, output, form, ORDER_FORMATS, options.was_given("form"))
     warn_of_misleading_name(console, sheet, "csv", was_chosen=True)
     if compression_of(output):
@@ -80,7 +85,7 @@ def _warn_of_names(console: Console, output: str | None, form: str, sheet: str |
 
 
 def _text_bytes(encoder: "Encoder", form: str) -> int:
-    """The size of the order as text, in a layout that has names."""
+    """Return the size of the order as text, in a layout that names its oligos."""
     layout, count = LAYOUTS[form], encoder.oligo_count
     bases = sum(pool.design.oligos * pool.descriptors.shape[1] for pool in encoder.pools)
     digits = sum(count + 1 - 10**power for power in range(len(str(count))))
@@ -89,7 +94,10 @@ def _text_bytes(encoder: "Encoder", form: str) -> int:
 
 
 def _write_zip(stream: IO[bytes], output: str, chunks: Iterable[memoryview], size: int) -> None:
-    """A member's header comes before its text, and must say by then whether the size needs ZIP64."""
+    """Write the order as the only member of a zip archive.
+
+    The `size` must be known ahead, since a member's header comes before its text and says whether it needs ZIP64.
+    """
     from gcdna.tables.file_names import as_utf8
 
     stem = as_utf8(Path(output).stem).encode(errors="replace").decode()
@@ -215,7 +223,7 @@ def encode(
                 stream.writelines(as_text(oligos, form))
             stream.flush()
             console.close()
-            if sheet is not None:  # The order takes its place only once the sheet is written.
+            if sheet is not None:  # The order's draft gets its final name only once the sheet is written.
                 write_text(sheet, lab_sheet(encoder))
         summarise_order(console, encoder, wanted, supplier, zipped)
         if sheet is not None:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def _record(point: "Point") -> dict[str, Any]:
+    """Return the figures of one point, as a record of the CSV."""
     from gcdna.paper.error_rates import wilson_interval
 
     channel, theory = point.channel, point.theory
@@ -37,6 +38,8 @@ def _record(point: "Point") -> dict[str, Any]:
 
 
 def _row(record: dict[str, Any]) -> dict[str, str]:
+    """Format a record as a row of the table. A record without trials shows the terms of the theory instead."""
+
     def rate(name: str, digits: int = 2) -> str:
         return "-" if record[name] is None else f"{record[name]:.{digits}e}" if record[name] else "0"
 

@@ -1,6 +1,6 @@
-"""A first run: helper processes compile on the idle cores what the command is about to need.
+"""The first run on a machine, in which helper processes compile on the idle cores what the command is about to need.
 
-The command never waits for them, except for a kernel that one of them is already compiling. Processes of one
+The command never waits for the helpers, except for a kernel that one of them is already compiling. The processes of one
 pipeline share the cache, so they share the work, one message, and one count.
 """
 
@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-# What to rehearse when a command first finds a kernel missing. They begin with what the command needs last.
+# These rehearsals start when a command first finds a kernel missing. Each list begins with what the command needs last.
 _BY_COMMAND = {
     "encode": ["outer code", "survey", "text"],
     "decode": ["search", "survey", "outer code"],
@@ -22,29 +22,35 @@ _BY_COMMAND = {
     "consensus": ["refining", "learning", "polishing"],
     "plan": ["search", "survey", "channel"],
 }
-# And when a pass does, by the module of its first kernel.
+# These start when a decoding pass finds its first kernel missing. The key is that kernel's module.
 _BY_MODULE = {
     "gcdna.reconstruction.learnt.alignments": ["refining"],
     "gcdna.reconstruction.clustering": ["doubts", "polishing"],
     "gcdna.reconstruction.assembly": ["doubts", "polishing", "layout"],
 }
-# Helpers yield to commands. The search is the longest piece of work in a pipeline, so its helpers yield less.
+# Helpers run at a lower priority than commands. The search takes the longest to compile in a pipeline, so its helpers
+# are lowered less.
 _NICENESS, _SEARCH_NICENESS = 15, 3
 _SAME_PIPELINE_SECONDS = 30  # No kernel takes this long, so a later miss belongs to another run.
 
 
 class Helpers:
+    """The processes that run `gcdna.rehearsal` to fill the cache of kernels."""
+
     def __init__(self) -> None:
         self._processes: list[subprocess.Popen[str]] = []
         self._claims: str | None = None
 
     def start(
-        self, names: Sequence[str], count: int, niceness: int = 0, heard: bool = False
+        self, names: Sequence[str], count: int, niceness: int = 0, capture_output: bool = False
     ) -> list[subprocess.Popen[str]]:
-        """If they are `heard`, the caller reads what they have done, and their errors, from their stdout."""
+        """Start up to `count` processes that share the named rehearsals, and return them.
+
+        With `capture_output`, the caller reads the names of finished rehearsals, and any errors, from their stdout.
+        """
         self._claims = self._claims or tempfile.mkdtemp(prefix="gcdna-")
         command = [sys.executable, "-P", "-m", "gcdna.rehearsal", self._claims, *names]
-        output, first = subprocess.PIPE if heard else subprocess.DEVNULL, len(self._processes)
+        output, first = subprocess.PIPE if capture_output else subprocess.DEVNULL, len(self._processes)
         for _ in range(min(count, len(names))):
             self._processes.append(
                 subprocess.Popen(
@@ -58,7 +64,7 @@ class Helpers:
         return self._processes[first:]
 
     def stop(self) -> None:
-        """A kernel reaches the cache whole or not at all, so this can come at any time."""
+        """Kill the processes. That is safe at any time, since a kernel reaches the cache whole or not at all."""
         for process in self._processes:
             process.kill()
         for process in self._processes:
@@ -69,7 +75,10 @@ class Helpers:
 
 
 def _is_first_to_tell(folder: Path) -> bool:
-    """The processes of a pipeline have one parent, and the first of them to compile leaves a mark under its name."""
+    """Tell whether this process is the first of its pipeline to compile, and so should print the message.
+
+    The processes of a pipeline have one parent, and the first of them leaves a file that is named after that parent.
+    """
     for old in folder.glob("told-*"):
         with suppress(OSError):
             if time.time() - old.stat().st_mtime > _SAME_PIPELINE_SECONDS:
@@ -82,7 +91,10 @@ def _is_first_to_tell(folder: Path) -> bool:
 
 
 class FirstRun:
-    """`tell` gets the one message, unless it is None; `show` gets the number of kernels compiled so far."""
+    """A command's response to kernels that are missing from the cache.
+
+    `tell` prints the one message about compiling, unless it is None. `show` gets the number of kernels compiled so far.
+    """
 
     def __init__(
         self, command: str, threads: int | None, tell: Callable[[str], None] | None, show: Callable[[int], None]
@@ -92,13 +104,17 @@ class FirstRun:
         self._rehearsed: set[str] = set()
 
     def look_ahead(self) -> None:
-        """In a pipeline, `decode` would otherwise wait idly for its reads, and only then find the cache empty."""
+        """Start compiling for `decode` at once, if its first kernels are missing.
+
+        In a pipeline, `decode` would otherwise wait idly for its reads, and only then find the cache empty.
+        """
         from gcdna.base.jit.cache import has_kernels_of
 
         if self._command == "decode" and not has_kernels_of("gcdna.inner.anchors"):
             self.on_miss("")
 
     def on_miss(self, module: str) -> None:
+        """Tell the user and start helper processes, because a kernel of `module` is missing from the cache."""
         from gcdna.base.executor import core_count
         from gcdna.base.jit.cache import kernel_files, writable_folder
 
@@ -114,7 +130,7 @@ class FirstRun:
         self._rehearsed.update(names)
         with suppress(OSError):
             os.utime(folder / f"told-{os.getppid()}")
-        with suppress(OSError):  # Without helpers it only takes longer.
+        with suppress(OSError):  # Without helpers, compiling only takes longer.
             if names:
                 niceness = _SEARCH_NICENESS if "search" in names else _NICENESS
                 self.helpers.start(names, min(self._threads or core_count(), core_count()) - 1, niceness)

@@ -13,10 +13,13 @@ from .console import open_console
 from .output import check_targets, write_text
 from .tables import aligned
 
+_WORDS_PER_BATCH = 1000
+_MOST_DEPTH = 20  # This bounds both a depth and the number of depths. The refusal spells the number out.
 _lines = options.grouped(click.argument("file", type=options.INPUT, required=False), options.output)
 
 
 def _chunks(file: str | None, output: str | None) -> Iterable[bytes]:
+    """Check the input and the output, and return the input's bytes."""
     from gcdna.runs.opening import read_lines
 
     paths = () if file is None else (file,)
@@ -100,7 +103,7 @@ def decode(
     code = code_options.make_code(**given)
     decoder = choice.build(code, EditRates.of(edit_rate, mix or MIXES["asymmetric"]))
     with open_console(quiet) as console, open_executor(threads) as executor:
-        batches = read_words(code, _chunks(file, output), console).split(1000)
+        batches = read_words(code, _chunks(file, output), console).split(_WORDS_PER_BATCH)
         _write(output, chain.from_iterable(executor.map(partial(decoded_lines, decoder, confidence), batches)))
 
 
@@ -143,7 +146,7 @@ def patterns(depths: tuple[int, ...] | None, **given: Any) -> None:
     from gcdna.inner.patterns import count_patterns, pattern_bound
 
     code, rows = code_options.make_code(**given), []
-    if depths and not (min(depths) >= 0 and max(*depths, len(depths)) <= 20):
+    if depths and not (min(depths) >= 0 and max(*depths, len(depths)) <= _MOST_DEPTH):
         raise ParameterError("give up to 20 depths, each from 0 to 20")
     for shift, depth in enumerate(depths or PAPER_DEPTHS):
         sizes = shift, code.segments, code.guess_parities, depth

@@ -10,6 +10,7 @@ from .pools import pool_table
 
 
 def _text(facts: dict[str, Any]) -> str:
+    """Format the facts of an inspection as lines for people, with a table if there are several or named pools."""
     reads, rows = facts["reads"], {}
     if pool := facts.get("pool"):
         oligos = facts["oligos"]

@@ -1,4 +1,4 @@
-"""The entry point: finds the command, and turns whatever ends it into a short message and an exit code."""
+"""The entry point, which finds the command, and turns whatever ends it into a short message and an exit code."""
 
 import gc
 import io
@@ -31,11 +31,13 @@ _COMMANDS = (
     "density",
     "compile",
 )
-_PIPE_CLOSED = 141
+_PIPE_CLOSED = 141  # the exit code that a shell gives for SIGPIPE
 _NEXT_ROW = "\n  "
 
 
 class _Commands(click.Group):
+    """A group that imports the module of a command only when that command is needed."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
@@ -54,11 +56,12 @@ class _Commands(click.Group):
 
 @contextmanager
 def _short_errors() -> Iterator[None]:
+    """Turn the errors that a user can cause into a short message and an exit code."""
     try:
         yield
     except click.exceptions.NoArgsIsHelpError:
         raise
-    except click.UsageError as error:  # It may quote an argument.
+    except click.UsageError as error:  # The message may quote an argument that has control characters.
         raise click.UsageError(printable(error.format_message()), error.ctx) from None
     except ParameterError as error:
         _fail(str(error), 2)
@@ -73,7 +76,10 @@ def _short_errors() -> Iterator[None]:
 
 
 def _fail(message: str, code: int) -> NoReturn:
-    """A message may quote a path, so it keeps no control character but the breaks before the rows of a list."""
+    """Print an error and exit with `code`.
+
+    The message may quote a path, so it keeps no control character but the line breaks before the rows of a list.
+    """
     click.echo("Error: " + _NEXT_ROW.join(map(printable, message.split(_NEXT_ROW))), err=True)
     raise SystemExit(code)
 
@@ -92,7 +98,7 @@ def gcdna() -> None:
     """
 
 
-def _steady_streams() -> None:
+def _make_streams_reliable() -> None:
     """Make stdin and stdout move all the data or raise, however the caller left them."""
     # A closed stream is replaced by one that is open the wrong way, so that only its use is an error.
     sys.stdin = sys.stdin or open(os.open(os.devnull, os.O_WRONLY))
@@ -108,7 +114,7 @@ def _steady_streams() -> None:
 
 
 def main() -> NoReturn:
-    _steady_streams()
+    _make_streams_reliable()
     # gcdna does no linear algebra; idle BLAS threads and collections during numba's import only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)

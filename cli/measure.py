@@ -39,22 +39,25 @@ def _read_order(path: str, console: Console) -> "Sequences":
     return Sequences.join(batches)
 
 
-def _by_decoding(
+def _measure_without_order(
     loader: "Loader", order_options: "Options", wants_missing: bool, executor: "Executor", console: Console
 ) -> "Measurement":
-    """The reads may come from a pipe, so they are kept while they are decoded."""
+    """Rebuild the order by decoding the reads, and measure the run against it.
+
+    The reads are needed twice and may come from a pipe, so they are spooled while they are decoded.
+    """
     from gcdna.base.reads import Reads
     from gcdna.base.spool import Spool
     from gcdna.measuring.measurement import measure as measure_run
     from gcdna.measuring.rebuilding import rebuild
 
-    def kept() -> Iterator["Reads"]:
+    def spooled() -> Iterator["Reads"]:
         for loaded in loader.batches():
             spool.add("reads", *loaded.as_sequenced().arrays)
             yield loaded.merged
 
     with Spool() as spool:
-        order = rebuild(kept(), order_options, executor, console)
+        order = rebuild(spooled(), order_options, executor, console)
         if wants_missing and not order.has_its_primers:
             raise InputError("reads show only a part of a primer; for --missing, give --primers or --oligos")
         if wants_missing and not order.has_its_constraints:
@@ -65,8 +68,8 @@ def _by_decoding(
         return measure_run(map(Reads.from_arrays, spool.drain("reads")), order.oligos, executor, console)
 
 
-def _write_missing(path: str, measurement: "Measurement", is_the_order: bool) -> None:
-    """Each is named after its row in the order, if that was given."""
+def _write_missing(path: str, measurement: "Measurement", order_was_given: bool) -> None:
+    """Write the oligos that were never read. Each is named after its row in the order, if the order was given."""
     import numpy as np
 
     from gcdna.tables.order_forms import LAYOUTS
@@ -76,7 +79,7 @@ def _write_missing(path: str, measurement: "Measurement", is_the_order: bool) ->
     lines = [title]
     sequences = measurement.oligos.take(np.array(measurement.unread, np.int64)).strings()
     for count, (number, sequence) in enumerate(zip(measurement.unread, sequences, strict=True), 1):
-        name = f"oligo_{measurement.rows[number] + 1}" if is_the_order else f"missing_{count}"
+        name = f"oligo_{measurement.rows[number] + 1}" if order_was_given else f"missing_{count}"
         lines.append(f"{opening}{name}{separator}{sequence}{closing}\n" if separator else f"{sequence}\n")
     write_text(path, "".join(lines))
 
@@ -144,7 +147,7 @@ def measure(
         Loader(reads, paired, console, without=list(filter(None, [oligos, missing]))) as loader,
     ):
         if oligos is None:
-            measurement = _by_decoding(loader, order_options, missing is not None, executor, console)
+            measurement = _measure_without_order(loader, order_options, missing is not None, executor, console)
         else:
             order, batches = _read_order(oligos, console), (loaded.as_sequenced() for loaded in loader.batches())
             measurement = measure_run(batches, order, executor, console)

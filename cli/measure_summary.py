@@ -9,7 +9,8 @@ if TYPE_CHECKING:
 
 
 def _percent(value: float) -> str:
-    """
+    """Format a share as a percentage with three significant digits.
+
     >>> _percent(0.00012345), _percent(0.12345), _percent(1)
     ('0.0123%', '12.3%', '100%')
     """
@@ -17,16 +18,19 @@ def _percent(value: float) -> str:
 
 
 def _share(fit: "Fit", name: str) -> str:
+    """Format a fitted rate or share as a percentage with its error."""
     value = fit.rates[name] if name in fit.rates else getattr(fit.channel, name)
     return f"{_percent(value)} ± {_percent(float(f'{fit.errors[name] or 0:.2g}'))}"
 
 
 def _number(fit: "Fit", name: str) -> str:
+    """Format a fitted number with its error, or as a lower bound if the error is not known."""
     value, error = getattr(fit.channel, name), fit.errors[name]
     return f"{value:,.2f} or more" if error is None else f"{value:,.2f} ± {error:,.2f}"
 
 
 def _count(facts: dict[str, Any], name: str, of: str) -> str:
+    """Format the count `name`, with its share of the count `of`."""
     return f"{facts[name]:,} ({facts[name] / facts[of]:.1%})"
 
 
@@ -50,11 +54,12 @@ def _error_model(fit: "Fit") -> str:
     return f"by 5-mer{' and base quality' * bool(model.qualities)}{turned}"
 
 
-def _reading(facts: dict[str, Any], fit: "Fit") -> str:
+def _sequencing_setup(facts: dict[str, Any], fit: "Fit") -> str:
+    """Describe how the molecules were read: pairs, read length, strands, and what else the reads hold or lack."""
     channel = fit.channel
-    parts = ["pairs" if channel.paired else "single reads"]
+    phrases = ["pairs" if channel.paired else "single reads"]
     if channel.read_length:
-        parts[0] += f" of {channel.read_length} nt"
+        phrases[0] += f" of {channel.read_length} nt"
     for applies, text in [
         (channel.both_strands or channel.breaks, "both strands"),
         (channel.adapters, "running on into the adapter"),
@@ -64,14 +69,14 @@ def _reading(facts: dict[str, Any], fit: "Fit") -> str:
         (facts["concatemers"], f"{facts['concatemers']:,} with several oligos"),
     ]:
         if applies:
-            parts.append(text)
-    return ", ".join(parts)
+            phrases.append(text)
+    return ", ".join(phrases)
 
 
 def summary(facts: dict[str, Any], fit: "Fit") -> str:
     channel, skew = fit.channel, _number(fit, "skew") if fit.channel.skew else "none, and no random sampling"
     rows = {
-        "Reads": f"{facts['reads']:,}: {_reading(facts, fit)}",
+        "Reads": f"{facts['reads']:,}: {_sequencing_setup(facts, fit)}",
         "Foreign": f"{_count(facts, 'foreign', 'reads')} are of no oligo, or too damaged to tell",
         "Oligos": f"{facts['oligos']:,}, of which {_count(facts, 'never_read', 'oligos')} were never read",
         "Dropout": f"{_share(fit, 'dropout')} of the oligos seem absent from the sample",

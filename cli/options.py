@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from gcdna.channel.description import Description
 
 Decorator = Callable[[Any], Any]
+_MOST_SWEEP_STEPS = 1000  # The descriptions of RATES and WHOLES spell this number out.
 
 
 class Parsed(click.ParamType):
@@ -64,21 +65,23 @@ def _rate(text: str) -> float:
 
 
 def _mix(text: str) -> tuple[float, float, float]:
-    substitution, deletion, insertion = MIXES.get(text) or (_number(part.rstrip("%")) for part in text.split(","))
+    substitution, deletion, insertion = MIXES.get(text) or (_number(share.rstrip("%")) for share in text.split(","))
     return substitution, deletion, insertion
 
 
 def _percent_range(text: str) -> tuple[float, float]:
-    low, high = (_number(part.rstrip("%")) for part in text.split(":"))
+    low, high = (_number(bound.rstrip("%")) for bound in text.split(":"))
     return low, high
 
 
 def _sweep(parse: Callable[[str], float]) -> Callable[[str], tuple[float, ...]]:
+    """Return a parser of a list such as A,B,C, or of a range FIRST:LAST:STEP that includes LAST."""
+
     def values(text: str) -> tuple[float, ...]:
         if ":" not in text:
             return tuple(map(parse, text.split(",")))
         first, last, step = map(parse, text.split(":"))
-        if step <= 0 or not 0 <= (last - first) / step <= 1000:
+        if step <= 0 or not 0 <= (last - first) / step <= _MOST_SWEEP_STEPS:
             raise ValueError(text)
         return tuple(round(first + k * step, 12) for k in range(int((last - first) / step + 1e-6) + 1))
 
@@ -104,6 +107,8 @@ INPUT = click.Path(allow_dash=True, readable=False)
 
 
 def grouped(*decorators: Decorator) -> Decorator:
+    """Combine several click decorators into one, which lists their options in the given order."""
+
     def apply(command: Any) -> Any:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -118,12 +123,12 @@ def refuse_terminal_input(paths: tuple[str, ...]) -> None:
 
 
 def was_given(name: str) -> bool:
-    """Whether the user gave the running command's parameter `name`, and did not leave it at its default."""
+    """Tell whether the user gave the running command's parameter `name`, and did not leave it at its default."""
     return click.get_current_context().get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
 
 
 def described_channel(channel: str | None, profile: str | None, **changes: Any) -> "Description":
-    """From the values of the options in `channel` below."""
+    """Build the channel, with any pilot that it was measured on, from the values of the option group `channel`."""
     from gcdna.channel.description import MOST_BYTES, Description, parse
     from gcdna.runs.entries import open_input, shown
     from gcdna.runs.streams import decompressed

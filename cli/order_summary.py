@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gcdna.ordering.encoding import Encoder
     from gcdna.pool.options import Options
 
+# Compression is suggested for an input of over so many bytes that would shrink to under this share.
 _WORTH_A_HINT_BYTES, _WORTH_A_HINT_SHARE = 1000, 0.9
 
 
@@ -64,6 +65,7 @@ def summarise_order(
 
 
 def lab_sheet(encoder: "Encoder") -> str:
+    """Return the CSV text that lists each file's name, size, digest, primers and number of oligos."""
     from gcdna.tables.safe_csv import csv_text
 
     title = ["file", "bytes", "sha256", "forward_primer", "reverse_primer", "oligos"]

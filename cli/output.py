@@ -1,4 +1,7 @@
-"""Writing to stdout or to a file, which appears whole or not at all."""
+"""Output to stdout, or to a file that appears whole or not at all.
+
+A file is first written as a *draft*: a hidden file beside the target, which gets the target's name once it is complete.
+"""
 
 import errno
 import os
@@ -14,8 +17,8 @@ from gcdna import GcdnaError, ParameterError
 
 from .suffixes import compression_of
 
-_drafts: dict[Path, IO[bytes] | None] = {}  # each with its stream, once that is open
-# How a file system says that it cannot sync. Any other error means that the data did not reach the disk.
+_drafts: dict[Path, IO[bytes] | None] = {}  # the unfinished drafts, each with its stream once that is open
+# With these errors a file system says that it cannot sync. Any other means that the data did not reach the disk.
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
 _WINDOWS = sys.platform == "win32"
 
@@ -25,24 +28,24 @@ def is_stdout(path: str | None) -> bool:
 
 
 def check_targets(*paths: str | None, inputs: Sequence[str] | None = None) -> None:
-    """Refuse before the work what would fail after it, or would destroy an input or another output.
+    """Refuse, before the work starts, any output that cannot be written or would destroy an input or another output.
 
     A path is "-" for stdout, and None for an output that is not wanted. Empty `inputs` mean stdin.
     """
     taken, sources = [], () if inputs is None else inputs or ["-"]
     for path in (path for path in paths if path is not None):
-        place = _place(path, sys.stdout)
-        if place in taken:
+        identity = _identity(path, sys.stdout)
+        if identity in taken:
             raise ParameterError("two outputs cannot go to the same place; give each a path of its own")
-        taken.append(place)
+        taken.append(identity)
         if not is_stdout(path):
             _check_writable(path)
-            if os.path.isfile(path) and any(_is_input(path, place, source) for source in sources):
+            if os.path.isfile(path) and any(_is_input(path, identity, source) for source in sources):
                 raise ParameterError(f"{path} is also an input, and would be lost; choose another name")
 
 
-def _place(path: str, standard: IO[str]) -> Hashable:
-    """What a path leads to, however it is spelled. "-" leads to the stream `standard`."""
+def _identity(path: str, standard: IO[str]) -> Hashable:
+    """Return a value that identifies the file at `path`, however that is spelled. "-" means the stream `standard`."""
     try:
         status = os.fstat(standard.fileno()) if path == "-" else os.stat(path)
     except (OSError, ValueError):
@@ -76,24 +79,29 @@ def _check_writable(path: str) -> None:
 
 
 def check_folder(path: str) -> None:
-    """It need not exist yet."""
+    """Refuse a path that cannot be a writable folder. The folder need not exist yet."""
     if _is_link_loop(path):
         raise _link_loop(path)
-    nearest = next(place for place in (Path(path).absolute(), *Path(path).absolute().parents) if os.path.lexists(place))
+    nearest = next(
+        ancestor for ancestor in (Path(path).absolute(), *Path(path).absolute().parents) if os.path.lexists(ancestor)
+    )
     if not path or not nearest.is_dir():
         raise ParameterError(f"cannot write into {path}: it is not a folder; choose another")
     if not os.access(nearest, os.W_OK):
         raise ParameterError(f"cannot write into {path}: permission denied; choose another place")
 
 
-def _is_input(path: str, place: Hashable, source: str) -> bool:
-    """In an input folder only a run's data counts, so that a result there can be written again."""
+def _is_input(path: str, identity: Hashable, source: str) -> bool:
+    """Tell whether the output `path`, which has this `identity`, is the input `source` or lies among its files.
+
+    In an input folder only a run's data counts, so that a result there can be written again.
+    """
     from gcdna.runs.entries import file_entry, files_in, is_folder
     from gcdna.runs.kinds import may_hold_run_data
 
     if not is_folder(source):
-        return _place(source, sys.stdin) == place
-    names = [file for file in files_in(source, hidden=True) if _place(file, sys.stdin) == place]
+        return _identity(source, sys.stdin) == identity
+    names = [file for file in files_in(source, hidden=True) if _identity(file, sys.stdin) == identity]
     if Path(os.path.realpath(path)).is_relative_to(os.path.realpath(source)):  # Its folder may allow no listing.
         names = names or [path]
     return any(may_hold_run_data(file_entry(name, found=True)) for name in names)
@@ -101,6 +109,7 @@ def _is_input(path: str, place: Hashable, source: str) -> bool:
 
 @contextmanager
 def open_output(path: str | None) -> Iterator[IO[bytes]]:
+    """Open stdout, a device or a file for bytes. A file is replaced only if the block ends without an error."""
     try:
         if path is None or is_stdout(path):
             yield sys.stdout.buffer
@@ -120,7 +129,10 @@ def open_output(path: str | None) -> Iterator[IO[bytes]]:
 
 
 def is_closed_pipe(error: OSError) -> bool:
-    """Windows reports one as an invalid argument. An error that names a file is about that name."""
+    """Tell whether an error means that the reader of a pipe has closed it.
+
+    Windows reports a closed pipe as an invalid argument. But such an error that names a file is about that name.
+    """
     return isinstance(error, BrokenPipeError) or (_WINDOWS and error.errno == errno.EINVAL and error.filename is None)
 
 
@@ -130,6 +142,7 @@ def _cannot_write(name: str, error: OSError) -> GcdnaError:
 
 @contextmanager
 def _draft_beside(target: Path) -> Iterator[tuple[Path, IO[bytes]]]:
+    """Open a draft in the target's folder, and remove the draft at the end unless it has been renamed."""
     draft = target.with_name(f".{target.name[:48]}.{os.urandom(4).hex()}.part")
     _drafts[draft] = None
     try:
@@ -140,8 +153,11 @@ def _draft_beside(target: Path) -> Iterator[tuple[Path, IO[bytes]]]:
         _remove(draft)
 
 
-def _finish(stream: IO[bytes]) -> None:
-    """Unless the data is on the disk before it gets its name, a power cut can leave that name on an empty file."""
+def _sync_and_close(stream: IO[bytes]) -> None:
+    """Put a draft's data on the disk, and close it.
+
+    If the draft were renamed first, a power cut could leave the target's name on an empty file.
+    """
     stream.flush()
     try:
         os.fsync(stream.fileno())
@@ -152,7 +168,7 @@ def _finish(stream: IO[bytes]) -> None:
 
 
 def _spelled_for_system(path: str) -> str:
-    """A name from a pool may have letters that the locale lacks. It is then spelled in UTF-8."""
+    """Return the path with its file name in UTF-8, if that name from a pool has letters that the locale lacks."""
     try:
         os.fsencode(path)
     except UnicodeEncodeError:
@@ -167,12 +183,12 @@ def _replacing(target: Path) -> Iterator[IO[bytes]]:
         if target.exists():
             shutil.copymode(target, draft)
         yield stream
-        _finish(stream)
+        _sync_and_close(stream)
         draft.replace(target)
 
 
 def write_new(path: str, chunks: Iterable[memoryview]) -> bool:
-    """Write a file, and the folder for it. False if anything has that name already, even a broken link."""
+    """Write a new file, and create its folder. Return False if anything has that name already, even a broken link."""
     path = _spelled_for_system(path)
     if os.path.lexists(path):
         return False
@@ -180,7 +196,7 @@ def write_new(path: str, chunks: Iterable[memoryview]) -> bool:
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         with _draft_beside(Path(path)) as (draft, stream):
             stream.writelines(chunks)
-            _finish(stream)
+            _sync_and_close(stream)
             try:
                 os.link(draft, path)  # Unlike a rename, this fails if the name was taken meanwhile.
             except OSError:  # It may also be that the file system has no links.
@@ -193,6 +209,7 @@ def write_new(path: str, chunks: Iterable[memoryview]) -> bool:
 
 
 def has_content(path: str, chunks: Iterable[memoryview], size: int) -> bool:
+    """Tell whether `path` is a regular file, and not a link, that holds exactly these bytes."""
     path = _spelled_for_system(path)
     try:
         if os.path.islink(path) or not os.path.isfile(path) or os.path.getsize(path) != size:
@@ -204,7 +221,10 @@ def has_content(path: str, chunks: Iterable[memoryview], size: int) -> bool:
 
 
 def _remove(draft: Path) -> None:
-    """Windows cannot remove an open file. A signal may come in the middle of a write, so the buffer is bypassed."""
+    """Close and delete a draft.
+
+    Windows cannot delete an open file. The close bypasses the buffer, since a signal may come in the middle of a write.
+    """
     stream = _drafts.pop(draft, None)
     with suppress(OSError):
         if stream is not None:

@@ -9,10 +9,12 @@ from .console import open_console
 from .output import write_text
 from .plan_summary import facts_of, summary
 
-_LONGER_THAN_PILOT = 1.1
+_LONGER_THAN_PILOT = 1.1  # Planned oligos that are over so many times as long as the pilot's get a warning.
+_LEAST_RELIABILITY, _MOST_RELIABILITY = 0.5, 0.99999
 
 
 def _bytes(text: str) -> int:
+    """Parse a size such as 200000, 200kB or 3MiB."""
     match = re.fullmatch(r"(\d{1,20}(?:\.\d+)?) ?(?:([kmgt])(i?))?b?", text.lower().replace("_", ""))
     if not match:
         raise ValueError(text)
@@ -105,7 +107,7 @@ def plan(
     from gcdna.pool.primers import Primers
     from gcdna.tables.price_table import read_price_table
 
-    if not 0.5 <= reliability <= 0.99999:
+    if not _LEAST_RELIABILITY <= reliability <= _MOST_RELIABILITY:
         raise click.UsageError("--reliability lies between 50% and 99.999%")
     if prices is not None and (price is not None or density is not None):
         raise click.UsageError("with --prices the band sets the cost and the density; leave out --price and --density")

@@ -9,10 +9,11 @@ if TYPE_CHECKING:
     from gcdna.planning.choice import Choice
     from gcdna.planning.planner import Plan, Planner
 
-_LEAST_SHOWN_CHANCE = 1e-5  # No trial of a few thousand oligos vouches for less.
+_LEAST_SHOWN_CHANCE = 1e-5  # No trial of a few thousand oligos vouches for a lower chance of failure.
 
 
 def _encode_args(plan: "Plan") -> list[str]:
+    """Return the arguments of `gcdna encode` that carry out the plan."""
     from gcdna.pool.constraints import Constraints
 
     chosen, rules, usual = plan.options, plan.options.constraints, Constraints()
@@ -29,10 +30,11 @@ def _encode_args(plan: "Plan") -> list[str]:
         args += ["--max-homopolymer", str(rules.max_homopolymer)]
     if rules.gc != usual.gc:
         args += ["--gc", f"{rules.gc[0]:g}:{rules.gc[1]:g}"]
-    return args + [word for motif in rules.avoid for word in ("--avoid", motif)]
+    return args + [arg for motif in rules.avoid for arg in ("--avoid", motif)]
 
 
 def _basis(plan: "Plan", planner: "Planner", margin: float) -> str:
+    """Describe the trial and the assumptions that the chance of failure rests on."""
     from gcdna.planning.trials import MOST_COVERAGE
 
     channel, pilot = planner.trials.channel, planner.pilot
@@ -50,6 +52,7 @@ def _basis(plan: "Plan", planner: "Planner", margin: float) -> str:
 
 
 def facts_of(choice: "Choice", planner: "Planner", margin: float, price: float | None) -> dict[str, Any]:
+    """Return the plan as --json prints it. `price` is that of one nucleotide."""
     plan, band, lean_saving, tough_saving = choice
     cost = None if price is None else round(price * plan.bases, 2)
     return {

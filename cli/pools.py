@@ -1,4 +1,4 @@
-"""Several pools in one tube: their table, and writing them all to a folder."""
+"""The table of the pools in a tube, and the writing of all their files to a folder."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from gcdna.decoding.tube.pools import Pool
     from gcdna.tables.lab_sheet import Listed
 
-# A small file's time is all in waiting for the disk to sync, so several are written at once, from memory.
+# Writing a small file is nearly all waiting for the disk to sync, so several are written at once, from memory.
 _SMALL_FILE_BYTES, _WRITERS = 1 << 20, 16
 _REPORT_START = b'{\n  "recovered": '
 
@@ -29,7 +29,7 @@ def _number(value: int | None) -> str:
 
 
 def pool_table(rows: list[Row]) -> str:
-    """Rows as the JSON report has them, with a "state" if it is not plain."""
+    """Format the rows of the JSON report as a table. A row's "state", if it has one, replaces the usual last column."""
     lines = [("Name", "Identifier", "Bytes", "Margin", "State")]
     for row in rows:
         state = row.get("state") or ("recovered" if row["recovered"] else f"failed: {row['problem']}")
@@ -42,13 +42,14 @@ def pool_table(rows: list[Row]) -> str:
 
 
 class _Folder:
-    """Where the files go. None takes the name of another, or the path of the JSON report."""
+    """The folder for recovered files. No file takes the name of another, or the path of the JSON report."""
 
     def __init__(self, path: str, names: Iterable[str], report_path: str | None) -> None:
         self._path, self._names = path, set(names)
         self._report = None if report_path is None else os.path.realpath(report_path).casefold()
 
     def _candidates(self, row: Row) -> Iterator[str]:
+        """Yield names to try for a file: its own, and then that name with the pool's identifier and a count."""
         from gcdna.decoding.tube.names import with_tag
 
         yield row["file_name"]
@@ -58,7 +59,7 @@ class _Folder:
                 yield name
 
     def write(self, row: Row, chunks: Callable[[], Iterable[memoryview]]) -> None:
-        """The row records what became of the file."""
+        """Write a file under the first name that is free or already holds it, and record the outcome in `row`."""
         try:
             for name in self._candidates(row):
                 if os.path.join(os.path.realpath(self._path), name).casefold() == self._report:
@@ -90,6 +91,7 @@ def _write_files(folder: _Folder, files: list[tuple[Row, "Pool"]]) -> None:
 
 
 def _absent_row(file: "Listed") -> Row:
+    """Return the table's row for a file that is on the lab sheet but not in the reads."""
     from gcdna.decoding.tube.names import safe_name
 
     state = "absent: it is on the sheet, but no pool in the reads has its SHA-256"
@@ -98,7 +100,7 @@ def _absent_row(file: "Listed") -> Row:
 
 
 def check_report_path(path: str, folder: str) -> None:
-    """In the folder of recovered files, a report may replace only an earlier report."""
+    """Refuse a report path that is the folder of recovered files, or a file in it other than an earlier report."""
     from gcdna.runs.streams import decompressed
 
     real, real_folder = os.path.realpath(path), os.path.realpath(folder)
@@ -114,9 +116,10 @@ def write_all(
     report: "Report", folder: str, sheet: "list[Listed] | None", report_path: str | None, facts: dict[str, Any],
     console: Console,
 ) -> None:  # fmt: skip
-    """Write what is back and print the table. Raises unless all that is on the sheet, or else in the reads, is written.
+    """Write the recovered files to the folder, and print the table of pools.
 
-    `facts` gains what the JSON report must say of this.
+    Raise `RecoveryError` unless every file on the sheet, or without a sheet every file in the reads, is written.
+    `facts` gains the entries for the JSON report.
     """
     from gcdna.decoding.expectation import not_back, unseen
 

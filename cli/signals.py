@@ -1,4 +1,4 @@
-"""Ending promptly, and with no draft left behind, on a signal."""
+"""The handling of signals, which end a command promptly and leave no draft of an output behind."""
 
 import os
 import signal
@@ -10,11 +10,14 @@ from typing import NoReturn
 from .output import remove_drafts
 
 _cleanups: list[Callable[[], None]] = [remove_drafts]
-interrupted = threading.Event()  # A Ctrl-C has asked the command to end in its own time.
+interrupted = threading.Event()  # This is set once a Ctrl-C has asked the command to end in its own time.
 
 
 def end_by(number: int) -> NoReturn:
-    """A shell stops its loop only if the signal itself ended the process, whatever the exit code."""
+    """End the process by the signal `number`.
+
+    A shell stops its loop only if the signal itself ended the process, whatever the exit code.
+    """
     if os.name == "posix":
         signal.signal(number, signal.SIG_DFL)
         signal.raise_signal(number)
@@ -22,7 +25,11 @@ def end_by(number: int) -> NoReturn:
 
 
 def _stop(number: int, frame: object) -> NoReturn:
-    """An exception could be swallowed by the compiler's callbacks. Temporary files have no name to remove."""
+    """Handle a signal by running the clean-ups and ending the process.
+
+    It raises no exception, since the compiler's callbacks could swallow one. Temporary files need no clean-up, since
+    they have no name.
+    """
     try:
         for cleanup in _cleanups:
             cleanup()
@@ -33,6 +40,7 @@ def _stop(number: int, frame: object) -> NoReturn:
 
 
 def stop_on_signals() -> None:
+    """Install the handler for each signal that asks a process to end, unless that signal is ignored."""
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(getattr(signal, name), _stop)
@@ -51,7 +59,10 @@ def cleaning_up(cleanup: Callable[[], None]) -> Iterator[None]:
 
 @contextmanager
 def first_interrupt_asks(wanted: bool) -> Iterator[Callable[[], bool]]:
-    """If `wanted`, the first Ctrl-C only makes the function that this gives return True. A second one stops."""
+    """Yield a function that tells whether Ctrl-C has been pressed.
+
+    If `wanted`, the first Ctrl-C only makes that function return True, and a second one stops the process.
+    """
     asked = threading.Event()
     if not wanted or threading.current_thread() is not threading.main_thread():
         yield asked.is_set

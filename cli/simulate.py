@@ -10,7 +10,7 @@ from .output import check_targets, open_text_output
 from .suffixes import warn_of_misleading_name
 
 _FORMS = ("fasta", "fastq")
-_LEAST_EDIT_RATE = 1e-4  # for the quality of FASTQ: no sequencer claims much more than 40
+_LEAST_EDIT_RATE = 1e-4  # This caps the quality in FASTQ at Phred 40, since no sequencer claims much more.
 
 
 @click.command()
@@ -76,6 +76,6 @@ def simulate(
         streams = [files.enter_context(open_text_output(target)) for target in targets.values()]
         writers = [Writer(form, "read", quality, mates) for mates in targets]
         for reads in make_reads(read_sequences(paths, console), channel, seed, shuffle, executor, console):
-            parts = [reads] if mate_output is None else reads.in_turns()
-            for stream, writer, part in zip(streams, writers, parts, strict=True):
-                stream.write(writer.records(part))
+            batches = [reads] if mate_output is None else reads.in_turns()
+            for stream, writer, batch in zip(streams, writers, batches, strict=True):
+                stream.write(writer.records(batch))

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from gcdna.base.events import Listener
 
 COMPRESSIONS = {".gz": "gz", ".gzip": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
-# The values of --format that a suffix stands for. The first is the usual one.
+# Each suffix stands for these values of --format, of which the first is the usual one.
 _FORMS = {
     **dict.fromkeys([".fasta", ".fa", ".fna", ".fas", ".fsa"], ("fasta",)),
     **dict.fromkeys([".fastq", ".fq"], ("fastq",)),

@@ -27,7 +27,7 @@ results = options.grouped(
 
 
 def check_results(csv_path: str | None, plot: str | None) -> str:
-    """Returns the plot's format."""
+    """Refuse paths for the CSV and the plot that cannot be written. Return the plot's format, or "" for no plot."""
     from gcdna.base.figures import plot_format
 
     check_targets(csv_path, plot)
@@ -35,6 +35,7 @@ def check_results(csv_path: str | None, plot: str | None) -> str:
 
 
 def aligned(rows: Sequence[Mapping[str, str]]) -> str:
+    """Format rows as right-aligned columns, with the keys of the first row as titles."""
     lines = [list(rows[0]), *(list(row.values()) for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "".join("  ".join(map(str.rjust, line, widths)).rstrip() + "\n" for line in lines)
@@ -43,6 +44,7 @@ def aligned(rows: Sequence[Mapping[str, str]]) -> str:
 def write_results(
     table: Sequence[Mapping[str, str]], records: Sequence[Mapping[str, object]], csv_path: str | None
 ) -> None:
+    """Write the records as CSV if that was asked for, and print the table unless the CSV goes to stdout."""
     if csv_path is not None:
         text = io.StringIO()
         writer = csv.DictWriter(text, list(records[0]), lineterminator="\n")
