@@ -1,4 +1,4 @@
-"""Checking the files that came back against the sheet from the lab book."""
+"""The check of the recovered files against the lab sheet, which lists the files that were encoded."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -10,32 +10,32 @@ from .tube.pools import Pool
 
 
 def not_back(sheet: Iterable[Listed], pools: Iterable[Pool]) -> list[Listed]:
-    """The files on the sheet that no recovered pool has.
+    """Return the files on the sheet that no recovered pool has.
 
-    The digest decides, since a spreadsheet may have turned a name into a number or a date. Files with one content
+    The digest decides, since a spreadsheet may have turned a name into a number or a date. Files with the same content
     need a pool each, and their names only tell which of them is missing.
     """
-    names: dict[str, list[str]] = defaultdict(list)
+    unclaimed_names: dict[str, list[str]] = defaultdict(list)
     for pool in pools:
         if pool.recovered:
-            names[pool.sha256].append(same_letters(printable(pool.name or "")))
+            unclaimed_names[pool.sha256].append(same_letters(printable(pool.name or "")))
     unmatched = []
     for file in {(same_letters(file.name), file.sha256): file for file in sheet}.values():
-        if same_letters(file.name) in names[file.sha256]:
-            names[file.sha256].remove(same_letters(file.name))
+        if same_letters(file.name) in unclaimed_names[file.sha256]:
+            unclaimed_names[file.sha256].remove(same_letters(file.name))
         else:
             unmatched.append(file)
     missing = []
     for file in unmatched:
-        if names[file.sha256]:
-            names[file.sha256].pop()
+        if unclaimed_names[file.sha256]:
+            unclaimed_names[file.sha256].pop()
         else:
             missing.append(file)
     return missing
 
 
 def unseen(missing: Iterable[Listed], pools: Iterable[Pool]) -> list[Listed]:
-    """Those of the missing files that are not even among the pools that failed."""
+    """Return the missing files that match no failed pool in size and name, so that the reads show no sign of them."""
     failed = defaultdict(list)
     for pool in pools:
         if not pool.recovered:

@@ -1,4 +1,4 @@
-"""Facts about a pool, from its oligos or its reads."""
+"""The facts and plots of `gcdna inspect`, which describes a pool from its oligos or its reads."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -22,13 +22,16 @@ from .work import Settings
 
 
 class Inspection(NamedTuple):
+    """The facts about a pool, and the histograms that `plot_inspection` draws."""
+
     facts: dict[str, Any]  # the keys of the JSON report, and a few more
-    strong: Counts  # how many decoded codewords have 0, 1, 2, ... G or C
-    coverage: Counts
-    edits: Counts
+    gc_counts: Counts  # how many decoded codewords have 0, 1, 2, ... G or C
+    coverage: Counts  # how many oligos have 0, 1, 2, ... decoded reads
+    edits: Counts  # by kind of edit and position in the codeword
 
 
 def _longest_run(rows: Bases) -> int:
+    """Return the length of the longest run of one base in any row."""
     run, same = 1, rows[:, 1:] == rows[:, :-1]
     while same.any():
         run, same = run + 1, same[:, 1:] & same[:, :-1]
@@ -36,46 +39,50 @@ def _longest_run(rows: Bases) -> int:
 
 
 def _composition(report: Report, code: InnerCode, flanks: tuple[str, str]) -> tuple[Counts, int]:
-    """Return the histogram of GC counts and the longest run. The decoded oligos give them, free of read errors."""
-    strong, longest = np.zeros(code.length + 1, np.int64), 0
+    """Return the histogram of the codewords' GC counts, and the longest run of one base in an oligo with its flanks.
+
+    Both are measured on decoded messages that are encoded again, and so are free of read errors.
+    """
+    gc_counts, longest = np.zeros(code.length + 1, np.int64), 0
     for messages in report.tube.sure_messages(code, report.known.finder(code).trusted_weight):
         codewords = code.encode(messages)
-        strong += np.bincount(((codewords == 1) | (codewords == 2)).sum(axis=1), minlength=len(strong))
+        gc_counts += np.bincount(((codewords == 1) | (codewords == 2)).sum(axis=1), minlength=len(gc_counts))
         left, right = (np.tile(to_codes(flank), (len(codewords), 1)) for flank in flanks)
         longest = max(longest, _longest_run(np.hstack([left, codewords, right])))
-    return strong, longest
+    return gc_counts, longest
 
 
 def inspect(
     reads: Iterable[Reads], primers: Primers, pick: str | None, executor: Executor, listener: Listener
 ) -> Inspection:
-    """All pools are listed. The picked one, or the only one that is no mere trace, is described in full."""
+    """Decode the reads and list all pools. Describe in full the picked pool, or the only one that is no mere trace."""
     goal = OneFile(thorough=True) if pick is None else NamedFile(pick, thorough=True)
-    counting = Settings(goal, primers, counts_edits=True)
+    settings = Settings(goal, primers, counts_edits=True)
     with Spool() as spool:
-        report = decode_reads(reads, counting, spool, executor, listener)
+        report = decode_reads(reads, settings, spool, executor, listener)
         if report.failure is not None and not report.known.codes:
             raise report.failure
         main = report.tube.main_pools if pick is None else [report.choose(pick)]
         pool = main[0] if len(main) == 1 else None
         code = main[0].design.data_code if main else report.known.codes[0]
-        strong, longest = _composition(report, code, report.flanks(pool))
-        shares = np.flatnonzero(strong) * 100 / code.length
+        gc_counts, longest = _composition(report, code, report.flanks(pool))
+        gc_percents = np.flatnonzero(gc_counts) * 100 / code.length
         problems = [report.problem(each) for each in main] if main else [str(report.failure)]
         problems += [str(other.error) for other in report.unknown if not other.is_trace]
         facts = report.as_json(pool) | {
-            "gc_percent": [float(shares.min()), float(shares.max())] if len(shares) else None,
+            "gc_percent": [float(gc_percents.min()), float(gc_percents.max())] if len(gc_percents) else None,
             "longest_run": longest,
             "problem": next(filter(None, problems), None),
         }
-        return Inspection(facts, strong, pool.coverage if pool else np.zeros(0, np.int64), report.tally.edits)
+        return Inspection(facts, gc_counts, pool.coverage if pool else np.zeros(0, np.int64), report.tally.edits)
 
 
 def plot_inspection(inspection: Inspection, form: str) -> bytes:
+    """Draw the GC content, the coverage and the errors by position, and return the image in the format `form`."""
     figure, (gc, coverage, errors) = new_figure(3)
-    length = len(inspection.strong) - 1
-    present = np.flatnonzero(inspection.strong)
-    gc.bar(100 * present / length, inspection.strong[present], 90 / length)
+    length = len(inspection.gc_counts) - 1
+    present = np.flatnonzero(inspection.gc_counts)
+    gc.bar(100 * present / length, inspection.gc_counts[present], 90 / length)
     gc.set(title="GC content", xlabel="G and C in the codeword, %", ylabel="Decoded sequences")
     counts = inspection.coverage
     coverage.bar(np.arange(len(counts)), counts, color=["C3"] + ["C0"] * len(counts))

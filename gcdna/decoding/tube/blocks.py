@@ -1,4 +1,8 @@
-"""From one block's records to its bytes: a vote at each address, then the outer code."""
+"""The decoding of one block: its records vote at each address, and the outer code corrects the winners.
+
+`sorting` defines the records, and `messages` the weights. A fragment's *lead* is its total weight less that of the
+runner-up at its address.
+"""
 
 from typing import NamedTuple
 
@@ -12,36 +16,40 @@ from ...pool.geometry import Geometry
 from .messages import MOST_WEIGHT
 from .sorting import CLAIM, FRAGMENT, INDEX, READS, SOURCE, WEIGHT
 
-MOST_COUNTED = 1000  # reads of one oligo, in the histogram
-_MOST_RIVALS = 32  # fragments at one address: more pools than this cannot be told apart anyway
+MOST_COUNTED = 1000  # The coverage histogram counts an oligo with more reads as having this many.
+_MOST_RIVALS = 32  # different fragments at one address. More pools than this cannot be told apart anyway.
 _DOUBTFUL_WEIGHT = 300  # A fragment with less of a lead is wrong over one time in twenty, and is not counted as found.
-_ROW, _READS, _WEIGHT, _TWICE = range(4)  # columns of the rivals and the winners
+# These are the columns of the rivals and the winners in `_vote`: a record that has the fragment, the fragment's reads,
+# its weight (of a winner, its lead), and whether two orders of the file gave it.
+_ROW, _READS, _WEIGHT, _TWO_ORDERS = range(4)
 
 
 class Block(NamedTuple):
-    found: int  # addresses with a fragment that is right, or as far as is known right
-    wrong: int
+    """The outcome of decoding one block, without the block's bytes."""
+
+    found: int  # addresses whose fragment is right, as far as is known
+    wrong: int  # addresses whose fragment the outer code corrected
     contested: int  # addresses whose fragment is doubted only because another pool may own it
-    solved: bool  # there is an answer, if only a guess
-    checked: bool  # spare fragments confirm it
-    coverage: Counts  # how many fragments had 0, 1, 2, ... reads
+    solved: bool  # The outer code gave an answer, which may be only a guess.
+    checked: bool  # Spare fragments confirm the answer.
+    coverage: Counts  # how many of the found fragments had 0, 1, 2, ... reads
     agreed: Integers  # rows of an index and its first symbol, where two orders of the file have the same fragment
-    if_right: "Block | None" = None  # of a guess: the counts that hold once the file's digest has proved it
+    if_right: "Block | None" = None  # For a guess, these counts hold once the file's digest has proved it.
 
 
 class Votes(NamedTuple):
-    """For each index that has a record, the fragment that won there."""
+    """The fragment that won the vote at each index that has a record."""
 
     indices: Indices
     fragments: Elements
     reads: Counts
-    leads: Counts  # its weight less the runner-up's
-    claims: Records
-    agreed: Mask  # two orders of the file have it, and no rival comes near
+    leads: Counts  # the winner's weight less the runner-up's
+    claims: Records  # the pool's claim to the winner's first message
+    agreed: Mask  # Two orders of the file have the fragment, and no rival comes near it.
 
 
 @helper
-def _same(records: Records, i: int, j: int) -> bool:
+def _have_same_fragment(records: Records, i: int, j: int) -> bool:
     for column in range(FRAGMENT, records.shape[1]):
         if records[i, column] != records[j, column]:
             return False
@@ -50,44 +58,47 @@ def _same(records: Records, i: int, j: int) -> bool:
 
 @kernel
 def _vote(records: Records, rivals: Integers, winners: Integers) -> int:
-    """Records are sorted by index. Each index gets a row: the winning record, its reads, and its lead.
+    """Write the winning fragment of each index to a row of `winners`, and return the number of rows.
 
-    A fragment that comes from two orders of the file is that file's, whoever else has a claim to its messages.
+    The records must be sorted by index. `rivals` is scratch space for the different fragments at one index. A fragment
+    that comes from two orders of the file is that file's, whoever else has a claim to its messages.
     """
     count, first = 0, 0
     while first < len(records):
-        stop, distinct = first, 0
+        stop, rival_count = first, 0
         while stop < len(records) and records[stop, INDEX] == records[first, INDEX]:
             k = 0
-            while k < distinct and not _same(records, rivals[k, _ROW], stop):
+            while k < rival_count and not _have_same_fragment(records, rivals[k, _ROW], stop):
                 k += 1
-            if k == distinct and distinct < len(rivals):
-                rivals[k, _ROW], rivals[k, _READS], rivals[k, _WEIGHT], rivals[k, _TWICE] = stop, 0, 0, 0
-                distinct += 1
-            if k < distinct:
+            if k == rival_count and rival_count < len(rivals):
+                rivals[k, _ROW], rivals[k, _READS], rivals[k, _WEIGHT], rivals[k, _TWO_ORDERS] = stop, 0, 0, 0
+                rival_count += 1
+            if k < rival_count:
                 rivals[k, _READS] += records[stop, READS]
                 rivals[k, _WEIGHT] += records[stop, WEIGHT]
-                rivals[k, _TWICE] |= records[stop, SOURCE] != records[rivals[k, _ROW], SOURCE]
-                # More reads cannot tell which pool a message is of.
-                if records[stop, CLAIM] < MOST_WEIGHT and not rivals[k, _TWICE]:
+                rivals[k, _TWO_ORDERS] |= records[stop, SOURCE] != records[rivals[k, _ROW], SOURCE]
+                # The claim caps the weight, since more reads cannot tell which pool a message belongs to.
+                if records[stop, CLAIM] < MOST_WEIGHT and not rivals[k, _TWO_ORDERS]:
                     rivals[k, _WEIGHT] = min(rivals[k, _WEIGHT], signed(records[stop, CLAIM]))
             stop += 1
-        best, second = 0, 0
-        for k in range(1, distinct):
-            second = max(second, min(rivals[k, _WEIGHT], rivals[best, _WEIGHT]))
+        best, runner_up_weight = 0, 0
+        for k in range(1, rival_count):
+            runner_up_weight = max(runner_up_weight, min(rivals[k, _WEIGHT], rivals[best, _WEIGHT]))
             if rivals[k, _WEIGHT] > rivals[best, _WEIGHT]:
                 best = k
         winners[count, _ROW], winners[count, _READS] = rivals[best, _ROW], rivals[best, _READS]
-        winners[count, _WEIGHT], winners[count, _TWICE] = rivals[best, _WEIGHT] - second, rivals[best, _TWICE]
+        winners[count, _WEIGHT] = rivals[best, _WEIGHT] - runner_up_weight
+        winners[count, _TWO_ORDERS] = rivals[best, _TWO_ORDERS]
         count, first = count + 1, stop
     return count
 
 
 def vote(records: Records) -> Votes:
+    """Pick the fragment with the most weight at each index, from the records of one block."""
     records = records.take(np.argsort(records[:, INDEX], kind="stable"), 0)
     winners, rivals = np.empty((len(records), 4), np.int64), np.zeros((_MOST_RIVALS, 4), np.int64)
-    rows, reads, leads, twice = winners[: _vote(records, rivals, winners)].T
-    won, agreed = records.take(rows, 0), (twice > 0) & (leads >= _DOUBTFUL_WEIGHT)
+    rows, reads, leads, in_two_orders = winners[: _vote(records, rivals, winners)].T
+    won, agreed = records.take(rows, 0), (in_two_orders > 0) & (leads >= _DOUBTFUL_WEIGHT)
     return Votes(won[:, INDEX].astype(np.int64), won[:, FRAGMENT:], reads, leads, won[:, CLAIM], agreed)
 
 
@@ -96,6 +107,7 @@ def _coverage(reads: Counts) -> Counts:
 
 
 def solve(geometry: Geometry, records: Records) -> tuple[Block, Bytes | None]:
+    """Decode a block from its records. Return the outcome, and the bytes unless too few fragments are known."""
     votes = vote(records)
     solution = decode_block(votes.indices, votes.fragments, geometry.data, votes.leads)
     agreed = np.column_stack([votes.indices[votes.agreed], votes.fragments[votes.agreed, 0]])

@@ -1,4 +1,8 @@
-"""Whether the reads hold every file of an order. Its key is a hash of all its files' digests, in address order."""
+"""The check of whether the reads show every file of an order.
+
+An *order* is a set of files that were encoded together. They share one whitening key and take consecutive ranges of
+addresses. The key is a hash of all the files' digests in address order, so it can prove that no file is missing.
+"""
 
 import hashlib
 from collections import defaultdict
@@ -10,13 +14,19 @@ from .tube import Tube
 
 
 class Order(NamedTuple):
+    """The files seen in the reads that share one whitening key."""
+
     key: int
-    pools: list[Pool]  # one for each of its files that was seen
-    whole: bool | None  # whether it has no other file; None if that cannot be told until those seen are back
+    pools: list[Pool]  # one for each of the order's files that was seen
+    whole: bool | None  # whether the order has no other file; None if that cannot be told until these are recovered
 
 
-def _digests_give(key: int, files: list[tuple[Geometry, Pool]]) -> bool:
-    """Each file starts where the one before ends. An order that was placed twice has two such chains."""
+def _digests_hash_to(key: int, files: list[tuple[Geometry, Pool]]) -> bool:
+    """Say whether the digests of some chain of recovered files hash to the order's key.
+
+    A chain starts at address 0, and each file in it starts where the one before ends. An order that was placed twice
+    has two such chains.
+    """
     starting_at = defaultdict(list)
     for geometry, pool in files:
         if pool.digest is not None:
@@ -36,7 +46,8 @@ def _digests_give(key: int, files: list[tuple[Geometry, Pool]]) -> bool:
 
 
 def _is_whole(key: int, files: list[tuple[Geometry, Pool]]) -> bool | None:
-    if any(geometry.is_alone for geometry, _ in files) or _digests_give(key, files):
+    """Say whether these are all the files of the order, or return None if that cannot be told yet."""
+    if any(geometry.is_alone for geometry, _ in files) or _digests_hash_to(key, files):
         return True
     ends = {0, *(geometry.address(geometry.blocks) for geometry, _ in files)}
     has_gap = any(geometry.address(0) not in ends for geometry, _ in files)
@@ -44,11 +55,12 @@ def _is_whole(key: int, files: list[tuple[Geometry, Pool]]) -> bool | None:
 
 
 def orders_in(tube: Tube) -> list[Order]:
-    best = {pool.geometry.file: pool for pool in tube.pools}
+    """Return the orders that the tube's pools belong to, sorted by key."""
+    pool_of_file = {pool.geometry.file: pool for pool in tube.pools}
     by_key: dict[int, list[tuple[Geometry, Pool]]] = defaultdict(list)
     for pool in tube.all_pools:
         for geometry in (design.geometry for design in pool.designs):
-            by_key[geometry.key].append((geometry, best[geometry.file]))
+            by_key[geometry.key].append((geometry, pool_of_file[geometry.file]))
     return [
         Order(key, list(dict.fromkeys(pool for _, pool in files)), _is_whole(key, files))
         for key, files in sorted(by_key.items())

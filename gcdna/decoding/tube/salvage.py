@@ -1,4 +1,4 @@
-"""What is known of a file that cannot be recovered whole."""
+"""The salvage of the known bytes of a file that cannot be recovered whole."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,38 +14,47 @@ from .sorting import blocks_per_group
 
 _STATES = ("confirmed", "unverified", "missing")
 _CONFIRMED, _UNVERIFIED, _MISSING = range(3)
-_LEAST_SHARE = 1e-3  # A descriptor may claim terabytes, and writing them as zeros would help nobody.
+# Nothing is salvaged with less than this share of the needed oligos. A descriptor may claim terabytes, and writing them
+# as zeros would help nobody.
+_LEAST_FOUND_SHARE = 1e-3
+_FULL_SYMBOL = 0x3FFF  # a symbol of the outer code with all 14 bits set
 
 
 class Gap(NamedTuple):
-    """Bytes `start` up to `stop`. Missing ones are written as zeros; unverified ones come straight from reads."""
+    """A range of the file's bytes, from `start` up to `stop`, that the outer code does not confirm.
+
+    Missing bytes are written as zeros. Unverified bytes come straight from reads.
+    """
 
     start: int
     stop: int
     state: str
 
 
-def _block(pool: Pool, number: int) -> tuple[Bytes, Indices]:
-    """Its bytes and the state of each. A byte is known only if every fragment that it overlaps is."""
+def _salvage_block(pool: Pool, number: int) -> tuple[Bytes, Indices]:
+    """Return a block's bytes and the state of each. A byte is known only if every fragment that it overlaps is."""
     geometry = pool.geometry
     fragments, known = np.zeros((2, geometry.data, geometry.columns), np.uint16)
     if pool.is_confirmed(number):
         return pool.content(number), np.full(geometry.block_bytes, _CONFIRMED)
     if number in pool.blocks:
-        points, received, reads, leads, *_ = vote(dict(pool.records(number // blocks_per_group(geometry)))[number])
-        usable = (points < geometry.data) & (reads > 0) & (leads > 0)
-        fragments[points[usable]], known[points[usable]] = received[usable], 0x3FFF
-    whole = to_bytes(known) == 0xFF
-    return np.where(whole, to_bytes(fragments), np.uint8(0)), np.where(whole, _UNVERIFIED, _MISSING)
+        indices, received, reads, leads, *_ = vote(dict(pool.records(number // blocks_per_group(geometry)))[number])
+        usable = (indices < geometry.data) & (reads > 0) & (leads > 0)
+        fragments[indices[usable]], known[indices[usable]] = received[usable], _FULL_SYMBOL
+    is_known = to_bytes(known) == 0xFF
+    return np.where(is_known, to_bytes(fragments), np.uint8(0)), np.where(is_known, _UNVERIFIED, _MISSING)
 
 
 def salvage(pool: Pool, gaps: list[Gap]) -> Iterator[memoryview]:
-    """The file at its full size. The spans that the outer code does not confirm are appended to `gaps`."""
+    """Yield the file at its full size, and append to `gaps` the ranges that the outer code does not confirm."""
     geometry = pool.geometry
-    if pool.found < _LEAST_SHARE * pool.needed:
-        raise RecoveryError(f"under {_LEAST_SHARE:.1%} of the file is known, so nothing was salvaged; sequence more")
+    if pool.found < _LEAST_FOUND_SHARE * pool.needed:
+        raise RecoveryError(
+            f"under {_LEAST_FOUND_SHARE:.1%} of the file is known, so nothing was salvaged; sequence more"
+        )
     for start in range(0, geometry.size, geometry.block_bytes):
-        content, states = (part[: geometry.size - start] for part in _block(pool, start // geometry.block_bytes))
+        number = start // geometry.block_bytes
+        content, states = (array[: geometry.size - start] for array in _salvage_block(pool, number))
         edges = [0, *(np.flatnonzero(np.diff(states)) + 1).tolist(), len(states)]
         for first, stop in zip(edges, edges[1:], strict=False):
             gap = Gap(start + first, start + stop, _STATES[states[first]])
