@@ -1,4 +1,4 @@
-"""Finding out why a file is not back, and whether more sequencing would help."""
+"""The rules that decide why a file was not recovered, and whether more sequencing would help."""
 
 import math
 from collections.abc import Iterator
@@ -22,21 +22,25 @@ from .chimeras import chimeric_share
 from .forecast import Outlook, is_a_random_sample, oligos_needed, outlooks
 
 _MOST_TIMES = 100  # A forecast goes no further than so many times the reads.
-_MOSTLY = 0.5
-_NOISY = 0.02  # From this edit rate on, few single reads decode.
-_SCREENED_SHARE = 0.25  # Screened DNA has under a quarter of the long runs that chance gives.
-_LONG_READS, _NEARLY_WHOLE = 90, 0.85  # the percentile of the reads' lengths that counts, and a share of a codeword
-_DEEP_CAPTURES = 4  # reads of one oligo. If most have as many, few oligos are still unread.
-_MANY_CHIMERAS = 0.15  # of the reads, which is as much as the usual share of parity
-_CHANCE_DEVIATIONS = 6  # Random loss leaves no block so far below the mean, even among a million.
-_OVERTAXED_SAMPLE = 1000  # reads
+_MOSTLY = 0.5  # A rule applies if it accounts for about this share of the oligos or reads in question, or more.
+_NOISY_EDIT_RATE = 0.02  # Above this edit rate, few single reads decode.
+_SCREENED_SHARE = 0.25  # DNA that was screened for storage has under this share of the long runs that chance gives.
+# Reads are too short if this percentile of their lengths is under this share of a codeword.
+_LENGTH_PERCENTILE, _NEARLY_WHOLE = 90, 0.85
+_DEEPLY_READ = 4  # reads of one oligo. If most oligos have as many, few are still unread.
+_MANY_CHIMERAS = 0.15  # Chimeras are blamed from this share of the reads on, which is the usual share of parity.
+# Random loss leaves no block so many standard deviations below the mean, even among a million blocks.
+_CHANCE_DEVIATIONS = 6
+_OVERTAXED_SAMPLE = 1000  # reads that `overtaxed_reads` looks at
 
 
 def _times_needed(outlook: Outlook, needed: float) -> int | None:
+    """Return the least multiple of the reads that gives the needed oligos, or None if none up to `_MOST_TIMES` does."""
     return next((times for times in range(2, _MOST_TIMES + 1) if outlook.at(times) >= needed), None)
 
 
-def _counts(pool: Pool) -> str:
+def _found_clause(pool: Pool) -> str:
+    """Return the clause that opens a diagnosis, which says how many oligos were found and how many are needed."""
     geometry, text = pool.geometry, f"found {pool.found:,} oligos, and needs {pool.needed:,}"
     if geometry.blocks > 1:
         weakest = pool.margin + geometry.data
@@ -52,7 +56,8 @@ def overtaxed_reads(progress: Progress, finder: CodewordFinder) -> float:
     return finder.overtaxed_share(*progress.known.trimmer.cut(sample), len(sample)) * progress.ledger.unexplained_count
 
 
-def _contested(pool: Pool, progress: Progress) -> Diagnosis | None:
+def _contested_addresses(pool: Pool, progress: Progress) -> Diagnosis | None:
+    """Blame other pools of the same inner code, if the addresses that they contest would complete this pool."""
     contested = sum(block.contested for block in pool.blocks.values())
     would_suffice = pool.found + contested >= pool.needed and contested >= _MOSTLY * pool.shortfall
     if not would_suffice or not (rivals := progress.tube.rivals(pool)):
@@ -61,16 +66,24 @@ def _contested(pool: Pool, progress: Progress) -> Diagnosis | None:
 
 
 def _starved_block(pool: Pool) -> Diagnosis | None:
-    """Random loss spreads evenly. A block that lacks far more has lost a stretch of the order's rows."""
+    """Blame a missing portion of the order, if the weakest block lacks far more oligos than the others.
+
+    Random loss spreads evenly over the blocks, so such a block has lost a run of the order's rows.
+    """
     geometry = pool.geometry
     mean = pool.found / geometry.blocks
-    if geometry.blocks == 1 or pool.margin + geometry.data > mean - _CHANCE_DEVIATIONS * math.sqrt(mean) - 1:
+    weakest = pool.margin + geometry.data
+    if geometry.blocks == 1 or weakest > mean - _CHANCE_DEVIATIONS * math.sqrt(mean) - 1:
         return None
     return Diagnosis(Cause.PART_OF_THE_ORDER_MISSING, Prospect.UNLIKELY)
 
 
 def _noisier_than_built_for(pool: Pool, progress: Progress, census: Census) -> Diagnosis | None:
-    """Where most reads are the only one of their oligo, no two can be compared to measure their edits."""
+    """Blame the edit rate, if many reads start like the pool's oligos but have more edits than its code is built for.
+
+    This applies only where most undecoded oligos have a single read, so that no two reads can be compared to measure
+    their edits.
+    """
     finder = progress.known.finder(pool.design.data_code)
     if finder.built_for is None or census.of_others[2:].sum() > census.of_others[1]:
         return None
@@ -80,6 +93,7 @@ def _noisier_than_built_for(pool: Pool, progress: Progress, census: Census) -> D
 
 
 def _why_hopeless(pool: Pool, progress: Progress, census: Census, high: Outlook) -> Cause:
+    """Return the cause of a failure that more sequencing would not mend, even by the high forecast."""
     if census.piece_counts is not None:
         return Cause.PIECES_EXHAUSTED if high.present >= pool.needed else Cause.PIECES_EXHAUSTED_OR_ABSENT
     if census.stuck * census.scale < _MOSTLY * pool.shortfall:
@@ -103,7 +117,11 @@ def _why_undecoded(pool: Pool, progress: Progress, census: Census, by_single_rea
 
 
 def _prospect(least_times: int, most_times: int | None) -> tuple[Prospect, str]:
-    """Give advice only where the high and the low forecast agree. The text is how many times the reads it takes."""
+    """Return the prospect of more sequencing, and as text how many times the reads it would take.
+
+    `least_times` comes from the high forecast, and `most_times` from the low one, which may never reach the needed
+    oligos. Advice is given only where the two agree.
+    """
     if most_times is not None and most_times <= TIMES:
         return Prospect.LIKELY, str(most_times)
     if least_times <= TIMES:
@@ -114,49 +132,60 @@ def _prospect(least_times: int, most_times: int | None) -> tuple[Prospect, str]:
 
 
 def _forecast(pool: Pool, progress: Progress, census: Census, share: float) -> Diagnosis:
-    """`share` is this pool's share of the oligos that the census counted."""
+    """Diagnose a pool by forecasting what more reads would give.
+
+    `share` is this pool's share of the oligos that the census counted.
+    """
     by_single_reads = progress.tally.exact + progress.tally.corrected > _MOSTLY * progress.tally.decoded
     low, high = outlooks(pool, census, share, by_single_reads)
     needed = max(oligos_needed(pool), pool.found + pool.shortfall)
     most_times, least_times = _times_needed(low, needed), _times_needed(high, needed)
-    is_no_sample = by_single_reads and not is_a_random_sample(pool)
-    if least_times is None and not (is_no_sample and high.present >= needed):
+    is_not_random = by_single_reads and not is_a_random_sample(pool)
+    if least_times is None and not (is_not_random and high.present >= needed):
         return Diagnosis(_why_hopeless(pool, progress, census, high), Prospect.UNLIKELY)
     prospect, times = _prospect(least_times or _MOST_TIMES, most_times)
-    if prospect is Prospect.UNKNOWN and is_no_sample and most_times is None:
+    if prospect is Prospect.UNKNOWN and is_not_random and most_times is None:
         return Diagnosis(Cause.NO_RANDOM_SAMPLE)
     why = _why_undecoded(pool, progress, census, by_single_reads)
     return Diagnosis(why.cause, prospect, {**why.figures, "times": times})
 
 
 def _reads_too_short(progress: Progress) -> Diagnosis | None:
-    """A code that finds its ends can be discovered from its start, even where no read holds a whole codeword."""
+    """Blame the length of the reads, if nearly all of them are shorter than a codeword.
+
+    This applies to a code whose finder finds a codeword's ends itself. Such a code can be discovered from the start of
+    a codeword, even where no read holds a whole one.
+    """
     for finder, sample in progress.known.samples.items():
         if finder.finds_its_ends and len(sample):
-            longest, length = int(np.percentile(sample.lengths, _LONG_READS)), finder.code.length
+            longest, length = int(np.percentile(sample.lengths, _LENGTH_PERCENTILE)), finder.code.length
             if longest < _NEARLY_WHOLE * length:
                 return Diagnosis(Cause.READS_TOO_SHORT, None, {"read_length": longest, "codeword_length": length})
     return None
 
 
-def _without_a_size(census: Census, sample: Sequences) -> Diagnosis:
-    """With no descriptor the number of oligos that are needed is unknown, so there can be no forecast."""
+def _why_no_descriptor(census: Census, sample: Sequences) -> Diagnosis:
+    """Say why reads that look like a pool gave no descriptor.
+
+    Without a descriptor the number of oligos that are needed is unknown, so there can be no forecast.
+    """
     others, rate = census.of_others, census.edit_rate
     if census.stuck > _MOSTLY * (others[2:].sum() + census.of_found.sum() + 1):
         return Diagnosis(Cause.NO_WHOLE_CODEWORD, Prospect.UNLIKELY, {"read_length": int(np.median(sample.lengths))})
     if rate is None:
         return Diagnosis(Cause.NO_TWO_READS_MATCH, Prospect.UNKNOWN_HOW_MUCH)
-    cause = Cause.TOO_NOISY if rate > _NOISY else Cause.TOO_LITTLE_OF_THE_POOL
+    cause = Cause.TOO_NOISY if rate > _NOISY_EDIT_RATE else Cause.TOO_LITTLE_OF_THE_POOL
     return Diagnosis(cause, Prospect.UNKNOWN_HOW_MUCH, {"edit_rate": rate})
 
 
 @dataclass(frozen=True)
 class Adviser:
-    """It counts the reads once, however many pools have failed."""
+    """The source of the diagnoses of one decode. It takes the census once, however many pools have failed."""
 
     progress: Progress
 
     def _codewords(self) -> Iterator[Sequences]:
+        """Yield batches of the codewords of all sure messages."""
         for code in self.progress.known.codes:
             for messages in self.progress.tube.sure_messages(code, SURE_WEIGHT):
                 yield Sequences.from_rows(code.encode(messages))
@@ -171,6 +200,7 @@ class Adviser:
 
     @cached_property
     def _oligos(self) -> int:
+        """The number of oligos in all known pools."""
         return sum(pool.design.oligos for pool in self.progress.tube.all_pools)
 
     @cached_property
@@ -178,34 +208,38 @@ class Adviser:
         return chimeric_share(self.progress.ledger, self._codewords(), self._oligos)
 
     def _cause_of_failure(self, pool: Pool) -> Diagnosis:
+        """Test for each special cause in turn, and fall back on the forecast."""
         progress = self.progress
-        if special := _contested(pool, progress) or _starved_block(pool):
+        if special := _contested_addresses(pool, progress) or _starved_block(pool):
             return special
         if progress.known.condition.broken and not progress.known.finder(pool.design.data_code).has_check_word:
             return Diagnosis(Cause.UNCOUNTED_PIECES)  # The census counts pieces by their check words.
-        if self._chimeric_share >= _MANY_CHIMERAS:  # Each would count as an oligo of its own in the census.
+        if self._chimeric_share >= _MANY_CHIMERAS:  # The census would count each chimera as an oligo of its own.
             return Diagnosis(Cause.CHIMERAS, Prospect.UNKNOWN_HOW_MUCH, {"chimeric_share": self._chimeric_share})
         share = pool.design.oligos / self._oligos
         return _noisier_than_built_for(pool, progress, self._census) or _forecast(pool, progress, self._census, share)
 
     def explain_failure(self, pool: Pool) -> Diagnosis:
-        return replace(self._cause_of_failure(pool), found=_counts(pool))
+        """Diagnose a pool whose descriptor was read, but whose file was not recovered."""
+        return replace(self._cause_of_failure(pool), found=_found_clause(pool))
 
     def explain_no_descriptor(self) -> Diagnosis:
+        """Diagnose a decode that found an inner code, but no descriptor."""
         census, found = self._census, self.progress.tube.messages.total()
-        if census.of_found[_DEEP_CAPTURES:].sum() > _MOSTLY * (found + census.of_others.sum()):
+        if census.of_found[_DEEPLY_READ:].sum() > _MOSTLY * (found + census.of_others.sum()):
             why = Diagnosis(Cause.DESCRIPTOR_ABSENT, Prospect.UNLIKELY)
         else:
-            why = _reads_too_short(self.progress) or _without_a_size(census, self.progress.ledger.fair_sample)
+            why = _reads_too_short(self.progress) or _why_no_descriptor(census, self.progress.ledger.fair_sample)
         clause = f"found {found:,} oligos or fewer, but not the descriptor that tells how many it needs"
         return replace(why, found=clause)
 
 
 def explain_no_code(ledger: Ledger) -> Diagnosis:
+    """Diagnose a decode that found no inner code, by whether the reads look like a pool at all."""
     sample = ledger.sample()
     typical = int(np.median(sample.lengths))
     if beyond_chance(sample, find_anchors(sample)):
-        why = _without_a_size(count_pieces(ledger, []), sample)
+        why = _why_no_descriptor(count_pieces(ledger, []), sample)
         return replace(why, found="the reads look like a gcdna pool, but found 0 oligos that can be read")
     if long_runs_against_chance(sample) < _SCREENED_SHARE:
         return Diagnosis(Cause.NO_CHECK_WORD_REACHED, None, {"read_length": typical})

@@ -1,4 +1,4 @@
-"""Why a file is not back: a cause, the prospect of more sequencing, and the figures that the sentence is made from."""
+"""The sentences that say why a file was not recovered, and the `Diagnosis` that fills in their figures."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ TIMES = 3  # "More sequencing" means this many times the reads in all.
 
 
 class Prospect(Enum):
-    """Whether more sequencing of the same sample would help. Each value is the template of its sentence."""
+    """An answer to whether more sequencing of the same sample would help. Each value is a sentence's template."""
 
     LIKELY = "More sequencing is likely to help: decode the old and new reads together"
     TIMES_AS_MANY = "It would take about {times} times as many reads"
@@ -21,7 +21,7 @@ class Prospect(Enum):
 
 
 class Cause(Enum):
-    """Each value is the template of its sentence."""
+    """A reason why a decode failed. Each value is a sentence's template, in which a `Prospect` may have a place."""
 
     # The pool is known, and too few of its oligos were found.
     TOO_FEW_READS = "There are only {reads_per_oligo:.2g} reads of the pool for each oligo. {prospect}"
@@ -106,10 +106,12 @@ class Cause(Enum):
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """The explanation of one failure. Its `str` is the text that the user sees."""
+
     cause: Cause
     prospect: Prospect | None = None  # None if the cause's own sentence says what would help
-    figures: Mapping[str, float | str] = field(default_factory=dict)
-    found: str = ""  # what was found, as a clause to go first. It is empty if nothing shows a pool.
+    figures: Mapping[str, float | str] = field(default_factory=dict)  # the values for both templates
+    found: str = ""  # an opening clause that says what was found; empty if nothing shows a pool
 
     def __str__(self) -> str:
         prospect = self.prospect.value.format_map(self.figures) if self.prospect else ""
@@ -117,4 +119,5 @@ class Diagnosis:
         return f"{self.found}. {sentence}" if self.found else sentence
 
     def as_error(self) -> GcdnaError:
+        """Return the error to raise: a `RecoveryError` if the reads show a pool, and otherwise an `InputError`."""
         return RecoveryError(f"cannot recover the file: {self}") if self.found else InputError(str(self))

@@ -1,9 +1,14 @@
-"""How often each oligo was read, whether or not it decoded. That tells how many were not, as in a count of wildlife.
+"""The census: a count of how often each oligo was read, whether or not it decoded.
 
-Whole reads are clustered, together with the codewords that decoded. Of broken reads only those with a check word
-are counted, since every oligo has just one: the bases before it tell which oligo they are of.
+As in a capture-recapture count of wildlife, that tells how many oligos were never read. `forecast` draws the
+conclusion. There are two ways to tell which reads are of one oligo:
 
-Which pieces are of one oligo, among those that have a check word: those whose bases before one word are kin.
+- `count_whole_reads` clusters whole reads, together with the codewords that decoded.
+- `count_pieces` is for broken reads. It counts only those with a check word, since every oligo has just one. The bases
+  that lead up to a check word are its *head*. Two reads are of one oligo if they have the same check word and their
+  heads are closer than chance allows, which `identify` tests.
+
+In a large run, only the oligos whose check word's number is a multiple of some `step` are counted.
 """
 
 import math
@@ -24,12 +29,23 @@ from ...reconstruction.polishing import learn_model
 from ..codewords.trimmer import Trimmer
 from ..ledger import Ledger
 
-HEAD_BASES = 130  # before the word: enough to tell a read with 38% edits from a stranger
+HEAD_BASES = 130  # A head of this length is enough to tell a read with 38% edits from an unrelated one.
+_CHECK_WORDS = 256
+_READS_AT_ONCE = 300_000  # In a larger run, only the oligos with some of the check words are counted.
+_NEAR_WORD_BY_CHANCE = 0.004  # This share of foreign reads ends within one edit of a check word.
+_LEAST_CLUSTERED = 100  # The edit rate is measured only if so many pieces join a cluster beyond its first one.
+# A consensus of so many reads, and 1.3 more for each 1% of edits, is exact.
+_EXACT_READS, _EXACT_READS_PER_EDIT = 4, 130
+# If the place of the check word in the reads has a standard deviation of more bases than this, the molecules are
+# broken, and the reads are not merely short.
+_BREAKS_SPREAD = 12
 
 
-class Identities(NamedTuple):
-    firsts: Indices  # by sequence: the first one of its oligo
-    distances: Probabilities  # its edits per base to that one
+class _Identities(NamedTuple):
+    """The grouping of heads by the oligo that they come from."""
+
+    firsts: Indices  # by head: the number of the first head of its oligo
+    distances: Probabilities  # by head: its edits per base to that first head
 
 
 @helper
@@ -41,133 +57,151 @@ def _are_equal(first: Bases, second: Bases) -> bool:
 
 
 @kernel
-def _identify(symbols: Bases, offsets: Offsets, words: Indices, known: Indices, result: Identities) -> None:
-    """Sequences are sorted by word, and within a word the known ones come first."""
+def _identify(symbols: Bases, offsets: Offsets, words: Indices, is_decoded: Indices, result: _Identities) -> None:
+    """Join each head to the first oligo with the same check word whose first head is close enough to it.
+
+    The heads must be sorted by check word, and for each word those of decoded oligos must come first. Two heads are
+    compared at their ends, over the length of the shorter.
+    """
     firsts, distances = result
-    start = 0
+    word_start = 0
     for i in range(len(words)):
-        start = start if words[i] == words[start] else i
+        word_start = word_start if words[i] == words[word_start] else i
         firsts[i] = i
-        for j in range(start, i):
+        for j in range(word_start, i):
             if firsts[j] != j:
                 continue
             length = min(offsets[i + 1] - offsets[i], offsets[j + 1] - offsets[j])
-            mine, other = (
-                symbols[offsets[i + 1] - length : offsets[i + 1]],
-                symbols[offsets[j + 1] - length : offsets[j + 1]],
-            )
-            if known[i] and not _are_equal(mine, other):  # Two decoded oligos are one only if they are equal.
+            head = symbols[offsets[i + 1] - length : offsets[i + 1]]
+            other = symbols[offsets[j + 1] - length : offsets[j + 1]]
+            if is_decoded[i] and not _are_equal(head, other):  # Two decoded oligos are one only if they are equal.
                 continue
-            distance = edit_distance(mine, other, kinship_limit(length))
+            distance = edit_distance(head, other, kinship_limit(length))
             if distance <= kinship_limit(length):
                 firsts[i], distances[i] = j, distance / length
                 break
 
 
-def identify(heads: Sequences, words: Indices, known: int) -> Identities:
-    """`heads` are what precedes each word. The first `known` of them are of decoded oligos."""
+def identify(heads: Sequences, words: Indices, decoded_count: int) -> _Identities:
+    """Group the heads by oligo. `words` has their check words, and the first `decoded_count` are of decoded oligos."""
     order = np.argsort(words, kind="stable")
-    heads, found = heads.take(order), Identities(np.zeros(len(words), np.int64), np.zeros(len(words)))
-    _identify(heads.symbols, heads.offsets, words[order], (order < known).astype(np.int64), found)
-    result = Identities(np.zeros(len(words), np.int64), np.zeros(len(words)))
+    heads, found = heads.take(order), _Identities(np.zeros(len(words), np.int64), np.zeros(len(words)))
+    _identify(heads.symbols, heads.offsets, words[order], (order < decoded_count).astype(np.int64), found)
+    result = _Identities(np.zeros(len(words), np.int64), np.zeros(len(words)))
     result.firsts[order], result.distances[order] = order[found.firsts], found.distances
     return result
 
 
-_WORDS = 256
-_READS_AT_ONCE = 300_000  # In a larger run only the oligos with some of the check words are counted.
-_NEAR_WORD_BY_CHANCE = 0.004  # of other DNA ends within one edit of a word
-_LEAST_CLUSTERED = 100  # reads, for a measure of their edit rate
-# A consensus of so many reads, and 1.3 more for each 1% of edits, is exact.
-_EXACT_READS, _EXACT_READS_PER_EDIT = 4, 130
-_BREAKS_SPREAD = 12  # bases. Pieces whose lengths spread wider than this come from breaks, not from short reads.
-
-
 class Census(NamedTuple):
-    """Of the reads that the first search left. A histogram counts the oligos that were seen 0, 1, 2, ... times."""
+    """The counts of oligos among the reads that the first search left unexplained.
 
-    of_found: Counts
-    of_others: Scores  # less what foreign DNA adds
+    Each histogram counts the oligos that were seen 0, 1, 2, ... times.
+    """
+
+    of_found: Counts  # the histogram of the oligos that decoded
+    of_others: Scores  # the histogram of the oligos that did not, less what foreign DNA adds
     edit_rate: float | None  # of errors that reads do not share; None if too few reads could be compared
-    piece_counts: Counts | None  # of broken molecules: how often each distinct piece was read
-    scale: int  # from these counts to the whole run
+    piece_counts: Counts | None  # the histogram of distinct pieces, if the molecules are broken
+    scale: int  # the factor from these counts to those of the whole run
 
     @property
     def stuck(self) -> float:
-        """Oligos that do not decode although a consensus of their reads must be exact. More reads are no cure."""
+        """The number of oligos that did not decode, although a consensus of so many reads must be exact.
+
+        More reads are no cure for those.
+        """
         if self.piece_counts is not None:
             return 0.0
-        return float(self.of_others[math.ceil(_EXACT_READS + _EXACT_READS_PER_EDIT * (self.edit_rate or 0)) :].sum())
+        enough_reads = math.ceil(_EXACT_READS + _EXACT_READS_PER_EDIT * (self.edit_rate or 0))
+        return float(self.of_others[enough_reads:].sum())
 
 
-def _histogram(identities: Indices) -> Counts:
-    return np.bincount(np.unique(identities, return_counts=True)[1], minlength=3)
+def _histogram(labels: Indices) -> Counts:
+    """Return how many of the labels occur 0, 1, 2, ... times."""
+    return np.bincount(np.unique(labels, return_counts=True)[1], minlength=3)
 
 
-def _step(ledger: Ledger) -> int:
-    return min(1 << (ledger.count // _READS_AT_ONCE).bit_length(), _WORDS)
+def _word_step(ledger: Ledger) -> int:
+    """Return the power of two such that counting one check word in so many takes few enough reads."""
+    return min(1 << (ledger.count // _READS_AT_ONCE).bit_length(), _CHECK_WORDS)
 
 
 def _with_some_words(batches: Iterable[Sequences], step: int) -> Sequences:
+    """Join the sequences whose nearest check word has a number that is a multiple of `step`."""
     return Sequences.join(
         batch.take(compare_strands(batch).words % step == 0) if step > 1 else batch for batch in batches
     )
 
 
-def _less_foreign(labels: Indices, near_word: Mask, rate: float) -> Scores:
-    """A cluster of ours has a read that ends within an edit of a check word, unless all its reads have more."""
+def _histogram_without_foreign(labels: Indices, near_word: Mask, rate: float) -> Scores:
+    """Estimate the histogram of cluster sizes that the pool's own oligos give.
+
+    `near_word` marks the reads that end within an edit of a check word. The clusters with such a read are counted.
+    Those that foreign DNA gives by chance are taken off, and the rest are scaled up for the pool's clusters in which
+    every read has more edits in its check word.
+    """
     sizes = np.bincount(labels)
-    showing = np.bincount(sizes[np.bincount(labels, near_word) > 0], minlength=max(sizes.max(initial=0), 2) + 1)
-    everything, reads = np.bincount(sizes[sizes > 0], minlength=len(showing)), np.arange(len(showing))
-    ours = (1 - rate) ** SUFFIX_LENGTH * (1 + SUFFIX_LENGTH * rate / (1 - rate))
-    by_chance = everything * (1 - (1 - _NEAR_WORD_BY_CHANCE) ** reads)
-    return np.clip((showing - by_chance) / np.maximum(1 - (1 - ours) ** reads, ours), 0, everything)
+    with_word = np.bincount(sizes[np.bincount(labels, near_word) > 0], minlength=max(sizes.max(initial=0), 2) + 1)
+    all_clusters, reads = np.bincount(sizes[sizes > 0], minlength=len(with_word)), np.arange(len(with_word))
+    own_read_is_near = (1 - rate) ** SUFFIX_LENGTH * (1 + SUFFIX_LENGTH * rate / (1 - rate))
+    by_chance = all_clusters * (1 - (1 - _NEAR_WORD_BY_CHANCE) ** reads)
+    own_cluster_shows = np.maximum(1 - (1 - own_read_is_near) ** reads, own_read_is_near)
+    return np.clip((with_word - by_chance) / own_cluster_shows, 0, all_clusters)
 
 
 def count_whole_reads(
-    ledger: Ledger, trimmer: Trimmer, codewords: Iterable[Sequences], wordless: bool, rate: float
+    ledger: Ledger, trimmer: Trimmer, codewords: Iterable[Sequences], some_lack_words: bool, rate: float
 ) -> Census:
-    """`rate` is the edit rate as far as it is known."""
-    step = _step(ledger)
-    known = _with_some_words(codewords, step)
-    known = known.take(np.unique(cluster(known)))
+    """Take the census of whole reads, by clustering them together with the decoded `codewords`.
+
+    `rate` is the edit rate as far as it is known. If some codes have no check word, foreign DNA cannot be told from the
+    pool's, and stays in the count.
+    """
+    step = _word_step(ledger)
+    decoded = _with_some_words(codewords, step)
+    decoded = decoded.take(np.unique(cluster(decoded)))
     pieces = _with_some_words((trimmer.cut(batch.sequences)[0] for batch in ledger.kept()), step)
-    everything = Sequences.join([known, pieces])
-    labels = cluster(everything, cluster(everything), 1)[len(known) :]
-    of_found = labels < len(known)
-    _, firsts, numbers = np.unique(labels, return_index=True, return_inverse=True)
-    measured = None
+    everything = Sequences.join([decoded, pieces])
+    labels = cluster(everything, cluster(everything), 1)[len(decoded) :]
+    of_found = labels < len(decoded)
+    _, firsts, cluster_numbers = np.unique(labels, return_index=True, return_inverse=True)
+    measured_rate = None
     if len(labels) - len(firsts) >= _LEAST_CLUSTERED:
-        measured = learn_model(pieces, firsts[numbers]).rates.total
+        measured_rate = learn_model(pieces, firsts[cluster_numbers]).rates.total
     others: Scores = _histogram(labels[~of_found]).astype(np.float64)
-    if not wordless:
+    if not some_lack_words:
         near_word = compare_strands(pieces.take(~of_found)).distances <= 1
-        others = _less_foreign(labels[~of_found], near_word, rate if measured is None else measured)
-    return Census(_histogram(labels[of_found]), others, measured, None, step)
+        best_rate = rate if measured_rate is None else measured_rate
+        others = _histogram_without_foreign(labels[~of_found], near_word, best_rate)
+    return Census(_histogram(labels[of_found]), others, measured_rate, None, step)
 
 
 def _heads(reads: Sequences, step: int) -> tuple[Sequences, Indices, Indices]:
-    """What precedes each word whose number is a multiple of `step`; that word; and where it stood."""
+    """Return the head, the number and the start of each check word whose number is a multiple of `step`."""
     anchors = find_anchors(reads, least_end=HEAD_BASES // 3)
     anchors = anchors.where(anchors.words % step == 0)
     return anchors._replace(ends=anchors.starts).cut(reads, HEAD_BASES, 0), anchors.words, anchors.starts
 
 
 def count_pieces(ledger: Ledger, codewords: Iterable[Sequences]) -> Census:
-    step, by_chance = _step(ledger), 0.0
-    parts = [_heads(batch, step) for batch in [Sequences.join([]), *codewords]]
-    known = sum(len(words) for _, words, _ in parts)
+    """Take the census of broken reads, by comparing their heads with each other and with the decoded `codewords`."""
+    step, by_chance = _word_step(ledger), 0.0
+    batches = [_heads(batch, step) for batch in [Sequences.join([]), *codewords]]
+    decoded_count = sum(len(words) for _, words, _ in batches)
     for batch in ledger.kept():
-        parts.append(_heads(batch.sequences, step))
+        batches.append(_heads(batch.sequences, step))
         by_chance += chance_anchors(batch.sequences) / step
-    heads, words, places = zip(*parts, strict=True)
-    identities = identify(Sequences.join(heads), np.concatenate(words), known)
-    firsts, starts = identities.firsts[known:], np.concatenate(places)[known:]
-    compared, others = firsts != known + np.arange(len(firsts)), _histogram(firsts[firsts >= known]).astype(np.float64)
+    heads, words, word_starts = zip(*batches, strict=True)
+    identities = identify(Sequences.join(heads), np.concatenate(words), decoded_count)
+    firsts, starts = identities.firsts[decoded_count:], np.concatenate(word_starts)[decoded_count:]
+    compared = firsts != decoded_count + np.arange(len(firsts))  # the reads that joined an earlier head
+    others = _histogram(firsts[firsts >= decoded_count]).astype(np.float64)
     others[1] = max(others[1] - by_chance, 0)
     rate, piece_counts = None, None
-    if compared.any():  # Two reads differ by the edits of both.
-        rate = float(np.mean(identities.distances[known:][compared] / np.where(firsts[compared] < known, 1, 2)))
+    if compared.any():
+        # A read differs from a decoded codeword by its own edits, and from another read by the edits of both.
+        noisy_sides = np.where(firsts[compared] < decoded_count, 1, 2)
+        rate = float(np.mean(identities.distances[decoded_count:][compared] / noisy_sides))
         if np.std(starts[compared]) > _BREAKS_SPREAD:
             piece_counts = _histogram(firsts * (starts.max() + 1) + starts)
-    return Census(_histogram(firsts[firsts < known]), others, rate, piece_counts, step)
+    return Census(_histogram(firsts[firsts < decoded_count]), others, rate, piece_counts, step)

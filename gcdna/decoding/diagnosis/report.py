@@ -1,4 +1,4 @@
-"""What a decode saw, computed from the results of its passes: as counts, as JSON, and as a verdict."""
+"""The report of a decode: its counts, its JSON form, the choice of the user's pool, and the errors and warnings."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -24,42 +24,48 @@ from ..tube.pools import Pool
 from ..tube.tube import Tube
 from .causes import Diagnosis
 
-_FLANKED_SHARE = 0.3  # of the decoded contigs must show a sequence at one end, for it to be reported as a primer
-_MOST_LISTED = 20
+# A sequence is reported as a primer if this share of the decoded clusters and contigs show it at one end.
+_FLANKED_SHARE = 0.3
+_MOST_LISTED = 20  # pools in an error message
 
 
 class PassResult(NamedTuple):
+    """The counts of one run of a decoding pass."""
+
     name: str
     tally: Tally
 
 
 class Unknown(NamedTuple):
-    """A pool in the reads of which not even the size is known."""
+    """A pool that shows in the reads without a usable descriptor, so that even its size is unknown."""
 
     name: str
     identifier: str
-    version: int | None
-    error: GcdnaError
+    version: int | None  # of its format, if a descriptor gave one
+    error: GcdnaError  # why it cannot be decoded
     is_trace: bool
 
 
 @dataclass
 class Report:
+    """The outcome of a decode. It reads from the decode's spool, and so is valid only while that is open."""
+
     reads: int = 0
     ignored: int = 0  # reads that hold nothing shaped like a codeword
-    undecoded: int = 0
+    undecoded: int = 0  # reads that hold something shaped like a codeword, which did not decode
     results: list[PassResult] = field(default_factory=list)
     known: Known = field(default_factory=Known)
     tube: Tube = field(default_factory=lambda: Tube(Spool()))
-    diagnosers: dict[Pool, Callable[[], Diagnosis]] = field(default_factory=dict)  # They are slow, and run on demand.
-    why_no_pool: Diagnosis | None = None
+    # Each pool that failed has a function that diagnoses it. Those are slow, and run on demand.
+    diagnosers: dict[Pool, Callable[[], Diagnosis]] = field(default_factory=dict)
+    why_no_pool: Diagnosis | None = None  # set if no descriptor was found at all
     unknown: list[Unknown] = field(default_factory=list)
-    read_everything: bool = True
+    read_everything: bool = True  # False if the decode stopped before the end of its input
     _diagnoses: dict[Pool, Diagnosis] = field(default_factory=dict)
 
     @property
     def failure(self) -> GcdnaError | None:
-        """The error to raise if no pool is known."""
+        """The error to raise if no pool is known, and otherwise None."""
         if self.why_no_pool is not None:
             return self.why_no_pool.as_error()
         if self.tube.unreadable and not self.tube.all_pools:
@@ -68,10 +74,12 @@ class Report:
 
     @cached_property
     def tally(self) -> Tally:
+        """The sum of the counts of all passes."""
         return sum((result.tally for result in self.results), Tally())
 
     @property
     def rounds(self) -> list[str]:
+        """The names of the decoding passes, in the order in which they ran."""
         return [result.name for result in self.results]
 
     @cached_property
@@ -80,6 +88,7 @@ class Report:
 
     @cached_property
     def pools(self) -> list[Pool]:
+        """One pool for each file, sorted by file name."""
         return sorted(self.file_names, key=self.file_names.__getitem__)
 
     @cached_property
@@ -87,16 +96,18 @@ class Report:
         return orders_in(self.tube)
 
     def diagnosis(self, pool: Pool) -> Diagnosis | None:
-        """Say why the pool's file is not back, if it is not."""
+        """Return why the pool's file was not recovered, or None if it was."""
         if pool in self.diagnosers and pool not in self._diagnoses:
             self._diagnoses[pool] = self.diagnosers[pool]()
         return self._diagnoses.get(pool)
 
     def problem(self, pool: Pool) -> str | None:
+        """Return the pool's diagnosis as text, or None if its file was recovered."""
         diagnosis = self.diagnosis(pool)
         return None if diagnosis is None else str(diagnosis)
 
     def _listing(self, pools: list[Pool], unknown: list[Unknown]) -> str:
+        """Format the pools for an error message, one to a line."""
         lines = [f"  {pool.identifier}  {self.file_names[pool]}  ({pool.geometry.size:,} bytes)" for pool in pools]
         lines += [f"  {other.identifier}  {other.name}  ({other.error})" for other in unknown]
         if len(lines) > _MOST_LISTED:
@@ -104,6 +115,7 @@ class Report:
         return "\n".join(lines)
 
     def _only_pool(self) -> Pool:
+        """Return the main pool, or raise an error that lists the pools if the user has to choose among them."""
         main, count = self.tube.main_pools, len(self.pools) + len(self.unknown)
         has_rival = len(main) > 1 or not all(other.is_trace for other in self.unknown)
         if not has_rival and (main[0].recovered or len(self.pools) == 1):
@@ -114,7 +126,10 @@ class Report:
         )
 
     def choose(self, pick: str | None = None) -> Pool:
-        """The one pool that the user means, whether or not its file is back."""
+        """Return the one pool that the user means, whether or not its file was recovered.
+
+        `pick` is a name or an identifier. If no single pool fits, this raises an error that says why.
+        """
         if self.failure is not None:
             raise self.failure
         if pick is None:
@@ -134,6 +149,7 @@ class Report:
         raise InputError(f"no pool in the reads is named {printable(pick)}; pick one of these:\n{listing}")
 
     def require(self, pool: Pool) -> None:
+        """Raise the pool's diagnosis as an error, unless its file was recovered."""
         if not pool.recovered:
             diagnosis = self.diagnosis(pool)
             assert diagnosis is not None
@@ -157,11 +173,15 @@ class Report:
                 )
 
     def _assembled_flank(self, counts: Counter[str]) -> str:
+        """Return the commonest of the counted flanks, or "" if too few clusters and contigs showed it."""
         best = max(counts, key=counts.__getitem__, default="")
         return best if counts[best] >= _FLANKED_SHARE * self.tally.clusters else ""
 
     def flanks(self, pool: Pool | None) -> tuple[str, str]:
-        """The shared ends in use, as they stand on the codeword's strand."""
+        """Return the sequences before and after the pool's codewords, as they stand on the codeword's strand.
+
+        With no pool, return the commonest pair of the run. A flank that is not known is empty.
+        """
         by_length = dict(self.known.framing.commonest)
         commonest = next(iter(self.known.framing.flanks), Flanks())
         left, right, _ = commonest if pool is None else by_length.get(pool.design.code.length, commonest)
@@ -169,7 +189,7 @@ class Report:
         return left, right or self._assembled_flank(self.tally.right_flanks)[:LONGEST_FLANK]
 
     def as_json(self, pool: Pool | None) -> dict[str, Any]:
-        """`pool` is described in full. All pools are listed."""
+        """Return the JSON report, which lists all pools and describes `pool` in full."""
         tally, (left, right) = self.tally, self.flanks(pool)
         reads = {"total": self.reads, "ignored": self.ignored, "undecoded": self.undecoded}
         reads |= {name: getattr(tally, name) for name in ("exact", "corrected", "by_consensus", "by_assembly")}
@@ -191,7 +211,7 @@ class Report:
         return {"key": f"{order.key:06x}", "files": files, "whole": order.whole}
 
     def rows(self) -> list[dict[str, Any]]:
-        """Those of `pools`, and then the unknown ones."""
+        """Return a JSON row for each of `pools`, and then one for each unknown pool."""
         return [*map(self._row, self.pools), *map(_unknown_row, self.unknown)]
 
     def _row(self, pool: Pool) -> dict[str, Any]:
@@ -211,6 +231,7 @@ def _unknown_row(pool: Unknown) -> dict[str, Any]:
 
 
 def _pool_facts(pool: Pool, finder: CodewordFinder) -> dict[str, Any]:
+    """Return the entries of the JSON report that describe one pool in full."""
     geometry, design, coverage = pool.geometry, pool.design, pool.coverage
     guess_parities, tough = finder.parameters.get("guess_parities"), finder.parameters.get("tough")
     return {

@@ -1,4 +1,4 @@
-"""From the state in which a decode ended to its report: every pool that the reads showed, whether or not it is back."""
+"""The making of the report from the final state of a decode. It lists every pool seen, recovered or not."""
 
 from functools import partial
 
@@ -13,7 +13,12 @@ from .report import PassResult, Report, Unknown
 
 
 def _unknown_pools(progress: Progress) -> list[Unknown]:
-    """The reads of a pool in a later format are orphans or strangers too, so they are not listed again."""
+    """List the pools that show in the reads, but have no usable descriptor.
+
+    Each unreadable descriptor is one such pool. Orphans, strangers and the reads of codes that no descriptor announced
+    together make one more, if some pool is known. That one is left out beside an unreadable descriptor, since the reads
+    of a pool in a later format are orphans or strangers too.
+    """
     main, unknown = next(iter(progress.tube.main_pools), None), []
     for pool, depth in progress.tube.unreadable.items():
         trace = main is not None and is_trace(depth, main)
@@ -37,12 +42,14 @@ def _unknown_pools(progress: Progress) -> list[Unknown]:
 
 
 def _why_no_pool(progress: Progress, adviser: Adviser) -> Diagnosis | None:
+    """Diagnose a decode that found no descriptor at all. Return None if it found one, even an unreadable one."""
     if not progress.known.finders:
         return explain_no_code(progress.ledger)
     return None if progress.tube.all_pools or progress.tube.unreadable else adviser.explain_no_descriptor()
 
 
 def make_report(progress: Progress, results: list[PassResult], read_everything: bool) -> Report:
+    """Build the report. The pools that failed are diagnosed only when the report is asked about them."""
     ledger, adviser = progress.ledger, Adviser(progress)
     return Report(
         ledger.count, ledger.number(IGNORED), ledger.number(UNDECODED), results, progress.known, progress.tube,
