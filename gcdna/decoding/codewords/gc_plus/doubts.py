@@ -1,8 +1,13 @@
-"""Letting the inner code settle a consensus's doubts (after Chase, 1972).
+"""The use of the inner code to settle the doubts of a consensus (after Chase, 1972).
 
-Polishing knows which changes it nearly made. Sets of those that give the codeword's length are tried, likeliest
-first, until one gives a codeword. This reaches a dozen errors where two reads disagree, far beyond a search that
-knows nothing of where they lie. With the key's prefix sums for each drift, a set costs a few XORs.
+A *doubt* is a change to the consensus that polishing nearly made, and it comes with its odds of being right. To
+*settle* a consensus is to find the set of its doubts that turns it into a codeword. The sets that give the codeword's
+length are tried, likeliest first. This reaches a dozen errors where two reads disagree, far beyond a search that knows
+nothing of where the errors lie.
+
+A set is held as a bit mask. It is tested by its *key*, the 64-bit image of the syndrome that `inner.syndromes` defines.
+With prefix sums of the key for each drift, a set costs a few XORs. The *drift* of a base is how far the changes before
+it have moved it.
 """
 
 from functools import lru_cache
@@ -30,93 +35,109 @@ from ....reconstruction.stretches import (
     write_changed,
 )
 
-_WIDENING = 0.1  # Each sweep admits sets this much less likely than the last.
-_LEAST_ODDS = 1e-12
-_FILTER_BITS = 16
-_UNLISTED = 0.05  # the odds that the oligo differs from its consensus in a way that no doubt covers
+_WIDENING = 0.1  # Each sweep of the search lowers the bound on a set's odds by this factor.
+_LEAST_ODDS = 1e-12  # The search ends when the bound has fallen this low.
+_FILTER_BITS = 16  # So many low bits of a key are looked up before the full test for a codeword.
+_UNLISTED_ODDS = 0.05  # the odds that the oligo differs from its consensus in a way that no doubt covers
 _LEAST_SUCCESS = 0.025  # Even a poor consensus is settled rightly this often, whatever the model says of its odds.
-_MOST_GROWTH = 8  # Sets that change the length by more have no weight to speak of.
-_MOST_DRIFT = 48  # bases by which a set may move a part of the sequence
+_MOST_GROWTH = 8  # Sets that change the length by more bases have negligible odds.
+_MOST_DRIFT = 48  # A set that moves any base further than this is rejected.
 _NO_SET = -1
 
 
 class _Settler(NamedTuple):
+    """The tables of one code, and the scratch space for settling one consensus at a time."""
+
     keys: Keys
     book: Book
-    terms: BitWords  # at [strand, position, base]; zero within the check word
-    endings: Mask  # the low bits of the keys that a codeword's body can have
-    ready: Mask  # by drift
-    prefix: BitWords  # at [drift, strand, position]
-    path: Indices  # the doubts that the search has chosen, in the order of choosing
-    ordered: BitWords  # and by position
-    clashes: BitWords  # by doubt: the set of those that overlap it
-    words: Bases
+    terms: BitWords  # the key's terms at [strand, position, base]; zero within the check word
+    key_filter: Mask  # by the low bits of a key: whether a codeword's body can have them
+    has_prefix: Mask  # by drift: whether `prefix` is filled in for this consensus
+    prefix: BitWords  # the prefix sums of the consensus's key, at [drift, strand, position]
+    path: Indices  # the numbers of the doubts that the search has chosen, in the order of choosing
+    ordered: BitWords  # the chosen doubts, sorted by position
+    clashes: BitWords  # by doubt: the set of earlier doubts that overlap it
+    spelt: Bases  # Row 1 holds the changed consensus, and row 0 the same on the strand that is being tested.
 
 
 class Settled(NamedTuple):
+    """The outcome of settling a batch of sequences."""
+
     decoded: Decoded
     flips: Mask  # the sequences that are reverse complements
-    near_misses: Sequences  # of those that did not settle: the likeliest versions within a base of the right length
-    owners: Indices  # of the near misses
+    # For the sequences that did not settle, these are the likeliest versions within a base of the right length.
+    near_misses: Sequences
+    owners: Indices  # by near miss: the number of its sequence
 
 
 @lru_cache(16)
 def _strand_terms(code: Code) -> tuple[BitWords, Mask]:
+    """Return the `terms` and the `key_filter` of a `_Settler` for this code."""
     keys, terms = make_keys(code), np.zeros((2, code.length, 4), np.int64)
     terms[0, : len(keys.terms)] = keys.terms
     terms[1] = terms[0, ::-1, ::-1]
-    endings = np.zeros(1 << _FILTER_BITS, np.bool_)
-    endings[keys.suffixes % len(endings)] = True
-    return terms, endings
+    key_filter = np.zeros(1 << _FILTER_BITS, np.bool_)
+    key_filter[keys.suffixes % len(key_filter)] = True
+    return terms, key_filter
 
 
 @helper
-def _unchanged_keys(settler: _Settler, template: Bases, drift: int, start: int, stop: int) -> tuple[int, int]:
-    """On each strand, the key of a part of the template that lies `drift` bases late."""
+def _unchanged_keys(settler: _Settler, consensus: Bases, drift: int, start: int, stop: int) -> tuple[int, int]:
+    """Return the key of `consensus[start:stop]` on each strand, if those bases lie `drift` places late.
+
+    The prefix sums for a drift are computed when they are first needed.
+    """
     prefix, terms = settler.prefix[_MOST_DRIFT + drift], settler.terms
-    if not settler.ready[_MOST_DRIFT + drift]:
-        settler.ready[_MOST_DRIFT + drift] = True
-        for j in range(len(template)):
+    if not settler.has_prefix[_MOST_DRIFT + drift]:
+        settler.has_prefix[_MOST_DRIFT + drift] = True
+        for j in range(len(consensus)):
             inside = 0 <= j + drift < terms.shape[1]
             for strand in range(2):
-                prefix[strand, j + 1] = prefix[strand, j] ^ (terms[strand, j + drift, template[j] & 3] if inside else 0)
+                term = terms[strand, j + drift, consensus[j] & 3] if inside else 0
+                prefix[strand, j + 1] = prefix[strand, j] ^ term
     return prefix[0, start] ^ prefix[0, stop], prefix[1, start] ^ prefix[1, stop]
 
 
 @helper
-def _may_be_codeword(settler: _Settler, template: Bases, changes: BitWords) -> bool:
+def _may_be_codeword(settler: _Settler, consensus: Bases, changes: BitWords) -> bool:
+    """Say whether the changed consensus passes the key filter on either strand. `changes` are sorted by position."""
     forward, backward, taken, drift = 0, 0, 0, 0
     for change in changes:
         start, stop = span(change)
-        ahead, behind = _unchanged_keys(settler, template, drift, taken, start)
-        forward, backward = forward ^ ahead, backward ^ behind
+        forward_key, backward_key = _unchanged_keys(settler, consensus, drift, taken, start)
+        forward, backward = forward ^ forward_key, backward ^ backward_key
         for at in range(new_length(change)):
             forward ^= settler.terms[0, start + drift + at, new_base(change, at)]
             backward ^= settler.terms[1, start + drift + at, new_base(change, at)]
         taken, drift = stop, drift + growth(change)
         if abs(drift) > _MOST_DRIFT:
             return False
-    ahead, behind = _unchanged_keys(settler, template, drift, taken, len(template))
-    mask = len(settler.endings) - 1
-    return bool(settler.endings[(forward ^ ahead) & mask] or settler.endings[(backward ^ behind) & mask])
+    forward_key, backward_key = _unchanged_keys(settler, consensus, drift, taken, len(consensus))
+    mask = len(settler.key_filter) - 1
+    forward, backward = forward ^ forward_key, backward ^ backward_key
+    return bool(settler.key_filter[forward & mask] or settler.key_filter[backward & mask])
 
 
 @helper
-def _codeword_strand(settler: _Settler, template: Bases, doubts: BitWords, chosen: int) -> int:
-    """1 if the set gives a codeword, -1 if it gives its reverse complement, else 0. It is left in `words[0]`."""
+def _codeword_strand(settler: _Settler, consensus: Bases, doubts: BitWords, chosen: int) -> int:
+    """Return 1 if the chosen set of doubts gives a codeword, -1 if it gives the reverse complement of one, or else 0.
+
+    The codeword is left in `settler.spelt[0]`.
+    """
     changes = settler.ordered[: put_in_order(doubts, chosen, settler.ordered)]
-    if not _may_be_codeword(settler, template, changes):
+    if not _may_be_codeword(settler, consensus, changes):
         return 0
-    length = write_changed(template, changes, settler.words[1])
+    length = write_changed(consensus, changes, settler.spelt[1])
     for strand in (1, -1):
-        copy_strand(settler.words[1, :length], strand < 0, settler.words[0])
-        if is_codeword(settler.keys, settler.book, settler.words[0, :length]):
+        copy_strand(settler.spelt[1, :length], strand < 0, settler.spelt[0])
+        if is_codeword(settler.keys, settler.book, settler.spelt[0, :length]):
             return strand
     return 0
 
 
 @helper
 def _list_clashes(doubts: BitWords, clashes: BitWords) -> None:
+    """Write for each doubt the set of earlier doubts that overlap it, and so cannot be chosen with it."""
     for k in range(len(doubts)):
         clashes[k] = 0
         for earlier in range(k):
@@ -125,67 +146,75 @@ def _list_clashes(doubts: BitWords, clashes: BitWords) -> None:
 
 @helper
 def _search(
-    settler: _Settler, template: Bases, doubts: BitWords, odds: Probabilities, most_steps: int, near_misses: BitWords
+    settler: _Settler, consensus: Bases, doubts: BitWords, odds: Probabilities, most_steps: int, near_misses: BitWords
 ) -> tuple[int, float]:
-    """Depth-first over sets whose odds pass a bound that keeps falling.
+    """Search for a set of doubts that makes the consensus a codeword.
 
-    Returns the number of sets tried, negative if the codeword is on the other strand, and 0 if none is found; and
-    the odds of the set that gave it.
+    Each sweep goes depth first over the sets whose odds pass a bound, and the bound falls from sweep to sweep. The
+    first sets that come within a base of the right length are written to `near_misses`.
+
+    Return the number of sets tried, and the odds of the set that gave the codeword. The number is negative if the
+    codeword is on the other strand, and 0 if none is found.
     """
-    path, wanted = settler.path, settler.terms.shape[1] - len(template)
+    path, wanted_growth = settler.path, settler.terms.shape[1] - len(consensus)
     tried, steps, misses, bound = 0, 0, 0, 1.0
-    settler.ready[:] = False
+    settler.has_prefix[:] = False
     _list_clashes(doubts, settler.clashes)
     while bound > _LEAST_ODDS and steps < most_steps:
         bound *= _WIDENING
-        chosen, depth, following, weight, grown, deeper = 0, 0, 0, 1.0, 0, True
+        chosen, depth, next_doubt, set_odds, grown, deeper = 0, 0, 0, 1.0, 0, True
         while steps < most_steps:
-            is_new = deeper and (weight * _WIDENING <= bound or bound == _WIDENING)
-            if is_new and grown == wanted:
+            # A set is new if the search has just stepped down to it, and no earlier sweep admitted it.
+            is_new = deeper and (set_odds * _WIDENING <= bound or bound == _WIDENING)
+            if is_new and grown == wanted_growth:
                 tried += 1
-                strand = _codeword_strand(settler, template, doubts, chosen)
+                strand = _codeword_strand(settler, consensus, doubts, chosen)
                 if strand:
-                    return strand * tried, weight
-            if is_new and abs(grown - wanted) <= 1 and misses < len(near_misses):
+                    return strand * tried, set_odds
+            if is_new and abs(grown - wanted_growth) <= 1 and misses < len(near_misses):
                 near_misses[misses], misses = chosen, misses + 1
-            while following < len(odds) and settler.clashes[following] & chosen:
-                following += 1
-            deeper = following < len(odds) and weight * odds[following] > bound
+            while next_doubt < len(odds) and settler.clashes[next_doubt] & chosen:
+                next_doubt += 1
+            deeper = next_doubt < len(odds) and set_odds * odds[next_doubt] > bound
             if deeper:
-                path[depth] = following
+                path[depth] = next_doubt
                 depth, steps = depth + 1, steps + 1
-                weight, grown = weight * odds[following], grown + growth(doubts[following])
+                set_odds, grown = set_odds * odds[next_doubt], grown + growth(doubts[next_doubt])
             elif depth:
                 depth -= 1
-                following = signed(path[depth])
-                weight, grown = weight / odds[following], grown - growth(doubts[following])
+                next_doubt = signed(path[depth])
+                set_odds, grown = set_odds / odds[next_doubt], grown - growth(doubts[next_doubt])
             else:
                 break
-            chosen, following = chosen ^ 1 << following, following + 1
+            chosen, next_doubt = chosen ^ 1 << next_doubt, next_doubt + 1
     return 0, 0.0
 
 
 @kernel
 def _settle_all(
     settler: _Settler, symbols: Bases, offsets: Offsets, doubts: BitWords, odds: Probabilities, most_steps: int,
-    messages: Bases, tried: Counts, weights: Probabilities, near_misses: BitWords,
+    messages: Bases, tried: Counts, set_odds: Probabilities, near_misses: BitWords,
 ) -> None:  # fmt: skip
+    """Run `_search` on each consensus that is near the codeword's length. The last four arrays take the results."""
     for i in range(len(tried)):
-        template = symbols[offsets[i] : offsets[i + 1]]
-        if abs(len(template) - settler.terms.shape[1]) <= 2 * _MOST_GROWTH:
-            tried[i], weights[i] = _search(settler, template, doubts[i], odds[i], most_steps, near_misses[i])
-            copy_strand(settler.words[0, : messages.shape[1]], False, messages[i])
+        consensus = symbols[offsets[i] : offsets[i + 1]]
+        if abs(len(consensus) - settler.terms.shape[1]) <= 2 * _MOST_GROWTH:
+            tried[i], set_odds[i] = _search(settler, consensus, doubts[i], odds[i], most_steps, near_misses[i])
+            copy_strand(settler.spelt[0, : messages.shape[1]], False, messages[i])
 
 
-def _weight_of_all_sets(doubts: BitWords, odds: Probabilities, wanted: Counts) -> Probabilities:
-    """The summed odds of the sets that change each length as wanted: a coefficient of a product of binomials."""
-    weights = np.zeros((len(wanted), 2 * _MOST_GROWTH + 3))
-    last = weights.shape[1] - 1
+def _odds_of_all_sets(doubts: BitWords, odds: Probabilities, wanted_growths: Counts) -> Probabilities:
+    """Return for each sequence the summed odds of all sets of doubts that change its length as wanted.
+
+    That sum is one coefficient of the product of (1 + odds·x^growth) over the doubts.
+    """
+    by_growth = np.zeros((len(wanted_growths), 2 * _MOST_GROWTH + 3))
+    last = by_growth.shape[1] - 1
     sources = np.clip(np.arange(1, last) - growths(doubts)[..., None], 0, last)
-    weights[:, _MOST_GROWTH + 1] = 1
+    by_growth[:, _MOST_GROWTH + 1] = 1
     for k in range(DOUBTS):
-        weights[:, 1:-1] += odds[:, k, None] * np.take_along_axis(weights, sources[:, k], 1)
-    return weights[np.arange(len(wanted)), np.clip(_MOST_GROWTH + 1 + wanted, 0, last)]
+        by_growth[:, 1:-1] += odds[:, k, None] * np.take_along_axis(by_growth, sources[:, k], 1)
+    return by_growth[np.arange(len(wanted_growths)), np.clip(_MOST_GROWTH + 1 + wanted_growths, 0, last)]
 
 
 def _make_settler(code: Code) -> _Settler:
@@ -198,18 +227,22 @@ def _make_settler(code: Code) -> _Settler:
 
 
 def settle(code: Code, polished: Polished, most_steps: int, most_near_misses: int = 0) -> Settled:
-    """Both limits are for each sequence."""
+    """Settle the doubts of each polished sequence, and give each answer a confidence.
+
+    `most_steps` bounds the search of each sequence, and `most_near_misses` the versions of each that are returned.
+    """
     (sequences, doubts, _), odds = polished, np.minimum(polished.odds, 1.0)
     result, tried = Decoded.failures(code, len(sequences)), np.zeros(len(sequences), np.int64)
-    weights, misses = np.zeros(len(sequences)), np.full((len(sequences), most_near_misses), _NO_SET)
-    outcome = result.messages, tried, weights, misses
+    set_odds, misses = np.zeros(len(sequences)), np.full((len(sequences), most_near_misses), _NO_SET)
+    outcome = result.messages, tried, set_odds, misses
     _settle_all(_make_settler(code), sequences.symbols, sequences.offsets, doubts, odds, most_steps, *outcome)
     # Each set tried could have given a codeword by chance. Where that is likely, the sets' odds tell more.
     chance = 2.0**-code.parity_bits * (2 if code.lean else 1)
     result.confidence[:] = (tried != 0) / (1 + abs(tried) * chance / _LEAST_SUCCESS)
     if code.lean:
-        others = _weight_of_all_sets(doubts, odds, code.length - sequences.lengths) - weights
-        result.confidence[:] = np.maximum(result.confidence, weights / (weights + chance * (abs(others) + _UNLISTED)))
+        other_odds = _odds_of_all_sets(doubts, odds, code.length - sequences.lengths) - set_odds
+        by_odds = set_odds / (set_odds + chance * (abs(other_odds) + _UNLISTED_ODDS))
+        result.confidence[:] = np.maximum(result.confidence, by_odds)
     missed = (misses != _NO_SET) & (tried == 0)[:, None]
     owners = np.flatnonzero(missed) // max(most_near_misses, 1)
     return Settled(result, tried < 0, changed(sequences, doubts, owners, misses[missed]), owners)
