@@ -37,8 +37,9 @@ def _salvage_block(pool: Pool, number: int) -> tuple[Bytes, Indices]:
     fragments, known = np.zeros((2, geometry.data, geometry.columns), np.uint16)
     if pool.is_confirmed(number):
         return pool.content(number), np.full(geometry.block_bytes, _CONFIRMED)
-    if number in pool.blocks:
-        indices, received, reads, leads, *_ = vote(dict(pool.records(number // blocks_per_group(geometry)))[number])
+    records = dict(pool.records(number // blocks_per_group(geometry))).get(number)
+    if records is not None:
+        indices, received, reads, leads, *_ = vote(records)
         usable = (indices < geometry.data) & (reads > 0) & (leads > 0)
         fragments[indices[usable]], known[indices[usable]] = received[usable], _FULL_SYMBOL
     is_known = to_bytes(known) == 0xFF
