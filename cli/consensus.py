@@ -46,7 +46,7 @@ def consensus(
       gcdna consensus Clusters.txt --clustered --length 110 --channel run.json
     """
     from gcdna.base.executor import open_executor
-    from gcdna.reconstruction.oligos import Reconstructor, held
+    from gcdna.reconstruction.oligos import Reconstructor, read_all
     from gcdna.runs.clusters import ClusterReader
     from gcdna.runs.loading import Loader
 
@@ -64,11 +64,11 @@ def consensus(
         reconstructor = Reconstructor(model, length, executor, console)
         if clustered:
             reader = ClusterReader(reads, console)
-            sequences = held(reader.reads(), console)
+            sequences = read_all(reader.reads(), console)
             result = reconstructor.of_clusters(sequences, *reader.clusters())
         else:
             with Loader(reads, paired, console, without=list(filter(None, [output]))) as loader:
-                sequences = held((batch.sequences for batch in loader.reads()), console)
+                sequences = read_all((batch.sequences for batch in loader.reads()), console)
             loader.inventory.report()
             result = reconstructor.of_reads(sequences)
         console.close()

@@ -15,7 +15,7 @@ from .output import has_content, write_new, write_text
 if TYPE_CHECKING:
     from gcdna.decoding.diagnosis.report import Report
     from gcdna.decoding.tube.pools import Pool
-    from gcdna.tables.lab_sheet import Listed
+    from gcdna.tables.lab_sheet import ListedFile
 
 # Writing a small file is nearly all waiting for the disk to sync, so several are written at once, from memory.
 _SMALL_FILE_BYTES, _WRITERS = 1 << 20, 16
@@ -90,7 +90,7 @@ def _write_files(folder: _Folder, files: list[tuple[Row, "Pool"]]) -> None:
             folder.write(row, pool.chunks)
 
 
-def _absent_row(file: "Listed") -> Row:
+def _absent_row(file: "ListedFile") -> Row:
     """Return the table's row for a file that is on the lab sheet but not in the reads."""
     from gcdna.decoding.tube.names import safe_name
 
@@ -113,7 +113,7 @@ def check_report_path(path: str, folder: str) -> None:
 
 
 def write_all(
-    report: "Report", folder: str, sheet: "list[Listed] | None", report_path: str | None, facts: dict[str, Any],
+    report: "Report", folder: str, sheet: "list[ListedFile] | None", report_path: str | None, facts: dict[str, Any],
     console: Console,
 ) -> None:  # fmt: skip
     """Write the recovered files to the folder, and print the table of pools.

@@ -109,11 +109,11 @@ def _outer_errors() -> None:
 
 def _text() -> None:
     from .base.events import SILENT
-    from .runs.batch import Detail
+    from .runs.batch import ParseOptions
     from .runs.text import scan
     from .tables.writer import Writer
 
-    list(scan([bytes(Writer("fasta", "read").records(_reads()))], "", Detail(False), SILENT))
+    list(scan([bytes(Writer("fasta", "read").records(_reads()))], "", ParseOptions(False), SILENT))
 
 
 def _alignments() -> None:
@@ -133,11 +133,11 @@ def _mates() -> None:
     from .runs.copies import Copies
     from .runs.discounts import Discounts
     from .runs.merging import Mate
-    from .runs.poor_mates import words_of
+    from .runs.poor_mates import kmers_of
 
     mate = Mate.without_qualities(_reads())
     Discounts().merge(*Discounts().mask_mates(mate, mate))
-    words_of(mate.reads)
+    kmers_of(mate.reads)
     Copies().without_copies(Batch(*mate, np.ones(2, np.int64), *np.zeros((2, 2), np.uint8)))
 
 

@@ -150,7 +150,7 @@ class Sequences:
         """Return an evenly spread sample of at most `most` sequences."""
         return self.take(np.arange(0, len(self), 1 + len(self) // (most + 1)))
 
-    def worth(self, reads: int) -> "Sequences":
+    def at_most(self, reads: int) -> "Sequences":
         """Return an evenly spread sample that is no larger than `reads` reads of a whole oligo.
 
         The sample has at most `reads` sequences, and at most about `reads` × `USUAL_READ` bases.

@@ -64,7 +64,7 @@ class _Driver:
             while ledger.count and (step := self._next_pass()):
                 self._run(step)
             if ledger.ended or self._settings.goal.is_met(self._work()):
-                self._tube.attempt(self._executor)
+                self._tube.solve_pools(self._executor)
                 return make_report(self._work(), self._results, read_everything=not ledger.has_more())
             if ledger.count and (status := (ledger.count, *reads_to_go(self._work()))) != shown:
                 self._listener.status(*status)
@@ -88,7 +88,7 @@ class _Driver:
     def _try_the_outer_code(self, work: Work) -> None:
         if self._ledger.all_read or not work.surely_short:
             self._listener.stage("outer code", None, "")
-            self._tube.attempt(self._executor)
+            self._tube.solve_pools(self._executor)
 
     def _take_out(self, takes: Takes) -> Iterator[Reads]:
         """Nothing is taken out until the pass asks for its first batch, so it can count them beforehand."""

@@ -174,7 +174,7 @@ class Ledger:
         step = 1 + sum(map(self._spool.count, (_LEFT, _FRESH))) // _SAMPLE_BATCHES
         stride = 1 + self.unexplained_count // (step * most)
         batches = (batch.sequences for batch in self.unexplained(step))
-        return Sequences.join(batch.take(np.arange(0, len(batch), stride)) for batch in batches).worth(most)
+        return Sequences.join(batch.take(np.arange(0, len(batch), stride)) for batch in batches).at_most(most)
 
     def anchored(self, most: int) -> Sequences:
         """The first unexplained reads that have a check word."""

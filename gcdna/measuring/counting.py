@@ -15,7 +15,7 @@ from ..base.events import Listener
 from ..base.executor import Executor
 from ..base.reads import Reads
 from ..reconstruction.edit_counts import BASES, DELETIONS
-from .events import KINDS, PLACE_SHIFT, Events, list_events
+from .events import KINDS, POSITION_SHIFT, Events, list_events
 from .molecules import Ends, Molecules, ends_of, group_into_molecules, run_length
 from .placing import Placements, place
 from .reference import LONGEST_OLIGO, POSITION_BITS, Reference
@@ -72,7 +72,7 @@ def _edit_sums(placements: Placements, events: Events, used: Mask) -> Sums:
 def _events_by_position(placements: Placements, events: Events, used: Mask) -> Counts:
     """Count the events that start at each [kind, position]. The last row counts the reads that cover each position."""
     counts, kept = np.zeros((KINDS + 1, LONGEST_OLIGO + 1), np.int64), used[events.owners]
-    np.add.at(counts, (events.kinds[kept], events.codes[kept] >> PLACE_SHIFT), 1)
+    np.add.at(counts, (events.kinds[kept], events.codes[kept] >> POSITION_SHIFT), 1)
     starts, stops = (
         np.bincount(ends[used], minlength=counts.shape[1]) for ends in (placements.oligo_starts, placements.oligo_stops)
     )

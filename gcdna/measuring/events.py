@@ -17,7 +17,7 @@ from .placing import Placements
 KINDS = 3
 # An event's code holds, from its high bits down: its position on the oligo, its kind, its size in bases, and its first
 # new base.
-_SIZE_SHIFT, _KIND_SHIFT, PLACE_SHIFT = 3, 20, 22
+_SIZE_SHIFT, _KIND_SHIFT, POSITION_SHIFT = 3, 20, 22
 _FIRST_MARGIN, _WIDEST_MARGIN = 3, 48  # bases on each side of an alignment's band
 
 
@@ -61,7 +61,7 @@ def kind_and_size(code: int) -> tuple[int, int]:
 
 @helper
 def _pack_event(position: int, kind: int, size: int, base: int) -> int:
-    return position << PLACE_SHIFT | kind << _KIND_SHIFT | size << _SIZE_SHIFT | base
+    return position << POSITION_SHIFT | kind << _KIND_SHIFT | size << _SIZE_SHIFT | base
 
 
 @helper

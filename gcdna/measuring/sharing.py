@@ -12,7 +12,7 @@ import numpy as np
 from ..base.arrays import BitWords, Counts, Indices, Offsets, Scores
 from ..base.jit import helper, kernel
 from ..base.sequences import offsets_of
-from .events import KINDS, PLACE_SHIFT, Events, kind_and_size
+from .events import KINDS, POSITION_SHIFT, Events, kind_and_size
 
 _MOST_READS = 12  # So many reads of one oligo make 66 pairs, and more oligos tell more than more pairs of one oligo.
 _LEAST_OVERLAP = 20  # bases of the oligo that reads must have in common to be compared
@@ -81,7 +81,7 @@ def _compare(events: Events, placement: int, other: int, low: int, high: int, si
     """
     count, shared = 0, 0
     for code in events.codes[events.firsts[placement] : events.firsts[placement + 1]]:
-        if low <= code >> PLACE_SHIFT < high:
+        if low <= code >> POSITION_SHIFT < high:
             (kind, size), is_shared = kind_and_size(code), _has_event(events, other, code)
             sizes[(_SHARED if is_shared else _UNSHARED) + kind] += size
             count, shared = count + 1, shared + is_shared
@@ -120,7 +120,7 @@ def _add_triple(sample: Sample, read: int, second: int, third: int, sums: Scores
     if high - low >= _LEAST_OVERLAP:
         sums[_TRIPLE_BASES] += high - low
         for code in sample.events.codes[sample.events.firsts[read] : sample.events.firsts[read + 1]]:
-            if low <= code >> PLACE_SHIFT < high and _has_event(sample.events, second, code):
+            if low <= code >> POSITION_SHIFT < high and _has_event(sample.events, second, code):
                 sums[_TRIPLE_EVENTS] += _has_event(sample.events, third, code)
 
 
@@ -148,7 +148,7 @@ def shared_by_reads(sample: Sample) -> tuple[Indices, dict[str, Scores]]:
         name: column / np.maximum(triples if name.startswith("triple") else pairs, 1)
         for name, column in zip(NAMES, table.T, strict=True)
     }
-    return oligos, sums | {"read_twice": 1.0 * (pairs > 0), "read_thrice": 1.0 * (triples > 0)}
+    return oligos, sums | {"read_twice": 1.0 * (pairs > 0)}
 
 
 @kernel

@@ -17,7 +17,7 @@ from ..base.errors import ParameterError
 from ..base.sequences import Sequences
 from ..base.spool import Spool
 from ..outer.code import extend, to_fragments
-from ..pool.design import MAX_NAME_BYTES, Design, Wish, check_size, design_order
+from ..pool.design import MAX_NAME_BYTES, Design, FileSpec, check_size, design_order
 from ..pool.geometry import IDENTIFIER_BYTES, KEY_BYTES
 from ..pool.options import Options
 from ..pool.primers import Primers
@@ -114,7 +114,7 @@ class Encoder:
         for pair in dict.fromkeys(primers):
             options.constraints.check_primers(pair)
         sizes, plain_digests, digests = zip(*map(self._spool_file, range(len(sources)), sources, names), strict=True)
-        designs = _with_keys(design_order(list(map(Wish, sizes, names, primers)), options), list(digests))
+        designs = _with_keys(design_order(list(map(FileSpec, sizes, names, primers)), options), list(digests))
         self.pools = [
             StoredPool.of(design, pair, options)._replace(name=source.name, sha256=digest.hex())
             for design, pair, source, digest in zip(designs, primers, sources, plain_digests, strict=True)

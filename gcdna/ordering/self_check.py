@@ -20,7 +20,7 @@ from ..decoding.work import Settings
 from ..inner.kinds import InnerCode
 from ..inner.result import Decoded
 from ..inner.syndromes import decode_exact
-from ..runs.batch import Batch, Detail
+from ..runs.batch import Batch, ParseOptions
 from ..runs.discounts import Discounts
 from ..runs.text import scan
 from ..tables.writer import Writer
@@ -66,7 +66,7 @@ def _as_read(batches: Iterable[Sequences], form: str) -> Iterator[Reads]:
     writer, discounts = Writer(form, "oligo"), Discounts()
     for batch in at_least(map(Reads.of, batches), _OLIGOS_PER_BATCH):
         text = bytes(writer.title) + writer.records(batch.sequences)
-        again = Batch.join(scan([text], "the order", Detail(False), SILENT)).reads
+        again = Batch.join(scan([text], "the order", ParseOptions(False), SILENT)).reads
         written = batch.sequences
         if not (np.array_equal(again.symbols, written.symbols) and np.array_equal(again.offsets, written.offsets)):
             raise SelfCheckFailed("the order does not read back as it was written")

@@ -74,7 +74,7 @@ class Design:
         return net_density([self])
 
 
-class Wish(NamedTuple):
+class FileSpec(NamedTuple):
     """One file of an order, as far as its design depends on it."""
 
     size: int
@@ -162,7 +162,7 @@ def _format_1(size: int, options: Options, guess_parities: int) -> list[Design]:
     return [_in_fewest_blocks(size, options, fit_for, None)]
 
 
-def _side_by_side(wishes: Sequence[Wish], options: Options, fit: Fit) -> list[Design]:
+def _side_by_side(wishes: Sequence[FileSpec], options: Options, fit: Fit) -> list[Design]:
     """Design a pool for each file. Each file's addresses follow those of the file before."""
     designs, address = [], 0
     lean_parities = fit.data_code.guess_parities if isinstance(fit.data_code, Code) and options.lean else None
@@ -174,7 +174,7 @@ def _side_by_side(wishes: Sequence[Wish], options: Options, fit: Fit) -> list[De
     return designs
 
 
-def _at_one_redundancy(wishes: Sequence[Wish], options: Options, fit: Fit) -> list[Design]:
+def _at_one_redundancy(wishes: Sequence[FileSpec], options: Options, fit: Fit) -> list[Design]:
     """Design the pools of an order with one redundancy for all files.
 
     If a density is asked for, the order as a whole meets it, since a small file alone cannot.
@@ -189,7 +189,7 @@ def _at_one_redundancy(wishes: Sequence[Wish], options: Options, fit: Fit) -> li
     return _side_by_side(wishes, replace(options, density=None, redundancy=low), fit)
 
 
-def _labelled(wishes: Sequence[Wish], options: Options, guess_parities: int) -> list[Design]:
+def _labelled(wishes: Sequence[FileSpec], options: Options, guess_parities: int) -> list[Design]:
     """Design an order in format 2 or 3, with the smallest header that has an address for every fragment."""
     fewest_fragments = sum(4 * wish.size // LONGEST_OLIGO + FEWEST_PARITIES for wish in wishes)
     least_header_bits = BASE_HEADER_BITS if options.have_check_words else 0
@@ -226,7 +226,7 @@ def _guess_parities_to_try(options: Options) -> list[tuple[int, float]]:
     return [(4, DEFAULT_REDUNDANCY), (3, DEFAULT_REDUNDANCY), (2, 0), (1, 0)]
 
 
-def design_order(wishes: Sequence[Wish], options: Options) -> list[Design]:
+def design_order(wishes: Sequence[FileSpec], options: Options) -> list[Design]:
     """Design a pool for each file of an order. Keys and identifiers are left at 0.
 
     One unnamed file that is neither lean nor tough gets format 1.
@@ -248,4 +248,4 @@ def design_order(wishes: Sequence[Wish], options: Options) -> list[Design]:
 
 def design_pool(size: int, options: Options) -> Design:
     """Design the pool of one unnamed file of `size` bytes."""
-    return design_order([Wish(size)], options)[0]
+    return design_order([FileSpec(size)], options)[0]

@@ -10,10 +10,10 @@ from ..inner.tough.code import ToughCode
 from ..outer.code import SYMBOL_BITS
 from .geometry import (
     CHECK_LENGTH,
+    CHECK_WORD_LENGTH,
     MAX_HEADER_BITS,
     MIN_MESSAGE_BITS,
     SHORTEST_CODEWORD,
-    SUFFIX_LENGTH,
     beacon_code,
     lean_code,
     message_bits,
@@ -35,7 +35,7 @@ class Fit(NamedTuple):
 
 def _with_parities(options: Options, guess_parities: int, header_bits: int) -> Fit:
     """Fit a GC+ code, which is lean if the options say so."""
-    parity_bases = 4 * guess_parities + (CHECK_LENGTH if options.lean else SUFFIX_LENGTH)
+    parity_bases = 4 * guess_parities + (CHECK_LENGTH if options.lean else CHECK_WORD_LENGTH)
     columns = (options.fragment_bits or 2 * (options.room - parity_bases) - header_bits) // SYMBOL_BITS
     bases = (max(header_bits + columns * SYMBOL_BITS, MIN_MESSAGE_BITS) + 1) // 2
     length = max(bases + parity_bases, SHORTEST_CODEWORD)

@@ -13,7 +13,7 @@ SEED_BITS = 4
 BASE_HEADER_BITS = SEED_BITS + SYMBOL_BITS  # a seed and a fragment's index, with no block number
 MAX_HEADER_BITS = 62
 DIGEST_BYTES, KEY_BYTES, IDENTIFIER_BYTES = 32, 3, 4
-SUFFIX_LENGTH, CHECK_LENGTH = 12, 4  # bases in the check word, and in the check parity that it stands for
+CHECK_WORD_LENGTH, CHECK_LENGTH = 12, 4  # bases in the check word, and in the check parity that it stands for
 LEAN_MARK = 1  # XORed onto a lean codeword's last base, so that the other strand is no codeword
 SHORTEST_CODEWORD = 74
 MIN_MESSAGE_BITS = 64
@@ -24,7 +24,7 @@ MAX_FILE_BYTES = 1 << 44
 
 def message_bits(length: int, guess_parities: int) -> int:
     """Return the bits in the message of a codeword that has `length` bases and ends in a check word."""
-    return 2 * (length - SUFFIX_LENGTH) - 8 * guess_parities
+    return 2 * (length - CHECK_WORD_LENGTH) - 8 * guess_parities
 
 
 def pool_code(length: int, guess_parities: int) -> Code:

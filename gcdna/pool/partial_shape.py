@@ -15,10 +15,10 @@ from ..base.sequences import LONGEST_OLIGO, UNKNOWN, Sequences
 from ..inner.code import Code
 from .geometry import (
     CHECK_LENGTH,
+    CHECK_WORD_LENGTH,
     MAX_GUESS_PARITIES,
     MIN_MESSAGE_BITS,
     SHORTEST_CODEWORD,
-    SUFFIX_LENGTH,
     pool_code,
 )
 
@@ -86,8 +86,8 @@ def _walk_back(
                 exponent += segment - gf.order * (exponent + segment >= gf.order)
         if segment < 2 * _MOST_ERASED:  # Copies of one oligo agree here, wherever they start.
             digest = digest * 257 + value
-        length = len(plain) - at - CHECK_LENGTH + SUFFIX_LENGTH
-        message_bits = 2 * (length - SUFFIX_LENGTH - _SEGMENT * parities)
+        length = len(plain) - at - CHECK_LENGTH + CHECK_WORD_LENGTH
+        message_bits = 2 * (length - CHECK_WORD_LENGTH - _SEGMENT * parities)
         possible = SHORTEST_CODEWORD <= length <= LONGEST_OLIGO and message_bits >= MIN_MESSAGE_BITS
         near_start = at <= _MOST_STRAY
         if (

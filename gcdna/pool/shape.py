@@ -16,10 +16,10 @@ from ..inner.code import Code
 from ..inner.kinds import InnerCode
 from ..inner.likelihood.decoder import LikelihoodDecoder
 from .geometry import (
+    CHECK_WORD_LENGTH,
     MAX_GUESS_PARITIES,
     MIN_MESSAGE_BITS,
     SHORTEST_CODEWORD,
-    SUFFIX_LENGTH,
     message_bits,
     pool_code,
 )
@@ -64,7 +64,7 @@ def _codeword_length(gf: Field, body: Bases, check: int, parities: int, last_seg
             return 0
         segments[count] = number(body[at - width : at]) & 255
         total, at, count = total ^ segments[count], at - width, count + 1
-        length = len(body) - at + SUFFIX_LENGTH
+        length = len(body) - at + CHECK_WORD_LENGTH
         fits = length >= SHORTEST_CODEWORD and 2 * (len(body) - at) - 8 * parities >= MIN_MESSAGE_BITS
         if total == 0 and fits and _syndromes_vanish(gf, segments[:count], parities + 1):
             return length
@@ -75,7 +75,7 @@ def _read_shapes(
     gf: Field, symbols: Bases, offsets: Offsets, checks: Indices, segments: Integers, shapes: Integers
 ) -> None:
     for i in range(len(checks)):
-        body = symbols[max(offsets[i], offsets[i + 1] - LONGEST_OLIGO) : offsets[i + 1] - SUFFIX_LENGTH]
+        body = symbols[max(offsets[i], offsets[i + 1] - LONGEST_OLIGO) : offsets[i + 1] - CHECK_WORD_LENGTH]
         for parities in range(1, MAX_GUESS_PARITIES + 1):
             for last_segment in range(1, 5):
                 length = _codeword_length(gf, body, checks[i], parities, last_segment, segments)

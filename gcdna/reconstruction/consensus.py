@@ -30,7 +30,7 @@ class Consensus:
 
     sequences: Sequences
     depths: Counts  # how many reads each sequence was made from
-    doubts: Polished | None = None  # the changes that polishing nearly made, if the sequences were polished
+    polished: Polished | None = None  # the changes that polishing nearly made, if the sequences were polished
     members: Members | None = None  # None if the reads do not span their sequences, or are not known
     loose_ends: LooseEnds | None = None  # None if each sequence is meant to be one whole oligo
 
@@ -49,11 +49,11 @@ class Consensus:
 
     def take(self, chosen: Selection) -> "Consensus":
         """Return the chosen sequences, without their reads."""
-        doubts = None if self.doubts is None else self.doubts.take(chosen)
+        polished = None if self.polished is None else self.polished.take(chosen)
         ends = None if self.loose_ends is None else LooseEnds(*(column[chosen] for column in self.loose_ends))
-        sequences = self.sequences.take(chosen) if doubts is None else doubts.sequences
-        return Consensus(sequences, self.depths[chosen], doubts, loose_ends=ends)
+        sequences = self.sequences.take(chosen) if polished is None else polished.sequences
+        return Consensus(sequences, self.depths[chosen], polished, loose_ends=ends)
 
-    def none(self) -> Mask:
+    def empty_mask(self) -> Mask:
         """Return a new mask that chooses none of the sequences."""
         return np.zeros(len(self), np.bool_)

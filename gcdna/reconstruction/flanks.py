@@ -120,10 +120,10 @@ def flanks_around(reads: Sequences, codewords: Places) -> list[Flanks]:
     left_texts, right_texts = [_as_flank(bases[::-1]) for bases in lefts] + [""], [*map(_as_flank, rights), ""]
     pairs, counts = np.unique(np.column_stack([left_groups, right_groups]), axis=0, return_counts=True)
     pairs = pairs[np.lexsort([-counts, (pairs < 0).sum(axis=1)])]
-    return merged(Flanks(left_texts[left], right_texts[right]) for left, right in pairs.tolist())
+    return without_variants(Flanks(left_texts[left], right_texts[right]) for left, right in pairs.tolist())
 
 
-def merged(pairs: Iterable[Flanks]) -> list[Flanks]:
+def without_variants(pairs: Iterable[Flanks]) -> list[Flanks]:
     """Keep each pair that has a flank which is no variant of the flanks kept before it."""
     kept, seen = [], set[str]()
     for pair in pairs:
@@ -133,7 +133,7 @@ def merged(pairs: Iterable[Flanks]) -> list[Flanks]:
     return kept
 
 
-def unrelated(pairs: Iterable[Flanks]) -> list[Flanks]:
+def unrelated_pairs(pairs: Iterable[Flanks]) -> list[Flanks]:
     """Keep the first pair, and the later ones that have two flanks with no k-mer of an earlier pair.
 
     Where the codewords' places are only guessed, the other pairs are mostly misreadings.

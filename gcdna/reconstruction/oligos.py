@@ -18,7 +18,7 @@ from ..base.sequences import Sequences, reverse_complement
 from ..channel.error_model import ErrorModel
 from .clustering import NOISY_RATE, cluster, split_similar
 from .payloads import LONGEST_PAYLOAD, Payloads
-from .polishing import learn_model
+from .polishing import estimate_rates
 from .spelling import Speller, make_speller
 
 MOST_BASES = 1_000_000_000  # All reads are held in memory, at some eight bytes a base.
@@ -44,7 +44,7 @@ class Reconstruction(NamedTuple):
         return int(np.count_nonzero(np.bincount(reads[chosen[oligos]])))
 
 
-def held(batches: Iterable[Sequences], listener: Listener) -> Sequences:
+def read_all(batches: Iterable[Sequences], listener: Listener) -> Sequences:
     """Read all batches into memory, and raise `InputError` if they have more than `MOST_BASES` bases."""
     listener.stage("reading", None, "reads")
     kept, bases = [], 0
@@ -113,7 +113,7 @@ class Reconstructor:
         """Cluster the keys, once more in view of their error rate, and then separate similar oligos."""
         self.listener.stage("clustering", None, "")
         labels = cluster(keys, executor=self.executor)
-        rate = learn_model(keys, labels).rates.total
+        rate = estimate_rates(keys, labels).rates.total
         return split_similar(keys, cluster(keys, labels, 1, self.executor, 2 * rate > NOISY_RATE), rate)
 
     def of_reads(self, reads: Sequences) -> Reconstruction:

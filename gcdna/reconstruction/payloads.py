@@ -176,7 +176,7 @@ class Payloads:
 
     def __init__(self, reads: Sequences, may_hold_several: bool) -> None:
         self._reads = reads
-        self._parts, runs = _primers_and_runs(reads.worth(_SAMPLE_READS).without_qualities())
+        self._parts, runs = _primers_and_runs(reads.at_most(_SAMPLE_READS).without_qualities())
         self.pieces, self.origins, self._starts = reads, np.arange(len(reads)), np.zeros(len(reads), np.int64)
         self._neighbours = np.full((len(reads), 2), NO_PART)
         if self._parts.sequences:

@@ -7,7 +7,7 @@
 3. List its *doubts*: the edits that came nearest to being applied.
 4. Mark the reads that are kin to the result, which means nearer to it than chance allows.
 
-The file starts with the kernels of step 2, goes on to whole clusters, and ends with `learn_model`, which estimates the
+The file starts with the kernels of step 2, goes on to whole clusters, and ends with `estimate_rates`, which takes the
 rates from the clusters themselves.
 
 With forward and backward tables of the edit channel, the likelihood of a read under any one edit of the template is a
@@ -528,7 +528,7 @@ def larger_clusters(labels: Indices, reads: int, among: Mask | None = None) -> M
     return (large & (spent <= reads + _PILOT_CLUSTER))[labels]
 
 
-def learn_model(pieces: Sequences, labels: Indices, length: int | None = None) -> PolishingModel:
+def estimate_rates(pieces: Sequences, labels: Indices, length: int | None = None) -> PolishingModel:
     """Estimate the error rates by comparing the reads of the larger clusters with their own consensus.
 
     Small clusters cannot tell a deletion in one read from an insertion in another. The codeword's `length`, if it is

@@ -37,9 +37,9 @@ from .polishing import (
     PolishedClusters,
     PolishingModel,
     batch_clusters,
+    estimate_rates,
     flips_between,
     larger_clusters,
-    learn_model,
     plain_consensus,
 )
 
@@ -238,7 +238,7 @@ def make_speller(
         listener.warn("the reads' qualities are unlike those of the channel's run, so their errors are learnt afresh")
         model = None
     listener.stage("learning the errors", None, "")
-    plain = learn_model(payloads.pieces, labels)
+    plain = estimate_rates(payloads.pieces, labels)
     speller = Speller(payloads, plain._replace(learnt=model or plain_model(plain.rates)))
     if length is not None:
         speller = speller.for_length(length, labels, executor, listener)

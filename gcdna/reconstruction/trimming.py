@@ -30,7 +30,7 @@ _LENGTH_COST = 0.25  # A piece loses this for each base by which it is too long 
 _LEAST_GAIN = 0.6  # the least score, as a share of the shortest flank's length: what three edits leave of 20 bases
 _ANCHORING_BASES, _EDITS_PER_BASE = 4, 3 / 8  # A flank may have 3 edits in every 8 bases after its first 4.
 # Between two flanks, a piece may be off a codeword's length by this share. That is more than any noise that decodes.
-MOST_OFF = 0.25
+MOST_MISFIT = 0.25
 LENGTH_SPREAD, _FEW_BASES = 0.05, 4  # Indels change a length by about this share, and by so many bases more.
 LEAST_WHOLE = 0.7  # A read with less than this share of an oligo's length does not hold the whole oligo.
 _WINDOW_SIZE = 1.8  # A window is so many codewords long. A piece gives one answer, so it must not hold two.
@@ -134,7 +134,7 @@ def _misfits(lengths: tuple[int, ...]) -> tuple[Counts, Mask]:
     sizes = np.arange(LONGEST_PIECE + 1)
     nearest = np.array(lengths)[abs(sizes[:, None] - lengths).argmin(axis=1)] if lengths else sizes
     off = abs(sizes - nearest)
-    misfits = np.where((sizes >= SHORTEST_WHOLE) & (off <= nearest * MOST_OFF), off, -1)
+    misfits = np.where((sizes >= SHORTEST_WHOLE) & (off <= nearest * MOST_MISFIT), off, -1)
     return misfits[: np.flatnonzero(misfits >= 0)[-1] + 1], off <= _FEW_BASES + nearest * LENGTH_SPREAD
 
 

@@ -23,7 +23,7 @@ _SPACE, _SLASH, _DOT, _COLON, _ZERO, _ONE, _MINUS, _R = b" /.:01-R"
 
 
 @dataclass
-class Detail:
+class ParseOptions:
     """The options of a file's parser, which the caller may change between batches, and the text that it saw first."""
 
     wanted: bool = True  # Parse names and qualities. They cost time, and only mates and copies need both.

@@ -9,7 +9,7 @@ from ..base.arrays import Indices
 from ..base.errors import InputError
 from ..base.events import Listener
 from ..base.sequences import Sequences
-from .batch import OPENS_A_CLUSTER, Detail
+from .batch import OPENS_A_CLUSTER, ParseOptions
 from .entries import STDIN, file_entry, is_folder, shown
 from .opening import Archive, contents
 from .streams import CHUNK_BYTES
@@ -47,7 +47,7 @@ class ClusterReader:
         if is_folder(path):
             raise not_one_file
         sections, separators = [np.zeros(0, np.int64)], 0
-        for batch in contents(file_entry(path, False), Detail(clusters=True), CHUNK_BYTES, self._listener):
+        for batch in contents(file_entry(path, False), ParseOptions(clusters=True), CHUNK_BYTES, self._listener):
             if isinstance(batch, Archive):
                 raise not_one_file
             is_separator = batch.mates == OPENS_A_CLUSTER

@@ -10,7 +10,7 @@ import numpy as np
 from ..base.errors import InputError
 from ..base.events import SILENT
 from ..base.sequences import UNKNOWN, Sequences
-from .batch import Batch, Detail
+from .batch import Batch, ParseOptions
 from .entries import Entry
 from .forms import NotSequences, RawSignal, Unsupported, has_name_of_run_data
 from .opening import Archive, contents
@@ -80,7 +80,7 @@ class _Look(NamedTuple):
 
 def _looks(entry: Entry) -> Iterator[_Look]:
     """Yield a look at the start of a file, or at the start of each file in an archive."""
-    detail, batches = Detail(), []
+    detail, batches = ParseOptions(), []
     try:
         with closing(contents(entry, detail, _LOOK_BYTES, SILENT)) as items:
             for item in items:

@@ -10,7 +10,7 @@ from ..base.errors import InputError
 from ..base.events import Listener
 from .alignments import BAM_MAGIC, is_sam, read_bam, read_sam
 from .archives import is_tar, open_zip, seekable, tar_members, zip_members
-from .batch import Batch, Detail
+from .batch import Batch, ParseOptions
 from .entries import Entry, Meter, is_zip, open_input, shown
 from .forms import NotSequences, no_sequences, refuse_by_content
 from .sheets import WORKBOOK_MEMBER, workbook_lines
@@ -42,7 +42,9 @@ def _damaged_from_start(name: str, source: Source) -> InputError:
     return InputError(f"the compressed data of {name} {source.damage} before its first read; get a new copy")
 
 
-def _read_text(entry: Entry, source: Source, detail: Detail, first_bytes: int, listener: Listener) -> Iterator[Batch]:
+def _read_text(
+    entry: Entry, source: Source, detail: ParseOptions, first_bytes: int, listener: Listener
+) -> Iterator[Batch]:
     """Parse text. If it is cut before its first whole read, blame the damage and not the format."""
     try:
         yield from scan(line_chunks(source, entry.name, first_bytes), entry.name, detail, listener, entry.found)
@@ -53,7 +55,7 @@ def _read_text(entry: Entry, source: Source, detail: Detail, first_bytes: int, l
 
 
 def contents(
-    entry: Entry, detail: Detail, first_bytes: int, listener: Listener
+    entry: Entry, detail: ParseOptions, first_bytes: int, listener: Listener
 ) -> Generator[Batch | Archive, None, None]:
     """Yield the batches of reads in an entry, or else one `Archive`, which stays open until the generator goes on.
 

@@ -14,8 +14,8 @@ from ..base.kmers import roll
 from ..base.sequences import UNKNOWN, Sequences, offsets_of
 from .merging import Mate, find_overlaps
 
-_WORD = 17  # A batch holds a given k-mer of this length by chance once in thousands.
-_NO_WORD = -1
+_KMER = 17  # A batch holds a given k-mer of this length by chance once in thousands.
+_NO_KMER = -1
 _GLANCE_PAIRS = 32  # So many pairs clear nearly every batch, and only the others have their k-mers counted.
 _JUDGED_PAIRS, _COUNTED_PAIRS = 2048, 8192  # pairs whose disputes are judged, and whose k-mers are counted
 _MANY_DISPUTES = 3  # Good mates of 150 nt have so many in a fifth of the pairs, mostly after an indel.
@@ -43,7 +43,7 @@ def _disputes(first: Sequences, second: Sequences, most_pairs: int) -> _Disputes
     # Cycle i of the first mate reads the same base as cycle `mirror - i` of the second.
     mirrors = shifts + second.offsets[pairs + 1] - second_starts - 1
     lows, highs = np.maximum(shifts, 0), np.minimum(first.offsets[pairs + 1] - first_starts, mirrors + 1)
-    lengths = np.where(highs - lows >= _WORD, highs - lows, 0)
+    lengths = np.where(highs - lows >= _KMER, highs - lows, 0)
     bounds = offsets_of(lengths)
     steps = np.arange(bounds[-1])
     first_bases = first.symbols[np.repeat(first_starts + lows - bounds[:-1], lengths) + steps]
@@ -52,9 +52,9 @@ def _disputes(first: Sequences, second: Sequences, most_pairs: int) -> _Disputes
     owners = np.searchsorted(bounds, disputed, "right") - 1
     low, high, mirror = lows[owners], highs[owners], mirrors[owners]
     cycle = disputed - bounds[owners] + low
-    kmer_start = np.minimum(np.maximum(cycle - _WORD // 2, low), high - _WORD)
+    kmer_start = np.minimum(np.maximum(cycle - _KMER // 2, low), high - _KMER)
     starts, cycles = np.array([first_starts[owners], second_starts[owners]]), np.array([cycle, mirror - cycle])
-    kmer_ends = starts + np.array([kmer_start + _WORD - 1, mirror - kmer_start])
+    kmer_ends = starts + np.array([kmer_start + _KMER - 1, mirror - kmer_start])
     return _Disputes(owners, int(np.count_nonzero(lengths)), cycles, starts + cycles, kmer_ends)
 
 
@@ -64,12 +64,12 @@ def _pack_kmers(symbols: Bases, offsets: Offsets, kmers: BitWords) -> None:
     for read in range(len(offsets) - 1):
         forward, backward, known = 0, 0, 0
         for at in range(offsets[read], offsets[read + 1]):
-            forward, backward, known = roll(forward, backward, known, symbols[at], _WORD)
-            kmers[at] = min(forward, backward) if known >= _WORD else _NO_WORD
+            forward, backward, known = roll(forward, backward, known, symbols[at], _KMER)
+            kmers[at] = min(forward, backward) if known >= _KMER else _NO_KMER
 
 
-def words_of(reads: Sequences) -> BitWords:
-    """Return the canonical k-mer that ends at each base, or `_NO_WORD` where no k-mer of known bases does."""
+def kmers_of(reads: Sequences) -> BitWords:
+    """Return the canonical k-mer that ends at each base, or `_NO_KMER` where no k-mer of known bases does."""
     kmers = np.empty(len(reads.symbols), np.int64)
     _pack_kmers(reads.symbols, reads.offsets, kmers)
     return kmers
@@ -77,14 +77,14 @@ def words_of(reads: Sequences) -> BitWords:
 
 def _losers(first: Sequences, second: Sequences, disputes: _Disputes) -> Mask:
     """Mark, by mate and dispute, where the other mate's k-mer is clearly the true one."""
-    first_kmers, second_kmers = words_of(first), words_of(second)
+    first_kmers, second_kmers = kmers_of(first), kmers_of(second)
     disputed = np.array([first_kmers[disputes.kmer_ends[0]], second_kmers[disputes.kmer_ends[1]]])
     counted = np.concatenate([first_kmers, second_kmers])
     counted.sort()
     distinct, inverse = np.unique(disputed.ravel(), return_inverse=True)
     counts = np.searchsorted(counted, distinct, "right") - np.searchsorted(counted, distinct)
     elsewhere = counts[inverse].reshape(disputed.shape) - 1
-    return (elsewhere[::-1] > _CLEAR_LEAD * elsewhere) & (disputed != _NO_WORD).all(axis=0)
+    return (elsewhere[::-1] > _CLEAR_LEAD * elsewhere) & (disputed != _NO_KMER).all(axis=0)
 
 
 def _pooled(tallies: Counts) -> Counts:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..base.spool import Spool
-from .batch import NAME_BITS, NO_NAME, Batch, Detail
+from .batch import NAME_BITS, NO_NAME, Batch, ParseOptions
 from .copies import Copies
 from .entries import Entry
 from .forms import PastLimit, Unreadable, has_name_of_run_data
@@ -39,7 +39,7 @@ class _File:
     """A file or an archive whose start has been looked at."""
 
     entry: Entry
-    detail: Detail
+    detail: ParseOptions
     glimpse: Glimpse | None  # None if it cannot hold mates
     content: Iterator[Batch | Archive] | None  # all of it, unless the file must be opened again
     is_archive: bool = False
@@ -118,7 +118,7 @@ class Run:
 
     def _look_at(self, entry: Entry, stay_open: bool) -> _File | None:
         """Read the first reads of an entry, and note its kind. Return None if it has no usable reads."""
-        detail, first_bytes = Detail(), CHUNK_BYTES if stay_open else _SMALL_LOOK
+        detail, first_bytes = ParseOptions(), CHUNK_BYTES if stay_open else _SMALL_LOOK
         opened = contents(entry, detail, first_bytes, self._inventory)
         items, seen, ended = self._guarded(entry, opened), list[Batch](), True
         for item in items:

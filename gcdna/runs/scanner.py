@@ -18,7 +18,7 @@ from .batch import (
     OPENS_A_CLUSTER,
     PLAIN_QUALITY,
     Batch,
-    Detail,
+    ParseOptions,
     parse_duplex_tag,
     parse_name,
 )
@@ -247,7 +247,7 @@ def _scan(text: Bytes, ends: Indices, codes: Bytes, state: Integers, out: _Outpu
 class Scanner:
     """A parser of one file's text, chunk by chunk. A record may span chunks."""
 
-    def __init__(self, detail: Detail) -> None:
+    def __init__(self, detail: ParseOptions) -> None:
         self.state = np.zeros(_STATE_SIZE, np.int64)
         self._detail, self._has_qualities = detail, False
         self._symbols = self._scores = np.zeros(0, np.uint8)

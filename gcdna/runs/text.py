@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from ..base.arrays import Integers
 from ..base.events import Listener
-from .batch import MAX_READ, Batch, Detail, Provisional
+from .batch import MAX_READ, Batch, ParseOptions, Provisional
 from .forms import NotSequences, no_sequences
 from .scanner import (
     BASES,
@@ -71,7 +71,7 @@ def _provisional(scanner: Scanner, line: Unfinished, shortest: int) -> Provision
 
 
 def scan(
-    chunks: Iterable[bytes], name: str, detail: Detail, listener: Listener, strict: bool = False
+    chunks: Iterable[bytes], name: str, detail: ParseOptions, listener: Listener, strict: bool = False
 ) -> Iterator[Batch]:
     """Yield batches of the records in `chunks`, or raise `NotSequences` if the text is no read file.
 

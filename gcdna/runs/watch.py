@@ -27,7 +27,7 @@ from ..base.arrays import BitWords
 from ..base.errors import InputError
 from ..base.events import SILENT
 from ..base.spool import Spool
-from .batch import NO_NAME, Batch, Detail, Provisional
+from .batch import NO_NAME, Batch, ParseOptions, Provisional
 from .copies import Copies, running_names
 from .entries import file_entry, files_in, reading
 from .inventory import Inventory
@@ -115,7 +115,7 @@ class _GrowingFile:
         self.error: InputError | None = None
         self.last: _Piece | None = None  # the record that is whole if the file ends here
         self.entry = file_entry(path, True)
-        self.detail = Detail(growing=lambda: self._growing)
+        self.detail = ParseOptions(growing=lambda: self._growing)
         self._bookmark = _Bookmark(path, state.size)
         self._reader = contents(replace(self.entry, open=self._open), self.detail, _LOOK_BYTES, SILENT)
         self._growing, self._suspended = True, False

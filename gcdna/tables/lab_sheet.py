@@ -20,7 +20,7 @@ _TOTAL = re.compile(r"(grand |sub)?(totals?|sum):?", re.IGNORECASE)
 _WAY_OUT = "give the sheet that `gcdna encode --sheet` wrote"
 
 
-class Listed(NamedTuple):
+class ListedFile(NamedTuple):
     """A file as the lab sheet lists it."""
 
     name: str  # empty for a file without one
@@ -90,7 +90,7 @@ def _lists_a_file(row: Row, columns: _Columns, above_header: bool) -> bool:
     return bool(row.cell(columns.digest)) and not above_header and not is_lone_note
 
 
-def _listed(row: Row, columns: _Columns) -> Listed:
+def _listed(row: Row, columns: _Columns) -> ListedFile:
     digest = row.cell(columns.digest).removeprefix("'")
     if not _DIGEST.fullmatch(digest):
         found = f"'{printable(digest):.70}'" if digest else "nothing"
@@ -98,10 +98,10 @@ def _listed(row: Row, columns: _Columns) -> Listed:
             f"{row.place} has {found} for a sha256, which is 64 hex digits; restore it from `sha256sum FILE`, "
             f"or {_WAY_OUT}"
         )
-    return Listed(unguarded(row.cell(columns.name)), _size(row.cell(columns.size)), digest.lower())
+    return ListedFile(unguarded(row.cell(columns.name)), _size(row.cell(columns.size)), digest.lower())
 
 
-def read_lab_sheet(path: str) -> list[Listed]:
+def read_lab_sheet(path: str) -> list[ListedFile]:
     """Return the listed files in the order of their rows. Each header row sets the columns of the rows below it."""
     rows = read_rows(path, _is_sound)
     if not rows:
@@ -110,7 +110,7 @@ def read_lab_sheet(path: str) -> list[Listed]:
     if not any(headers):
         widest = max(rows, key=lambda row: sum(map(bool, row.cells)))
         raise InputError(f"{widest.place} has no column titled sha256, nor has any other line; {_WAY_OUT}")
-    files = list[Listed]()
+    files = list[ListedFile]()
     columns = next(filter(None, headers))  # Sorting a sheet may leave rows above its header.
     below_header = False
     for row, header, next_header in zip(rows, headers, [*headers[1:], None], strict=True):

@@ -7,7 +7,7 @@ from helpers import ADAPTER, OTHER_PRIMERS, PRIMERS, either_strand, mutate, rand
 
 from gcdna import InputError
 from gcdna.base.sequences import Sequences
-from gcdna.measuring.events import PLACE_SHIFT, list_events
+from gcdna.measuring.events import POSITION_SHIFT, list_events
 from gcdna.measuring.placing import place
 from gcdna.measuring.reference import Reference
 
@@ -41,7 +41,7 @@ def test_a_deletion_is_one_event_and_the_same_on_both_strands(size, rng):
     reads = [oligo[:70] + oligo[70 + size :] for oligo in oligos]
     (_, forward), (_, backward) = placed(oligos, reads), placed(oligos, list(map(revcomp, reads)))
     assert forward.sizes.tolist() == [size] * 300 and (forward.codes == backward.codes).all()
-    assert (forward.codes >> PLACE_SHIFT <= 70).all()
+    assert (forward.codes >> POSITION_SHIFT <= 70).all()
 
 
 def test_foreign_reads_with_the_same_primers_are_not_placed(oligos, rng):

@@ -10,7 +10,7 @@ from gcdna.base.sequences import Sequences
 from gcdna.runs.dark_cycles import _distinct_rows, _measure, find_dark_cycles
 from gcdna.runs.discounts import FIRST, SECOND, Discounts
 from gcdna.runs.merging import Mate, merge_mates, split_joined
-from gcdna.runs.poor_mates import _NO_WORD, _WORD, words_of
+from gcdna.runs.poor_mates import _KMER, _NO_KMER, kmers_of
 
 NO_QUALITIES = np.zeros(0, np.uint8)
 
@@ -171,10 +171,10 @@ def test_words_equal_a_plain_count():
     expected = []
     for read in reads:
         for end in range(1, len(read) + 1):
-            word = read[max(end - _WORD, 0) : end]
+            word = read[max(end - _KMER, 0) : end]
             digits = min(word, revcomp(word)).translate(str.maketrans("ACGT", "0123"))
-            expected.append(int(digits, 4) if len(word) == _WORD and "N" not in word else _NO_WORD)
-    assert words_of(Sequences.from_strings(reads)).tolist() == expected
+            expected.append(int(digits, 4) if len(word) == _KMER and "N" not in word else _NO_KMER)
+    assert kmers_of(Sequences.from_strings(reads)).tolist() == expected
 
 
 def test_the_measures_of_cycles_equal_a_plain_count(rng):

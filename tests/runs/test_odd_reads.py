@@ -13,7 +13,7 @@ from gcdna import InputError
 from gcdna.base.events import SILENT, Listener
 from gcdna.base.sequences import Sequences
 from gcdna.runs import streams
-from gcdna.runs.batch import Batch, Detail
+from gcdna.runs.batch import Batch, ParseOptions
 from gcdna.runs.loading import read_sequences
 from gcdna.runs.text import scan
 
@@ -64,7 +64,7 @@ def test_dots_in_a_plate_map(read):
 
 
 def test_a_dot_keeps_its_quality():
-    batch = Batch.join(scan([b"@a\nA.C.\n+\n5#7!\n@b\n..\n+\n@$\n"], "it", Detail(), SILENT))
+    batch = Batch.join(scan([b"@a\nA.C.\n+\n5#7!\n@b\n..\n+\n@$\n"], "it", ParseOptions(), SILENT))
     assert batch.reads.strings() == ["ANCN", "NN"] and batch.qualities.tolist() == [20, 2, 22, 0, 31, 3]
 
 

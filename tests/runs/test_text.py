@@ -19,7 +19,7 @@ from gcdna import InputError
 from gcdna.base.events import Listener
 from gcdna.base.sequences import Sequences
 from gcdna.runs import streams, text
-from gcdna.runs.batch import Detail
+from gcdna.runs.batch import ParseOptions
 from gcdna.runs.loading import read_sequences
 
 READS = [random_dna(100, random.Random(seed)) for seed in range(300)]
@@ -163,7 +163,9 @@ def test_endless_input_is_refused(monkeypatch, piece):
     for module in (streams, text):
         monkeypatch.setattr(module, "MAX_RECORD_BYTES", 20_000_000)
     with pytest.raises(InputError, match="no read file|no DNA"):
-        list(text.scan(streams.line_chunks(streams.decompressed(Endless()), "it"), "it", Detail(False), Listener()))
+        list(
+            text.scan(streams.line_chunks(streams.decompressed(Endless()), "it"), "it", ParseOptions(False), Listener())
+        )
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from gcdna import InputError
-from gcdna.tables.lab_sheet import Listed, read_lab_sheet
+from gcdna.tables.lab_sheet import ListedFile, read_lab_sheet
 from gcdna.tables.primer_table import read_primer_table
 from gcdna.tables.safe_csv import csv_text
 
@@ -54,17 +54,17 @@ SHEETS = {
 
 @pytest.mark.parametrize("form", SHEETS)
 def test_a_lab_sheet_is_read_however_it_was_saved(saved, form):
-    assert read_lab_sheet(saved(SHEETS[form])) == [Listed("é.txt", 1234567, ONE), Listed("=b", 12, TWO)]
+    assert read_lab_sheet(saved(SHEETS[form])) == [ListedFile("é.txt", 1234567, ONE), ListedFile("=b", 12, TWO)]
 
 
 @pytest.mark.parametrize("name", ["", "#1", "sha256", "a;b;c;d;e;f;g;h", 'a "b", c', "-x", "'tis", "Total", TWO])
 def test_a_lab_sheet_gives_back_any_name(saved, name):
-    assert read_lab_sheet(saved(HEADER + csv_text([[name, 5, ONE, "", "", 9]]))) == [Listed(name, 5, ONE)]
+    assert read_lab_sheet(saved(HEADER + csv_text([[name, 5, ONE, "", "", 9]]))) == [ListedFile(name, 5, ONE)]
 
 
 def test_a_size_that_is_missing_or_rounded_is_unknown(saved):
-    assert read_lab_sheet(saved(f"sha256\n{ONE}\n")) == [Listed("", None, ONE)]
-    assert read_lab_sheet(saved(f"{HEADER}a,1.23E+09,{ONE}\n")) == [Listed("a", None, ONE)]
+    assert read_lab_sheet(saved(f"sha256\n{ONE}\n")) == [ListedFile("", None, ONE)]
+    assert read_lab_sheet(saved(f"{HEADER}a,1.23E+09,{ONE}\n")) == [ListedFile("a", None, ONE)]
 
 
 @pytest.mark.parametrize(

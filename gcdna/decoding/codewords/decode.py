@@ -11,7 +11,7 @@ from ...pool.shape import are_neighbours
 from ...reconstruction.consensus import Consensus, Members
 from ...reconstruction.distance import edit_distances
 from ...reconstruction.edit_counts import count_edits, no_edits
-from ...reconstruction.trimming import MOST_OFF
+from ...reconstruction.trimming import MOST_MISFIT
 from ..tube.messages import Messages
 from .finder import CodewordFinder, Found, Search
 from .trimmer import is_near_in_length
@@ -33,9 +33,9 @@ class Decoding(NamedTuple):
 def _suits(finder: CodewordFinder, consensus: Consensus, lengths: list[int]) -> Mask:
     """Mark the sequences whose length suits the finder's code, given the codeword lengths of all the finders."""
     if len(lengths) == 1 or finder.finds_its_ends or consensus.loose_ends is not None:
-        return ~consensus.none()
+        return ~consensus.empty_mask()
     sizes, length = consensus.sequences.lengths, finder.code.length
-    return is_near_in_length(sizes, length, lengths) & (sizes <= (1 + MOST_OFF) * length)
+    return is_near_in_length(sizes, length, lengths) & (sizes <= (1 + MOST_MISFIT) * length)
 
 
 def _are_rivals(first: Found, second: Found, consensus: Consensus) -> bool:
@@ -62,7 +62,7 @@ def _compete(consensus: Consensus, search: Search) -> dict[CodewordFinder, Found
     needs fewer edits wins.
     """
     founds = {finder: finder.find_exact(consensus, search) for finder in search.noise}
-    taken = consensus.none()
+    taken = consensus.empty_mask()
     for finder, found in founds.items():
         found.result.confidence[taken], found.exact[taken] = 0, False
         taken |= found.sure | (found.exact & finder.is_telling)

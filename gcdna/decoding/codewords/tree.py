@@ -209,7 +209,7 @@ class TreeFinder(CodewordFinder):
 
     def locate_some(self, reads: Sequences) -> Located:
         """Give windows of some of the reads a short search."""
-        parts = windows(reads.worth(_SAMPLED_READS), (self.code.length,))[0].thinned(_SAMPLED_READS)
+        parts = windows(reads.at_most(_SAMPLED_READS), (self.code.length,))[0].thinned(_SAMPLED_READS)
         decoder = TreeDecoder(self.code, self.code.rates, _SAMPLING_WIDTH)
         (messages, confidence), flips, starts, stops = decoder.locate(parts)
         places, sure = Places(np.arange(len(parts)), flips, starts, stops), confidence >= SURE

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...base.sequences import Sequences
 from ...inner.anchors import beyond_chance, find_anchors
-from ...pool.geometry import SHORTEST_CODEWORD, SUFFIX_LENGTH
+from ...pool.geometry import CHECK_WORD_LENGTH, SHORTEST_CODEWORD
 from ..codewords.finder import CodewordFinder
 from ..codewords.long_runs import long_runs_against_chance
 from ..ledger import Ledger
@@ -243,5 +243,5 @@ def explain_no_code(ledger: Ledger) -> Diagnosis:
         return replace(why, found="the reads look like a gcdna pool, but found 0 oligos that can be read")
     if long_runs_against_chance(sample) < _SCREENED_SHARE:
         return Diagnosis(Cause.NO_CHECK_WORD_REACHED, None, {"read_length": typical})
-    are_too_short = typical < SHORTEST_CODEWORD - SUFFIX_LENGTH
+    are_too_short = typical < SHORTEST_CODEWORD - CHECK_WORD_LENGTH
     return Diagnosis(Cause.TOO_SHORT_TO_TELL if are_too_short else Cause.NO_POOL, None, {"read_length": typical})

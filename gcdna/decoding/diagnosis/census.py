@@ -22,10 +22,10 @@ from ...base.jit import helper, kernel
 from ...base.sequences import Sequences
 from ...inner.anchors import chance_anchors, find_anchors
 from ...inner.check_words import compare_strands
-from ...pool.geometry import SUFFIX_LENGTH
+from ...pool.geometry import CHECK_WORD_LENGTH
 from ...reconstruction.clustering import cluster
 from ...reconstruction.distance import edit_distance, kinship_limit
-from ...reconstruction.polishing import learn_model
+from ...reconstruction.polishing import estimate_rates
 from ..codewords.trimmer import Trimmer
 from ..ledger import Ledger
 
@@ -143,7 +143,7 @@ def _histogram_without_foreign(labels: Indices, near_word: Mask, rate: float) ->
     sizes = np.bincount(labels)
     with_word = np.bincount(sizes[np.bincount(labels, near_word) > 0], minlength=max(sizes.max(initial=0), 2) + 1)
     all_clusters, reads = np.bincount(sizes[sizes > 0], minlength=len(with_word)), np.arange(len(with_word))
-    own_read_is_near = (1 - rate) ** SUFFIX_LENGTH * (1 + SUFFIX_LENGTH * rate / (1 - rate))
+    own_read_is_near = (1 - rate) ** CHECK_WORD_LENGTH * (1 + CHECK_WORD_LENGTH * rate / (1 - rate))
     by_chance = all_clusters * (1 - (1 - _NEAR_WORD_BY_CHANCE) ** reads)
     own_cluster_shows = np.maximum(1 - (1 - own_read_is_near) ** reads, own_read_is_near)
     return np.clip((with_word - by_chance) / own_cluster_shows, 0, all_clusters)
@@ -167,7 +167,7 @@ def count_whole_reads(
     _, firsts, cluster_numbers = np.unique(labels, return_index=True, return_inverse=True)
     measured_rate = None
     if len(labels) - len(firsts) >= _LEAST_CLUSTERED:
-        measured_rate = learn_model(pieces, firsts[cluster_numbers]).rates.total
+        measured_rate = estimate_rates(pieces, firsts[cluster_numbers]).rates.total
     others: Scores = _histogram(labels[~of_found]).astype(np.float64)
     if not some_lack_words:
         near_word = compare_strands(pieces.take(~of_found)).distances <= 1

@@ -29,7 +29,7 @@ from ...reconstruction.polishing import (
     Clusters,
     PolishingModel,
     batch_clusters,
-    learn_model,
+    estimate_rates,
     plain_consensus,
 )
 from ..codewords.decode import decode_consensus
@@ -189,7 +189,7 @@ class _Generations:
         if self._model is None:
             lengths = {finder.code.length for finder in self._search.noise}
             length = None if self._search.open_start or len(lengths) > 1 else lengths.pop()
-            self._model = learn_model(sequences, self._labels, length)
+            self._model = estimate_rates(sequences, self._labels, length)
             if self._learn is not None:
                 self._model = self._model._replace(learnt=self._learn() or plain_model(self._model.rates))
         self._listener.stage("consensus", int(chosen.sum()), "reads")

@@ -71,7 +71,7 @@ def _decode(search: Search, least_primers: int, job: tuple[Consensus, Indices]) 
     consensus, primers = job
     shortest = min(finder.code.length for finder in search.noise) - _MOST_LACKING
     tried = np.flatnonzero((np.bitwise_count(primers) >= least_primers) & (consensus.sequences.lengths >= shortest))
-    sure, are_flipped = consensus.none(), consensus.none()
+    sure, are_flipped = consensus.empty_mask(), consensus.empty_mask()
     if not len(tried):
         return Finding(), sure, are_flipped
     decoding = decode_consensus(consensus.take(tried), search)

@@ -19,8 +19,8 @@ from ...inner.kinds import InnerCode
 from ...reconstruction.assembly import Assembly, assemble_all, cut_pieces
 from ...reconstruction.clustering import cluster
 from ...reconstruction.consensus import Consensus
-from ...reconstruction.flanks import MOST_EDITS, Flanks, flanks_around, unrelated
-from ...reconstruction.polishing import READS_PER_JOB, batch_clusters, larger_clusters, learn_model
+from ...reconstruction.flanks import MOST_EDITS, Flanks, flanks_around, unrelated_pairs
+from ...reconstruction.polishing import READS_PER_JOB, batch_clusters, estimate_rates, larger_clusters
 from ...reconstruction.recruiting import recruit
 from ...reconstruction.shared_parts import SharedParts
 from ...reconstruction.trimming import cut_at_flanks
@@ -71,7 +71,7 @@ def guess_flanks(reads: Sequences) -> tuple[Flanks, ...]:
 
     A codeword is taken to reach from a part that the reads share to the next check word.
     """
-    reads = reads.worth(MOST_READS)
+    reads = reads.at_most(MOST_READS)
     pieces, owners, _, starts = SharedParts.learn(reads).cut(reads)
     if not len(pieces):
         return ()
@@ -84,7 +84,7 @@ def guess_flanks(reads: Sequences) -> tuple[Flanks, ...]:
     piece_stops = piece_starts + pieces.lengths
     outer_bases = np.where(anchors.flips, lasts - piece_stops[numbers], piece_starts[numbers] - firsts)
     places = Places(anchors.owners, anchors.flips, outer_bases, anchors.ends)
-    return tuple(unrelated(flanks_around(reads, places.where(owners[numbers] == anchors.owners))))
+    return tuple(unrelated_pairs(flanks_around(reads, places.where(owners[numbers] == anchors.owners))))
 
 
 def _tightened(flanks: Flanks, sample: Sequences) -> Flanks:
@@ -104,7 +104,7 @@ def select_by_primers(work: Work) -> Iterator[Finding]:
     Another pool may share one primer, so one alone counts only if no reads have both.
     """
     primers, reads = work.settings.primers, _telling_reads(work)
-    flanks = (_tightened(Flanks(primers.forward, primers.tail), reads.worth(MOST_READS)),)
+    flanks = (_tightened(Flanks(primers.forward, primers.tail), reads.at_most(MOST_READS)),)
     for kind in work.known.kinds:
         for selection in Selection:
             if kind.fills(Trimmer(flanks, selection=selection).visible(reads), reads, work.executor):
@@ -135,7 +135,7 @@ def in_reads(work: Work) -> list[Finding]:
         return sighting(work, discover(work, reads.take(with_anchors(reads)) if _has_check_words(work) else reads))
     if work.others_matter:
         reads = visible(_joined(ledger.anchored(_CLOSE_LOOK), ledger.sample()))
-        return sighting(work, discover(work, reads, closely=ledger.all_read), reads.worth(GLANCE))
+        return sighting(work, discover(work, reads, closely=ledger.all_read), reads.at_most(GLANCE))
     reads = visible(ledger.sample(_GLANCED_READS))
     if 2 * ledger.unexplained_count <= ledger.count:  # Then a pool with no check words is at most a trace.
         reads = reads.take(with_anchors(reads))
@@ -172,7 +172,7 @@ def in_parts_of_reads(work: Work) -> list[Finding]:
     """Short reads, and pieces of broken molecules, lack an end of their codeword."""
     (sample, anchored), parts = work.samples, _shared_parts(work)
     for reads in [sample] if anchored is sample else [anchored, sample]:
-        pieces = parts.cut(reads.worth(_GLANCED_READS)).pieces
+        pieces = parts.cut(reads.at_most(_GLANCED_READS)).pieces
         if found := sighting(work, _discover_in_parts(work, Consensus.of_reads(pieces)), pieces):
             return found
     return []
@@ -211,7 +211,7 @@ def _consensus_of(pieces: Sequences, most_reads: int, work: Work) -> Sequences:
     labels = cluster(pieces, executor=work.executor)
     chosen = larger_clusters(labels, most_reads, with_anchors(pieces)) | larger_clusters(labels, most_reads // 2)
     jobs = (clusters for _, clusters in batch_clusters(pieces, labels, chosen, READS_PER_JOB))
-    made = work.executor.local.map(partial(polish, learn_model(pieces, labels)), jobs)
+    made = work.executor.local.map(partial(polish, estimate_rates(pieces, labels)), jobs)
     return Sequences.join(consensus.sequences for consensus, _ in made)
 
 

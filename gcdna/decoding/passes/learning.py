@@ -8,16 +8,16 @@ import numpy as np
 from ...base.errors import InputError
 from ...base.sequences import Sequences, reverse_complement
 from ...inner.anchors import anchored_share, find_anchors, with_anchors
-from ...pool.geometry import SUFFIX_LENGTH
+from ...pool.geometry import CHECK_WORD_LENGTH
 from ...reconstruction.consensus import Consensus
-from ...reconstruction.flanks import Flanks, flanks_around, merged
+from ...reconstruction.flanks import Flanks, flanks_around, without_variants
 from ...reconstruction.shared_parts import SharedParts
 from ...reconstruction.trimming import cut_at_flanks
 from ..codewords.finder import CERTAIN_CODEWORDS, MOST_READS, CodewordFinder, Noise
 from ..findings import Finding
 from ..known import Condition, Known
 from ..ledger import SAMPLE_READS
-from ..tube.messages import firsts_of_their_kind
+from ..tube.messages import first_occurrences
 from ..work import Work
 from .discovery import GLANCE, discover, guess_flanks, sighting
 
@@ -55,12 +55,12 @@ def _with_flanks_in(known: Known, sequences: Sequences) -> Known:
     certain, likely, commonest = list[Flanks](), list[Flanks](), dict(framing.commonest)
     for finder in known.finders:
         if located := finder.locate_some(sequences):
-            places = located.places.where(firsts_of_their_kind(located.decoded.messages))
+            places = located.places.where(first_occurrences(located.decoded.messages))
             pairs, are_enough = flanks_around(located.sequences, places), len(places.owners) >= _ENOUGH_CODEWORDS
             (certain if are_enough else likely).extend(pairs)
             if pairs and are_enough:
                 commonest.setdefault(finder.code.length, pairs[0])
-    flanks = tuple(merged([*certain, *framing.flanks, *likely]))
+    flanks = tuple(without_variants([*certain, *framing.flanks, *likely]))
     tried_ends = framing.tried_ends | _inner_ends(framing.flanks)
     if _inner_ends(flanks) <= tried_ends:
         flanks = framing.flanks
@@ -68,7 +68,7 @@ def _with_flanks_in(known: Known, sequences: Sequences) -> Known:
 
 
 def flanks_in_evidence(work: Work) -> Iterator[Finding]:
-    known = _with_flanks_in(work.known, work.history.evidence.worth(SAMPLE_READS))
+    known = _with_flanks_in(work.known, work.history.evidence.at_most(SAMPLE_READS))
     if known.framing.flanks != work.known.framing.flanks:
         yield Finding(known=known)
 
@@ -123,7 +123,7 @@ def _framed(work: Work, sample: Sequences, anchored: Sequences) -> Known:
     if not work.tally.decoded:  # Later, the reads that are left are no fair sample of the run.
         can_tell = framing.selection is None and len(exact) >= CERTAIN_CODEWORDS
         open_start = can_tell and not _lays_bare(known, exact, anchored)
-    known = _with_flanks_in(known, work.history.evidence.worth(GLANCE))
+    known = _with_flanks_in(known, work.history.evidence.at_most(GLANCE))
     return known.with_framing(known.framing._replace(open_start=open_start, unframed=_leaves_unframed(known, anchored)))
 
 
@@ -151,7 +151,7 @@ def framing(work: Work) -> Iterator[Finding]:
     """Learn the flanks, and whether they show where the codewords start."""
     known, (sample, anchored) = work.known, work.samples
     if len(sample):
-        known = _framed(work, sample.worth(MOST_READS), (anchored if len(anchored) else sample).worth(MOST_READS))
+        known = _framed(work, sample.at_most(MOST_READS), (anchored if len(anchored) else sample).at_most(MOST_READS))
     if work.settings.primers.length and known.framing.selection is None and not work.history.rounds:
         known = _without_the_given_primers(work, known)
     yield Finding(known=known)
@@ -187,15 +187,15 @@ def _are_exact_parts(known: Known, reads: Sequences) -> bool:
 
 def condition(work: Work) -> Iterator[Finding]:
     """Measure the run on a fair sample of all its reads so far, so that its first reads do not bind the rest."""
-    known, reads = work.known, work.ledger.fair_sample.worth(MOST_READS)
+    known, reads = work.known, work.ledger.fair_sample.at_most(MOST_READS)
     if _are_bare_codewords(known, reads):
         yield Finding(known=replace(known, condition=Condition()))
         return
     with_word, exact = len(find_anchors(reads).owners), len(_with_exact_codewords(known, reads))
     edit_rate = _MOST_DELETIONS
     if exact:
-        edit_rate = 1 - min(exact / max(with_word, 1), 1) ** (1 / (known.trimmer.lengths[0] - SUFFIX_LENGTH))
-    sparse = anchored_share(reads) < _SPARSE_SHARE * (1 - edit_rate) ** SUFFIX_LENGTH
+        edit_rate = 1 - min(exact / max(with_word, 1), 1) ** (1 / (known.trimmer.lengths[0] - CHECK_WORD_LENGTH))
+    sparse = anchored_share(reads) < _SPARSE_SHARE * (1 - edit_rate) ** CHECK_WORD_LENGTH
     few_are_exact = exact < _FEW_EXACT * len(reads)
     broken = _are_cut(known, reads, edit_rate) or (few_are_exact and _are_exact_parts(known, reads))
     yield Finding(known=replace(known, condition=Condition(sparse, broken)))

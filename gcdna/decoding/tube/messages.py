@@ -62,7 +62,7 @@ def unpacked(code: InnerCode, packed: Bytes) -> Bases:
     return messages
 
 
-def firsts_of_their_kind(rows: Bytes) -> Indices:
+def first_occurrences(rows: Bytes) -> Indices:
     """Return the index of the first occurrence of each different row, in rising order.
 
     Rows are compared by 64-bit hashes, since sorting those is several times quicker than sorting rows.
@@ -73,7 +73,7 @@ def firsts_of_their_kind(rows: Bytes) -> Indices:
 
 def distinct(rows: Bytes) -> Bytes:
     """Return the rows without their repeats, in their original order."""
-    return rows.take(firsts_of_their_kind(rows), 0)
+    return rows.take(first_occurrences(rows), 0)
 
 
 def pack_messages(code: InnerCode, result: Decoded, reads: Counts, are_descriptors: Mask) -> Messages:

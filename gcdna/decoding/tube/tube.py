@@ -52,7 +52,7 @@ def _in_jobs(entries: Iterator[list[AnyArray]]) -> Iterator[list[AnyArray]]:
 class Tube:
     """All decoded messages, and the pools that they belong to.
 
-    The driver changes it through `add`, `read_descriptors` and `attempt`. The other public members only read.
+    The driver changes it through `add`, `read_descriptors` and `solve_pools`. The other public members only read.
     """
 
     def __init__(self, spool: Spool) -> None:
@@ -69,7 +69,7 @@ class Tube:
         self.unreadable: dict[Unreadable, float] = {}
 
     def add(self, messages: Messages) -> None:
-        """Store a batch of messages. They take effect at the next `read_descriptors` and `attempt`."""
+        """Store a batch of messages. They take effect at the next `read_descriptors` and `solve_pools`."""
         code = messages.code
         if len(messages.descriptors):
             self._collectors.setdefault(code, Collector(code)).add(messages.descriptors, messages.descriptor_reads)
@@ -157,7 +157,7 @@ class Tube:
         """Return the pools that have data oligos of this inner code."""
         return [pool for pool in self._pools.values() if pool.address_maps(code)]
 
-    def attempt(self, executor: Executor) -> None:
+    def solve_pools(self, executor: Executor) -> None:
         """Sort the messages, solve the blocks and check the digests, until nothing changes.
 
         One round can help the next, since a recovered file takes its messages out of the contest for the other pools.

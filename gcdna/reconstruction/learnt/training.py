@@ -267,7 +267,7 @@ def knows_qualities(model: ErrorModel, reads: Sequences) -> bool:
 
     The answer is also yes if the reads or the model have no scores.
     """
-    scores = reads.worth(_SCALE_READS).qualities
+    scores = reads.at_most(_SCALE_READS).qualities
     scores = np.minimum(scores[scores != NO_QUALITY], QUALITIES - 1)
     if not (model.qualities and len(scores)):
         return True

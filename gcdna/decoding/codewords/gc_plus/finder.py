@@ -61,7 +61,7 @@ class ParityFinder(CodewordFinder):
 
     def _own_pieces(self, sample: Sequences, trimmer: Trimmer, others: Sequence[CodewordFinder]) -> Sequences:
         """Trim the reads, and leave out the pieces that are plainly of the other codes."""
-        pieces, _ = trimmer.cut(sample.worth(MOST_READS))
+        pieces, _ = trimmer.cut(sample.at_most(MOST_READS))
         if not others:
             return pieces
         are_theirs = np.any([other.is_exact(pieces) for other in others], axis=0) & ~self.is_exact(pieces)
@@ -94,11 +94,11 @@ class ParityFinder(CodewordFinder):
     def find(self, consensus: Consensus, chosen: Mask, search: Search, found: Found) -> None:
         """Try each sequence as a whole codeword, first by its doubts. Then try assembled ones in other frames."""
         if consensus.loose_ends is None:
-            self._find_whole(consensus.doubts, chosen, search, found)
+            self._find_whole(consensus.polished, chosen, search, found)
             return
-        if consensus.doubts is not None:
+        if consensus.polished is not None:
             brief = replace(search, budget=search.budget // _WHOLE_SHARE)
-            self._find_whole(consensus.doubts, chosen & (consensus.depths > 1), brief, found)
+            self._find_whole(consensus.polished, chosen & (consensus.depths > 1), brief, found)
         Framer(self.code, consensus, chosen, search, search.noise[self].rates, found).run()
 
     def _find_whole(self, doubts: Polished | None, chosen: Mask, search: Search, found: Found) -> None:

@@ -28,7 +28,7 @@ from ....inner.code import Code
 from ....inner.likelihood.punctured import MOST_HIDDEN, PuncturedDecoder
 from ....inner.protection import pack
 from ....inner.result import Decoded
-from ....pool.geometry import CHECK_LENGTH, SHORTEST_CODEWORD, SUFFIX_LENGTH
+from ....pool.geometry import CHECK_LENGTH, CHECK_WORD_LENGTH, SHORTEST_CODEWORD
 from ....reconstruction.consensus import Consensus
 from ...tube.messages import SURE
 from ..finder import LEAST_CONFIDENCE, Found, Search
@@ -37,7 +37,7 @@ _NO_WORD = -1
 # A stump of CLEAR_STUMP bases is nearly as good as a whole check word, since other DNA ends in one only once in 64.
 # With fewer than SHORTEST_STUMP bases, the average sequence ends in the stumps of several check words.
 CLEAR_STUMP, SHORTEST_STUMP = 7, 4
-SHORTEST_PART = SHORTEST_CODEWORD - SUFFIX_LENGTH - MOST_HIDDEN  # No frame makes a codeword of fewer bases.
+SHORTEST_PART = SHORTEST_CODEWORD - CHECK_WORD_LENGTH - MOST_HIDDEN  # No frame makes a codeword of fewer bases.
 
 _DRIFTS = (0, -1, 1, -2, -3, 2)  # The likeliest come first, and deletions are the commonest indels.
 # A junction may hide an overlap of so many bases. Mates that overlap by more would have been merged or assembled, even
@@ -104,14 +104,16 @@ def at_whole_words(views: Views) -> Ends:
     return Ends(anchors.owners + views.half * anchors.flips, anchors.starts, anchors.words, 0 * anchors.words)
 
 
-def at_cut_words(views: Views, shortest: int, longest: int = SUFFIX_LENGTH - 1) -> Ends:
+def at_cut_words(views: Views, shortest: int, longest: int = CHECK_WORD_LENGTH - 1) -> Ends:
     """Return an end for each check word whose stump, of `shortest` to `longest` bases, is the end of a view."""
     sequences, by_stump = views.sequences, []
-    usable = np.flatnonzero(sequences.lengths >= SUFFIX_LENGTH)
+    usable = np.flatnonzero(sequences.lengths >= CHECK_WORD_LENGTH)
     stops = sequences.offsets[usable + 1]
-    tails = pack(sequences.cut(stops - SUFFIX_LENGTH, stops).symbols.reshape(-1, SUFFIX_LENGTH) & np.uint8(3), 2)
+    tails = pack(
+        sequences.cut(stops - CHECK_WORD_LENGTH, stops).symbols.reshape(-1, CHECK_WORD_LENGTH) & np.uint8(3), 2
+    )
     for stump in range(shortest, longest + 1):
-        word_stumps, seen = make_book(Code()).packed >> 2 * (SUFFIX_LENGTH - stump), tails & 4**stump - 1
+        word_stumps, seen = make_book(Code()).packed >> 2 * (CHECK_WORD_LENGTH - stump), tails & 4**stump - 1
         firsts = np.searchsorted(word_stumps, seen)
         counts = np.searchsorted(word_stumps, seen, "right") - firsts
         owners = np.repeat(usable, counts)

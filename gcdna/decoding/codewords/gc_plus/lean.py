@@ -48,7 +48,7 @@ class LeanFinder(ParityFinder):
         return isinstance(other, GcPlusFinder) and other.code.length == self.code.length
 
     def learn_noise(self, sample: Sequences, trimmer: Trimmer, others: Sequence[CodewordFinder]) -> Noise:
-        return noise_by_lengths(self.code, self._own_pieces(sample, trimmer, others), sample.worth(MOST_READS))
+        return noise_by_lengths(self.code, self._own_pieces(sample, trimmer, others), sample.at_most(MOST_READS))
 
     def _odds_of_chance(self, search: Search) -> float:
         """Return the odds that a damaged piece is a codeword on either strand, against its being intact."""
@@ -57,7 +57,7 @@ class LeanFinder(ParityFinder):
         return 2 * 2.0**-self.code.parity_bits * (1 - intact + stray) / intact
 
     def _trust_in_exact(self, consensus: Consensus, search: Search) -> float:
-        if consensus.doubts is not None:  # Settling weighs an exact consensus against its own doubts.
+        if consensus.polished is not None:  # Settling weighs an exact consensus against its own doubts.
             return 0.0
         trust = 1 / (1 + _SAME_LENGTH_SHARE * self._odds_of_chance(search))
         return trust if trust >= LEAST_CONFIDENCE else 0.0

@@ -17,7 +17,7 @@ from ....inner.code import Code
 from ....inner.kinds import InnerCode
 from ....inner.likelihood.decoder import LikelihoodDecoder
 from ....inner.syndromes import decode_exact
-from ....pool.geometry import SUFFIX_LENGTH
+from ....pool.geometry import CHECK_WORD_LENGTH
 from ..finder import Noise
 from .scan import scan
 
@@ -99,7 +99,7 @@ def _from_pieces(code: Code, pieces: Sequences) -> Noise:
     exact = decode_exact(code, pieces).confidence > 0
     if exact.sum() < _FEWEST_EXACT:
         whole_words = (np.count_nonzero(abs(leads) == CLEAR_LEAD) + 1) / (len(pieces) + 1)
-        return _at_high_noise(code, pieces, 1 - whole_words ** (1 / SUFFIX_LENGTH))
+        return _at_high_noise(code, pieces, 1 - whole_words ** (1 / CHECK_WORD_LENGTH))
     decoder = LikelihoodDecoder(code, _SEARCH_RATES, _BUDGET)
     counts = [float(_count_single_edits(decoder, pieces.take(~exact), shift)) for shift in (0, -1, 1)]
     return _from_counts(code, len(pieces), float(exact.sum()), counts)

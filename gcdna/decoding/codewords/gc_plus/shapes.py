@@ -16,7 +16,7 @@ from ....inner.kinds import InnerCode
 from ....inner.likelihood.punctured import MOST_HIDDEN
 from ....pool.collector import Collector
 from ....pool.descriptor import copy_count, descriptor_mask
-from ....pool.geometry import CHECK_LENGTH, SUFFIX_LENGTH, Geometry
+from ....pool.geometry import CHECK_LENGTH, CHECK_WORD_LENGTH, Geometry
 from ....pool.partial_shape import partial_shape
 from ....pool.shape import Shape, exact_shapes, searched_shape, shadow_of
 from ....reconstruction.consensus import Consensus
@@ -38,7 +38,7 @@ from .frames import (
 _FIRST_LOOK, _GLANCE = 500, 8000
 _FRAMES_TRIED, _GUESSED_SEQUENCES = 600, 80  # A frame takes a tenth of a millisecond under all shapes.
 _EXACT_SHARE = 0.1  # the share of rightly framed sequences that is presumed to be exact
-_JUNCTION_GAPS = range(-SUFFIX_LENGTH - CHECK_LENGTH, MOST_HIDDEN)  # A negative gap is an overlap.
+_JUNCTION_GAPS = range(-CHECK_WORD_LENGTH - CHECK_LENGTH, MOST_HIDDEN)  # A negative gap is an overlap.
 _WHOLE_SHARE = 0.1  # of the reads with a check word. If more are as long as a codeword, the reads are no parts.
 
 
