@@ -45,6 +45,10 @@ class Flanks(NamedTuple):
         """The sequences that a read shows just before a codeword, one for each strand that has a flank there."""
         return [text for text in (self.left, reverse_complement(self.right)) if text]
 
+    def extends(self, other: "Flanks") -> bool:
+        """Say whether each of these two flanks holds all of the other pair's flank on its side."""
+        return other.left in self.left and other.right in self.right
+
 
 def _padded_rows(pieces: Sequences, width: int, align_right: bool) -> Bases:
     """Return the pieces as the rows of a matrix, padded with unknown bases."""

@@ -48,7 +48,7 @@ def _inner_ends(flanks: tuple[Flanks, ...]) -> set[str]:
 
 
 def _with_flanks_in(known: Known, sequences: Sequences) -> Known:
-    """Add what flanks the codewords in these sequences. A few of those do not overrule what is known."""
+    """Learn the flanks of the codewords in these sequences. A few codewords may lengthen a known flank, but no more."""
     framing = known.framing
     if framing.selection is not None or not len(sequences):
         return known
@@ -57,7 +57,9 @@ def _with_flanks_in(known: Known, sequences: Sequences) -> Known:
         if located := finder.locate_some(sequences):
             places = located.places.where(first_occurrences(located.decoded.messages))
             pairs, are_enough = flanks_around(located.sequences, places), len(places.owners) >= _ENOUGH_CODEWORDS
-            (certain if are_enough else likely).extend(pairs)
+            for pair in pairs:
+                is_certain = are_enough or any(pair.extends(old) for old in framing.flanks)
+                (certain if is_certain else likely).append(pair)
             if pairs and are_enough:
                 commonest.setdefault(finder.code.length, pairs[0])
     flanks = tuple(without_variants([*certain, *framing.flanks, *likely]))
