@@ -7,7 +7,6 @@ import numpy as np
 
 from ...base.arrays import Counts, Mask
 from ...base.places import Places
-from ...pool.shape import are_neighbours
 from ...reconstruction.consensus import Consensus, Members
 from ...reconstruction.distance import edit_distances
 from ...reconstruction.edit_counts import count_edits, no_edits
@@ -38,13 +37,8 @@ def _suits(finder: CodewordFinder, consensus: Consensus, lengths: list[int]) -> 
     return is_near_in_length(sizes, length, lengths) & (sizes <= (1 + MOST_MISFIT) * length)
 
 
-def _are_rivals(first: Found, second: Found, consensus: Consensus) -> bool:
-    """Say whether a codeword of one may lie an edit or two from a codeword of the other, so that both must try."""
-    are_whole = consensus.loose_ends is None
-    return are_whole and first.code.length != second.code.length and are_neighbours(first.code, second.code)
-
-
 def _give_to_the_nearer(first: Found, second: Found) -> None:
+    """Leave each sequence that is sure under either code with one answer: the one that needs fewer edits."""
     contested = first.sure & second.sure
     if contested.any():
         distances = [edit_distances(each.codewords(contested), each.as_read(contested)) for each in (first, second)]
@@ -66,15 +60,14 @@ def _compete(consensus: Consensus, search: Search) -> dict[CodewordFinder, Found
     for finder, found in founds.items():
         found.result.confidence[taken], found.exact[taken] = 0, False
         taken |= found.sure | (found.exact & finder.is_telling)
-    lengths, earlier = [finder.code.length for finder in founds], list[Found]()
-    for finder, found in founds.items():
+    lengths, are_whole = [finder.code.length for finder in founds], consensus.loose_ends is None
+    for number, (finder, found) in enumerate(founds.items()):
         chosen = _suits(finder, consensus, lengths) & (found.exact | ~taken) & ~found.sure
-        for other in earlier:
-            if not _are_rivals(other, found, consensus):
-                chosen &= ~other.sure
+        for earlier in list(founds)[:number]:
+            if not (are_whole and finder.is_rival_of(earlier)):
+                chosen &= ~founds[earlier].sure
         if chosen.any():
             finder.find(consensus, chosen, search, found)
-        earlier.append(found)
     for first, second in combinations(founds.values(), 2):
         _give_to_the_nearer(first, second)
     return founds
@@ -91,12 +84,16 @@ def _edits_of(found: Found, members: Members) -> Counts:
 
 
 def _has_odd_length(found: Found, consensus: Consensus) -> Mask:
-    """A consensus should have its codeword's very length. A lone read has indels, but rarely a segment's worth."""
+    """Mark the sequences whose length casts doubt on their code.
+
+    A consensus should have its codeword's very length. A lone read has indels, but rarely a segment's worth.
+    """
     lacking = found.code.length - (found.stops - found.starts)
     return np.where(consensus.depths > 1, lacking != 0, lacking >= _SEGMENT)
 
 
 def decode_consensus(consensus: Consensus, search: Search) -> Decoding:
+    """Search each sequence for a codeword of every known code, and pack the answers as messages for the tube."""
     messages, edits = [], no_edits()
     sure, exact, flips, telling = np.zeros((4, len(consensus)), np.bool_)
     for finder, found in _compete(consensus, search).items():

@@ -178,6 +178,10 @@ class CodewordFinder(Protocol):
         """Say whether a search may correct the other's codewords into codewords of this code."""
         return False
 
+    def is_rival_of(self, other: "CodewordFinder") -> bool:
+        """Say whether the two codes' codewords may lie an edit or two apart, so that both must search each sequence."""
+        return False
+
     def lends_noise_to(self, other: "CodewordFinder") -> bool:
         """Say whether the other's oligos are a few among this one's, too few to show their own noise."""
         return False

@@ -53,11 +53,14 @@ class ParityFinder(CodewordFinder):
         return {"guess_parities": self.code.guess_parities}
 
     def may_take_reads_of(self, other: CodewordFinder) -> bool:
-        """An edit or two may do that, or zeros at the start of a shorter codeword."""
+        """A codeword becomes one of another shape by an edit or two, or by zeros at its start."""
         if type(other) is not type(self):
             return False
         is_longer_twin = self.code.parity_bits == other.code.parity_bits and self.code.length > other.code.length
         return is_longer_twin or are_neighbours(self.code, other.code)
+
+    def is_rival_of(self, other: CodewordFinder) -> bool:
+        return self.code.length != other.code.length and are_neighbours(self.code, other.code)
 
     def _own_pieces(self, sample: Sequences, trimmer: Trimmer, others: Sequence[CodewordFinder]) -> Sequences:
         """Trim the reads, and leave out the pieces that are plainly of the other codes."""
