@@ -1,7 +1,9 @@
 """The decoder's driver: one loop that picks the next pass, runs it, and files what it found.
 
-Reads come in waves. Within a wave the driver runs the first pass on its agenda that is due, again and again, until
-none is. Then the goal says whether to stop or to take the next wave.
+Reads come in waves. Within a wave the driver runs the first pass that is due, again and again, until none is.
+`_next_pass` says which sections of the schedule it asks. Then the decode ends if the input has ended or the goal is
+met, and otherwise it takes the next wave. Under `--all` a wave is all the input that there is, so only a live run has
+a second one.
 
 A pass changes nothing. Only the driver writes to the ledger, the open pieces, the tube and what is known.
 """
@@ -56,7 +58,7 @@ class _Driver:
     def run(self) -> Report:
         ledger, is_live, shown = self._ledger, False, None
         while True:
-            # Otherwise the first search takes the wave straight from the input.
+            # A plain decode that knows its code spares the spool: its first search takes the wave from the input.
             if ledger.keeps_all or is_live or not self._known.noise:
                 ledger.take_wave()
             if ledger.ended and not ledger.count:
@@ -74,6 +76,11 @@ class _Driver:
             self._history.runs_in_wave.clear()
 
     def _next_pass(self) -> Pass | None:
+        """Return the pass to run next, or None if nothing more can be done with the reads so far.
+
+        While a wanted file is not back, or a known code has no pool, the decoding passes come first. After that, only
+        further pools are sought, and the decoding passes run again only if strangers show that there is one.
+        """
         schedule, work = self._schedule, self._work()
         if not self._known.finders:
             return _first_due(schedule.discovery, work)
@@ -91,7 +98,7 @@ class _Driver:
             self._tube.solve_pools(self._executor)
 
     def _take_out(self, takes: Takes) -> Iterator[Reads]:
-        """Nothing is taken out until the pass asks for its first batch, so it can count them beforehand."""
+        """Yield a pass's input. Nothing is taken out until it asks for a batch, so it can count the pieces first."""
         if takes is Takes.FRESH_READS:
             yield from self._ledger.fresh()
         elif takes is Takes.OPEN_PIECES:
@@ -100,6 +107,7 @@ class _Driver:
             yield from self._open_pieces.groups(group_bases(self._known))
 
     def _run(self, step: Pass) -> None:
+        """Run a pass, file each finding as it comes, and at the end take on what the pass has learnt."""
         history, started = self._history, time.monotonic()
         tally, known, evidence, explained = Tally(), None, list[Sequences](), [np.zeros(0, np.int64)]
         for finding in step.run(replace(self._work(), handed=self._take_out(step.takes))):
@@ -121,7 +129,8 @@ class _Driver:
             history.rounds += 1
         if known is not None:
             self._take_on(known)
-        history.last_runs[step.name] = LastRun(self._ledger.count, self._ledger.ended, 2 * time.monotonic() - started)
+        ended = time.monotonic()
+        history.last_runs[step.name] = LastRun(self._ledger.count, self._ledger.ended, ended + (ended - started))
         history.runs_in_wave[step.name] += 1
         history.rounds_seen[step.name] = history.rounds
 
@@ -139,7 +148,10 @@ class _Driver:
         self._listener.advance(finding.progress)
 
     def _take_on(self, known: Known) -> None:
-        """If the reads would now be cut or decoded otherwise, the unexplained ones go through all passes again."""
+        """Adopt new knowledge. If it changes a code or a flank, the unexplained reads go through all passes again.
+
+        If a known code may have taken a new code's reads, and all reads were kept, the decode starts afresh.
+        """
         old, self._known = self._known, known
         self._ledger.roomy_length = known.roomy_length
         if (known.finders, known.trimmer) == (old.finders, old.trimmer):

@@ -33,6 +33,10 @@ _FOREIGN_BASES_WALKED = 40_000_000  # A few seconds' worth. Among more foreign D
 _SKIPPED_SHARE = 0.2  # Searches of only the promising pieces miss at most this share of a pool's oligos.
 
 
+IsDue = Callable[[str, Work], bool]
+Run = Callable[[Work], Iterable[Finding]]
+
+
 class Takes(Enum):
     """What the driver takes out for a pass. The pass returns the pieces that it leaves open."""
 
@@ -43,12 +47,19 @@ class Takes(Enum):
 
 
 class Pass(NamedTuple):
-    name: str  # Passes that share a name share the record of when they last ran.
-    is_due: Callable[[str, Work], bool]  # It is given the name.
-    run: Callable[[Work], Iterable[Finding]]
+    """One entry of the schedule. A method may have several entries, which share its name and its record of runs."""
+
+    name: str
+    is_due: IsDue  # It is given the name, to look up when the method last ran.
+    run: Run
     takes: Takes = Takes.NOTHING
     decodes: bool = True  # It finds messages, and is listed in the report. Other passes only learn.
     shows_flanks: bool = False  # Its evidence is not trimmed.
+    occasion: str = ""  # This tells a further entry of a method from its usual one.
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} {self.occasion}".strip()
 
 
 class Schedule(NamedTuple):
@@ -57,6 +68,15 @@ class Schedule(NamedTuple):
     last_resorts: tuple[Pass, ...] = ()
     closing: tuple[Pass, ...] = ()  # These run when the files are back, if a further pool would matter.
     discovery: tuple[Pass, ...] = ()  # These seek the first code, and later the codes of further pools.
+
+    @property
+    def passes(self) -> list[Pass]:
+        return [step for section in self for step in section]
+
+    def without(self, *titles: str) -> "Schedule":
+        if unknown := set(titles) - {step.title for step in self.passes}:
+            raise ValueError(f"the schedule has no pass {unknown.pop()!r}")
+        return Schedule(*(tuple(step for step in section if step.title not in titles) for section in self))
 
 
 def wave_growth(progress: Progress) -> float:
@@ -137,7 +157,7 @@ def _reads_are_not_whole(name: str, work: Work) -> bool:
 
 def _pieces_await(effort: Effort, least_pauses: int, name: str, work: Work) -> bool:
     has_time = work.ledger.ended or work.ledger.quiet_pauses >= least_pauses
-    would_gain = any(finder.gains_from_effort for finder in work.known.finders)
+    would_gain = any(finder.gains_from_effort for finder in work.known.noise)
     return would_gain and has_time and work.open_pieces.with_less_effort(effort) > 0 and _nothing_to_wait_for(work)
 
 
@@ -234,15 +254,15 @@ def _a_wordless_code_may_be_missing(name: str, work: Work) -> bool:
     return _any_code_may_show(name, work) and is_most and discovery.look_screened(work)
 
 
-def _search(name: str, effort: Effort, is_due: Callable[[str, Work], bool]) -> Pass:
+def _search(name: str, effort: Effort, is_due: IsDue) -> Pass:
     return Pass(name, is_due, partial(single_reads.search_again, name, effort), Takes.OPEN_PIECES)
 
 
-def _consensus(name: str, is_due: Callable[[str, Work], bool], run: Callable[[Work], Iterable[Finding]]) -> Pass:
-    return Pass(name, is_due, run, Takes.GROUPS_OF_PIECES)
+def _consensus(name: str, is_due: IsDue, run: Run, occasion: str = "") -> Pass:
+    return Pass(name, is_due, run, Takes.GROUPS_OF_PIECES, occasion=occasion)
 
 
-def _learning(name: str, is_due: Callable[[str, Work], bool], run: Callable[[Work], Iterable[Finding]]) -> Pass:
+def _learning(name: str, is_due: IsDue, run: Run) -> Pass:
     return Pass(name, is_due, run, decodes=False)
 
 
@@ -262,7 +282,7 @@ SCHEDULE = Schedule(
         _learning("flanks in evidence", _evidence_may_show_flanks, learning.flanks_in_evidence),
         # Where few reads can be cut down to a whole codeword, a consensus would have little to work on. Walks need no
         # trimming, and show the flanks. They are also the cheaper way to put pieces together.
-        _WALKS._replace(is_due=_reads_are_not_whole),
+        _WALKS._replace(is_due=_reads_are_not_whole, occasion="of partial reads"),
         # Assembly takes the oligos that only a few pieces cover.
         Pass("assembly", _reads_are_broken, contigs.assemble_and_decode),
         # A consensus costs a read about as much as the first search did, and takes any amount of independent noise.
@@ -282,8 +302,8 @@ SCHEDULE = Schedule(
     ),
     last_resorts=(
         # The run looked like one read of each oligo, or like whole reads. That may have been wrong for a part of it.
-        _consensus("deep consensus", _is_untried, clusters.deep_consensus),
-        Pass("assembly", _is_untried, contigs.assemble_and_decode),
+        _consensus("deep consensus", _is_untried, clusters.deep_consensus, "as a last resort"),
+        Pass("assembly", _is_untried, contigs.assemble_and_decode, occasion="as a last resort"),
         # Among much foreign DNA the searches above gave up on pieces that start badly, and a few of those were ours.
         _search("unscreened search", Effort.UNSCREENED, _skipped_pieces_could_close_the_gap),
         # Ten times the deeper search again, for a few more reads.
@@ -291,8 +311,8 @@ SCHEDULE = Schedule(
     ),
     closing=(
         # A noisy pool shows its descriptor only to a reconstruction. Walks are the cheapest, and need no code.
-        _WALKS._replace(is_due=_other_pools_may_be_walked),
-        _consensus("consensus", _hidden_pool_may_cluster, clusters.quick_consensus),
+        _WALKS._replace(is_due=_other_pools_may_be_walked, occasion="for other pools"),
+        _consensus("consensus", _hidden_pool_may_cluster, clusters.quick_consensus, "for other pools"),
         # Such a pool may also have one read of each oligo. This decodes three in four of those.
         _search("sweep", Effort.DEEP, _hidden_pool_may_be_single),
     ),

@@ -1,6 +1,7 @@
-"""The trials of one plan: how large each is, and what each gave. None is run twice.
+"""Trials, which measure how often the real pipeline loses an oligo on a channel.
 
-How often the real pipeline loses an oligo on a channel, and what that means for a pool.
+`run_trial` encodes a small pool, simulates its reads and decodes them. `failure_chance` says what such losses mean for
+a whole pool. `Trials` sizes the trials of one plan and keeps their results, so that none is run twice.
 """
 
 import hashlib
