@@ -11,6 +11,7 @@ from gcdna.base.executor import SERIAL
 from gcdna.base.sequences import Sequences
 from gcdna.base.spool import Spool
 from gcdna.decoding.driver import decode_reads
+from gcdna.decoding.goal import AllFiles, OneFile
 from gcdna.decoding.tube import blocks
 from gcdna.decoding.work import Settings
 from gcdna.ordering.encoding import Encoder, Source
@@ -76,6 +77,14 @@ def test_spilling_to_disk_changes_nothing():
         report = decode_reads(in_batches(noisy(oligos, edit_rate=0.003), None), Settings(), spool)
         assert b"".join(report.choose().chunks()) == content
         assert spool.peak_file_bytes > 0
+
+
+@pytest.mark.parametrize("goal", [OneFile(), AllFiles()], ids=["one file", "all files"])
+def test_temporary_space_stays_under_twice_the_bases_through_many_passes(pool, goal):
+    reads = [*pool[:20], *noisy(pool[:100], coverage=2, edit_rate=0.07)]
+    with Spool(memory_bytes=0) as spool:
+        report = decode_reads(in_batches(reads, 200), Settings(goal), spool)
+        assert len(report.rounds) >= 3 and 0 < spool.peak_file_bytes < 2 * sum(map(len, reads))
 
 
 def test_many_blocks_share_a_group(monkeypatch):

@@ -56,6 +56,10 @@ def test_one_read_at_the_edit_rate_is_enough(rate, length, rng):
     assert gcdna.decode(reads_of(oligos, rate, rng)) == DATA
 
 
+def test_the_classic_decoder_leaves_the_tree_search_its_full_effort(tough, rng):
+    assert gcdna.decode(reads_of(tough, 0.11, rng), decoder="classic") == DATA
+
+
 def test_the_descriptor_survives_without_the_beacons(tough, rng):
     beacons = [oligo for oligo in tough if plain_format.message_of(oligo[20:-20], 4)]
     assert len(beacons) == 6
