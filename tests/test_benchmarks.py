@@ -28,6 +28,7 @@ def in_an_empty_folder(monkeypatch, tmp_path):
         ("real_reads.py .", "illumina.reads"),
         ("speed.py --only commands", "GCDNA_RELEASE"),
         ("orders.py --count 0", "--count"),
+        ("ablation.py --runs 0", "--runs"),
         ("advice.py --runs 0", "--runs"),
         ("fuzz.py --seconds 0", "--seconds"),
     ],
