@@ -9,10 +9,11 @@ import sys
 import time
 
 import pytest
-from helpers import GCDNA, cli, decode_with_report, fasta, fastq, noisy, random_bytes
+from helpers import GCDNA, cli, decode_with_report, decoding, fasta, fastq, noisy, random_bytes
 
 import gcdna
 from gcdna.decoding import ledger
+from gcdna.decoding.goal import OneFile
 
 
 def test_a_deep_run_is_read_only_as_far_as_needed(data, pool):
@@ -133,3 +134,12 @@ def test_an_idle_time_ends_it_too(tmp_path, pool):
     (tmp_path / "reads").write_text("\n".join(pool[:70]) + "\n")
     result = cli("decode", "--watch", tmp_path, "--idle", "0.3s")
     assert (result.exit_code, result.stdout) == (1, "") and "needs 109" in result.stderr
+
+
+def test_first_reads_that_look_broken_do_not_bind_the_rest_of_the_run(data, pool, monkeypatch):
+    monkeypatch.setattr(ledger, "FIRST_WAVE", 100)
+    reads = [oligo[8:] for oligo in pool[:10] * 10] + noisy(pool, coverage=8, edit_rate=0.02)
+    with decoding(reads[:100], goal=OneFile(thorough=True)) as report:
+        assert report.known.condition.broken
+    content, report = decode_with_report(reads, batch_size=100)
+    assert content == data and not report.known.condition.broken and report.rounds[-1] != "assembly"
