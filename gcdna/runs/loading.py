@@ -175,7 +175,7 @@ class Loader:
             raise self.inventory.nothing_to_read()
 
     def watch(self, idle_seconds: float, stopped: Callable[[], bool]) -> Iterator[Reads]:
-        """Follow a folder as it is written. An empty batch ends every poll, whether or not it brought reads.
+        """Follow a folder as it is written. An empty batch ends every poll that leaves no new file unopened.
 
         A file that is half written is not at fault, so a file without reads is judged only when the watch ends.
         """
@@ -188,7 +188,8 @@ class Loader:
                     self.inventory.absorb(inventory)  # The decoder may stop at any batch.
                     yield loaded.merged
                 self.inventory.absorb(inventory)
-                yield pause
+                if not watch.has_backlog:
+                    yield pause
         self.inventory.skipped = {
             name: error for name, error in watch.unusable.items() if name not in self.inventory.used
         }

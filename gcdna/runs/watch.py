@@ -455,7 +455,7 @@ class Watch:
         for followed in self._files.values():
             followed.file.end()
         yield from self._new_reads(may_wait=False)
-        while self._files_to_look_at():
+        while self.has_backlog:
             yield from self._new_reads(may_wait=False)
 
     def _poll(self, items: _Items) -> Iterator[tuple[Inventory, _Items]]:
@@ -463,6 +463,11 @@ class Watch:
         self._inventory = Inventory(SILENT)
         yield self._inventory, items
         self.unusable |= self._inventory.skipped
+
+    @property
+    def has_backlog(self) -> bool:
+        """Whether the last poll found more new files than it could look at."""
+        return bool(self._files_to_look_at())
 
     def polls(self, idle_seconds: float, stopped: Callable[[], bool]) -> Iterator[tuple[Inventory, _Items]]:
         """Yield, for each poll, an inventory and the new reads. The inventory fills as the reads are taken.
@@ -473,15 +478,11 @@ class Watch:
         while not stopped():
             self._now = time.monotonic()
             self._take_stock()
-            if (
-                self._now > self._last_change
-                and self._now - self._last_change >= idle_seconds
-                and not self._files_to_look_at()
-            ):
+            if self._now > self._last_change and self._now - self._last_change >= idle_seconds and not self.has_backlog:
                 yield from self._poll(chain(self._remaining_reads(), self._arrivals.release(math.inf)))
                 return
             yield from self._poll(self._new_reads(may_wait=True))
             self._is_first_poll = False
-            if not self._files_to_look_at():
+            if not self.has_backlog:
                 time.sleep(_POLL_SECONDS)
         yield from self._poll(chain(self._first_reads(may_wait=False), self._arrivals.release(math.inf)))

@@ -7,6 +7,7 @@ import lzma
 import os
 import random
 import tracemalloc
+from itertools import takewhile
 from types import SimpleNamespace
 
 import pytest
@@ -253,6 +254,12 @@ def test_finished_files_keep_no_descriptor_and_little_memory(tmp_path, follow, m
         assert os.name != "posix" or len(os.listdir("/dev/fd")) <= descriptors
 
     assert follow(writer) == sorted(READS)
+
+
+def test_no_pause_comes_before_all_files_in_the_folder_are_opened(tmp_path):
+    write_files(tmp_path, {f"part{number}.txt": lines([READS[number % 10]]) for number in range(600)})
+    with Loader([str(tmp_path)]) as loader:
+        assert sum(map(len, takewhile(len, loader.watch(60, bool)))) == 600
 
 
 def test_every_poll_ends_with_a_pause(tmp_path, monkeypatch):
