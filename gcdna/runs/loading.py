@@ -175,7 +175,7 @@ class Loader:
             raise self.inventory.nothing_to_read()
 
     def watch(self, idle_seconds: float, stopped: Callable[[], bool]) -> Iterator[Reads]:
-        """Follow a folder as it is written. An empty batch ends every poll that leaves no new file unopened.
+        """Follow a folder as it is written. An empty batch ends every poll that leaves no backlog of files.
 
         A file that is half written is not at fault, so a file without reads is judged only when the watch ends.
         """

@@ -286,6 +286,7 @@ class Watch:
         self._unread_archives: set[_Followed] = set()
         self._inventory = Inventory(SILENT)
         self._is_first_poll = True  # An archive that was there before the watch began is most likely whole.
+        self._all_opened_at = math.inf  # the time of the first poll that left no file unopened
         self._now = self._last_change = time.monotonic()
 
     def _take_stock(self) -> None:
@@ -455,7 +456,7 @@ class Watch:
         for followed in self._files.values():
             followed.file.end()
         yield from self._new_reads(may_wait=False)
-        while self.has_backlog:
+        while self._files_to_look_at():
             yield from self._new_reads(may_wait=False)
 
     def _poll(self, items: _Items) -> Iterator[tuple[Inventory, _Items]]:
@@ -466,8 +467,9 @@ class Watch:
 
     @property
     def has_backlog(self) -> bool:
-        """Whether the last poll found more new files than it could look at."""
-        return bool(self._files_to_look_at())
+        """Whether files are still unopened, or one that was there from the start is still held back for its mates."""
+        are_held = (followed.first and followed.seen_at <= self._all_opened_at for followed in self._files.values())
+        return bool(self._files_to_look_at()) or any(are_held)
 
     def polls(self, idle_seconds: float, stopped: Callable[[], bool]) -> Iterator[tuple[Inventory, _Items]]:
         """Yield, for each poll, an inventory and the new reads. The inventory fills as the reads are taken.
@@ -478,11 +480,16 @@ class Watch:
         while not stopped():
             self._now = time.monotonic()
             self._take_stock()
-            if self._now > self._last_change and self._now - self._last_change >= idle_seconds and not self.has_backlog:
+            if (
+                self._now > self._last_change
+                and self._now - self._last_change >= idle_seconds
+                and not self._files_to_look_at()
+            ):
                 yield from self._poll(chain(self._remaining_reads(), self._arrivals.release(math.inf)))
                 return
             yield from self._poll(self._new_reads(may_wait=True))
             self._is_first_poll = False
-            if not self.has_backlog:
+            if not self._files_to_look_at():
+                self._all_opened_at = min(self._all_opened_at, self._now)
                 time.sleep(_POLL_SECONDS)
         yield from self._poll(chain(self._first_reads(may_wait=False), self._arrivals.release(math.inf)))

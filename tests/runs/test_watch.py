@@ -256,8 +256,8 @@ def test_finished_files_keep_no_descriptor_and_little_memory(tmp_path, follow, m
     assert follow(writer) == sorted(READS)
 
 
-def test_no_pause_comes_before_all_files_in_the_folder_are_opened(tmp_path):
-    write_files(tmp_path, {f"part{number}.txt": lines([READS[number % 10]]) for number in range(600)})
+def test_no_pause_comes_before_all_files_in_the_folder_are_opened(tmp_path, rng):
+    write_files(tmp_path, {f"part{number}.txt": lines([random_dna(100, rng)]) for number in range(600)})
     with Loader([str(tmp_path)]) as loader:
         assert sum(map(len, takewhile(len, loader.watch(60, bool)))) == 600
 
