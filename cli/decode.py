@@ -183,8 +183,8 @@ def decode(
             check_report_path(report_path, folder)
     sheet = None if expect is None else read_lab_sheet(expect)
     counted = report_path is not None
-    digests = frozenset(file.sha256 for file in sheet or [])
-    settings = Settings(goal_for(folder is not None, pick, digests, counted), Primers.parse(primers), decoder, counted)
+    goal = goal_for(folder is not None, pick, sheet or (), counted)
+    settings = Settings(goal, Primers.parse(primers), decoder, counted)
     with (
         open_console(quiet, "decode", threads, live=watch) as console,
         Spool() as spool,

@@ -58,8 +58,9 @@ class _Driver:
     def run(self) -> Report:
         ledger, is_live, shown = self._ledger, False, None
         while True:
-            # A plain decode that knows its code spares the spool: its first search takes the wave from the input.
-            if ledger.keeps_all or is_live or not self._known.noise:
+            # A plain decode that is ready to search spares the spool: the first search takes the wave from the input.
+            is_ready_to_search = bool(self._known.noise)
+            if ledger.keeps_all or is_live or not is_ready_to_search:
                 ledger.take_wave()
             if ledger.ended and not ledger.count:
                 raise InputError("the input is empty: it holds no reads")
@@ -78,8 +79,9 @@ class _Driver:
     def _next_pass(self) -> Pass | None:
         """Return the pass to run next, or None if nothing more can be done with the reads so far.
 
-        While a wanted file is not back, or a known code has no pool, the decoding passes come first. After that, only
-        further pools are sought, and the decoding passes run again only if strangers show that there is one.
+        While a wanted file is not back, or a known code proves a pool that no descriptor has announced, the decoding
+        passes come first and then the search for further pools. After that the search comes first, and the decoding
+        passes run again only if strangers show that there is a further pool.
         """
         schedule, work = self._schedule, self._work()
         if not self._known.finders:
@@ -93,7 +95,7 @@ class _Driver:
         return _first_due(looking_further + (decoding if self._strangers.reads else ()), work)
 
     def _try_the_outer_code(self, work: Work) -> None:
-        if self._ledger.all_read or not work.surely_short:
+        if self._ledger.is_caught_up or not work.surely_short:
             self._listener.stage("outer code", None, "")
             self._tube.solve_pools(self._executor)
 

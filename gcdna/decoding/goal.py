@@ -8,13 +8,20 @@ The driver asks it three things, and nothing else ends a decode before its input
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ..inner.anchors import anchored_share
 from .codewords.finder import MOST_READS
+from .diagnosis.verdict import reads_of_unknown_pools
+from .expectation import not_back
 from .progress import Progress
 from .tube.names import may_be_named, named
 from .tube.orders import orders_in
+
+if TYPE_CHECKING:
+    from ..tables.lab_sheet import ListedFile
 
 _WORDS_INTACT = 0.4  # of the check words, in reads that are noisy but whose pool would still be worth listing
 
@@ -22,12 +29,14 @@ _WORDS_INTACT = 0.4  # of the check words, in reads that are noisy but whose poo
 def _all_pools_are_back(progress: Progress) -> bool:
     """Say whether all reads so far are in, every known pool is back, and no decoded message shows a further one."""
     tube, ledger = progress.tube, progress.ledger
-    if not ledger.all_read or not tube.pools or progress.open_pools:
+    if not ledger.is_caught_up or not tube.pools or progress.open_pools:
         return False
     if tube.orphans() and not tube.unreadable:  # Beside a pool in a later format, the orphans are that pool's.
         return False
-    # A live run has only paused, so it waits for the files that an order is known to lack.
-    return ledger.ended or all(order.whole for order in orders_in(tube))
+    if ledger.ended or progress.known.selecting_primers:  # The user's primers shut out the order's other files.
+        return True
+    # A live run has only paused, so it waits for the files that an order lacks.
+    return all(order.whole for order in orders_in(tube))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,9 +54,11 @@ class Goal(ABC):
         """Say whether the wanted files have matched their digests."""
 
     def others_matter(self, progress: Progress) -> bool:
+        """Say whether a further pool among the unexplained reads would change the result."""
         return True
 
     def is_met(self, progress: Progress) -> bool:
+        """Say whether the rest of the input may go unread. Once the input has ended, this is not asked."""
         return self.has_files(progress)
 
 
@@ -103,8 +114,8 @@ class AllFiles(Goal):
         return _all_pools_are_back(progress)
 
     def is_met(self, progress: Progress) -> bool:
-        """Strangers are reads of a pool whose descriptor is still unread, unless that pool is in a later format."""
-        awaits_a_descriptor = progress.strangers.reads > 0 and not progress.tube.unreadable
+        """A live run waits for the descriptor of a pool that has shown, unless that pool is in a later format."""
+        awaits_a_descriptor = reads_of_unknown_pools(progress) > 0 and not progress.tube.unreadable
         return self.has_files(progress) and not awaits_a_descriptor
 
 
@@ -112,18 +123,18 @@ class AllFiles(Goal):
 class ListedFiles(Goal):
     """The files on a lab's sheet. A live run ends when those are back, and any other decode is as for all files."""
 
-    digests: frozenset[str]  # their SHA-256s
+    sheet: Sequence["ListedFile"]
 
     def has_files(self, progress: Progress) -> bool:
         if progress.ledger.ended:
             return _all_pools_are_back(progress)
-        return progress.ledger.paused and self.digests <= {pool.sha256 for pool in progress.tube.pools}
+        return progress.ledger.paused and not not_back(self.sheet, progress.tube.pools)
 
 
-def goal_for(every_pool: bool, pick: str | None, digests: frozenset[str] = frozenset(), thorough: bool = False) -> Goal:
-    """Return the goal of `--all`, `--pick` and `--expect`. `digests` are those on the sheet."""
+def goal_for(every_pool: bool, pick: str | None, sheet: Sequence["ListedFile"] = (), thorough: bool = False) -> Goal:
+    """Return the goal of `--all`, `--pick` and `--expect`."""
     if pick is not None:
         return NamedFile(pick, thorough=thorough)
-    if digests:
-        return ListedFiles(digests, thorough=thorough)
+    if sheet:
+        return ListedFiles(sheet, thorough=thorough)
     return AllFiles(thorough=thorough) if every_pool else OneFile(thorough=thorough)

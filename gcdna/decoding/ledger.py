@@ -52,12 +52,13 @@ class Ledger:
         self._wave_end, self.paused = max(self.count * growth, self._wave_end), False
 
     @property
-    def all_read(self) -> bool:
+    def is_caught_up(self) -> bool:
+        """Whether the input has ended, or a live run has nothing more for now."""
         return self.ended or self.paused
 
     @property
     def _wave_goes_on(self) -> bool:
-        return self.count < self._wave_end and not self.all_read
+        return self.count < self._wave_end and not self.is_caught_up
 
     def _pull(self) -> Iterator[Reads]:
         while self._wave_goes_on:

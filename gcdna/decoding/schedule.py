@@ -5,7 +5,7 @@ a section the one that is cheapest for its yield comes first. After every pass t
 and runs the first that is due. So a pass must stop being due once it has run, until reads or knowledge are new.
 
 While more of the input is at hand, more reads are the cheaper remedy, so a costly pass waits for a fair depth. Once all
-is read, or a live run pauses, no pass waits on an estimate: it is due if reads have come since it last ran.
+is read, or a live run pauses, no pass waits for its fair depth. It still needs reads that it could work on.
 
 `benchmarks/ablation.py` switches off each pass in turn, and shows what it is worth.
 """
@@ -66,7 +66,7 @@ class Schedule(NamedTuple):
     first: tuple[Pass, ...]  # These run whenever they are due, before the goal is asked.
     usual: tuple[Pass, ...]  # These run until the wanted files are back. A thorough decode runs them all.
     last_resorts: tuple[Pass, ...] = ()
-    closing: tuple[Pass, ...] = ()  # These run when the files are back, if a further pool would matter.
+    closing: tuple[Pass, ...] = ()  # These seek a further pool of a known code, if one would matter.
     discovery: tuple[Pass, ...] = ()  # These seek the first code, and later the codes of further pools.
 
     @property
@@ -121,7 +121,7 @@ def _nothing_to_wait_for(work: Work) -> bool:
 def _is_deep_enough(fair_depth: float, name: str, work: Work) -> bool:
     if not work.has_news_for(name):
         return False
-    if work.ledger.all_read:
+    if work.ledger.is_caught_up:
         return _nothing_to_wait_for(work)
     # The unexplained reads of a run that is sorted by oligo hold few new oligos, however many they are.
     return work.depth >= fair_depth and work.shortfall * work.reads_per_found <= work.ledger.unexplained_count
@@ -192,7 +192,9 @@ def _is_untried(name: str, work: Work) -> bool:
 
 
 def _other_pools_may_be_walked(name: str, work: Work) -> bool:
-    return work.has_files and work.has_news_for(name) and _can_be_walked(work) and work.others_matter
+    """A small pool may be deep enough for walks in a tube whose mean depth is not, and whose other files are lost."""
+    is_time = work.has_files or _nothing_to_wait_for(work)
+    return is_time and work.has_news_for(name) and _can_be_walked(work) and work.others_matter
 
 
 def _a_pool_may_hide(work: Work) -> bool:
@@ -226,7 +228,7 @@ def _primers_are_unseen(name: str, work: Work) -> bool:
 
 def _reads_are_left(name: str, work: Work) -> bool:
     """While a file lacks and more input is at hand, that input comes before a search for further pools."""
-    is_time = work.has_decoded_since(name) and (work.has_files or work.ledger.all_read)
+    is_time = work.has_decoded_since(name) and (work.has_files or work.ledger.is_caught_up)
     return is_time and work.ledger.unexplained_count > 0
 
 
@@ -243,12 +245,12 @@ def _a_code_is_missing(name: str, work: Work) -> bool:
 
 
 def _all_reads_lack_a_code(name: str, work: Work) -> bool:
-    return work.ledger.all_read and _lacks_a_first_code(name, work)
+    return work.ledger.is_caught_up and _lacks_a_first_code(name, work)
 
 
 def _a_wordless_code_may_be_missing(name: str, work: Work) -> bool:
     """Clustering would slow down every run of mostly foreign DNA, unless all pools count or the reads look screened."""
-    if work.ledger.all_read and _other_pools_matter(name, work):
+    if work.ledger.is_caught_up and _other_pools_matter(name, work):
         return True
     is_most = 2 * work.ledger.unexplained_count > work.ledger.count
     return _any_code_may_show(name, work) and is_most and discovery.look_screened(work)

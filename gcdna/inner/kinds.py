@@ -1,4 +1,4 @@
-"""The two kinds of inner code that a pool may have. A lean code is GC+ without its check word."""
+"""The classes of inner code that a pool may have. A lean code is a `Code` of GC+ without its check word."""
 
 from collections.abc import Iterable
 

@@ -6,7 +6,8 @@ import os
 import unicodedata
 
 import pytest
-from helpers import OTHER_PRIMERS, PRIMERS, cli, fasta, noisy, random_bytes, random_dna, shuffled
+import wet_lab
+from helpers import OTHER_PRIMERS, PRIMERS, cli, decoding, fasta, mutate, noisy, random_bytes, random_dna, shuffled
 
 import gcdna
 from gcdna import InputError
@@ -15,8 +16,11 @@ from gcdna.base.sequences import Sequences, to_codes
 from gcdna.base.spool import Spool
 from gcdna.decoding.driver import decode_reads
 from gcdna.decoding.goal import AllFiles, ListedFiles, NamedFile
+from gcdna.decoding.schedule import SCHEDULE
 from gcdna.decoding.work import Settings
 from gcdna.pool import descriptor
+from gcdna.pool.primers import Primers
+from gcdna.tables.lab_sheet import ListedFile
 
 FILES = {f"scan{number}.raw": random_bytes(1500, number) for number in range(1, 13)}
 
@@ -217,7 +221,7 @@ def test_with_expect_a_failed_pool_of_another_lab_is_a_warning(here, pool):
     assert result.exit_code == 0 and "1 other pool" in result.stderr and "failed: found" in result.stdout
 
 
-def live(*batches, goal):
+def live(*batches, **settings):
     """How many of the batches a live run takes. Each is followed by pauses."""
     taken = []
 
@@ -227,7 +231,7 @@ def live(*batches, goal):
             yield from map(Reads.of, map(Sequences.from_strings, [batch, [], []]))
 
     with Spool() as spool:
-        decode_reads(source(), Settings(goal), spool)
+        decode_reads(source(), Settings(**settings), spool)
     return len(taken)
 
 
@@ -235,7 +239,28 @@ def test_a_live_run_waits_for_what_is_wanted_and_no_longer(data, pool):
     first, second = by_file({"a": b"one", "b": b"two"}).values()
     batches, digest = (first, second, list(pool), first), hashlib.sha256(data).hexdigest()
     assert [live(*batches, goal=NamedFile(name)) for name in "ab"] == [1, 2] and live(*batches, goal=AllFiles()) == 2
-    assert live(*batches, goal=ListedFiles(frozenset([digest]))) == 3
+    assert live(*batches, goal=ListedFiles([ListedFile("", None, digest)])) == 3
+
+
+def test_a_live_run_waits_for_each_of_two_listed_files_with_one_content():
+    first, second = by_file({"a": b"same", "b": b"same"}).values()
+    sheet = [ListedFile(name, 4, hashlib.sha256(b"same").hexdigest()) for name in "ab"]
+    assert live(first, second, first, goal=ListedFiles(sheet)) == 2
+
+
+def test_a_live_run_does_not_wait_for_files_that_the_primers_shut_out():
+    first, _ = by_file({"a": b"one", "b": b"two"}, primers=PRIMERS).values()
+    assert live(first, first, goal=AllFiles(), primers=Primers.parse(PRIMERS)) == 1
+
+
+def test_a_deep_pool_is_walked_beside_a_large_one_with_few_reads(rng):
+    large = gcdna.encode(random_bytes(40_000), length=200)
+    pieces = wet_lab.joined_again(gcdna.encode(b"small", length=200) * 20, None, rng)
+    reads = shuffled([mutate(piece, 0.02, rng) for piece in pieces] + large[:100], rng)
+    with decoding(
+        reads, schedule=SCHEDULE.without("deeper search")._replace(last_resorts=()), goal=AllFiles()
+    ) as report:
+        assert [pool.geometry.size for pool in report.pools if pool.recovered] == [5]
 
 
 def test_pick_refuses_a_long_name_that_a_failed_file_of_another_order_may_have(data):

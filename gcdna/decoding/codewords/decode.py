@@ -25,7 +25,7 @@ class Decoding(NamedTuple):
     sure: Mask  # It gave a sure message.
     exact: Mask  # It did so with no correction.
     flips: Mask  # Its codeword lies on its other strand.
-    telling: Mask  # It is a descriptor's, or of an odd length, and so may show another code or a flank.
+    revealing: Mask  # It is a descriptor's, or of an odd length, and so may show another code or a flank.
     edits: Counts  # of the reads behind the sure sequences, if the search counts them
 
 
@@ -95,16 +95,16 @@ def _has_odd_length(found: Found, consensus: Consensus) -> Mask:
 def decode_consensus(consensus: Consensus, search: Search) -> Decoding:
     """Search each sequence for a codeword of every known code, and pack the answers as messages for the tube."""
     messages, edits = [], no_edits()
-    sure, exact, flips, telling = np.zeros((4, len(consensus)), np.bool_)
+    sure, exact, flips, revealing = np.zeros((4, len(consensus)), np.bool_)
     for finder, found in _compete(consensus, search).items():
         messages.append(finder.pack(found.result, consensus.depths))
         own = found.sure
         sure |= own
         exact |= own & found.exact
         flips |= own & found.flips
-        telling |= finder.descriptors_in(found.result)
+        revealing |= finder.descriptors_in(found.result)
         if not finder.finds_its_ends:
-            telling |= own & _has_odd_length(found, consensus)
+            revealing |= own & _has_odd_length(found, consensus)
         if search.counts_edits and consensus.members is not None:
             edits += _edits_of(found, consensus.members)
-    return Decoding(messages, sure, exact, flips, telling, edits)
+    return Decoding(messages, sure, exact, flips, revealing, edits)

@@ -1,8 +1,9 @@
 """What the decoder asks of an inner code.
 
 A `CodewordFinder` is all that the decoder knows of one code. To add a kind of code, write a subclass and list it in
-`kinds.py`. Only `code`, `accepts` and `find` are required. Every other member has a default that suits a plain block
-code.
+`kinds.py`. `code`, `accepts` and `find` are enough for reads that are bare codewords of a known code. Learning the
+flanks takes `locate_some` and `is_exact`, `--primers` takes `fills`, and a code that no descriptor announces takes
+`discover`. Every other member has a default that suits a plain block code.
 """
 
 from collections.abc import Mapping, Sequence
@@ -171,7 +172,7 @@ class CodewordFinder(Protocol):
 
     @property
     def parameters(self) -> dict[str, float]:
-        """What the report says of the code, by JSON key."""
+        """The code's values for the report, which reads the keys `guess_parities` and `tough`."""
         return {}
 
     def may_take_reads_of(self, other: "CodewordFinder") -> bool:

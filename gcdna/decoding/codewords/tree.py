@@ -1,7 +1,6 @@
 """The finder of tough codewords, which are those of a tree code. Its search finds the strand and the ends itself.
 
-Finding tough codes in reads that have no exact codeword: first the level, and then the length.
-
+A tough code is discovered by its *level*, the edit rate in percent that it is built for, and then by its length.
 All codes of a level start alike. A read that starts better than chance under some level is a *hint*, and only hints
 are tried with every length. Scores are in bits, and DNA that is no codeword reaches b bits once in 2^b tries at most.
 """

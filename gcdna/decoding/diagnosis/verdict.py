@@ -12,6 +12,16 @@ from .causes import Diagnosis
 from .report import PassResult, Report, Unknown
 
 
+def reads_of_unknown_pools(progress: Progress) -> int:
+    """Estimate the reads that are of a pool whose descriptor is unread. This is 0 unless such a pool is certain."""
+    reads = progress.tube.orphans() + progress.strangers.reads
+    of_unclaimed_codes = sum(
+        progress.tube.messages[finder.code] + round(overtaxed_reads(progress, finder))
+        for finder in progress.unclaimed_finders
+    )
+    return max(reads, of_unclaimed_codes) if of_unclaimed_codes >= LEAST_ORPHANS else reads
+
+
 def _unknown_pools(progress: Progress) -> list[Unknown]:
     """List the pools that show in the reads, but have no usable descriptor.
 
@@ -25,13 +35,7 @@ def _unknown_pools(progress: Progress) -> list[Unknown]:
         unknown.append(
             Unknown(f"pool-{pool.identifier}", pool.identifier, pool.version, InputError(pool.problem), trace)
         )
-    reads = progress.tube.orphans() + progress.strangers.reads
-    of_unclaimed_codes = sum(
-        progress.tube.messages[finder.code] + round(overtaxed_reads(progress, finder))
-        for finder in progress.unclaimed_finders
-    )
-    if of_unclaimed_codes >= LEAST_ORPHANS:
-        reads = max(reads, of_unclaimed_codes)
+    reads = reads_of_unknown_pools(progress)
     if reads and main is not None and not unknown:
         error = RecoveryError(
             f"about {reads:,} reads are of another pool, whose descriptor was not found among them. More sequencing is "

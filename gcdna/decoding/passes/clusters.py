@@ -83,7 +83,7 @@ def _decode_clusters(search: Search, model: PolishingModel, clusters: Clusters) 
     decoding = decode_consensus(made, search)
     sure = decoding.sure
     tally = Tally(by_consensus=int(made.depths[sure].sum()), clusters=int(sure.sum()), edits=decoding.edits)
-    others = made.sequences.take(decoding.telling | ~sure)
+    others = made.sequences.take(decoding.revealing | ~sure)
     finding = Finding(decoding.messages, tally, evidence=others.take(with_anchors(others)), progress=len(fits))
     return _Outcome(finding, made.sequences, sure, fits)
 

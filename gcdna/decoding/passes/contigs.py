@@ -36,7 +36,7 @@ from ...reconstruction.shared_parts import NO_PART, SharedParts, turned
 from ..codewords.decode import decode_consensus
 from ..codewords.finder import Search
 from ..findings import Finding, Tally
-from ..ledger import ASSEMBLED
+from ..ledger import ASSEMBLED, DECODED
 from ..work import Work
 from .searches import CONTIG_NOISE, search_of_consensus
 
@@ -98,7 +98,7 @@ class _Assembler:
 
     def __init__(self, search: Search, parts: SharedParts, least_primers: int, work: Work) -> None:
         self._search, self._parts, self._least_primers = search, parts, least_primers
-        self._executor, self._listener = work.executor, work.listener
+        self._executor, self._listener, self._ledger = work.executor, work.listener, work.ledger
 
     def run(self, load: Pieces) -> Iterator[Finding]:
         pieces, neighbours = load
@@ -111,7 +111,8 @@ class _Assembler:
         items = yield from self._link(items, pieces.first_mates)
         yield from self._assemble(items, CONTIGS_PER_OLIGO, 2)
         explained = np.unique(pieces.origins[self._decoded])
-        tally = Tally(by_assembly=len(explained))
+        # A long read may have been counted already, for another of its codewords.
+        tally = Tally(by_assembly=int(np.count_nonzero(~self._ledger.have_fate(explained, DECODED))))
         sides, flips = neighbours[self._decoded], self._flips[self._decoded]
         sides[flips] = turned(sides[flips])
         tally.left_flanks, tally.right_flanks = (self._count_parts(side) for side in sides.T)

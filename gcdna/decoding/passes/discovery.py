@@ -135,7 +135,7 @@ def in_reads(work: Work) -> list[Finding]:
         return sighting(work, discover(work, reads.take(with_anchors(reads)) if _has_check_words(work) else reads))
     if work.others_matter:
         reads = visible(_joined(ledger.anchored(_CLOSE_LOOK), ledger.sample()))
-        return sighting(work, discover(work, reads, closely=ledger.all_read), reads.at_most(GLANCE))
+        return sighting(work, discover(work, reads, closely=ledger.is_caught_up), reads.at_most(GLANCE))
     reads = visible(ledger.sample(_GLANCED_READS))
     if 2 * ledger.unexplained_count <= ledger.count:  # Then a pool with no check words is at most a trace.
         reads = reads.take(with_anchors(reads))
@@ -220,7 +220,7 @@ def in_a_few_clusters(work: Work) -> list[Finding]:
     reads = up_to(work.ledger.unexplained(), _FEW_CLUSTERED_BASES).sequences
     pieces, _ = Trimmer().as_they_are(work.known.trimmer.visible(reads))
     sequences = _consensus_of(pieces, _FEW_POLISHED_READS, work).thinned(_FEW_CLUSTERS)
-    return sighting(work, discover(work, sequences, closely=work.ledger.all_read), sequences)
+    return sighting(work, discover(work, sequences, closely=work.ledger.is_caught_up), sequences)
 
 
 def in_clusters(work: Work) -> list[Finding]:

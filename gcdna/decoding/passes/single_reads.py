@@ -55,12 +55,12 @@ def _decode_pieces(search: Search, pieces: Reads) -> tuple[Finding, Indices]:
     tally = Tally(exact=exact, corrected=int(decoding.sure.sum()) - exact, edits=decoding.edits)
     explained, left = pieces.origins[decoding.sure], pieces.take(~decoding.sure)
     finding = Finding(decoding.messages, tally, explained, open_pieces=left, progress=len(pieces))
-    return finding, pieces.origins[decoding.telling]
+    return finding, pieces.origins[decoding.revealing]
 
 
 def _locate(search: Search, reads: Reads) -> tuple[Finding, Indices]:
     """Do the same for exact codewords anywhere in untrimmed reads. A codeword's bases are hidden from later codes."""
-    finding, explained, telling = Finding(), [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    finding, explained, revealing = Finding(), [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
     left = Sequences(reads.sequences.symbols.copy(), reads.sequences.offsets)
     for finder in search.noise:
         if located := finder.locate(left, search):
@@ -69,10 +69,10 @@ def _locate(search: Search, reads: Reads) -> tuple[Finding, Indices]:
             finding.messages.append(finder.pack(decoded, np.ones(len(places.owners), np.int64)))
             finding.tally.exact += len(sure.owners)
             explained.append(reads.origins[sure.owners])
-            telling.append(reads.origins[places.owners[finder.descriptors_in(decoded)]])
+            revealing.append(reads.origins[places.owners[finder.descriptors_in(decoded)]])
             starts = np.where(sure.flips, left.lengths[sure.owners] - sure.stops, sure.starts)
             left.symbols[(left.offsets[sure.owners] + starts)[:, None] + np.arange(finder.code.length)] = UNKNOWN
-    return replace(finding, explained=np.concatenate(explained)), np.concatenate(telling)
+    return replace(finding, explained=np.concatenate(explained)), np.concatenate(revealing)
 
 
 def _among(reads: Reads, origins: Indices) -> Mask:
@@ -86,20 +86,20 @@ def trim_and_decode(trimmer: Trimmer, search: Search, roomy_length: int, reads: 
     """
     sequences, owners = trimmer.cut(reads.sequences)
     pieces, lengths = Reads.of(sequences, reads.origins[owners]), reads.sequences.lengths
-    finding, telling = _decode_pieces(search, pieces)
+    finding, revealing = _decode_pieces(search, pieces)
     assert finding.open_pieces is not None
     unexplained = ~_among(reads, finding.explained)
     has_room = unexplained & (lengths > min(trimmer.lengths))
     if trimmer.selection is None and has_room.any():
-        located, more_telling = _locate(search, reads.take(has_room))
+        located, more_revealing = _locate(search, reads.take(has_room))
         still_open = reads.origins[(unexplained & ~_among(reads, located.explained)) | (lengths >= roomy_length)]
         finding.open_pieces = finding.open_pieces.take(_among(finding.open_pieces, still_open))
         finding.messages += located.messages
         finding.tally += located.tally
         finding.explained = np.concatenate([finding.explained, located.explained])
-        telling = np.concatenate([telling, more_telling])
+        revealing = np.concatenate([revealing, more_revealing])
     visible = reads if trimmer.selection is None else pieces
-    return replace(finding, evidence=visible.sequences.take(_among(visible, telling)), progress=len(reads))
+    return replace(finding, evidence=visible.sequences.take(_among(visible, revealing)), progress=len(reads))
 
 
 def first_search(work: Work) -> Iterator[Finding]:
