@@ -37,8 +37,11 @@ class Console(Listener):
         if self._bar is not None:
             self._bar.update(count)
 
-    def status(self, reads: int, found: int, needed: int, reads_to_go: int | None) -> None:
+    def status(self, reads: int, found: int, needed: int, reads_to_go: int | None, files_back: int) -> None:
         if not self._live:
+            return
+        if files_back and not needed:
+            self.say(f"{reads:,} reads so far; {files_back:,} file(s) are back; waiting for the reads of another.")
             return
         if not needed:
             self.say(f"{reads:,} reads so far; the pool's size is not known yet.")

@@ -216,6 +216,8 @@ def decode(
             outcome["error"] = str(error)
             if salvage and isinstance(error, RecoveryError):
                 outcome["gaps"] = _salvage(pool, output)
+            elif salvage and pool is None and len(report.pools) > 1:
+                click.echo("Nothing was salvaged, since --salvage takes one pool; name it with --pick.", err=True)
             raise
         finally:
             if counted and ("error" in outcome or report.results):

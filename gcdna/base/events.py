@@ -10,11 +10,11 @@ class Listener:
     def advance(self, count: int) -> None:
         """Note that the current stage has done `count` more units."""
 
-    def status(self, reads: int, found: int, needed: int, reads_to_go: int | None) -> None:
+    def status(self, reads: int, found: int, needed: int, reads_to_go: int | None, files_back: int) -> None:
         """Note how far decoding has come after a wave of reads.
 
-        The `reads` so far gave `found` of the `needed` oligos, and about `reads_to_go` more reads will do. `needed` is
-        0 while it is unknown.
+        The `reads` so far gave `files_back` files, and `found` of the `needed` oligos of the next. About `reads_to_go`
+        more reads will do, if that is known. `needed` is 0 while no pool is known whose file is missing.
         """
 
     def inform(self, message: str) -> None:

@@ -69,7 +69,8 @@ class _Driver:
             if ledger.ended or self._settings.goal.is_met(self._work()):
                 self._tube.solve_pools(self._executor)
                 return make_report(self._work(), self._results, read_everything=not ledger.has_more())
-            if ledger.count and (status := (ledger.count, *reads_to_go(self._work()))) != shown:
+            status = ledger.count, *reads_to_go(self._work()), sum(pool.recovered for pool in self._tube.pools)
+            if ledger.count and status != shown:
                 self._listener.status(*status)
                 shown = status
             is_live = is_live or ledger.paused

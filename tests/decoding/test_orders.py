@@ -279,3 +279,17 @@ def test_primers_that_shut_a_file_out_give_no_warning(here):
     cli("encode", "a", "b", "--primer-table", "table", "-o", "order")
     result = cli("decode", "order", "--primers", ",".join(PRIMERS))
     assert result.stdout == "a" and "Warning" not in result.stderr
+
+
+def test_a_watch_that_waits_for_the_rest_of_an_order_says_what_is_back(here):
+    (here / "run").mkdir()
+    (here / "run" / "reads").write_bytes(fasta(by_file({"a": b"one", "b": b"two"})["a"]))
+    assert "1 file(s) are back" in cli("decode", "--watch", "run", "--all", "out", "--idle", "3s").stderr
+
+
+def test_salvage_asks_which_of_two_failed_pools_to_take(here, data):
+    reads = [oligo for oligos in by_file({"a": data, "b": data[::-1]}).values() for oligo in oligos[:90]]
+    result = cli("decode", "--salvage", "-o", "part", stdin=fasta(reads))
+    assert result.exit_code == 1 and "Nothing was salvaged" in result.stderr and not (here / "part").exists()
+    cli("decode", "--salvage", "--pick", "a", "-o", "part", stdin=fasta(reads))
+    assert (here / "part").read_bytes()[:500] == data[:500]
