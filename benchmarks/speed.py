@@ -3,7 +3,7 @@
     python benchmarks/speed.py [--replay SCRIPT] [--only PART...]
 
 SCRIPT replays real errors: it is run as `SCRIPT nanopore --depth 8`, with FASTA in and FASTQ out. Without it the
-simulator's nanopore profile stands in. Release 1.1.0 is installed from git as a baseline; GCDNA_RELEASE may name
+simulator's nanopore profile stands in. Release 1.2.0 is installed from git as a baseline; GCDNA_RELEASE may name
 the command of one that is installed already.
 """
 
@@ -234,7 +234,7 @@ def first_run() -> None:
         )
         seconds.append(pipeline(*steps, target="out", NUMBA_CACHE_DIR=os.path.abspath(f"cache{number}"))[-1].seconds)
         assert filecmp.cmp(letter, "out", shallow=False)
-    ratio("first round trip / release 1.1.0", *seconds, goal=AS_FAST)
+    ratio("first round trip / release 1.2.0", *seconds, goal=AS_FAST)
     (everything,) = pipeline([GCDNA, "compile"], NUMBA_CACHE_DIR=os.path.abspath("cache"))
     show("gcdna compile from an empty cache, seconds", everything.seconds)
 

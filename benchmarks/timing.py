@@ -1,4 +1,4 @@
-"""Timing commands, beside the same commands of release 1.1.0."""
+"""Timing commands, beside the same commands of release 1.2.0."""
 
 import compileall
 import filecmp
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
 GCDNA = str(Path(sys.executable).with_name("gcdna"))
-RELEASE = "de95e2c"
+RELEASE = "9e21d45"
 TURNS = 3  # The best of so many runs counts, since other work on the machine only ever slows one down.
 
 
@@ -28,13 +28,13 @@ def check_release() -> None:
     if named := os.environ.get("GCDNA_RELEASE"):
         command = shutil.which(named)
         if command is None:
-            sys.exit(f"GCDNA_RELEASE is {named!r}, which is no command; name the gcdna of release 1.1.0, or unset it")
+            sys.exit(f"GCDNA_RELEASE is {named!r}, which is no command; name the gcdna of release 1.2.0, or unset it")
         os.environ["GCDNA_RELEASE"] = os.path.abspath(command)
 
 
 @cache
 def release() -> str:
-    """The command of release 1.1.0, installed from this repository unless GCDNA_RELEASE names it.
+    """The command of release 1.2.0, installed from this repository unless GCDNA_RELEASE names it.
 
     It uses this environment's libraries, since numba imports optional ones, such as yaml, if they are there.
     """
@@ -42,7 +42,7 @@ def release() -> str:
         return command
     lookup = ["git", "-C", str(ROOT), "cat-file", "-e", RELEASE]
     if not shutil.which("git") or subprocess.run(lookup, capture_output=True).returncode:
-        sys.exit(f"The baseline, release 1.1.0, needs git and commit {RELEASE}; use a full clone, or set GCDNA_RELEASE")
+        sys.exit(f"The baseline, release 1.2.0, needs git and commit {RELEASE}; use a full clone, or set GCDNA_RELEASE")
     subprocess.run([sys.executable, "-m", "venv", "release"], check=True)
     subprocess.run(["release/bin/pip", "install", "-q", "--no-deps", f"git+{ROOT.as_uri()}@{RELEASE}"], check=True)
     (packages,) = Path("release").glob("lib/*/site-packages")
@@ -97,7 +97,7 @@ def ratio(name: str, top: float, bottom: float, goal: str = "", unit: str = "s")
 
 def against_release(name: str, goal: str, *arguments: str, turns: int = TURNS, status: int = 0) -> Run:
     ours, theirs = in_turns([GCDNA, *arguments], [release(), *arguments], turns=turns, status=status)
-    ratio(f"{name} / release 1.1.0", ours.seconds, theirs.seconds, goal)
+    ratio(f"{name} / release 1.2.0", ours.seconds, theirs.seconds, goal)
     return ours
 
 
