@@ -155,7 +155,7 @@ def _list_kmers(symbols: Bases, offsets: Offsets, kmers: Indices) -> int:
             forward, backward, known = roll(forward, backward, known, symbols[at], _KMER_SIZE)
             if known == _KMER_SIZE or (known > _KMER_SIZE and forward != previous):
                 kmers[count], kmers[count + 1] = forward, backward
-                count += 2
+                count += 1 if forward == backward else 2  # A palindrome is its own other strand.
     return count
 
 
@@ -179,8 +179,11 @@ def _is_far_commoner(kmer: str, other: str, counts: dict[str, int]) -> bool:
     return _STAYS_ON**2 * counts.get(kmer, 0) > counts[other]
 
 
-def _likeliest_next(kmer: str, counts: dict[str, int]) -> str:
-    return max((kmer[1:] + base for base in "ACGT"), key=lambda option: counts.get(option, 0))
+def _likeliest_next(text: str, counts: dict[str, int]) -> str:
+    """Return the commonest k-mer that goes on from `text`. After a palindrome, its own other strand is no way on."""
+    way_back = reverse_complement(text[-_KMER_SIZE - 1 : -1])
+    options = [text[1 - _KMER_SIZE :] + base for base in "ACGT"]
+    return max((option for option in options if option != way_back), key=lambda option: counts.get(option, 0))
 
 
 def _walk_on(text: str, counts: dict[str, int]) -> str:
@@ -190,7 +193,7 @@ def _walk_on(text: str, counts: dict[str, int]) -> str:
     """
     while True:
         kmer = text[-_KMER_SIZE:]
-        following = _likeliest_next(kmer, counts)
+        following = _likeliest_next(text, counts)
         loops = following in text or reverse_complement(following) in text
         fades = counts.get(following, 0) < _STAYS_ON * counts[kmer]
         if loops or fades or _is_far_commoner(following, kmer, counts):
@@ -214,10 +217,8 @@ def common_sequences(sample: Sequences) -> list[str]:
     """Return the walks through the common k-mers of a sample that has only a few reads of each molecule."""
     counts, seen, found = _common_kmers(sample), set[str](), []
     for kmer, count in counts.items():
-        if kmer in (
-            "A" * _KMER_SIZE,
-            "G" * _KMER_SIZE,
-        ):  # Poly-A or poly-G follows itself. Their other strands are implied.
+        # Poly-A or poly-G follows itself. Their other strands are implied.
+        if kmer in ("A" * _KMER_SIZE, "G" * _KMER_SIZE):
             found.append(kmer * 2)
         if kmer in seen or len(set(kmer)) == 1:
             continue

@@ -18,6 +18,7 @@ from gcdna.reconstruction.clustering import cluster
 from gcdna.reconstruction.distance import edit_distance
 from gcdna.reconstruction.edit_counts import count_edits
 from gcdna.reconstruction.polishing import Clusters, plain_consensus
+from gcdna.reconstruction.shared_parts import SharedParts
 from gcdna.reconstruction.stretches import changed
 
 
@@ -134,3 +135,9 @@ def test_the_edit_mix_is_learnt_despite_foreign_reads(pool, mix):
     *rates, stray = np.mean(learnt, axis=0)
     assert rates == pytest.approx(list(EditRates.of(0.01, mix)), rel=0.1, abs=1e-4)
     assert stray == pytest.approx(len(foreign) / len(reads), abs=0.06)
+
+
+@pytest.mark.parametrize("primer", ["TTGGTGATATCACCGAACTG", "CAGTCAAGCATGCTTGTCGA"])
+def test_a_primer_that_holds_a_palindromic_kmer_is_learnt_whole(primer, rng):
+    reads = either_strand([primer + random_dna(100, rng) for _ in range(200)], rng)
+    assert SharedParts.learn(Sequences.from_strings(reads)).sequences in [(primer,), (revcomp(primer),)]
