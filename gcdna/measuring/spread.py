@@ -94,8 +94,10 @@ def poisson_mean_for(count: float, power: int) -> float:
 
     They act alike in that the ratio of their `mean_inverse` at `power - 1` to that at `power` is `count`.
 
-    >>> round(mean_for(1 / mean_inverse(2.5), 1), 2), round(mean_for(mean_inverse(4) / mean_inverse(4, 2), 2), 2)
-    (2.5, 4.0)
+    >>> round(poisson_mean_for(1 / mean_inverse(2.5), 1), 2)
+    2.5
+    >>> round(poisson_mean_for(mean_inverse(4) / mean_inverse(4, 2), 2), 2)
+    4.0
     """
     if count > _TABULATED / 2:
         return count + power
