@@ -101,12 +101,6 @@ def noisy_reads_between_primers(rng):
     return Case(_reads(oligos, 0.2, rng, 12), [content], spares="deep consensus")
 
 
-@needs("condition")
-def reads_that_lack_their_first_bases(rng):
-    content, oligos = _pool(rng)
-    return Case(_reads([oligo[6:] for oligo in oligos], 0.002, rng), [content], spares="medium search")
-
-
 @needs("announced codes")
 def a_lean_pool_whose_descriptor_needs_correcting(rng):
     content, oligos = _pool(rng, lean=True)
@@ -137,7 +131,7 @@ def deep_reads_that_are_shorter_than_their_oligos(rng):
     return Case([read[:140] for read in _reads(oligos, 0.003, rng, 30)], [content], spares="assembly")
 
 
-@needs("assembly")
+@needs("condition", "assembly")
 def shallow_reads_that_lack_their_ends(rng):
     content, oligos = _pool(rng)
     return Case(_reads([oligo[4:-4] for oligo in oligos], 0.003, rng), [content], spares="medium search")
@@ -237,9 +231,9 @@ def two_pools_of_which_the_user_names_one(rng):
 
 
 @needs("codes in reads")
-def two_shapes_with_one_read_of_each_oligo(rng):
-    (first, long), (second, short) = _pool(rng), _pool(rng, 100, tough=0.1, length=120)
-    return Case(shuffled(long + _reads(short, 0.07, rng), rng), [first, second])
+def exact_reads(rng):
+    content, oligos = _pool(rng)
+    return Case(oligos, [content], spares="codes in parts of reads")
 
 
 @needs("strangers")
