@@ -17,7 +17,6 @@ from .messages import MOST_WEIGHT
 from .sorting import CLAIM, FRAGMENT, INDEX, READS, SOURCE, WEIGHT
 
 MOST_COUNTED = 1000  # The coverage histogram counts an oligo with more reads as having this many.
-_MOST_RIVALS = 32  # different fragments at one address. More pools than this cannot be told apart anyway.
 _DOUBTFUL_WEIGHT = 300  # A fragment with less of a lead is wrong over one time in twenty, and is not counted as found.
 # These are the columns of the rivals and the winners in `_vote`: a record that has the fragment, the fragment's reads,
 # its weight (of a winner, its lead), and whether two orders of the file gave it.
@@ -57,29 +56,31 @@ def _have_same_fragment(records: Records, i: int, j: int) -> bool:
 
 
 @kernel
-def _vote(records: Records, rivals: Integers, winners: Integers) -> int:
+def _vote(records: Records, hashes: Elements, rivals: Integers, winners: Integers) -> int:
     """Write the winning fragment of each index to a row of `winners`, and return the number of rows.
 
-    The records must be sorted by index. `rivals` is scratch space for the different fragments at one index. A fragment
-    that comes from two orders of the file is that file's, whoever else has a claim to its messages.
+    The records must be sorted by index, and then by the `hashes` of their fragments. `rivals` is scratch space for the
+    different fragments at one index, of which other DNA gives a weak code any number. A fragment that comes from two
+    orders of the file is that file's, whoever else has a claim to its messages.
     """
     count, first = 0, 0
     while first < len(records):
-        stop, rival_count = first, 0
+        stop, rival_count, first_of_hash = first, 0, 0
         while stop < len(records) and records[stop, INDEX] == records[first, INDEX]:
-            k = 0
+            if stop > first and hashes[stop] != hashes[stop - 1]:
+                first_of_hash = rival_count
+            k = first_of_hash
             while k < rival_count and not _have_same_fragment(records, rivals[k, _ROW], stop):
                 k += 1
-            if k == rival_count and rival_count < len(rivals):
+            if k == rival_count:
                 rivals[k, _ROW], rivals[k, _READS], rivals[k, _WEIGHT], rivals[k, _TWO_ORDERS] = stop, 0, 0, 0
                 rival_count += 1
-            if k < rival_count:
-                rivals[k, _READS] += records[stop, READS]
-                rivals[k, _WEIGHT] += records[stop, WEIGHT]
-                rivals[k, _TWO_ORDERS] |= records[stop, SOURCE] != records[rivals[k, _ROW], SOURCE]
-                # The claim caps the weight, since more reads cannot tell which pool a message belongs to.
-                if records[stop, CLAIM] < MOST_WEIGHT and not rivals[k, _TWO_ORDERS]:
-                    rivals[k, _WEIGHT] = min(rivals[k, _WEIGHT], signed(records[stop, CLAIM]))
+            rivals[k, _READS] += records[stop, READS]
+            rivals[k, _WEIGHT] += records[stop, WEIGHT]
+            rivals[k, _TWO_ORDERS] |= records[stop, SOURCE] != records[rivals[k, _ROW], SOURCE]
+            # The claim caps the weight, since more reads cannot tell which pool a message belongs to.
+            if records[stop, CLAIM] < MOST_WEIGHT and not rivals[k, _TWO_ORDERS]:
+                rivals[k, _WEIGHT] = min(rivals[k, _WEIGHT], signed(records[stop, CLAIM]))
             stop += 1
         best, runner_up_weight = 0, 0
         for k in range(1, rival_count):
@@ -95,9 +96,10 @@ def _vote(records: Records, rivals: Integers, winners: Integers) -> int:
 
 def vote(records: Records) -> Votes:
     """Pick the fragment with the most weight at each index, from the records of one block."""
-    records = records.take(np.argsort(records[:, INDEX], kind="stable"), 0)
-    winners, rivals = np.empty((len(records), 4), np.int64), np.zeros((_MOST_RIVALS, 4), np.int64)
-    rows, reads, leads, in_two_orders = winners[: _vote(records, rivals, winners)].T
+    hashes = records[:, FRAGMENT] ^ records[:, -1] << 2  # Whitening makes any symbols as good as a hash.
+    order = np.lexsort([hashes, records[:, INDEX]])
+    records, (winners, rivals) = records.take(order, 0), np.empty((2, len(records), 4), np.int64)
+    rows, reads, leads, in_two_orders = winners[: _vote(records, hashes[order], rivals, winners)].T
     won, agreed = records.take(rows, 0), (in_two_orders > 0) & (leads >= _DOUBTFUL_WEIGHT)
     return Votes(won[:, INDEX].astype(np.int64), won[:, FRAGMENT:], reads, leads, won[:, CLAIM], agreed)
 
