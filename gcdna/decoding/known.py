@@ -22,7 +22,7 @@ class Framing(NamedTuple):
     open_start: bool = False  # Nothing marks where a codeword starts.
     unframed: bool = False  # Most reads have more beside their codeword than the known flanks.
     commonest: tuple[tuple[int, Flanks], ...] = ()  # For the report: by a codeword's length, its commonest pair.
-    tried_ends: frozenset[str] = frozenset()  # of earlier flanks, so that two forms of one cannot take turns for ever
+    tried: frozenset[str] = frozenset()  # the earlier flanks' openers, so that two forms of one cannot take turns
 
 
 class Condition(NamedTuple):

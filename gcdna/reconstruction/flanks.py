@@ -137,6 +137,18 @@ def without_variants(pairs: Iterable[Flanks]) -> list[Flanks]:
     return kept
 
 
+def is_new_edge(opener: str, earlier: Iterable[str]) -> bool:
+    """Say whether the opener would cut reads in a new place, since it is no other form of an earlier one.
+
+    Two forms of one flank end alike. So may two different flanks, which then differ further out.
+
+    >>> [is_new_edge(text, ["GGCATTCAGTTACGTATTGCT"]) for text in ("ACGTATTGCT", "TTACGTATTGC", "CAGTGCTTCGTATTGCT")]
+    [False, True, True]
+    """
+    alike = (sorted([opener, old], key=len) for old in earlier if old[-_KMER_SIZE:] == opener[-_KMER_SIZE:])
+    return not any(_is_variant(shorter, _kmers_in(longer)) for shorter, longer in alike)
+
+
 def unrelated_pairs(pairs: Iterable[Flanks]) -> list[Flanks]:
     """Keep the first pair, and the later ones that have two flanks with no k-mer of an earlier pair.
 

@@ -172,6 +172,16 @@ def test_words_that_data_oligos_hold_by_chance_do_not_hide_a_primer(data, rng):
     assert [pair[:2] for pair in known.framing.flanks] == [(OTHER_PRIMERS[0], revcomp(OTHER_PRIMERS[1]))]
 
 
+def test_a_flank_is_learnt_although_a_known_one_ends_alike():
+    alike = ("GTCGCTGAGCA" + PRIMERS[0][-9:], PRIMERS[1])
+    first, second = (gcdna.encode(random_bytes(2000), primers=pair) for pair in (PRIMERS, alike))
+    known = Known().with_codes([pool_code(len(first[0]) - 40, 4)])
+    for reads in (first, second):
+        with decoding(reads, schedule=Schedule(SCHEDULE.first, ()), known=known) as report:
+            known = report.known
+    assert {pair.left for pair in known.framing.flanks} == {PRIMERS[0], alike[0]}
+
+
 def test_a_few_exact_reads_with_a_stray_base_do_not_make_flanks(pool, rng):
     reads = [oligo + "A" for oligo in pool[:5]] + [mutate(oligo[:-12], 0.1, rng) + oligo[-12:] for oligo in pool]
     batch = Sequences.from_strings(reads)

@@ -10,7 +10,7 @@ from ...base.sequences import Sequences, reverse_complement
 from ...inner.anchors import anchored_share, find_anchors, with_anchors
 from ...pool.geometry import CHECK_WORD_LENGTH
 from ...reconstruction.consensus import Consensus
-from ...reconstruction.flanks import Flanks, flanks_around, without_variants
+from ...reconstruction.flanks import Flanks, flanks_around, is_new_edge, without_variants
 from ...reconstruction.shared_parts import SharedParts
 from ...reconstruction.trimming import cut_at_flanks
 from ..codewords.finder import CERTAIN_CODEWORDS, MOST_READS, CodewordFinder, Noise
@@ -43,10 +43,6 @@ def codes_in_evidence(work: Work) -> Iterator[Finding]:
     yield from sighting(work, discover(work, evidence.take(with_anchors(evidence))))
 
 
-def _inner_ends(flanks: tuple[Flanks, ...]) -> set[str]:
-    return {opener[-_SAME_END:] for pair in flanks for opener in pair.openers}
-
-
 def _with_flanks_in(known: Known, sequences: Sequences) -> Known:
     """Learn the flanks of the codewords in these sequences. A few codewords may lengthen a known flank, but no more."""
     framing = known.framing
@@ -63,10 +59,10 @@ def _with_flanks_in(known: Known, sequences: Sequences) -> Known:
             if pairs and are_enough:
                 commonest.setdefault(finder.code.length, pairs[0])
     flanks = tuple(without_variants([*certain, *framing.flanks, *likely]))
-    tried_ends = framing.tried_ends | _inner_ends(framing.flanks)
-    if _inner_ends(flanks) <= tried_ends:
+    tried = framing.tried | {opener for pair in framing.flanks for opener in pair.openers}
+    if not any(is_new_edge(opener, tried) for pair in flanks for opener in pair.openers if opener not in tried):
         flanks = framing.flanks
-    return known.with_framing(framing._replace(flanks=flanks, commonest=(*commonest.items(),), tried_ends=tried_ends))
+    return known.with_framing(framing._replace(flanks=flanks, commonest=(*commonest.items(),), tried=tried))
 
 
 def flanks_in_evidence(work: Work) -> Iterator[Finding]:
