@@ -59,7 +59,7 @@ class _Driver:
         ledger, is_live, shown = self._ledger, False, None
         while True:
             # A plain decode that is ready to search spares the spool: the first search takes the wave from the input.
-            is_ready_to_search = bool(self._known.noise)
+            is_ready_to_search = ledger.count > 0 and bool(self._known.noise)
             if ledger.keeps_all or is_live or not is_ready_to_search:
                 ledger.take_wave()
             if ledger.ended and not ledger.count:
@@ -118,7 +118,7 @@ class _Driver:
             tally += finding.tally
             known = finding.known or known
             if step.takes is Takes.NOTHING:
-                explained.append(finding.explained)
+                explained.append(finding.explained[~self._ledger.are_open(finding.explained)])
             if finding.evidence is not None and sum(map(len, evidence)) < _MOST_EVIDENCE:
                 evidence.append(finding.evidence.thinned(_EVIDENCE_PER_JOB) if step.decodes else finding.evidence)
         self._open_pieces.drop_those_of(np.concatenate(explained))

@@ -109,7 +109,7 @@ class Ledger:
         yield from self._pull()
 
     def _part_with_explained(self, batch: Reads) -> Reads:
-        are_open = self._are_open(batch.origins)
+        are_open = self.are_open(batch.origins)
         if are_open.all():
             return batch
         if self.keeps_all:
@@ -149,16 +149,17 @@ class Ledger:
     def number(self, fate: int) -> int:
         return int(np.count_nonzero(self._fates[: self.count] == fate))
 
-    def _are_open(self, reads: Indices | slice) -> Mask:
+    def are_open(self, reads: Indices | slice) -> Mask:
+        """Mark the reads that are unexplained, or that have room for more than the codewords found in them."""
         fates = self._fates[reads]
         return (fates < DECODED) | ((fates == DECODED) & (self._lengths[reads] >= self.roomy_length / _LENGTH_UNIT))
 
     @property
     def unexplained_count(self) -> int:
-        return int(np.count_nonzero(self._are_open(slice(self.count))))
+        return int(np.count_nonzero(self.are_open(slice(self.count))))
 
     def _open_only(self, reads: Reads) -> Reads:
-        still_open = self._are_open(reads.origins)
+        still_open = self.are_open(reads.origins)
         return reads if still_open.all() else reads.take(still_open)
 
     def kept(self, step: int = 1, with_qualities: bool = False) -> Iterator[Reads]:

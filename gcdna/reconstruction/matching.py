@@ -21,7 +21,16 @@ class Matches(NamedTuple):
 
     reads: Indices  # the number of the read, in ascending order
     sequences: Indices  # the number of the known sequence
-    lengths: Counts  # in the read, from the first shared k-mer to the end of the last
+    starts: Indices  # in the read, of the first shared k-mer
+    lengths: Counts  # from there to the end of the last shared k-mer
+
+    def longest_gaps(self, read_lengths: Counts) -> Counts:
+        """Return the length of each read's longest region that no match covers."""
+        is_first, is_last = np.diff(self.reads, prepend=-1) > 0, np.diff(self.reads, append=len(read_lengths)) > 0
+        stops, gaps = self.starts + self.lengths, read_lengths.copy()
+        gaps[self.reads[is_last]] -= stops[is_last]
+        np.maximum.at(gaps, self.reads, self.starts - np.where(is_first, 0, np.roll(stops, 1)))
+        return gaps
 
 
 @helper
@@ -101,7 +110,7 @@ class Index:
 
     >>> known = Sequences.from_strings(["ACGGTCATTGCAAGTCCATTGACCAGTAGGCATA"])
     >>> Index(known).match(Sequences.from_strings(["GATTACA" * 5, "CCCTATGCCTACTGGTCAATGGACTTGCAATGCC"]))
-    Matches(reads=array([1]), sequences=array([0]), lengths=array([29]))
+    Matches(reads=array([1]), sequences=array([0]), starts=array([3]), lengths=array([29]))
     """
 
     def __init__(self, known: Sequences) -> None:
@@ -112,4 +121,4 @@ class Index:
         rows = np.empty((len(reads.symbols) // (_SHORTEST_MATCH - _KMER_SIZE) + 1, 4), np.int64)
         count = _match(reads.symbols, reads.offsets, self._slots, _kmer_buffer(reads), rows)
         owners, numbers, starts, stops = rows[:count].T
-        return Matches(owners.copy(), numbers.copy(), stops - starts)
+        return Matches(owners.copy(), numbers.copy(), starts.copy(), stops - starts)

@@ -8,8 +8,10 @@ import pytest
 from helpers import (
     OTHER_PRIMERS,
     PRIMERS,
+    bases_of,
     cli,
     decode_with_report,
+    decoding,
     either_strand,
     fasta,
     mutate,
@@ -24,6 +26,8 @@ import gcdna
 from gcdna import RecoveryError
 from gcdna.base.sequences import Sequences
 from gcdna.decoding.codewords.gc_plus.scan import scan
+from gcdna.decoding.known import Known
+from gcdna.decoding.schedule import SCHEDULE, Pass, Schedule
 from gcdna.inner.syndromes import decode_exact
 from gcdna.pool.geometry import lean_code, pool_code
 from gcdna.pool.primers import Primers
@@ -95,6 +99,30 @@ def test_matches_name_each_part_of_a_read_and_no_other(rng):
 def test_such_reads_decode(data, rng, preparation, options):
     molecules = PREPARATIONS[preparation](shuffled(gcdna.encode(data, **options) * 20, rng), rng)
     assert gcdna.decode([mutate(molecule, 0.04, rng) for molecule in either_strand(molecules, rng)]) == data
+
+
+def test_the_longest_gap_of_a_read_may_lie_before_between_or_after_its_matches(rng):
+    known = [random_dna(80, rng) for _ in range(2)]
+    gaps = [(50, 20, 5), (0, 70, 5), (10, 0, 30)]
+    reads = ["N" * before + known[0] + "N" * between + known[1] + "N" * after for before, between, after in gaps]
+    batch = Sequences.from_strings(["N" * 90, *reads, "N" * 40])
+    matches = Index(Sequences.from_strings(known)).match(batch)
+    assert matches.longest_gaps(batch.lengths).tolist() == [90, 50, 70, 30, 40]
+
+
+@pytest.mark.parametrize("title", ["walks", "assembly as a last resort"])
+def test_a_concatemer_stays_unexplained_while_it_holds_an_oligo_of_an_unknown_code(title, rng):
+    known = gcdna.encode(random_bytes(500), length=140, primers=PRIMERS)
+    unknown = gcdna.encode(random_bytes(500, 1), length=240, primers=PRIMERS)
+    molecules = ["".join(rng.sample(known, 8)) for _ in range(200)]
+    molecules += ["".join([*rng.sample(known, 4), rng.choice(unknown), *rng.sample(known, 3)]) for _ in range(100)]
+    (step,), left = [step for step in SCHEDULE.passes if step.title == title], []
+    once = step._replace(is_due=lambda name, work: work.has_news_for(name))
+    noting = Pass("noting", once.is_due, lambda work: left.extend(work.ledger.unexplained()) or [], decodes=False)
+    first = [step for step in SCHEDULE.first if not step.name.endswith(("codes", "evidence"))]
+    given = Known().with_codes([pool_code(len(known[0]) - 40, 4)])
+    with decoding(molecules, schedule=Schedule((*first, once, noting), ()), known=given):
+        assert set(bases_of(left)) == set(molecules[200:])
 
 
 @pytest.mark.parametrize(

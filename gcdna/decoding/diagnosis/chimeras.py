@@ -34,7 +34,7 @@ def chimeric_share(ledger: Ledger, codewords: Iterable[Sequences], oligos: int) 
     decoded = Sequences.from_strings(list(dict.fromkeys(Sequences.join(batches).strings())))
     step = 1 + ledger.count // _READS_LOOKED_AT
     reads = Sequences.join(batch.sequences.take(batch.origins % step == 0) for batch in ledger.kept())
-    owners, numbers, lengths = Index(decoded).match(reads)
+    owners, numbers, _, lengths = Index(decoded).match(reads)
     match_counts = np.bincount(owners, minlength=len(reads))
     together = np.bincount(owners, lengths / decoded.lengths[numbers], len(reads))
     seen = np.count_nonzero((match_counts == 2) & (together >= _LEAST_TOGETHER) & (together <= _MOST_TOGETHER))

@@ -116,7 +116,15 @@ class _Assembler:
         sides, flips = neighbours[self._decoded], self._flips[self._decoded]
         sides[flips] = turned(sides[flips])
         tally.left_flanks, tally.right_flanks = (self._count_parts(side) for side in sides.T)
-        yield Finding(tally=tally, explained=explained, fate=ASSEMBLED)
+        has_more = np.isin(explained, self._reads_with_a_codewords_worth(pieces.take(~self._decoded)))
+        yield Finding(tally=tally, explained=explained[~has_more], fate=ASSEMBLED)
+        yield Finding(explained=explained[has_more], fate=DECODED)
+
+    def _reads_with_a_codewords_worth(self, pieces: Reads) -> Indices:
+        """Return the reads whose pieces have as many bases as a codeword."""
+        origins, owners = np.unique(pieces.origins, return_inverse=True)
+        shortest = min(finder.code.length for finder in self._search.noise)
+        return origins[np.bincount(owners, pieces.sequences.lengths) >= shortest]
 
     def _count_parts(self, neighbours: Indices) -> Counter[str]:
         counts = np.bincount(neighbours[neighbours != NO_PART])

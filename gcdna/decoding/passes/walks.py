@@ -34,12 +34,14 @@ def _explained(index: Index, lengths: Counts, reads: Reads) -> tuple[Indices, In
     Returns the reads that those codewords fill, with no room for another. Also returns each match's codeword, and the
     share of a whole read that the match is worth.
     """
-    owners, codewords, matched = index.match(reads.sequences)
-    room = reads.sequences.lengths
+    matches, room = index.match(reads.sequences), reads.sequences.lengths
+    owners, codewords, _, matched = matches
     is_whole = matched >= _MOSTLY * np.minimum(lengths[codewords], room[owners])
     covered = np.bincount(owners, np.where(is_whole, lengths[codewords] + _MOST_UNMATCHED, 0), len(reads))
     worth = np.where(matched >= _MOSTLY * lengths[codewords], 1, matched / lengths[codewords])
-    return reads.origins[covered >= room], codewords, worth
+    # In a concatemer, the allowances of several matches add up to room for an oligo that has not decoded.
+    has_a_hole = (np.bincount(owners, minlength=len(reads)) > 1) & (matches.longest_gaps(room) > _MOST_UNMATCHED)
+    return reads.origins[(covered >= room) & ~has_a_hole], codewords, worth
 
 
 def _account_for(load: list[Reads], oligos: Oligos, work: Work) -> Finding:
