@@ -7,7 +7,8 @@ import numpy as np
 
 from ..base.arrays import Counts, Indices, Mask, Selection
 from ..base.sequences import Sequences
-from .polishing import Polished
+from .learnt.refining import refine
+from .polishing import Clusters, Polished, PolishingModel, plain_consensus
 
 
 class Members(NamedTuple):
@@ -39,11 +40,6 @@ class Consensus:
         """Make each read a consensus of its own, unchanged."""
         return cls(reads, np.ones(len(reads), np.int64), members=Members(reads, np.arange(len(reads))))
 
-    @classmethod
-    def of_clusters(cls, polished: Polished, members: Members) -> Self:
-        depths = np.bincount(members.owners, minlength=len(polished.sequences))
-        return cls(polished.sequences, depths, polished, members)
-
     def __len__(self) -> int:
         return len(self.depths)
 
@@ -57,3 +53,14 @@ class Consensus:
     def empty_mask(self) -> Mask:
         """Return a new mask that chooses none of the sequences."""
         return np.zeros(len(self), np.bool_)
+
+
+def polish(model: PolishingModel, clusters: Clusters) -> tuple[Consensus, Mask]:
+    """Return the consensus of each cluster, and the mask of the reads that are kin to theirs."""
+    plain = plain_consensus(clusters, model.rates, model.ragged)
+    polished, members = (
+        refine(clusters, plain, model),
+        Members(plain.reads.take(plain.fits), clusters.owners[plain.fits]),
+    )
+    depths = np.bincount(members.owners, minlength=len(polished.sequences))
+    return Consensus(polished.sequences, depths, polished, members), plain.fits

@@ -19,19 +19,11 @@ from ...channel.error_model import ErrorModel
 from ...inner.anchors import with_anchors
 from ...inner.check_words import compare_strands
 from ...reconstruction.clustering import NOISY_RATE, cluster
-from ...reconstruction.consensus import Consensus, Members
+from ...reconstruction.consensus import polish
 from ...reconstruction.distance import are_kin
 from ...reconstruction.learnt.examples import FEWEST_EXAMPLES, examples_among
-from ...reconstruction.learnt.refining import refine
 from ...reconstruction.learnt.training import plain_model, train
-from ...reconstruction.polishing import (
-    READS_PER_JOB,
-    Clusters,
-    PolishingModel,
-    batch_clusters,
-    estimate_rates,
-    plain_consensus,
-)
+from ...reconstruction.polishing import READS_PER_JOB, Clusters, PolishingModel, batch_clusters, estimate_rates
 from ..codewords.decode import decode_consensus
 from ..codewords.finder import Search
 from ..findings import Finding, Tally
@@ -62,13 +54,6 @@ def group_bases(known: Known) -> int:
         if noise.rates.total > (_MOST_RATE_TO_SPLIT_BY_WORDS if finder.has_check_word else _MOST_RATE_TO_SPLIT):
             return NOISY_GROUP_BASES
     return GROUP_BASES
-
-
-def polish(model: PolishingModel, clusters: Clusters) -> tuple[Consensus, Mask]:
-    """Return the consensus of each cluster, and the mask of the reads that are kin to theirs."""
-    plain = plain_consensus(clusters, model.rates, model.ragged)
-    members = Members(plain.reads.take(plain.fits), clusters.owners[plain.fits])
-    return Consensus.of_clusters(refine(clusters, plain, model), members), plain.fits
 
 
 class _Outcome(NamedTuple):

@@ -18,7 +18,7 @@ from ...inner.anchors import beyond_chance, few_per_word, find_anchors, with_anc
 from ...inner.kinds import InnerCode
 from ...reconstruction.assembly import Assembly, assemble_all, cut_pieces
 from ...reconstruction.clustering import cluster
-from ...reconstruction.consensus import Consensus
+from ...reconstruction.consensus import Consensus, polish
 from ...reconstruction.flanks import MOST_EDITS, Flanks, flanks_around, unrelated_pairs
 from ...reconstruction.polishing import READS_PER_JOB, batch_clusters, estimate_rates, larger_clusters
 from ...reconstruction.recruiting import recruit
@@ -33,7 +33,6 @@ from ..findings import Finding
 from ..known import Framing
 from ..open_pieces import GROUP_BASES
 from ..work import Work
-from .clusters import polish
 
 # So many sequences are looked at: for a glance at the reads that are left, at other sequences, and closely.
 _GLANCED_READS, GLANCE, _CLOSE_LOOK = 2000, 8000, 200_000
