@@ -48,6 +48,7 @@ class _Driver:
         self._open_pieces, self._tube = OpenPieces(spool), Tube(spool)
         self._tally, self._strangers, self._history = Tally(), Strangers(), History()
         self._results: list[PassResult] = []
+        self._shown_status: object = None
 
     def _work(self) -> Work:
         return Work(
@@ -56,7 +57,7 @@ class _Driver:
         )  # fmt: skip
 
     def run(self) -> Report:
-        ledger, is_live, shown = self._ledger, False, None
+        ledger, is_live = self._ledger, False
         while True:
             # A plain decode that is ready to search spares the spool: the first search takes the wave from the input.
             is_ready_to_search = ledger.count > 0 and bool(self._known.noise)
@@ -69,13 +70,17 @@ class _Driver:
             if ledger.ended or self._settings.goal.is_met(self._work()):
                 self._tube.solve_pools(self._executor)
                 return make_report(self._work(), self._results, read_everything=not ledger.has_more())
-            status = ledger.count, *reads_to_go(self._work()), sum(pool.recovered for pool in self._tube.pools)
-            if ledger.count and status != shown:
-                self._listener.status(*status)
-                shown = status
+            if ledger.count:
+                self._show_status()
             is_live = is_live or ledger.paused
             ledger.next_wave(wave_growth(self._work()))
             self._history.runs_in_wave.clear()
+
+    def _show_status(self) -> None:
+        status = self._ledger.count, *reads_to_go(self._work()), sum(pool.recovered for pool in self._tube.pools)
+        if status != self._shown_status:
+            self._listener.status(*status)
+            self._shown_status = status
 
     def _next_pass(self) -> Pass | None:
         """Return the pass to run next, or None if nothing more can be done with the reads so far.
