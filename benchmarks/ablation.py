@@ -45,7 +45,7 @@ def passes_that_run(case: Case) -> set[str]:
     def noted(step: Pass) -> Pass:
         return step._replace(run=lambda work: ran.add(step.title) or step.run(work))
 
-    score(case, Schedule(*(tuple(map(noted, section)) for section in SCHEDULE)))
+    score(case, SCHEDULE.changed(noted))
     return ran
 
 

@@ -12,7 +12,6 @@ from helpers import OTHER_PRIMERS, PRIMERS, decoding, either_strand, mutate, ran
 import gcdna
 from gcdna.base.sequences import Sequences
 from gcdna.decoding.goal import AllFiles
-from gcdna.decoding.schedule import Schedule
 from gcdna.inner.anchors import with_anchors
 from gcdna.pool.primers import Primers
 
@@ -39,7 +38,7 @@ def score(case, schedule):
     def guarded(step):
         return step._replace(run=_refuse) if step.title == case.spares else step
 
-    watched = Schedule(*(tuple(map(guarded, section)) for section in schedule))
+    watched = schedule.changed(guarded)
     try:
         with decoding(case.reads, schedule=watched, goal=AllFiles(), primers=Primers.parse(case.primers)) as report:
             if not case.files:
@@ -83,12 +82,6 @@ def _with_deletions(oligo, count, rng):
     return "".join(base for at, base in enumerate(oligo) if at not in lost)
 
 
-def _half_of_a_pool(rate, rng, depth=1, **options):
-    """So many oligos lack that no pass is left out for having found enough."""
-    _, oligos = _pool(rng, 3000, **options)
-    return Case(_reads(shuffled(oligos, rng)[: len(oligos) * 6 // 10], rate, rng, depth), [])
-
-
 @needs("first search", "noise")
 def one_good_read_of_each_oligo(rng):
     content, oligos = _pool(rng)
@@ -118,11 +111,10 @@ def a_small_pool_whose_codewords_are_a_large_ones_too(rng):
 
 
 @needs("flanks in evidence")
-def a_noisy_lean_pool_with_its_own_primers_beside_a_clean_one(rng):
-    first, clean = _pool(rng, primers=PRIMERS)
-    second, noisy = _pool(rng, 300, primers=OTHER_PRIMERS, lean=True)
-    reads = _reads(clean, 0.002, rng, 3) + _reads(noisy, 0.07, rng, 12)
-    return Case(shuffled(reads, rng), [first, second], spares="medium search")
+def a_pool_with_its_own_primers_that_is_too_rare_for_a_sample(rng):
+    (first, deep), (second, rare) = _pool(rng, primers=PRIMERS), _pool(rng, primers=OTHER_PRIMERS)
+    damaged = [oligo[:20] + _with_deletions(oligo[20:-20], 2, rng) + oligo[-20:] for oligo in rare[12:]]
+    return Case(shuffled(deep * 400 + rare[:12] + damaged, rng), [first, second], spares="deeper search")
 
 
 @needs("walks of partial reads")
@@ -176,7 +168,9 @@ def two_noisy_reads(rng):
 
 @needs("deeper search")
 def one_read_with_five_edits(rng):
-    return _half_of_a_pool(0.026, rng, guess_parities=6)
+    """So many oligos lack that no pass is left out for having found enough."""
+    _, oligos = _pool(rng, 3000, guess_parities=6)
+    return Case(_reads(shuffled(oligos, rng)[: len(oligos) * 6 // 10], 0.026, rng), [])
 
 
 @needs("deep consensus as a last resort")

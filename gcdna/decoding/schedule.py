@@ -73,10 +73,14 @@ class Schedule(NamedTuple):
     def passes(self) -> list[Pass]:
         return [step for section in self for step in section]
 
+    def changed(self, change: Callable[[Pass], Pass | None]) -> "Schedule":
+        """Return a schedule with `change(step)` in the place of each pass. Where that is None, the pass is left out."""
+        return Schedule(*(tuple(filter(None, map(change, section))) for section in self))
+
     def without(self, *titles: str) -> "Schedule":
         if unknown := set(titles) - {step.title for step in self.passes}:
             raise ValueError(f"the schedule has no pass {unknown.pop()!r}")
-        return Schedule(*(tuple(step for step in section if step.title not in titles) for section in self))
+        return self.changed(lambda step: None if step.title in titles else step)
 
 
 def wave_growth(progress: Progress) -> float:
