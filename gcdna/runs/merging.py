@@ -17,6 +17,7 @@ from ..base.jit import helper, kernel, signed
 from ..base.reads import Reads
 from ..base.sequences import UNKNOWN, Sequences, copy_strand, reverse_complement
 from ..inner.anchors import find_anchors
+from .batch import PLAIN_QUALITY
 from .dark_cycles import MOST_ADJACENT
 
 _KMER = 6  # the length of the k-mers that vote
@@ -25,7 +26,6 @@ _LEAST_VOTES = 10  # A stretch of 15 bases gives its diagonal so many, and chanc
 # A poor mate's substitutions rarely end the stretch so far from the end of the overlap. An indel does.
 _MOST_OVERRULED = 16
 _DOUBTFUL_QUALITY = 15  # A base below this is wrong once in 30, so its mismatch counts half.
-_PLAIN_QUALITY = 20
 # Of the overlap that the diagonal implies, the stretch must cover this share. Unrelated reads agree on a primer
 # only, while mates agree up to an indel. Two halves of one read must be nearly alike: its primers may be similar.
 _LEAST_COVERED, _LEAST_COVERED_IF_JOINED = 0.3, 0.8
@@ -44,7 +44,7 @@ class Mate(NamedTuple):
 
     @classmethod
     def without_qualities(cls, reads: Sequences) -> "Mate":
-        return cls(reads, np.full(len(reads.symbols), _PLAIN_QUALITY, np.uint8))
+        return cls(reads, np.full(len(reads.symbols), PLAIN_QUALITY, np.uint8))
 
 
 @helper
