@@ -173,7 +173,6 @@ def decode(
     from gcdna.decoding.work import Settings
     from gcdna.pool.primers import Primers
     from gcdna.runs.loading import Loader
-    from gcdna.tables.lab_sheet import read_lab_sheet
 
     _check_usage(reads, watch, folder, expect, output=output, pick=pick, salvage=salvage)
     check_targets("-" if output is None else output, report_path, inputs=[*(reads or "-"), *filter(None, [expect])])
@@ -181,7 +180,11 @@ def decode(
         check_folder(folder)
         if report_path is not None:
             check_report_path(report_path, folder)
-    sheet = None if expect is None else read_lab_sheet(expect)
+    sheet = None
+    if expect is not None:
+        from gcdna.tables.lab_sheet import read_lab_sheet  # Few decodes need the readers of tables.
+
+        sheet = read_lab_sheet(expect)
     counted = report_path is not None
     goal = goal_for(folder is not None, pick, sheet or (), counted)
     settings = Settings(goal, Primers.parse(primers), decoder, counted)
