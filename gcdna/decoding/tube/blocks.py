@@ -96,7 +96,7 @@ def _vote(records: Records, hashes: Elements, rivals: Integers, winners: Integer
 
 def vote(records: Records) -> Votes:
     """Pick the fragment with the most weight at each index, from the records of one block."""
-    hashes = records[:, FRAGMENT] ^ records[:, -1] << 2  # Whitening makes any symbols as good as a hash.
+    hashes = records[:, FRAGMENT].copy()  # In a false fragment the first symbol is random, so it serves as a hash.
     order = np.lexsort([hashes, records[:, INDEX]])
     records, (winners, rivals) = records.take(order, 0), np.empty((2, len(records), 4), np.int64)
     rows, reads, leads, in_two_orders = winners[: _vote(records, hashes[order], rivals, winners)].T
