@@ -98,15 +98,16 @@ def _schedule(knows_the_run: bool, hasty: bool) -> Schedule:
     if hasty:
         left_out |= {"learnt consensus", "deeper search"}
 
-    def shortened(steps: tuple[Pass, ...]) -> tuple[Pass, ...]:
-        brief = partial(deep_consensus, budget=_CONSENSUS_BUDGET)
-        kept = (step for step in steps if step.name not in left_out)
-        return tuple(step._replace(run=brief) if step.run is deep_consensus else step for step in kept)
+    def shortened(step: Pass) -> Pass | None:
+        if step.name in left_out or step in SCHEDULE.closing:
+            return None
+        if step in SCHEDULE.discovery:
+            return step._replace(is_due=partial(_if_no_code, step))
+        if step.run is deep_consensus:
+            return step._replace(run=partial(deep_consensus, budget=_CONSENSUS_BUDGET))
+        return step
 
-    first_code = tuple(step._replace(is_due=partial(_if_no_code, step)) for step in SCHEDULE.discovery)
-    return Schedule(
-        shortened(SCHEDULE.first), shortened(SCHEDULE.usual), shortened(SCHEDULE.last_resorts), (), first_code
-    )
+    return SCHEDULE.changed(shortened)
 
 
 def _as_loaded(reads: Sequences, paired: bool) -> Reads:
