@@ -36,7 +36,7 @@ from timing import (
     simulate,
 )
 
-AS_FAST = "<= 1.15"  # as the last release, to within the noise of a shared machine
+AS_FAST = "<= 1.10"  # as the last release, to within the noise of a shared machine
 
 
 def commands() -> None:
