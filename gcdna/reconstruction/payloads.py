@@ -22,6 +22,7 @@ from .shared_parts import NO_PART, Cuts, SharedParts, common_sequences, turned
 LONGEST_PAYLOAD = LONGEST_POLISHED - 30  # with room for a consensus to grow
 _SAMPLE_READS = 20_000
 _WHOLE_SHARE = 0.7  # A further piece of a read with this share of the typical length is another oligo.
+_JOINED_SHARE = 0.05  # If no more of the reads hold several oligos, their joints are too rare to pass for a primer.
 _SAME_LENGTH, _INDEL_SHARE = 4, 0.03  # Lengths count as alike if they differ by so many bases, plus this share.
 _STRICTER = 4  # A stricter cut asks for so many more matching bases.
 _SHORTEST_ADAPTER = 8
@@ -86,15 +87,53 @@ def _without_adapter(left: str, right: str) -> Ends:
     return Ends(left, right)
 
 
-def _primers_and_runs(sample: Sequences) -> tuple[SharedParts, SharedParts]:
+def _without_end_runs(common: list[str]) -> list[str]:
+    return [text for text in dict.fromkeys(_END_RUNS.sub("", text) for text in common) if len(text) >= _SHORTEST_PART]
+
+
+def _outer_halves(reads: Sequences, cuts: Cuts) -> Sequences:
+    """Return each read up to the middle of its first piece, and from the middle of its last piece on.
+
+    The longer ones are left out, since they may hold a dimer, or an oligo that was not cut out.
+    """
+    middles = reads.offsets[cuts.owners] + cuts.starts + cuts.pieces.lengths // 2
+    firsts, lasts = cuts.best_of_each(-cuts.starts), cuts.best_of_each(cuts.starts)
+    heads = reads.cut(reads.offsets[cuts.owners[firsts]], middles[firsts])
+    halves = Sequences.join([heads, reads.cut(middles[lasts], reads.offsets[cuts.owners[lasts] + 1])])
+    return halves.take(halves.lengths < np.median(halves.lengths) + _SHORTEST_PART)
+
+
+def _without_joints(texts: list[str], reads: Sequences) -> list[str]:
+    """Learn the shared parts again from the ends of the reads, if many reads hold several oligos.
+
+    In a concatemer one primer runs into the next, so the two are learnt as one part. Only a read's own ends show where
+    an oligo stops. A part that those ends have nothing of, such as a spacer, is kept.
+    """
+    cuts = SharedParts(tuple(texts)).cut(reads)
+    if not len(cuts.owners):
+        return texts
+    lengths = cuts.pieces.lengths
+    cuts = cuts.take(lengths >= _WHOLE_SHARE * np.median(lengths[cuts.best_of_each(lengths)]))
+    if np.count_nonzero(np.bincount(cuts.owners) > 1) <= _JOINED_SHARE * len(reads):
+        return texts
+    outer = _without_end_runs(common_sequences(few_of_each_molecule(_outer_halves(reads, cuts))))
+    both_strands = " ".join([*outer, *map(reverse_complement, outer)])
+
+    def is_outer(text: str) -> bool:
+        return any(text[at : at + _SHORTEST_PART] in both_strands for at in range(len(text) - _SHORTEST_PART + 1))
+
+    return outer + [text for text in texts if not is_outer(text)]
+
+
+def _primers_and_runs(reads: Sequences) -> tuple[SharedParts, SharedParts]:
     """Return the primers and adapters, if most molecules have one, and the common runs of one base.
 
     A run may be padding or a sequencer's idle cycles. It tells no oligo from another, but may belong to one.
     """
-    sample = few_of_each_molecule(sample)
+    sample = few_of_each_molecule(reads)
     common = common_sequences(sample)
     runs = SharedParts(tuple(text for text in common if len(set(text)) == 1))
-    texts = [text for text in dict.fromkeys(_END_RUNS.sub("", text) for text in common) if len(text) >= _SHORTEST_PART]
+    texts = _without_joints(_without_end_runs(common), reads)
     cuts = SharedParts(tuple(texts)).cut(sample)
     neighbours = cuts.neighbours[cuts.best_of_each(cuts.pieces.lengths)]
     if 2 * np.count_nonzero((neighbours != NO_PART).any(axis=1)) <= len(neighbours):

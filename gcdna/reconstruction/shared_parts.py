@@ -77,6 +77,9 @@ class Cuts(NamedTuple):
     neighbours: Indices
     starts: Indices  # of each piece in its read
 
+    def take(self, chosen: Mask) -> "Cuts":
+        return Cuts(self.pieces.take(chosen), self.owners[chosen], self.neighbours[chosen], self.starts[chosen])
+
     def best_of_each(self, merits: Counts) -> Mask:
         """Mark the piece with the highest merit in each read that has any pieces."""
         order, best = np.lexsort([-merits, self.owners]), np.zeros(len(self.owners), np.bool_)

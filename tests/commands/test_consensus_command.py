@@ -38,6 +38,16 @@ def test_each_oligo_once_with_its_own_primers_and_its_count(rng):
     assert [count for count, _ in found] == sorted(depths.values(), reverse=True)
 
 
+@pytest.mark.parametrize("dimers", [0, 8])
+@pytest.mark.parametrize("head_to_tail", [True, False])
+def test_an_oligo_from_concatemers_has_its_own_primers_and_not_its_neighbours(head_to_tail, dimers, rng):
+    oligos = [OTHER_PRIMERS[0] + random_dna(100, rng) + OTHER_PRIMERS[1] for _ in range(60)]
+    parts = [rng.choices(oligos + ["".join(OTHER_PRIMERS)] * dimers, k=4) for _ in range(200)]
+    molecules = ["".join(some if head_to_tail else either_strand(some, rng)) for some in parts]
+    reads = [mutate(molecule, 0.02, rng) for molecule in either_strand(molecules, rng)]
+    assert share_found(oligos, records(stdin=fasta(reads))) > 0.95
+
+
 @pytest.mark.parametrize("primers", [OTHER_PRIMERS, ("GA" + OTHER_PRIMERS[0], OTHER_PRIMERS[1] + "TC")])
 def test_adapters_go_and_the_length_says_whether_primers_stay(primers, rng):
     payloads = [random_dna(90, rng) for _ in range(80)]
