@@ -34,6 +34,7 @@ from .tube.tube import Tube
 from .work import History, LastRun, Settings, Work
 
 _EVIDENCE_PER_JOB, _MOST_EVIDENCE = 2000, 200_000  # sequences. These bound the memory that evidence takes.
+_FEW_REPEATED = 0.02  # This share of the reads may count twice, since to start afresh doubles the cost of a clean run.
 
 
 class _Driver:
@@ -158,7 +159,8 @@ class _Driver:
     def _take_on(self, known: Known) -> None:
         """Adopt new knowledge. If it changes a code or a flank, the unexplained reads go through all passes again.
 
-        If a known code may have taken a new code's reads, and all reads were kept, the decode starts afresh.
+        If all reads were kept, the decode starts afresh where the earlier findings would mislead: if a known code may
+        have taken a new code's reads, or if many concatemers would give their messages a second time.
         """
         old, self._known = self._known, known
         self._ledger.roomy_length = known.roomy_length
@@ -166,7 +168,8 @@ class _Driver:
             return
         new_finders = set(known.finders) - set(old.finders)
         were_robbed = any(finder.may_take_reads_of(new) for finder in old.finders for new in new_finders)
-        if were_robbed and self._ledger.keeps_all:
+        would_repeat = self._ledger.half_explained_count > _FEW_REPEATED * self._ledger.count
+        if (were_robbed or would_repeat) and self._ledger.keeps_all:
             self._ledger.start_afresh()
             self._tube, self._tally, self._results = Tube(self._spool), Tally(), []
         else:

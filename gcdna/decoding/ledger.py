@@ -14,7 +14,8 @@ from ..base.sequences import USUAL_READ, Sequences
 from ..base.spool import Spool
 from ..inner.anchors import with_anchors
 
-# What has become of a read. UNDECODED ones gave a piece that is shaped like a codeword.
+# What has become of a read. UNDECODED ones gave a piece that is shaped like a codeword. A DECODED one gave a sure
+# message, and stays open if it has room for another codeword. An ASSEMBLED one is used up by walks or assembly.
 IGNORED, UNDECODED, DECODED, ASSEMBLED = range(4)
 # The first wave takes a small run whole, so that all its pools are seen, and still costs less than starting up.
 FIRST_WAVE = 32_000
@@ -157,6 +158,11 @@ class Ledger:
     @property
     def unexplained_count(self) -> int:
         return int(np.count_nonzero(self.are_open(slice(self.count))))
+
+    @property
+    def half_explained_count(self) -> int:
+        """The number of reads that have given a message, and stay open since they have room for another."""
+        return self.unexplained_count - self.number(IGNORED) - self.number(UNDECODED)
 
     def _open_only(self, reads: Reads) -> Reads:
         still_open = self.are_open(reads.origins)

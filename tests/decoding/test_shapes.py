@@ -26,6 +26,7 @@ import gcdna
 from gcdna import RecoveryError
 from gcdna.base.sequences import Sequences
 from gcdna.decoding.codewords.gc_plus.scan import scan
+from gcdna.decoding.goal import AllFiles
 from gcdna.decoding.known import Known
 from gcdna.decoding.schedule import SCHEDULE, Pass, Schedule
 from gcdna.inner.syndromes import decode_exact
@@ -99,6 +100,18 @@ def test_matches_name_each_part_of_a_read_and_no_other(rng):
 def test_such_reads_decode(data, rng, preparation, options):
     molecules = PREPARATIONS[preparation](shuffled(gcdna.encode(data, **options) * 20, rng), rng)
     assert gcdna.decode([mutate(molecule, 0.04, rng) for molecule in either_strand(molecules, rng)]) == data
+
+
+def test_an_oligo_in_a_concatemer_counts_once_however_often_the_read_is_searched(rng):
+    pools = [
+        gcdna.encode(random_bytes(600, seed), length=length, primers=primers)
+        for seed, (length, primers) in enumerate([(150, PRIMERS), (200, OTHER_PRIMERS)])
+    ]
+    molecules = [rng.choices(pools[0], k=7) + rng.choices(pools[1], k=1) for _ in range(400)]
+    reads = [mutate("".join(either_strand(shuffled(oligos, rng), rng)), 0.08, rng) for oligos in molecules]
+    with decoding(reads, goal=AllFiles(thorough=True)) as report:
+        (coverage,) = [pool.coverage for pool in report.pools if pool.design.oligos == len(pools[0])]
+    assert np.average(np.arange(len(coverage)), weights=coverage) == pytest.approx(7 * 400 / len(pools[0]), rel=0.1)
 
 
 def test_the_longest_gap_of_a_read_may_lie_before_between_or_after_its_matches(rng):

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.arrays import Bases, Counts
+from ...base.arrays import AnyArray, Bases, Counts
 from ...base.sequences import Sequences
 from ...inner.result import Decoded
 from ..codewords.finder import CodewordFinder
-from ..tube.messages import SURE, Messages
+from ..tube.messages import SURE, Messages, row_hashes
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,10 @@ class Oligos:
 
     def codewords(self) -> Sequences:
         return Sequences.join(Sequences.from_rows(finder.code.encode(own)) for finder, own in self.messages.items())
+
+    def hashes(self) -> AnyArray:
+        """Return a hash of the message of each of the `codewords`."""
+        return np.concatenate([row_hashes(own) for own in self.messages.values()])
 
     def with_more_reads(self, reads: Counts) -> list[Messages]:
         """Pack the messages again, with the further reads that were matched to each of the `codewords`."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Bases, Bytes, Counts, Indices, Mask, Records
+from ...base.arrays import AnyArray, Bases, Bytes, Counts, Indices, Mask, Records
 from ...base.jit import kernel, signed
 from ...inner.kinds import InnerCode
 from ...inner.result import Decoded
@@ -62,13 +62,14 @@ def unpacked(code: InnerCode, packed: Bytes) -> Bases:
     return messages
 
 
-def first_occurrences(rows: Bytes) -> Indices:
-    """Return the index of the first occurrence of each different row, in rising order.
+def row_hashes(rows: Bytes) -> AnyArray:
+    """Return a 64-bit hash of each row. Sorting those is several times quicker than sorting rows."""
+    return rows @ np.random.default_rng(0).integers(1 << 64, size=rows.shape[1], dtype=np.uint64)
 
-    Rows are compared by 64-bit hashes, since sorting those is several times quicker than sorting rows.
-    """
-    hashes = rows @ np.random.default_rng(0).integers(1 << 64, size=rows.shape[1], dtype=np.uint64)
-    return np.sort(np.unique(hashes, return_index=True)[1])
+
+def first_occurrences(rows: Bytes) -> Indices:
+    """Return the index of the first occurrence of each different row, in rising order."""
+    return np.sort(np.unique(row_hashes(rows), return_index=True)[1])
 
 
 def distinct(rows: Bytes) -> Bytes:
