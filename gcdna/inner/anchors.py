@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Bases, BitWords, Bytes, Counts, Indices, Integers, Mask, Offsets, Selection
-from ..base.jit import kernel, signed
+from ..base.jit import kernel, signed, unsigned
 from ..base.sequences import Sequences
 from .check_words import make_book
 from .code import Code
 
 _LENGTH = 12  # bases in a check word
 _ONE_EDIT, _EXACT = 1, 2  # grades of a hit; 0 is no hit
+_SIEVED = 10  # bases. A sieve of this size fits in the processor's cache, and stops 49 in 50 other 12-mers.
 _EARLIEST_END = 60  # A word that ends earlier in a read leaves too little of even the shortest codeword before it.
 # A genome that is read many times repeats its few hits, so a word counts for at most eight times its share. The words
 # are balanced in GC and have no long runs, so DNA of that kind has up to 1.5 times the hits of random DNA. A count of
@@ -80,9 +81,17 @@ def _grades() -> Bytes:
     return grades
 
 
+@cache
+def _sieves() -> Bytes:
+    """Return a row of bits for each grade, which marks the last `_SIEVED` bases of the 12-mers that have that grade."""
+    marks, variants = np.zeros((_EXACT + 1, 4**_SIEVED), np.bool_), _variants().packed
+    marks[_grades()[variants], variants % 4**_SIEVED] = True
+    return np.packbits(marks, axis=1, bitorder="little")
+
+
 @kernel
 def _find_hits(
-    symbols: Bases, offsets: Offsets, grades: Bytes, least_grade: int, least_end: int, hits: Integers
+    symbols: Bases, offsets: Offsets, grades: Bytes, sieves: Bytes, least_grade: int, least_end: int, hits: Integers
 ) -> int:
     """Fill `hits` with rows of read, strand, end and packed 12-mer, and return the number of rows.
 
@@ -96,10 +105,12 @@ def _find_hits(
             if count > first:
                 break
             for flip in range(2):
-                kmer, earliest = 0, least_end
+                kmer, earliest, sieve = 0, least_end, sieves[grade]
                 for end in range(max(least_end - _LENGTH, 0) + 1, len(read) + 1):
-                    base = 3 - signed(read[-end]) if flip else signed(read[end - 1])
-                    kmer = (kmer << 2 | base & 3) & len(grades) - 1
+                    base = 3 - signed(read[unsigned(len(read) - end)]) if flip else signed(read[unsigned(end - 1)])
+                    kmer = (kmer << 2 | base & 3) & (1 << 2 * _LENGTH) - 1
+                    if not sieve[unsigned((kmer & (1 << 2 * _SIEVED) - 1) >> 3)] >> (kmer & 7) & 1:
+                        continue
                     if end >= earliest and grades[kmer] == grade and count < len(hits):
                         hits[count, 0], hits[count, 1], hits[count, 2], hits[count, 3] = owner, flip, end, kmer
                         count, earliest = count + 1, end + _LENGTH
@@ -112,7 +123,8 @@ def find_anchors(reads: Sequences, exact: bool = True, least_end: int = _EARLIES
     Unless `exact` is set, a read with no exact check word may give words with one edit.
     """
     hits = np.zeros((2 * len(reads) + len(reads.symbols) // _EARLIEST_END, 4), np.int64)
-    count = _find_hits(reads.symbols, reads.offsets, _grades(), _EXACT if exact else _ONE_EDIT, least_end, hits)
+    least_grade = _EXACT if exact else _ONE_EDIT
+    count = _find_hits(reads.symbols, reads.offsets, _grades(), _sieves(), least_grade, least_end, hits)
     owners, flips, ends, packed = hits[:count].T
     variants = _variants()
     numbers = np.searchsorted(variants.packed, packed)
