@@ -17,11 +17,14 @@ import numpy as np
 
 from ..base.arrays import Bases, Counts, Indices, Integers, Mask, Offsets, Scores
 from ..base.bits import edit_column
-from ..base.jit import helper, kernel, signed
+from ..base.jit import helper, kernel, signed, unsigned
 from ..base.sequences import LONGEST_OLIGO, UNKNOWN, Sequences, copy_strand, offsets_of, to_codes
 from .flanks import Flanks
 
 _LONGEST_PATTERN = 30  # This fits half of a machine word, and more of a flank adds no certainty.
+_HALF = 32  # bits
+_WALL = 1 << _HALF - 1  # A row that rises here passes no gain on to the high half.
+_LOW_HALF, _BOTH_HALVES = (1 << _HALF) - 1, 1 << _HALF | 1
 _LENGTH, _ALLOWED = UNKNOWN + 1, UNKNOWN + 2  # columns of a pattern
 SHORTEST_WHOLE, LONGEST_PIECE = 40, LONGEST_OLIGO + 60  # bases, within what polishing has room for
 # A piece's score, in matched bases, is the gain of its flanks less a cost for its length.
@@ -49,49 +52,79 @@ class _Sought(NamedTuple):
 
 
 @helper
-def _choose_patterns(read: Bases, sought: _Sought, chosen: Indices) -> int:
-    """List in `chosen` the patterns that are worth seeking in the read, and return their number."""
-    count, kmer = min(len(sought.patterns), _ALWAYS_SOUGHT), 0
-    for number in range(count):
-        chosen[number] = number
-    for i in range(len(read) if len(sought.patterns) > count else 0):
+def _choose_rare_patterns(read: Bases, sought: _Sought, chosen: Indices) -> int:
+    """List in `chosen` the rare patterns of which the read has a k-mer, and return their number."""
+    count, kmer = 0, 0
+    for i in range(len(read)):
         kmer = (kmer << 2 | signed(read[i]) & 3) & len(sought.seeds) - 1
-        if sought.seeds[kmer] and sought.seeds[kmer] != chosen[count - 1]:
-            chosen[count] = sought.seeds[kmer]
+        number = sought.seeds[unsigned(kmer)]
+        if number and number not in chosen[:count]:
+            chosen[count] = number
             count += 1
     return count
 
 
 @helper
-def _mark_flank_ends(read: Bases, sought: _Sought, chosen: Indices, gains: Scores) -> None:
-    """Set `gains[i]` to the gain of a flank that ends just before base i, or to 0 if none does.
+def _measure_both_strands(read: Bases, pattern: Integers, distances: Indices) -> None:
+    """Set `distances[i]` to the pattern's least edit distance to a stretch that ends just before base i.
 
-    Where several neighbouring ends are equally good, the middle one counts.
+    The low half of each word is for the read, and the high half for its reverse complement. The two run side by side in
+    one bit-parallel table, and a clear bit above the low half's rows stops every carry.
     """
-    gains[: len(read) + 1] = 0.0
-    for number in chosen[: _choose_patterns(read, sought, chosen)]:
-        pattern = sought.patterns[number]
-        length = pattern[_LENGTH]
-        up, down, distance, level_since = -1, 0, length, 0
-        for i in range(len(read) + 1):
-            change = 1
-            if i < len(read):
-                up, down, gain, loss = edit_column(pattern[read[i]], up, down, 0)
-                change = (gain >> length - 1 & 1) - (loss >> length - 1 & 1)
-            if change > 0 and level_since >= 0 and distance <= pattern[_ALLOWED]:
-                middle = (level_since + i + 1) // 2
-                gains[middle] = max(gains[middle], length - _EDIT_COST * distance)
-            if change < 0:
-                level_since = i + 1
-            elif change > 0:
-                level_since = -1
-            distance += change
+    length = pattern[_LENGTH]
+    rows = ((1 << length) - 1) * _BOTH_HALVES
+    up, down, distance = rows | _WALL, 0, length * _BOTH_HALVES
+    distances[0] = distance
+    for i in range(len(read)):
+        last = signed(read[unsigned(len(read) - 1 - i)])
+        equal = pattern[read[unsigned(i)]] | pattern[unsigned(last if last == UNKNOWN else 3 - last)] << _HALF
+        up, down, gain, loss = edit_column(equal, up, down, 0)
+        distance += (gain >> length - 1 & _BOTH_HALVES) - (loss >> length - 1 & _BOTH_HALVES)
+        up, down = up & rows | _WALL, down & rows
+        distances[unsigned(i + 1)] = distance
+
+
+@helper
+def _mark_flank_ends(distances: Indices, shift: int, pattern: Integers, gains: Scores) -> None:
+    """Raise `gains[i]` to the pattern's gain where it ends just before base i, on the strand at bit `shift`.
+
+    An end is a local minimum of the distance. Where several neighbouring ends are equally good, the middle one counts.
+    """
+    allowed = pattern[_ALLOWED]
+    for first in range(1, len(distances)):
+        distance = distances[unsigned(first)] >> shift & _LOW_HALF
+        if distance > allowed or distances[first - 1] >> shift & _LOW_HALF <= distance:
+            continue
+        stop = first + 1
+        while stop < len(distances) and distances[stop] >> shift & _LOW_HALF == distance:
+            stop += 1
+        if stop == len(distances) or distances[stop] >> shift & _LOW_HALF > distance:
+            middle = (first + stop) // 2
+            gains[middle] = max(gains[middle], pattern[_LENGTH] - _EDIT_COST * distance)
+
+
+@helper
+def _find_flanks(
+    read: Bases, flipped: Bases, sought: _Sought, chosen: Indices, distances: Indices, gains: Scores
+) -> None:
+    """Set `gains[strand, i]` to the gain of a flank that ends just before base i of that strand, or else to 0."""
+    gains[:, : len(read) + 1] = 0.0
+    always = min(len(sought.patterns), _ALWAYS_SOUGHT)
+    for number in range(always):
+        _measure_both_strands(read, sought.patterns[number], distances)
+        for strand in range(2):
+            _mark_flank_ends(distances[: len(read) + 1], strand * _HALF, sought.patterns[number], gains[strand])
+    for strand in range(2 if len(sought.patterns) > always else 0):
+        copy_strand(read, strand == 1, flipped)
+        for number in chosen[: _choose_rare_patterns(flipped[: len(read)], sought, chosen)]:
+            _measure_both_strands(read, sought.patterns[number], distances)
+            _mark_flank_ends(distances[: len(read) + 1], strand * _HALF, sought.patterns[number], gains[strand])
 
 
 @kernel
 def _cut_at_flanks(
     symbols: Bases, offsets: Offsets, sought: _Sought, shortest: int, both: bool, flipped: Bases, chosen: Indices,
-    gains: Scores, pieces: Integers,
+    distances: Indices, gains: Scores, pieces: Integers,
 ) -> int:  # fmt: skip
     """Fill `pieces` with rows of read, start and stop, and return their number.
 
@@ -102,9 +135,7 @@ def _cut_at_flanks(
         read, first = symbols[offsets[owner] : offsets[owner + 1]], count
         if len(read) < shortest:
             continue
-        copy_strand(read, True, flipped)
-        _mark_flank_ends(read, sought, chosen, gains[0])
-        _mark_flank_ends(flipped[: len(read)], sought, chosen, gains[1])
+        _find_flanks(read, flipped, sought, chosen, distances, gains)
         for start in range(len(read) - shortest + 1):
             opening = gains[0, start]
             if start and not opening:
@@ -164,7 +195,7 @@ def cut_at_flanks(
         return reads.span(0, 0), np.zeros(0, np.int64)
     sought, longest = _make_sought(flanks, lengths), reads.lengths.max(initial=0) + 1
     pieces = np.zeros((len(reads.symbols) // SHORTEST_WHOLE + 1, 3), np.int64)
-    scratch = np.zeros(longest, np.uint8), np.zeros(longest + _ALWAYS_SOUGHT, np.int64), np.zeros((2, longest))
+    scratch = np.zeros(longest, np.uint8), *np.zeros((2, longest), np.int64), np.zeros((2, longest))
     shortest = int(np.argmax(sought.misfits >= 0))
     count = _cut_at_flanks(reads.symbols, reads.offsets, sought, shortest, both, *scratch, pieces)
     owners, starts, stops = pieces[:count].T
