@@ -195,7 +195,8 @@ def cut_at_flanks(
         return reads.span(0, 0), np.zeros(0, np.int64)
     sought, longest = _make_sought(flanks, lengths), reads.lengths.max(initial=0) + 1
     pieces = np.zeros((len(reads.symbols) // SHORTEST_WHOLE + 1, 3), np.int64)
-    scratch = np.zeros(longest, np.uint8), *np.zeros((2, longest), np.int64), np.zeros((2, longest))
+    chosen, distances = np.zeros((2, longest), np.int64)
+    scratch = np.zeros(longest, np.uint8), chosen, distances, np.zeros((2, longest))
     shortest = int(np.argmax(sought.misfits >= 0))
     count = _cut_at_flanks(reads.symbols, reads.offsets, sought, shortest, both, *scratch, pieces)
     owners, starts, stops = pieces[:count].T
