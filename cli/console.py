@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import click
 
@@ -11,6 +10,7 @@ from gcdna.base.events import Listener
 from gcdna.base.text import printable
 
 from .first_run import FirstRun
+from .progress import Bar, Log, Stage
 from .signals import cleaning_up
 
 _STATUS_WIDTH = 79
@@ -21,21 +21,20 @@ class Console(Listener):
 
     def __init__(self, quiet: bool, live: bool = False) -> None:
         self._quiet, self._live = quiet, live
-        self._bar: Any = None
+        self._bar: Bar | Stage | None = None
+        self.log = Log()  # It writes only once it has been started.
         self._compiling = False
 
     def stage(self, name: str, total: int | None, unit: str) -> None:
         self.close()
         if not self._quiet and sys.stderr.isatty():
-            from tqdm import tqdm
-
-            layout = None if total else "{desc}: {n:,}{unit} [{elapsed}]" if unit else "{desc}"
-            scale = (total or 0) >= 10_000
-            self._bar = tqdm(desc=name, total=total, unit=f" {unit}", unit_scale=scale, leave=False, bar_format=layout)
+            self._bar = Bar(name, total, unit)
+        else:
+            self._bar = self.log.stage = Stage(name, total, unit)
 
     def advance(self, count: int) -> None:
         if self._bar is not None:
-            self._bar.update(count)
+            self._bar.advance(count)
 
     def status(self, reads: int, found: int, needed: int, reads_to_go: int | None, files_back: int) -> None:
         if not self._live:
@@ -65,7 +64,7 @@ class Console(Listener):
         self._clear_compiling()
         if self._bar is not None:
             self._bar.close()
-            self._bar = None
+            self._bar = self.log.stage = None
 
     def show_compiling(self, kernels: int) -> None:
         """Show how many kernels have been compiled.
@@ -99,6 +98,8 @@ def open_console(quiet: bool, command: str = "", threads: int | None = None, liv
     console = Console(quiet, live)
     first_run = FirstRun(command, threads, None if quiet else console.say, console.show_compiling)
     KernelCache.on_miss = first_run.on_miss
+    if not (quiet or live or sys.stderr.isatty()):  # A live run has a status line of its own.
+        console.log.start()
     try:
         with cleaning_up(first_run.helpers.stop):
             first_run.look_ahead()
@@ -106,3 +107,4 @@ def open_console(quiet: bool, command: str = "", threads: int | None = None, liv
     finally:
         KernelCache.on_miss = None
         console.close()
+        console.log.end()
