@@ -23,6 +23,10 @@ _VERSION = "__import__('importlib.util').util.find_spec('gcdna') and getattr(__i
 Result = TypeVar("Result")
 
 
+class LostData(GcdnaError):
+    """The cluster has cancelled a job, as it does when data that the job needs was lost with a worker."""
+
+
 def _within(seconds: float, call: Callable[[], Result]) -> Result:
     """Return the result of `call`, or raise TimeoutError after `seconds`.
 
@@ -61,6 +65,7 @@ class Cluster:
         self._client, self._address = client, address
         self._trusted: set[str] = set()  # addresses of the workers whose version is right
         self._checked = self._had_workers = time.monotonic()
+        self._workers: set[str] = set()  # as they were last checked
         self.threads = 0
 
     def _lost(self) -> GcdnaError:
@@ -89,16 +94,36 @@ class Cluster:
                 if not isinstance(found, OSError):  # An OSError means that the worker has left already.
                     _check_version(f"the Dask worker at {address}", found)
                     self._trusted.add(address)
-        self.threads, self._checked = sum(threads.values()), time.monotonic()
+        self._workers, self.threads, self._checked = set(threads), sum(threads.values()), time.monotonic()
         if threads:
             self._had_workers = self._checked
         elif self._checked - self._had_workers > _WORKER_SECONDS:
             raise GcdnaError(f"the cluster at {self._address} has no workers; start one with `dask worker`")
 
-    def submit(self, function: Callable[[Any], Any], job: Any) -> "_Job":
+    def start(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Start a call on a worker, and return its Dask future. Arguments that are futures become their values."""
         if self._client.status != "running":
             raise self._lost()
-        return _Job(self, self._client.submit(function, job, pure=False))
+        return self._client.submit(function, *arguments, pure=False)
+
+    def send(self, value: Any) -> Any:
+        """Send a value to a worker, and return its Dask future. The scheduler keeps no copy."""
+        while True:
+            try:
+                return _within(_WORKER_SECONDS, lambda: self._client.scatter([value], hash=False))[0]
+            except (OSError, CancelledError, AttributeError, RuntimeError):
+                if not self._workers_have_changed():
+                    raise self._lost() from None
+
+    def _workers_have_changed(self) -> bool:
+        """Wait for the scheduler to notice any worker that has died, and say whether one has left or come."""
+        before = self._workers
+        time.sleep(_CHECK_SECONDS)
+        self.check_workers()
+        return self._workers != before
+
+    def submit(self, function: Callable[[Any], Any], job: Any) -> "_Job":
+        return _Job(self, self.start(function, job))
 
     def result(self, future: Any) -> Any:
         """Wait for the result of a Dask future, and keep checking the workers meanwhile."""
@@ -115,6 +140,9 @@ class Cluster:
                 return _within(_WORKER_SECONDS, future.result)
             except (GcdnaError, MemoryError):
                 raise
+            except CancelledError:
+                self.check_workers()
+                raise LostData(f"the cluster at {self._address} has dropped a job; see its logs") from None
             except Exception as error:
                 self.check_workers()
                 place = error.last_worker.address if isinstance(error, KilledWorker) else self._address

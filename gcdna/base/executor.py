@@ -6,9 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from .errors import ParameterError
+
+if TYPE_CHECKING:
+    from .dask_cluster import Cluster
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -23,12 +26,12 @@ class Executor:
 
     submit: Callable[..., Any]
     workers: int
-    shares_memory: bool = True
+    cluster: "Cluster | None" = None
 
     @property
     def local(self) -> "Executor":
         """An executor on this machine, for jobs whose data is too large to send to another."""
-        return self if self.shares_memory else SERIAL
+        return self if self.cluster is None else SERIAL
 
     def map(self, function: Callable[[Job], Result], jobs: Iterable[Job], ahead: int = 0) -> Iterator[Result]:
         """Yield the result of each job, in the order of the jobs.
@@ -80,7 +83,7 @@ def open_executor(threads: int | None = None, scheduler: str | None = None) -> I
         from .dask_cluster import connect
 
         with connect(scheduler) as cluster:
-            yield Executor(cluster.submit, max(2, cluster.threads), shares_memory=False)
+            yield Executor(cluster.submit, max(2, cluster.threads), cluster)
     elif threads == 1:
         yield SERIAL
     else:

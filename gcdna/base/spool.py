@@ -6,12 +6,15 @@ of a byte each.
 """
 
 import math
+import pickle
 import tempfile
+import threading
 from bisect import bisect
 from collections import defaultdict, deque
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from typing import IO, NamedTuple, Self
+from io import FileIO
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -125,13 +128,17 @@ class Spool:
 
     At most `memory_bytes` are kept in memory. An array that is kept there comes back as it is, without a copy, and
     any other comes back as a new array. The file has no name, so it vanishes however the process ends.
+
+    The keys are for one thread. `keep` stores a value under no key, and any thread may call it.
     """
 
     def __init__(self, memory_bytes: int = _DEFAULT_MEMORY_BYTES) -> None:
         self._entries: dict[Hashable, list[_Entry]] = defaultdict(list)
         self._memory_left = memory_bytes
-        self._file: IO[bytes] | None = None
+        self._file: FileIO | None = None
         self._space = _Space()
+        self._lock = threading.Lock()  # This guards the file, its space and the count of memory.
+        self._freed_bytes = deque[int]()  # The garbage collector may add to this at any moment, so it takes no lock.
 
     def __enter__(self) -> Self:
         return self
@@ -168,7 +175,14 @@ class Spool:
         self._entries[target] += self._entries.pop(source, [])
 
     def discard(self, key: Hashable) -> None:
-        self._memory_left += sum(map(_bytes_in_memory, self._entries.pop(key, [])))
+        self._freed_bytes.extend(map(_bytes_in_memory, self._entries.pop(key, [])))
+
+    def keep(self, value: Any) -> "Kept":
+        """Store a copy of any value whose bulk is arrays, for as long as the returned handle lives."""
+        buffers: list[pickle.PickleBuffer] = []
+        outline = pickle.dumps(value, 5, buffer_callback=buffers.append)
+        entry = [self._store(np.frombuffer(buffer.raw(), np.uint8), copy=True) for buffer in buffers]
+        return Kept(self, outline, entry)
 
     def add_sequences(self, key: Hashable, batch: Sequences) -> None:
         if len(batch):
@@ -178,23 +192,32 @@ class Spool:
         return (Sequences(*arrays) for arrays in self.drain(key))
 
     def _take_out(self, entry: _Entry) -> list[AnyArray]:
-        self._memory_left += _bytes_in_memory(entry)
+        self._freed_bytes.append(_bytes_in_memory(entry))
         return [self._load(item) for item in entry]
 
-    def _store(self, array: AnyArray) -> AnyArray | _OnDisk:
+    def _takes_memory(self, size: int) -> bool:
+        """Count `size` more bytes as kept in memory, and return True, if there is room for them."""
+        with self._lock:
+            while self._freed_bytes:
+                self._memory_left += self._freed_bytes.popleft()
+            has_room = size <= self._memory_left
+            self._memory_left -= size * has_room
+        return has_room
+
+    def _store(self, array: AnyArray, copy: bool = False) -> AnyArray | _OnDisk:
         """Return the array to keep if memory has room for it. Otherwise write it to the file, and return its record."""
-        if array.nbytes <= self._memory_left:
-            self._memory_left -= array.nbytes
+        if self._takes_memory(array.nbytes):
             # A view would keep its whole base alive, uncounted.
-            return array.copy() if getattr(array.base, "nbytes", 0) > array.nbytes else array
+            return array.copy() if copy or getattr(array.base, "nbytes", 0) > array.nbytes else array
         data = _as_bytes(array)
         is_packed = array.dtype == np.uint8 and len(data) >= _LEAST_PACKED and data.max() < _LETTERS
         data = _packed(data) if is_packed else data
-        stored = _OnDisk(self._space, self._space.allocate(len(data)), array.shape, array.dtype, is_packed)
-        try:
-            self._write(data, stored.extents)
-        except OSError as error:
-            raise temporary_space_error(error) from None
+        with self._lock:
+            stored = _OnDisk(self._space, self._space.allocate(len(data)), array.shape, array.dtype, is_packed)
+            try:
+                self._write(data, stored.extents)
+            except OSError as error:
+                raise temporary_space_error(error) from None
         return stored
 
     def _write(self, data: Bytes, extents: list[_Extent]) -> None:
@@ -210,14 +233,35 @@ class Spool:
         if not isinstance(item, _OnDisk):
             return item
         assert self._file is not None
-        chunks = []
-        for start, stop in item.extents:
-            self._file.seek(start)
-            chunks.append(np.fromfile(self._file, np.uint8, stop - start))
-        data = chunks[0] if len(chunks) == 1 else np.concatenate(chunks)
+        data = np.empty(sum(stop - start for start, stop in item.extents), np.uint8)
+        unread = data.data
+        with self._lock:
+            for start, stop in item.extents:
+                self._file.seek(start)
+                while start < stop:  # An unbuffered read may give only some of the bytes.
+                    count = self._file.readinto(unread[: stop - start])
+                    if not count:
+                        raise GcdnaError("a temporary file has been cut short; point TMPDIR elsewhere")
+                    unread, start = unread[count:], start + count
         if item.is_packed:
             data = _unpacked(data, math.prod(item.shape))
         return data.view(item.dtype).reshape(item.shape)
+
+
+@dataclass(eq=False, slots=True)
+class Kept:
+    """A value in a spool. Its memory and its space in the file are released with the last reference to this."""
+
+    spool: Spool
+    outline: bytes  # the value's pickle, without the contents of its arrays
+    entry: _Entry
+
+    def load(self) -> Any:
+        """Return the value. Its arrays must not be changed, since they may be the spool's own."""
+        return pickle.loads(self.outline, buffers=[self.spool._load(item) for item in self.entry])
+
+    def __del__(self) -> None:
+        self.spool._freed_bytes.append(_bytes_in_memory(self.entry))
 
 
 def temporary_space_error(error: OSError) -> GcdnaError:

@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -98,3 +99,20 @@ def test_bases_take_a_third_of_a_byte_each(shape):
     with Spool(memory_bytes=0) as spool:
         spool.add("key", bases)
         assert described(spool.drain("key")) == described([[bases]]) and spool.peak_file_bytes == -(-bases.size // 3)
+
+
+@pytest.mark.parametrize("memory_bytes", [0, 50_000])
+def test_values_that_threads_keep_come_back_whole_and_their_space_is_used_again(memory_bytes):
+    def round_trip(seed):
+        rng = np.random.default_rng(seed)
+        value = {
+            "bases": rng.integers(5, size=9000, dtype=np.uint8),
+            "table": rng.random((40, 50))[:, ::2],
+            "seed": seed,
+        }
+        back = spool.keep(value).load()
+        return all(np.array_equal(back[key], value[key]) for key in value)
+
+    with Spool(memory_bytes) as spool, ThreadPoolExecutor(4) as threads:
+        assert all(threads.map(round_trip, range(400)))
+        assert spool.peak_file_bytes <= 4 * (9000 + 8000)

@@ -1,0 +1,65 @@
+"""Jobs whose data stays where the jobs run, so that the caller only passes handles from one job to the next.
+
+On threads a handle stands for an entry of a spool. On a Dask cluster it stands for a result in a worker's memory, and
+the workers fetch what they need from each other. The jobs are the same in both cases.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+from .executor import Executor
+from .spool import Kept, Spool
+
+Handle = Any  # Only the store that gave a handle knows what it is.
+
+
+class Job(NamedTuple):
+    """The arguments of one call. The function is given the values of the handles, as a list, and then the settings."""
+
+    handles: Sequence[Handle]
+    settings: Any = None
+
+
+class Output(NamedTuple):
+    """What a job's function returns. The caller gets the result as it is, and a handle in the place of each part."""
+
+    result: Any = None
+    parts: Sequence[Any] = ()
+
+
+Function = Callable[[list[Any], Any], Output]
+
+
+class Store(Protocol):
+    def put(self, value: Any) -> Handle:
+        """Hand a value to the store, which keeps it for as long as its handle lives."""
+
+    def map(self, function: Function, jobs: Iterable[Job]) -> Iterator[Output]:
+        """Yield the output of each job, in the order of the jobs. The function must not change its input."""
+
+
+def _run_on_spool(spool: Spool, function: Function, job: Job) -> Output:
+    result, parts = function([kept.load() for kept in job.handles], job.settings)
+    return Output(result, [spool.keep(part) for part in parts])
+
+
+@dataclass(frozen=True)
+class _LocalStore:
+    executor: Executor
+    spool: Spool
+
+    def put(self, value: Any) -> Kept:
+        return self.spool.keep(value)
+
+    def map(self, function: Function, jobs: Iterable[Job]) -> Iterator[Output]:
+        return self.executor.map(partial(_run_on_spool, self.spool, function), jobs)
+
+
+def store_for(executor: Executor, spool: Spool) -> Store:
+    if executor.cluster is None:
+        return _LocalStore(executor, spool)
+    from .dask_store import DaskStore
+
+    return DaskStore(executor.cluster, executor.workers, spool)
