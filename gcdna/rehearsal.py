@@ -169,6 +169,18 @@ def _clustering() -> None:
     count_edits(_reads(), cluster(_reads()), _reads())
 
 
+def _splitting() -> None:
+    from .base.events import SILENT
+    from .base.executor import SERIAL
+    from .base.reads import Reads
+    from .base.spool import Spool
+    from .base.store import store_for
+    from .reconstruction.splitting import Splitter
+
+    with Spool() as spool:
+        list(Splitter([Reads.of(_reads())], 1000, store_for(SERIAL, spool), SILENT).map("", lambda *part: None))
+
+
 def _polishing() -> None:
     from .channel.model import EditRates
     from .reconstruction.polishing import Clusters, plain_consensus
@@ -240,7 +252,7 @@ REHEARSALS: dict[str, Callable[[], None]] = {
     "polishing": _polishing, "classic": _classic, "encoding": _encoding, "parts": _parts, "doubts": _doubts,
     "survey": _survey, "text": _text, "clustering": _clustering, "alignments": _alignments, "mates": _mates,
     "trimming": _trimming, "outer code": _outer_code, "outer errors": _outer_errors, "channel": _channel,
-    "walks": _walks,
+    "walks": _walks, "splitting": _splitting,
 }  # fmt: skip
 
 

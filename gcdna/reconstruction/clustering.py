@@ -21,10 +21,11 @@ from ..base.jit import helper, kernel, signed, unsigned
 from ..base.jit.vectors import prefetch
 from ..base.kmers import roll
 from ..base.sequences import Sequences, copy_strand
-from .distance import edit_distance, edit_distances, kinship_limit
+from .distance import are_kin, edit_distance, edit_distances, kinship_limit
 from .polishing import strands_of
 
 NOISY_RATE = 0.2  # From this edit rate on, two reads of an oligo share hardly one k-mer of the usual size.
+BYTES_PER_CLUSTERED_BASE = 5  # the memory that clustering takes, with the copies that its callers make
 _BINS = 8  # A pass hashes each k-mer once, and gets so many independent min-hashes for each read.
 _PLACE_BITS = 11  # a position, and below it the strand
 # Each entry is compared with so many before it. An unrelated read between two of one oligo is rare, and three in a row
@@ -180,6 +181,17 @@ def cluster(
         if joins <= _FEW_JOINS * len(reads):
             break
     return flattened(parents)
+
+
+def cluster_components(reads: Sequences, firsts: Indices) -> Indices:
+    """Return labels as `cluster` does, for reads that `splitting` has linked. `firsts` leads to each component's first.
+
+    Most components are one cluster as they stand, so only the reads that are no kin to their first read are clustered.
+    """
+    labels, others = firsts.copy(), np.flatnonzero(firsts != np.arange(len(reads)))
+    strays = others[~are_kin(reads.take(firsts[others]), reads.take(others))]
+    labels[strays] = strays[cluster(reads.take(strays))]
+    return labels
 
 
 def split_similar(reads: Sequences, labels: Indices, rate: float) -> Indices:
