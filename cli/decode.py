@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gcdna import GcdnaError, ParameterError, RecoveryError
+from gcdna.base.memory import Memory
 
 from . import options
 from .console import Console, open_console
@@ -134,6 +135,7 @@ def _check_usage(
 )
 @click.option("--salvage", is_flag=True, help="On failure, write what is known and list the gaps. Still exits 1.")
 @options.threads
+@options.memory
 @options.scheduler
 @options.quiet
 def decode(
@@ -150,6 +152,7 @@ def decode(
     report_path: str | None,
     salvage: bool,
     threads: int | None,
+    memory: Memory,
     scheduler: str | None,
     quiet: bool,
 ) -> None:
@@ -187,7 +190,7 @@ def decode(
         sheet = read_lab_sheet(expect)
     counted = report_path is not None
     goal = goal_for(folder is not None, pick, sheet or (), counted)
-    settings = Settings(goal, Primers.parse(primers), decoder, counted)
+    settings = Settings(goal, Primers.parse(primers), decoder, counted, memory)
     with (
         open_console(quiet, "decode", threads, live=watch) as console,
         Spool() as spool,

@@ -1,6 +1,7 @@
 """Value types and option groups that several commands share."""
 
 import math
+import re
 import sys
 from collections import Counter
 from collections.abc import Callable
@@ -8,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from gcdna.base.errors import ParameterError
+from gcdna.base.memory import DEFAULT_BYTES, GIB, Memory
 from gcdna.channel.model import MIXES, PROFILES, make_channel
 
 if TYPE_CHECKING:
@@ -96,6 +99,17 @@ def _seconds(text: str) -> float:
     return seconds
 
 
+def _memory(text: str) -> Memory:
+    parts = re.fullmatch(r"([\d.]+) ?([MGT])(?:I?B)?", text.strip().upper())
+    if parts is None:
+        raise ValueError(text)
+    try:
+        return Memory(int(_number(parts[1]) * 1024 ** (2 + "MGT".index(parts[2]))))
+    except ParameterError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+SIZE = Parsed("size", _memory, "a size with its unit, such as 800M or 16G")
 DURATION = Parsed("time", _seconds, "a time such as 90s, 10m or 2h")
 NUMBER = Parsed("number", _number, "a number")
 RATE = Parsed("rate", _rate, "a share between 0 and 1, such as 0.01 or 1%")
@@ -146,6 +160,13 @@ output = click.option("-o", "--output", metavar="OUT", help="Write here instead 
 quiet = click.option("-q", "--quiet", is_flag=True, help="No progress and no summary; only warnings and errors.")
 threads = click.option(
     "--threads", type=click.IntRange(1, 1024), metavar="N", help="Threads to use.  [default: all cores]"
+)
+memory = click.option(
+    "--memory",
+    type=SIZE,
+    default=f"{DEFAULT_BYTES // GIB}G",
+    show_default=True,
+    help="Use no more memory than this. A larger run is split, through the temporary folder.",
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run the batches on this Dask cluster instead.")
 seed = click.option("--seed", type=click.IntRange(0), metavar="S", help="Makes the run repeatable.  [default: random]")

@@ -4,6 +4,7 @@ import random
 import subprocess
 import sys
 from contextlib import contextmanager
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from click.testing import CliRunner
 from gcdna_cli.main import gcdna as command
 
 from gcdna.base.executor import open_executor
+from gcdna.base.memory import Memory
 from gcdna.base.reads import Reads
 from gcdna.base.sequences import Sequences
 from gcdna.base.spool import Spool
@@ -64,6 +66,16 @@ def fastq(sequences):
 
 def noisy(oligos, seed=0, **channel):
     return Sequences.join(simulate([Sequences.from_strings(oligos)], Channel(**channel), seed, True)).strings()
+
+
+@dataclass(frozen=True)
+class LittleMemory(Memory):
+    """A memory in which any work, on any number of threads, holds only so many bases."""
+
+    held: int = 0
+
+    def bases(self, bytes_per_base, workers=1):
+        return self.held
 
 
 def in_batches(reads, size):

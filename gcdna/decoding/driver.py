@@ -11,6 +11,7 @@ A pass changes nothing. Only the driver writes to the ledger, the open pieces, t
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ..base.executor import SERIAL, Executor
 from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..base.spool import Spool
+from ..base.store import store_for
 from .codewords.kinds import kinds_for
 from .diagnosis.forecast import reads_to_go
 from .diagnosis.report import PassResult, Report
@@ -28,7 +30,6 @@ from .findings import Finding, Strangers, Tally
 from .known import Known
 from .ledger import UNDECODED, Ledger
 from .open_pieces import OpenPieces
-from .passes.clusters import group_bases
 from .schedule import SCHEDULE, Pass, Schedule, Takes, wave_growth
 from .tube.tube import Tube
 from .work import History, LastRun, Settings, Work
@@ -54,7 +55,7 @@ class _Driver:
     def _work(self) -> Work:
         return Work(
             self._ledger, self._open_pieces, self._tube, self._known, self._tally, self._strangers, self._settings,
-            self._history, self._executor, self._listener,
+            self._history, self._executor, store_for(self._executor, self._spool), self._listener,
         )  # fmt: skip
 
     def run(self) -> Report:
@@ -112,14 +113,12 @@ class _Driver:
             yield from self._ledger.fresh()
         elif takes is Takes.OPEN_PIECES:
             yield from self._open_pieces.drain()
-        elif takes is Takes.GROUPS_OF_PIECES:
-            yield from self._open_pieces.groups(group_bases(self._known))
 
     def _run(self, step: Pass) -> None:
         """Run a pass, file each finding as it comes, and at the end take on what the pass has learnt."""
         history, started = self._history, time.monotonic()
         tally, known, evidence, explained = Tally(), None, list[Sequences](), [np.zeros(0, np.int64)]
-        for finding in step.run(replace(self._work(), handed=self._take_out(step.takes))):
+        for finding in step.run(replace(self._work(), take=partial(self._take_out, step.takes))):
             self._file(finding, step.takes)
             tally += finding.tally
             known = finding.known or known

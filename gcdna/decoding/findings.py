@@ -55,3 +55,13 @@ class Finding:
     known: Known | None = None  # all that is known now, if the pass has learnt something
     strangers: Strangers | None = None
     progress: int = 0  # how many reads or pieces were dealt with
+
+    @classmethod
+    def join(cls, findings: list["Finding"]) -> "Finding":
+        """Join the messages, tallies, explained reads and evidence of several findings."""
+        return cls(
+            [messages for finding in findings for messages in finding.messages],
+            sum((finding.tally for finding in findings), Tally()),
+            np.concatenate([np.zeros(0, np.int64), *(finding.explained for finding in findings)]),
+            evidence=Sequences.join(finding.evidence for finding in findings if finding.evidence is not None),
+        )

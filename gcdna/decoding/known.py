@@ -77,6 +77,11 @@ class Known:
         return all(finder.has_check_word for finder in self.finders)
 
     @property
+    def edit_rate(self) -> float:
+        """The edit rate of the noisiest code's reads."""
+        return max((noise.rates.total for noise in self.noise.values()), default=0.0)
+
+    @property
     def roomy_length(self) -> int:
         """A read of this length may hold more than one codeword."""
         return max((code.length for code in self.codes), default=0) + _ROOM_BESIDE

@@ -160,6 +160,11 @@ class Ledger:
         return int(np.count_nonzero(self.are_open(slice(self.count))))
 
     @property
+    def unexplained_bases(self) -> int:
+        """An estimate of the bases in the unexplained reads, which takes them to be of the mean length."""
+        return self.unexplained_count * self.bases // max(self.count, 1)
+
+    @property
     def half_explained_count(self) -> int:
         """The number of reads that have given a message, and stay open since they have room for another."""
         return self.unexplained_count - self.number(IGNORED) - self.number(UNDECODED)

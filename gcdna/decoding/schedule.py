@@ -28,6 +28,8 @@ _GROWTH_TO_MEASURE_AGAIN = 2
 _SEVERAL_READS = 1.2  # Up to this depth most oligos have one read, and a consensus adds little.
 _WALKABLE_DEPTH = 3  # A walk starts only where three reads agree.
 _CONSENSUS_DEPTH, _ASSEMBLY_DEPTH, _DEEP_CONSENSUS_DEPTH = 3, 5, 10  # the fair depths
+# A consensus that fails is costly in a large run, so there it waits for 1.5 more reads an oligo for each 1% of edits.
+_READS_PER_EDIT_RATE = 150
 _QUIET_PAUSES = 8  # In a live run the longest searches would hold up the next reads, so they wait for a lull.
 _FOREIGN_BASES_WALKED = 40_000_000  # A few seconds' worth. Among more foreign DNA, check words are the cheaper guide.
 _SKIPPED_SHARE = 0.2  # Searches of only the promising pieces miss at most this share of a pool's oligos.
@@ -43,7 +45,6 @@ class Takes(Enum):
     NOTHING = auto()  # It only looks at the ledger.
     FRESH_READS = auto()  # It yields one finding for each batch, in their order.
     OPEN_PIECES = auto()
-    GROUPS_OF_PIECES = auto()  # These are the open pieces, in groups that are small enough to cluster.
 
 
 class Pass(NamedTuple):
@@ -136,6 +137,8 @@ def _reads_are_broken(name: str, work: Work) -> bool:
 
 
 def _oligos_have_several_reads(fair_depth: float, name: str, work: Work) -> bool:
+    if clusters.is_large(work):
+        fair_depth += _READS_PER_EDIT_RATE * work.known.edit_rate
     return work.open_pieces.count > 1 and work.depth > _SEVERAL_READS and _is_deep_enough(fair_depth, name, work)
 
 
@@ -147,7 +150,7 @@ def _clusters_could_close_the_gap(name: str, work: Work) -> bool:
 def _can_be_walked(work: Work) -> bool:
     known, ledger = work.known, work.ledger
     mostly_foreign = known.condition.sparse and known.all_have_check_words
-    too_much = mostly_foreign and ledger.unexplained_count * ledger.bases / ledger.count > _FOREIGN_BASES_WALKED
+    too_much = mostly_foreign and ledger.unexplained_bases > _FOREIGN_BASES_WALKED
     return ledger.unexplained_count >= _WALKABLE_DEPTH and not too_much
 
 
@@ -265,7 +268,7 @@ def _search(name: str, effort: Effort, is_due: IsDue) -> Pass:
 
 
 def _consensus(name: str, is_due: IsDue, run: Run, occasion: str = "") -> Pass:
-    return Pass(name, is_due, run, Takes.GROUPS_OF_PIECES, occasion=occasion)
+    return Pass(name, is_due, run, Takes.OPEN_PIECES, occasion=occasion)
 
 
 def _learning(name: str, is_due: IsDue, run: Run) -> Pass:

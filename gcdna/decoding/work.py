@@ -2,15 +2,17 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from ..base.events import Listener
 from ..base.executor import Executor
+from ..base.memory import Memory
 from ..base.reads import Reads
 from ..base.sequences import Sequences
+from ..base.store import Store
 from ..pool.primers import Primers
 from .codewords.kinds import kinds_for
 from .goal import Goal, OneFile
@@ -27,6 +29,7 @@ class Settings:
     primers: Primers = Primers()
     decoder: str = "likelihood"
     counts_edits: bool = False  # by kind and position, for the report
+    memory: Memory = field(default_factory=Memory)
 
     def __post_init__(self) -> None:
         kinds_for(self.decoder)
@@ -59,8 +62,9 @@ class Work(Progress):
     settings: Settings
     history: History
     executor: Executor
+    store: Store  # for jobs that hand data to each other
     listener: Listener
-    handed: Iterable[Reads] = ()  # what the driver has taken out for the pass, as `Pass.takes` says
+    take: Callable[[], Iterable[Reads]] = tuple  # This has the driver take out what `Pass.takes` names.
 
     @cached_property
     def samples(self) -> tuple[Sequences, Sequences]:

@@ -16,11 +16,12 @@ It tells a true continuation from a tail, an adapter or a stray flank.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Bases, BitWords, Counts, Indices, Integers, Mask, Offsets, Scores
+from ..base.arrays import Bases, BitWords, Counts, Indices, Integers, Mask, Offsets, Scores, Selection
 from ..base.bits import mix
 from ..base.jit import helper, kernel, signed
 from ..base.kmers import roll
@@ -393,6 +394,23 @@ class Pieces(NamedTuple):
     reads: Reads
     neighbours: Indices  # as in `shared_parts.Cuts`
 
+    @property
+    def sequences(self) -> Sequences:
+        return self.reads.sequences
+
+    @property
+    def first_mates(self) -> Indices:
+        return self.reads.first_mates
+
+    def take(self, chosen: Selection) -> "Pieces":
+        return Pieces(self.reads.take(chosen), self.neighbours[chosen])
+
+    @classmethod
+    def join(cls, batches: Iterable["Pieces"]) -> "Pieces":
+        listed = list(batches)
+        neighbours = np.concatenate([np.zeros((0, 2), np.int64), *(batch.neighbours for batch in listed)])
+        return cls(Reads.join(batch.reads for batch in listed), neighbours)
+
 
 class Contigs(NamedTuple):
     """Polished contigs, and where each piece went."""
@@ -418,7 +436,7 @@ def cut_pieces(parts: SharedParts, reads: Reads) -> Pieces:
     """Cut the shared parts out of the reads, and keep the pieces that are short enough to polish."""
     pieces, owners, neighbours, _ = parts.cut(reads.sequences)
     kept = pieces.lengths <= LONGEST_PIECE
-    return Pieces(Reads.of(pieces, reads.origins[owners], reads.mated[owners]).take(kept), neighbours[kept])
+    return Pieces(Reads.of(pieces, reads.origins[owners], reads.mated[owners]), neighbours).take(kept)
 
 
 def _medians(values: Indices, clusters: Clusters) -> Indices:

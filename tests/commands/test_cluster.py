@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 from distributed import Client, LocalCluster
-from helpers import GCDNA, cli, fasta, noisy, random_bytes
+from helpers import GCDNA, LittleMemory, cli, decode_with_report, fasta, in_batches, noisy, random_bytes
 
 import gcdna
 from gcdna.base.events import Listener
@@ -65,6 +65,26 @@ def test_a_worker_that_is_stopped_midway_changes_nothing(cluster):
             == content
         )
     assert not victims
+
+
+@pytest.mark.parametrize("victim_stage", [None, "linking reads, round 2", "splitting the run", "consensus"])
+def test_a_split_run_on_workers_gives_what_threads_give_even_if_one_dies_with_its_data(cluster, victim_stage):
+    content = random_bytes(30_000)
+    reads = noisy(gcdna.encode(content), edit_rate=0.05, coverage=8)
+    memory = LittleMemory(held=sum(map(len, reads)) // 6)
+    with Client(cluster) as client:
+        client.wait_for_workers(2)
+        victims = list(client.run(os.getpid).values())[:1] if victim_stage else []
+
+    class Saboteur(Listener):
+        def stage(self, name, total, unit):
+            if name == victim_stage and victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+    with Spool() as spool, open_executor(scheduler=cluster.scheduler_address) as executor:
+        report = decode_reads(in_batches(reads, 1000), Settings(memory=memory), spool, executor, Saboteur())
+        assert b"".join(report.choose().chunks()) == content and not victims
+    assert report.tally.by_consensus == decode_with_report(reads, 1000, memory=memory)[1].tally.by_consensus > 0
 
 
 def test_an_address_where_no_scheduler_answers(monkeypatch):

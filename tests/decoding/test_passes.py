@@ -16,7 +16,7 @@ TITLES = [step.title for step in SCHEDULE.passes]
 # `Known` is frozen, so a pass can only return a changed copy of it.
 WRITERS = {
     Ledger: ["mark", "take_wave", "next_wave", "fresh", "put_back_oldest", "search_again", "start_afresh"],
-    OpenPieces: ["add", "drain", "drop_those_of", "clear", "groups"],
+    OpenPieces: ["add", "drain", "drop_those_of", "clear"],
     Tube: ["add", "read_descriptors", "solve_pools"],
 }
 

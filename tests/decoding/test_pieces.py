@@ -5,6 +5,7 @@ from helpers import (
     ADAPTER,
     OTHER_PRIMERS,
     PRIMERS,
+    LittleMemory,
     decode_with_report,
     either_strand,
     fastq,
@@ -17,7 +18,7 @@ from helpers import (
 )
 
 import gcdna
-from gcdna.decoding.passes import contigs, discovery
+from gcdna.decoding.passes import discovery
 
 
 def broken(oligos, molecules, breaks, rng, tail=lambda: ""):
@@ -108,11 +109,11 @@ def test_broken_dna_with_tails_and_adapters(data, rng, rate, molecules, primers)
     assert decoded == data and report.tally.by_assembly > report.reads / 2
 
 
-def test_a_large_broken_run_is_recognised_by_recruiting_and_assembled_in_loads(data, rng, monkeypatch):
+def test_a_large_broken_run_is_recognised_by_recruiting_and_assembled_in_parts(data, rng, monkeypatch):
     monkeypatch.setattr(discovery, "_SMALL_RUN", 3000)
     pieces = broken(gcdna.encode(data, length=300), 12, 0.03, rng)
-    monkeypatch.setattr(contigs, "LOAD_BASES", sum(map(len, pieces)) * 2 // 3)
-    assert len(pieces) > 3000 and gcdna.decode(pieces) == data
+    memory = LittleMemory(held=sum(map(len, pieces)) * 2 // 3)
+    assert len(pieces) > 3000 and decode_with_report(pieces, memory=memory)[0] == data
 
 
 def test_primers_pick_one_of_two_broken_pools(data, rng):

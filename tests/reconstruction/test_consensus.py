@@ -11,8 +11,6 @@ from gcdna.base.sequences import Sequences, to_codes
 from gcdna.channel.model import EditRates
 from gcdna.decoding.codewords.gc_plus.finder import GcPlusFinder
 from gcdna.decoding.codewords.trimmer import Trimmer
-from gcdna.decoding.goal import OneFile
-from gcdna.decoding.passes import clusters as passes_of_clusters
 from gcdna.inner.code import Code
 from gcdna.reconstruction.clustering import cluster
 from gcdna.reconstruction.distance import edit_distance
@@ -103,25 +101,6 @@ def test_thirty_reads_at_high_noise(density, rate):
     assert (
         gcdna.decode(noisy(gcdna.encode(content, length=152, density=density), edit_rate=rate, coverage=30)) == content
     )
-
-
-def test_reads_too_many_for_memory_are_clustered_in_groups(data, pool, monkeypatch):
-    monkeypatch.setattr(passes_of_clusters, "GROUP_BASES", 40_000)
-    decoded, report = decode_with_report(
-        noisy(pool, edit_rate=0.08, coverage=10, both_strands=True), goal=OneFile(thorough=True)
-    )
-    assert decoded == data and report.choose().lost <= 1
-    assert (
-        report.tally.exact + report.tally.corrected + report.tally.by_consensus + report.undecoded + report.ignored
-        == report.reads
-    )
-
-
-def test_noisy_lean_reads_are_not_split_by_their_ends(monkeypatch):
-    monkeypatch.setattr(passes_of_clusters, "GROUP_BASES", 40_000)
-    content = random_bytes(10_000)
-    oligos = gcdna.encode(content, length=80, lean=True, guess_parities=0, density=1.3)
-    assert gcdna.decode(noisy(oligos, edit_rate=0.12, coverage=14, both_strands=True)) == content
 
 
 @pytest.mark.parametrize("mix", [(0.53, 0.45, 0.02), (1, 1, 4)])

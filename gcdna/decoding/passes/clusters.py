@@ -1,35 +1,37 @@
 """The passes that decode whole reads together: cluster them, take a consensus, and let the inner code settle it.
 
 Work goes in generations. A consensus that did not decode lies nearer to its oligo's other reads than they lie to each
-other, so it joins the next clustering and draws them in.
+other, so it joins the next clustering and draws them in. A large run is first split, and each part is one job.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 from dataclasses import replace
-from functools import cache, partial
-from itertools import tee
+from functools import partial
+from itertools import count, tee
 from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Indices, Mask
+from ...base.arrays import Indices, Integers, Mask
+from ...base.events import SILENT, Listener
+from ...base.executor import SERIAL, Executor
 from ...base.reads import Reads
 from ...base.sequences import Sequences, offsets_of
 from ...channel.error_model import ErrorModel
 from ...inner.anchors import with_anchors
 from ...inner.check_words import compare_strands
-from ...reconstruction.clustering import NOISY_RATE, cluster
+from ...reconstruction.clustering import BYTES_PER_CLUSTERED_BASE, NOISY_RATE, cluster, cluster_components
 from ...reconstruction.consensus import polish
 from ...reconstruction.distance import are_kin
 from ...reconstruction.learnt.examples import FEWEST_EXAMPLES, examples_among
 from ...reconstruction.learnt.training import plain_model, train
 from ...reconstruction.polishing import READS_PER_JOB, Clusters, PolishingModel, batch_clusters, estimate_rates
+from ...reconstruction.splitting import SHRINKING, Splitter, part_bases, slices
 from ..codewords.decode import decode_consensus
 from ..codewords.finder import Search
 from ..findings import Finding, Tally
-from ..known import Known
 from ..ledger import UNDECODED
-from ..open_pieces import GROUP_BASES, NOISY_GROUP_BASES, group_of
 from ..tube.messages import CERTAIN_WEIGHT, SURE_WEIGHT, distinct
 from ..work import Work
 from .oligos import Oligos
@@ -43,17 +45,23 @@ _LEARNT_BUDGET, _NEAR_MISSES = 300_000, 500
 _READS_WITH_NEAR_MISSES = 300  # in a job. The near misses of each cluster take 100 kB, and some milliseconds.
 _LEAST_GUIDE = 3  # reads. The consensus of two is no better than either.
 _TEACHING_OLIGOS, _TEACHING_BASES = 4000, 400_000  # That is 400 bases for each context, in a quarter of a second.
-# Pieces are split into groups by their ends. That works up to the edit rate at which four reads in five still end like
-# their oligo, which is higher for a check word, since it bears two edits.
-_MOST_RATE_TO_SPLIT, _MOST_RATE_TO_SPLIT_BY_WORDS = 0.02, 0.12
+# From so many bases on, splitting a run is quicker than clustering it whole. Its k-mers are longer, though, so above
+# this edit rate it misses reads, and is put off for as long as memory allows.
+_LARGE_RUN_BASES, _MOST_RATE_TO_SPLIT_EARLY = 32_000_000, 0.1
+_SLICE_BASES = 2_000_000  # A part is decoded in slices of whole components, which fit in the processor's cache.
 
 
-def group_bases(known: Known) -> int:
-    """Return the most bases that are clustered at once."""
-    for finder, noise in known.noise.items():
-        if noise.rates.total > (_MOST_RATE_TO_SPLIT_BY_WORDS if finder.has_check_word else _MOST_RATE_TO_SPLIT):
-            return NOISY_GROUP_BASES
-    return GROUP_BASES
+def is_large(work: Work) -> bool:
+    """Say whether the quick consensus would split the open pieces."""
+    return work.open_pieces.bases > _most_unsplit(work, quickly=True)
+
+
+def _most_unsplit(work: Work, quickly: bool) -> int:
+    """Return the most bases that are clustered as one. A cluster's workers can share the work only if it is split."""
+    most = work.settings.memory.bases(BYTES_PER_CLUSTERED_BASE)
+    if (quickly or work.executor.cluster) and work.known.edit_rate <= _MOST_RATE_TO_SPLIT_EARLY:
+        return min(most, _LARGE_RUN_BASES)
+    return most
 
 
 class _Outcome(NamedTuple):
@@ -73,7 +81,7 @@ def _decode_clusters(search: Search, model: PolishingModel, clusters: Clusters) 
     return _Outcome(finding, made.sequences, sure, fits)
 
 
-def _first_of_each(labels: Indices) -> Indices:
+def _first_of_each(labels: Integers) -> Indices:
     _, firsts, inverse = np.unique(labels, return_index=True, return_inverse=True)
     return firsts[inverse]
 
@@ -87,36 +95,47 @@ def _decoded_oligos(work: Work, least_weight: int, most: int | None = None) -> O
 def _decoded_already(work: Work) -> Oligos:
     """Return the certain oligos, if those can spare their other reads a consensus.
 
-    They cannot where those reads' edits are to be counted, or where they would not fit beside a group of pieces.
+    They cannot where those reads' edits are to be counted, or where they would not fit beside the pieces.
     """
     bases = sum(work.tube.messages[code] * code.length for code in work.known.codes)
-    if work.settings.counts_edits or bases > group_bases(work.known):
+    if work.settings.counts_edits or bases > _most_unsplit(work, quickly=False) - work.open_pieces.bases:
         return Oligos({})
     return _decoded_oligos(work, CERTAIN_WEIGHT)
 
 
-class _Generations:
-    """The clustering of one group of pieces. `pieces` shrinks to those that no decoded cluster holds.
+class _Method(NamedTuple):
+    """How a pass clusters and decodes."""
 
-    The oligos that have decoded are clustered too, and take in their reads. `learn` gives the run's error model if it
-    can, and is called only if there is a cluster to use that on.
+    search: Search
+    generations: range
+    # This gives the run's error model if it can. It is called only if there is a cluster to use that on.
+    learn: Callable[[], ErrorModel | None] | None = None
+    model: PolishingModel | None = None  # None until the first clusters have shown it
+
+
+class _Generations:
+    """The clustering of some pieces in memory. `pieces` shrinks to those that no decoded cluster holds.
+
+    The `decoded` oligos are clustered too, and take in their reads. `labels`, if given, are the first generation.
     """
 
     def __init__(
-        self, pieces: Reads, search: Search, work: Work, learn: Callable[[], ErrorModel | None] | None = None
-    ) -> None:
-        self.pieces, self._search, self._learn, self._decoded = pieces, search, learn, _decoded_already(work)
-        self._executor, self._listener = work.executor, work.listener
-        self._labels = np.arange(len(pieces))
+        self, pieces: Reads, method: _Method, decoded: Oligos, executor: Executor, listener: Listener,
+        labels: Indices | None = None,
+    ) -> None:  # fmt: skip
+        self.pieces, self.method, self._search, self._decoded = pieces, method, method.search, decoded
+        self._executor, self._listener = executor, listener
+        self._labels, self._is_clustered = np.arange(len(pieces)) if labels is None else labels, labels is not None
         self._tried_size = np.ones(len(pieces), np.int64)  # of the read's cluster, when that was last polished
         self._guides, self._guided = Sequences.join([]), np.zeros(0, np.int64)  # and a read of each one's cluster
-        self._model: PolishingModel | None = None
 
-    def run(self, generations: range) -> Iterator[Finding]:
+    def run(self) -> Iterator[Finding]:
         """Stop early once a generation after the second has decoded nothing."""
+        generations = self.method.generations
         for generation in generations:
             before = len(self.pieces)
-            yield self._cluster(generation)
+            if generation > generations.start or not self._is_clustered:
+                yield self._cluster(generation)
             chosen = self._worth_polishing()
             if not chosen.any():
                 break
@@ -128,12 +147,12 @@ class _Generations:
         """Cluster the pieces, and return those that belong to decoded oligos. Those oligos take part only once."""
         self._listener.stage("clustering", None, "")
         known = self._decoded.codewords()
-        items, count = Sequences.join([known, self.pieces.sequences, self._guides]), len(self.pieces)
+        items = Sequences.join([known, self.pieces.sequences, self._guides])
         labels = np.concatenate(
             [np.arange(len(known)), len(known) + self._labels, len(known) + self._labels[self._guided]]
         )
-        noisy = self._model is not None and self._model.rates.total > NOISY_RATE
-        labels = cluster(items, labels, generation, self._executor, noisy)[len(known) :][:count]
+        noisy = self.method.model is not None and self.method.model.rates.total > NOISY_RATE
+        labels = cluster(items, labels, generation, self._executor, noisy)[len(known) :][: len(self.pieces)]
         taken = labels < len(known)
         # Chimeras weld clusters together, so a read is the known oligo's only if it is kin to that itself.
         strays = np.flatnonzero(taken)[~are_kin(known.take(labels[taken]), self.pieces.sequences.take(taken))]
@@ -169,20 +188,23 @@ class _Generations:
             chosen &= self._in_cluster_with(has_word)
         return chosen
 
+    def _learn_model(self) -> PolishingModel:
+        lengths = {finder.code.length for finder in self._search.noise}
+        length = None if self._search.open_start or len(lengths) > 1 else lengths.pop()
+        model = estimate_rates(self.pieces.sequences, self._labels, length)
+        if self.method.learn is None:
+            return model
+        return model._replace(learnt=self.method.learn() or plain_model(model.rates))
+
     def _decode(self, chosen: Mask) -> Iterator[Finding]:
-        sequences = self.pieces.sequences
-        if self._model is None:
-            lengths = {finder.code.length for finder in self._search.noise}
-            length = None if self._search.open_start or len(lengths) > 1 else lengths.pop()
-            self._model = estimate_rates(sequences, self._labels, length)
-            if self._learn is not None:
-                self._model = self._model._replace(learnt=self._learn() or plain_model(self._model.rates))
+        sequences, model = self.pieces.sequences, self.method.model or self._learn_model()
+        self.method = self.method._replace(model=model)
         self._listener.stage("consensus", int(chosen.sum()), "reads")
         size = _READS_WITH_NEAR_MISSES if self._search.near_misses else READS_PER_JOB
         batches, jobs = tee(batch_clusters(sequences, self._labels, chosen, size))
         kept, labels = np.ones(len(sequences), np.bool_), self._labels.copy()
         guides, guided = [self._guides.take(~chosen[self._guided])], [self._guided[~chosen[self._guided]]]
-        decode = partial(_decode_clusters, self._search, self._model)
+        decode = partial(_decode_clusters, self._search, model)
         outcomes = self._executor.map(decode, (clusters for _, clusters in jobs))
         for (indices, clusters), (finding, polished, sure, fits) in zip(batches, outcomes, strict=True):
             owners = clusters.owners
@@ -198,19 +220,46 @@ class _Generations:
         self._keep(kept, labels)
 
 
-def _consensus(work: Work, budget: int, generations: range) -> Iterator[Finding]:
-    for pieces in work.handed:
-        clustering = _Generations(pieces, search_of_consensus(work, budget), work)
-        yield from clustering.run(generations)
+def _decode_part(method: _Method, pieces: Reads, components: Integers) -> Finding:
+    """Cluster and decode one part of a split run, slice by slice."""
+    findings, left = list[Finding](), list[Reads]()
+    for numbers in slices(components, len(pieces) * _SLICE_BASES // max(pieces.bases, 1)):
+        some = pieces.take(numbers)
+        labels = cluster_components(some.sequences, _first_of_each(components[numbers]))
+        clustering = _Generations(some, method, Oligos({}), SERIAL, SILENT, labels)
+        findings += clustering.run()
+        left.append(clustering.pieces)
+        method = clustering.method
+    return replace(Finding.join(findings), open_pieces=Reads.join(left), progress=len(pieces))
+
+
+def _consensus(work: Work, batches: Iterable[Reads], method: _Method, salt: int = 0) -> Iterator[Finding]:
+    """Cluster the open pieces, which `batches` has, and decode the clusters. Return the pieces that stay open."""
+    bases = work.open_pieces.bases
+    if bases <= _most_unsplit(work, quickly=method.generations == _QUICK):
+        clustering = _Generations(Reads.join(batches), method, _decoded_already(work), work.executor, work.listener)
+        yield from clustering.run()
         yield Finding(open_pieces=clustering.pieces)
+        return
+    if method.learn is not None:  # A part's job has no ledger to learn from.
+        method = method._replace(learn=partial(copy, method.learn()))
+    size = part_bases(bases, work.settings.memory, work.executor.workers)
+    splitter = Splitter(batches, size, work.store, work.listener, method.generations.start + salt)
+    yield from splitter.map("consensus", partial(_decode_part, method))
 
 
 def quick_consensus(work: Work) -> Iterator[Finding]:
-    return _consensus(work, QUICK_CONSENSUS_BUDGET, _QUICK)
+    return _consensus(work, work.take(), _Method(search_of_consensus(work, QUICK_CONSENSUS_BUDGET), _QUICK))
 
 
 def deep_consensus(work: Work, budget: int = _DEEP_BUDGET) -> Iterator[Finding]:
-    return _consensus(work, budget, _DEEP)
+    """A split misses a few reads of each oligo, so what it leaves open goes round again while that shrinks."""
+    method = _Method(search_of_consensus(work, budget), _DEEP)
+    for salt in count(0, _LEARNT.stop):
+        bases, most = work.open_pieces.bases, _most_unsplit(work, quickly=False)
+        yield from _consensus(work, work.take(), method, salt)
+        if bases <= most or work.open_pieces.bases > max(SHRINKING * bases, most):
+            return
 
 
 def _trimmed(work: Work, batches: Iterable[Reads]) -> Iterator[Reads]:
@@ -228,14 +277,13 @@ def _error_model(work: Work) -> ErrorModel | None:
     return train(examples) if len(examples.reads) >= FEWEST_EXAMPLES else None
 
 
-def _with_qualities(work: Work, group: int, groups: int) -> Iterator[Reads]:
+def _with_qualities(work: Work) -> Iterator[Reads]:
     for pieces in _trimmed(work, work.ledger.unexplained(with_qualities=True)):
-        yield pieces.take(work.ledger.have_fate(pieces.origins, UNDECODED) & (group_of(pieces, groups) == group))
+        yield pieces.take(work.ledger.have_fate(pieces.origins, UNDECODED))
 
 
 def learnt_consensus(work: Work) -> Iterator[Finding]:
-    """The open pieces have no qualities, so each group is cut from its reads again."""
+    """The open pieces have no qualities, so they are cut from their reads again, and the first copy stays open."""
     search = replace(search_of_consensus(work, _LEARNT_BUDGET), near_misses=_NEAR_MISSES)
-    learn, groups = cache(partial(_error_model, work)), work.open_pieces.group_count(group_bases(work.known))
-    for group in range(groups):
-        yield from _Generations(Reads.join(_with_qualities(work, group, groups)), search, work, learn).run(_LEARNT)
+    findings = _consensus(work, _with_qualities(work), _Method(search, _LEARNT, partial(_error_model, work)))
+    return (replace(finding, open_pieces=None) for finding in findings)

@@ -6,16 +6,17 @@ still not decoded are few, so a shorter overlap is enough to join them.
 
 from collections import Counter
 from collections.abc import Generator, Iterator
+from copy import copy
 from dataclasses import replace
 from functools import partial
-from itertools import tee
+from itertools import count, tee
 from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Counts, Indices, Mask
-from ...base.batches import batched
-from ...base.reads import Reads
+from ...base.arrays import Counts, Indices, Integers, Mask
+from ...base.events import SILENT, Listener
+from ...base.executor import SERIAL, Executor
 from ...base.sequences import Sequences
 from ...inner.anchors import with_anchors
 from ...reconstruction.assembly import (
@@ -33,15 +34,17 @@ from ...reconstruction.assembly import (
 from ...reconstruction.consensus import Consensus
 from ...reconstruction.polishing import Clusters, batch_clusters
 from ...reconstruction.shared_parts import NO_PART, SharedParts, turned
+from ...reconstruction.splitting import SHRINKING, Splitter, part_bases
 from ..codewords.decode import decode_consensus
 from ..codewords.finder import Search
 from ..findings import Finding, Tally
-from ..ledger import ASSEMBLED, DECODED
+from ..ledger import ASSEMBLED, DECODED, Ledger
 from ..work import Work
 from .searches import CONTIG_NOISE, search_of_consensus
 
-LOAD_BASES = 1_200_000_000  # Assembly takes about four bytes a base. A load this large holds 20 MB of decayed pool.
-_LOAD_PIECES = MOST_PIECES * 9 // 10  # This leaves room for the batch that fills a load.
+_BYTES_PER_BASE = 5  # the memory that assembly takes
+# The pieces are counted beforehand in only so many reads, so a load keeps to this share of the most pieces.
+_COUNTED_READS, _SAFE_SHARE = 1000, 0.7
 _BUDGET = 400_000
 _SCAFFOLDS_PER_JOB = 2000
 _MOST_LACKING = 32  # bases. No code makes up for more than a check word and twenty other bases.
@@ -93,12 +96,22 @@ def _assemble_a_job(
     return _Outcome(replace(finding, progress=len(homes)), contigs, sure, are_flipped, homes, flips)
 
 
+class _Usage(NamedTuple):
+    """What became of the pieces of an assembly."""
+
+    used: Indices  # the read of each piece that lies in a decoded oligo
+    other_origins: Indices  # the read of each other piece
+    other_lengths: Counts
+
+
 class _Assembler:
     """If `least_primers` is not 0, the first two of `parts` are the user's primers, and a contig must show so many."""
 
-    def __init__(self, search: Search, parts: SharedParts, least_primers: int, work: Work) -> None:
+    def __init__(
+        self, search: Search, parts: SharedParts, least_primers: int, executor: Executor, listener: Listener
+    ) -> None:
         self._search, self._parts, self._least_primers = search, parts, least_primers
-        self._executor, self._listener, self._ledger = work.executor, work.listener, work.ledger
+        self._executor, self._listener = executor, listener
 
     def run(self, load: Pieces) -> Iterator[Finding]:
         pieces, neighbours = load
@@ -110,21 +123,15 @@ class _Assembler:
         items = yield from self._assemble(items, PIECES_PER_OLIGO, 1)
         items = yield from self._link(items, pieces.first_mates)
         yield from self._assemble(items, CONTIGS_PER_OLIGO, 2)
-        explained = np.unique(pieces.origins[self._decoded])
-        # A long read may have been counted already, for another of its codewords.
-        tally = Tally(by_assembly=int(np.count_nonzero(~self._ledger.have_fate(explained, DECODED))))
         sides, flips = neighbours[self._decoded], self._flips[self._decoded]
         sides[flips] = turned(sides[flips])
-        tally.left_flanks, tally.right_flanks = (self._count_parts(side) for side in sides.T)
-        has_more = np.isin(explained, self._reads_with_a_codewords_worth(pieces.take(~self._decoded)))
-        yield Finding(tally=tally, explained=explained[~has_more], fate=ASSEMBLED)
-        yield Finding(explained=explained[has_more], fate=DECODED)
+        left_flanks, right_flanks = (self._count_parts(side) for side in sides.T)
+        yield Finding(tally=Tally(left_flanks=left_flanks, right_flanks=right_flanks))
 
-    def _reads_with_a_codewords_worth(self, pieces: Reads) -> Indices:
-        """Return the reads whose pieces have as many bases as a codeword."""
-        origins, owners = np.unique(pieces.origins, return_inverse=True)
-        shortest = min(finder.code.length for finder in self._search.noise)
-        return origins[np.bincount(owners, pieces.sequences.lengths) >= shortest]
+    def usage(self, load: Pieces) -> _Usage:
+        """Say which pieces of the load that has just been run were used."""
+        origins, lengths = load.reads.origins, load.sequences.lengths
+        return _Usage(origins[self._decoded], origins[~self._decoded], lengths[~self._decoded])
 
     def _count_parts(self, neighbours: Indices) -> Counter[str]:
         counts = np.bincount(neighbours[neighbours != NO_PART])
@@ -148,16 +155,16 @@ class _Assembler:
         batches, again = tee(batch_clusters(items.sequences, labels, chosen, PIECES_PER_JOB))
         jobs = ((groups, items.weights[indices], items.primers[indices]) for indices, groups in batches)
         outcomes = self._executor.map(partial(_assemble_a_job, self._search, least, self._least_primers), jobs)
-        left, count = [_take(items, ~chosen)], int(np.count_nonzero(~chosen))
+        left, kept = [_take(items, ~chosen)], int(np.count_nonzero(~chosen))
         homes, (flips, decoded) = np.cumsum(~chosen) - 1, np.zeros((2, len(chosen)), np.bool_)
         for outcome, (indices, _) in zip(outcomes, again, strict=True):
-            homes[indices] = (count + np.cumsum(~outcome.sure) - 1)[outcome.homes]
+            homes[indices] = (kept + np.cumsum(~outcome.sure) - 1)[outcome.homes]
             flips[indices], decoded[indices] = (
                 outcome.flips ^ outcome.are_flipped[outcome.homes],
                 outcome.sure[outcome.homes],
             )
             left.append(_take(outcome.contigs, ~outcome.sure))
-            count += len(left[-1].weights)
+            kept += len(left[-1].weights)
             yield outcome.finding
         self._move(homes, flips, decoded)
         weights, primers = (
@@ -186,20 +193,55 @@ def _take(items: _Items, chosen: Indices | Mask) -> _Items:
     return _Items(items.sequences.take(chosen), items.weights[chosen], items.primers[chosen])
 
 
-def _share_of_a_load(pieces: Pieces) -> float:
-    return max(pieces.reads.bases / LOAD_BASES, len(pieces.reads) / _LOAD_PIECES)
+def _assemble_part(assembler: _Assembler, load: Pieces, components: Integers) -> tuple[Finding, _Usage]:
+    """Assemble one part of a split run."""
+    assembler = copy(assembler)  # It notes where the pieces are, and other threads have other parts.
+    return Finding.join(list(assembler.run(load))), assembler.usage(load)
+
+
+def _account_for(usages: list[_Usage], search: Search, ledger: Ledger) -> Iterator[Finding]:
+    """Mark the reads that gave a piece of a decoded oligo. One stays open if its other pieces could fill a codeword."""
+    used, other_origins, other_lengths = (np.concatenate(column) for column in zip(*usages, strict=True))
+    explained, (origins, owners) = np.unique(used), np.unique(other_origins, return_inverse=True)
+    shortest = min(finder.code.length for finder in search.noise)
+    has_more = np.isin(explained, origins[np.bincount(owners, other_lengths) >= shortest])
+    # A long read may have been counted already, for another of its codewords.
+    tally = Tally(by_assembly=int(np.count_nonzero(~ledger.have_fate(explained, DECODED))))
+    yield Finding(tally=tally, explained=explained[~has_more], fate=ASSEMBLED)
+    yield Finding(explained=explained[has_more], fate=DECODED)
+
+
+def _most_unsplit(work: Work, parts: SharedParts, sample: Sequences) -> int:
+    """Return the most bases of reads that fit in memory, and that give no more pieces than assembly can number."""
+    sample = sample.thinned(_COUNTED_READS)
+    bases_per_piece = len(sample.symbols) / (len(parts.cut(sample).pieces) + 1)
+    return min(work.settings.memory.bases(_BYTES_PER_BASE), int(bases_per_piece * MOST_PIECES * _SAFE_SHARE) + 1)
 
 
 def assemble_and_decode(work: Work) -> Iterator[Finding]:
-    primers = work.known.selecting_primers
-    parts = SharedParts.learn(work.ledger.sample(), primers)
+    """A split misses the shortest overlaps, so the reads that it leaves go round again while they grow fewer."""
+    primers, ledger = work.known.selecting_primers, work.ledger
+    sample = ledger.sample()
+    parts = SharedParts.learn(sample, primers)
     # The user's primers shut out other pools. If there are other primers about, one of the two may be shared.
     least_primers = min(len(primers), 2 if len(parts.sequences) > len(primers) else 1)
     search = replace(search_of_consensus(work, _BUDGET, CONTIG_NOISE), open_start=False)
-    assembler = _Assembler(search, parts, least_primers, work)
-    work.listener.stage("cutting out primers", None, "")
-    for load in batched(work.executor.map(partial(cut_pieces, parts), work.ledger.unexplained()), _share_of_a_load, 1):
-        pieces = Pieces(Reads.join(reads for reads, _ in load), np.concatenate([neighbours for _, neighbours in load]))
-        load.clear()
-        if len(pieces.reads):
-            yield from assembler.run(pieces)
+    most = _most_unsplit(work, parts, sample)
+    for salt in count():
+        work.listener.stage("cutting out primers", None, "")
+        batches, bases = work.executor.map(partial(cut_pieces, parts), ledger.unexplained()), ledger.unexplained_bases
+        if bases <= most:
+            assembler = _Assembler(search, parts, least_primers, work.executor, work.listener)
+            if len((load := Pieces.join(batches)).reads):
+                yield from assembler.run(load)
+                yield from _account_for([assembler.usage(load)], search, ledger)
+            return
+        size, usages = part_bases(bases, work.settings.memory, work.executor.workers, _BYTES_PER_BASE), list[_Usage]()
+        assemble_part = partial(_assemble_part, _Assembler(search, parts, least_primers, SERIAL, SILENT))
+        for finding, usage in Splitter(batches, size, work.store, work.listener, salt).map("assembly", assemble_part):
+            usages.append(usage)
+            yield replace(finding, progress=len(usage.used) + len(usage.other_origins))
+        if usages:
+            yield from _account_for(usages, search, ledger)
+        if ledger.unexplained_bases > max(SHRINKING * bases, most):
+            return

@@ -17,7 +17,7 @@ from ...base.sequences import Sequences
 from ...inner.anchors import beyond_chance, few_per_word, find_anchors, with_anchors
 from ...inner.kinds import InnerCode
 from ...reconstruction.assembly import Assembly, assemble_all, cut_pieces
-from ...reconstruction.clustering import cluster
+from ...reconstruction.clustering import BYTES_PER_CLUSTERED_BASE, cluster
 from ...reconstruction.consensus import Consensus, polish
 from ...reconstruction.flanks import MOST_EDITS, Flanks, flanks_around, unrelated_pairs
 from ...reconstruction.polishing import READS_PER_JOB, batch_clusters, estimate_rates, larger_clusters
@@ -31,13 +31,12 @@ from ..codewords.trimmer import Selection, Trimmer
 from ..diagnosis.strangers import count_strangers
 from ..findings import Finding
 from ..known import Framing
-from ..open_pieces import GROUP_BASES
 from ..work import Work
 
 # So many sequences are looked at: for a glance at the reads that are left, at other sequences, and closely.
 _GLANCED_READS, GLANCE, _CLOSE_LOOK = 2000, 8000, 200_000
 _SMALL_RUN, _SMALL_RUN_BASES = 60_000, 30_000_000  # Such a run is reconstructed in a second or two.
-_POLISHED_READS = 12_000
+_CLUSTERED_BASES, _POLISHED_READS = 160_000_000, 12_000  # Clustering so many bases takes some ten seconds.
 _FEW_CLUSTERED_BASES, _FEW_POLISHED_READS, _FEW_CLUSTERS = 8_000_000, 1500, 100  # These take half a second.
 _BAITS, _RECRUITING_ROUNDS = 150, 3  # Three rounds reach from a check word to the far end of a broken oligo.
 _SEARCHED_CONSENSUS, _SEARCHED_READS = 200, 400  # So many get a short search under each plausible code.
@@ -233,7 +232,8 @@ def in_clusters(work: Work) -> list[Finding]:
 
     # Where check words are common the run is ours, and worth clustering whole. Recruiting fails at high noise.
     if _has_check_words(work):
-        found = sighting(work, *look(up_to(work.ledger.unexplained(), GROUP_BASES)))
+        most = min(_CLUSTERED_BASES, work.settings.memory.bases(BYTES_PER_CLUSTERED_BASE))
+        found = sighting(work, *look(up_to(work.ledger.unexplained(), most)))
     else:
         found = _in_neighbourhoods(work, look)
     return found or [Finding(evidence=sequences)]

@@ -106,7 +106,7 @@ def first_search(work: Work) -> Iterator[Finding]:
     search = search_of_reads(work, _BUDGETS[Effort.FIRST], _WORD_EDITS[Effort.FIRST])
     decode = partial(trim_and_decode, work.known.trimmer, search, work.known.roomy_length)
     work.listener.stage("first search", work.ledger.unexplained_count if work.ledger.ended else None, "reads")
-    return work.executor.map(decode, map(Reads.without_qualities, work.handed))
+    return work.executor.map(decode, map(Reads.without_qualities, work.take()))
 
 
 def is_crowded(work: Work) -> bool:
@@ -147,5 +147,5 @@ def search_again(name: str, effort: Effort, work: Work) -> Iterator[Finding]:
     work.listener.stage(name, count, "reads")
     lookups = max(finder.cost(search.budget) for finder in noise)
     size = min(1 + int(_WORK_PER_JOB / lookups / share), count // _LEAST_JOBS + _LEAST_JOB_READS)
-    jobs = (job for batch in at_least(work.handed, size) for job in batch.split(size))
+    jobs = (job for batch in at_least(work.take(), size) for job in batch.split(size))
     return work.executor.map(partial(_search_a_share, search, effort, share), jobs)

@@ -22,7 +22,7 @@ from .oligos import Oligos
 from .searches import QUICK_CONSENSUS_BUDGET, search_of_consensus
 from .single_reads import trim_and_decode
 
-_LOAD_BASES = 400_000_000  # Walking takes about seven bytes a base.
+_BYTES_PER_BASE = 9  # the memory that walking takes
 _WALKS_PER_JOB = 1024
 _MOSTLY = 0.5  # A match ends at the last k-mer that survived, so it is shorter than the part that is of the codeword.
 _MOST_UNMATCHED = 100  # So many bases may lie beside each match, of primers, adapters and noisy ends.
@@ -81,7 +81,9 @@ def walk_and_decode(work: Work) -> Iterator[Finding]:
     decode = partial(_decode_walks, replace(known.trimmer, selection=None, open_start=False), search)
     work.listener.stage("walks", None, "")
     earlier = _counted_already(work)
-    for load in batched(work.ledger.unexplained(), lambda reads: reads.bases, _LOAD_BASES):
+    for load in batched(
+        work.ledger.unexplained(), lambda reads: reads.bases, work.settings.memory.bases(_BYTES_PER_BASE)
+    ):
         walks = walk([known.trimmer.visible(batch.sequences) for batch in load])
         jobs = (Reads.of(job) for batch in walks for job in batch.split(_WALKS_PER_JOB))
         decoded: dict[CodewordFinder, list[Bases]] = {finder: [] for finder in known.finders}
