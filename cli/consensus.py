@@ -1,5 +1,7 @@
 import click
 
+from gcdna.base.memory import Memory
+
 from . import options
 from .console import open_console
 from .output import check_targets, write_text
@@ -23,6 +25,7 @@ _FEW_READS = 3  # The summary counts the sequences with fewer reads, and spells 
 @click.option("--min-reads", type=click.IntRange(1), metavar="N", help="Leave out sequences with fewer reads.")
 @options.paired
 @options.threads
+@options.memory
 @options.quiet
 def consensus(
     reads: tuple[str, ...],
@@ -33,6 +36,7 @@ def consensus(
     min_reads: int | None,
     paired: bool,
     threads: int | None,
+    memory: Memory,
     quiet: bool,
 ) -> None:
     """Write one sequence for each oligo of any pool, with its count of reads.
@@ -46,7 +50,9 @@ def consensus(
       gcdna consensus Clusters.txt --clustered --length 110 --channel run.json
     """
     from gcdna.base.executor import open_executor
-    from gcdna.reconstruction.oligos import Reconstructor, read_all
+    from gcdna.base.spool import Spool
+    from gcdna.reconstruction.any_size import SpooledRun
+    from gcdna.reconstruction.oligos import Reconstructor
     from gcdna.runs.clusters import ClusterReader
     from gcdna.runs.loading import Loader
 
@@ -57,20 +63,20 @@ def consensus(
         raise click.UsageError("the reads and the channel cannot both come from stdin; give a path for one")
     check_targets("-" if output is None else output, inputs=[*(reads or "-"), *filter(None, [channel])])
     model = options.described_channel(channel, None).channel.error_model
-    with open_console(quiet, "consensus", threads) as console, open_executor(threads) as executor:
+    with open_console(quiet, "consensus", threads) as console, open_executor(threads) as executor, Spool() as spool:
         warn_of_misleading_name(console, output, "fasta")
         if channel is not None and model is None:
             console.warn("the channel file has no error model, so one is learnt from the reads")
-        reconstructor = Reconstructor(model, length, executor, console)
+        run = SpooledRun(Reconstructor(model, length, executor, console), spool, memory)
         if clustered:
             reader = ClusterReader(reads, console)
-            sequences = read_all(reader.reads(), console)
-            result = reconstructor.of_clusters(sequences, *reader.clusters())
+            run.read(reader.reads())
+            result = run.of_clusters(*reader.clusters())
         else:
             with Loader(reads, paired, console, without=list(filter(None, [output]))) as loader:
-                sequences = read_all((batch.sequences for batch in loader.reads()), console)
+                run.read(batch.sequences for batch in loader.reads())
             loader.inventory.report()
-            result = reconstructor.of_reads(sequences)
+            result = run.of_reads()
         console.close()
         oligos, counts = result.oligos, result.reads
         stem, kept = "cluster" if clustered else "oligo", counts >= (min_reads or 0)
@@ -78,7 +84,7 @@ def consensus(
         write_text(output, "".join(records))
         thin, used = int((counts[kept] < _FEW_READS).sum()), result.reads_behind(kept)
         console.inform(
-            f"{len(records):,} sequence(s) from {used:,} of {len(sequences):,} reads; "
+            f"{len(records):,} sequence(s) from {used:,} of {run.count:,} reads; "
             f"{thin:,} of them have fewer than three reads."
         )
         if counts[kept].sum() > used:

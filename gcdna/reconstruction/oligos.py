@@ -4,7 +4,6 @@
 cluster into an oligo.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,11 +16,10 @@ from ..base.executor import Executor
 from ..base.sequences import Sequences, reverse_complement
 from ..channel.error_model import ErrorModel
 from .clustering import NOISY_RATE, cluster, split_similar
-from .payloads import LONGEST_PAYLOAD, Payloads
+from .payloads import LONGEST_PAYLOAD, Payloads, Primers, learn_primers
 from .polishing import estimate_rates
 from .spelling import Speller, make_speller
 
-MOST_BASES = 1_000_000_000  # All reads are held in memory, at some eight bytes a base.
 _GENERATIONS = 4  # Each generation takes one more oligo out of a cluster that chimeras have joined.
 _NEVER = -1  # the generation of a piece that fits no consensus
 _FEW_LEFT_OUT = 0.01  # Every run has this share of primer dimers and other debris, so it gets no warning.
@@ -44,19 +42,6 @@ class Reconstruction(NamedTuple):
         return int(np.count_nonzero(np.bincount(reads[chosen[oligos]])))
 
 
-def read_all(batches: Iterable[Sequences], listener: Listener) -> Sequences:
-    """Read all batches into memory, and raise `InputError` if they have more than `MOST_BASES` bases."""
-    listener.stage("reading", None, "reads")
-    kept, bases = [], 0
-    for batch in batches:
-        kept.append(batch)
-        bases += len(batch.symbols)
-        if bases > MOST_BASES:
-            raise InputError(f"a consensus takes up to {MOST_BASES:,} bases of reads; give it a part of the run")
-        listener.advance(len(batch))
-    return Sequences.join(kept)
-
-
 @dataclass(frozen=True)
 class Reconstructor:
     """The settings of a reconstruction, with one method for clustered reads and one for unclustered reads."""
@@ -65,16 +50,21 @@ class Reconstructor:
     length: int | None  # of an oligo, if it is known
     executor: Executor
     listener: Listener
+    primers: Primers | None = None  # None if they are to be learnt from the reads
+
+    def check_left_out(self, reads: int, with_a_payload: int) -> None:
+        """Warn if many of the reads have no payload, and raise `InputError` if all do."""
+        left_out = reads - with_a_payload
+        reason = f"over {LONGEST_PAYLOAD} nt between their primers, or next to nothing"
+        if not with_a_payload:
+            raise InputError(f"the reads have {reason}; give reads of single oligos")
+        if left_out > _FEW_LEFT_OUT * reads:
+            self.listener.warn(f"left out {left_out:,} read(s) that have {reason}")
 
     def _payloads(self, reads: Sequences, may_hold_several: bool) -> Payloads:
         self.listener.stage("cutting off primers", None, "")
-        payloads = Payloads(reads, may_hold_several)
-        left_out = np.count_nonzero(reads.lengths) - len(np.unique(payloads.origins))
-        reason = f"over {LONGEST_PAYLOAD} nt between their primers, or next to nothing"
-        if not len(payloads.origins):
-            raise InputError(f"the reads have {reason}; give reads of single oligos")
-        if left_out > _FEW_LEFT_OUT * len(reads):
-            self.listener.warn(f"left out {left_out:,} read(s) that have {reason}")
+        payloads = Payloads(reads, may_hold_several, self.primers or learn_primers(reads))
+        self.check_left_out(int(np.count_nonzero(reads.lengths)), len(np.unique(payloads.origins)))
         return payloads
 
     def _speller(self, payloads: Payloads, labels: Indices) -> Speller:
@@ -134,10 +124,10 @@ class Reconstructor:
                 self.listener.advance(int(spelt.fits.sum()))
             again = np.flatnonzero(unplaced)
             labels[again] = again[cluster(keys.take(again), salt=2 + generation, executor=self.executor)]
-        return _merged(oligos, oligo_of_piece[~unplaced], payloads.origins[~unplaced])
+        return merged(oligos, oligo_of_piece[~unplaced], payloads.origins[~unplaced])
 
 
-def _merged(spellings: list[str], spelling_of_piece: Indices, read_of_piece: Indices) -> Reconstruction:
+def merged(spellings: list[str], spelling_of_piece: Indices, read_of_piece: Indices) -> Reconstruction:
     """Merge the clusters that spelt one oligo, on either strand, and rank the oligos by their distinct reads."""
     firsts, first_alike = dict[str, int](), np.zeros(len(spellings), np.int64)
     for number in np.unique(spelling_of_piece).tolist():

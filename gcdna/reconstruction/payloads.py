@@ -20,7 +20,7 @@ from .recruiting import few_of_each_molecule
 from .shared_parts import NO_PART, Cuts, SharedParts, common_sequences, turned
 
 LONGEST_PAYLOAD = LONGEST_POLISHED - 30  # with room for a consensus to grow
-_SAMPLE_READS = 20_000
+SAMPLE_READS = 20_000
 _WHOLE_SHARE = 0.7  # A further piece of a read with this share of the typical length is another oligo.
 _JOINED_SHARE = 0.05  # If no more of the reads hold several oligos, their joints are too rare to pass for a primer.
 _SAME_LENGTH, _INDEL_SHARE = 4, 0.03  # Lengths count as alike if they differ by so many bases, plus this share.
@@ -125,11 +125,17 @@ def _without_joints(texts: list[str], reads: Sequences) -> list[str]:
     return outer + [text for text in texts if not is_outer(text)]
 
 
-def _primers_and_runs(reads: Sequences) -> tuple[SharedParts, SharedParts]:
-    """Return the primers and adapters, if most molecules have one, and the common runs of one base.
+class Primers(NamedTuple):
+    """What the reads of a run share beside their payloads."""
 
-    A run may be padding or a sequencer's idle cycles. It tells no oligo from another, but may belong to one.
-    """
+    parts: SharedParts  # the primers and adapters, if most molecules have one
+    # These are the common runs of one base. A run may be padding or a sequencer's idle cycles. It tells no oligo from
+    # another, but may belong to one.
+    runs: SharedParts
+
+
+def learn_primers(run: Sequences) -> Primers:
+    reads = run.at_most(SAMPLE_READS).without_qualities()
     sample = few_of_each_molecule(reads)
     common = common_sequences(sample)
     runs = SharedParts(tuple(text for text in common if len(set(text)) == 1))
@@ -137,10 +143,10 @@ def _primers_and_runs(reads: Sequences) -> tuple[SharedParts, SharedParts]:
     cuts = SharedParts(tuple(texts)).cut(sample)
     neighbours = cuts.neighbours[cuts.best_of_each(cuts.pieces.lengths)]
     if 2 * np.count_nonzero((neighbours != NO_PART).any(axis=1)) <= len(neighbours):
-        return SharedParts(), runs
+        return Primers(SharedParts(), runs)
     read_counts = np.bincount(neighbours[neighbours != NO_PART] // 2, minlength=len(texts))
     are_kept = (read_counts >= _RARE_SHARE * len(neighbours)) | (np.array([*map(len, texts)]) >= _SHORTEST_RARE)
-    return SharedParts(tuple(text for text, is_kept in zip(texts, are_kept, strict=True) if is_kept)), runs
+    return Primers(SharedParts(tuple(text for text, is_kept in zip(texts, are_kept, strict=True) if is_kept)), runs)
 
 
 def _agree_beyond_keys(keys: Sequences, reads: Sequences, bases: float) -> bool:
@@ -149,7 +155,7 @@ def _agree_beyond_keys(keys: Sequences, reads: Sequences, bases: float) -> bool:
     They do if those bases are an index, and do not if they are a unique molecular identifier (UMI).
     """
     firsts = cluster(keys.without_qualities())
-    others = np.flatnonzero(firsts != np.arange(len(keys)))[:_SAMPLE_READS]
+    others = np.flatnonzero(firsts != np.arange(len(keys)))[:SAMPLE_READS]
     if not len(others):
         return True
     distances = []
@@ -213,12 +219,12 @@ class Payloads:
     shared parts, such as an index before a spacer. With `may_hold_several`, one read may give several payloads.
     """
 
-    def __init__(self, reads: Sequences, may_hold_several: bool) -> None:
+    def __init__(self, reads: Sequences, may_hold_several: bool, primers: Primers) -> None:
         self._reads = reads
-        self._parts, runs = _primers_and_runs(reads.at_most(_SAMPLE_READS).without_qualities())
+        self._parts, runs = primers
         self.pieces, self.origins, self._starts = reads, np.arange(len(reads)), np.zeros(len(reads), np.int64)
         self._neighbours = np.full((len(reads), 2), NO_PART)
-        if self._parts.sequences:
+        if self._parts.sequences and len(reads):
             self._cut(runs, may_hold_several)
         else:
             self.keys, _ = _keys_of(reads, runs)
@@ -261,6 +267,13 @@ class Payloads:
         else:
             self.pieces = cuts.pieces.take(kept) if runs.sequences else self.keys
             self._neighbours, self._starts = cuts.neighbours[kept], cuts.starts[kept]
+
+    def molecules(self) -> Sequences:
+        """Return each payload's read, without the read's other payloads but with the primers up to them."""
+        firsts, lasts = self._reads.offsets[self.origins], self._reads.offsets[self.origins + 1]
+        starts, followed = firsts + self._starts, np.flatnonzero(np.diff(self.origins) == 0)
+        firsts[followed + 1], lasts[followed] = (starts + self.pieces.lengths)[followed], starts[followed + 1]
+        return self._reads.cut(firsts, lasts)
 
     def uncut(self, members: Indices, before: Counts, after: Counts) -> tuple[Sequences, Mask]:
         """Return the pieces `members`, widened by `before` and `after` bases of their reads.
