@@ -55,6 +55,7 @@ def consensus(
     from gcdna.reconstruction.oligos import Reconstructor
     from gcdna.runs.clusters import ClusterReader
     from gcdna.runs.loading import Loader
+    from gcdna.runs.space import warn_of_little_space
 
     options.refuse_terminal_input(reads)
     if clustered and (paired or min_reads is not None):
@@ -63,8 +64,13 @@ def consensus(
         raise click.UsageError("the reads and the channel cannot both come from stdin; give a path for one")
     check_targets("-" if output is None else output, inputs=[*(reads or "-"), *filter(None, [channel])])
     model = options.described_channel(channel, None).channel.error_model
-    with open_console(quiet, "consensus", threads) as console, open_executor(threads) as executor, Spool() as spool:
+    with (
+        open_console(quiet, "consensus", threads) as console,
+        open_executor(threads, most_threads=memory.most_threads) as executor,
+        Spool() as spool,
+    ):
         warn_of_misleading_name(console, output, "fasta")
+        warn_of_little_space(reads, console)
         if channel is not None and model is None:
             console.warn("the channel file has no error model, so one is learnt from the reads")
         run = SpooledRun(Reconstructor(model, length, executor, console), spool, memory)

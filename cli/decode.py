@@ -176,6 +176,7 @@ def decode(
     from gcdna.decoding.work import Settings
     from gcdna.pool.primers import Primers
     from gcdna.runs.loading import Loader
+    from gcdna.runs.space import warn_of_little_space
 
     _check_usage(reads, watch, folder, expect, output=output, pick=pick, salvage=salvage)
     check_targets("-" if output is None else output, report_path, inputs=[*(reads or "-"), *filter(None, [expect])])
@@ -194,10 +195,11 @@ def decode(
     with (
         open_console(quiet, "decode", threads, live=watch) as console,
         Spool() as spool,
-        open_executor(threads, scheduler) as executor,
+        open_executor(threads, scheduler, memory.most_threads) as executor,
         Loader(reads, paired, console) as loader,
         first_interrupt_asks(watch) as interrupted,
     ):
+        warn_of_little_space(reads, console)
         report, pool = Report(), None
         # "recovered" must agree with the exit code, whatever ends the command.
         outcome: dict[str, Any] = {"recovered": False}

@@ -14,11 +14,11 @@ def duration(seconds: float) -> str:
     """Write a time as roughly as it is known.
 
     >>> duration(42), duration(150), duration(8000)
-    ('42 s', '2 min', '2.2 h')
+    ('42 s', '2.5 min', '2.2 h')
     """
     if seconds < 90:
         return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+    return f"{seconds / 60:.2g} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
 class Bar:

@@ -74,11 +74,14 @@ def core_count() -> int:
 
 
 @contextmanager
-def open_executor(threads: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
+def open_executor(
+    threads: int | None = None, scheduler: str | None = None, most_threads: int | None = None
+) -> Iterator[Executor]:
     """Yield an executor on the Dask cluster at `scheduler`, or else on threads, by default one for each core."""
     if threads is not None and threads < 1:
         raise ParameterError("the number of threads must be 1 or more")
     threads = threads or core_count()
+    threads = min(threads, most_threads or threads)
     if scheduler is not None:
         from .dask_cluster import connect
 

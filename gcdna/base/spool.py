@@ -22,7 +22,7 @@ from .arrays import AnyArray, Bytes
 from .errors import GcdnaError
 from .sequences import Sequences
 
-_DEFAULT_MEMORY_BYTES = 96 << 20
+DEFAULT_MEMORY_BYTES = 96 << 20
 _LETTERS, _PER_BYTE = 6, 3  # Three numbers below six fit in a byte, since 6³ is 216.
 _LEAST_PACKED = 1024  # An array of fewer bytes is not worth the time to pack.
 
@@ -132,7 +132,7 @@ class Spool:
     The keys are for one thread. `keep` stores a value under no key, and any thread may call it.
     """
 
-    def __init__(self, memory_bytes: int = _DEFAULT_MEMORY_BYTES) -> None:
+    def __init__(self, memory_bytes: int = DEFAULT_MEMORY_BYTES) -> None:
         self._entries: dict[Hashable, list[_Entry]] = defaultdict(list)
         self._memory_left = memory_bytes
         self._file: FileIO | None = None

@@ -121,7 +121,7 @@ class SpooledRun:
                 listener.advance(len(molecules.origins))
                 yield molecules
 
-        size = part_bases(self.bases, self.memory, executor.workers, _BYTES_PER_BASE)
+        size = part_bases(self.bases, self.memory, executor, _BYTES_PER_BASE)
         splitter = Splitter(cut(), size, store_for(executor, self.spool), listener)
         self.reconstructor.check_left_out(self.count, int(has_a_payload.sum()))
         serial = replace(self.reconstructor, executor=SERIAL, listener=Listener(), primers=primers)

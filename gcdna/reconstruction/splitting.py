@@ -28,6 +28,7 @@ from ..base.batches import batched
 from ..base.bits import GOLDEN, mix
 from ..base.errors import InputError
 from ..base.events import Listener
+from ..base.executor import Executor
 from ..base.jit import helper, kernel, signed, unsigned
 from ..base.jit.vectors import lowest_bit, prefetch
 from ..base.kmers import roll
@@ -252,11 +253,11 @@ def _work_on_part(
     return Output(function(reads, labels))
 
 
-def part_bases(bases: int, memory: Memory, workers: int, bytes_per_base: float = _BYTES_PER_BASE) -> int:
+def part_bases(bases: int, memory: Memory, executor: Executor, bytes_per_base: float = _BYTES_PER_BASE) -> int:
     """Choose the size of a part, for a run of so many bases and for jobs that take so much memory for each."""
-    workers = max(workers, 1)
-    even = max(bases // (_PARTS_PER_WORKER * workers), _SMALL_PART)
-    return min(even, _LARGE_PART, memory.bases(bytes_per_base, workers + 1))
+    jobs_here = max(executor.local.workers, 1)  # A cluster's workers have memory of their own.
+    even = max(bases // (_PARTS_PER_WORKER * max(executor.workers, 1)), _SMALL_PART)
+    return min(even, _LARGE_PART, memory.bases(bytes_per_base, jobs_here + 1))
 
 
 def slices(components: Integers, reads: int) -> list[Indices]:

@@ -243,7 +243,7 @@ def _consensus(work: Work, batches: Iterable[Reads], method: _Method, salt: int 
         return
     if method.learn is not None:  # A part's job has no ledger to learn from.
         method = method._replace(learn=partial(copy, method.learn()))
-    size = part_bases(bases, work.settings.memory, work.executor.workers)
+    size = part_bases(bases, work.settings.memory, work.executor)
     splitter = Splitter(batches, size, work.store, work.listener, method.generations.start + salt)
     yield from splitter.map("consensus", partial(_decode_part, method))
 

@@ -236,7 +236,7 @@ def assemble_and_decode(work: Work) -> Iterator[Finding]:
                 yield from assembler.run(load)
                 yield from _account_for([assembler.usage(load)], search, ledger)
             return
-        size, usages = part_bases(bases, work.settings.memory, work.executor.workers, _BYTES_PER_BASE), list[_Usage]()
+        size, usages = part_bases(bases, work.settings.memory, work.executor, _BYTES_PER_BASE), list[_Usage]()
         assemble_part = partial(_assemble_part, _Assembler(search, parts, least_primers, SERIAL, SILENT))
         for finding, usage in Splitter(batches, size, work.store, work.listener, salt).map("assembly", assemble_part):
             usages.append(usage)
