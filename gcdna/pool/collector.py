@@ -7,7 +7,7 @@ which then count for less in the search for other descriptors at nearby turns.
 """
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -100,12 +100,14 @@ class Collector:
                 self._sweep([lead for lead in ordered if lead.series.copies >= least_copies], budget)
         return {descriptor: self._depth(descriptor) for descriptor in self._found}
 
-    def stray_reads(self) -> int:
+    def stray_reads(self, announced: Iterable[Geometry] = ()) -> int:
         """Count the reads of the pieces that belong to no known file.
 
-        A piece counts only if two copies or more have it, so that it is no misreading.
+        A piece counts only if two copies or more have it, so that it is no misreading. The `announced` descriptors
+        are known too, even if they are complete only in another code, as a tough pool's is if its beacons are lost.
         """
         known = {part for _, pieces in self._found.values() for part in enumerate(pieces)}
+        known.update(part for geometry in announced for part in enumerate(self._pieces_of(geometry)))
         strays = {
             (number, piece): by_turn.total()
             for number, by_piece in enumerate(self._copies.reads)
@@ -228,6 +230,13 @@ class Collector:
         for piece in pieces:
             value = value << self._piece_bits | piece
         return (value >> bits % 8).to_bytes(bits // 8)
+
+    def _pieces_of(self, geometry: Geometry) -> list[Piece]:
+        """Cut a descriptor's record into its pieces. This undoes `_record`."""
+        record, size = to_bytes(geometry), self._piece_bits
+        parts = parts_for(self._code, len(record))
+        value = int.from_bytes(record) << parts * size - 8 * len(record)
+        return [value >> size * later & (1 << size) - 1 for later in reversed(range(parts))]
 
     def _is_padded(self, descriptor: Geometry | Unreadable, pieces: Sequence[Piece]) -> bool:
         """Tell whether the padding after the record is all zeros.

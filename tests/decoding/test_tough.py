@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import plain_format
 import pytest
 from helpers import (
@@ -10,6 +11,7 @@ from helpers import (
     PRIMERS,
     cli,
     decode_with_report,
+    decoding,
     either_strand,
     fasta,
     mutate,
@@ -25,8 +27,10 @@ from gcdna.decoding.codewords.decode import decode_consensus
 from gcdna.decoding.codewords.finder import Noise, Search
 from gcdna.decoding.codewords.gc_plus.finder import GcPlusFinder
 from gcdna.decoding.codewords.tree import TreeFinder
+from gcdna.decoding.goal import AllFiles
 from gcdna.decoding.known import Known
 from gcdna.inner.tough.code import ToughCode
+from gcdna.pool.descriptor import NONCES, candidate_messages, part_count
 from gcdna.reconstruction.consensus import Consensus
 
 DATA, OTHER = random_bytes(1500, 1), random_bytes(1200, 2)
@@ -206,3 +210,16 @@ def test_a_watch_ends_when_the_file_is_back(tough, rng, tmp_path):
 def test_bad_options_name_the_cause(options, reason):
     with pytest.raises(ParameterError, match=reason):
         gcdna.encode(DATA, **options)
+
+
+@pytest.mark.parametrize("kept_whole", ["beacons", "tough copies"])
+def test_a_descriptor_that_is_complete_in_only_one_of_its_codes_shows_no_other_pool(kept_whole):
+    oligos = gcdna.encode(random_bytes(2000), length=160, tough=0.07)
+    with decoding(oligos) as report:
+        (design,) = report.choose().designs
+    code = design.data_code if kept_whole == "beacons" else design.code
+    turns = np.arange(NONCES)[part_count(code, design.geometry) - 1 :: part_count(code, design.geometry)]
+    last_parts = set(Sequences.from_rows(code.encode(candidate_messages(code, design.geometry, turns))).strings())
+    reads = [oligo for oligo in oligos if oligo not in last_parts]
+    with decoding(reads, goal=AllFiles()) as report:
+        assert len(reads) < len(oligos) and report.choose().recovered and not report.unknown

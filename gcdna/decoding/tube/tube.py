@@ -145,7 +145,8 @@ class Tube:
         # Stray parts of a descriptor are all that shows of an unknown lean pool.
         for code, collector in self._collectors.items():
             if not any(are_neighbours(code, other) for other in self._collectors if other != code):
-                total += collector.stray_reads()
+                tough = (design for pool in self._pools.values() for design in pool.designs if design.geometry.tough)
+                total += collector.stray_reads(design.geometry for design in tough if code in design.descriptor_codes)
         return total
 
     def rivals(self, pool: Pool) -> int:
