@@ -12,17 +12,19 @@ import numpy as np
 
 from ..base.arrays import Indices, Integers, Selection
 from ..base.batches import batched
-from ..base.events import Listener
+from ..base.errors import InputError
+from ..base.events import SILENT, Listener
 from ..base.executor import SERIAL
 from ..base.memory import Memory
 from ..base.sequences import Sequences
 from ..base.spool import Spool
 from ..base.store import store_for
 from .oligos import Reconstruction, Reconstructor, merged
-from .payloads import SAMPLE_READS, Payloads, Primers, learn_primers
+from .payloads import LONGEST_PAYLOAD, SAMPLE_READS, Payloads, Primers, learn_primers
 from .splitting import Splitter, part_bases
 
 _BYTES_PER_BASE = 8  # the memory that a reconstruction takes
+_FEW_LEFT_OUT = 0.01  # Every run has this share of primer dimers and other debris, so it gets no warning.
 _BASES_PER_JOB = 4_000_000  # So many reads show the usual length of a payload.
 
 
@@ -53,6 +55,8 @@ def _molecules(primers: Primers, job: tuple[int, Sequences]) -> _Molecules:
 
 
 class _Warnings(Listener):
+    """A listener that only collects warnings."""
+
     def __init__(self) -> None:
         self.messages: list[str] = []
 
@@ -62,14 +66,12 @@ class _Warnings(Listener):
 
 def _reconstruct_part(
     reconstructor: Reconstructor, molecules: _Molecules, components: Integers
-) -> tuple[Reconstruction, int, list[str]]:
-    """Also return the part's size, and its warnings."""
+) -> tuple[Reconstruction, list[str]]:
+    """Also return the part's warnings."""
     warnings = _Warnings()
-    if not len(components):
-        return Reconstruction([], np.zeros((0, 2), np.int64)), 0, []
-    oligos, support = replace(reconstructor, listener=warnings).of_reads(molecules.reads)
-    support[:, 1] = molecules.origins[support[:, 1]]
-    return Reconstruction(oligos, support), len(components), warnings.messages
+    part = replace(reconstructor, listener=warnings).of_reads(molecules.reads)
+    part.support[:, 1] = molecules.origins[part.support[:, 1]]
+    return part, warnings.messages
 
 
 @dataclass(eq=False)
@@ -81,12 +83,14 @@ class SpooledRun:
     memory: Memory
     count: int = 0
     bases: int = 0
+    _with_bases: int = 0  # reads
 
     def read(self, batches: Iterable[Sequences]) -> None:
         self.reconstructor.listener.stage("reading", None, "reads")
         for batch in batches:
             self.spool.add_sequences(self, batch)
             self.count, self.bases = self.count + len(batch), self.bases + len(batch.symbols)
+            self._with_bases += int(np.count_nonzero(batch.lengths))
             self.reconstructor.listener.advance(len(batch))
 
     @property
@@ -107,10 +111,22 @@ class SpooledRun:
             yield first, Sequences.join(group)
             first += sum(map(len, group))
 
+    def _checked(self, result: Reconstruction, warnings: Iterable[str] = ()) -> Reconstruction:
+        """Warn if many reads have no payload, and raise `InputError` if all do. Pass on each other warning once."""
+        left_out, listener = self._with_bases - result.with_a_payload, self.reconstructor.listener
+        reason = f"over {LONGEST_PAYLOAD} nt between their primers, or next to nothing"
+        if not result.with_a_payload:
+            raise InputError(f"the reads have {reason}; give reads of single oligos")
+        if left_out > _FEW_LEFT_OUT * self.count:
+            listener.warn(f"left out {left_out:,} read(s) that have {reason}")
+        for warning in dict.fromkeys(warnings):
+            listener.warn(warning)
+        return result
+
     def of_reads(self) -> Reconstruction:
         """Cluster the reads and return their oligos, those with the most reads first."""
         if self._fits:
-            return self.reconstructor.of_reads(Sequences.join(self.spool.drain_sequences(self)))
+            return self._checked(self.reconstructor.of_reads(Sequences.join(self.spool.drain_sequences(self))))
         primers, executor, listener = self._learn_primers(), self.reconstructor.executor, self.reconstructor.listener
         has_a_payload = np.zeros(self.count, np.bool_)
 
@@ -123,17 +139,15 @@ class SpooledRun:
 
         size = part_bases(self.bases, self.memory, executor, _BYTES_PER_BASE)
         splitter = Splitter(cut(), size, store_for(executor, self.spool), listener)
-        self.reconstructor.check_left_out(self.count, int(has_a_payload.sum()))
-        serial = replace(self.reconstructor, executor=SERIAL, listener=Listener(), primers=primers)
-        oligos, supports, warned = list[str](), list[Indices](), set[str]()
-        for part, pieces, warnings in splitter.map("consensus", partial(_reconstruct_part, serial)):
+        serial = replace(self.reconstructor, executor=SERIAL, listener=SILENT, primers=primers)
+        oligos, supports, warnings = list[str](), [np.zeros((0, 2), np.int64)], list[str]()
+        for part, its_warnings in splitter.map("consensus", partial(_reconstruct_part, serial)):
             supports.append(part.support + (len(oligos), 0))
             oligos += part.oligos
-            listener.advance(pieces)
-            for warning in () if warned else warnings:  # The parts are alike, so one speaks for all.
-                listener.warn(warning)
-            warned.update(warnings)
-        return merged(oligos, *np.concatenate(supports).T)
+            warnings += its_warnings
+            listener.advance(part.with_a_payload)
+        result = merged(oligos, *np.concatenate(supports).T)
+        return self._checked(result._replace(with_a_payload=int(has_a_payload.sum())), warnings)
 
     def _whole_clusters(self, owners: Indices) -> Iterator[tuple[int, Sequences]]:
         """Take the reads out in batches that fit in memory and end with a cluster, each with its first number."""
@@ -152,12 +166,17 @@ class SpooledRun:
     def of_clusters(self, owners: Indices, count: int) -> Reconstruction:
         """Return one sequence for each of `count` clusters. `owners` gives each read's cluster, in ascending order."""
         if self._fits:
-            return self.reconstructor.of_clusters(Sequences.join(self.spool.drain_sequences(self)), owners, count)
-        reconstructor = replace(self.reconstructor, primers=self._learn_primers())
-        oligos, supports = [""] * count, list[Indices]()
+            reads = Sequences.join(self.spool.drain_sequences(self))
+            return self._checked(self.reconstructor.of_clusters(reads, owners, count))
+        listener, warnings = self.reconstructor.listener, _Warnings()
+        reconstructor = replace(self.reconstructor, listener=warnings, primers=self._learn_primers())
+        oligos, supports, with_a_payload = [""] * count, list[Indices](), 0
+        listener.stage("consensus", self.count, "reads")
         for first, reads in self._whole_clusters(owners):
             own = owners[first : first + len(reads)]
             part = reconstructor.of_clusters(reads, own - own[0], own[-1] - own[0] + 1)
             oligos[own[0] : own[-1] + 1] = part.oligos
             supports.append(part.support + (own[0], first))
-        return Reconstruction(oligos, np.concatenate(supports))
+            with_a_payload += part.with_a_payload
+            listener.advance(len(reads))
+        return self._checked(Reconstruction(oligos, np.concatenate(supports), with_a_payload), warnings.messages)

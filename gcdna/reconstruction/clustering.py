@@ -34,6 +34,7 @@ _NEIGHBOURS = 3
 _MOST_PASSES, _FEW_JOINS = 16, 0.005  # A pass that joins no more than this share of the reads is the last.
 _SHORTEST_KMER, _KMERS_PER_BASE = 8, 1 / 6  # So many possible k-mers for each base read keep chance neighbours rare.
 _LEAST_DRIFT, _DRIFT_PER_BASE = 4, 1 / 16  # how far indels may have moved a shared k-mer
+_CLOSE_SHARE = 0.22  # A chimera differs from one of its two oligos in a quarter of its bases or more.
 _PREFETCH_AHEAD = 8  # entries, which take about as long as a fetch from memory
 _READS_PER_JOB = 8192
 _EMPTY = (1 << 63) - 1  # the entry of a bin that got no k-mer, which sorts last
@@ -104,11 +105,11 @@ def _fetch_ahead(symbols: Bases, offsets: Offsets, entries: BitWords, rank: int,
 @kernel
 def _join_neighbours(
     symbols: Bases, offsets: Offsets, entries: BitWords, number_bits: int, parents: Indices, scratch: Bases,
-    links: Indices,
+    most_share: float, links: Indices,
 ) -> int:  # fmt: skip
-    """Join the reads of neighbouring entries if they are kin. The `entries` must be sorted.
+    """Join the reads of neighbouring entries if they are kin, and differ in at most `most_share` of their bases.
 
-    The joined pairs are listed in `links`, and their number is returned.
+    The `entries` must be sorted. The joined pairs are listed in `links`, and their number is returned.
     """
     joins, widest, number_mask = 0, 2 * (_LEAST_DRIFT + len(scratch) * _DRIFT_PER_BASE), (1 << number_bits) - 1
     for rank in range(1, len(entries)):
@@ -127,7 +128,7 @@ def _join_neighbours(
             if apart & 1:
                 copy_strand(other, True, scratch)
                 other = scratch[: len(other)]
-            limit = kinship_limit(min(len(read), len(other)))
+            limit = min(kinship_limit(min(len(read), len(other))), int(most_share * len(read)))
             if edit_distance(read, other, limit) <= limit:
                 parents[max(mine, theirs)] = min(mine, theirs)
                 links[joins, 0], links[joins, 1] = i, j
@@ -146,7 +147,7 @@ def _link(links: Indices, parents: Indices) -> int:
     return joins
 
 
-def _links_in_bin(reads: Sequences, longest: int, parents: Indices, entries: BitWords) -> Indices:
+def _links_in_bin(reads: Sequences, longest: int, most_share: float, parents: Indices, entries: BitWords) -> Indices:
     """Sort the entries of one bin, and return the pairs of reads to join.
 
     The job's own copy of `parents` only spares it comparisons, so the clusters are the same however old that copy is.
@@ -154,17 +155,21 @@ def _links_in_bin(reads: Sequences, longest: int, parents: Indices, entries: Bit
     entries.sort()
     scratch, links = np.empty(longest, np.uint8), np.empty((len(reads), 2), np.int64)
     number_bits = len(reads).bit_length()
-    joins = _join_neighbours(reads.symbols, reads.offsets, entries, number_bits, parents.copy(), scratch, links)
+    joins = _join_neighbours(
+        reads.symbols, reads.offsets, entries, number_bits, parents.copy(), scratch, most_share, links
+    )
     return links[:joins].copy()
 
 
 def cluster(
-    reads: Sequences, labels: Indices | None = None, salt: int = 0, executor: Executor = SERIAL, noisy: bool = False
-) -> Indices:
+    reads: Sequences, labels: Indices | None = None, salt: int = 0, executor: Executor = SERIAL, noisy: bool = False,
+    closely: bool = False,
+) -> Indices:  # fmt: skip
     """Return each read's label: the index of the first read of its cluster.
 
     `labels`, of the same form, are earlier joins to keep, and another `salt` gives other hashes. For `noisy` reads the
     k-mers are a base shorter: more of them survive, and four times as many unrelated reads are compared.
+    With `closely`, reads are joined only if no chimera could lie between them, which needs under about 8% edits.
 
     >>> cluster(Sequences.from_strings(["ACGGTCATTGCAAGTC" * 4, "TTGACCAGTAGGCATA" * 4, "GACTTGCAATGACCGT" * 4]))
     array([0, 1, 0])
@@ -173,7 +178,7 @@ def cluster(
     size = math.ceil(math.log(1 + len(reads.symbols) * _KMERS_PER_BASE, 4))
     size = max(_SHORTEST_KMER, size - 1 if noisy else size)
     entries = np.empty((_BINS, len(reads)), np.int64)
-    find_links = partial(_links_in_bin, reads, reads.lengths.max(initial=0), parents)
+    find_links = partial(_links_in_bin, reads, reads.lengths.max(initial=0), _CLOSE_SHARE if closely else 1.0, parents)
     for pass_number in range(_MOST_PASSES if len(reads) else 0):
         fill = partial(_fill_entries, reads, size, salt * _MOST_PASSES + pass_number, entries)
         list(executor.local.map(fill, range(0, len(reads), _READS_PER_JOB)))

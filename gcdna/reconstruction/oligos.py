@@ -10,19 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Counts, Indices, Mask
-from ..base.errors import InputError
 from ..base.events import Listener
 from ..base.executor import Executor
 from ..base.sequences import Sequences, reverse_complement
 from ..channel.error_model import ErrorModel
 from .clustering import NOISY_RATE, cluster, split_similar
-from .payloads import LONGEST_PAYLOAD, Payloads, Primers, learn_primers
+from .payloads import Payloads, Primers, learn_primers
 from .polishing import estimate_rates
 from .spelling import Speller, make_speller
 
-_GENERATIONS = 4  # Each generation takes one more oligo out of a cluster that chimeras have joined.
+_GENERATIONS = 4  # Each generation takes one more oligo out of a cluster that holds several.
+_WELDED_SHARE = 0.05  # If more of the reads fit no consensus, chimeras have welded many oligos into one cluster.
 _NEVER = -1  # the generation of a piece that fits no consensus
-_FEW_LEFT_OUT = 0.01  # Every run has this share of primer dimers and other debris, so it gets no warning.
 
 
 class Reconstruction(NamedTuple):
@@ -30,6 +29,7 @@ class Reconstruction(NamedTuple):
 
     oligos: list[str]
     support: Indices  # distinct rows of an oligo's number and the number of a read that is behind it
+    with_a_payload: int = 0  # the reads that have bases between their primers, and not too many
 
     @property
     def reads(self) -> Counts:
@@ -52,20 +52,9 @@ class Reconstructor:
     listener: Listener
     primers: Primers | None = None  # None if they are to be learnt from the reads
 
-    def check_left_out(self, reads: int, with_a_payload: int) -> None:
-        """Warn if many of the reads have no payload, and raise `InputError` if all do."""
-        left_out = reads - with_a_payload
-        reason = f"over {LONGEST_PAYLOAD} nt between their primers, or next to nothing"
-        if not with_a_payload:
-            raise InputError(f"the reads have {reason}; give reads of single oligos")
-        if left_out > _FEW_LEFT_OUT * reads:
-            self.listener.warn(f"left out {left_out:,} read(s) that have {reason}")
-
     def _payloads(self, reads: Sequences, may_hold_several: bool) -> Payloads:
         self.listener.stage("cutting off primers", None, "")
-        payloads = Payloads(reads, may_hold_several, self.primers or learn_primers(reads))
-        self.check_left_out(int(np.count_nonzero(reads.lengths)), len(np.unique(payloads.origins)))
-        return payloads
+        return Payloads(reads, may_hold_several, self.primers or learn_primers(reads))
 
     def _speller(self, payloads: Payloads, labels: Indices) -> Speller:
         speller = make_speller(payloads, labels, self.model, self.length, self.executor, self.listener)
@@ -81,6 +70,8 @@ class Reconstructor:
         own in the next generation, and the consensus with the most reads wins.
         """
         payloads = self._payloads(reads, may_hold_several=False)
+        if not len(payloads.origins):
+            return Reconstruction([""] * count, np.zeros((0, 2), np.int64))
         owners, oligos, counts = owners[payloads.origins], [""] * count, np.zeros(count, np.int64)
         # Each piece fits the consensus of at most one generation, and each cluster keeps that of one.
         fitted_in, kept_from = np.full(len(owners), _NEVER), np.zeros(count, np.int64)
@@ -97,7 +88,7 @@ class Reconstructor:
                 self.listener.advance(int(spelt.fits.sum()))
             waiting &= (np.bincount(owners[waiting], minlength=count) > counts)[owners]
         is_used = fitted_in == kept_from[owners]
-        return Reconstruction(oligos, np.column_stack([owners[is_used], payloads.origins[is_used]]))
+        return Reconstruction(oligos, np.column_stack([owners[is_used], payloads.origins[is_used]]), len(owners))
 
     def _clustered(self, keys: Sequences) -> Indices:
         """Cluster the keys, once more in view of their error rate, and then separate similar oligos."""
@@ -109,9 +100,11 @@ class Reconstructor:
     def of_reads(self, reads: Sequences) -> Reconstruction:
         """Cluster the reads and return their oligos, those with the most reads first.
 
-        Reads that are not kin to their consensus are clustered again.
+        Reads that are not kin to their consensus are clustered again, and more closely if they are many.
         """
         payloads = self._payloads(reads, may_hold_several=True)
+        if not len(payloads.origins):
+            return Reconstruction([], np.zeros((0, 2), np.int64))
         keys, oligos = payloads.keys.without_qualities(), list[str]()
         oligo_of_piece = np.zeros(len(keys), np.int64)
         labels, unplaced = self._clustered(keys), np.ones(len(keys), np.bool_)
@@ -123,8 +116,10 @@ class Reconstructor:
                 oligos += spelt.oligos()
                 self.listener.advance(int(spelt.fits.sum()))
             again = np.flatnonzero(unplaced)
-            labels[again] = again[cluster(keys.take(again), salt=2 + generation, executor=self.executor)]
-        return merged(oligos, oligo_of_piece[~unplaced], payloads.origins[~unplaced])
+            are_welded = len(again) > _WELDED_SHARE * len(keys)
+            labels[again] = again[cluster(keys.take(again), None, 2 + generation, self.executor, closely=are_welded)]
+        result = merged(oligos, oligo_of_piece[~unplaced], payloads.origins[~unplaced])
+        return result._replace(with_a_payload=len(np.unique(payloads.origins)))
 
 
 def merged(spellings: list[str], spelling_of_piece: Indices, read_of_piece: Indices) -> Reconstruction:

@@ -179,6 +179,8 @@ def _without_chance_cuts(parts: SharedParts, reads: Sequences) -> Cuts:
     A payload may hold some of a primer's bases by chance.
     """
     cuts = parts.cut(reads)
+    if not len(cuts.owners):
+        return cuts
     longest = cuts.best_of_each(cuts.pieces.lengths)
     typical, shortfalls = np.median(cuts.pieces.lengths[_beside_shared_parts(cuts, longest)]), np.zeros(len(reads))
     shortfalls[cuts.owners[longest]] = typical - cuts.pieces.lengths[longest]
@@ -224,7 +226,7 @@ class Payloads:
         self._parts, runs = primers
         self.pieces, self.origins, self._starts = reads, np.arange(len(reads)), np.zeros(len(reads), np.int64)
         self._neighbours = np.full((len(reads), 2), NO_PART)
-        if self._parts.sequences and len(reads):
+        if self._parts.sequences:
             self._cut(runs, may_hold_several)
         else:
             self.keys, _ = _keys_of(reads, runs)
@@ -242,6 +244,9 @@ class Payloads:
     def _cut(self, runs: SharedParts, may_hold_several: bool) -> None:
         """Cut the shared parts out of the reads, and set the keys, the pieces and their places in the reads."""
         cuts = _without_chance_cuts(self._parts, self._reads)
+        if not len(cuts.owners):
+            self.keys, self.pieces, self.origins, self._neighbours, self._starts = cuts.pieces, *cuts
+            return
         keys, has_key = _keys_of(cuts.pieces, runs)
         kept = cuts.best_of_each(keys.lengths * has_key)
         part_lengths = np.array([*map(len, self._parts.sequences), 0])[cuts.neighbours // 2].sum(axis=1)

@@ -38,6 +38,14 @@ def test_each_oligo_once_with_its_own_primers_and_its_count(rng):
     assert [count for count, _ in found] == sorted(depths.values(), reverse=True)
 
 
+@pytest.mark.parametrize("rate", [0.03, 0.06])
+def test_chimeras_that_chain_all_oligos_together_lose_none(rate, rng):
+    oligos = [OTHER_PRIMERS[0] + random_dna(100, rng) + OTHER_PRIMERS[1] for _ in range(150)]
+    chimeras = [rng.choice(oligos)[:at] + rng.choice(oligos)[at:] for at in rng.choices(range(40, 100), k=500)]
+    reads = either_strand([mutate(molecule, rate, rng) for molecule in oligos * 20 + chimeras], rng)
+    assert share_found(oligos, records("--min-reads", 10, stdin=fasta(shuffled(reads, rng)))) > 0.97
+
+
 @pytest.mark.parametrize("dimers", [0, 8])
 @pytest.mark.parametrize("head_to_tail", [True, False])
 def test_an_oligo_from_concatemers_has_its_own_primers_and_not_its_neighbours(head_to_tail, dimers, rng):
