@@ -60,7 +60,7 @@ class _Running:
                 return self.cluster.result(self.summary.future())
             except (LostData, CancelledError):
                 continue
-        raise GcdnaError("the cluster's workers keep dying with their data; give them more memory, or lower --memory")
+        raise GcdnaError("the cluster's workers keep dying with their data; give them more memory, or start more")
 
     def result(self) -> Output:
         result, count = self._wait()

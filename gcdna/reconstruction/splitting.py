@@ -1,8 +1,8 @@
 """Splitting a run that is too large for memory into parts, so that the reads of each oligo lie in one part.
 
 Reads that overlap are *linked*, and the reads that links connect are a *component*. A part is a set of whole
-components, so clustering or assembly finds in it what it would have found among all reads. Only the reads' content
-counts: no code, primer or length has to be known.
+components, and can be clustered or assembled by itself. It lacks only the few reads of its oligos that no link reaches.
+Only the reads' content counts: no code, primer or length has to be known.
 
 Links are found in rounds, as in Rashtchian and others (2017). A round takes a new sample of all k-mers, and has two
 sets of jobs:
