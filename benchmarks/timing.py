@@ -25,6 +25,7 @@ class Run(NamedTuple):
 
 def check_release() -> None:
     """Exit if GCDNA_RELEASE names no command. Otherwise make its path absolute, since a benchmark changes folder."""
+    os.environ.pop("NUMBA_CACHE_DIR", None)  # In one cache, each version would keep replacing the other's kernels.
     if named := os.environ.get("GCDNA_RELEASE"):
         command = shutil.which(named)
         if command is None:
