@@ -1,10 +1,14 @@
 """Runs that do not fit in memory, made small by a memory that holds only a few reads."""
 
+import random
+
 import pytest
-from helpers import PRIMERS, LittleMemory, cli, decode_with_report, fasta, noisy, random_bytes
+from helpers import PRIMERS, LittleMemory, cli, decode_with_report, decoding, fasta, noisy, random_bytes, shuffled
 
 import gcdna
+from gcdna.base.memory import Memory
 from gcdna.decoding.goal import OneFile
+from gcdna.decoding.schedule import SCHEDULE
 
 KINDS = {
     "usual": ({"guess_parities": 2, "primers": PRIMERS, "length": 200}, {"edit_rate": 0.06, "coverage": 6}),
@@ -21,6 +25,19 @@ def test_a_split_run_finds_as_many_oligos_and_counts_each_read_once(kind):
     (_, whole), (decoded, split) = (decode_with_report(reads, goal=goal, **how) for how in ({}, {"memory": memory}))
     assert decoded == content and split.choose().found >= 0.99 * whole.choose().found
     assert split.tally.decoded + split.undecoded + split.ignored == split.reads
+
+
+def test_a_decoded_oligo_takes_in_its_other_reads_in_a_split_run_too():
+    reads = noisy(gcdna.encode(random_bytes(10_000)), edit_rate=0.03, coverage=5, both_strands=True)
+    reads = shuffled(reads, random.Random(0))
+    schedule = SCHEDULE._replace(usual=tuple(step for step in SCHEDULE.usual if step.name == "consensus"))
+    tallies = []
+    for memory in (Memory(), LittleMemory(held=sum(map(len, reads)) // 4)):
+        with decoding(reads, schedule=schedule, memory=memory) as report:
+            coverage = report.choose().coverage
+            tallies.append((report.tally.clusters, report.tally.by_consensus, coverage @ range(len(coverage))))
+    whole, split = tallies
+    assert split == pytest.approx(whole, rel=0.05, abs=5) and 0 < whole[0] < len(reads) / 5 / 2
 
 
 def test_broken_dna_is_assembled_in_parts():

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from itertools import count, tee
+from itertools import chain, count, tee
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +48,7 @@ _TEACHING_OLIGOS, _TEACHING_BASES = 4000, 400_000  # That is 400 bases for each 
 # From so many bases on, splitting a run is quicker than clustering it whole. Its k-mers are longer, though, so above
 # this edit rate it misses reads, and is put off for as long as memory allows.
 _LARGE_RUN_BASES, _MOST_RATE_TO_SPLIT_EARLY = 32_000_000, 0.1
+_BYTES_PER_DECODED_BASE = 16  # Decoded oligos take four, and may have a quarter of the memory.
 _SLICE_BASES = 2_000_000  # A part is decoded in slices of whole components, which fit in the processor's cache.
 
 
@@ -98,7 +99,7 @@ def _decoded_already(work: Work) -> Oligos:
     They cannot where those reads' edits are to be counted, or where they would not fit beside the pieces.
     """
     bases = sum(work.tube.messages[code] * code.length for code in work.known.codes)
-    if work.settings.counts_edits or bases > _most_unsplit(work, quickly=False) - work.open_pieces.bases:
+    if work.settings.counts_edits or bases > work.settings.memory.bases(_BYTES_PER_DECODED_BASE):
         return Oligos({})
     return _decoded_oligos(work, CERTAIN_WEIGHT)
 
@@ -220,32 +221,49 @@ class _Generations:
         self._keep(kept, labels)
 
 
-def _decode_part(method: _Method, pieces: Reads, components: Integers) -> Finding:
-    """Cluster and decode one part of a split run, slice by slice."""
-    findings, left = list[Finding](), list[Reads]()
-    for numbers in slices(components, len(pieces) * _SLICE_BASES // max(pieces.bases, 1)):
-        some = pieces.take(numbers)
-        labels = cluster_components(some.sequences, _first_of_each(components[numbers]))
-        clustering = _Generations(some, method, Oligos({}), SERIAL, SILENT, labels)
+def _decode_part(method: _Method, items: Reads, components: Integers) -> tuple[Finding, Indices]:
+    """Cluster and decode one part of a split run, slice by slice.
+
+    The items start with oligos that have decoded, whose origin is their number with its bits inverted. Also return that
+    number for each piece that one of them takes in.
+    """
+    findings, left, takers = list[Finding](), list[Reads](), [np.zeros(0, np.int64)]
+    for numbers in slices(components, len(items) * _SLICE_BASES // max(items.bases, 1)):
+        some, firsts = items.take(numbers), _first_of_each(components[numbers])
+        labels, are_pieces = cluster_components(some.sequences, firsts), some.origins >= 0
+        taken = are_pieces & ~are_pieces[labels]
+        untested = np.flatnonzero(taken & (labels != firsts))  # The others were compared with the oligo itself.
+        strays = untested[~are_kin(some.sequences.take(labels[untested]), some.sequences.take(untested))]
+        taken[strays], labels[strays] = False, strays
+        findings.append(Finding(tally=Tally(by_consensus=int(taken.sum())), explained=some.origins[taken]))
+        takers.append(~some.origins[labels[taken]])
+        others = are_pieces & ~taken
+        clustering = _Generations(some.take(others), method, Oligos({}), SERIAL, SILENT, _first_of_each(labels[others]))
         findings += clustering.run()
         left.append(clustering.pieces)
         method = clustering.method
-    return replace(Finding.join(findings), open_pieces=Reads.join(left), progress=len(pieces))
+    return replace(Finding.join(findings), open_pieces=Reads.join(left), progress=len(items)), np.concatenate(takers)
 
 
 def _consensus(work: Work, batches: Iterable[Reads], method: _Method, salt: int = 0) -> Iterator[Finding]:
     """Cluster the open pieces, which `batches` has, and decode the clusters. Return the pieces that stay open."""
-    bases = work.open_pieces.bases
+    bases, decoded = work.open_pieces.bases, _decoded_already(work)
     if bases <= _most_unsplit(work, quickly=method.generations == _QUICK):
-        clustering = _Generations(Reads.join(batches), method, _decoded_already(work), work.executor, work.listener)
+        clustering = _Generations(Reads.join(batches), method, decoded, work.executor, work.listener)
         yield from clustering.run()
         yield Finding(open_pieces=clustering.pieces)
         return
     if method.learn is not None:  # A part's job has no ledger to learn from.
         method = method._replace(learn=partial(copy, method.learn()))
     size = part_bases(bases, work.settings.memory, work.executor)
-    splitter = Splitter(batches, size, work.store, work.listener, method.generations.start + salt)
-    yield from splitter.map("consensus", partial(_decode_part, method))
+    codewords = decoded.codewords()
+    items = chain(Reads.of(codewords, ~np.arange(len(codewords))).split(READS_PER_JOB), batches)
+    splitter = Splitter(items, size, work.store, work.listener, method.generations.start + salt)
+    more_reads = np.zeros(len(codewords), np.int64)
+    for finding, takers in splitter.map("consensus", partial(_decode_part, method)):
+        np.add.at(more_reads, takers, 1)
+        yield finding
+    yield Finding(decoded.with_more_reads(more_reads))
 
 
 def quick_consensus(work: Work) -> Iterator[Finding]:
