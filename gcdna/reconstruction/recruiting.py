@@ -89,22 +89,23 @@ def _measure_novelty(symbols: Bases, offsets: Offsets, least: int, marks: Bytes,
                 marks[min(forward, backward) >> 3] |= 1 << (min(forward, backward) & 7)
 
 
-def _novelty(reads: Sequences, least: int) -> Counts:
-    """Return the length of each read's longest region that the reads before it do not cover."""
-    new_lengths = np.zeros(len(reads), np.int64)
-    _measure_novelty(reads.symbols, reads.offsets, least, np.zeros(4**_KMER_SIZE // 8, np.uint8), new_lengths)
+def _novelty(reads: Sequences, least: int, marks: Bytes) -> Counts:
+    """Return the length of each read's longest region that the reads before it do not cover. `marks` is scratch."""
+    new_lengths, marks[:] = np.zeros(len(reads), np.int64), 0
+    _measure_novelty(reads.symbols, reads.offsets, least, marks, new_lengths)
     return new_lengths
 
 
 def few_of_each_molecule(reads: Sequences) -> Sequences:
     """Keep a few reads of each molecule, however many it has (digital normalisation: Brown and others, 2012)."""
-    pilot = _novelty(reads.thinned(_PILOT_READS), _SHORTEST_NEW)
+    marks = np.empty(4**_KMER_SIZE // 8, np.uint8)
+    pilot = _novelty(reads.thinned(_PILOT_READS), _SHORTEST_NEW, marks)
     if not (pilot >= _SHORTEST_NEW).any():
         return reads
     usual = np.percentile(pilot[pilot >= _SHORTEST_NEW], _USUAL_PERCENTILE)
     least, kept = int(np.clip(_NEW_SHARE * usual, _SHORTEST_NEW, _LONGEST_NEW)), []
     for _ in range(READS_PER_MOLECULE):
-        are_new = _novelty(reads, least) >= least
+        are_new = _novelty(reads, least, marks) >= least
         kept.append(reads.take(are_new))
         reads = reads.take(~are_new)
     return Sequences.join(kept)

@@ -24,6 +24,7 @@ from .discovery import GLANCE, discover, guess_flanks, sighting
 _ENOUGH_CODEWORDS = 40  # to infer flanks from them alone
 _SAME_END = 8  # bases. Flanks that end alike are one adapter seen from both strands, not two primers.
 _LEAST_BARE = 0.7  # of the exact codewords. If trimming lays bare fewer, something unknown flanks them.
+_STRAY_BASES, _NEARLY_ALL = 5, 0.95  # Insertions and chance check words give the other reads longer overhangs.
 _MOSTLY, _FEW_WHOLE = 0.5, 0.25
 _SPARSE_SHARE = 0.1  # Below this share of reads with our code, searching the others costs more than the rest.
 _MOST_DELETIONS = 0.25  # Where no read is exact, a whole one may still be shorter than its codeword by this share.
@@ -76,6 +77,13 @@ def _are_bare_codewords(known: Known, reads: Sequences) -> bool:
     return any(finder.is_telling and finder.has_check_word and finder.is_exact(reads).all() for finder in known.finders)
 
 
+def _have_no_room_for_flanks(known: Known, reads: Sequences) -> bool:
+    """Say whether nearly all reads are no longer than a codeword, and end with their check word if they have one."""
+    anchors = find_anchors(reads)
+    overhangs = reads.lengths[anchors.owners] - anchors.ends, reads.lengths - known.trimmer.lengths[0]
+    return all(np.count_nonzero(each <= _STRAY_BASES) > _NEARLY_ALL * len(each) for each in overhangs)
+
+
 def _with_exact_codewords(known: Known, reads: Sequences) -> Sequences:
     """Return the reads that hold an exact codeword which is quick to locate."""
     holds_one = np.zeros(len(reads), np.bool_)
@@ -112,7 +120,7 @@ def _framed(work: Work, sample: Sequences, anchored: Sequences) -> Known:
     if _are_bare_codewords(known, sample):
         return known
     exact = _with_exact_codewords(known, anchored)
-    if len(exact) < _ENOUGH_CODEWORDS and not framing.flanks:
+    if len(exact) < _ENOUGH_CODEWORDS and not framing.flanks and not _have_no_room_for_flanks(known, anchored):
         known = known.with_framing(framing._replace(flanks=guess_flanks(anchored)))
     known = _with_flanks_in(known, anchored)
     if any(finder.finds_its_ends for finder in known.finders):
