@@ -7,14 +7,14 @@ sent is lost with its worker. So the client keeps a copy of that in its spool, a
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from .dask_cluster import Cluster, LostData
 from .errors import GcdnaError
 from .executor import Executor
-from .spool import Spool
+from .spool import Kept, Spool
 from .store import Function, Job, Output
 
 _MOST_ATTEMPTS = 5  # for one job. If its data is lost so often, the workers are too short-lived or too small.
@@ -26,6 +26,7 @@ class _Remote:
 
     make: Callable[..., Any]
     sources: Sequence["_Remote"] = ()
+    kept: Kept | None = None  # the client's copy, if the value came from there
     _future: Any = None
 
     def future(self) -> Any:
@@ -47,6 +48,15 @@ def _part(number: int, output: Output) -> Any:
     return output.parts[number]
 
 
+def _fetch(cluster: Cluster, remote: _Remote) -> Any:
+    for _ in range(_MOST_ATTEMPTS):
+        try:
+            return cluster.result(remote.future())
+        except (LostData, CancelledError):
+            continue
+    raise GcdnaError("the cluster's workers keep dying with their data; give them more memory, or start more")
+
+
 @dataclass(frozen=True)
 class _Running:
     """A submitted job, with the two methods of a future that `Executor` uses."""
@@ -54,16 +64,8 @@ class _Running:
     cluster: Cluster
     summary: _Remote
 
-    def _wait(self) -> tuple[Any, int]:
-        for _ in range(_MOST_ATTEMPTS):
-            try:
-                return self.cluster.result(self.summary.future())
-            except (LostData, CancelledError):
-                continue
-        raise GcdnaError("the cluster's workers keep dying with their data; give them more memory, or start more")
-
     def result(self) -> Output:
-        result, count = self._wait()
+        result, count = _fetch(self.cluster, self.summary)
         parts = [partial(self.cluster.start, partial(_part, number)) for number in range(count)]
         return Output(result, [_Remote(make, self.summary.sources) for make in parts])
 
@@ -78,8 +80,15 @@ class DaskStore:
     spool: Spool
 
     def put(self, value: Any) -> _Remote:
+        """The value is sent when a job first needs it."""
         kept = self.spool.keep(value)
-        return _Remote(lambda: self.cluster.send(kept.load()), _future=self.cluster.send(value))
+        return _Remote(lambda: self.cluster.send(kept.load()), kept=kept)
+
+    def lend(self, value: Any) -> _Remote:
+        return replace(self.put(value), _future=self.cluster.send(value))
+
+    def get(self, handle: _Remote) -> Any:
+        return _fetch(self.cluster, handle) if handle.kept is None else handle.kept.load()
 
     def _submit(self, function: Function, job: Job) -> _Running:
         output = _Remote(partial(self.cluster.start, partial(_call, function, job.settings)), job.handles)

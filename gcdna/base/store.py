@@ -32,9 +32,23 @@ class Output(NamedTuple):
 Function = Callable[[list[Any], Any], Output]
 
 
+class Stored(NamedTuple):
+    """A batch of reads in a store, with its size. None of them has a mate."""
+
+    handle: Handle
+    reads: int
+    bases: int
+
+
 class Store(Protocol):
     def put(self, value: Any) -> Handle:
         """Hand a value to the store, which keeps it for as long as its handle lives."""
+
+    def lend(self, value: Any) -> Handle:
+        """Do the same for the input of one job that is about to run. On threads that takes no copy."""
+
+    def get(self, handle: Handle) -> Any:
+        """Return the value of a handle. It must not be changed."""
 
     def map(self, function: Function, jobs: Iterable[Job]) -> Iterator[Output]:
         """Yield the output of each job, in the order of the jobs. The function must not change its input."""
@@ -45,6 +59,13 @@ def _run_on_spool(spool: Spool, function: Function, job: Job) -> Output:
     return Output(result, [spool.keep(part) for part in parts])
 
 
+class _Lent(NamedTuple):
+    value: Any
+
+    def load(self) -> Any:
+        return self.value
+
+
 @dataclass(frozen=True)
 class _LocalStore:
     executor: Executor
@@ -52,6 +73,12 @@ class _LocalStore:
 
     def put(self, value: Any) -> Kept:
         return self.spool.keep(value)
+
+    def lend(self, value: Any) -> _Lent:
+        return _Lent(value)
+
+    def get(self, handle: Kept | _Lent) -> Any:
+        return handle.load()
 
     def map(self, function: Function, jobs: Iterable[Job]) -> Iterator[Output]:
         return self.executor.map(partial(_run_on_spool, self.spool, function), jobs)

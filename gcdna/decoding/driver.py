@@ -21,7 +21,7 @@ from ..base.executor import SERIAL, Executor
 from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..base.spool import Spool
-from ..base.store import store_for
+from ..base.store import Stored, store_for
 from .codewords.kinds import kinds_for
 from .diagnosis.forecast import reads_to_go
 from .diagnosis.report import PassResult, Report
@@ -47,7 +47,8 @@ class _Driver:
         self._spool, self._executor, self._listener = spool, executor, listener
         self._ledger = Ledger(reads, spool, listener, keeps_all=settings.goal.lists_every_pool)
         self._ledger.roomy_length = known.roomy_length
-        self._open_pieces, self._tube = OpenPieces(spool), Tube(spool)
+        self._store = store_for(executor, spool)
+        self._open_pieces, self._tube = OpenPieces(self._store), Tube(spool)
         self._tally, self._strangers, self._history = Tally(), Strangers(), History()
         self._results: list[PassResult] = []
         self._shown_status: object = None
@@ -55,7 +56,7 @@ class _Driver:
     def _work(self) -> Work:
         return Work(
             self._ledger, self._open_pieces, self._tube, self._known, self._tally, self._strangers, self._settings,
-            self._history, self._executor, store_for(self._executor, self._spool), self._listener,
+            self._history, self._executor, self._store, self._listener,
         )  # fmt: skip
 
     def run(self) -> Report:
@@ -107,7 +108,7 @@ class _Driver:
             self._listener.stage("outer code", None, "")
             self._tube.solve_pools(self._executor)
 
-    def _take_out(self, takes: Takes) -> Iterator[Reads]:
+    def _take_out(self, takes: Takes) -> Iterator[Reads | Stored]:
         """Yield a pass's input. Nothing is taken out until it asks for a batch, so it can count the pieces first."""
         if takes is Takes.FRESH_READS:
             yield from self._ledger.fresh()

@@ -12,7 +12,7 @@ from ..base.executor import Executor
 from ..base.memory import Memory
 from ..base.reads import Reads
 from ..base.sequences import Sequences
-from ..base.store import Store
+from ..base.store import Store, Stored
 from ..pool.primers import Primers
 from .codewords.kinds import kinds_for
 from .goal import Goal, OneFile
@@ -64,7 +64,7 @@ class Work(Progress):
     executor: Executor
     store: Store  # for jobs that hand data to each other
     listener: Listener
-    take: Callable[[], Iterable[Reads]] = tuple  # This has the driver take out what `Pass.takes` names.
+    take: Callable[[], Iterable[Reads | Stored]] = tuple  # This has the driver take out what `Pass.takes` names.
 
     @cached_property
     def samples(self) -> tuple[Sequences, Sequences]:

@@ -18,7 +18,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
@@ -34,7 +34,7 @@ from ..base.jit.vectors import lowest_bit, prefetch
 from ..base.kmers import roll
 from ..base.memory import Memory
 from ..base.sequences import Sequences
-from ..base.store import Function, Handle, Job, Output, Store
+from ..base.store import Function, Handle, Job, Output, Store, Stored
 
 MOST_READS = (1 << 31) - 1  # A read's number has 32 bits.
 SHRINKING = 0.7  # What a split leaves undone is worth another split if it is no more than this share of the run.
@@ -129,12 +129,19 @@ def _dealt(homes: Integers, count: int) -> list[Indices]:
     return np.split(order, np.cumsum(np.bincount(homes, minlength=count))[:-1])
 
 
+def _joined(batches: list[Splittable]) -> Splittable:
+    """Join the batches, and let go of them."""
+    batch = batches[0] if len(batches) == 1 else type(batches[0]).join(batches)
+    batches.clear()
+    return batch
+
+
 def _deal_entries(sample: _Round, batches: list[Splittable], labels: Integers) -> Output:
-    """Deal the entries of one batch, whose reads go by their `labels`, into the buckets."""
+    """Deal the entries of one group of batches, whose reads go by their `labels`, into the buckets."""
     buckets: list[list[Integers]] = [[] for _ in range(sample.buckets)]
-    step = max(_READS_PER_CALL, 256 * sample.buckets)
+    sequences, step = _joined(batches).sequences, max(_READS_PER_CALL, 256 * sample.buckets)
     for first in range(0, len(labels), step):
-        reads = batches[0].sequences.span(first, first + step)
+        reads = sequences.span(first, first + step)
         room = 2 * (len(reads.symbols) >> _ROUND_BITS) + _CONTEXT
         entries, homes = np.empty((room, 4), np.uint32), np.empty(room, np.int32)
         count = _list_entries(reads.symbols, reads.offsets, labels[first : first + step].copy(), sample, entries, homes)
@@ -241,7 +248,8 @@ def _label(parents: Integers, first: int, labels: Integers) -> None:
 def _deal_reads(parts: int, batches: list[Splittable], labels: Integers) -> Output:
     # Labels may step evenly, as in a run that is sorted by oligo, so they are hashed.
     homes = (labels.astype(np.uint64) * GOLDEN >> np.uint64(32)) * np.uint64(parts) >> np.uint64(32)
-    return Output(parts=[(batches[0].take(own), labels[own]) for own in _dealt(homes.astype(np.int64), parts)])
+    batch = _joined(batches)
+    return Output(parts=[(batch.take(own), labels[own]) for own in _dealt(homes.astype(np.int64), parts)])
 
 
 def _work_on_part(
@@ -267,44 +275,58 @@ def slices(components: Integers, reads: int) -> list[Indices]:
     return [own for own in np.split(order, np.searchsorted(ordered, ordered[:: max(reads, 1)])) if len(own)]
 
 
+def _bases(batch: Splittable | Stored) -> int:
+    return batch.bases if isinstance(batch, Stored) else len(batch.sequences.symbols)
+
+
 class Splitter:
     """Splits the given batches into parts of about `part_bases`. Another `salt` samples other k-mers."""
 
     def __init__(
-        self, batches: Iterable[Splittable], part_bases: int, store: Store, listener: Listener, salt: int = 0
+        self, batches: Iterable[Splittable | Stored], part_bases: int, store: Store, listener: Listener, salt: int = 0
     ) -> None:
         self._store, self._listener, self._salt = store, listener, salt
-        self._handles: list[Handle] = []
-        self._firsts, self.bases, mates = [0], 0, [np.zeros(0, np.int64)]
-        for group in batched(batches, lambda batch: len(batch.sequences.symbols), part_bases):
-            batch = type(group[0]).join(group)
+        self._groups: list[list[Handle]] = []  # Each is the input of one job.
+        self._firsts, self.count, self.bases, mates = [0], 0, 0, [np.zeros(0, np.int64)]
+        for group in batched(batches, _bases, part_bases):
+            handles: list[Handle] = []
+            for stored, first_mates in self._put_away(group):
+                handles.append(stored.handle)
+                mates.append(self.count + first_mates)
+                self.count, self.bases = self.count + stored.reads, self.bases + stored.bases
             group.clear()
-            if len(batch.sequences):
-                self._handles.append(store.put(batch))
-                mates.append(self._firsts[-1] + batch.first_mates)
-                self._firsts.append(self._firsts[-1] + len(batch.sequences))
-                self.bases += len(batch.sequences.symbols)
-        self.count = self._firsts[-1]
+            if self.count > self._firsts[-1]:
+                self._groups.append(handles)
+                self._firsts.append(self.count)
         if self.count > MOST_READS:
             raise InputError(f"gcdna takes up to {MOST_READS:,} reads at once; give it a part of the run")
         self._parts = max(-(-self.bases // part_bases), 1)
         self._parents = np.full(self.count, -1, np.int32)
         self._link((np.concatenate(mates)[:, None] + (0, 1)).astype(np.uint32))
 
+    def _put_away(self, group: list[Any]) -> Iterator[tuple[Stored, Indices]]:
+        """Yield each batch in the store, with its first mates. Those that are not there yet are joined first."""
+        for are_stored, batches in groupby(group, lambda batch: isinstance(batch, Stored)):
+            if are_stored:
+                yield from ((stored, np.zeros(0, np.int64)) for stored in batches)
+            else:
+                batch = _joined(list(batches))
+                yield Stored(self._store.put(batch), len(batch.sequences), _bases(batch)), batch.first_mates
+
     def _link(self, links: Integers) -> int:
         return _join(links, max(self.count // self._parts // _LEAST_COMPONENTS, 2), self._parents)
 
-    def _jobs_by_batch(self, handles: Iterable[Handle]) -> Iterator[Job]:
-        for handle, (first, stop) in zip(handles, pairwise(self._firsts), strict=True):
+    def _jobs_by_group(self, groups: Iterable[list[Handle]]) -> Iterator[Job]:
+        for handles, (first, stop) in zip(groups, pairwise(self._firsts), strict=True):
             labels = np.empty(stop - first, np.uint32)
             _label(self._parents, first, labels)
-            yield Job([handle], labels)
+            yield Job(handles, labels)
 
-    def _shuffled(self, deal: Function, handles: Iterable[Handle]) -> Iterator[Job]:
-        """Let each batch deal out its shares. Then yield a job for each home, and let go of its shares."""
+    def _shuffled(self, deal: Function, groups: Iterable[list[Handle]]) -> Iterator[Job]:
+        """Let each group deal out its shares. Then yield a job for each home, and let go of its shares."""
         shares = []
         for output, (first, stop) in zip(
-            self._store.map(deal, self._jobs_by_batch(handles)), pairwise(self._firsts), strict=True
+            self._store.map(deal, self._jobs_by_group(groups)), pairwise(self._firsts), strict=True
         ):
             shares.append(deque(output.parts))
             self._listener.advance(stop - first)
@@ -316,7 +338,7 @@ class Splitter:
         for number in range(1 << _ROUND_BITS):
             self._listener.stage(f"linking reads, round {number + 1}", self.count, "reads")
             sample = _Round(size, round(places + _MARGIN) - size, self._salt << 2 * size, number, self._parts)
-            buckets = self._shuffled(partial(_deal_entries, sample), self._handles)
+            buckets = self._shuffled(partial(_deal_entries, sample), self._groups)
             outputs = self._store.map(partial(_find_links, sample.least_score), buckets)
             if sum(self._link(output.result) for output in outputs) <= _FEW_JOINS * self.count:
                 return
@@ -328,7 +350,7 @@ class Splitter:
         """
         self._find_components()
         self._listener.stage("splitting the run", self.count, "reads")
-        handles = (self._handles.pop(0) for _ in range(len(self._handles)))
-        parts = self._shuffled(partial(_deal_reads, self._parts), handles)
+        groups = (self._groups.pop(0) for _ in range(len(self._groups)))
+        parts = self._shuffled(partial(_deal_reads, self._parts), groups)
         self._listener.stage(stage, self.count, "reads")
         return (output.result for output in self._store.map(partial(_work_on_part, function), parts))

@@ -18,6 +18,7 @@ from ...base.events import SILENT, Listener
 from ...base.executor import SERIAL, Executor
 from ...base.reads import Reads
 from ...base.sequences import Sequences, offsets_of
+from ...base.store import Stored
 from ...channel.error_model import ErrorModel
 from ...inner.anchors import with_anchors
 from ...inner.check_words import compare_strands
@@ -32,6 +33,7 @@ from ..codewords.decode import decode_consensus
 from ..codewords.finder import Search
 from ..findings import Finding, Tally
 from ..ledger import UNDECODED
+from ..open_pieces import fetched
 from ..tube.messages import CERTAIN_WEIGHT, SURE_WEIGHT, distinct
 from ..work import Work
 from .oligos import Oligos
@@ -245,11 +247,13 @@ def _decode_part(method: _Method, items: Reads, components: Integers) -> tuple[F
     return replace(Finding.join(findings), open_pieces=Reads.join(left), progress=len(items)), np.concatenate(takers)
 
 
-def _consensus(work: Work, batches: Iterable[Reads], method: _Method, salt: int = 0) -> Iterator[Finding]:
+def _consensus(work: Work, batches: Iterable[Reads | Stored], method: _Method, salt: int = 0) -> Iterator[Finding]:
     """Cluster the open pieces, which `batches` has, and decode the clusters. Return the pieces that stay open."""
     bases, decoded = work.open_pieces.bases, _decoded_already(work)
     if bases <= _most_unsplit(work, quickly=method.generations == _QUICK):
-        clustering = _Generations(Reads.join(batches), method, decoded, work.executor, work.listener)
+        clustering = _Generations(
+            Reads.join(fetched(batches, work.store)), method, decoded, work.executor, work.listener
+        )
         yield from clustering.run()
         yield Finding(open_pieces=clustering.pieces)
         return

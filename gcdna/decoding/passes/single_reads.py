@@ -10,11 +10,13 @@ import numpy as np
 from ...base.arrays import Indices, Mask
 from ...base.reads import Reads, at_least
 from ...base.sequences import UNKNOWN, Sequences
+from ...base.store import Job, Output
 from ...reconstruction.consensus import Consensus
 from ..codewords.decode import decode_consensus
 from ..codewords.finder import Search
 from ..codewords.trimmer import Trimmer
 from ..findings import Finding, Tally
+from ..open_pieces import StoredPieces, fetched
 from ..tube.messages import SURE
 from ..work import Work
 from .searches import search_of_reads
@@ -87,7 +89,7 @@ def trim_and_decode(trimmer: Trimmer, search: Search, roomy_length: int, reads: 
     sequences, owners = trimmer.cut(reads.sequences)
     pieces, lengths = Reads.of(sequences, reads.origins[owners]), reads.sequences.lengths
     finding, revealing = _decode_pieces(search, pieces)
-    assert finding.open_pieces is not None
+    assert isinstance(finding.open_pieces, Reads)
     unexplained = ~_among(reads, finding.explained)
     has_room = unexplained & (lengths > min(trimmer.lengths))
     if trimmer.selection is None and has_room.any():
@@ -102,11 +104,20 @@ def trim_and_decode(trimmer: Trimmer, search: Search, roomy_length: int, reads: 
     return replace(finding, evidence=visible.sequences.take(_among(visible, revealing)), progress=len(reads))
 
 
+def _search_first(trimmer: Trimmer, search: Search, roomy_length: int, batches: list[Reads], _: None) -> Output:
+    """The pieces that stay open are left in the store."""
+    finding = trim_and_decode(trimmer, search, roomy_length, batches[0])
+    assert isinstance(finding.open_pieces, Reads)
+    return Output((replace(finding, open_pieces=None), StoredPieces.of(finding.open_pieces)), [finding.open_pieces])
+
+
 def first_search(work: Work) -> Iterator[Finding]:
     search = search_of_reads(work, _BUDGETS[Effort.FIRST], _WORD_EDITS[Effort.FIRST])
-    decode = partial(trim_and_decode, work.known.trimmer, search, work.known.roomy_length)
+    decode = partial(_search_first, work.known.trimmer, search, work.known.roomy_length)
     work.listener.stage("first search", work.ledger.unexplained_count if work.ledger.ended else None, "reads")
-    return work.executor.map(decode, map(Reads.without_qualities, work.take()))
+    jobs = (Job([work.store.lend(reads.without_qualities())]) for reads in fetched(work.take(), work.store))
+    for (finding, pieces), (handle,) in work.store.map(decode, jobs):
+        yield replace(finding, open_pieces=pieces._replace(handle=handle))
 
 
 def is_crowded(work: Work) -> bool:
@@ -134,7 +145,7 @@ def _share_to_search(name: str, effort: Effort, work: Work) -> float:
 def _search_a_share(search: Search, effort: Effort, share: float, pieces: Reads) -> Finding:
     chosen = np.diff(np.ceil(np.cumsum(pieces.efforts < effort) * share), prepend=0) > 0
     finding, _ = _decode_pieces(search, replace(pieces, efforts=np.full_like(pieces.efforts, effort)).take(chosen))
-    assert finding.open_pieces is not None
+    assert isinstance(finding.open_pieces, Reads)
     return replace(finding, open_pieces=Reads.join([finding.open_pieces, pieces.take(~chosen)]), progress=len(pieces))
 
 
@@ -147,5 +158,5 @@ def search_again(name: str, effort: Effort, work: Work) -> Iterator[Finding]:
     work.listener.stage(name, count, "reads")
     lookups = max(finder.cost(search.budget) for finder in noise)
     size = min(1 + int(_WORK_PER_JOB / lookups / share), count // _LEAST_JOBS + _LEAST_JOB_READS)
-    jobs = (job for batch in at_least(work.take(), size) for job in batch.split(size))
+    jobs = (job for batch in at_least(fetched(work.take(), work.store), size) for job in batch.split(size))
     return work.executor.map(partial(_search_a_share, search, effort, share), jobs)
