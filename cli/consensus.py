@@ -79,7 +79,7 @@ def consensus(
             run.read(reader.reads())
             result = run.of_clusters(*reader.clusters())
         else:
-            with Loader(reads, paired, console, without=list(filter(None, [output]))) as loader:
+            with Loader(reads, paired, console, without=list(filter(None, [output])), executor=executor) as loader:
                 run.read(batch.sequences for batch in loader.reads())
             loader.inventory.report()
             result = run.of_reads()

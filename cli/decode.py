@@ -196,7 +196,7 @@ def decode(
         open_console(quiet, "decode", threads, live=watch) as console,
         Spool() as spool,
         open_executor(threads, scheduler, memory.most_threads) as executor,
-        Loader(reads, paired, console) as loader,
+        Loader(reads, paired, console, executor=executor) as loader,
         first_interrupt_asks(watch) as interrupted,
     ):
         warn_of_little_space(reads, console)
@@ -204,7 +204,7 @@ def decode(
         # "recovered" must agree with the exit code, whatever ends the command.
         outcome: dict[str, Any] = {"recovered": False}
         try:
-            batches = loader.watch(idle, interrupted) if watch else loader.reads()
+            batches = loader.watch(idle, interrupted) if watch else loader.stored_reads()
             report = decode_reads(batches, settings, spool, executor, console)
             console.close()
             loader.inventory.report()

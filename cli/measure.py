@@ -144,7 +144,7 @@ def measure(
     with (
         open_console(quiet, "measure", threads) as console,
         open_executor(threads) as executor,
-        Loader(reads, paired, console, without=list(filter(None, [oligos, missing]))) as loader,
+        Loader(reads, paired, console, without=list(filter(None, [oligos, missing])), executor=executor) as loader,
     ):
         if oligos is None:
             measurement = _measure_without_order(loader, order_options, missing is not None, executor, console)

@@ -112,11 +112,11 @@ def _decoded(
 
     settings = Settings(goal_for(every_pool, pick), Primers.parse(primers), decoder)
     with (
-        Loader(read_sources(reads, listener), paired, listener) as loader,
         Spool() as spool,
         open_executor(threads) as executor,
+        Loader(read_sources(reads, listener), paired, listener, executor=executor) as loader,
     ):
-        report = decode_reads(loader.reads(), settings, spool, executor, listener)
+        report = decode_reads(loader.stored_reads(), settings, spool, executor, listener)
         loader.inventory.report()
         if pick is None:
             report.warn_of_absent_files(listener)

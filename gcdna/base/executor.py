@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import count, repeat
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .errors import ParameterError
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+_QUICK_JOBS_AHEAD = 8  # On threads, more of them would only fill the memory with their results.
+_RESULTS_PER_STEP = 8  # On threads, at most one quick job then runs in vain for every eight that were needed.
 
 
 @dataclass(frozen=True)
@@ -39,12 +42,28 @@ class Executor:
         To bound memory, only two jobs for each worker are submitted in advance, or `ahead` jobs if that is more. The
         serial executor submits none in advance.
         """
-        running: deque[Any] = deque()
+        return self._in_order(function, jobs, repeat(max(2 * self.workers, ahead if self.workers else 0)))
+
+    def stream(self, function: Callable[[Job], Result], jobs: Iterable[Job]) -> Iterator[Result]:
+        """Do the same for quick jobs whose results the caller may soon stop taking.
+
+        No job is submitted in advance at first, and then ever more. A cluster gets one more with each result.
+        """
+        most, pace = (
+            (2 * self.workers, 1) if self.cluster else (min(self.workers, _QUICK_JOBS_AHEAD), _RESULTS_PER_STEP)
+        )
+        return self._in_order(function, jobs, (min(results // pace, most) for results in count()))
+
+    def _in_order(
+        self, function: Callable[[Job], Result], jobs: Iterable[Job], aheads: Iterator[int]
+    ) -> Iterator[Result]:
+        running, ahead = deque[Any](), next(aheads)
         try:
             for job in jobs:
                 running.append(self.submit(function, job))
-                if len(running) > max(2 * self.workers, ahead if self.workers else 0):
+                if len(running) > ahead:
                     yield running.popleft().result()
+                    ahead = next(aheads)
             while running:
                 yield running.popleft().result()
         finally:

@@ -78,10 +78,14 @@ class Reads:
         return (self.span(first, first + size) for first in range(0, len(self), size))
 
 
+def joined(batches: list[Reads]) -> Reads:
+    """Join the batches. A single one is not copied."""
+    return batches[0] if len(batches) == 1 else Reads.join(batches)
+
+
 def at_least(batches: Iterable[Reads], size: int) -> Iterator[Reads]:
     """Yield the same reads, with small batches joined until they have `size` reads."""
-    for group in batched(filter(len, batches), len, size):
-        yield Reads.join(group) if len(group) > 1 else group[0]
+    return map(joined, batched(filter(len, batches), len, size))
 
 
 def up_to(batches: Iterable[Reads], bases: int) -> Reads:

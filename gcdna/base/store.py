@@ -9,6 +9,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
+from .arrays import Indices
 from .executor import Executor
 from .spool import Kept, Spool
 
@@ -33,14 +36,19 @@ Function = Callable[[list[Any], Any], Output]
 
 
 class Stored(NamedTuple):
-    """A batch of reads in a store, with its size. None of them has a mate."""
+    """A batch of reads in a store, with its size."""
 
     handle: Handle
     reads: int
     bases: int
+    first_mates: Indices = np.zeros(0, np.int64)  # the reads that must stay with the read after them
 
 
 class Store(Protocol):
+    @property
+    def job_scale(self) -> int:
+        """How many times as large as on threads a job of reads should be, since each costs more to hand out."""
+
     def put(self, value: Any) -> Handle:
         """Hand a value to the store, which keeps it for as long as its handle lives."""
 
@@ -53,10 +61,18 @@ class Store(Protocol):
     def map(self, function: Function, jobs: Iterable[Job]) -> Iterator[Output]:
         """Yield the output of each job, in the order of the jobs. The function must not change its input."""
 
+    def stream(self, function: Function, jobs: Iterable[Job]) -> Iterator[Output]:
+        """Do the same for quick jobs, as `Executor.stream` does. Their parts are only lent, for the next job."""
 
-def _run_on_spool(spool: Spool, function: Function, job: Job) -> Output:
-    result, parts = function([kept.load() for kept in job.handles], job.settings)
-    return Output(result, [spool.keep(part) for part in parts])
+
+def fetched(batches: Iterable[Stored], store: Store) -> Iterator[Any]:
+    """Bring the batches to this machine, one at a time."""
+    return (store.get(batch.handle) for batch in batches)
+
+
+def _run_here(keep: Callable[[Any], Handle], function: Function, job: Job) -> Output:
+    result, parts = function([handle.load() for handle in job.handles], job.settings)
+    return Output(result, list(map(keep, parts)))
 
 
 class _Lent(NamedTuple):
@@ -70,6 +86,7 @@ class _Lent(NamedTuple):
 class _LocalStore:
     executor: Executor
     spool: Spool
+    job_scale: int = 1
 
     def put(self, value: Any) -> Kept:
         return self.spool.keep(value)
@@ -81,7 +98,10 @@ class _LocalStore:
         return handle.load()
 
     def map(self, function: Function, jobs: Iterable[Job]) -> Iterator[Output]:
-        return self.executor.map(partial(_run_on_spool, self.spool, function), jobs)
+        return self.executor.map(partial(_run_here, self.put, function), jobs)
+
+    def stream(self, function: Function, jobs: Iterable[Job]) -> Iterator[Output]:
+        return self.executor.stream(partial(_run_here, self.lend, function), jobs)
 
 
 def store_for(executor: Executor, spool: Spool) -> Store:

@@ -11,7 +11,6 @@ A pass changes nothing. Only the driver writes to the ledger, the open pieces, t
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from ..base.executor import SERIAL, Executor
 from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..base.spool import Spool
-from ..base.store import Stored, store_for
+from ..base.store import Job, Stored, store_for
 from .codewords.kinds import kinds_for
 from .diagnosis.forecast import reads_to_go
 from .diagnosis.report import PassResult, Report
@@ -40,14 +39,14 @@ _FEW_REPEATED = 0.02  # This share of the reads may count twice, since to start 
 
 class _Driver:
     def __init__(
-        self, reads: Iterable[Reads], settings: Settings, schedule: Schedule, known: Known, spool: Spool,
+        self, reads: Iterable[Reads | Stored], settings: Settings, schedule: Schedule, known: Known, spool: Spool,
         executor: Executor, listener: Listener,
     ) -> None:  # fmt: skip
         self._settings, self._schedule, self._known = settings, schedule, known
         self._spool, self._executor, self._listener = spool, executor, listener
-        self._ledger = Ledger(reads, spool, listener, keeps_all=settings.goal.lists_every_pool)
-        self._ledger.roomy_length = known.roomy_length
         self._store = store_for(executor, spool)
+        self._ledger = Ledger(reads, self._store, listener, keeps_all=settings.goal.lists_every_pool)
+        self._ledger.roomy_length = known.roomy_length
         self._open_pieces, self._tube = OpenPieces(self._store), Tube(spool)
         self._tally, self._strangers, self._history = Tally(), Strangers(), History()
         self._results: list[PassResult] = []
@@ -108,19 +107,25 @@ class _Driver:
             self._listener.stage("outer code", None, "")
             self._tube.solve_pools(self._executor)
 
-    def _take_out(self, takes: Takes) -> Iterator[Reads | Stored]:
-        """Yield a pass's input. Nothing is taken out until it asks for a batch, so it can count the pieces first."""
-        if takes is Takes.FRESH_READS:
+    def _work_for(self, step: Pass) -> Work:
+        """Nothing is taken out until the pass asks for a batch, so it can count the pieces first."""
+
+        def take_reads() -> Iterator[Job]:
             yield from self._ledger.fresh()
-        elif takes is Takes.OPEN_PIECES:
+
+        def take_pieces() -> Iterator[Stored]:
             yield from self._open_pieces.drain()
+
+        if step.takes is Takes.FRESH_READS:
+            return replace(self._work(), take_reads=take_reads)
+        return replace(self._work(), take_pieces=take_pieces) if step.takes is Takes.OPEN_PIECES else self._work()
 
     def _run(self, step: Pass) -> None:
         """Run a pass, file each finding as it comes, and at the end take on what the pass has learnt."""
         history, started = self._history, time.monotonic()
         tally, known, evidence, explained = Tally(), None, list[Sequences](), [np.zeros(0, np.int64)]
-        for finding in step.run(replace(self._work(), take=partial(self._take_out, step.takes))):
-            self._file(finding, step.takes)
+        for finding in step.run(self._work_for(step)):
+            self._file(finding)
             tally += finding.tally
             known = finding.known or known
             if step.takes is Takes.NOTHING:
@@ -143,15 +148,15 @@ class _Driver:
         history.runs_in_wave[step.name] += 1
         history.rounds_seen[step.name] = history.rounds
 
-    def _file(self, finding: Finding, takes: Takes) -> None:
+    def _file(self, finding: Finding) -> None:
         for messages in finding.messages:
             self._tube.add(messages)
         self._ledger.mark(finding.explained, finding.fate)
         if finding.open_pieces is not None:
             self._open_pieces.add(finding.open_pieces)
             self._ledger.mark(finding.open_pieces.origins, UNDECODED)
-        if takes is Takes.FRESH_READS:
-            self._ledger.put_back_oldest()
+        if finding.shelves is not None:
+            self._ledger.put_back(*finding.shelves)
         if finding.strangers is not None:
             self._strangers = finding.strangers
         self._listener.advance(finding.progress)
@@ -183,7 +188,7 @@ def _first_due(agenda: Iterable[Pass], work: Work) -> Pass | None:
 
 
 def decode_reads(
-    reads: Iterable[Reads],
+    reads: Iterable[Reads | Stored],
     settings: Settings,
     spool: Spool,
     executor: Executor = SERIAL,
@@ -193,7 +198,8 @@ def decode_reads(
 ) -> Report:
     """Decode the reads, and report which files are back and why the others are not.
 
-    The report holds for as long as the spool does. `known` is what the caller knows of the run beforehand.
+    Batches may lie in the executor's store already. The report holds for as long as the spool does.
+    `known` is what the caller knows of the run beforehand.
     """
     known = known or Known(kinds_for(settings.decoder))
     return _Driver(reads, settings, schedule, known, spool, executor, listener).run()

@@ -12,6 +12,7 @@ from ..base.sequences import Sequences
 from ..reconstruction.edit_counts import no_edits
 from .known import Known
 from .ledger import DECODED
+from .ledger_jobs import Shelf
 from .open_pieces import StoredPieces
 from .tube.messages import Messages
 
@@ -52,6 +53,7 @@ class Finding:
     explained: Indices = field(default_factory=lambda: np.zeros(0, np.int64))  # the reads that gave a sure message
     fate: int = DECODED  # of those reads
     open_pieces: Reads | StoredPieces | None = None  # pieces that may be whole codewords, and did not decode
+    shelves: tuple[Shelf, Shelf] | None = None  # fresh reads to put back: those that are left, and the explained ones
     evidence: Sequences | None = None  # sequences that may show a code or a flank which is not yet known
     known: Known | None = None  # all that is known now, if the pass has learnt something
     strangers: Strangers | None = None

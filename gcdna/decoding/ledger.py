@@ -1,18 +1,19 @@
 """The reads: taken in waves, each with what has become of it, and kept for as long as nothing explains them."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from itertools import chain
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from ..base.arrays import Indices, Mask
+from ..base.batches import batched
 from ..base.events import Listener
-from ..base.reads import Reads, at_least
+from ..base.reads import Reads
 from ..base.sequences import USUAL_READ, Sequences
-from ..base.spool import Spool
+from ..base.store import Job, Output, Store, Stored
 from ..inner.anchors import with_anchors
+from . import ledger_jobs
+from .ledger_jobs import Choice, Numbering, Shelf, are_roomy
 
 # What has become of a read. UNDECODED ones gave a piece that is shaped like a codeword. A DECODED one gave a sure
 # message, and stays open if it has room for another codeword. An ASSEMBLED one is used up by walks or assembly.
@@ -21,31 +22,31 @@ IGNORED, UNDECODED, DECODED, ASSEMBLED = range(4)
 FIRST_WAVE = 32_000
 SAMPLE_READS = 20_000
 _SAMPLE_BATCHES = 32  # A sample comes from this many places in the input.
-_LENGTH_UNIT = 2  # bases. A byte for each read then tells apart all lengths that matter.
 _FAIR_READS = 12_000  # A fair sample has between a third of this many reads and all of them.
 _READS_PER_JOB = 8192
 _PEEK = 200  # reads. If a quarter of so many have a check word, a sample has enough of those.
 _FEW_ANCHORED = 500  # With fewer check words in a sample, the whole run is scanned for more.
-# The spool's keys. Each read is under one at most: those that await the first search, those that it left unexplained,
-# and those that it explained, which only a ledger that keeps all has.
-_FRESH, _LEFT, _EXPLAINED = "fresh", "left", "explained"
 
 
 class Ledger:
     """An empty batch from `source` means that a live run has nothing more for now. That ends a wave too.
 
     A ledger that `keeps_all` takes all reads that there are as one wave, and can start afresh with them.
+
+    The reads lie in the store, and each is on one shelf at most: of those that await the first search, those that it
+    left unexplained, or those that it explained, which only a ledger that keeps all has.
     """
 
-    def __init__(self, source: Iterable[Reads], spool: Spool, listener: Listener, keeps_all: bool) -> None:
+    def __init__(self, source: Iterable[Reads | Stored], store: Store, listener: Listener, keeps_all: bool) -> None:
         self.count = self.bases = 0
         self.ended = self.paused = False
         self.quiet_pauses = 0  # since the last reads came
         self.keeps_all = keeps_all
         self.roomy_length = np.inf  # A read this long stays unexplained after one of its pieces has decoded.
-        self._source, self._spool, self._listener = iter(source), spool, listener
+        self._source, self._store, self._listener = iter(source), store, listener
         self._wave_end = np.inf if keeps_all else FIRST_WAVE
-        self._handed_out = deque[Reads]()
+        self._fresh, self._left, self._explained = deque[Shelf](), deque[Shelf](), deque[Shelf]()
+        self._job_reads = _READS_PER_JOB * store.job_scale
         self._fair, self._fair_step = Reads.join([]), 1
         self._fates, self._lengths = np.zeros(0, np.uint8), np.zeros(0, np.uint8)
 
@@ -61,28 +62,33 @@ class Ledger:
     def _wave_goes_on(self) -> bool:
         return self.count < self._wave_end and not self.is_caught_up
 
-    def _pull(self) -> Iterator[Reads]:
+    def _pull(self) -> Iterator[Stored]:
         while self._wave_goes_on:
             batch = next(self._source, None)
-            if batch is None or not len(batch):
+            if isinstance(batch, Reads):
+                batch = Stored(self._store.lend(batch), len(batch), batch.bases)
+            if batch is None or not batch.reads:
                 self.ended, self.paused, self.quiet_pauses = batch is None, batch is not None, self.quiet_pauses + 1
                 return
-            first, self.quiet_pauses = self.count, 0
-            self.count, self.bases = self.count + len(batch), self.bases + len(batch.sequences.symbols)
+            self.count, self.bases, self.quiet_pauses = self.count + batch.reads, self.bases + batch.bases, 0
             if self.count > len(self._fates):
                 self._fates = np.concatenate([self._fates, np.zeros(self.count, np.uint8)])
                 self._lengths = np.concatenate([self._lengths, np.zeros(self.count, np.uint8)])
-            self._lengths[first : self.count] = np.minimum(batch.sequences.lengths // _LENGTH_UNIT, 0xFF)
-            batch = replace(batch, origins=np.arange(first, self.count))
-            self._add_to_fair_sample(batch.without_qualities())
             yield batch
 
-    def _add_to_fair_sample(self, batch: Reads) -> None:
-        """Keep every so manyth read. The step stays odd, so that the sample has both mates of a paired run."""
-        while self.count > _FAIR_READS * self._fair_step or self.bases > _FAIR_READS * self._fair_step * USUAL_READ:
-            self._fair_step *= 3
-        parts = (self._fair, batch)
-        self._fair = Reads.join(part.take(part.origins % self._fair_step == 0) for part in parts)
+    def _numbering_jobs(self) -> Iterator[Job]:
+        """The fair sample has every so manyth read. The step stays odd, so that it has both mates of a paired run."""
+        for group in batched(self._pull(), lambda batch: batch.reads, self._job_reads // 2):
+            while max(self.count, self.bases / USUAL_READ) > _FAIR_READS * self._fair_step:
+                self._fair_step *= 3
+            first = self.count - sum(batch.reads for batch in group)
+            yield Job([batch.handle for batch in group], Numbering(first, self._fair_step, self._job_reads))
+
+    def _shelved(self, outputs: Iterable[Output]) -> Iterator[Shelf]:
+        for (shelves, lengths, fair), handles in outputs:
+            self._lengths[shelves[0].first : shelves[-1].stop] = lengths
+            self._fair = Reads.join(part.take(part.origins % self._fair_step == 0) for part in (self._fair, fair))
+            yield from (shelf._replace(handle=handle) for shelf, handle in zip(shelves, handles, strict=True))
 
     @property
     def fair_sample(self) -> Sequences:
@@ -92,9 +98,9 @@ class Ledger:
     def take_wave(self) -> None:
         """Read to the wave's end, so that the reads can be looked at before they are decoded."""
         self._listener.stage("reading", None, "reads")
-        for batch in self._pull():
-            self._spool.add(_FRESH, *batch.arrays)
-            self._listener.advance(len(batch))
+        for shelf in self._shelved(self._store.map(ledger_jobs.number, self._numbering_jobs())):
+            self._fresh.append(shelf)
+            self._listener.advance(shelf.reads)
 
     def has_more(self) -> bool:
         """Whether the input goes on beyond what was read. This uses up a batch, so ask only at the end."""
@@ -102,43 +108,39 @@ class Ledger:
 
     @property
     def has_fresh(self) -> bool:
-        return self._spool.count(_FRESH) > 0 or self._wave_goes_on
+        return bool(self._fresh) or self._wave_goes_on
 
-    def _unsearched(self) -> Iterator[Reads]:
-        for batch in map(Reads.from_arrays, self._spool.drain(_FRESH)):
-            yield self._part_with_explained(batch)
-        yield from self._pull()
+    def _job(
+        self, shelves: Sequence[Shelf], fate: int | None = None, with_qualities: bool = False, stride: int = 1
+    ) -> Job:
+        """Return a job on the open reads of these shelves, or on those that have the given fate."""
+        numbers = slice(min(shelf.first for shelf in shelves), max(shelf.stop for shelf in shelves))
+        are_chosen = self.are_open(numbers) if fate is None else self._fates[numbers] == fate
+        return Job([shelf.handle for shelf in shelves], Choice(numbers.start, are_chosen, with_qualities, stride))
 
-    def _part_with_explained(self, batch: Reads) -> Reads:
-        are_open = self.are_open(batch.origins)
-        if are_open.all():
-            return batch
-        if self.keeps_all:
-            self._spool.add(_EXPLAINED, *(batch.take(~are_open) if are_open.any() else batch).arrays)
-        return batch.take(are_open)
+    def _groups(self, shelves: Iterable[Shelf]) -> Iterator[list[Shelf]]:
+        return batched(shelves, lambda shelf: shelf.reads, self._job_reads // 2)
 
-    def fresh(self) -> Iterator[Reads]:
-        """Hand out the reads of this wave that await the first search. Call `put_back_oldest` once for each batch."""
-        for batch in at_least(self._unsearched(), _READS_PER_JOB // 2):
-            for job in batch.split(_READS_PER_JOB):
-                self._handed_out.append(job)
-                yield job
+    def fresh(self) -> Iterator[Job]:
+        """Hand out the reads of this wave that await the first search. What is to be kept of them must be put back."""
+        yield from map(self._job, self._groups(self._fresh.popleft() for _ in range(len(self._fresh))))
+        arriving = self._shelved(self._store.stream(ledger_jobs.number, self._numbering_jobs()))
+        yield from (self._job([shelf]) for shelf in arriving)
 
-    def put_back_oldest(self) -> None:
-        """Keep the reads of the oldest batch that was handed out, unless they have been marked as explained."""
-        if len(left := self._part_with_explained(self._handed_out.popleft())):
-            self._spool.add(_LEFT, *left.arrays)
+    def put_back(self, left: Shelf, explained: Shelf) -> None:
+        for shelves, shelf in (self._left, left), (self._explained, explained):
+            if shelf.reads:
+                shelves.append(shelf)
 
     def search_again(self) -> None:
         """Make the unexplained reads fresh again."""
-        self._spool.move(_FRESH, _LEFT)
-        self._spool.move(_LEFT, _FRESH)
+        self._fresh, self._left = self._left + self._fresh, deque()
 
     def start_afresh(self) -> None:
         """Make all reads fresh again, and forget what became of them."""
         assert self.keeps_all
         self.search_again()
-        self._spool.move(_EXPLAINED, _FRESH)
+        self._fresh, self._explained = self._fresh + self._explained, deque()
         self._fates[:] = IGNORED
 
     def mark(self, reads: Indices, fate: int) -> None:
@@ -153,7 +155,7 @@ class Ledger:
     def are_open(self, reads: Indices | slice) -> Mask:
         """Mark the reads that are unexplained, or that have room for more than the codewords found in them."""
         fates = self._fates[reads]
-        return (fates < DECODED) | ((fates == DECODED) & (self._lengths[reads] >= self.roomy_length / _LENGTH_UNIT))
+        return (fates < DECODED) | ((fates == DECODED) & are_roomy(self._lengths[reads], self.roomy_length))
 
     @property
     def unexplained_count(self) -> int:
@@ -169,25 +171,29 @@ class Ledger:
         """The number of reads that have given a message, and stay open since they have room for another."""
         return self.unexplained_count - self.number(IGNORED) - self.number(UNDECODED)
 
-    def _open_only(self, reads: Reads) -> Reads:
-        still_open = self.are_open(reads.origins)
-        return reads if still_open.all() else reads.take(still_open)
+    def jobs(self, fate: int | None = None, with_qualities: bool = False) -> Iterator[Job]:
+        """Return jobs on the unexplained reads, or on those of one fate. The settings of each are a `Choice`."""
+        groups = self._groups(self._left + self._fresh)
+        return (self._job(group, fate, with_qualities=with_qualities) for group in groups)
 
-    def kept(self, step: int = 1, with_qualities: bool = False) -> Iterator[Reads]:
+    def _fetched(self, jobs: Iterable[Job]) -> Iterator[Reads]:
+        return (output.result for output in self._store.stream(ledger_jobs.fetch, jobs))
+
+    def kept(self, with_qualities: bool = False) -> Iterator[Reads]:
         """The reads that the first search did not explain, or has not seen."""
-        entries = chain.from_iterable(self._spool.read(key, step) for key in (_LEFT, _FRESH))
-        batches = map(Reads.from_arrays, entries)
+        batches = (self._store.get(shelf.handle) for shelf in self._left + self._fresh)
         return batches if with_qualities else map(Reads.without_qualities, batches)
 
-    def unexplained(self, step: int = 1, with_qualities: bool = False) -> Iterator[Reads]:
-        return map(self._open_only, self.kept(step, with_qualities))
+    def unexplained(self) -> Iterator[Reads]:
+        return self._fetched(self.jobs())
 
     def sample(self, most: int = SAMPLE_READS) -> Sequences:
         """Unexplained reads from all over the input."""
-        step = 1 + sum(map(self._spool.count, (_LEFT, _FRESH))) // _SAMPLE_BATCHES
+        shelves = list(self._left + self._fresh)
+        step = 1 + len(shelves) // _SAMPLE_BATCHES
         stride = 1 + self.unexplained_count // (step * most)
-        batches = (batch.sequences for batch in self.unexplained(step))
-        return Sequences.join(batch.take(np.arange(0, len(batch), stride)) for batch in batches).at_most(most)
+        batches = self._fetched(self._job([shelf], stride=stride) for shelf in shelves[::step])
+        return Sequences.join(batch.sequences for batch in batches).at_most(most)
 
     def anchored(self, most: int) -> Sequences:
         """The first unexplained reads that have a check word."""

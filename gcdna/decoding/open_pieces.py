@@ -1,14 +1,14 @@
 """The pieces that have not decoded yet. They lie in the store, so on a cluster they can stay with the workers."""
 
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Bytes, Indices
 from ..base.reads import Reads
-from ..base.store import Handle, Store, Stored
+from ..base.store import Handle, Store, Stored, fetched
 
 
 class StoredPieces(NamedTuple):
@@ -22,11 +22,6 @@ class StoredPieces(NamedTuple):
     @classmethod
     def of(cls, pieces: Reads) -> "StoredPieces":
         return cls(pieces.origins, pieces.efforts, pieces.bases)
-
-
-def fetched(batches: Iterable[Reads | Stored], store: Store) -> Iterator[Reads]:
-    """Yield the batches, with those that lie in the store brought to this machine."""
-    return (store.get(batch.handle) if isinstance(batch, Stored) else batch for batch in batches)
 
 
 class OpenPieces:

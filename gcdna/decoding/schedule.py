@@ -43,7 +43,7 @@ class Takes(Enum):
     """What the driver takes out for a pass. The pass returns the pieces that it leaves open."""
 
     NOTHING = auto()  # It only looks at the ledger.
-    FRESH_READS = auto()  # It yields one finding for each batch, in their order.
+    FRESH_READS = auto()  # It returns the shelves of reads that the ledger is to keep.
     OPEN_PIECES = auto()
 
 

@@ -2,9 +2,9 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from ..base.events import Listener
@@ -12,10 +12,12 @@ from ..base.executor import Executor
 from ..base.memory import Memory
 from ..base.reads import Reads
 from ..base.sequences import Sequences
-from ..base.store import Store, Stored
+from ..base.store import Job, Output, Store, Stored
 from ..pool.primers import Primers
+from ..reconstruction.splitting import Splittable
 from .codewords.kinds import kinds_for
 from .goal import Goal, OneFile
+from .ledger_jobs import Choice
 from .progress import Progress
 
 _GROWTH_WORTH_A_RUN = 1.25  # In a live run, passes that wait for this much more input add four times their last cost.
@@ -55,6 +57,11 @@ class History:
     evidence_shows_flanks: bool = False
 
 
+def _cut_and_store(cut: Callable[[Reads], Splittable], batches: list[Reads], choice: Choice) -> Output:
+    pieces = cut(choice.among(batches))
+    return Output(Stored(None, len(pieces.sequences), len(pieces.sequences.symbols), pieces.first_mates), [pieces])
+
+
 @dataclass(frozen=True)
 class Work(Progress):
     """A pass only reads this. The driver makes a new one before each pass."""
@@ -64,7 +71,9 @@ class Work(Progress):
     executor: Executor
     store: Store  # for jobs that hand data to each other
     listener: Listener
-    take: Callable[[], Iterable[Reads | Stored]] = tuple  # This has the driver take out what `Pass.takes` names.
+    # These have the driver take something out for the pass, which must return what it leaves open.
+    take_reads: Callable[[], Iterable[Job]] = tuple  # jobs on the reads that await the first search
+    take_pieces: Callable[[], Iterable[Stored]] = tuple  # the open pieces
 
     @cached_property
     def samples(self) -> tuple[Sequences, Sequences]:
@@ -78,6 +87,11 @@ class Work(Progress):
     def others_matter(self) -> bool:
         """Whether a pool among the unexplained reads would matter. It may hold a wanted file that is not back."""
         return self.ledger.unexplained_count > 0 and (not self.has_files or self.settings.goal.others_matter(self))
+
+    def pieces_of(self, jobs: Iterable[Job], cut: Callable[[Reads], Splittable]) -> Iterator[Stored]:
+        """Cut the reads of the ledger's jobs where they lie, and leave the pieces in the store."""
+        outputs = self.store.map(partial(_cut_and_store, cut), jobs)
+        return (stored._replace(handle=handle) for stored, (handle,) in outputs)
 
     def has_news_for(self, name: str) -> bool:
         """Say whether reads have come since the pass last ran. In a live run it rests first, unless they are many."""

@@ -290,9 +290,9 @@ class Splitter:
         self._firsts, self.count, self.bases, mates = [0], 0, 0, [np.zeros(0, np.int64)]
         for group in batched(batches, _bases, part_bases):
             handles: list[Handle] = []
-            for stored, first_mates in self._put_away(group):
+            for stored in self._put_away(group):
                 handles.append(stored.handle)
-                mates.append(self.count + first_mates)
+                mates.append(self.count + stored.first_mates)
                 self.count, self.bases = self.count + stored.reads, self.bases + stored.bases
             group.clear()
             if self.count > self._firsts[-1]:
@@ -304,14 +304,14 @@ class Splitter:
         self._parents = np.full(self.count, -1, np.int32)
         self._link((np.concatenate(mates)[:, None] + (0, 1)).astype(np.uint32))
 
-    def _put_away(self, group: list[Any]) -> Iterator[tuple[Stored, Indices]]:
-        """Yield each batch in the store, with its first mates. Those that are not there yet are joined first."""
+    def _put_away(self, group: list[Any]) -> Iterator[Stored]:
+        """Yield each batch as it lies in the store. Those that are not there yet are joined first."""
         for are_stored, batches in groupby(group, lambda batch: isinstance(batch, Stored)):
             if are_stored:
-                yield from ((stored, np.zeros(0, np.int64)) for stored in batches)
+                yield from batches
             else:
                 batch = _joined(list(batches))
-                yield Stored(self._store.put(batch), len(batch.sequences), _bases(batch)), batch.first_mates
+                yield Stored(self._store.put(batch), len(batch.sequences), _bases(batch), batch.first_mates)
 
     def _link(self, links: Integers) -> int:
         return _join(links, max(self.count // self._parts // _LEAST_COMPONENTS, 2), self._parents)

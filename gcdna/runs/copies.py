@@ -20,7 +20,7 @@ def _fill_digests(symbols: Bases, offsets: Offsets, names: BitWords, digests: Bi
         digests[i] = signed(mix(np.uint64(digest)))
 
 
-def _digests(batch: Batch) -> BitWords:
+def digests_of(batch: Batch) -> BitWords:
     """Hash each read's name and bases together. A read without a name gets 0, which never counts as a copy."""
     digests = np.zeros(len(batch.names), np.int64)
     _fill_digests(batch.reads.symbols, batch.reads.offsets, batch.names, digests)
@@ -32,7 +32,7 @@ def running_names(batch: Batch, previous: int) -> BitWords:
 
     `previous` is the last stand-in of the batch before.
     """
-    return previous + np.cumsum(_digests(batch._replace(names=np.ones_like(batch.names))))
+    return previous + np.cumsum(digests_of(batch._replace(names=np.ones_like(batch.names))))
 
 
 @kernel
@@ -59,7 +59,7 @@ class Copies:
         self.dropped = 0
         self._slots, self._room = np.zeros(_FIRST_SLOTS, np.int64), _FIRST_SLOTS // 2
 
-    def _new(self, digests: BitWords, reads_each: int) -> Mask:
+    def new_among(self, digests: BitWords, reads_each: int = 1) -> Mask:
         """Mark and remember the digests that are new. Each of the others counts as `reads_each` dropped reads."""
         while self._room < len(digests) and len(self._slots) < _MOST_SLOTS:
             known, self._slots = self._slots[self._slots != 0], np.zeros(2 * len(self._slots), np.int64)
@@ -71,17 +71,17 @@ class Copies:
 
     def are_new(self, batch: Batch) -> Mask:
         """Mark the reads that have not come before, and remember them from now on."""
-        return self._new(_digests(batch), 1)
+        return self.new_among(digests_of(batch))
 
     def without_copies(self, item: Batch | Pairs) -> list[Batch | Pairs]:
         """Drop the reads or pairs that have come before. An uncertain pair of equal reads becomes one single read."""
         if isinstance(item, Batch):
             new = self.are_new(item)
             return [item if new.all() else item.take(new)]
-        firsts, seconds = _digests(item.firsts), _digests(item.seconds)
+        firsts, seconds = digests_of(item.firsts), digests_of(item.seconds)
         twins = (firsts == seconds) & (firsts != 0) & (not item.certain)  # A read and its copy look like mates.
         self.dropped += int(np.count_nonzero(twins))
-        kept = np.flatnonzero(~twins)[self._new((firsts + seconds)[~twins], 2)]
+        kept = np.flatnonzero(~twins)[self.new_among((firsts + seconds)[~twins], 2)]
         if len(kept) == len(twins):
             return [item]
         pairs = Pairs(item.firsts.take(kept), item.seconds.take(kept), item.certain)

@@ -80,6 +80,11 @@ class Discounts:
                     self.poor[kind].update(np.flatnonzero(flags).tolist())
         return merge_mates(first, second, poor=poor)
 
+    def absorb(self, other: "Discounts") -> None:
+        for own, others in (self.dark, other.dark), (self.poor, other.poor):
+            for kind, cycles in others.items():
+                own[kind] |= cycles
+
     def summary(self) -> str | None:
         """Describe in one line all that was discounted, or return None if nothing was."""
         dark, poor = sorted(self.dark.items()), sorted(self.poor.items())

@@ -59,6 +59,7 @@ class Entry:
     depth: int = 0  # the number of archives around it
     meter: Meter | None = None
     chunk_bytes: int | None = None  # If less than the usual is to be taken from it at a time, this says how much.
+    path: str | None = None  # of a regular file, which another process could open too
 
 
 def _cannot_read(name: str, error: OSError) -> InputError:
@@ -166,8 +167,9 @@ def has_a_writer(stream: IO[bytes]) -> bool:
 def file_entry(path: str, found: bool) -> Entry:
     """Make the entry of a path, which was `found` in a folder or else named by the user."""
     if found:
-        return Entry(shown(path), partial(_open_found, path), found=True)
-    return Entry(shown(path), partial(open_input, path), once=path == STDIN or is_pipe(path))
+        return Entry(shown(path), partial(_open_found, path), found=True, path=path if os.path.isfile(path) else None)
+    once = path == STDIN or is_pipe(path)
+    return Entry(shown(path), partial(open_input, path), once, path=None if once else path)
 
 
 def is_zip(head: bytes) -> bool:

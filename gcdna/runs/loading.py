@@ -5,14 +5,17 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import replace
-from typing import IO, NamedTuple, Self
+from typing import IO, Any, NamedTuple, Self
 
 import numpy as np
 
+from ..base.arrays import Mask
 from ..base.events import SILENT, Listener
+from ..base.executor import SERIAL, Executor
 from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..base.spool import Spool
+from ..base.store import Handle, Job, Output, Store, Stored, fetched, store_for
 from .batch import Batch
 from .discounts import Discounts
 from .entries import STDIN, Entry, file_entry, files_in, has_a_writer, is_folder, reading, shown
@@ -22,7 +25,8 @@ from .mates import Pairs
 from .merging import Mate, link_mates, merge_mates, split_joined
 from .pairing import Pairing
 from .parents import DuplexParents
-from .run import Run
+from .portions import Parsed
+from .run import Item, Run
 from .streams import CHUNK_BYTES
 from .watch import Watch
 
@@ -54,6 +58,10 @@ class Loaded(NamedTuple):
     sides: tuple[Sequences, ...]  # as they were sequenced: single reads, or the first mates and the second
     are_mates: bool = True  # Two sides may be only two runs of one pool.
 
+    @property
+    def pairs(self) -> int:
+        return len(self.sides[0]) if len(self.sides) == 2 and self.are_mates else 0
+
     def as_sequenced(self) -> Reads:
         """Return the reads unmerged, with each first mate followed by its second."""
         if len(self.sides) == 1:
@@ -63,7 +71,7 @@ class Loaded(NamedTuple):
         return Reads.of(reads, mated=(turns % 2 == 0) & self.are_mates)
 
 
-def _load(item: Batch | Pairs, inventory: Inventory, discounts: Discounts) -> Loaded:
+def _load(item: Batch | Pairs, discounts: Discounts) -> Loaded:
     """Mask the dark cycles of a batch, and merge its mates, whether they come as pairs or joined in one record."""
     if isinstance(item, Pairs):
         halves, certain = (_as_mate(item.firsts), _as_mate(item.seconds)), item.certain
@@ -79,17 +87,16 @@ def _load(item: Batch | Pairs, inventory: Inventory, discounts: Discounts) -> Lo
     if not certain and not _mostly_merged(merged, len(first.reads)):
         # They may still be mates with a gap, and a wrong link does the decoder no harm.
         return Loaded(link_mates(first, second), sides, are_mates=False)
-    inventory.pairs += len(first.reads)
     return Loaded(merged, sides)
 
 
-def _load_all(items: Iterable[Batch | Pairs], inventory: Inventory, discounts: Discounts) -> Iterator[Loaded]:
-    """Load each item, and leave out the merged reads and the batches that have no bases."""
-    for item in items:
-        loaded = _load(item, inventory, discounts)
-        lengths = loaded.merged.sequences.lengths
-        if lengths.any():
-            yield loaded if lengths.all() else loaded._replace(merged=loaded.merged.take(lengths > 0))
+def _load_job(items: list[Any], are_new: Mask | None) -> Output:
+    """Load one item, without its copies. The parts are the merged reads that have any bases, and the `Loaded` batch."""
+    discounts = Discounts()
+    loaded = _load(items[0] if are_new is None or are_new.all() else items[0].take(are_new), discounts)
+    lengths = loaded.merged.sequences.lengths
+    merged = loaded.merged if lengths.all() else loaded.merged.take(lengths > 0)
+    return Output((len(merged), merged.bases, loaded.pairs, discounts), [merged, loaded._replace(merged=merged)])
 
 
 def _entries(paths: Sequence[str | Entry], without: Sequence[str] = ()) -> list[Entry]:
@@ -110,7 +117,7 @@ class Loader:
     """A reader of the run in `paths`, or on stdin if there are none. Overlapping mates come out merged.
 
     With `paired`, the user says that reads have mates. The files in `without` are left out where they lie in a
-    folder.
+    folder. The jobs that parse and merge run on the `executor`.
     """
 
     def __init__(
@@ -119,6 +126,7 @@ class Loader:
         paired: bool = False,
         listener: Listener = SILENT,
         without: Sequence[str] = (),
+        executor: Executor = SERIAL,
     ) -> None:
         self._paths, self._pairing, self._without = paths or [STDIN], Pairing(paired, _overlap), without
         self.inventory = Inventory(
@@ -127,6 +135,8 @@ class Loader:
         self.discounts = Discounts()
         self._pipes: list[IO[bytes]] = []
         self._open = ExitStack()
+        self._spool = self._open.enter_context(Spool())
+        self._store = store_for(executor, self._spool)
 
     def __enter__(self) -> Self:
         return self
@@ -157,22 +167,41 @@ class Loader:
     def _has_a_run(self, entries: Iterable[Entry]) -> bool:
         return any(holds_reads(entry, self.inventory.orders) for entry in entries)
 
-    def reads(self) -> Iterator[Reads]:
-        return (loaded.merged for loaded in self.batches())
+    def _load_all(self, items: Iterable[Item], inventory: Inventory, store: Store) -> Iterator[tuple[Stored, Handle]]:
+        """Yield the merged reads of each item that has any, with the handle of its `Loaded` batch."""
+        jobs = (
+            Job([item.handle], item.are_new) if isinstance(item, Parsed) else Job([store.lend(item)]) for item in items
+        )
+        for (reads, bases, pairs, discounts), (merged, loaded) in store.stream(_load_job, jobs):
+            inventory.pairs += pairs
+            self.discounts.absorb(discounts)
+            if reads:
+                yield Stored(merged, reads, bases), loaded
 
-    def batches(self) -> Iterator[Loaded]:
-        """Yield the batches of the run, and raise an error that says why if there are none."""
+    def _load_the_run(self) -> Iterator[tuple[Stored, Handle]]:
+        """Raise an error that says why if the run has no reads."""
         empty = True
         entries = [self._held_open(entry) for entry in _entries(self._paths, self._without)]
         # An order in an archive can end the decoding before the reads behind it are opened.
         self.inventory.find_a_run = lambda: self._has_a_run(entry for entry in entries if not entry.once)
-        parents = DuplexParents(self._open.enter_context(Spool()))
-        items = parents.left_out_of(Run(self.inventory, self._pairing).read(entries), self.inventory)
-        for loaded in _load_all(items, self.inventory, self.discounts):
+        items = Run(self.inventory, self._pairing, store=self._store).read(entries)
+        for each in self._load_all(
+            DuplexParents(self._spool).left_out_of(items, self.inventory), self.inventory, self._store
+        ):
             empty = False
-            yield loaded
+            yield each
         if empty:
             raise self.inventory.nothing_to_read()
+
+    def stored_reads(self) -> Iterator[Stored]:
+        """Yield the merged reads as they lie in the executor's store. They are only lent, for the next job."""
+        return (merged for merged, _ in self._load_the_run())
+
+    def reads(self) -> Iterator[Reads]:
+        return fetched(self.stored_reads(), self._store)
+
+    def batches(self) -> Iterator[Loaded]:
+        return (self._store.get(loaded) for _, loaded in self._load_the_run())
 
     def watch(self, idle_seconds: float, stopped: Callable[[], bool]) -> Iterator[Reads]:
         """Follow a folder as it is written. An empty batch ends every poll that leaves no backlog of files.
@@ -183,10 +212,11 @@ class Loader:
         pause = Reads.of(Sequences.join([]))
         with Spool() as spool:
             watch, parents = Watch(str(self._paths[0]), self._pairing, spool), DuplexParents(spool)
+            store = store_for(SERIAL, spool)  # A poll brings few reads, and must not be read ahead.
             for inventory, items in watch.polls(idle_seconds, stopped):
-                for loaded in _load_all(parents.left_out_of(items, self.inventory), inventory, self.discounts):
+                for merged, _ in self._load_all(parents.left_out_of(items, self.inventory), inventory, store):
                     self.inventory.absorb(inventory)  # The decoder may stop at any batch.
-                    yield loaded.merged
+                    yield store.get(merged.handle)
                 self.inventory.absorb(inventory)
                 if not watch.has_backlog:
                     yield pause

@@ -13,7 +13,7 @@ import numpy as np
 from ..base.spool import Spool
 from .batch import DUPLEX, DUPLEX_PARENT, Batch
 from .inventory import Inventory
-from .mates import Pairs
+from .run import Item
 
 _MOST_PARENTS_PER_DUPLEX_READ = 4  # A duplex read has two. With twice as many, half of the molecules would be lost.
 
@@ -24,11 +24,11 @@ class DuplexParents:
     def __init__(self, spool: Spool) -> None:
         self._spool, self._parents, self._duplex_reads = spool, 0, 0
 
-    def left_out_of(self, items: Iterable[Batch | Pairs], inventory: Inventory) -> Iterator[Batch | Pairs]:
+    def left_out_of(self, items: Iterable[Item], inventory: Inventory) -> Iterator[Item]:
         """Yield the items without the parents, and then the parents too if most of them lack their duplex read."""
         parents_before = self._parents
         for item in items:
-            if isinstance(item, Pairs) or not item.duplex.any():
+            if not isinstance(item, Batch) or not item.duplex.any():
                 yield item
                 continue
             is_parent = item.duplex == DUPLEX_PARENT

@@ -8,13 +8,15 @@ comes, or the run ends. So the same rules match the files, however they are pack
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, count
+from itertools import chain, count, groupby
 from typing import NamedTuple
 
 import numpy as np
 
+from ..base.batches import batched
 from ..base.errors import InputError
 from ..base.spool import Spool
+from ..base.store import Store
 from .batch import NAME_BITS, NO_NAME, Batch, ParseOptions
 from .copies import Copies
 from .entries import Entry
@@ -24,6 +26,7 @@ from .kinds import LONGEST_INDEX, looks_like_order, looks_like_reads
 from .mates import Matcher, Pairs
 from .opening import Archive, contents
 from .pairing import Glimpse, Group, Pairing, group_files, stems, sure_groups
+from .portions import File, Parsed, Portion, parse
 from .streams import CHUNK_BYTES
 
 _FEW_FILES = 8  # Up to so many files stay open after the first look, which then takes a whole chunk of each.
@@ -31,7 +34,10 @@ _SMALL_LOOK = 1 << 16  # bytes of the first look at a file otherwise
 _KEPT_BASES = 32_000_000  # Small files are read once, as long as they fit in this.
 _LEAST_BATCH = 4096  # Batches of fewer reads are joined, since each costs the same few dozen array operations.
 _BYTES_PER_BASE = 4  # at most, in FASTQ with long titles
+_PACKING = 4  # Compressed reads take about this share of their text, so a job takes so much less of small files.
 _SALT = 0x2545F4914F6CDD1D
+
+Item = Batch | Pairs | Parsed
 
 
 @dataclass(eq=False)
@@ -48,7 +54,7 @@ class _File:
 class _Tagged(NamedTuple):
     """A batch with the group of files that it comes from."""
 
-    batch: Batch
+    batch: Batch | Parsed
     group: int | None = None  # the group of files within which reads are matched; None for single reads
     certain: bool = True
 
@@ -86,11 +92,14 @@ def index_reads(name: str) -> IndexReads:
 class Run:
     """A reader of the files of a run, whose entry point is `read`.
 
-    With no `pairing`, no mates are matched. With `copies`, even a single file is checked against earlier reads.
+    With no `pairing`, no mates are matched. With `copies`, even a single file is checked against earlier reads. With a
+    `store`, jobs parse what they can of the files of single reads.
     """
 
-    def __init__(self, inventory: Inventory, pairing: Pairing | None, copies: Copies | None = None) -> None:
-        self._inventory, self._pairing, self._copies = inventory, pairing, copies
+    def __init__(
+        self, inventory: Inventory, pairing: Pairing | None, copies: Copies | None = None, store: Store | None = None
+    ) -> None:
+        self._inventory, self._pairing, self._copies, self._store = inventory, pairing, copies, store
         self._has_earlier_reads = copies is not None
         self._groups, self._kept_bases = count(1), 0
         self._spool = Spool()
@@ -152,24 +161,75 @@ class Run:
                 self._inventory.used.add(file.entry.name)
                 yield item
 
-    def _read_alone(self, file: _File, in_company: bool = False) -> Iterator[_Tagged]:
-        """Yield the reads of an archive, or of a file of single reads. An archive `in_company` has reads beside it."""
+    def _read_alone(self, file: _File, in_company: bool = False, skipped: int = 0) -> Iterator[_Tagged]:
+        """Yield the reads of an archive, or those of a file of single reads after the first `skipped`.
+
+        An archive `in_company` has reads beside it.
+        """
         file.detail.wanted, done = self._copies is not None, 0
-        first_mates = file.glimpse.mates if file.glimpse and self._pairing else frozenset()
         for item in self._content(file):
             if isinstance(item, Archive):
                 yield from self._read_archive(file.entry, item, in_company)
                 continue
             if len(item.reads.symbols):
                 self._inventory.used.add(file.entry.name)
-            if first_mates and item.mates.max(initial=0) > max(first_mates):
-                self._inventory.mates_far_apart(file.entry.name)
+            self._check_mates(file, int(item.mates.max(initial=0)))
             if (
                 self._has_earlier_reads and not item.names.any()
             ):  # A file that is read again repeats its lines in place.
                 item = item._replace(names=done + 1 + np.arange(len(item.reads)))
-            done += len(item.reads)
-            yield _Tagged(item)
+            first_new, done = skipped - done, done + len(item.reads)
+            yield _Tagged(item if first_new <= 0 else item.take(np.arange(first_new, len(item.reads))))
+
+    def _check_mates(self, file: _File, highest_mate: int) -> None:
+        if self._pairing and file.glimpse and highest_mate > max(file.glimpse.mates, default=highest_mate):
+            self._inventory.mates_far_apart(file.entry.name)
+
+    def _noted(self, files: list[_File], parsed: Parsed) -> _Tagged:
+        for file, highest_mate in zip(files, parsed.highest_mates, strict=True):
+            self._inventory.used.add(file.entry.name)
+            self._check_mates(file, highest_mate)
+        return _Tagged(parsed)
+
+    def _read_in_spans(self, file: _File, store: Store) -> Iterator[_Tagged]:
+        """Yield the reads of a file, which jobs parse if it is large and plain, up to a span that is given back."""
+        file.detail.wanted, size, done = self._copies is not None, CHUNK_BYTES * store.job_scale, 0
+        on_disk = File.of(file.entry, file.detail)
+        if on_disk is not None and on_disk.size > size and on_disk.has_spans:
+            for parsed in parse(on_disk.spans(size), store):
+                if parsed is None:
+                    break
+                done += parsed.reads
+                yield self._noted([file], parsed)
+            else:
+                return
+        yield from self._read_alone(file, skipped=done)
+
+    def _read_small_files(self, files: list[tuple[_File, File]], store: Store) -> Iterator[_Tagged]:
+        size = CHUNK_BYTES * store.job_scale
+        groups = list(batched(files, lambda each: each[1].size, size / _PACKING))
+        portions = (Portion([on_disk for _, on_disk in group], size) for group in groups)
+        for group, parsed in zip(groups, parse(portions, store), strict=True):
+            own = [file for file, _ in group]
+            yield from chain.from_iterable(map(self._read_alone, own)) if parsed is None else [self._noted(own, parsed)]
+
+    def _read_single_reads(self, files: list[_File]) -> Iterator[_Tagged]:
+        """Yield the reads of files that are no archives, and whose mates are nowhere."""
+        if (store := self._store) is None:
+            yield from chain.from_iterable(map(self._read_alone, files))
+            return
+
+        def small_and_closed(file: _File) -> File | None:
+            file.detail.wanted = self._copies is not None
+            on_disk = File.of(file.entry, file.detail) if file.content is None else None
+            return on_disk if on_disk and on_disk.size <= CHUNK_BYTES * store.job_scale else None
+
+        pairs = zip(files, map(small_and_closed, files), strict=True)
+        for are_small, group in groupby(pairs, lambda pair: pair[1] is not None):
+            if are_small:
+                yield from self._read_small_files([(file, on_disk) for file, on_disk in group if on_disk], store)
+            else:
+                yield from chain.from_iterable(self._read_in_spans(file, store) for file, _ in group)
 
     def _read_archive(self, entry: Entry, archive: Archive, in_company: bool) -> Iterator[_Tagged]:
         """Yield the reads of an archive's members: a tar's one at a time, and a zip's as those of a folder."""
@@ -262,17 +322,22 @@ class Run:
         for group in groups:
             yield from self._read_group(pairable, group)
         loose = _ungrouped(files, pairable, groups)
-        for file in sorted(loose, key=lambda file: not file.is_archive):
-            if in_company or self._aside:
-                yield from self._read_or_put_aside(file)
-            else:
-                yield from self._read_alone(file, in_company=len(loose) > 1)
+        for archive in (file for file in loose if file.is_archive):
+            yield from self._read_alone(archive, in_company or bool(self._aside) or len(loose) > 1)
+        others = [file for file in loose if not file.is_archive]
+        if in_company or self._aside:
+            yield from chain.from_iterable(map(self._read_or_put_aside, others))
+        else:
+            yield from self._read_single_reads(others)
 
-    def _joined(self, entries: Sequence[Entry]) -> Iterator[tuple[Batch, bool | None]]:
+    def _joined(self, entries: Sequence[Entry]) -> Iterator[tuple[Batch | Parsed, bool | None]]:
         """Yield batches of a fair size, each with whether its pairing is certain, or with None for single reads."""
         waiting: dict[bool | None, list[Batch]] = {True: [], False: [], None: []}
         counts = dict.fromkeys(waiting, 0)
         for batch, group, certain in chain(self._read_entries(entries), self._read_files_put_aside()):
+            if isinstance(batch, Parsed):
+                yield batch, None
+                continue
             kind = None if group is None else certain
             if group is not None:  # Lanes may use the same names, so each group has its own.
                 batch = batch._replace(names=batch.names ^ _salt(group))
@@ -283,11 +348,11 @@ class Run:
                 waiting[kind], counts[kind] = [], 0
         yield from ((Batch.join(batches), kind) for kind, batches in waiting.items() if batches)
 
-    def _matched(self, entries: Sequence[Entry]) -> Iterator[Batch | Pairs]:
+    def _matched(self, entries: Sequence[Entry]) -> Iterator[Item]:
         """Yield single reads and matched pairs, and at the end the reads whose mates never came."""
         matchers = {certain: Matcher(self._spool, certain) for certain in (True, False)}
         for batch, kind in self._joined(entries):
-            if kind is None:
+            if kind is None or isinstance(batch, Parsed):
                 yield batch
             else:
                 yield from matchers[kind].add(batch)
@@ -296,13 +361,16 @@ class Run:
                 self._inventory.unmatched += len(item.reads)
             yield item
 
-    def read(self, entries: Sequence[Entry]) -> Generator[Batch | Pairs, None, None]:
+    def read(self, entries: Sequence[Entry]) -> Generator[Item, None, None]:
         """Yield the single reads and the pairs of these entries, without the reads that came twice."""
         with self._spool:
             for item in self._matched(entries):
                 if self._copies is None:
                     yield item
                     continue
-                kept = self._copies.without_copies(item)
+                if isinstance(item, Parsed):
+                    kept: Sequence[Item] = [item._replace(are_new=self._copies.new_among(item.digests))]
+                else:
+                    kept = self._copies.without_copies(item)
                 self._inventory.copies = self._copies.dropped
                 yield from kept

@@ -35,7 +35,7 @@ from .kinds import LONGEST_INDEX
 from .mates import Matcher, Pairs
 from .opening import Archive, contents
 from .pairing import Glimpse, Pairing, group_files, stems
-from .run import Run, index_reads, note_kind
+from .run import Item, Run, index_reads, note_kind
 
 _POLL_SECONDS = 0.25
 _QUIET_SECONDS = 1.0  # A file that is unchanged for four polls is taken to end with a whole record.
@@ -48,7 +48,7 @@ _LOOK_BYTES = 1 << 16  # A report shows within so much text that it is no read f
 # do not repeat.
 _MARK_BYTES = 256
 
-_Items = Iterator[Batch | Pairs]
+_Items = Iterator[Item]
 
 
 class _Bookmark(io.RawIOBase):

@@ -13,6 +13,7 @@ from distributed import Client, LocalCluster
 from helpers import GCDNA, LittleMemory, cli, decode_with_report, fasta, in_batches, noisy, random_bytes
 
 import gcdna
+from gcdna.base.dask_cluster import Cluster
 from gcdna.base.events import Listener
 from gcdna.base.executor import open_executor
 from gcdna.base.reads import Reads
@@ -20,6 +21,7 @@ from gcdna.base.sequences import Sequences
 from gcdna.base.spool import Spool
 from gcdna.decoding.driver import decode_reads
 from gcdna.decoding.work import Settings
+from gcdna.runs.loading import Loader
 
 
 @pytest.fixture(scope="module")
@@ -85,6 +87,34 @@ def test_a_split_run_on_workers_gives_what_threads_give_even_if_one_dies_with_it
         report = decode_reads(in_batches(reads, 1000), Settings(memory=memory), spool, executor, Saboteur())
         assert b"".join(report.choose().chunks()) == content and not victims
     assert report.tally.by_consensus == decode_with_report(reads, 1000, memory=memory)[1].tally.by_consensus > 0
+
+
+@pytest.mark.parametrize("victim_stage", [None, "first search", "splitting the run"])
+def test_workers_parse_a_file_that_they_see_and_keep_its_reads(cluster, victim_stage, tmp_path, monkeypatch):
+    content = random_bytes(30_000)
+    reads = noisy(gcdna.encode(content), edit_rate=0.05, coverage=8)
+    (path := tmp_path / "reads.fasta").write_bytes(fasta(reads))
+    monkeypatch.setattr("gcdna.runs.run.CHUNK_BYTES", 50_000)
+    sent, send = [], Cluster.send
+    monkeypatch.setattr(Cluster, "send", lambda cluster, value: sent.append(value) or send(cluster, value))
+    with Client(cluster) as client:
+        client.wait_for_workers(2)
+        victims = list(client.run(os.getpid).values())[:1] if victim_stage else []
+
+    class Saboteur(Listener):
+        def stage(self, name, total, unit):
+            if name == victim_stage and victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+    settings = Settings(memory=LittleMemory(held=sum(map(len, reads)) // 6))
+    with (
+        Spool() as spool,
+        open_executor(scheduler=cluster.scheduler_address) as executor,
+        Loader([str(path)], executor=executor) as loader,
+    ):
+        report = decode_reads(loader.stored_reads(), settings, spool, executor, Saboteur())
+        assert b"".join(report.choose().chunks()) == content and not victims
+    assert report.reads == len(reads) > 10 * sum(map(len, sent))
 
 
 def test_an_address_where_no_scheduler_answers(monkeypatch):

@@ -15,7 +15,7 @@ from gcdna.decoding.tube.tube import Tube
 TITLES = [step.title for step in SCHEDULE.passes]
 # `Known` is frozen, so a pass can only return a changed copy of it.
 WRITERS = {
-    Ledger: ["mark", "take_wave", "next_wave", "fresh", "put_back_oldest", "search_again", "start_afresh"],
+    Ledger: ["mark", "take_wave", "next_wave", "fresh", "put_back", "search_again", "start_afresh"],
     OpenPieces: ["add", "drain", "drop_those_of", "clear"],
     Tube: ["add", "read_descriptors", "solve_pools"],
 }

@@ -18,7 +18,7 @@ from ...base.events import SILENT, Listener
 from ...base.executor import SERIAL, Executor
 from ...base.reads import Reads
 from ...base.sequences import Sequences, offsets_of
-from ...base.store import Stored
+from ...base.store import Stored, fetched
 from ...channel.error_model import ErrorModel
 from ...inner.anchors import with_anchors
 from ...inner.check_words import compare_strands
@@ -31,9 +31,9 @@ from ...reconstruction.polishing import READS_PER_JOB, Clusters, PolishingModel,
 from ...reconstruction.splitting import SHRINKING, Splitter, part_bases, slices
 from ..codewords.decode import decode_consensus
 from ..codewords.finder import Search
+from ..codewords.trimmer import Trimmer
 from ..findings import Finding, Tally
 from ..ledger import UNDECODED
-from ..open_pieces import fetched
 from ..tube.messages import CERTAIN_WEIGHT, SURE_WEIGHT, distinct
 from ..work import Work
 from .oligos import Oligos
@@ -247,7 +247,7 @@ def _decode_part(method: _Method, items: Reads, components: Integers) -> tuple[F
     return replace(Finding.join(findings), open_pieces=Reads.join(left), progress=len(items)), np.concatenate(takers)
 
 
-def _consensus(work: Work, batches: Iterable[Reads | Stored], method: _Method, salt: int = 0) -> Iterator[Finding]:
+def _consensus(work: Work, batches: Iterable[Stored], method: _Method, salt: int = 0) -> Iterator[Finding]:
     """Cluster the open pieces, which `batches` has, and decode the clusters. Return the pieces that stay open."""
     bases, decoded = work.open_pieces.bases, _decoded_already(work)
     if bases <= _most_unsplit(work, quickly=method.generations == _QUICK):
@@ -261,7 +261,9 @@ def _consensus(work: Work, batches: Iterable[Reads | Stored], method: _Method, s
         method = method._replace(learn=partial(copy, method.learn()))
     size = part_bases(bases, work.settings.memory, work.executor)
     codewords = decoded.codewords()
-    items = chain(Reads.of(codewords, ~np.arange(len(codewords))).split(READS_PER_JOB), batches)
+    items: Iterable[Reads | Stored] = chain(
+        Reads.of(codewords, ~np.arange(len(codewords))).split(READS_PER_JOB), batches
+    )
     splitter = Splitter(items, size, work.store, work.listener, method.generations.start + salt)
     more_reads = np.zeros(len(codewords), np.int64)
     for finding, takers in splitter.map("consensus", partial(_decode_part, method)):
@@ -271,7 +273,7 @@ def _consensus(work: Work, batches: Iterable[Reads | Stored], method: _Method, s
 
 
 def quick_consensus(work: Work) -> Iterator[Finding]:
-    return _consensus(work, work.take(), _Method(search_of_consensus(work, QUICK_CONSENSUS_BUDGET), _QUICK))
+    return _consensus(work, work.take_pieces(), _Method(search_of_consensus(work, QUICK_CONSENSUS_BUDGET), _QUICK))
 
 
 def deep_consensus(work: Work, budget: int = _DEEP_BUDGET) -> Iterator[Finding]:
@@ -279,33 +281,28 @@ def deep_consensus(work: Work, budget: int = _DEEP_BUDGET) -> Iterator[Finding]:
     method = _Method(search_of_consensus(work, budget), _DEEP)
     for salt in count(0, _LEARNT.stop):
         bases, most = work.open_pieces.bases, _most_unsplit(work, quickly=False)
-        yield from _consensus(work, work.take(), method, salt)
+        yield from _consensus(work, work.take_pieces(), method, salt)
         if bases <= most or work.open_pieces.bases > max(SHRINKING * bases, most):
             return
 
 
-def _trimmed(work: Work, batches: Iterable[Reads]) -> Iterator[Reads]:
-    for batch in batches:
-        pieces, owners = work.known.trimmer.cut(batch.sequences)
-        yield Reads.of(pieces, batch.origins[owners])
+def _trimmed(trimmer: Trimmer, reads: Reads) -> Reads:
+    pieces, owners = trimmer.cut(reads.sequences)
+    return Reads.of(pieces, reads.origins[owners])
 
 
 def _error_model(work: Work) -> ErrorModel | None:
     """Learn the run's errors, with the oligos that have decoded as true references for their reads."""
     work.listener.stage("learning the errors", None, "")
     oligos = _decoded_oligos(work, SURE_WEIGHT, _TEACHING_OLIGOS).codewords()
-    pieces = (batch.sequences for batch in _trimmed(work, work.ledger.kept(with_qualities=True)))
+    pieces = (_trimmed(work.known.trimmer, batch).sequences for batch in work.ledger.kept(with_qualities=True))
     examples = examples_among(oligos, pieces, _TEACHING_BASES)
     return train(examples) if len(examples.reads) >= FEWEST_EXAMPLES else None
-
-
-def _with_qualities(work: Work) -> Iterator[Reads]:
-    for pieces in _trimmed(work, work.ledger.unexplained(with_qualities=True)):
-        yield pieces.take(work.ledger.have_fate(pieces.origins, UNDECODED))
 
 
 def learnt_consensus(work: Work) -> Iterator[Finding]:
     """The open pieces have no qualities, so they are cut from their reads again, and the first copy stays open."""
     search = replace(search_of_consensus(work, _LEARNT_BUDGET), near_misses=_NEAR_MISSES)
-    findings = _consensus(work, _with_qualities(work), _Method(search, _LEARNT, partial(_error_model, work)))
+    pieces = work.pieces_of(work.ledger.jobs(UNDECODED, with_qualities=True), partial(_trimmed, work.known.trimmer))
+    findings = _consensus(work, pieces, _Method(search, _LEARNT, partial(_error_model, work)))
     return (replace(finding, open_pieces=None) for finding in findings)

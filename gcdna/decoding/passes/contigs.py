@@ -18,6 +18,7 @@ from ...base.arrays import Counts, Indices, Integers, Mask
 from ...base.events import SILENT, Listener
 from ...base.executor import SERIAL, Executor
 from ...base.sequences import Sequences
+from ...base.store import fetched
 from ...inner.anchors import with_anchors
 from ...reconstruction.assembly import (
     CONTIGS_PER_OLIGO,
@@ -229,10 +230,10 @@ def assemble_and_decode(work: Work) -> Iterator[Finding]:
     most = _most_unsplit(work, parts, sample)
     for salt in count():
         work.listener.stage("cutting out primers", None, "")
-        batches, bases = work.executor.map(partial(cut_pieces, parts), ledger.unexplained()), ledger.unexplained_bases
+        batches, bases = work.pieces_of(ledger.jobs(), partial(cut_pieces, parts)), ledger.unexplained_bases
         if bases <= most:
             assembler = _Assembler(search, parts, least_primers, work.executor, work.listener)
-            if len((load := Pieces.join(batches)).reads):
+            if len((load := Pieces.join(fetched(batches, work.store))).reads):
                 yield from assembler.run(load)
                 yield from _account_for([assembler.usage(load)], search, ledger)
             return

@@ -1,6 +1,6 @@
 """The passes that decode reads one at a time, with ever longer searches."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from enum import IntEnum
 from functools import partial
@@ -8,15 +8,16 @@ from functools import partial
 import numpy as np
 
 from ...base.arrays import Indices, Mask
-from ...base.reads import Reads, at_least
+from ...base.reads import Reads, at_least, joined
 from ...base.sequences import UNKNOWN, Sequences
-from ...base.store import Job, Output
+from ...base.store import Output, fetched
 from ...reconstruction.consensus import Consensus
 from ..codewords.decode import decode_consensus
 from ..codewords.finder import Search
 from ..codewords.trimmer import Trimmer
 from ..findings import Finding, Tally
-from ..open_pieces import StoredPieces, fetched
+from ..ledger_jobs import Choice, Shelf, after_search
+from ..open_pieces import StoredPieces
 from ..tube.messages import SURE
 from ..work import Work
 from .searches import search_of_reads
@@ -104,20 +105,32 @@ def trim_and_decode(trimmer: Trimmer, search: Search, roomy_length: int, reads: 
     return replace(finding, evidence=visible.sequences.take(_among(visible, revealing)), progress=len(reads))
 
 
-def _search_first(trimmer: Trimmer, search: Search, roomy_length: int, batches: list[Reads], _: None) -> Output:
-    """The pieces that stay open are left in the store."""
-    finding = trim_and_decode(trimmer, search, roomy_length, batches[0])
-    assert isinstance(finding.open_pieces, Reads)
-    return Output((replace(finding, open_pieces=None), StoredPieces.of(finding.open_pieces)), [finding.open_pieces])
+def _search_first(
+    decode: Callable[[Reads], Finding], roomy_length: int, keeps_all: bool, batches: list[Reads], choice: Choice
+) -> Output:
+    """Leave three parts in the store: the open pieces, the reads that stay open, and the others if all are kept."""
+    reads = joined(batches)
+    finding = decode(choice.among([reads]))
+    pieces, are_open = finding.open_pieces, after_search(reads, choice, finding.explained, roomy_length)
+    assert isinstance(pieces, Reads)
+    left, explained = reads.take(are_open), reads.take(~are_open & keeps_all)
+    summary = replace(finding, open_pieces=None), StoredPieces.of(pieces), Shelf.of(left), Shelf.of(explained)
+    return Output(summary, [pieces, left, explained])
 
 
 def first_search(work: Work) -> Iterator[Finding]:
-    search = search_of_reads(work, _BUDGETS[Effort.FIRST], _WORD_EDITS[Effort.FIRST])
-    decode = partial(_search_first, work.known.trimmer, search, work.known.roomy_length)
+    search, roomy_length = (
+        search_of_reads(work, _BUDGETS[Effort.FIRST], _WORD_EDITS[Effort.FIRST]),
+        work.known.roomy_length,
+    )
+    decode = partial(trim_and_decode, work.known.trimmer, search, roomy_length)
     work.listener.stage("first search", work.ledger.unexplained_count if work.ledger.ended else None, "reads")
-    jobs = (Job([work.store.lend(reads.without_qualities())]) for reads in fetched(work.take(), work.store))
-    for (finding, pieces), (handle,) in work.store.map(decode, jobs):
-        yield replace(finding, open_pieces=pieces._replace(handle=handle))
+    search_first = partial(_search_first, decode, roomy_length, work.ledger.keeps_all)
+    for (finding, *summaries), handles in work.store.map(search_first, work.take_reads()):
+        pieces, left, explained = (
+            each._replace(handle=handle) for each, handle in zip(summaries, handles, strict=True)
+        )
+        yield replace(finding, open_pieces=pieces, shelves=(left, explained))
 
 
 def is_crowded(work: Work) -> bool:
@@ -158,5 +171,5 @@ def search_again(name: str, effort: Effort, work: Work) -> Iterator[Finding]:
     work.listener.stage(name, count, "reads")
     lookups = max(finder.cost(search.budget) for finder in noise)
     size = min(1 + int(_WORK_PER_JOB / lookups / share), count // _LEAST_JOBS + _LEAST_JOB_READS)
-    jobs = (job for batch in at_least(fetched(work.take(), work.store), size) for job in batch.split(size))
+    jobs = (job for batch in at_least(fetched(work.take_pieces(), work.store), size) for job in batch.split(size))
     return work.executor.map(partial(_search_a_share, search, effort, share), jobs)
