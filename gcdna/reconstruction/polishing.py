@@ -26,7 +26,7 @@ import numpy as np
 
 from ..base.arrays import Bases, BitWords, Counts, Indices, Mask, Offsets, Probabilities, Selection
 from ..base.jit import helper, kernel, signed
-from ..base.jit.vectors import LANES, Vector, load, scale_doubles, spread, store, total, totals
+from ..base.jit.vectors import LANES, Vector, load, neighbours, scale_doubles, spread, store, total, totals
 from ..base.sequences import LONGEST_POLISHED, UNKNOWN, Sequences, copy_strand, offsets_of
 from ..channel.error_model import ErrorModel
 from ..channel.model import EditRates
@@ -109,17 +109,24 @@ def _set_read(polisher: _Polisher, length: int, read: Bases) -> None:
     rates, band = polisher.rates, polisher.band
     match = np.float32(4 * (1 - rates.substitution - rates.deletion - rates.insertion))
     mismatch, unknown = np.float32(4 * rates.substitution / 3), np.float32(1)
-    for base in range(4):
-        row = polisher.emissions[base, band + 1 :]
-        for i in range(len(read)):
-            row[i] = match if read[i] == base else unknown if read[i] == UNKNOWN else mismatch
-        row[len(read) : len(read) + band] = 0.0
-    polisher.deletions[band : band + len(read)] = rates.deletion
-    polisher.deletions[band + len(read) : 2 * band + len(read)] = 0.0
+    emissions, width, zeros = polisher.emissions, polisher.emissions.shape[1], spread(0.0)
+    for at in range(0, len(read), LANES):
+        store(polisher.deletions, band + at, spread(rates.deletion))
+        for base in range(4):
+            store(emissions, base * width + band + 1 + at, spread(mismatch))
+    for i in range(len(read)):
+        if read[i] == UNKNOWN:
+            emissions[:, band + 1 + i] = unknown
+        else:
+            emissions[read[i], band + 1 + i] = match
+    for at in range(band + len(read), 2 * band + len(read), LANES):
+        store(polisher.deletions, at, zeros)
+        for base in range(4):
+            store(emissions, base * width + 1 + at, zeros)
     polisher.deletions[band] = polisher.deletions[band + len(read)] = polisher.ragged
     slope = (len(read) << 20) // length + 1  # in fixed point, rounded up so that the last row ends on the corner
-    for j in range(length + 2):
-        polisher.lows[j] = (min(j, length) * slope >> 20) - band // 2
+    for j in range(length + 1):
+        polisher.lows[j] = (j * slope >> 20) - band // 2
     polisher.forward[0, :], polisher.backward[length, :] = 0.0, 0.0
     chance = _ROW_SUM
     for stray in range(band // 2):  # Either end may have several stray bases. The first row's step adds one.
@@ -139,6 +146,19 @@ def _rescale(table: Probabilities, first: int, band: int) -> None:
 
 
 @helper
+def _around(table: Probabilities, old: int, shift: int, band: int) -> tuple[Vector, Vector, Vector]:
+    """Return the vectors that start one cell before, at and one cell after `old + shift`.
+
+    A processor is slow to load across the edge of a vector that it has just stored, as it has at `old`. Mostly that is
+    the whole band and there is no shift, and then its neighbours can be had without loading them.
+    """
+    if band == LANES and shift == 0:
+        return neighbours(load(table, old))
+    place = old + shift
+    return load(table, place - 1), load(table, place), load(table, place + 1)
+
+
+@helper
 def _fill_tables(polisher: _Polisher, template: Bases) -> None:
     """Fill the forward and backward tables of the current read against the template.
 
@@ -151,16 +171,16 @@ def _fill_tables(polisher: _Polisher, template: Bases) -> None:
     for j in range(len(template)):
         back = len(template) - 1 - j
         for k in range(0, band, LANES):
-            old, cell = j * width + _PAD + lows[j + 1] - lows[j] + k, band + lows[j + 1] + k
-            arriving = load(forward, old - 1) + load(forward, old - 2) * insertion
-            kept = arriving * load(emissions, template[j] * emissions.shape[1] + cell)
-            store(forward, (j + 1) * width + _PAD + k, kept + (load(forward, old) * load(deletions, cell) + floor))
+            old, cell = j * width + _PAD + k, band + lows[j + 1] + k
+            two_before, before, same = _around(forward, old, lows[j + 1] - lows[j] - 1, band)
+            kept = (before + two_before * insertion) * load(emissions, template[j] * emissions.shape[1] + cell)
+            store(forward, old + width, kept + (same * load(deletions, cell) + floor))
 
-            old, cell = (back + 1) * width + _PAD - lows[back + 1] + lows[back] + k, band + lows[back] + k
+            old, cell = (back + 1) * width + _PAD + k, band + lows[back] + k
+            same, after, two_after = _around(backward, old, 1 - lows[back + 1] + lows[back], band)
             emitted = template[back] * emissions.shape[1] + cell
-            kept = load(backward, old + 1) * load(emissions, emitted + 1)
-            kept = kept + load(backward, old + 2) * (load(emissions, emitted + 2) * insertion)
-            store(backward, back * width + _PAD + k, kept + (load(backward, old) * load(deletions, cell) + floor))
+            kept = after * load(emissions, emitted + 1) + two_after * (load(emissions, emitted + 2) * insertion)
+            store(backward, old - width, kept + (same * load(deletions, cell) + floor))
         if j % _ROWS_PER_SCALING == _ROWS_PER_SCALING - 1:
             _rescale(forward, (j + 1) * width + _PAD, band)
             _rescale(backward, back * width + _PAD, band)

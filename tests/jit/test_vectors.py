@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gcdna.base.jit import kernel
-from gcdna.base.jit.vectors import few_digits, load, lowest_bit, scale_doubles, spread, store, total, totals
+from gcdna.base.jit.vectors import few_digits, load, lowest_bit, neighbours, scale_doubles, spread, store, total, totals
 
 
 @kernel
@@ -17,6 +17,20 @@ def arithmetic(rows, sums, doubles):
 def sieve(data, flipped, most):
     bits = few_digits(data, 3, flipped, most)
     return bits, lowest_bit(bits)
+
+
+@kernel
+def around(row, rows):
+    lower, same, upper = neighbours(load(row, 0))
+    store(rows, 0, lower)
+    store(rows, 16, same)
+    store(rows, 32, upper)
+
+
+def test_neighbours_are_shifted_copies_with_zeros_beyond_the_ends():
+    rows = np.ones((3, 16), np.float32)
+    around(np.arange(1, 17, dtype=np.float32), rows)
+    assert rows.tolist() == [[*range(16)], [*range(1, 17)], [*range(2, 17), 0]]
 
 
 def test_vector_arithmetic_equals_numpys():

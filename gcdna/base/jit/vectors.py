@@ -110,6 +110,19 @@ def spread(typing: Any, number: Any) -> Any:
 
 
 @_operation
+def neighbours(typing: Any, vector: Any) -> Any:
+    """Return three vectors: each lane's lower neighbour, the lane itself, and its upper one. Beyond the ends is 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        zeros = ir.Constant(_SINGLES, None)
+        lower = _shuffle(builder, zeros, values[0], list(range(LANES - 1, 2 * LANES - 1)))
+        upper = _shuffle(builder, values[0], zeros, list(range(1, LANES + 1)))
+        return context.make_tuple(builder, signature.return_type, [lower, values[0], upper])
+
+    return types.UniTuple(_VECTOR, 3)(vector), generate
+
+
+@_operation
 def total(typing: Any, vector: Any) -> Any:
     """Return the sum of the lanes."""
 
