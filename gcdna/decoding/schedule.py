@@ -154,7 +154,15 @@ def _can_be_walked(work: Work) -> bool:
     return ledger.unexplained_count >= _WALKABLE_DEPTH and not too_much
 
 
+def _is_better_assembled(work: Work) -> bool:
+    """Walks of a run that exceeds the memory see only a share of its depth, whereas assembly splits it by content."""
+    share = walks.most_bases(work) / max(work.ledger.unexplained_bases, 1)
+    return work.known.condition.broken and share < 1 and share * work.depth < _DEEP_CONSENSUS_DEPTH
+
+
 def _reads_overlap(name: str, work: Work) -> bool:
+    if _is_better_assembled(work):
+        return False
     return _is_deep_enough(_DEEP_CONSENSUS_DEPTH, name, work) and work.depth >= _WALKABLE_DEPTH and _can_be_walked(work)
 
 

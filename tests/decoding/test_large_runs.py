@@ -46,6 +46,7 @@ def test_broken_dna_is_assembled_in_parts():
     memory, goal = LittleMemory(held=sum(map(len, pieces)) // 5), OneFile(thorough=True)
     (_, whole), (decoded, split) = (decode_with_report(pieces, goal=goal, **how) for how in ({}, {"memory": memory}))
     assert decoded == content and split.choose().found >= 0.99 * whole.choose().found
+    assert whole.rounds.index("walks") < whole.rounds.index("assembly") and split.rounds[1] == "assembly"
 
 
 @pytest.mark.parametrize("size", ["800M", "1.5g", "2 GiB", "1TB"])

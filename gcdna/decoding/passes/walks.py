@@ -75,15 +75,18 @@ def _decode_walks(trimmer: Trimmer, search: Search, walks: Reads) -> Finding:
     return Finding(finding.messages, Tally(clusters=finding.tally.decoded), evidence=evidence)
 
 
+def most_bases(work: Work) -> int:
+    """Return how many bases of reads are walked at a time."""
+    return work.settings.memory.bases(_BYTES_PER_BASE)
+
+
 def walk_and_decode(work: Work) -> Iterator[Finding]:
     known = work.known
     search = replace(search_of_consensus(work, QUICK_CONSENSUS_BUDGET), open_start=False, counts_edits=False)
     decode = partial(_decode_walks, replace(known.trimmer, selection=None, open_start=False), search)
     work.listener.stage("walks", None, "")
     earlier = _counted_already(work)
-    for load in batched(
-        work.ledger.unexplained(), lambda reads: reads.bases, work.settings.memory.bases(_BYTES_PER_BASE)
-    ):
+    for load in batched(work.ledger.unexplained(), lambda reads: reads.bases, most_bases(work)):
         walks = walk([known.trimmer.visible(batch.sequences) for batch in load])
         jobs = (Reads.of(job) for batch in walks for job in batch.split(_WALKS_PER_JOB))
         decoded: dict[CodewordFinder, list[Bases]] = {finder: [] for finder in known.finders}
