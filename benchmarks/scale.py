@@ -2,13 +2,15 @@
 
     python benchmarks/scale.py [--only PART...]
 
-Each run is of 200-nt oligos with primers, read eight times over through the nanopore profile. The largest needs 25 GB
-in the temporary folder. Release 1.2.0 is installed from git as a baseline, unless GCDNA_RELEASE names its command.
+Each run but the sorted ones is of 200-nt oligos with primers, read eight times over through the nanopore
+profile. The largest needs 25 GB in the temporary folder. Release 1.2.0 is installed from git as a baseline, unless
+GCDNA_RELEASE names its command.
 """
 
 import argparse
 import filecmp
 import os
+import random
 import re
 import subprocess
 import tempfile
@@ -17,7 +19,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psutil
-from timing import GCDNA, against_release, check_release, count_lines, fill_caches, make_pool, ratio, show, simulate
+from timing import (
+    GCDNA,
+    against_release,
+    check_release,
+    count_lines,
+    decoded,
+    fill_caches,
+    make_pool,
+    ratio,
+    show,
+    simulate,
+)
 
 PRIMERS = ["--length", "200", "--primers", "GTCAGTCGATCCTGACTAGC,CAGTGCTACGTTCAGACTGA"]
 USUAL, LEAN = ["--guess-parities", "2"], ["--guess-parities", "2", "--lean", "--redundancy", "0.25"]
@@ -111,6 +124,17 @@ def on_a_cluster() -> None:
                 )
 
 
+def oligo_by_oligo() -> None:
+    """Reads in the order of their oligos are needed to the last, so the shuffled ones are all decoded too."""
+    for size in (200_000, 4 * MEGABYTE):
+        make_pool(size, "--length", "80", "--lean", "--guess-parities", "0", "--density", "1.4")
+        channel = ["--profile", "photolithography", "--format", "fastq", "--seed", str(random.randrange(10**9))]
+        simulate(*channel, "-o", "sorted_R1.fq", "--mate-output", "sorted_R2.fq")
+        simulate(*channel, "--shuffle", "-o", "R1.fq", "--mate-output", "R2.fq")
+        in_order, shuffled = decoded("sorted_R1.fq", "sorted_R2.fq"), decoded("R1.fq", "R2.fq", "--report", "report")
+        ratio(f"photolithography, {size:,} bytes, by oligo / shuffled", in_order.seconds, shuffled.seconds, "<= 1.25")
+
+
 def largest() -> None:
     oligos, reads = make_run(100, USUAL)
     result = decode()
@@ -127,6 +151,7 @@ def main() -> None:
         "release": against_the_release,
         "memory": little_memory,
         "cluster": on_a_cluster,
+        "sorted": oligo_by_oligo,
         "largest": largest,
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
