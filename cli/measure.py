@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from gcdna import InputError
+from gcdna.base.memory import Memory
 from gcdna.base.text import printable
 
 from . import options
@@ -24,7 +25,7 @@ _ORDER_OPTIONS = ("primers", "max_homopolymer", "gc", "avoid")
 _NOT_TEXT = (".xlsx", ".xls", ".zip", ".gz", ".bz2", ".xz", ".zst")
 
 
-def _read_order(path: str, console: Console) -> "Sequences":
+def _read_order(path: str, memory: Memory, console: Console) -> "Sequences":
     from gcdna.base.sequences import Sequences
     from gcdna.measuring.reference import check_size
     from gcdna.runs.loading import read_sequences
@@ -35,12 +36,17 @@ def _read_order(path: str, console: Console) -> "Sequences":
     for batch in read_sequences([path], console):
         batches.append(batch)
         oligos, bases = oligos + len(batch), bases + len(batch.symbols)
-        check_size(oligos, bases)
+        check_size(oligos, bases, memory)
     return Sequences.join(batches)
 
 
 def _measure_without_order(
-    loader: "Loader", order_options: "Options", wants_missing: bool, executor: "Executor", console: Console
+    loader: "Loader",
+    order_options: "Options",
+    wants_missing: bool,
+    memory: Memory,
+    executor: "Executor",
+    console: Console,
 ) -> "Measurement":
     """Rebuild the order by decoding the reads, and measure the run against it.
 
@@ -57,7 +63,7 @@ def _measure_without_order(
             yield loaded.merged
 
     with Spool() as spool:
-        order = rebuild(spooled(), order_options, executor, console)
+        order = rebuild(spooled(), order_options, memory, executor, console)
         if wants_missing and not order.has_its_primers:
             raise InputError("reads show only a part of a primer; for --missing, give --primers or --oligos")
         if wants_missing and not order.has_its_constraints:
@@ -95,6 +101,7 @@ def _write_missing(path: str, measurement: "Measurement", order_was_given: bool)
 @options.paired
 @options.constraints
 @options.threads
+@options.memory
 @options.quiet
 def measure(
     reads: tuple[str, ...],
@@ -108,6 +115,7 @@ def measure(
     gc: tuple[float, float],
     avoid: tuple[str, ...],
     threads: int | None,
+    memory: Memory,
     quiet: bool,
 ) -> None:
     """Measure a sequencing run: its losses, depth and errors.
@@ -143,13 +151,14 @@ def measure(
     order_options = Options(LONGEST_OLIGO, primers=Primers.parse(primers), constraints=constraints)
     with (
         open_console(quiet, "measure", threads) as console,
-        open_executor(threads) as executor,
+        open_executor(threads, most_threads=memory.most_threads) as executor,
         Loader(reads, paired, console, without=list(filter(None, [oligos, missing])), executor=executor) as loader,
     ):
         if oligos is None:
-            measurement = _measure_without_order(loader, order_options, missing is not None, executor, console)
+            measurement = _measure_without_order(loader, order_options, missing is not None, memory, executor, console)
         else:
-            order, batches = _read_order(oligos, console), (loaded.as_sequenced() for loaded in loader.batches())
+            order = _read_order(oligos, memory, console)
+            batches = (loaded.as_sequenced() for loaded in loader.batches())
             measurement = measure_run(batches, order, executor, console)
         console.close()
         loader.inventory.report()

@@ -166,7 +166,7 @@ memory = click.option(
     type=SIZE,
     default=f"{DEFAULT_BYTES // GIB}G",
     show_default=True,
-    help="Use no more memory than this. A larger run is split, through the temporary folder.",
+    help="Use no more memory than this. Reads that do not fit go through the temporary folder.",
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run the batches on this Dask cluster instead.")
 seed = click.option("--seed", type=click.IntRange(0), metavar="S", help="Makes the run repeatable.  [default: random]")

@@ -92,8 +92,8 @@ class Measurement:
         }  # fmt: skip
 
 
-def _trimmed_like_reads(reference: Reference, reads: Reads) -> Reference:
-    """Return the reference without any primer that the reads lack.
+def _trimmed_like_reads(reference: Reference, reads: Reads) -> Sequences | None:
+    """Return the oligos without any primer that the reads lack, or None if they lack none.
 
     Reads lack a primer if it was trimmed off, or if it served to prime the sequencing.
     """
@@ -107,7 +107,7 @@ def _trimmed_like_reads(reference: Reference, reads: Reads) -> Reference:
         bool(np.count_nonzero(is_trimmed & side) > _TRIMMED_SHARE * max(int(side.sum()), _FEWEST_READS))
         for side in (ends.at_oligo_start, ~ends.at_oligo_start)
     )
-    return reference.without_shared_ends(left, right) if left or right else reference
+    return reference.without_shared_ends(left, right) if left or right else None
 
 
 def _has_false_pairs(reference: Reference, reads: Reads) -> bool:
@@ -122,14 +122,16 @@ def measure(reads: Iterable[Reads], order: Sequences, executor: Executor, listen
     """Measure a run against its order. The reads must be as they were sequenced, with mates alternating."""
     listener.stage("indexing the oligos", None, "")
     rows, batches = distinct_rows(order), iter(reads)
-    as_ordered = Reference.of(order.take(rows))
+    oligos = order.take(rows)
+    reference = Reference.of(oligos)
     first = up_to(batches, LOOKED_AT_BASES)
-    if _has_false_pairs(as_ordered, first.span(0, _SAMPLED_READS)):
+    if _has_false_pairs(reference, first.span(0, _SAMPLED_READS)):
         listener.warn("most pairs are of two different oligos, so they are no mates; their reads count singly")
         first, batches = Reads.of(first.sequences), (Reads.of(batch.sequences) for batch in batches)
-    reference = _trimmed_like_reads(as_ordered, first.span(0, _SAMPLED_READS))
-    counted, oligos, trimmed = RunCounts(reference), as_ordered.oligos, reference is not as_ordered
-    del as_ordered
+    if (trimmed := _trimmed_like_reads(reference, first.span(0, _SAMPLED_READS))) is not None:
+        del reference  # Two indexes at once would not fit in the memory that `check_size` allows for.
+        reference = Reference.of(trimmed)
+    counted = RunCounts(reference)
     listener.stage("placing", None, "reads")
     counted.add(map(Reads.without_qualities, chain([first], batches)), executor, listener)
     if (placed := int(counted.depths.sum())) < _FEWEST_READS:
@@ -144,4 +146,4 @@ def measure(reads: Iterable[Reads], order: Sequences, executor: Executor, listen
             "most reads are of none of these oligos, and most oligos have no read; unless the order and the run belong "
             "together, these figures mean nothing"
         )
-    return Measurement(oligos, rows.tolist(), counted, fit, trimmed)
+    return Measurement(oligos, rows.tolist(), counted, fit, trimmed is not None)

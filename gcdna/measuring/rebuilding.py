@@ -12,6 +12,7 @@ from ..base.arrays import Bases, Elements, Indices, Mask
 from ..base.errors import InputError, ParameterError
 from ..base.events import Listener
 from ..base.executor import Executor
+from ..base.memory import Memory
 from ..base.reads import Reads
 from ..base.sequences import Sequences, reverse_complement
 from ..base.spool import Spool
@@ -142,18 +143,20 @@ def _recovered_pools(report: Report) -> list[Pool]:
     return pools
 
 
-def rebuild(reads: Iterable[Reads], options: Options, executor: Executor, listener: Listener) -> Rebuilt:
+def rebuild(
+    reads: Iterable[Reads], options: Options, memory: Memory, executor: Executor, listener: Listener
+) -> Rebuilt:
     """Decode the reads, and encode their files again to get the order.
 
     `options` has the order's constraints, and its primers if they are known.
     """
     with Spool() as spool:
-        report = decode_reads(reads, Settings(OneFile(thorough=True), options.primers), spool, executor, listener)
+        settings = Settings(OneFile(thorough=True), options.primers, memory=memory)
+        report = decode_reads(reads, settings, spool, executor, listener)
         pools, rebuilder, groups = _recovered_pools(report), _Rebuilder(report, options), []
         designs = [design for pool in pools for design in pool.designs]
-        check_size(
-            sum(design.oligos for design in designs), sum(design.oligos * design.code.length for design in designs)
-        )
+        bases = sum(design.oligos * design.code.length for design in designs)
+        check_size(sum(design.oligos for design in designs), bases, memory)
         listener.stage("rebuilding the order", None, "")
         for pool in pools:
             primers = options.primers if options.primers.length else _seen_primers(report, pool)
@@ -163,4 +166,5 @@ def rebuild(reads: Iterable[Reads], options: Options, executor: Executor, listen
                 raise InputError(f"these primers and constraints cannot be those of the order; {_WAY_OUT}") from None
         has_flanks = any(any(report.flanks(pool)) for pool in pools)
     oligos = Sequences.join(Sequences.from_rows(rows) for rows, _ in groups)
+    check_size(len(oligos), len(oligos.symbols), memory)  # They have their primers now.
     return Rebuilt(oligos, all(as_expected for _, as_expected in groups), options.primers.length > 0 or not has_flanks)

@@ -9,11 +9,14 @@ import numpy as np
 from ..base.arrays import Bases, Counts, Indices, Offsets, Slots
 from ..base.errors import InputError
 from ..base.jit import helper, kernel, signed
+from ..base.memory import MIB, Memory
 from ..base.sequences import UNKNOWN, Sequences
 
 POSITION_BITS = 10
 SHORTEST_OLIGO, LONGEST_OLIGO = 30, (1 << POSITION_BITS) - 24
 MOST_OLIGOS, MOST_BASES = 1 << 32 - POSITION_BITS, 200_000_000
+# The memory that a measurement takes for its order: the index, some copies of the bases, and the tables by oligo.
+_BYTES_PER_BASE, _BYTES_PER_OLIGO = 8, 256
 _SHORTEST_KMER, _LONGEST_KMER = 8, 13  # The table for the longest takes 256 MiB.
 # With so many possible k-mers for each indexed base, at most one k-mer of a read in four meets an oligo by chance.
 _KMERS_PER_BASE = 4
@@ -97,17 +100,18 @@ def _find_cores(index: Index, kmers: Indices, least_count: int) -> None:
         index.cores[oligo, 0], index.cores[oligo, 1] = start, stop
 
 
-def check_size(oligos: int, bases: int) -> None:
-    """Raise `InputError` if an order is too large to index."""
+def check_size(oligos: int, bases: int, memory: Memory) -> None:
+    """Raise `InputError` if an order is too large to index. The default memory holds any that is not."""
+    way_out = "give a random part of the order as --oligos, and the reads of the rest will count as foreign"
     if oligos > MOST_OLIGOS or bases > MOST_BASES:
         raise InputError(
-            f"a run can be measured against {MOST_OLIGOS:,} oligos and {MOST_BASES:,} bases at most; give a random "
-            "part of the order as --oligos, and the reads of the rest will count as foreign"
+            f"a run can be measured against {MOST_OLIGOS:,} oligos and {MOST_BASES:,} bases at most; {way_out}"
         )
+    if bases > memory.bases(_BYTES_PER_BASE + _BYTES_PER_OLIGO * oligos / max(bases, 1)):
+        raise InputError(f"the order does not fit in {memory.size // MIB:,}M of memory; raise --memory, or {way_out}")
 
 
-def _check(oligos: Sequences) -> None:
-    check_size(len(oligos), len(oligos.symbols))
+def _check_lengths(oligos: Sequences) -> None:
     odd = np.flatnonzero((oligos.lengths < SHORTEST_OLIGO) | (oligos.lengths > LONGEST_OLIGO))
     if len(odd):
         raise InputError(
@@ -124,7 +128,8 @@ class Reference:
 
     @classmethod
     def of(cls, oligos: Sequences) -> Self:
-        _check(oligos)
+        """Index an order that has passed `check_size`."""
+        _check_lengths(oligos)
         bases = len(oligos.symbols)
         size = min(max(math.ceil(math.log(_KMERS_PER_BASE * bases, 4)), _SHORTEST_KMER), _LONGEST_KMER)
         most_entries, kmers = _PRIMER_EXCESS + _KMERS_PER_BASE * bases // 4**size, np.empty(LONGEST_OLIGO, np.int64)
@@ -136,11 +141,11 @@ class Reference:
         _find_cores(index, kmers, min(most_entries, max(len(oligos) // 2, 2)))
         return cls(oligos, oligos.lengths, index)
 
-    def without_shared_ends(self, left: bool, right: bool) -> "Reference":
-        """Return a reference of the same oligos, cut back to their cores on the chosen sides."""
+    def without_shared_ends(self, left: bool, right: bool) -> Sequences:
+        """Return the oligos, cut back to their cores on the chosen sides."""
         starts, stops = self.oligos.offsets[:-1], self.oligos.offsets[1:]
         core_starts, core_stops = starts + self.index.cores.T
-        return self.of(self.oligos.cut(core_starts if left else starts, core_stops if right else stops))
+        return self.oligos.cut(core_starts if left else starts, core_stops if right else stops)
 
 
 def distinct_rows(oligos: Sequences) -> Indices:

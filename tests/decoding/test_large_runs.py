@@ -55,7 +55,7 @@ def test_a_size_of_memory_is_taken_as_people_write_it(size, data, pool):
 
 
 @pytest.mark.parametrize(("size", "advice"), [("4", "with its unit"), ("1..G", "with its unit"), ("100M", "768M")])
-@pytest.mark.parametrize("command", ["decode", "consensus"])
+@pytest.mark.parametrize("command", ["decode", "consensus", "measure"])
 def test_a_size_of_memory_that_cannot_serve_is_refused(command, size, advice):
     result = cli(command, "--memory", size)
     assert result.exit_code == 2 and advice in result.stderr

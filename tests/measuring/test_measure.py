@@ -8,8 +8,10 @@ import pytest
 from helpers import PRIMERS, cli, fasta, fastq, mates, mutate, random_bytes, random_dna, shuffled
 
 import gcdna
+from gcdna.base.memory import MIB, Memory
 from gcdna.channel.description import parse
 from gcdna.channel.model import make_channel
+from gcdna.measuring import reference
 
 CHANNELS = {
     "the paper's": {},
@@ -169,3 +171,20 @@ def test_two_runs_named_like_mates_are_no_chimeras(tmp_path):
         (tmp_path / f"rep_R{run}.fa").write_text("".join(f">r{n}\n{read}\n" for n, read in enumerate(reads)))
     facts = measured(tmp_path, b"", oligos, tmp_path / "rep_R1.fa", tmp_path / "rep_R2.fa")["run"]
     assert (facts["reads"], facts["chimeras"]) == (1000, 0)
+
+
+@pytest.mark.parametrize("gives_the_order", [True, False])
+def test_an_order_that_does_not_fit_in_the_memory_is_refused(tmp_path, monkeypatch, gives_the_order):
+    oligos = gcdna.encode(random_bytes(2000))
+    (tmp_path / "order").write_bytes(fasta(oligos))
+    arguments = ["measure", "-o", tmp_path / "run.json", *["--oligos", tmp_path / "order"] * gives_the_order]
+    monkeypatch.setattr(reference, "_BYTES_PER_BASE", 500 * MIB / sum(map(len, oligos)))
+    refused = cli(*arguments, "--memory", "768M", stdin=fasta(oligos))
+    assert refused.exit_code != 0 and "raise --memory" in refused.stderr and not (tmp_path / "run.json").exists()
+    assert cli(*arguments, "--memory", "2G", stdin=fasta(oligos)).exit_code == 0
+
+
+def test_the_default_memory_holds_the_largest_order():
+    reference.check_size(reference.MOST_OLIGOS, reference.MOST_BASES, Memory())
+    with pytest.raises(gcdna.InputError, match="at most"):
+        reference.check_size(reference.MOST_OLIGOS, reference.MOST_BASES + 1, Memory(64 * 1024 * MIB))
