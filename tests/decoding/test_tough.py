@@ -22,11 +22,12 @@ from helpers import (
 
 import gcdna
 from gcdna import InputError, ParameterError, RecoveryError
+from gcdna.base.executor import SERIAL
 from gcdna.base.sequences import Sequences
 from gcdna.decoding.codewords.decode import decode_consensus
 from gcdna.decoding.codewords.finder import Noise, Search
 from gcdna.decoding.codewords.gc_plus.finder import GcPlusFinder
-from gcdna.decoding.codewords.tree import TreeFinder
+from gcdna.decoding.codewords.tree import MANY_READS, TreeFinder, tough_codes_in
 from gcdna.decoding.goal import AllFiles
 from gcdna.decoding.known import Known
 from gcdna.inner.tough.code import ToughCode
@@ -223,3 +224,11 @@ def test_a_descriptor_that_is_complete_in_only_one_of_its_codes_shows_no_other_p
     reads = [oligo for oligo in oligos if oligo not in last_parts]
     with decoding(reads, goal=AllFiles()) as report:
         assert len(reads) < len(oligos) and report.choose().recovered and not report.unknown
+
+
+@pytest.mark.parametrize("level", [5, 10, 15, 20])
+def test_the_code_shows_in_pieces_although_the_shortest_start_best(level, rng):
+    oligos = gcdna.encode(OTHER, tough=level / 100, length=220)
+    pieces = [PRIMERS[0] + oligo[: rng.randint(60, 150)] for oligo in rng.choices(oligos, k=300)]
+    codes = tough_codes_in(Sequences.from_strings(pieces), MANY_READS, (), SERIAL)
+    assert codes == [ToughCode(level, len(oligos[0]))]

@@ -13,7 +13,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...base.arrays import Indices, Mask, Scores
+from ...base.arrays import Counts, Indices, Mask, Scores
 from ...base.executor import Executor
 from ...base.places import Places
 from ...base.sequences import LONGEST_OLIGO, Sequences
@@ -69,6 +69,14 @@ def _shows(code: ToughCode, hints: Sequences, stems: Scores, latest_start: int) 
     return peaks * (peaks >= np.maximum(stems + _LENGTH_BITS, _CERTAIN_BITS))
 
 
+def _best_hints(stems: Scores, lengths: Counts) -> Indices:
+    """Choose the hints that start best, and those that also go on for long.
+
+    A short piece has few places to start at, and so scores highest. But it may end too soon to tell a code's length.
+    """
+    return np.union1d(np.argsort(-stems)[:_HINTS_PER_LEVEL], np.argsort(-stems * lengths)[:_HINTS_PER_LEVEL])
+
+
 def _codes_shown(
     reads: Sequences, latest_start: int, known: Collection[InnerCode], job: tuple[int, Scores]
 ) -> list[ToughCode]:
@@ -78,7 +86,7 @@ def _codes_shown(
     for code in of_tough(known):
         if code.level == level:
             hinting = hinting[_shows(code, reads.take(hinting), stems[hinting], latest_start) == 0]
-    best = hinting[np.argsort(-stems[hinting])[:_HINTS_PER_LEVEL]]
+    best = hinting[_best_hints(stems[hinting], reads.lengths[hinting])]
     if not len(best):
         return []
     codes, hints = _codes_of(level), reads.take(best)
