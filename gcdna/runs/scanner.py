@@ -36,6 +36,7 @@ _CODES[list(b".-")] = _DOT, _GAP
 _CODES[list(b",;\t|")] = _DELIMITER
 _FASTA_MARK, _FASTQ_MARK, _PLUS, _HASH, _SEMICOLON, _SPACE, _PHRED_ZERO, _EQUALS = b">@+#; !="
 _A, _C, _G, _T = b"ACGT"
+_RECORD_LINES = 4  # in FASTQ that is not wrapped
 _BETWEEN, FASTA, FASTQ, QUALITY = range(4)  # the values of PHASE: outside a record, in its bases, in its qualities
 # The scanner's state is an array with the indices below. The first ones describe the open record, which `_START` and
 # `_END` bound in the output, and `_RECORDS` counts the records of the chunk.
@@ -227,7 +228,8 @@ def _scan(text: Bytes, ends: Indices, codes: Bytes, state: Integers, out: _Outpu
                 _close_record(state, out)
             state[PHASE] = FASTA if line[0] == _FASTA_MARK else FASTQ
             state[TITLES] += 1
-            if out.wants_names or not state[_RECORDS]:  # A chunk's first title shows if the other mates have begun.
+            # A chunk's first and last titles show if the other mates have begun.
+            if out.wants_names or not state[_RECORDS] or number >= len(ends) - _RECORD_LINES:
                 state[_NAME], state[_MATE] = parse_name(line[1:])
             if out.has_duplex_tags:
                 state[_DUPLEX] = parse_duplex_tag(line)

@@ -137,6 +137,13 @@ def test_two_runs_with_the_same_read_names_are_not_mates(load, data, rng):
     assert reads == sorted([*runs[0], *map(revcomp, runs[1])])
 
 
+def test_second_mates_that_begin_within_the_last_chunk_are_pointed_out(tmp_path, monkeypatch):
+    monkeypatch.setattr("gcdna.runs.run.CHUNK_BYTES", int(0.8 * len(R1)))
+    monkeypatch.setattr("gcdna.runs.streams.CHUNK_BYTES", int(0.8 * len(R1)))
+    (tmp_path / "r.fq").write_bytes(R1 + b"".join(R2.splitlines(keepends=True)[:400]))
+    assert "--paired matches them" in cli("decode", tmp_path / "r.fq").stderr
+
+
 def test_mates_far_apart_in_one_file_are_pointed_out(tmp_path, monkeypatch):
     monkeypatch.setattr("gcdna.runs.run.CHUNK_BYTES", 5000)
     monkeypatch.setattr("gcdna.runs.streams.CHUNK_BYTES", 5000)
