@@ -66,6 +66,12 @@ def _summary(output: Output) -> tuple[Any, int]:
 
 
 def _part(number: int, output: Output) -> Any:
+    """A job gives the same parts when it runs again, unless it reads a file."""
+    if number >= len(output.parts):
+        raise GcdnaError(
+            "a worker has died, and the one that took over cannot read its files; see that they lie unchanged at the "
+            "same path on all workers or on none, and run again"
+        )
     return output.parts[number]
 
 

@@ -117,6 +117,24 @@ def test_workers_parse_a_file_that_they_see_and_keep_its_reads(cluster, victim_s
     assert report.reads == len(reads) > 10 * sum(map(len, sent))
 
 
+def test_a_file_that_cannot_be_read_again_after_its_worker_died_is_blamed(cluster, pool, tmp_path, monkeypatch):
+    (path := tmp_path / "reads.fasta").write_bytes(fasta(pool))
+    monkeypatch.setattr("gcdna.runs.run.CHUNK_BYTES", 2000)
+    with Client(cluster) as client:
+        client.wait_for_workers(2)
+        victims = list(client.run(os.getpid).values())
+    with (
+        open_executor(scheduler=cluster.scheduler_address) as executor,
+        Loader([str(path)], executor=executor) as loader,
+    ):
+        batches = list(loader.stored_reads())
+        os.utime(path, (0, 0))
+        for victim in victims:
+            os.kill(victim, signal.SIGKILL)
+        with Spool() as spool, pytest.raises(gcdna.GcdnaError, match="cannot read its files"):
+            decode_reads(batches, Settings(), spool, executor)
+
+
 def test_an_address_where_no_scheduler_answers(monkeypatch):
     monkeypatch.setattr("gcdna.base.dask_cluster._CONNECT_SECONDS", 1)
     with socket.socket() as unused:
