@@ -51,17 +51,26 @@ class Progress:
         claimed = {design.data_code for pool in self.tube.all_pools for design in pool.designs}
         return [each for each in self.known.finders if each.shows_only_when_decoded and each.code not in claimed]
 
-    @property
-    def depth(self) -> float:
-        """About how many times each base of the pools has been read. It is infinite while their size is unknown."""
-        designs = [pool.design for pool in self.tube.all_pools]
-        oligos = sum(design.oligos for design in designs)
+    def _depth_of(self, sizes: list[tuple[float, int]]) -> float:
+        """`sizes` has the number of oligos and the length of a codeword, for each kind of oligo."""
+        oligos, bases = sum(count for count, _ in sizes), sum(count * length for count, length in sizes)
         if not oligos:
             return np.inf
-        bases = sum(design.oligos * design.code.length for design in designs)
         if self.known.condition.broken:
             return self.ledger.bases / bases
         return max(self.ledger.count / oligos, self.ledger.bases / (bases + oligos * _BASES_BESIDE))
+
+    @property
+    def depth(self) -> float:
+        """About how many times each base of the pools has been read. It is infinite while their size is unknown."""
+        return self._depth_of([(pool.design.oligos, pool.design.code.length) for pool in self.tube.all_pools])
+
+    @property
+    def likely_depth(self) -> float:
+        """The depth, or a high estimate of it while the pools' size is unknown, as in a large run's first reads."""
+        if self.tube.all_pools:
+            return self.depth
+        return self._depth_of([(self.tube.fewest_oligos(code), code.length) for code in self.known.codes])
 
     @property
     def shortfall(self) -> int:

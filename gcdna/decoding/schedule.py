@@ -129,7 +129,8 @@ def _is_deep_enough(fair_depth: float, name: str, work: Work) -> bool:
     if work.ledger.is_caught_up:
         return _nothing_to_wait_for(work)
     # The unexplained reads of a run that is sorted by oligo hold few new oligos, however many they are.
-    return work.depth >= fair_depth and work.shortfall * work.reads_per_found <= work.ledger.unexplained_count
+    could_suffice = work.shortfall * work.reads_per_found <= work.ledger.unexplained_count
+    return could_suffice and work.likely_depth >= fair_depth
 
 
 def _reads_are_broken(name: str, work: Work) -> bool:

@@ -8,8 +8,9 @@ import subprocess
 import sys
 import time
 
+import plain_format
 import pytest
-from helpers import GCDNA, cli, decode_with_report, decoding, fasta, fastq, noisy, random_bytes
+from helpers import GCDNA, cli, decode_with_report, decoding, fasta, fastq, noisy, random_bytes, shuffled
 
 import gcdna
 from gcdna.decoding import ledger
@@ -27,6 +28,24 @@ def test_a_deep_run_that_needs_a_consensus_is_not_read_to_its_end_after_a_first_
     monkeypatch.setattr(ledger, "FIRST_WAVE", 7 * len(oligos))
     reads = iter(noisy(oligos, edit_rate=0.17, coverage=60))
     assert decode_with_report(reads, batch_size=500)[0] == content and len(list(reads)) > 35 * len(oligos)
+
+
+def test_no_consensus_is_spent_on_the_thin_first_wave_of_a_run_whose_descriptor_comes_late(monkeypatch, rng):
+    content = random_bytes(40_000)
+    oligos = gcdna.encode(content)
+    descriptors = {oligo for oligo in oligos if plain_format.descriptor_part(plain_format.message_of(oligo, 4))}
+    early = shuffled(noisy([oligo for oligo in oligos if oligo not in descriptors], edit_rate=0.03, coverage=6), rng)
+    reads = early[: len(oligos)] + sorted(descriptors) + early[len(oligos) :]
+    monkeypatch.setattr(ledger, "FIRST_WAVE", len(oligos) // 2)
+    decoded, report = decode_with_report(reads, batch_size=100)
+    assert decoded == content and report.rounds[:2] == ["first search"] * 2
+
+
+@pytest.mark.parametrize("depth", [0.3, 5])
+def test_repeats_among_the_messages_tell_the_size_of_a_pool(depth, rng):
+    oligos = gcdna.encode(random_bytes(80_000))
+    with decoding(rng.choices(oligos, k=int(depth * len(oligos))), goal=OneFile(thorough=True)) as report:
+        assert report.tube.fewest_oligos(report.known.codes[0]) == pytest.approx(len(oligos), rel=0.2)
 
 
 def test_the_summary_says_so_and_the_report_reads_everything(tmp_path, data, pool):

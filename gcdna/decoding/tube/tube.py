@@ -22,7 +22,7 @@ from ...pool.design import Design
 from ...pool.geometry import Geometry
 from ...pool.shape import are_neighbours, shadow_of
 from .blocks import Block, solve
-from .messages import CERTAIN_WEIGHT, Messages, distinct, unpacked
+from .messages import CERTAIN_WEIGHT, Messages, distinct, row_hashes, unpacked
 from .pools import Pool
 from .sorting import LEAST_ORPHANS, Claimant, Claims, keyings, sort_messages
 
@@ -31,6 +31,7 @@ from .sorting import LEAST_ORPHANS, Claimant, Claims, keyings, sort_messages
 _TRACE_SHARE = 0.5
 _MESSAGES_PER_JOB = 40_000  # Each job adds a spool entry to every group of blocks, so jobs must not be small.
 _MISCORRECTED_SHARE = 1e-3  # Up to this share of a code's sure messages may be orphans through miscorrection alone.
+_UNSEEN_REPEATS = 3  # Where so many repeats are to be expected, there are none in one case in twenty.
 
 
 def is_trace(depth: float, main: Pool) -> bool:
@@ -226,7 +227,21 @@ class Tube:
         yield from (
             distinct(messages) for (messages,) in self._spool.read((self, "descriptors", code)) if len(messages)
         )
-        entries = chain(self._spool.read((self, "sorted", code)), self._spool.read((self, "unsorted", code)))
-        for packed, notes in _in_jobs(entries):
+        for packed, notes in _in_jobs(self._stored(code)):
             if (sure := notes[:, -1] >= least_weight).any():
                 yield unpacked(code, distinct(packed.compress(sure, 0)))
+
+    def _stored(self, code: InnerCode) -> Iterator[list[AnyArray]]:
+        return chain(self._spool.read((self, "sorted", code)), self._spool.read((self, "unsorted", code)))
+
+    def fewest_oligos(self, code: InnerCode) -> float:
+        """Return a low estimate of a code's oligos, from how rarely two reads gave one message. It needs no descriptor.
+
+        Two reads are of one oligo once in so many times as there are oligos, or more often if those are read unevenly.
+        """
+        batches = [(row_hashes(packed), notes[:, 0]) for packed, notes in self._stored(code)]
+        if not batches:
+            return 0
+        hashes, reads = map(np.concatenate, zip(*batches, strict=True))
+        reads = np.bincount(np.unique(hashes, return_inverse=True)[1], reads)
+        return float(reads.sum() * (reads.sum() - 1) / (reads @ (reads - 1) + 2 * _UNSEEN_REPEATS))
