@@ -31,6 +31,7 @@ _COMMANDS = (
     "density",
     "compile",
 )
+_LARGER_THAN_A_BATCH = 16 << 20  # bytes
 _PIPE_CLOSED = 141  # the exit code that a shell gives for SIGPIPE
 _NEXT_ROW = "\n  "
 
@@ -118,6 +119,8 @@ def main() -> NoReturn:
     # gcdna does no linear algebra; idle BLAS threads and collections during numba's import only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)
+    # Once glibc has freed so large a block, it reuses the memory of smaller ones, and maps no new pages for each batch.
+    bytes(_LARGER_THAN_A_BATCH)
     stop_on_signals()
     code = 0
     try:
