@@ -69,23 +69,32 @@ def test_a_worker_that_is_stopped_midway_changes_nothing(cluster):
     assert not victims
 
 
+def worker_processes(cluster):
+    with Client(cluster) as client:
+        client.wait_for_workers(2)
+        return list(client.run(os.getpid).values())
+
+
+class StageSaboteur(Listener):
+    """A listener that kills one worker when the given stage begins, if one is given."""
+
+    def __init__(self, cluster, victim_stage):
+        self.victim_stage, self.victims = victim_stage, worker_processes(cluster)[: 1 if victim_stage else 0]
+
+    def stage(self, name, total, unit):
+        if name == self.victim_stage and self.victims:
+            os.kill(self.victims.pop(), signal.SIGKILL)
+
+
 @pytest.mark.parametrize("victim_stage", [None, "linking reads, round 2", "splitting the run", "consensus"])
 def test_a_split_run_on_workers_gives_what_threads_give_even_if_one_dies_with_its_data(cluster, victim_stage):
     content = random_bytes(30_000)
     reads = noisy(gcdna.encode(content), edit_rate=0.05, coverage=8)
     memory = LittleMemory(held=sum(map(len, reads)) // 6)
-    with Client(cluster) as client:
-        client.wait_for_workers(2)
-        victims = list(client.run(os.getpid).values())[:1] if victim_stage else []
-
-    class Saboteur(Listener):
-        def stage(self, name, total, unit):
-            if name == victim_stage and victims:
-                os.kill(victims.pop(), signal.SIGKILL)
-
+    saboteur = StageSaboteur(cluster, victim_stage)
     with Spool() as spool, open_executor(scheduler=cluster.scheduler_address) as executor:
-        report = decode_reads(in_batches(reads, 1000), Settings(memory=memory), spool, executor, Saboteur())
-        assert b"".join(report.choose().chunks()) == content and not victims
+        report = decode_reads(in_batches(reads, 1000), Settings(memory=memory), spool, executor, saboteur)
+        assert b"".join(report.choose().chunks()) == content and not saboteur.victims
     assert report.tally.by_consensus == decode_with_report(reads, 1000, memory=memory)[1].tally.by_consensus > 0
 
 
@@ -97,32 +106,22 @@ def test_workers_parse_a_file_that_they_see_and_keep_its_reads(cluster, victim_s
     monkeypatch.setattr("gcdna.runs.run.CHUNK_BYTES", 50_000)
     sent, send = [], Cluster.send
     monkeypatch.setattr(Cluster, "send", lambda cluster, value: sent.append(value) or send(cluster, value))
-    with Client(cluster) as client:
-        client.wait_for_workers(2)
-        victims = list(client.run(os.getpid).values())[:1] if victim_stage else []
-
-    class Saboteur(Listener):
-        def stage(self, name, total, unit):
-            if name == victim_stage and victims:
-                os.kill(victims.pop(), signal.SIGKILL)
-
+    saboteur = StageSaboteur(cluster, victim_stage)
     settings = Settings(memory=LittleMemory(held=sum(map(len, reads)) // 6))
     with (
         Spool() as spool,
         open_executor(scheduler=cluster.scheduler_address) as executor,
         Loader([str(path)], executor=executor) as loader,
     ):
-        report = decode_reads(loader.stored_reads(), settings, spool, executor, Saboteur())
-        assert b"".join(report.choose().chunks()) == content and not victims
+        report = decode_reads(loader.stored_reads(), settings, spool, executor, saboteur)
+        assert b"".join(report.choose().chunks()) == content and not saboteur.victims
     assert report.reads == len(reads) > 10 * sum(map(len, sent))
 
 
 def test_a_file_that_cannot_be_read_again_after_its_worker_died_is_blamed(cluster, pool, tmp_path, monkeypatch):
     (path := tmp_path / "reads.fasta").write_bytes(fasta(pool))
     monkeypatch.setattr("gcdna.runs.run.CHUNK_BYTES", 2000)
-    with Client(cluster) as client:
-        client.wait_for_workers(2)
-        victims = list(client.run(os.getpid).values())
+    victims = worker_processes(cluster)
     with (
         open_executor(scheduler=cluster.scheduler_address) as executor,
         Loader([str(path)], executor=executor) as loader,
