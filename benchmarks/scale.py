@@ -125,7 +125,10 @@ def on_a_cluster() -> None:
 
 
 def oligo_by_oligo() -> None:
-    """Reads in the order of their oligos are needed to the last, so the shuffled ones are all decoded too."""
+    """Reads in the order of their oligos are needed to the last, so --report has all the shuffled ones decoded too.
+
+    That option also runs more passes, so the ratio errs low.
+    """
     for size in (200_000, 4 * MEGABYTE):
         make_pool(size, "--length", "80", "--lean", "--guess-parities", "0", "--density", "1.4")
         channel = ["--profile", "photolithography", "--format", "fastq", "--seed", str(random.randrange(10**9))]

@@ -101,7 +101,7 @@ def _find_cores(index: Index, kmers: Indices, least_count: int) -> None:
 
 
 def check_size(oligos: int, bases: int, memory: Memory) -> None:
-    """Raise `InputError` if an order is too large to index. The default memory holds any that is not."""
+    """Raise `InputError` if an order is too large to index, or does not fit in the memory."""
     way_out = "give a random part of the order as --oligos, and the reads of the rest will count as foreign"
     if oligos > MOST_OLIGOS or bases > MOST_BASES:
         raise InputError(

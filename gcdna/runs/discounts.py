@@ -81,6 +81,7 @@ class Discounts:
         return merge_mates(first, second, poor=poor)
 
     def absorb(self, other: "Discounts") -> None:
+        """Add the cycles that a job has discounted in its own batch."""
         for own, others in (self.dark, other.dark), (self.poor, other.poor):
             for kind, cycles in others.items():
                 own[kind] |= cycles
