@@ -28,6 +28,7 @@ from timing import (
     fill_caches,
     make_pool,
     ratio,
+    run,
     show,
     simulate,
 )
@@ -125,16 +126,14 @@ def on_a_cluster() -> None:
 
 
 def oligo_by_oligo() -> None:
-    """Reads in the order of their oligos are needed to the last, so --report has all the shuffled ones decoded too.
-
-    That option also runs more passes, so the ratio errs low.
-    """
+    """Reads in the order of their oligos are needed to the last, so --all has all the shuffled ones read too."""
     for size in (200_000, 4 * MEGABYTE):
         make_pool(size, "--length", "80", "--lean", "--guess-parities", "0", "--density", "1.4")
         channel = ["--profile", "photolithography", "--format", "fastq", "--seed", str(random.randrange(10**9))]
         simulate(*channel, "-o", "sorted_R1.fq", "--mate-output", "sorted_R2.fq")
         simulate(*channel, "--shuffle", "-o", "R1.fq", "--mate-output", "R2.fq")
-        in_order, shuffled = decoded("sorted_R1.fq", "sorted_R2.fq"), decoded("R1.fq", "R2.fq", "--report", "report")
+        in_order = decoded("sorted_R1.fq", "sorted_R2.fq")
+        shuffled = run(GCDNA, "decode", "-q", "R1.fq", "R2.fq", "--all", f"back{size}")
         ratio(f"photolithography, {size:,} bytes, by oligo / shuffled", in_order.seconds, shuffled.seconds, "<= 1.25")
 
 
