@@ -109,7 +109,7 @@ def _memory(text: str) -> Memory:
         raise click.BadParameter(str(error)) from None
 
 
-SIZE = Parsed("size", _memory, "a size with its unit, such as 800M or 16G")
+SIZE = Parsed("size", _memory, "a size in M, G or T, such as 800M or 16G")
 DURATION = Parsed("time", _seconds, "a time such as 90s, 10m or 2h")
 NUMBER = Parsed("number", _number, "a number")
 RATE = Parsed("rate", _rate, "a share between 0 and 1, such as 0.01 or 1%")

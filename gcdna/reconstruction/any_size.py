@@ -3,6 +3,7 @@
 The primers are learnt once, from a sample of the whole run. Each part is then a run of its own to the `Reconstructor`.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -153,7 +154,8 @@ class SpooledRun:
         """Take the reads out in batches that fit in memory and end with a cluster, each with its first number."""
         first, rest = 0, Sequences.join([])
         most = self.memory.bases(_BYTES_PER_BASE)
-        most = -(-self.bases // -(-self.bases // most))  # A short last batch would have little to learn errors from.
+        batches = math.ceil(self.bases / most)
+        most = math.ceil(self.bases / batches)  # A short last batch would have little to learn errors from.
         for group in batched(self.spool.drain_sequences(self), lambda batch: len(batch.symbols), most):
             reads = Sequences.join([rest, *group])
             group.clear()

@@ -46,7 +46,7 @@ _CONTEXT = 15  # An entry has so many bases from each side of its k-mer, under a
 _MARGIN = 8
 _EDIT_PENALTY = 2  # in matching bases. An edit has three forms, and so it adds a fifth to what chance gives.
 _NEIGHBOURS = 2  # Each entry is compared with so many before it, since about one in three of those is unrelated.
-_LEAST_COMPONENTS = 8  # Chimeras can chain all oligos together, so no component may take more than this part of a part.
+_LEAST_COMPONENTS = 8  # Chimeras can chain all oligos together, so a part must have room for this many components.
 # Several parts for each worker keep all busy to the end. Each batch has a share for each part, so parts must not be
 # small, or those shares would be very many. A large one is ten seconds of work.
 _PARTS_PER_WORKER, _SMALL_PART, _LARGE_PART = 4, 4_000_000, 64_000_000
@@ -323,7 +323,10 @@ class Splitter:
             yield Job(handles, labels)
 
     def _shuffled(self, deal: Function, groups: Iterable[list[Handle]]) -> Iterator[Job]:
-        """Let each group deal out its shares. Then yield a job for each home, and let go of its shares."""
+        """Let `deal` divide each group of batches into one share for each part.
+
+        Then yield a job for each part, with its share of every group. The shares are let go as their job is taken.
+        """
         shares = []
         for output, (first, stop) in zip(
             self._store.map(deal, self._jobs_by_group(groups)), pairwise(self._firsts), strict=True

@@ -15,6 +15,7 @@ _READ_FILE = re.compile(r"\.(f(ast)?[aq]|fna|[bs]am|tar|tgz|zip)(\.(gz|bgzf|bz2|
 _COMPRESSED = re.compile(r"\.(bam|tgz|zip|gz|bgzf|bz2|xz|zst)$", re.I)
 _EXPANSION = 4  # Reads compress to about a quarter of their text.
 _SPACE_PER_BYTE = 1.5  # of text. A noisy run takes 1.2, in benchmarks/scale.py.
+_MOST_SPACE_PER_BYTE = 2  # If even this fits in the spool's memory, the folder is not used at all.
 
 
 def _text_bytes(paths: Sequence[str]) -> int:
@@ -31,10 +32,10 @@ def _text_bytes(paths: Sequence[str]) -> int:
 def warn_of_little_space(paths: Sequence[str], listener: Listener) -> None:
     """This is no error, since a clean run needs far less, and a deep one is not read to its end."""
     with suppress(OSError):  # If there is no temporary folder, the first use of one reports that.
-        folder, needed = tempfile.gettempdir(), _SPACE_PER_BYTE * _text_bytes(paths)
-        free = shutil.disk_usage(folder).free
-        if needed > max(free, DEFAULT_MEMORY_BYTES):
+        folder, text = tempfile.gettempdir(), _text_bytes(paths)
+        needed, free = _SPACE_PER_BYTE * text, shutil.disk_usage(folder).free
+        if needed > free and _MOST_SPACE_PER_BYTE * text > DEFAULT_MEMORY_BYTES:
             listener.warn(
-                f"these reads may need {needed / 1e9:,.1f} GB of temporary space, and {folder} has "
-                f"{free / 1e9:,.1f} GB free; free some space, or point TMPDIR elsewhere"
+                f"these reads may need {needed / 1e6:,.0f} MB of temporary space, and {folder} has "
+                f"{free / 1e6:,.0f} MB free; free some space, or point TMPDIR elsewhere"
             )

@@ -54,7 +54,9 @@ def test_a_size_of_memory_is_taken_as_people_write_it(size, data, pool):
     assert cli("decode", "--memory", size, stdin=fasta(pool)).stdout_bytes == data
 
 
-@pytest.mark.parametrize(("size", "advice"), [("4", "with its unit"), ("1..G", "with its unit"), ("100M", "768M")])
+@pytest.mark.parametrize(
+    ("size", "advice"), [("4", "M, G or T"), ("800000K", "M, G or T"), ("1..G", "M, G or T"), ("100M", "768M")]
+)
 @pytest.mark.parametrize("command", ["decode", "consensus", "measure"])
 def test_a_size_of_memory_that_cannot_serve_is_refused(command, size, advice):
     result = cli(command, "--memory", size)

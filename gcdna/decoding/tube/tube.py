@@ -243,5 +243,6 @@ class Tube:
         if not batches:
             return 0
         hashes, reads = map(np.concatenate, zip(*batches, strict=True))
-        reads = np.bincount(np.unique(hashes, return_inverse=True)[1], reads)
-        return float(reads.sum() * (reads.sum() - 1) / (reads @ (reads - 1) + 2 * _UNSEEN_REPEATS))
+        depths = np.bincount(np.unique(hashes, return_inverse=True)[1], reads)
+        pairs, pairs_of_one_oligo = depths.sum() * (depths.sum() - 1) / 2, depths @ (depths - 1) / 2
+        return float(pairs / (pairs_of_one_oligo + _UNSEEN_REPEATS))
