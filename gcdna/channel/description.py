@@ -10,6 +10,8 @@ from ..base.errors import InputError
 from ..base.text import printable
 from .model import MIX_SETTINGS, Channel, ImpossibleSetting
 from .model_text import model_as_json, parse_model
+from .sample_text import oligos_as_json, parse_sample
+from .traces import Sample
 from .values import (
     CHANCE,
     NOT_NEGATIVE,
@@ -26,10 +28,10 @@ from .values import (
     whole_number_from,
 )
 
-FORMAT, VERSION = "gcdna channel", 1
-MOST_BYTES = 1 << 20  # A real channel file has about 100,000 bytes.
-_KEYS = ("format", "version", "channel", "errors", "run", "error_model")
-_SETTINGS = [field.name for field in fields(Channel) if field.name != "error_model"]
+FORMAT, VERSION = "gcdna channel", 2  # Version 1 has no sample.
+MOST_BYTES = 64 << 20  # A real channel file has a quarter of this at most.
+_KEYS = ("format", "version", "channel", "errors", "run", "error_model", "sample")
+_SETTINGS = [field.name for field in fields(Channel) if field.name not in _KEYS]
 _SWITCHES = {field.name for field in fields(Channel) if isinstance(field.default, bool)}
 _WHOLE_NUMBERS = {"window", "flanks", "read_length"}
 _OPTIONAL = {field.name for field in fields(Channel) if field.default is None}
@@ -38,16 +40,17 @@ _RUN_SIZES = ("oligos", "oligo_length", "placed")  # A plan needs these three. T
 _RUN_SIZE = Kind(
     whole_number_from(1).holds, "a whole number from 1 to 10^12, since the file must say how large its run was"
 )
+_TEXTS = Kind(lambda value: isinstance(value, list) and all(isinstance(text, str) for text in value), "a list of texts")
 _RUN_RATES = ("aligned_rates", "fitted_rates")
 _RUN_FACTS = {
     **dict.fromkeys(("never_read", "reads", "foreign", "chimeras", "concatemers", "broken"), whole_number_from(0)),
     **dict.fromkeys(("mean_depth", "median_depth"), NOT_NEGATIVE),
     **dict.fromkeys(_RUN_RATES, OBJECT),
+    **dict.fromkeys(("absent", "absent_error"), CHANCE),
     "primers_trimmed": SWITCH,
-    "too_thin_for": Kind(
-        lambda value: isinstance(value, list) and all(isinstance(text, str) for text in value), "a list of texts"
-    ),
+    **dict.fromkeys(("too_thin_for", "model_misfits"), _TEXTS),
 }
+_RUNAWAY = 3  # No alignment hides so many times the edits that it shows, but a file of version 1 may say so.
 _WAY_OUT = "give the file that `gcdna measure -o` wrote"
 
 
@@ -59,6 +62,8 @@ class Pilot(NamedTuple):
     reads: int
     coverage: float
     dropout_error: float
+    foreign_share: float = 0.0  # of the reads
+    is_misfit: bool = False  # The channel's model gives other errors than the run had.
 
     def for_depth(self, channel: Channel) -> Channel:
         """Return the channel with more dropout, if its coverage is deeper than the pilot's.
@@ -77,15 +82,20 @@ class Description(NamedTuple):
     pilot: Pilot | None  # None in a file that was written by hand
 
 
+def settings_of(channel: Channel) -> dict[str, Any]:
+    return {name: getattr(channel, name) for name in _SETTINGS}
+
+
 def as_json(channel: Channel, errors: dict[str, float | None], run: dict[str, Any]) -> str:
     """Return the text of a channel file."""
-    settings = {name: getattr(channel, name) for name in _SETTINGS}
-    text = json.dumps(
-        {"format": FORMAT, "version": VERSION, "channel": settings, "errors": errors, "run": run}, indent=2
-    )
+    head = {"format": FORMAT, "version": VERSION, "channel": settings_of(channel), "errors": errors, "run": run}
+    sections = [json.dumps(head, indent=2).removesuffix("\n}")]
     if channel.error_model is not None:
-        text = text.removesuffix("\n}") + f',\n  "error_model": {model_as_json(channel.error_model)}\n}}'
-    return text + "\n"
+        sections.append(f'  "error_model": {model_as_json(channel.error_model)}')
+    if (sample := channel.sample) is not None:
+        settings, oligos = json.dumps(settings_of(sample.channel)), oligos_as_json(sample)
+        sections.append(f'  "sample": {{\n    "channel": {settings},\n    "oligos": {oligos}\n  }}')
+    return ",\n".join(sections) + "\n}\n"
 
 
 def _check_keys(values: dict[str, Any], known: Sequence[str], name: str) -> None:
@@ -98,9 +108,8 @@ def _check_keys(values: dict[str, Any], known: Sequence[str], name: str) -> None
             raise InputError(f"{name} has the unknown setting '{printable(key):.40}'; {way_out}")
 
 
-def _parse_setting(name: str, value: Any) -> Any:
+def _parse_setting(key: str, name: str, value: Any) -> Any:
     """Check that a setting's value has the right type, and return it as `Channel` holds it."""
-    key = f"channel.{name}"
     if value is None and name in _OPTIONAL:
         return None
     if name in MIX_SETTINGS:
@@ -113,15 +122,23 @@ def _parse_setting(name: str, value: Any) -> Any:
     return value
 
 
-def _parse_channel(values: dict[str, Any]) -> Channel:
+def _parse_channel(key: str, values: dict[str, Any]) -> Channel:
     try:
-        return Channel(**{name: _parse_setting(name, value) for name, value in values.items()})
+        return Channel(**{name: _parse_setting(f"{key}.{name}", name, value) for name, value in values.items()})
     except ImpossibleSetting as error:
-        raise BadValue.instead_of(f"channel.{error.setting}", values[error.setting], error.wanted) from None
+        raise BadValue.instead_of(f"{key}.{error.setting}", values[error.setting], error.wanted) from None
+
+
+def _parse_sample(values: Any) -> Sample:
+    check("sample", values, OBJECT)
+    check("sample.channel", settings := values.get("channel"), OBJECT)
+    if values.keys() != {"channel", "oligos"} or not settings.keys() <= set(_SETTINGS):
+        raise BadValue("sample", f"has other keys than it should; remove it, or {_WAY_OUT}")
+    return parse_sample(values["oligos"], _parse_channel("sample.channel", settings))
 
 
 def _parse_errors(errors: Any) -> dict[str, float]:
-    """Return the known errors of the channel's numbers. The error of a share may exceed 1, as in a run of one oligo."""
+    """Return the known errors of the channel's numbers. In version 1, the error of a share may exceed 1."""
     if errors is None:
         return {}
     check("errors", errors, OBJECT)
@@ -131,7 +148,7 @@ def _parse_errors(errors: Any) -> dict[str, float]:
     return known
 
 
-def _parse_pilot(run: Any, coverage: float, dropout_error: float) -> Pilot | None:
+def _parse_pilot(run: Any, channel: Channel, dropout_error: float) -> Pilot | None:
     if run is None:
         return None
     check("run", run, OBJECT)
@@ -145,15 +162,27 @@ def _parse_pilot(run: Any, coverage: float, dropout_error: float) -> Pilot | Non
             # Any number of bases may be inserted for each base of an oligo.
             check(f"run.{name}.{edit}", rate, NOT_NEGATIVE if edit == "insertion" else CHANCE)
     oligos, oligo_length, reads = (int(run[name]) for name in _RUN_SIZES)
-    return Pilot(oligos, oligo_length, reads, coverage, dropout_error)
+    dropout_error = run.get("absent_error", dropout_error)
+    if "never_read" in run:  # Only an oligo that was never read can be absent.
+        dropout_error = min(
+            dropout_error, max((run["never_read"] + 1) / oligos - run.get("absent", channel.dropout), 0)
+        )
+    if channel.sample is not None:
+        oligos = min(oligos, len(channel.sample.depths))
+    aligned, fitted = (sum(run.get(name, {}).values()) for name in _RUN_RATES)
+    foreign_share = 1 - reads / max(run.get("reads", reads), reads)
+    is_misfit = bool(run.get("model_misfits")) or fitted > _RUNAWAY * aligned > 0
+    return Pilot(oligos, oligo_length, reads, channel.coverage, dropout_error, foreign_share, is_misfit)
 
 
 def _parse_description(described: dict[str, Any]) -> Description:
-    channel = _parse_channel(described["channel"])
+    channel = _parse_channel("channel", described["channel"])
     if described.get("error_model") is not None:
         channel = replace(channel, error_model=parse_model(described["error_model"]))
+    if described.get("sample") is not None:
+        channel = replace(channel, sample=_parse_sample(described["sample"]))
     dropout_error = _parse_errors(described.get("errors")).get("dropout", 0)
-    return Description(channel, _parse_pilot(described.get("run"), channel.coverage, dropout_error))
+    return Description(channel, _parse_pilot(described.get("run"), channel, dropout_error))
 
 
 def _integer(digits: str) -> float:
@@ -181,7 +210,7 @@ def parse(content: bytes, name: str) -> Description:
     version = described.get("version")
     if is_number(version) and described["version"] > VERSION:
         raise InputError(f"{name} has version {version}, and this gcdna reads up to {VERSION}; upgrade gcdna")
-    if not is_number(version) or version != VERSION or not isinstance(described.get("channel"), dict):
+    if not is_number(version) or version not in range(1, VERSION + 1) or not isinstance(described.get("channel"), dict):
         raise InputError(f'{name} needs "version": {VERSION} and a "channel"; {_WAY_OUT}')
     _check_keys(described, _KEYS, name)
     _check_keys(described["channel"], _SETTINGS, name)

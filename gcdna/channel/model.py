@@ -2,21 +2,25 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..base.errors import ParameterError
 from .error_model import ErrorModel
 from .model_text import shipped_model
 
+if TYPE_CHECKING:
+    from .traces import Sample
+
 MIXES = {"asymmetric": (0.53, 0.45, 0.02), "symmetric": (1.0, 1.0, 1.0)}
 MAX_COVERAGE, MAX_BREAKS, MAX_ADDED = 100_000, 0.2, 10_000
+MOST_USEFUL_COVERAGE = 60  # A plan counts on no more reads than this, since more hardly change it.
 MIX_SETTINGS = ("mix", "synthesis_mix")
 _SUBSTITUTIONS_ONLY = (1.0, 0.0, 0.0)
 _MIX_RULE = "three shares, none negative and not all zero"
-_SHARES = ("edit_rate", "burst_share", "synthesis_rate", "dropout", "ragged", "pcr_rate", "chimeras")
+SHARES = ("edit_rate", "burst_share", "synthesis_rate", "dropout", "ragged", "pcr_rate", "chimeras")
 # The least and the most that each setting of a channel may be.
 _RANGES: dict[str, tuple[float, float]] = {
-    **dict.fromkeys(_SHARES, (0, 1)),
+    **dict.fromkeys(SHARES, (0, 1)),
     "burst_length": (2, 1000),
     "read_spread": (0, 5),
     "molecules": (1, 10**9),
@@ -100,6 +104,7 @@ class Channel:
     chimeras: float = 0.0
     bottleneck: bool = False
     error_model: ErrorModel | None = field(default=None, repr=False)  # the pattern of the edits
+    sample: "Sample | None" = field(default=None, repr=False)  # reads of a measured run, to replay
 
     def __post_init__(self) -> None:
         for name in MIX_SETTINGS:
@@ -118,6 +123,21 @@ class Channel:
         return EditRates.of(self.edit_rate, self.mix)
 
     @property
+    def total_rates(self) -> EditRates:
+        """The edits of synthesis, PCR and sequencing together."""
+        shared, own = EditRates.of(self.synthesis_rate, self.synthesis_mix or self.mix), self.rates
+        return EditRates(
+            own.substitution + shared.substitution + self.pcr_rate,
+            own.deletion + shared.deletion,
+            own.insertion + shared.insertion,
+        )
+
+    @property
+    def is_even(self) -> bool:
+        """Whether every oligo that is present gets the same number of reads, give or take one."""
+        return not (self.skew or self.samples_molecules)
+
+    @property
     def samples_molecules(self) -> bool:
         """Whether the molecules are drawn first, and the reads from those. Otherwise the reads are drawn first."""
         return self.bottleneck or self.breaks > 0
@@ -132,11 +152,15 @@ class Channel:
     def worse(self, margin: float) -> "Channel":
         """Return the channel with the odds of all damage higher by the share `margin`.
 
-        A coverage that is drawn at random is lowered by the same factor.
+        A coverage that is drawn at random is lowered by the same factor. A sample can only be given more dropout and
+        more edits of each read, so those edits stand for all others too.
         """
         harms = ("edit_rate", "synthesis_rate", "dropout", "pcr_rate", "ragged", "breaks", "chimeras")
         changes: dict[str, Any] = {name: (p := getattr(self, name)) * (1 + margin) / (1 + p * margin) for name in harms}
         changes["breaks"] = min(changes["breaks"], MAX_BREAKS)
+        if self.sample is not None:
+            edit_rate = min(self.edit_rate + margin * self.total_rates.total, 1)
+            changes = {"dropout": changes["dropout"], "edit_rate": edit_rate}
         return replace(self, **changes, coverage=self.coverage / (1 + margin) if self.skew else self.coverage)
 
 

@@ -1,9 +1,11 @@
 """The simulator, which turns a pool into reads.
 
-Its steps are dropout, coverage, synthesis errors, breaks, chimeras, read errors, orientation and shuffling.
+A channel with a sample of a run is replayed, as `replay` describes. Any other is drawn from its model, whose steps are
+dropout, coverage, synthesis errors, breaks, chimeras, read errors and orientation.
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from typing import NamedTuple
@@ -15,6 +17,7 @@ from ..base.events import SILENT, Listener
 from ..base.executor import SERIAL, Executor
 from ..base.sequences import Sequences, offsets_of, rebatch
 from ..base.spool import Spool
+from . import replay
 from .edits import transmit, unit_lognormal
 from .library import break_up, first_bases, running_on, with_chimeras, with_flanks, with_ragged_ends, with_tails
 from .model import Channel
@@ -51,6 +54,16 @@ def _counts(channel: Channel, mean: float, oligos: int, rng: np.random.Generator
 def _drawn_molecules(channel: Channel) -> float:
     """Return the mean number of molecules to simulate for each oligo, where molecules are drawn before reads."""
     return min(channel.molecules, _MOLECULES_PER_READ * channel.coverage)
+
+
+def draw_depths(channel: Channel, oligos: int, rng: np.random.Generator) -> Counts:
+    """Draw how many reads or pairs each of so many oligos gets, without making them."""
+    if channel.sample is not None:
+        return replay.draw_oligos(channel, oligos, rng)[1]
+    if not channel.samples_molecules:
+        return _counts(channel, channel.coverage, oligos, rng)
+    molecules = _drawn_molecules(channel)
+    return rng.poisson(_counts(channel, molecules, oligos, rng) * channel.coverage / molecules)
 
 
 def _jobs(pool: Iterable[Sequences], channel: Channel, seed: np.random.SeedSequence) -> Iterator[_Job]:
@@ -166,16 +179,21 @@ def _pairs(channel: Channel, job: tuple[Sequences, np.random.SeedSequence]) -> S
     return _read(channel, inserts.take(both, np.arange(len(both)) % 2 == 1), np.random.default_rng(seed))
 
 
-def _shuffled(batches: Iterable[Sequences], heaps: int, spool: Spool, rng: np.random.Generator) -> Iterator[Sequences]:
-    """Deal the reads onto random heaps, then shuffle each heap: a uniform permutation in bounded memory."""
+def _shuffled(
+    batches: Iterable[Sequences], together: int, heaps: int, spool: Spool, rng: np.random.Generator
+) -> Iterator[Sequences]:
+    """Deal the reads onto random heaps, then shuffle each heap: a uniform permutation in bounded memory.
+
+    Reads stay `together` in runs of that many.
+    """
     for reads in batches:
-        dealt = rng.integers(heaps, size=len(reads))
+        dealt = np.repeat(rng.integers(heaps, size=len(reads) // together), together)
         reads, bounds = reads.take(np.argsort(dealt, kind="stable")), offsets_of(np.bincount(dealt))
         for heap in range(len(bounds) - 1):
             spool.add_sequences(heap, reads.span(bounds[heap], bounds[heap + 1]))
     for heap in range(heaps):
         reads = Sequences.join(spool.drain_sequences(heap))
-        order = rng.permutation(len(reads))
+        order = (together * rng.permutation(len(reads) // together)[:, None] + np.arange(together)).ravel()
         for first in range(0, len(order), _OLIGOS_PER_DRAW):
             yield reads.take(order[first : first + _OLIGOS_PER_DRAW])
 
@@ -194,18 +212,25 @@ def simulate(
     """
     noise_seed, order_seed, pair_seed = np.random.SeedSequence(seed).spawn(3)
     with Spool() as spool:
-        oligos = bases = 0
+        oligos = bases = longest = 0
         for batch in pool:
             spool.add_sequences("pool", batch)
             oligos, bases = oligos + len(batch), bases + len(batch.symbols)
+            longest = int(batch.lengths.max(initial=longest))
+        if channel.sample is not None and (unseen := replay.unseen(channel, longest)):
+            listener.inform(f"The reads are drawn from the fitted model, since the measured run did not see {unseen}.")
+            channel = replace(channel, sample=None)
         listener.stage("simulating", round(oligos * channel.coverage * (1 - channel.dropout)), "reads")
-        batches = executor.map(
-            partial(_reads_or_inserts, channel), _jobs(spool.drain_sequences("pool"), channel, noise_seed)
-        )
+        pool, is_replayed = spool.drain_sequences("pool"), channel.sample is not None
+        if is_replayed:
+            batches = executor.map(partial(replay.reads_of, channel), replay.jobs(pool, channel, noise_seed))
+        else:
+            batches = executor.map(partial(_reads_or_inserts, channel), _jobs(pool, channel, noise_seed))
         if shuffle:
             heaps = 1 + int(bases * channel.coverage) // _BASES_PER_SHUFFLE
-            batches = _shuffled(batches, heaps, spool, np.random.default_rng(order_seed))
-        if channel.paired:
+            together = 2 if is_replayed and channel.paired else 1
+            batches = _shuffled(batches, together, heaps, spool, np.random.default_rng(order_seed))
+        if channel.paired and not is_replayed:
             seeds = (pair_seed.spawn(1)[0] for _ in count())
             batches = executor.map(partial(_pairs, channel), zip(batches, seeds, strict=False))
         for reads in batches:

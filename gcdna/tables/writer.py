@@ -4,7 +4,7 @@ import numpy as np
 
 from ..base.arrays import Bases, Bytes, Offsets, Qualities
 from ..base.jit import helper, kernel
-from ..base.sequences import UNKNOWN, Sequences
+from ..base.sequences import NO_QUALITY, UNKNOWN, Sequences
 from .order_forms import LAYOUTS
 
 _MOST_DIGITS = 20  # room for the number in a record's name
@@ -66,7 +66,8 @@ def _write_records(
         at += _write_text(closing, out[at:])
         if quality:
             for i in range(len(sequence)):
-                out[at + i] = _PHRED_ZERO + qualities[offsets[record] + i] if len(qualities) else quality
+                score = qualities[offsets[record] + i] if len(qualities) else NO_QUALITY
+                out[at + i] = quality if score == NO_QUALITY else _PHRED_ZERO + score
             out[at + len(sequence)] = _LINE_FEED
             at += len(sequence) + 1
     return at
@@ -75,7 +76,7 @@ def _write_records(
 class Writer:
     """A writer of records named `stem`_1, `stem`_2 and so on. The caller writes `title` before them.
 
-    FASTQ gets the Phred `quality` if the reads have no qualities.
+    FASTQ gets the Phred `quality` for each base that has none.
 
     With `mates`, such as "12", records take those numbers in turn, and each round of them shares a name.
 

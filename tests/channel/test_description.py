@@ -30,7 +30,7 @@ def test_a_channel_comes_back_as_it_was_written(profile, encoding):
         ("", "is not JSON"),
         ("[" * 100_000, "is not JSON"),
         ('{"recovered": true}', "no channel file"),
-        (text(version=2), "upgrade gcdna"),
+        (text(version=3), "upgrade gcdna"),
         (text(version="1"), 'needs "version"'),
         (text({"edit_rat": 0.1}), "did you mean edit_rate"),
         (text({"edit_rate": "1%"}), "make it a number"),
@@ -61,7 +61,9 @@ NEVER_POSSIBLE = [-1, float("nan"), float("inf"), 10**400, 1e-320, "1", [1]]
 SIZES = {"oligos": 8, "oligo_length": 150, "placed": 30}
 
 
-@pytest.mark.parametrize("name", [field.name for field in fields(Channel) if field.name != "error_model"])
+@pytest.mark.parametrize(
+    "name", [field.name for field in fields(Channel) if field.name not in ("error_model", "sample")]
+)
 def test_every_setting_is_refused_by_its_key(name):
     is_switch = isinstance(getattr(Channel(), name), bool)
     too_large = [] if name == "window" else [2e9]
