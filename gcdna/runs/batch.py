@@ -29,6 +29,9 @@ class ParseOptions:
     wanted: bool = True  # Parse names and qualities. They cost time, and only mates and copies need both.
     qualities: bool = False  # Parse qualities even if `wanted` is false.
     clusters: bool = False  # A line of `=` gives a record. Otherwise it is passed over.
+    letters: bool = False  # Give each base's letter in the place of its quality, which keeps mixed bases apart.
+    counts: bool = False  # Give each read of a dereplicated file as often as it came.
+    is_dereplicated: bool = False  # The reader sets this if it does so.
     opening: bytes = b""  # The reader of FASTA, FASTQ and tables leaves the start of the text here.
     growing: Callable[[], bool] = bool  # While this is true, the reader waits at the end of the file.
 

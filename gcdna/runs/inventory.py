@@ -28,6 +28,7 @@ class Inventory(Listener):
     unreadable: dict[str, InputError] = field(default_factory=dict)
     named: set[str] = field(default_factory=set)  # the files that the user named, rather than a folder around them
     orders: set[str] = field(default_factory=set)  # the files that look like an order of oligos
+    dereplicated: set[str] = field(default_factory=set)  # the files whose reads were repeated as they say
     saw_a_run: bool = False  # Some file is a sequencer's output, whether or not it was used.
     find_a_run: Callable[[], bool] = bool  # It looks for such a file in what has not been opened yet.
     pairs: int = 0
@@ -141,6 +142,8 @@ class Inventory(Listener):
             clauses.append("found no mates in the files named R1 and R2 (--paired takes them as mates)")
         if self.copies:
             clauses.append(f"{self.copies:,} reads came twice, and count once")
+        if self.dereplicated:
+            clauses.append("counted each dereplicated read as often as it came")
         if self.parents:
             clauses.append(f"left out {self.parents:,} parents of duplex reads")
         if self.skipped:

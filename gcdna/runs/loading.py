@@ -13,10 +13,10 @@ from ..base.arrays import Mask
 from ..base.events import SILENT, Listener
 from ..base.executor import SERIAL, Executor
 from ..base.reads import Reads
-from ..base.sequences import Sequences
+from ..base.sequences import CODES, LETTERS, Sequences
 from ..base.spool import Spool
 from ..base.store import Handle, Job, Output, Store, Stored, fetched, store_for
-from .batch import Batch
+from .batch import Batch, ParseOptions
 from .discounts import Discounts
 from .entries import STDIN, Entry, file_entry, files_in, has_a_writer, is_folder, reading, shown
 from .inventory import Inventory
@@ -117,7 +117,8 @@ class Loader:
     """A reader of the run in `paths`, or on stdin if there are none. Overlapping mates come out merged.
 
     With `paired`, the user says that reads have mates. The files in `without` are left out where they lie in a
-    folder. The jobs that parse and merge run on the `executor`.
+    folder. The jobs that parse and merge run on the `executor`. With `counts`, a dereplicated read comes as often
+    as its file says.
     """
 
     def __init__(
@@ -127,7 +128,9 @@ class Loader:
         listener: Listener = SILENT,
         without: Sequence[str] = (),
         executor: Executor = SERIAL,
+        counts: bool = False,
     ) -> None:
+        self._detail = ParseOptions(counts=counts)
         self._paths, self._pairing, self._without = paths or [STDIN], Pairing(paired, _overlap), without
         self.inventory = Inventory(
             listener, named={path.name if isinstance(path, Entry) else shown(path) for path in self._paths}
@@ -184,7 +187,7 @@ class Loader:
         entries = [self._held_open(entry) for entry in _entries(self._paths, self._without)]
         # An order in an archive can end the decoding before the reads behind it are opened.
         self.inventory.find_a_run = lambda: self._has_a_run(entry for entry in entries if not entry.once)
-        items = Run(self.inventory, self._pairing, store=self._store).read(entries)
+        items = Run(self.inventory, self._pairing, store=self._store, detail=self._detail).read(entries)
         for each in self._load_all(
             DuplexParents(self._spool).left_out_of(items, self.inventory), self.inventory, self._store
         ):
@@ -228,12 +231,23 @@ class Loader:
         self.inventory.warn_of_skipped()
 
 
-def read_sequences(paths: Sequence[str], listener: Listener = SILENT) -> Iterator[Sequences]:
-    """Yield every sequence as it stands, in the files' order and with no matching of mates, as an order needs."""
+def _with_letters(batch: Batch) -> Sequences:
+    """Return the reads with their letters in the place of qualities. Only a reader of text gives those it saw."""
+    symbols = batch.reads.symbols
+    letters = batch.qualities if len(batch.qualities) == len(symbols) else LETTERS[symbols]
+    return replace(batch.reads, qualities=np.where(CODES[letters] == symbols, letters, LETTERS[symbols]))
+
+
+def read_sequences(paths: Sequence[str], listener: Listener = SILENT, letters: bool = False) -> Iterator[Sequences]:
+    """Yield every sequence as it stands, in the files' order and with no matching of mates, as an order needs.
+
+    With `letters`, each base has the letter that it was written as in the place of a quality.
+    """
     inventory = Inventory(listener, named=set(map(shown, paths or [STDIN])))
-    for item in Run(inventory, None).read(_entries(paths)):
+    for item in Run(inventory, None, detail=ParseOptions(letters=letters)).read(_entries(paths)):
         if isinstance(item, Batch) and len(item.reads.symbols):
-            yield item.reads if item.reads.lengths.all() else item.reads.take(item.reads.lengths > 0)
+            reads = _with_letters(item) if letters else item.reads
+            yield reads if reads.lengths.all() else reads.take(reads.lengths > 0)
     if not inventory.used:
         raise inventory.nothing_to_read()
     inventory.report()

@@ -11,6 +11,7 @@ from ..base.events import Listener
 from .alignments import BAM_MAGIC, is_sam, read_bam, read_sam
 from .archives import is_tar, open_zip, seekable, tar_members, zip_members
 from .batch import Batch, ParseOptions
+from .dereplicated import with_all_copies
 from .entries import Entry, Meter, is_zip, open_input, shown
 from .forms import NotSequences, no_sequences, refuse_by_content
 from .sheets import WORKBOOK_MEMBER, workbook_lines
@@ -46,8 +47,11 @@ def _read_text(
     entry: Entry, source: Source, detail: ParseOptions, first_bytes: int, listener: Listener
 ) -> Iterator[Batch]:
     """Parse text. If it is cut before its first whole read, blame the damage and not the format."""
+    chunks = line_chunks(source, entry.name, first_bytes)
+    if detail.counts:
+        chunks = with_all_copies(chunks, entry.name, detail)
     try:
-        yield from scan(line_chunks(source, entry.name, first_bytes), entry.name, detail, listener, entry.found)
+        yield from scan(chunks, entry.name, detail, listener, entry.found)
     except NotSequences:
         if source.damage:
             raise _damaged_from_start(entry.name, source) from None

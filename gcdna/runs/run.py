@@ -7,7 +7,7 @@ comes, or the run ends. So the same rules match the files, however they are pack
 
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, count, groupby
 from typing import NamedTuple
 
@@ -93,12 +93,14 @@ class Run:
     """A reader of the files of a run, whose entry point is `read`.
 
     With no `pairing`, no mates are matched. With `copies`, even a single file is checked against earlier reads. With a
-    `store`, jobs parse what they can of the files of single reads.
+    `store`, jobs parse what they can of the files of single reads. Each file's options start as a copy of `detail`.
     """
 
     def __init__(
-        self, inventory: Inventory, pairing: Pairing | None, copies: Copies | None = None, store: Store | None = None
-    ) -> None:
+        self, inventory: Inventory, pairing: Pairing | None, copies: Copies | None = None, store: Store | None = None,
+        detail: ParseOptions | None = None,
+    ) -> None:  # fmt: skip
+        self._detail = detail or ParseOptions()
         self._inventory, self._pairing, self._copies, self._store = inventory, pairing, copies, store
         self._has_earlier_reads = copies is not None
         self._groups, self._kept_bases = count(1), 0
@@ -127,7 +129,7 @@ class Run:
 
     def _look_at(self, entry: Entry, stay_open: bool) -> _File | None:
         """Read the first reads of an entry, and note its kind. Return None if it has no usable reads."""
-        detail, first_bytes = ParseOptions(), CHUNK_BYTES if stay_open else _SMALL_LOOK
+        detail, first_bytes = replace(self._detail), CHUNK_BYTES if stay_open else _SMALL_LOOK
         opened = contents(entry, detail, first_bytes, self._inventory)
         items, seen, ended = self._guarded(entry, opened), list[Batch](), True
         for item in items:
@@ -144,6 +146,9 @@ class Run:
         if entry.found and first.reads.lengths.max() <= LONGEST_INDEX:
             self._inventory.skip(entry.name, index_reads(entry.name))
             return None
+        if detail.is_dereplicated:
+            self._inventory.dereplicated.add(entry.name)
+        detail.counts = detail.is_dereplicated  # A later span of the file must not be judged anew.
         self._kept_bases += len(first.reads.symbols)
         detail.qualities = first.has_telling_qualities
         kept = stay_open or entry.once or (ended and self._kept_bases <= _KEPT_BASES)
@@ -195,7 +200,7 @@ class Run:
         """Yield the reads of a file, which jobs parse if it is large and plain, up to a span that is given back."""
         file.detail.wanted, size, done = self._copies is not None, CHUNK_BYTES * store.job_scale, 0
         on_disk = File.of(file.entry, file.detail)
-        if on_disk is not None and on_disk.size > size and on_disk.has_spans:
+        if on_disk is not None and on_disk.size > size and on_disk.has_spans and not file.detail.counts:
             for parsed in parse(on_disk.spans(size), store):
                 if parsed is None:
                     break

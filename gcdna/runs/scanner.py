@@ -59,6 +59,7 @@ class _Output(NamedTuple):
     wants_names: bool
     has_duplex_tags: bool
     wants_clusters: bool
+    wants_letters: bool
 
 
 @helper
@@ -76,13 +77,15 @@ def _translate_plain(line: Bytes, target: Bases) -> bool:
 
 
 @helper
-def _append_bases(line: Bytes, codes: Bytes, state: Integers, symbols: Bases) -> None:
+def _append_bases(line: Bytes, codes: Bytes, state: Integers, out: _Output) -> None:
     """Add a line's bases to the open record, and note any dots, gaps and letters that are no bases."""
-    target, count = symbols[state[_END] :], len(line)
-    if not _translate_plain(line, target):
+    target, count = out.symbols[state[_END] :], len(line)
+    if out.wants_letters or not _translate_plain(line, target):
         count = 0
         for i in range(len(line)):
             target[count] = code = codes[line[i]]
+            if out.wants_letters:
+                out.scores[state[_END] + count] = line[i]
             if code <= UNKNOWN:
                 count += 1
             elif code == _DOT and not (i and codes[line[i - 1]] == _FILLER):  # It may end a position number.
@@ -165,7 +168,7 @@ def _close_record(state: Integers, out: _Output) -> None:
 @helper
 def _append_scores(line: Bytes, state: Integers, out: _Output) -> None:
     """Add a line of qualities to the open FASTQ record, and close the record once every base has one."""
-    if len(out.scores):
+    if len(out.scores) and not out.wants_letters:
         target = out.scores[state[_START] + state[_SCORES] : state[_END]]
         for i in range(min(len(line), len(target))):
             target[i] = max(line[i], _PHRED_ZERO) - _PHRED_ZERO
@@ -190,7 +193,7 @@ def _take_row(line: Bytes, codes: Bytes, state: Integers, out: _Output) -> None:
     if not stop and not state[OTHER_LINES] and _is_failed_read(line, codes):  # It keeps a list of mates in step.
         start, stop = 0, len(line)
     if stop:
-        _append_bases(line[start:stop], codes, state, out.symbols)
+        _append_bases(line[start:stop], codes, state, out)
         _close_record(state, out)
     elif codes[line[0]] != _DELIMITER:
         state[OTHER_LINES] += 1
@@ -241,7 +244,7 @@ def _scan(text: Bytes, ends: Indices, codes: Bytes, state: Integers, out: _Outpu
                 _close_record(state, out)
         elif state[PHASE] != _BETWEEN:
             if line[0] != _HASH and line[0] != _SEMICOLON:
-                _append_bases(line, codes, state, out.symbols)
+                _append_bases(line, codes, state, out)
         elif line[0] != _HASH:
             _take_row(line, codes, state, out)
 
@@ -269,15 +272,18 @@ class Scanner:
         open_record, ends = slice(state[_START], state[_END]), np.flatnonzero(text == ord("\n"))
         state[_START], state[_END], state[_RECORDS] = 0, open_record.stop - open_record.start, 0
         symbols = np.empty(state[_END] + len(text), np.uint8)
-        wants_names = self._detail.wanted
-        scores = np.full(len(symbols) if wants_names or self._detail.qualities else 0, PLAIN_QUALITY, np.uint8)
+        detail = self._detail
+        wants_scores = detail.wanted or detail.qualities or detail.letters
+        scores = np.full(len(symbols) if wants_scores else 0, PLAIN_QUALITY, np.uint8)
         symbols[: state[_END]] = self._symbols[open_record]
         if len(scores) and len(self._scores):
             scores[: state[_END]] = self._scores[open_record]
         offsets, names = np.zeros((2, len(ends) + 2), np.int64)
         mates, duplex = np.zeros((2, len(ends) + 1), np.uint8)
         has_tags = b"x" in chunk and DUPLEX_TAG in chunk  # The search for one byte is many times as fast.
-        out = _Output(symbols, scores, offsets, names, mates, duplex, wants_names, has_tags, self._detail.clusters)
+        out = _Output(
+            symbols, scores, offsets, names, mates, duplex, detail.wanted, has_tags, detail.clusters, detail.letters
+        )
         _scan(text, ends, _CODES, state, out)
         self._symbols, self._scores = symbols, scores
         count, end = state[_RECORDS], state[_START]
