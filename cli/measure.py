@@ -10,6 +10,7 @@ from gcdna.base.text import printable
 
 from . import options
 from .console import Console, open_console
+from .help import Command, section
 from .measure_summary import summary
 from .output import check_targets, open_output, write_text
 
@@ -25,7 +26,7 @@ _ORDER_OPTIONS = ("primers", "max_homopolymer", "gc", "avoid")
 _NOT_TEXT = (".xlsx", ".xls", ".zip", ".gz", ".bz2", ".xz", ".zst")
 
 
-def _read_order(path: str, memory: Memory, console: Console) -> "Sequences":
+def _read_order(path: str, letters: bool, memory: Memory, console: Console) -> "Sequences":
     from gcdna.base.sequences import Sequences
     from gcdna.measuring.reference import check_size
     from gcdna.runs.loading import read_sequences
@@ -33,7 +34,7 @@ def _read_order(path: str, memory: Memory, console: Console) -> "Sequences":
     batches, oligos, bases = [], 0, 0
     if os.path.isfile(path) and not os.path.getsize(path):
         raise InputError(f"{printable(click.format_filename(path))} is empty; give the order's oligos as --oligos")
-    for batch in read_sequences([path], console):
+    for batch in read_sequences([path], console, letters):
         batches.append(batch)
         oligos, bases = oligos + len(batch), bases + len(batch.symbols)
         check_size(oligos, bases, memory)
@@ -76,30 +77,38 @@ def _measure_without_order(
 
 def _write_missing(path: str, measurement: "Measurement", order_was_given: bool) -> None:
     """Write the oligos that were never read. Each is named after its row in the order, if the order was given."""
-    import numpy as np
-
     from gcdna.tables.order_forms import LAYOUTS
 
     suffix = path.rpartition(".")[2].lower()
     title, opening, separator, closing, _ = LAYOUTS[suffix if suffix in ("csv", "tsv", "txt") else "fasta"]
     lines = [title]
-    sequences = measurement.oligos.take(np.array(measurement.unread, np.int64)).strings()
-    for count, (number, sequence) in enumerate(zip(measurement.unread, sequences, strict=True), 1):
-        name = f"oligo_{measurement.rows[number] + 1}" if order_was_given else f"missing_{count}"
+    for count, (row, sequence) in enumerate(measurement.missing(), 1):
+        name = f"oligo_{row + 1}" if order_was_given else f"missing_{count}"
         lines.append(f"{opening}{name}{separator}{sequence}{closing}\n" if separator else f"{sequence}\n")
     write_text(path, "".join(lines))
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("reads", nargs=-1, type=options.INPUT)
-@click.option(
-    "--oligos", type=options.INPUT, metavar="ORDER", help="Any pool's oligos. Not needed for a gcdna pool that decodes."
+@section(
+    "Input",
+    click.option(
+        "--oligos",
+        type=options.INPUT,
+        metavar="ORDER",
+        help="The oligos that were ordered, of any codec. A gcdna pool that decodes does not need this.",
+    ),
+    options.paired,
 )
-@click.option("-o", "--output", metavar="RUN.json", help="Write the channel here, for `plan` and `simulate`.")
-@click.option("--missing", metavar="FILE", help="Write the oligos that were never read, as .csv, .tsv, .txt or FASTA.")
-@click.option("--plot", metavar="FILE", help="Draw depth and edits as .png, .svg or .pdf.")
-@options.paired
-@options.constraints
+@section(
+    "Output, besides the summary",
+    click.option("-o", "--output", metavar="RUN.json", help="Write the run here, for `plan` and `simulate` to replay."),
+    click.option(
+        "--missing", metavar="FILE", help="Write the oligos that were never read, as .csv, .tsv, .txt or FASTA."
+    ),
+    click.option("--plot", metavar="FILE", help="Draw the depths and the errors, as .png, .svg or .pdf."),
+)
+@section("For --missing without --oligos, the options that `gcdna encode` had", options.constraints)
 @options.threads
 @options.memory
 @options.quiet
@@ -120,8 +129,7 @@ def measure(
 ) -> None:
     """Measure a sequencing run: its losses, depth and errors.
 
-    READS are any delivery that `gcdna decode` takes. Without --oligos the order is rebuilt from the decoded files;
-    --primers and the constraints then repeat those of `gcdna encode`, which only --missing needs.
+    READS are any delivery that `gcdna decode` takes. Without --oligos the order is rebuilt from the decoded files.
 
     \b
     Examples:
@@ -134,10 +142,12 @@ def measure(
     from gcdna.channel.description import as_json
     from gcdna.measuring.measurement import measure as measure_run
     from gcdna.measuring.plot import plot_measurement
+    from gcdna.measuring.reference import most_threads
     from gcdna.pool.constraints import Constraints
     from gcdna.pool.options import Options
     from gcdna.pool.primers import Primers
     from gcdna.runs.loading import Loader
+    from gcdna.runs.space import warn_of_little_space
 
     options.refuse_terminal_input(reads)
     if oligos is not None and any(map(options.was_given, _ORDER_OPTIONS)):
@@ -151,13 +161,16 @@ def measure(
     order_options = Options(LONGEST_OLIGO, primers=Primers.parse(primers), constraints=constraints)
     with (
         open_console(quiet, "measure", threads) as console,
-        open_executor(threads, most_threads=memory.most_threads) as executor,
-        Loader(reads, paired, console, without=list(filter(None, [oligos, missing])), executor=executor) as loader,
+        open_executor(threads, most_threads=most_threads(memory)) as executor,
+        Loader(
+            reads, paired, console, without=list(filter(None, [oligos, missing])), executor=executor, counts=True
+        ) as loader,
     ):
         if oligos is None:
+            warn_of_little_space(reads, console)
             measurement = _measure_without_order(loader, order_options, missing is not None, memory, executor, console)
         else:
-            order = _read_order(oligos, memory, console)
+            order = _read_order(oligos, missing is not None, memory, console)
             batches = (loaded.as_sequenced() for loaded in loader.batches())
             measurement = measure_run(batches, order, executor, console)
         console.close()
@@ -166,7 +179,7 @@ def measure(
             console.inform(discounted)
         facts, fit = measurement.facts(), measurement.fit
         if output is not None:
-            write_text(output, as_json(fit.channel, fit.errors, facts))
+            write_text(output, as_json(measurement.channel, fit.errors, facts))
         if missing is not None:
             _write_missing(missing, measurement, oligos is not None)
         if plot:

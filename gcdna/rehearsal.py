@@ -144,8 +144,12 @@ def _mates() -> None:
 def _channel() -> None:
     from .channel.edits import transmit
     from .channel.model import Channel, make_channel
+    from .channel.sample_text import parse_sample
     from .channel.sequencing import sequence
+    from .channel.traces import replayed
 
+    sample = parse_sample([[1, "1+0:1:="]], Channel())
+    replayed(sample.traces, sample.lengths, _reads(1))
     transmit(_reads(), Channel(), np.random.default_rng(0))
     sequence(_reads(), make_channel("nanopore"), np.random.default_rng(0))
 
@@ -156,9 +160,11 @@ def _measuring() -> None:
     from .base.reads import Reads
     from .measuring.counting import RunCounts
     from .measuring.reference import Reference
+    from .measuring.tracing import Sampler
 
-    counted = RunCounts(Reference.of(_reads(1)))
-    counted.add([Reads.of(_reads())], SERIAL, SILENT)
+    reference = Reference.of(_reads(1))
+    counted = RunCounts(reference)
+    counted.add([Reads.of(_reads())], SERIAL, SILENT, Sampler(reference.lengths))
     counted.sums(np.arange(1), True)
 
 

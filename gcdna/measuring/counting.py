@@ -17,9 +17,10 @@ from ..base.reads import Reads
 from ..reconstruction.edit_counts import BASES, DELETIONS
 from .events import KINDS, POSITION_SHIFT, Events, list_events
 from .molecules import Ends, Molecules, ends_of, group_into_molecules, run_length
-from .placing import Placements, place
+from .placing import CLOSE_LEAD, Placements, place_with_ties
 from .reference import LONGEST_OLIGO, POSITION_BITS, Reference
-from .sharing import Sample, shared_by_reads, unshared_by_mates
+from .sharing import Compared, shared_by_reads, unshared_by_mates
+from .tracing import Sampler, Traced, trace
 
 GROUPS = 20
 KIND_NAMES = ("substitution", "deletion", "insertion")
@@ -53,9 +54,10 @@ class _Batch(NamedTuple):
     totals: Counter[str]
     oligos: Indices  # the oligo of each read that counts towards a depth
     broken: Mask  # which of those reads are broken
-    sample: Sample
+    sample: Compared
     by_position: Counts
     run_length: int | None
+    traced: Traced | None
 
 
 def _edit_sums(placements: Placements, events: Events, used: Mask) -> Sums:
@@ -106,10 +108,11 @@ def _piece_keys(placements: Placements, molecules: Molecules, ends: Ends) -> Ind
     return lacking[molecules.owners]
 
 
-def _count_batch(reference: Reference, job: tuple[int, Reads]) -> _Batch:
+def _count_batch(reference: Reference, traces: bool, job: tuple[int, Reads]) -> _Batch:
     (number, reads), oligo_lengths = job, reference.lengths
-    placements = place(reference.index, reads.sequences)
-    events = list_events(reference.oligos, reads.sequences, placements)
+    with_ties = place_with_ties(reference.index, reads.sequences)
+    placements = with_ties.without_ties()
+    events = list_events(reference.oligos, reads.sequences.without_qualities(), placements)
     molecules = group_into_molecules(reads, placements, oligo_lengths)
     ends, leading, counted = ends_of(reads, placements, molecules, oligo_lengths), molecules.leading, molecules.counted
     piece_keys, used = _piece_keys(placements, molecules, ends), ~molecules.chimeric
@@ -125,14 +128,19 @@ def _count_batch(reference: Reference, job: tuple[int, Reads]) -> _Batch:
     is_last = np.diff(placements.reads, append=len(reads)) != 0
     adapters = np.count_nonzero(is_last & (placements.limits < reads.sequences.lengths[placements.reads]))
     totals = Counter(molecules=molecules.total, pairs=int(reads.mated.sum()), adapters=int(adapters))
+    totals.update(matches=len(with_ties.leads), close_matches=int(np.count_nonzero(with_ties.leads < CLOSE_LEAD)))
     oligo_step = 1 + len(oligo_lengths) // _COMPARED_OLIGOS
     compared = np.flatnonzero(counted & used & (placements.oligos % oligo_step == 0))
-    priorities = np.random.default_rng(number).random(len(leading))
+    rng = np.random.default_rng(number)
+    priorities = rng.random(len(leading))
     spans = placements.oligo_starts, placements.oligo_stops
-    sample = Sample(placements.oligos, *spans, piece_keys, priorities, events).take(compared)
+    sample = Compared(placements.oligos, *spans, piece_keys, priorities, events).take(compared)
     by_position = _events_by_position(placements, events, used)
     oligos, broken = placements.oligos[counted], piece_keys[counted] > 0
-    return _Batch(sums, totals, oligos, broken, sample, by_position, run_length(reads.sequences))
+    traced = None
+    if traces and len(oligos):
+        traced = Traced(trace(reference, reads, placements, molecules, events), oligos, rng.random(len(oligos)))
+    return _Batch(sums, totals, oligos, broken, sample, by_position, run_length(reads.sequences), traced)
 
 
 def _jobs(batches: Iterable[Reads]) -> Iterable[Reads]:
@@ -150,13 +158,17 @@ class RunCounts:
         # Both count the reads of each oligo, but `whole_depths` leaves out the broken ones.
         self.depths, self.whole_depths = np.zeros((2, len(reference.oligos)), np.int64)
         self.by_position = np.zeros((KINDS + 1, LONGEST_OLIGO + 1), np.int64)
-        self._reference, self._sample = reference, Sample.empty()
+        self._reference, self._sample = reference, Compared.empty()
         self._sums: Sums = defaultdict(partial(np.zeros, GROUPS))
 
-    def add(self, batches: Iterable[Reads], executor: Executor, listener: Listener) -> None:
-        """Place and count more reads."""
-        samples, held = [self._sample], 0
-        for batch in executor.local.map(partial(_count_batch, self._reference), enumerate(_jobs(batches))):
+    def add(
+        self, batches: Iterable[Reads], executor: Executor, listener: Listener, sampler: Sampler | None = None
+    ) -> None:
+        """Place and count more reads, and offer their traces to any `sampler`."""
+        samples, held, count = [self._sample], 0, partial(_count_batch, self._reference, sampler is not None)
+        for batch in executor.local.map(count, enumerate(_jobs(batches))):
+            if sampler is not None and batch.traced is not None:
+                sampler.add(batch.traced)
             for name, values in batch.sums.items():
                 self._sums[name] += values
             self.totals += batch.totals
@@ -167,9 +179,9 @@ class RunCounts:
             samples.append(batch.sample)
             held += len(batch.sample.oligos)
             if held > _HELD_READS:
-                samples, held = [Sample.join(samples).thinned()], 0
+                samples, held = [Compared.join(samples).thinned()], 0
             listener.advance(batch.totals["molecules"])
-        self._sample = Sample.join(samples).thinned()
+        self._sample = Compared.join(samples).thinned()
 
     def sums(self, oligos: Indices, count_broken: bool) -> Sums:
         """Return all the sums, with those of the depths and of the errors that reads share.

@@ -11,6 +11,7 @@ import numpy as np
 from ..base.arrays import Bases, BitWords, Counts, Indices, Integers, Offsets
 from ..base.jit import helper, kernel, signed
 from ..base.sequences import Sequences, offsets_of
+from ..channel.traces import ranges
 from ..reconstruction.edit_counts import DELETIONS, INSERTIONS, SUBSTITUTIONS, differ, fill_costs
 from .placing import Placements
 
@@ -45,8 +46,7 @@ class Events(NamedTuple):
 
     def take(self, chosen: Indices) -> "Events":
         counts = np.diff(self.firsts)[chosen]
-        firsts = offsets_of(counts)
-        return Events(self.codes[np.repeat(self.firsts[chosen] - firsts[:-1], counts) + np.arange(firsts[-1])], firsts)
+        return Events(self.codes[ranges(self.firsts[chosen], counts)], offsets_of(counts))
 
     @classmethod
     def join(cls, batches: list["Events"]) -> "Events":

@@ -3,6 +3,9 @@
 A measurement is biased: an alignment hides some edits, the worst reads are not placed, and two reads share an error by
 chance. So the channel is simulated on the same oligos and measured in the same way, and corrected until it looks like
 the run. The biases then cancel, and none of them needs a formula.
+
+A real run may be unlike any that the model can make. So no correction goes beyond what a measurement could hide, and a
+number that the last simulations do not bear out is taken as it was seen, and marked as unknown.
 """
 
 import math
@@ -18,7 +21,7 @@ from ..base.executor import Executor
 from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..channel.error_model import ErrorModel
-from ..channel.model import Channel
+from ..channel.model import SHARES, Channel
 from ..channel.simulate import simulate
 from .counting import GROUPS, KIND_NAMES, RunCounts, Sums
 from .moments import (
@@ -37,10 +40,15 @@ from .spread import is_even
 
 DEVIATIONS = 2.86  # Student's t for twenty groups: the stated errors hold 99 times in 100.
 # The plain rounds simulate no shared errors. Of the rounds that follow them, the last few are averaged.
-_PLAIN_ROUNDS, _ROUNDS, _AVERAGED_ROUNDS = 2, 6, 3
+_PLAIN_ROUNDS, _ROUNDS, _AVERAGED_ROUNDS = 2, 5, 3
 _FEWEST_READS, _MOST_READS, _TIMES_THE_RUN = 10_000, 30_000, 3  # the reads that one round simulates
+_MOST_BASES = 12_000_000  # of those, if the reads are long
 _MOST_COVERAGE = 60  # Depth beyond this changes no bias, and would leave a simulation too few oligos.
 _MOST_GAIN = 8  # A moment that shows only a small share of its cause is corrected by up to so many times its misfit.
+# These moments are the numbers that a lab reads off a channel. An alignment hides at most a third of each, even in
+# reads with 20% edits.
+_CHECKED, _MOST_BIAS = (*KIND_NAMES, "burst_share", "spread"), 1.5
+_MOST_MISFIT = 0.2  # A simulation bears out a moment if it is within this share of the run's, or within their errors.
 _SKEW_GAIN = 2  # Where molecules are drawn, half of a change in the skew shows as dropout.
 # Above the first share of broken reads, a run has breaks without further test. Below the second, the broken reads are
 # counted as lost.
@@ -66,13 +74,13 @@ class Fit(NamedTuple):
     rates: dict[str, float]  # by kind: the edits of synthesis, PCR and sequencing together
     errors: dict[str, float | None]  # of the rates and the channel's numbers; None where the run cannot show one
     sums: Sums
+    absent: tuple[float, float]  # the share of the oligos that no depth would find, whatever the cause, and its error
+    misfits: list[str]  # the moments in which the channel's reads are unlike the run's
 
 
 def _figures(channel: Channel) -> dict[str, float]:
     """Return the channel's total edit rates by kind, and its numeric settings."""
-    synthesis = replace(channel, edit_rate=channel.synthesis_rate, mix=channel.synthesis_mix or channel.mix)
-    rates = np.add(channel.rates, synthesis.rates) + [channel.pcr_rate, 0, 0]
-    return dict(zip(KIND_NAMES, rates.tolist(), strict=True)) | {name: getattr(channel, name) for name in _NUMBERS}
+    return channel.total_rates._asdict() | {name: getattr(channel, name) for name in _NUMBERS}
 
 
 def _sequencing_setup(run: RunCounts, totals: dict[str, float], is_broken: bool, lengths: Counts) -> Channel:
@@ -141,6 +149,7 @@ class _Fitter:
         """Yield the sums of one round's simulations: one of a sample of a large pool, or several of a small pool."""
         count = len(self._reference.oligos)
         reads = min(max(_TIMES_THE_RUN * self.sums["placed"].sum(), _FEWEST_READS), _MOST_READS)
+        reads = min(reads, _MOST_BASES / (self._reference.lengths.max() + channel.flanks))
         wanted = reads / (channel.coverage * (1 - channel.dropout))
         for _ in range(min(math.ceil(wanted / count), GROUPS)):
             seed = next(self._seeds)
@@ -169,19 +178,23 @@ class _Fitter:
             for name, values in sums.items():
                 self._simulated_sums[name] += values
         self._simulated = moments_of(self._simulated_sums)
-        self._ideal = {
-            name: max(value + self._gain(name) * (self._seen[name] - self._simulated[name]), 0)
-            if self._is_corrected(name) else self._seen[name]
-            for name, value in self._ideal.items()
-        }  # fmt: skip
+        self._ideal = {name: self._corrected(name) for name in self._ideal}
         self._listener.advance(1)
+
+    def _corrected(self, name: str) -> float:
+        seen = self._seen[name]
+        if not self._is_corrected(name):
+            return seen
+        moved = max(self._ideal[name] + self._gain(name) * (seen - self._simulated[name]), 0)
+        return moved if name in DEPTH_MOMENTS else min(moved, seen * (_MOST_BIAS if name in _CHECKED else _MOST_GAIN))
 
     def _is_corrected(self, name: str) -> bool:
         """Tell whether a moment is corrected by simulation.
 
         Where reads are drawn straight from the oligos, the depths have no bias, and a correction would only add noise.
+        The lengths of real bursts have a long tail, which no correction of their mean could match.
         """
-        return self._form.samples_molecules or name not in DEPTH_MOMENTS
+        return name != "burst_length" and (self._form.samples_molecules or name not in DEPTH_MOMENTS)
 
     def _choose_form(self) -> None:
         """Decide on breaks, shared errors, twins and a bottleneck.
@@ -246,6 +259,24 @@ class _Fitter:
         errors["skew"] = max(errors["skew"], highest - math.sqrt(squared), math.sqrt(squared) - lowest)
         return errors
 
+    def _misfits(self) -> list[str]:
+        """Name the checked moments that are at their bound, and still far below the run's in the last simulation."""
+        own, simulated = map(jackknife_errors, (self._replicates, list(without_each_group(self._simulated_sums))))
+        return [
+            name
+            for name in _CHECKED
+            if self._corrected(name) == _MOST_BIAS * self._seen[name]
+            and self._seen[name] - self._simulated[name]
+            > max(_MOST_MISFIT * self._seen[name], DEVIATIONS * math.hypot(own[name], simulated[name]))
+        ]
+
+    def _absent(self) -> tuple[float, float]:
+        """Return the share of the oligos that chance and skew do not explain as unread, and its error."""
+        unread, errors = self._seen["unread"], jackknife_errors(self._replicates)
+        absent = unread if self._form.even else min(self._seen["dropout"], unread)
+        error = DEVIATIONS * max(errors["dropout"], errors["unread"], 1 / self.sums["oligos"].sum())
+        return rounded(absent), rounded(min(error, max(absent, 1 - absent)))
+
     def fit(self) -> Fit:
         self._listener.stage("fitting the channel", _PLAIN_ROUNDS + _ROUNDS, "simulations")
         for _ in range(_PLAIN_ROUNDS):
@@ -258,6 +289,8 @@ class _Fitter:
         self._ideal = {
             name: float(np.mean([each[name] for each in rounds[-_AVERAGED_ROUNDS:]])) for name in self._ideal
         }
+        misfits = self._misfits()
+        self._ideal |= {name: self._seen[name] for name in misfits}
         channel, errors = channel_of(self._ideal, self._form), self._errors()
         rates = {kind: rounded(_figures(channel)[kind]) for kind in KIND_NAMES}
         errors["flanks"] = max(errors["flanks"], _FEWEST_FLANKS)
@@ -265,10 +298,13 @@ class _Fitter:
             if (value := getattr(channel, name)) <= errors[name]:
                 channel, errors[name] = _without_setting(channel, name), errors[name] + value
                 errors["edit_rate"] += value if name == "pcr_rate" else 0
-        unknown = self._unknown(channel)
-        return Fit(
-            channel, rates, {name: None if name in unknown else rounded(errors[name]) for name in errors}, self.sums
-        )
+        unknown = self._unknown(channel) | {"read_spread" if name == "spread" else name for name in misfits}
+        if unknown & set(KIND_NAMES):
+            unknown.add("edit_rate")
+        for name in SHARES:
+            errors[name] = min(errors[name], max(share := getattr(channel, name), 1 - share))
+        stated = {name: None if name in unknown else rounded(errors[name]) for name in errors}
+        return Fit(channel, rates, stated, self.sums, self._absent(), misfits)
 
     def _unknown(self, channel: Channel) -> set[str]:
         """Return the names of the settings that this run cannot show."""

@@ -1,17 +1,20 @@
 """The measurement of a run against its oligos, from the reads to the figures that `gcdna measure` reports."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from ..base.arrays import Indices
 from ..base.errors import InputError
 from ..base.events import Listener
 from ..base.executor import Executor
 from ..base.reads import Reads, up_to
-from ..base.sequences import Sequences
+from ..base.sequences import LETTERS, Sequences
+from ..channel.model import Channel
+from ..channel.traces import COPIED, Sample
 from .counting import KIND_NAMES, RunCounts
 from .fitting import Fit, fit_channel
 from .molecules import ends_of, group_into_molecules
@@ -19,6 +22,7 @@ from .moments import rounded
 from .pattern import LOOKED_AT_BASES, error_model_of
 from .placing import place
 from .reference import Reference, distinct_rows
+from .tracing import Sampler
 
 _FEWEST_READS = 20  # A measurement needs so many placed reads.
 _SAMPLED_READS = 4000  # So many of the first reads are checked for false pairs and for trimmed primers.
@@ -30,28 +34,44 @@ _FEW_OLIGOS, _FEW_EVENTS = 30, 25
 _SMALL_POOL = _FEW_OLIGOS * _FEW_EVENTS // 2  # With fewer oligos, a run is too thin to show a small loss.
 # Below this coverage, or above this error of the dropout, an unread oligo may be absent or only not drawn.
 _SHALLOW, _UNCLEAR_DROPOUT = 5, 0.03
+_USUAL_QUANTILES = (0.05, 0.95)
+_MOST_ALIKE = 0.02  # A smaller share of oligos or reads that may be mistaken for others hardly changes a figure.
 
 
 @dataclass(frozen=True)
 class Measurement:
-    oligos: Sequences  # the distinct oligos of the order
-    rows: list[int]  # the row of each oligo in the order
+    order: Sequences  # Any qualities are the letters that the bases were written as.
+    rows: Indices  # the first row of each distinct oligo in the order
     counted: RunCounts
     fit: Fit
     trimmed: bool  # The reads lack primers that the oligos have.
+    channel: Channel  # the fitted one, with a sample of the run
 
     def _total(self, name: str) -> int:
         return round(self.fit.sums[name].sum())
 
     @property
-    def unread(self) -> list[int]:
-        """The indices in `oligos` of the oligos that have no read."""
-        return list(map(int, np.flatnonzero(self.counted.depths == 0)))
+    def _never_read(self) -> int:
+        return int(np.count_nonzero(self.counted.depths == 0))
+
+    def missing(self) -> list[tuple[int, str]]:
+        """Return each oligo that has no read as it was ordered, with its first row in the order.
+
+        Oligos that differ only in their mixed bases were measured as one, but each is listed.
+        """
+        order, found = self.order, dict[str, int]()
+        unread = {order[row].tobytes() for row in self.rows[self.counted.depths == 0]}
+        letters = Sequences(order.qualities if order.has_qualities else LETTERS[order.symbols], order.offsets)
+        for row in range(len(order)):
+            if order[row].tobytes() in unread:
+                found.setdefault(letters[row].tobytes().decode(), row)
+        return [(row, text) for text, row in found.items()]
 
     def _too_thin_for(self) -> list[str]:
         """List, as phrases for the user, what the run has too few reads or oligos to show."""
-        dropout_error, unclear = self.fit.errors["dropout"] or 0, []
-        if self.unread and (self.fit.channel.coverage < _SHALLOW or dropout_error > _UNCLEAR_DROPOUT):
+        (absent, absent_error), unclear = self.fit.absent, []
+        is_vague = self.fit.channel.coverage < _SHALLOW or absent_error > max(_UNCLEAR_DROPOUT, absent / 2)
+        if self._never_read and is_vague:
             unclear.append("which of the unread oligos are absent, and which were only not drawn")
         if self._total("read_twice") < _FEW_OLIGOS:
             unclear.append("errors that reads share, since few oligos were read twice")
@@ -61,9 +81,9 @@ class Measurement:
             unclear.append(f"the edit rates by kind, since it has {self._total('events'):,} edits")
         if self._total("bursts") < _FEW_EVENTS:
             unclear.append(f"how long bursts are, since it has {self._total('bursts'):,}")
-        if len(self.oligos) < _SMALL_POOL:
+        if len(self.rows) < _SMALL_POOL:
             unclear.append(
-                f"a loss of under {3 / len(self.oligos):.0%} of the oligos, since it has only {len(self.oligos):,}"
+                f"a loss of under {3 / len(self.rows):.0%} of the oligos, since it has only {len(self.rows):,}"
             )
         return unclear
 
@@ -82,10 +102,12 @@ class Measurement:
         """Return the run's counts, as the channel file has them under "run"."""
         reads, placed, depths = self.counted.totals["molecules"], self._total("placed"), self.counted.depths
         return {
-            "oligos": len(self.oligos), "oligo_length": int(self.oligos.lengths.max()), "never_read": len(self.unread),
+            "oligos": len(self.rows), "oligo_length": int(self.order.lengths.max()), "never_read": self._never_read,
             "reads": reads, "placed": placed,
             "foreign": reads - placed, **{name: self._total(name) for name in ("chimeras", "concatemers", "broken")},
             "mean_depth": rounded(float(depths.mean())), "median_depth": float(np.median(depths)),
+            "usual_depths": np.quantile(depths, _USUAL_QUANTILES, method="nearest").tolist(),
+            "absent": self.fit.absent[0], "absent_error": self.fit.absent[1], "model_misfits": self.fit.misfits,
             "primers_trimmed": self.trimmed,
             "aligned_rates": self._aligned_rates(),
             "fitted_rates": self.fit.rates, "too_thin_for": self._too_thin_for(),
@@ -118,12 +140,38 @@ def _has_false_pairs(reference: Reference, reads: Reads) -> bool:
     return bool(np.count_nonzero(molecules.chimeric[pairs]) > _MOST_CHIMERIC_PAIRS * max(pairs.sum(), _FEWEST_READS))
 
 
+def _warn_if_too_alike(reference: Reference, counted: RunCounts, listener: Listener) -> None:
+    alike, close = reference.index.too_alike.mean(), counted.totals["close_matches"] / max(counted.totals["matches"], 1)
+    if alike > _MOST_ALIKE:
+        listener.warn(
+            f"{alike:.0%} of the oligos are too alike to tell their reads from those of similar DNA, so the depths and "
+            "the missing oligos may be wrong; gcdna measures storage pools, and a variant caller suits such a library"
+        )
+    elif close > _MOST_ALIKE:
+        listener.warn(
+            f"the oligos are too alike: {close:.0%} of the reads fit another one nearly as well, and those that fit "
+            "two count as foreign; so the depths and the missing oligos may be wrong"
+        )
+
+
+def _looks_dereplicated(sample: Sample) -> bool:
+    """Tell whether no oligo was read twice without a fault, although so many reads have none that some should be."""
+    traces, oligos = sample.traces, np.repeat(np.arange(len(sample.depths)), sample.depths)
+    faults = np.add.reduceat(traces.scripts.symbols != COPIED, traces.scripts.offsets[:-1], dtype=np.int64)
+    firsts = traces.firsts[:-1]
+    spans = traces.stops[firsts] - traces.starts[firsts]
+    is_whole = (spans == sample.lengths[oligos]) & (np.add.reduceat(faults, firsts) == 0)
+    by_strand = 2 * oligos + traces.flips[firsts]
+    reads, faultless = np.bincount(by_strand), np.bincount(by_strand[is_whole], minlength=1)
+    expected_pairs = (reads * (reads - 1) / 2).sum() * is_whole.mean() ** 2
+    return bool(faultless.max() == 1 and expected_pairs > _FEW_EVENTS)
+
+
 def measure(reads: Iterable[Reads], order: Sequences, executor: Executor, listener: Listener) -> Measurement:
     """Measure a run against its order. The reads must be as they were sequenced, with mates alternating."""
     listener.stage("indexing the oligos", None, "")
     rows, batches = distinct_rows(order), iter(reads)
-    oligos = order.take(rows)
-    reference = Reference.of(oligos)
+    reference = Reference.of(order.without_qualities().take(rows))
     first = up_to(batches, LOOKED_AT_BASES)
     if _has_false_pairs(reference, first.span(0, _SAMPLED_READS)):
         listener.warn("most pairs are of two different oligos, so they are no mates; their reads count singly")
@@ -131,9 +179,10 @@ def measure(reads: Iterable[Reads], order: Sequences, executor: Executor, listen
     if (trimmed := _trimmed_like_reads(reference, first.span(0, _SAMPLED_READS))) is not None:
         del reference  # Two indexes at once would not fit in the memory that `check_size` allows for.
         reference = Reference.of(trimmed)
-    counted = RunCounts(reference)
+    counted, sampler = RunCounts(reference), Sampler(reference.lengths)
     listener.stage("placing", None, "reads")
-    counted.add(map(Reads.without_qualities, chain([first], batches)), executor, listener)
+    counted.add(chain([first], batches), executor, listener, sampler)
+    _warn_if_too_alike(reference, counted, listener)
     if (placed := int(counted.depths.sum())) < _FEWEST_READS:
         raise InputError(
             f"{'only ' * bool(placed)}{placed} of the {counted.totals['molecules']:,} reads are of these oligos, and "
@@ -141,9 +190,15 @@ def measure(reads: Iterable[Reads], order: Sequences, executor: Executor, listen
         )
     listener.stage("learning the errors", None, "")
     fit = fit_channel(reference, counted, error_model_of(reference, first), executor, listener)
-    if 2 * placed < counted.totals["molecules"] and 2 * np.count_nonzero(counted.depths) < len(oligos):
+    if 2 * placed < counted.totals["molecules"] and 2 * np.count_nonzero(counted.depths) < len(rows):
         listener.warn(
             "most reads are of none of these oligos, and most oligos have no read; unless the order and the run belong "
             "together, these figures mean nothing"
         )
-    return Measurement(oligos, rows.tolist(), counted, fit, trimmed is not None)
+    channel = replace(fit.channel, sample=sampler.sample(fit.channel))
+    if channel.sample is not None and _looks_dereplicated(channel.sample):
+        listener.warn(
+            "no read comes twice, so these seem dereplicated, and without their counts the depths are too low and the "
+            "edits too many; give the raw reads, or FASTA with titles such as >read1;size=20"
+        )
+    return Measurement(order, rows, counted, fit, trimmed is not None, channel)

@@ -51,7 +51,7 @@ def run_length(reads: Sequences) -> int | None:
     return longest if np.count_nonzero(reads.lengths == longest) >= _CUT_SHARE * len(reads) else None
 
 
-def _starts_of_runs(numbers: Indices) -> Mask:
+def starts_of_runs(numbers: Indices) -> Mask:
     """Mark the numbers that differ from the number before them."""
     return np.diff(numbers, prepend=-1) != 0
 
@@ -60,7 +60,7 @@ def group_into_molecules(reads: Reads, placements: Placements, oligo_lengths: Co
     """Assign the placements to molecules, and tell plain molecules from chimeras and concatemers."""
     molecule_of_read = np.cumsum(~np.roll(reads.mated, 1)) - 1
     owners, count = molecule_of_read[placements.reads], len(reads) - int(np.count_nonzero(reads.mated))
-    leading = _starts_of_runs(owners)
+    leading = starts_of_runs(owners)
 
     def in_its_molecule(marked: Mask) -> Mask:
         return (np.bincount(owners[marked], minlength=count) > 0)[owners]
@@ -79,7 +79,7 @@ def group_into_molecules(reads: Reads, placements: Placements, oligo_lengths: Co
     return Molecules(count, owners, chimeric, concatenated, leading, np.where(concatenated, whole, leading))
 
 
-def _are_tailed(reads: Sequences, placements: Placements, at_read_start: Mask, stray: Counts) -> Mask:
+def are_tailed(reads: Sequences, placements: Placements, at_read_start: Mask, stray: Counts) -> Mask:
     """Mark the ends whose stray bases look like a library tail.
 
     A tail consists of C and T. On the other strand it comes first in the read, and consists of G and A.
@@ -98,12 +98,12 @@ def ends_of(reads: Reads, placements: Placements, molecules: Molecules, oligo_le
     plain, lengths = ~molecules.chimeric & ~molecules.concatenated, reads.sequences.lengths[placements.reads]
     is_mate = (reads.mated | np.roll(reads.mated, 1))[placements.reads]
     is_cut = (placements.limits == lengths) & (lengths == run_length(reads.sequences))
-    openings = np.flatnonzero(plain & _starts_of_runs(placements.reads))
-    closings = np.flatnonzero(plain & np.roll(_starts_of_runs(placements.reads), -1) & ~is_mate & ~is_cut)
+    openings = np.flatnonzero(plain & starts_of_runs(placements.reads))
+    closings = np.flatnonzero(plain & np.roll(starts_of_runs(placements.reads), -1) & ~is_mate & ~is_cut)
     numbers = np.concatenate([openings, closings])
     at_read_start, own = np.arange(len(numbers)) < len(openings), placements.where(numbers)
     at_oligo_start = at_read_start != own.flips
     lacking = np.where(at_oligo_start, own.oligo_starts, oligo_lengths[own.oligos] - own.oligo_stops)
     stray = np.where(at_read_start, own.starts, own.limits - own.stops)
-    tailed = _are_tailed(reads.sequences, own, at_read_start, stray)
+    tailed = are_tailed(reads.sequences, own, at_read_start, stray)
     return Ends(numbers, lacking, stray, at_oligo_start, at_read_start, tailed)

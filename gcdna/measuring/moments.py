@@ -103,9 +103,12 @@ def rounded(value: float) -> float:
 
 def _depth(moments: Moments, form: Form) -> Depth:
     if form.even:
-        return Depth(moments["depth"] / (1 - min(moments["unread"], _MOST_DROPOUT)), 0.0, moments["unread"])
+        dropout = min(moments["unread"], _MOST_DROPOUT)
+        return Depth(max(moments["depth"] / (1 - dropout), _LEAST_COVERAGE), 0.0, dropout)
     skew = min(max(math.sqrt(moments["squared_skew"]), _LEAST_SKEW), MOST_SIGMA)
-    return Depth(max(moments["coverage"], _LEAST_COVERAGE), skew, min(moments["dropout"], _MOST_DROPOUT))
+    return Depth(
+        max(moments["coverage"], _LEAST_COVERAGE), skew, min(moments["dropout"], moments["unread"], _MOST_DROPOUT)
+    )
 
 
 def _molecules(moments: Moments, form: Form, most: float) -> float:

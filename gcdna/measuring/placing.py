@@ -6,8 +6,12 @@ has several, and a foreign read has none.
 The k-mers of a read vote for oligos, and the oligos with the most votes are aligned to it. The best local alignment is
 then extended across long indels, up to the ends of the oligo or to the adapter. The stretches of the read on either
 side of that placement are placed in the same way.
+
+A stretch is placed only if it tells its oligo from chance, by the bases that other oligos do not share, and if no other
+oligo matches it as well.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,15 +21,15 @@ from ..base.jit import helper, kernel, signed
 from ..base.jit.vectors import prefetch
 from ..base.sequences import Sequences, copy_strand, to_codes
 from ..channel.library import ADAPTER
-from ..reconstruction.overlap import Alignment, align_from, make_fronts
-from .reference import POSITION_BITS, Index, entry_count, list_kmers
+from ..reconstruction.overlap import EDIT_PENALTY, Alignment, align_from, evidence, make_fronts
+from .reference import EVIDENCE_BEYOND_SEED, POSITION_BITS, Index, entry_count, list_kmers
 
 # Voting for oligos.
 _WINDOW = 600  # Only so many bases vote at once, so time follows a read's length. Most oligos are shorter.
 _WINDOW_OVERLAP = 100  # bases that a window shares with the next, if no oligo was found in it
 _SPARSE_STEP = 6  # Every sixth k-mer is enough for most reads. All k-mers vote only if those find no oligo.
 _MOST_ALIGNED = 6  # candidates, in one vote
-_EVIDENCE_BEYOND_SEED = 9  # Chance lengthens one of the aligned seeds by so much in about one stretch in a thousand.
+CLOSE_LEAD = 2 * EDIT_PENALTY  # With a lead below this, one or two errors could have made another oligo the best.
 _SAME_DIAGONAL = 4  # Indels may shift the diagonal by so many bases between two k-mers that both survived.
 _SLOTS = 4096  # of the hash table of candidates
 _NO_OLIGO = -1
@@ -66,9 +70,13 @@ class Placements(NamedTuple):
     limits: Indices  # where the adapter starts, or else the end of the stretch in which the placement was found
     oligo_starts: Indices
     oligo_stops: Indices
+    leads: Indices  # by how much its score beats that of the next best oligo
 
     def where(self, chosen: Indices | Mask) -> "Placements":
         return Placements._make(column[chosen] for column in self)
+
+    def without_ties(self) -> "Placements":
+        return self.where(self.leads > 0)
 
 
 class _Ballot(NamedTuple):
@@ -134,57 +142,83 @@ def _leader(ballot: _Ballot, count: int) -> int:
 
 
 @helper
-def _is_significant(index: Index, oligo: int, alignment: Alignment) -> bool:
-    """Tell whether an alignment scores more than chance would give.
+def _is_significant(
+    index: Index, oligo: int, read: Bases, alignment: Alignment, leader: Integers, ballot: _Ballot
+) -> bool:
+    """Tell whether an alignment from the `leader`'s k-mer scores more than chance would give.
 
-    Primers match whatever the oligo, so only the share of the alignment that lies in the oligo's core counts.
+    Primers match whatever the oligo, so only the oligo's telling span counts. That span is aligned by itself if the
+    score without all other bases would not do. Chance has more room in a long read, and where both sequences go on
+    beyond the match.
     """
-    before = max(index.cores[oligo, 0] - alignment.other_start, 0)
-    after = max(alignment.other_stop - index.cores[oligo, 1], 0)
-    span = alignment.other_stop - alignment.other_start
-    return bool(alignment.score * (span - before - after) >= (index.size + _EVIDENCE_BEYOND_SEED) * span > 0)
+    first, start, stop = index.offsets[oligo], index.telling[oligo, 0], index.telling[oligo, 1]
+    length = index.offsets[oligo + 1] - first
+    room = alignment.score - evidence(alignment, len(read), length) + math.log2(max(len(read) / length, 1)) / 2
+    least = index.size + EVIDENCE_BEYOND_SEED + room
+    shared = max(start - alignment.other_start, 0) + max(alignment.other_stop - stop, 0)
+    if alignment.score - shared >= least or alignment.score < least:
+        return bool(alignment.score >= least)
+    inwards = min(max(leader[_OLIGO_AT], start), stop) - leader[_OLIGO_AT]
+    at = min(max(leader[_AT] + inwards, 0), len(read))
+    span = index.symbols[first + start : first + stop]
+    return bool(align_from(read, at, span, leader[_OLIGO_AT] + inwards - start, ballot.fronts).score >= least)
+
+
+@helper
+def _overlap(one: Alignment, other: Alignment, on_other_strand: bool, length: int) -> bool:
+    """Tell whether two alignments of a stretch of this length are mostly of the same bases, unlike a chimera's."""
+    start, stop = (length - other.stop, length - other.start) if on_other_strand else (other.start, other.stop)
+    return bool(4 * (min(stop, one.stop) - max(start, one.start)) > 3 * (stop - start))
 
 
 @helper
 def _align_leaders(
     index: Index, forward: Bases, backward: Bases, ballot: _Ballot, count: int, least_votes: int
-) -> tuple[int, Alignment]:
+) -> tuple[int, Alignment, float]:
     """Align the candidates with the most votes, and clear the ballot. Return the best as `_best_oligo` does.
 
     The first candidate that fits may not be the best, since the oligos of some pools overlap. But once one fits, only
     candidates with at least half as many votes can be better.
     """
-    best_key, best = _NO_OLIGO, Alignment(0.0, 0, 0, 0, 0)
+    best_key, best, rival = _NO_OLIGO, Alignment(0.0, 0, 0, 0, 0), 0.0
     for _ in range(min(count, _MOST_ALIGNED)):
         leader = ballot.candidates[_leader(ballot, count)]
         if leader[_VOTES] < least_votes:
             break
         oligo, flip = divmod(leader[_KEY] - 1, 2)
         bases = index.symbols[index.offsets[oligo] : index.offsets[oligo + 1]]
-        alignment = align_from(backward if flip else forward, leader[_AT], bases, leader[_OLIGO_AT], ballot.fronts)
-        if alignment.score > best.score and _is_significant(index, oligo, alignment):
+        read = backward if flip else forward
+        alignment = align_from(read, leader[_AT], bases, leader[_OLIGO_AT], ballot.fronts)
+        if (
+            best_key != _NO_OLIGO
+            and oligo != best_key // 2
+            and _overlap(alignment, best, flip != best_key % 2, len(read))
+        ):
+            rival = max(rival, min(alignment.score, best.score))
+        if alignment.score > best.score and _is_significant(index, oligo, read, alignment, leader, ballot):
             best_key, best, least_votes = leader[_KEY] - 1, alignment, max(least_votes, (leader[_VOTES] + 1) // 2)
         leader[_VOTES] = 0
     for slot in ballot.used[:count]:
         ballot.candidates[slot, _KEY] = ballot.candidates[slot, _VOTES] = 0
-    return best_key, best
+    return best_key, best, best.score - rival
 
 
 @helper
-def _best_oligo(index: Index, forward: Bases, backward: Bases, ballot: _Ballot) -> tuple[int, Alignment]:
+def _best_oligo(index: Index, forward: Bases, backward: Bases, ballot: _Ballot) -> tuple[int, Alignment, float]:
     """Find the oligo that best matches the first `_WINDOW` bases of a stretch, which is given in both orientations.
 
-    Return 2 × oligo + strand, or `_NO_OLIGO`; and the local alignment of the stretch, on that strand, to the oligo.
+    Return 2 × oligo + strand, or `_NO_OLIGO`; the local alignment of the stretch, on that strand, to the oligo; and its
+    lead over any other oligo.
     """
-    width, key, alignment = min(len(forward), _WINDOW), _NO_OLIGO, Alignment(0.0, 0, 0, 0, 0)
-    if width < index.size + _EVIDENCE_BEYOND_SEED:
-        return key, alignment
+    width, key, alignment, lead = min(len(forward), _WINDOW), _NO_OLIGO, Alignment(0.0, 0, 0, 0, 0), 0.0
+    if width < index.size + EVIDENCE_BEYOND_SEED:
+        return key, alignment, lead
     for step, least_votes in ((_SPARSE_STEP, 2), (1, 1)):
         if key == _NO_OLIGO:
             count = _vote(index, forward, 0, 0, width, step, ballot, 0)
             count = _vote(index, backward, 1, len(backward) - width, len(backward), step, ballot, count)
-            key, alignment = _align_leaders(index, forward, backward, ballot, count, least_votes)
-    return key, alignment
+            key, alignment, lead = _align_leaders(index, forward, backward, ballot, count, least_votes)
+    return key, alignment, lead
 
 
 class _Scratch(NamedTuple):
@@ -295,7 +329,7 @@ def _place_stretch(index: Index, forward: Bases, backward: Bases, scratch: _Scra
 
     `row` receives all fields of `Placements` but the first. Its positions in the read count from the stretch's start.
     """
-    key, (_, start, stop, oligo_start, oligo_stop) = _best_oligo(index, forward, backward, scratch.ballot)
+    key, (_, start, stop, oligo_start, oligo_stop), lead = _best_oligo(index, forward, backward, scratch.ballot)
     if key == _NO_OLIGO:
         return False
     (oligo, flip), fronts, length = divmod(key, 2), scratch.ballot.fronts, len(forward)
@@ -309,7 +343,7 @@ def _place_stretch(index: Index, forward: Bases, backward: Bases, scratch: _Scra
     back, oligo_back, back_limit = _extend_alignment(
         against, length - start, flipped, len(bases) - oligo_start, flip == 1, fronts
     )
-    row[1], row[2], row[6], row[7] = oligo, flip, len(bases) - oligo_back, oligo_stop
+    row[1], row[2], row[6], row[7], row[8] = oligo, flip, len(bases) - oligo_back, oligo_stop, math.ceil(lead)
     row[3], row[4], row[5] = (length - stop, back, back_limit) if flip else (length - back, stop, limit)
     return bool(row[4] - row[3] >= _SHORTEST_PLACEMENT and row[7] - row[6] >= _SHORTEST_PLACEMENT)
 
@@ -336,8 +370,8 @@ def _place_all(index: Index, symbols: Bases, offsets: Offsets, scratch: _Scratch
     return count
 
 
-def place(index: Index, reads: Sequences) -> Placements:
-    """Find every placement of the reads on the indexed oligos."""
+def place_with_ties(index: Index, reads: Sequences) -> Placements:
+    """Find every placement of the reads on the indexed oligos, even those with no lead over another oligo."""
     longest = int(reads.lengths.max(initial=0))
     stretches = np.empty((longest // _SHORTEST_PLACEMENT + 2, 2), np.int64)
     scratch = _Scratch(_make_ballot(), np.empty(longest, np.uint8), np.empty(1 << POSITION_BITS, np.uint8), stretches)
@@ -345,3 +379,8 @@ def place(index: Index, reads: Sequences) -> Placements:
     rows = rows[: _place_all(index, reads.symbols, reads.offsets, scratch, rows)]
     placements = Placements._make(np.ascontiguousarray(rows[np.lexsort([rows[:, 3], rows[:, 0]])].T))
     return placements._replace(flips=placements.flips == 1)
+
+
+def place(index: Index, reads: Sequences) -> Placements:
+    """Find every placement of the reads on the indexed oligos."""
+    return place_with_ties(index, reads).without_ties()

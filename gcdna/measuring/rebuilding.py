@@ -54,15 +54,26 @@ def _is_among(rows: Bases, others: Bases) -> Mask:
     return np.array([row.tobytes() in known for row in rows], np.bool_)
 
 
-def _reconciled(decoded: Bases, expected: Bases, lacking: Mask) -> tuple[Bases, bool]:
-    """Return the order's oligos, and whether all the decoded ones are among those that were `expected`.
+class _Group(NamedTuple):
+    """The oligos of one block of one order, or its descriptor oligos of one code."""
 
-    If they are, the oligos are the expected ones. Otherwise they are the decoded ones, and as many of the `lacking`
-    expected ones as make up the number.
+    decoded: Bases
+    expected: Bases
+    lacking: Mask  # the expected oligos that stand for one that was not decoded
+
+
+def _reconciled(groups: list[_Group]) -> tuple[list[Bases], bool]:
+    """Return the oligos of each group, and whether all the decoded ones are among those that any group expected.
+
+    A pool that was topped up has several orders, whose oligos may share their addresses. If a group has decoded oligos
+    that none expected, it gives the decoded ones, and as many of the lacking ones as make up the number.
     """
-    if _is_among(decoded, expected).all():
-        return expected, True
-    return np.vstack([decoded, expected[lacking]])[: max(len(expected), len(decoded))], False
+    known, oligos = {row.tobytes() for group in groups for row in group.expected}, []
+    as_expected = [all(row.tobytes() in known for row in group.decoded) for group in groups]
+    for (decoded, expected, lacking), holds in zip(groups, as_expected, strict=True):
+        count = max(len(expected), len(decoded))
+        oligos.append(expected if holds else np.vstack([decoded, expected[lacking]])[:count])
+    return oligos, all(as_expected)
 
 
 def _addresses(key: int, messages: Bases, columns: int) -> tuple[Indices, Elements]:
@@ -87,15 +98,15 @@ class _Rebuilder:
             self._messages[code] = distinct(np.vstack([np.zeros((0, code.layout.message), np.uint8), *batches]))
         return self._messages[code]
 
-    def _descriptors(self, code: InnerCode, design: Design, primers: Primers) -> tuple[Bases, bool]:
+    def _descriptors(self, code: InnerCode, design: Design, primers: Primers) -> _Group:
         screener, messages = Screener(code, primers, self._constraints), self._decoded(code)
         expected, messages = screener.descriptor_oligos(design.geometry), messages[descriptor_mask(messages)]
         nonces = np.arange(min(_NONCES_PER_COPY * len(expected), NONCES))
         own = messages[_is_among(messages, candidate_messages(code, design.geometry, nonces))]
         decoded = screener.with_primers(code.encode(own))
-        return _reconciled(decoded, expected, ~_is_among(expected, decoded))
+        return _Group(decoded, expected, ~_is_among(expected, decoded))
 
-    def _block(self, pool: Pool, design: Design, primers: Primers, number: int) -> tuple[Bases, bool]:
+    def _block(self, pool: Pool, design: Design, primers: Primers, number: int) -> _Group:
         code, geometry, first = design.data_code, design.geometry, design.geometry.address(number)
         screener, keying = Screener(code, primers, self._constraints), (code, geometry.key, geometry.columns)
         fragments = extend(to_fragments(pool.content(number), geometry.data, geometry.columns), geometry.span)
@@ -109,10 +120,9 @@ class _Rebuilder:
             code, Sequences.from_rows(expected[:, len(primers.forward) :][:, : code.length])
         ).messages
         lacking = ~np.isin(_addresses(geometry.key, messages, geometry.columns)[0], addresses[own])
-        return _reconciled(screener.with_primers(code.encode(self._decoded(code)[own])), expected, lacking)
+        return _Group(screener.with_primers(code.encode(self._decoded(code)[own])), expected, lacking)
 
-    def oligos(self, pool: Pool, design: Design, primers: Primers) -> list[tuple[Bases, bool]]:
-        """Return the result of `_reconciled` for each block, and for the descriptor oligos of each code."""
+    def groups(self, pool: Pool, design: Design, primers: Primers) -> list[_Group]:
         blocks = [self._block(pool, design, primers, number) for number in range(design.geometry.blocks)]
         return [*blocks, *(self._descriptors(code, design, primers) for code in design.descriptor_codes)]
 
@@ -161,10 +171,11 @@ def rebuild(
         for pool in pools:
             primers = options.primers if options.primers.length else _seen_primers(report, pool)
             try:
-                groups += [group for design in pool.designs for group in rebuilder.oligos(pool, design, primers)]
+                groups += [group for design in pool.designs for group in rebuilder.groups(pool, design, primers)]
             except ParameterError:
                 raise InputError(f"these primers and constraints cannot be those of the order; {_WAY_OUT}") from None
         has_flanks = any(any(report.flanks(pool)) for pool in pools)
-    oligos = Sequences.join(Sequences.from_rows(rows) for rows, _ in groups)
+    rows, as_expected = _reconciled(groups)
+    oligos = Sequences.join(map(Sequences.from_rows, rows))
     check_size(len(oligos), len(oligos.symbols), memory)  # They have their primers now.
-    return Rebuilt(oligos, all(as_expected for _, as_expected in groups), options.primers.length > 0 or not has_flanks)
+    return Rebuilt(oligos, as_expected, options.primers.length > 0 or not has_flanks)

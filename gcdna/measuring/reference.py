@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..base.arrays import Bases, Counts, Indices, Offsets, Slots
+from ..base.arrays import Bases, Counts, Indices, Mask, Offsets, Slots
 from ..base.errors import InputError
 from ..base.jit import helper, kernel, signed
 from ..base.memory import MIB, Memory
@@ -17,21 +17,26 @@ SHORTEST_OLIGO, LONGEST_OLIGO = 30, (1 << POSITION_BITS) - 24
 MOST_OLIGOS, MOST_BASES = 1 << 32 - POSITION_BITS, 200_000_000
 # The memory that a measurement takes for its order: the index, some copies of the bases, and the tables by oligo.
 _BYTES_PER_BASE, _BYTES_PER_OLIGO = 8, 256
+_ORDER_SHARE = 0.75  # of the memory. The threads have the rest.
 _SHORTEST_KMER, _LONGEST_KMER = 8, 13  # The table for the longest takes 256 MiB.
 # With so many possible k-mers for each indexed base, at most one k-mer of a read in four meets an oligo by chance.
 _KMERS_PER_BASE = 4
 _PRIMER_EXCESS = 24  # A k-mer that is in so many more oligos than chance gives belongs to a primer.
+EVIDENCE_BEYOND_SEED = 9  # Chance lengthens a k-mer's match by so much in about one read of an oligo's length in 1,000.
 
 
 class Index(NamedTuple):
     """The oligos and a table of where each k-mer occurs in them, as arrays that kernels can take.
 
-    The *core* of an oligo lies between the ends that it shares with many other oligos, which are usually primers.
+    The *core* of an oligo lies between the ends that it shares with most other oligos, which are usually primers. Its
+    *telling span* lies within the core, and also leaves out inner primers and other ends that many oligos have.
     """
 
     symbols: Bases
     offsets: Offsets
     cores: Indices  # by oligo: where its core starts and stops
+    telling: Indices  # by oligo: where its telling span starts and stops
+    too_alike: Mask  # by oligo: it shares so much with many others that a read could match it by that alone
     size: int  # k
     most_entries: int  # A k-mer with more entries than this does not tell oligos apart.
     firsts: Slots  # by k-mer: where its entries start
@@ -87,6 +92,22 @@ def _shared_bases(index: Index, kmers: Indices, at: int, step: int, least_count:
     return steps + index.size - 1
 
 
+@helper
+def _find_telling_span(index: Index, kmers: Indices, oligo: int) -> None:
+    """Narrow an oligo's core down to the bases in which its rare k-mers have their middles."""
+    first, last, common = len(kmers), 0, 0
+    for at in range(len(kmers)):
+        if entry_count(index, kmers[at]) <= index.most_entries:
+            first, last = min(first, at), at
+    for at in range(first, last):
+        common += entry_count(index, kmers[at]) > index.most_entries
+    start = max(index.cores[oligo, 0], first + index.size // 2 if first else 0)
+    stop = min(index.cores[oligo, 1], last + (index.size // 2 if last < len(kmers) - 1 else index.size))
+    is_short = stop - start < index.size + EVIDENCE_BEYOND_SEED
+    index.too_alike[oligo] = is_short or common >= index.size + EVIDENCE_BEYOND_SEED
+    index.telling[oligo, 0], index.telling[oligo, 1] = (0, len(kmers) + index.size - 1) if is_short else (start, stop)
+
+
 @kernel
 def _find_cores(index: Index, kmers: Indices, least_count: int) -> None:
     for oligo in range(len(index.offsets) - 1):
@@ -95,9 +116,15 @@ def _find_cores(index: Index, kmers: Indices, least_count: int) -> None:
         whole = kmers[: len(bases) - index.size + 1]
         start = _shared_bases(index, whole, 0, 1, least_count)
         stop = len(bases) - _shared_bases(index, whole, len(whole) - 1, -1, least_count)
-        if stop - start < SHORTEST_OLIGO:  # Oligos that are alike nearly throughout have no end that is only a primer.
-            start, stop = 0, len(bases)
         index.cores[oligo, 0], index.cores[oligo, 1] = start, stop
+        _find_telling_span(index, whole, oligo)
+        if stop - start < SHORTEST_OLIGO:  # Oligos that are alike nearly throughout have no end that is only a primer.
+            index.cores[oligo, 0], index.cores[oligo, 1] = 0, len(bases)
+
+
+def most_threads(memory: Memory) -> int:
+    """Return how many threads fit beside the largest order that this memory allows. Two fit in the least."""
+    return max(int(memory.most_threads * (1 - _ORDER_SHARE)), 2)
 
 
 def check_size(oligos: int, bases: int, memory: Memory) -> None:
@@ -107,7 +134,7 @@ def check_size(oligos: int, bases: int, memory: Memory) -> None:
         raise InputError(
             f"a run can be measured against {MOST_OLIGOS:,} oligos and {MOST_BASES:,} bases at most; {way_out}"
         )
-    if bases > memory.bases(_BYTES_PER_BASE + _BYTES_PER_OLIGO * oligos / max(bases, 1)):
+    if bases > _ORDER_SHARE * memory.bases(_BYTES_PER_BASE + _BYTES_PER_OLIGO * oligos / max(bases, 1)):
         raise InputError(f"the order does not fit in {memory.size // MIB:,}M of memory; raise --memory, or {way_out}")
 
 
@@ -133,8 +160,9 @@ class Reference:
         bases = len(oligos.symbols)
         size = min(max(math.ceil(math.log(_KMERS_PER_BASE * bases, 4)), _SHORTEST_KMER), _LONGEST_KMER)
         most_entries, kmers = _PRIMER_EXCESS + _KMERS_PER_BASE * bases // 4**size, np.empty(LONGEST_OLIGO, np.int64)
-        cores, firsts = np.empty((len(oligos), 2), np.int64), np.zeros(4**size + 1, np.uint32)
-        index = Index(oligos.symbols, oligos.offsets, cores, size, most_entries, firsts, np.empty(bases, np.uint32))
+        (cores, telling), too_alike = np.empty((2, len(oligos), 2), np.int64), np.empty(len(oligos), np.bool_)
+        firsts, entries = np.zeros(4**size + 1, np.uint32), np.empty(bases, np.uint32)
+        index = Index(oligos.symbols, oligos.offsets, cores, telling, too_alike, size, most_entries, firsts, entries)
         _enter_kmers(index, kmers, True)
         np.cumsum(firsts, out=firsts)
         _enter_kmers(index, kmers, False)

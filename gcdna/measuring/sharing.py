@@ -30,7 +30,7 @@ _PAIR_EVENTS, _PAIR_BASES, _TRIPLE_EVENTS, _TRIPLE_BASES, _TELLING, _TWINS = ran
 _TWIN_BASES, _TWIN_EVENTS, _BROKEN_PAIRS, _BROKEN_TWINS = range(_TWINS + 1, len(NAMES))
 
 
-class Sample(NamedTuple):
+class Compared(NamedTuple):
     """The reads whose errors are compared. Each has the span on the oligo and the events of one placement."""
 
     oligos: Indices
@@ -42,22 +42,22 @@ class Sample(NamedTuple):
     events: Events
 
     @classmethod
-    def empty(cls) -> "Sample":
+    def empty(cls) -> "Compared":
         none = np.zeros(0, np.int64)
         return cls(none, none, none, none, np.zeros(0), Events(none, np.zeros(1, np.int64)))
 
-    def take(self, chosen: Indices) -> "Sample":
+    def take(self, chosen: Indices) -> "Compared":
         oligos, starts, stops, piece_keys = (column[chosen] for column in self[:4])
-        return Sample(oligos, starts, stops, piece_keys, self.priorities[chosen], self.events.take(chosen))
+        return Compared(oligos, starts, stops, piece_keys, self.priorities[chosen], self.events.take(chosen))
 
     @classmethod
-    def join(cls, samples: list["Sample"]) -> "Sample":
+    def join(cls, samples: list["Compared"]) -> "Compared":
         oligos, starts, stops, piece_keys, priorities = map(
             np.concatenate, zip(*(each[:-1] for each in samples), strict=True)
         )
         return cls(oligos, starts, stops, piece_keys, priorities, Events.join([each.events for each in samples]))
 
-    def thinned(self) -> "Sample":
+    def thinned(self) -> "Compared":
         """Return the sample sorted by oligo, with at most `_MOST_READS` reads of each."""
         order = np.lexsort([self.priorities, self.oligos])
         ranks = np.arange(len(order)) - np.searchsorted(self.oligos[order], self.oligos[order])
@@ -89,7 +89,7 @@ def _compare(events: Events, placement: int, other: int, low: int, high: int, si
 
 
 @helper
-def _add_pair(sample: Sample, read: int, other: int, sizes: Scores, sums: Scores) -> None:
+def _add_pair(sample: Compared, read: int, other: int, sizes: Scores, sums: Scores) -> None:
     """Compare two reads of one oligo, and add the result to its `sums`. `sizes` is scratch space."""
     sums[_BROKEN_PAIRS] += sample.piece_keys[read] != 0
     sums[_BROKEN_TWINS] += 0 != sample.piece_keys[read] == sample.piece_keys[other]
@@ -113,7 +113,7 @@ def _add_pair(sample: Sample, read: int, other: int, sizes: Scores, sums: Scores
 
 
 @helper
-def _add_triple(sample: Sample, read: int, second: int, third: int, sums: Scores) -> None:
+def _add_triple(sample: Compared, read: int, second: int, third: int, sums: Scores) -> None:
     """Add to `sums` the bases that three reads of one oligo all cover, and the events that they all have."""
     low = max(sample.starts[read], sample.starts[second], sample.starts[third])
     high = min(sample.stops[read], sample.stops[second], sample.stops[third])
@@ -125,7 +125,7 @@ def _add_triple(sample: Sample, read: int, second: int, third: int, sums: Scores
 
 
 @kernel
-def _compare_all(sample: Sample, firsts: Offsets, sizes: Scores, sums: Scores) -> None:
+def _compare_all(sample: Compared, firsts: Offsets, sizes: Scores, sums: Scores) -> None:
     for oligo in range(len(firsts) - 1):
         for read in range(firsts[oligo], firsts[oligo + 1]):
             for second in range(read + 1, firsts[oligo + 1]):
@@ -134,7 +134,7 @@ def _compare_all(sample: Sample, firsts: Offsets, sizes: Scores, sums: Scores) -
                     _add_triple(sample, read, second, third, sums[oligo])
 
 
-def shared_by_reads(sample: Sample) -> tuple[Indices, dict[str, Scores]]:
+def shared_by_reads(sample: Compared) -> tuple[Indices, dict[str, Scores]]:
     """Return the oligos of a thinned sample, and for each the sums of its mean pair and its mean triple of reads.
 
     Taking means gives each oligo the same weight. Deep oligos have more molecules, and would otherwise hide the thin

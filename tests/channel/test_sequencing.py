@@ -33,7 +33,7 @@ def test_a_measured_pattern_comes_out_of_the_simulator(tmp_path, rng):
     (tmp_path / "order").write_bytes(fasta(oligos))
     run = as_fastq(run_of(oligos, 5, rng))
     result = cli("measure", "--oligos", tmp_path / "order", "-o", tmp_path / "run.json", stdin=run)
-    assert "by 5-mer and base quality" in result.stdout
+    assert "nearby bases" in result.stdout and "qualities" in result.stdout
     only_substitutions = ["--mix", "1,0,0", "--edit-rate", "2%", "--ragged", 0, "--one-strand", "--coverage", 1]
     options = ["--channel", tmp_path / "run.json", *only_substitutions, "--format", "fastq", "--seed", 1]
     lines = cli("simulate", *options, stdin=fasta(oligos)).stdout.splitlines()

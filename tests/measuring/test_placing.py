@@ -29,7 +29,7 @@ def test_each_read_finds_its_oligo_with_as_few_edits_as_edlib(oligos, rate, rng)
     parts, events = placed(oligos, reads)
     assert (parts.oligos == parts.reads).all() and len(set(parts.reads)) >= 297
     edits = np.bincount(events.owners, events.sizes, len(parts.reads))
-    for number, _, flip, start, stop, _, oligo_start, oligo_stop, count in zip(*parts, edits, strict=True):
+    for number, _, flip, start, stop, _, oligo_start, oligo_stop, _, count in zip(*parts, edits, strict=True):
         piece = revcomp(reads[number][start:stop]) if flip else reads[number][start:stop]
         assert edlib.align(piece, oligos[number][oligo_start:oligo_stop])["editDistance"] == count
     assert np.median(parts.oligo_stops - parts.oligo_starts) == 160
