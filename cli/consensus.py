@@ -1,6 +1,7 @@
 import click
 
 from gcdna.base.memory import Memory
+from gcdna.channel.model import make_channel
 
 from . import options
 from .console import open_console
@@ -63,7 +64,7 @@ def consensus(
     if channel == "-" and "-" in (reads or "-"):
         raise click.UsageError("the reads and the channel cannot both come from stdin; give a path for one")
     check_targets("-" if output is None else output, inputs=[*(reads or "-"), *filter(None, [channel])])
-    model = options.described_channel(channel, None).channel.error_model
+    model = make_channel(options.starting_channel(channel, None)[0]).error_model
     with (
         open_console(quiet, "consensus", threads) as console,
         open_executor(threads, most_threads=memory.most_threads) as executor,

@@ -11,10 +11,12 @@ import click
 
 from gcdna.base.errors import ParameterError
 from gcdna.base.memory import DEFAULT_BYTES, GIB, Memory
-from gcdna.channel.model import MIXES, PROFILES, make_channel
+from gcdna.channel.model import MIXES, PROFILES, Channel
+
+from .help import Command, section
 
 if TYPE_CHECKING:
-    from gcdna.channel.description import Description
+    from gcdna.channel.description import Pilot
 
 Decorator = Callable[[Any], Any]
 _MOST_SWEEP_STEPS = 1000  # The descriptions of RATES and WHOLES spell this number out.
@@ -33,7 +35,7 @@ class Parsed(click.ParamType):
             self.fail(f"{value!r} is not {self._expected}", param, ctx)
 
 
-class WarnsOfRepeats(click.Command):
+class WarnsOfRepeats(Command):
     """A command that warns when an option for one value is given again, since click keeps only the last value."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -116,6 +118,7 @@ RATE = Parsed("rate", _rate, "a share between 0 and 1, such as 0.01 or 1%")
 MIX = Parsed("mix", _mix, "asymmetric, symmetric, or three shares as in SUB,DEL,INS")
 PERCENT_RANGE = Parsed("lo:hi", _percent_range, "two percentages, as in 40:60")
 RATES = Parsed("rates", _sweep(_rate), "a list such as 0.5%,1%, or FIRST:LAST:STEP with up to 1,000 steps")
+NUMBERS = Parsed("numbers", _sweep(_number), "a number, a list such as 1,2,4,8, or FIRST:LAST:STEP")
 WHOLES = Parsed("numbers", _sweep(int), "a list such as 2,3,4, or FIRST:LAST:STEP with up to 1,000 steps")
 INPUT = click.Path(allow_dash=True, readable=False)
 
@@ -141,19 +144,18 @@ def was_given(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
 
 
-def described_channel(channel: str | None, profile: str | None, **changes: Any) -> "Description":
-    """Build the channel, with any pilot that it was measured on, from the values of the option group `channel`."""
-    from gcdna.channel.description import MOST_BYTES, Description, parse
+def starting_channel(path: str | None, profile: str | None) -> "tuple[Channel | str | None, Pilot | None]":
+    """Return the channel in a file or else the name of a profile, and any pilot that the channel was measured on."""
+    from gcdna.channel.description import MOST_BYTES, parse
     from gcdna.runs.entries import open_input, shown
     from gcdna.runs.streams import decompressed
 
-    if channel is None:
-        return Description(make_channel(profile, **changes), None)
+    if path is None:
+        return profile, None
     if profile is not None:
         raise click.UsageError("give --channel or --profile, not both")
-    with open_input(channel) as stream:
-        measured, pilot = parse(decompressed(stream).read(MOST_BYTES + 1), shown(channel))
-    return Description(make_channel(measured, **changes), pilot)
+    with open_input(path) as stream:
+        return parse(decompressed(stream).read(MOST_BYTES + 1), shown(path))
 
 
 output = click.option("-o", "--output", metavar="OUT", help="Write here instead of to stdout.")
@@ -168,82 +170,137 @@ memory = click.option(
     show_default=True,
     help="Use no more memory than this. Reads that do not fit go through the temporary folder.",
 )
-scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run the batches on this Dask cluster instead.")
-seed = click.option("--seed", type=click.IntRange(0), metavar="S", help="Makes the run repeatable.  [default: random]")
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Do the work on the Dask cluster at this address.")
+seed = click.option(
+    "--seed",
+    type=click.IntRange(0),
+    metavar="S",
+    help="Any whole number, to get the same result each time.  [default: random]",
+)
 mix = click.option(
     "--mix",
     type=MIX,
     metavar="MIX",
-    help="Shares of the edits: asymmetric (53% substitutions, 45% deletions, 2% insertions), symmetric, or "
-    "SUB,DEL,INS.  [default: asymmetric]",
+    help="Which errors those are: asymmetric (53% substitutions, 45% deletions, 2% insertions), symmetric (a third "
+    "each), or three shares, as SUB,DEL,INS.  [default: asymmetric]",
 )
 primers = click.option(
-    "--primers", metavar="FWD,REV", help="Both 5'->3' as ordered; an oligo is FWD + codeword + revcomp(REV)."
+    "--primers",
+    metavar="FWD,REV",
+    help="PCR primers, both 5'->3' as ordered. An oligo starts with FWD, and ends in REV's reverse complement.",
 )
 paired = click.option(
-    "--paired", is_flag=True, help="Needed only for mates whose names differ: match them by position."
+    "--paired", is_flag=True, help="Match the two reads of each pair by their order. Only needed if their names differ."
 )
 length = click.option(
     "--length", type=int, metavar="N", help="Longest oligo allowed, primers included; up to 350.  [default: 150]"
 )
 constraints = grouped(
     primers,
-    click.option("--max-homopolymer", default=4, metavar="N", show_default=True, help="Longest run of one base."),
     click.option(
-        "--gc", type=PERCENT_RANGE, default="40:60", show_default=True, help="GC content of the codeword, in percent."
+        "--max-homopolymer",
+        default=4,
+        metavar="N",
+        show_default=True,
+        help="The longest run of one base that an oligo may have.",
+    ),
+    click.option(
+        "--gc",
+        type=PERCENT_RANGE,
+        default="40:60",
+        show_default=True,
+        help="The least and the most G and C between the primers, in percent.",
     ),
     click.option(
         "--avoid",
         multiple=True,
         metavar="MOTIF|ENZYME",
-        help="Keep this off both strands. IUPAC codes work. Repeatable.",
+        help="Keep a sequence or a restriction site out of both strands. IUPAC codes work. Repeatable.",
     ),
 )
-channel = grouped(
-    click.option(
-        "--profile",
-        type=click.Choice(list(PROFILES)),
-        help="Start from a real run's channel, or one of ETH Zurich's challenges; the options below change it.",
-    ),
-    click.option("--channel", type=INPUT, metavar="RUN.json", help="Or start from what `gcdna measure` wrote."),
-    click.option(
-        "--edit-rate", type=RATE, metavar="P", help="Sequencing edits per base, as 0.01 or 1%.  [default: 1%]"
-    ),
-    mix,
-    click.option("--window", type=int, metavar="W", help="Confine a read's edits to W bases at a random place."),
-    click.option(
-        "--coverage",
-        type=NUMBER,
-        metavar="X",
-        help="Mean reads per oligo; without --skew a whole X is exact.  [default: 1]",
-    ),
-    click.option(
-        "--skew", type=NUMBER, metavar="SIGMA", help="Log-normal abundance with this sigma, and Poisson reads."
-    ),
-    click.option("--dropout", type=RATE, metavar="F", help="Share of oligos lost outright."),
-    click.option(
-        "--both-strands/--one-strand", default=None, help="Reverse-complement half of the reads.  [default: one strand]"
-    ),
-    click.option("--synthesis-rate", type=RATE, metavar="P", help="Edits per base that all reads of a molecule share."),
-    click.option("--molecules", type=NUMBER, metavar="M", help="Distinct molecules of each oligo.  [default: 1]"),
-    click.option(
-        "--bottleneck/--no-bottleneck",
-        default=None,
-        help="Draw the molecules first, as --skew says, and the reads from those. An oligo may be left with none.",
-    ),
-    click.option("--burst-share", type=RATE, metavar="F", help="Share of deletions that take several bases."),
-    click.option("--burst-length", type=NUMBER, metavar="L", help="Mean length of those.  [default: 4]"),
-    click.option("--read-spread", type=NUMBER, metavar="SIGMA", help="Log-normal spread of the edit rate among reads."),
-    click.option("--synthesis-mix", type=MIX, metavar="MIX", help="As --mix, for the synthesis.  [default: the same]"),
-    click.option("--ragged", type=RATE, metavar="F", help="Share of molecule ends that lack a few bases."),
-    click.option("--breaks", type=RATE, metavar="P", help="Breaks per base; reads are of pieces of both strands."),
-    click.option("--tails/--no-tails", default=None, help="Each piece gains a library tail of 6 to 8 C or T."),
-    click.option(
-        "--chimeras", type=RATE, metavar="F", help="Share of molecules that start as one oligo and end as another."
-    ),
-    click.option("--pcr-rate", type=RATE, metavar="P", help="Substitutions per base that both mates of a pair share."),
-    click.option("--flanks", type=int, metavar="N", help="Up to N stray bases on each side."),
-    click.option("--adapters/--no-adapters", default=None, help="Reads run on into the adapter, up to their length."),
-    click.option("--read-length", type=int, metavar="N", help="Reads stop after N bases.  [default: whole]"),
-    click.option("--paired/--single", default=None, help="Read both ends of each molecule.  [default: single]"),
-)
+
+
+def _option(flags: str, kind: Any, metavar: str, text: str) -> Decorator:
+    return click.option(flags, type=kind, metavar=metavar, help=text)
+
+
+def _switch(flags: str, text: str) -> Decorator:
+    return click.option(flags, default=None, help=text)
+
+
+def channel(coverage: Decorator) -> Decorator:
+    """Return the options that describe a channel, with a command's own form of --coverage."""
+    return grouped(
+        section(
+            "Start from a known channel, which the options below then change",
+            _option(
+                "--channel", INPUT, "RUN.json", "Your own run, as `gcdna measure -o` wrote it. Its reads are replayed."
+            ),
+            click.option(
+                "--profile",
+                type=click.Choice(list(PROFILES)),
+                help="A public Illumina or nanopore run; DNA broken by long storage; or cheap synthesis with light.",
+            ),
+        ),
+        section(
+            "How many reads each oligo gets",
+            coverage,
+            _option(
+                "--skew",
+                NUMBER,
+                "SIGMA",
+                "How unevenly oligos are read; real runs have about 0.5. Without it, all get the same reads.",
+            ),
+            _option("--dropout", RATE, "F", "The share of oligos that are absent from the sample, as 0.05 or 5%."),
+            _option(
+                "--molecules", NUMBER, "M", "How many copies of each oligo the sample has before PCR.  [default: 1]"
+            ),
+            _switch(
+                "--bottleneck/--no-bottleneck",
+                "Model a sample with few copies of each oligo, in which some oligos have none.",
+            ),
+        ),
+        section(
+            "Errors",
+            _option("--edit-rate", RATE, "P", "The sequencer's errors for each base, as 0.01 or 1%.  [default: 1%]"),
+            mix,
+            _option(
+                "--read-spread",
+                NUMBER,
+                "SIGMA",
+                "How much that rate differs among reads; nanopore runs have about 0.5.",
+            ),
+            _option("--window", int, "W", "Keep each read's errors within W bases, at a random place."),
+            _option("--burst-share", RATE, "F", "The share of deletions that take several bases at once."),
+            _option("--burst-length", NUMBER, "L", "How many bases those take on average.  [default: 4]"),
+            _option(
+                "--synthesis-rate", RATE, "P", "Errors for each base that a copy has, so that all its reads share them."
+            ),
+            _option("--synthesis-mix", MIX, "MIX", "Which errors those are.  [default: as --mix]"),
+            _option("--pcr-rate", RATE, "P", "Substitutions for each base that both reads of a pair share."),
+        ),
+        section(
+            "Damage to the molecules",
+            _option(
+                "--breaks", RATE, "P", "Strand breaks for each base, as from long storage. Reads are then of pieces."
+            ),
+            _option("--ragged", RATE, "F", "The share of molecules' ends that lack a few bases."),
+            _option(
+                "--chimeras", RATE, "F", "The share of molecules that PCR started as one oligo and ended as another."
+            ),
+        ),
+        section(
+            "How the molecules are read",
+            _switch(
+                "--both-strands/--one-strand",
+                "Read half of the molecules from the other strand.  [default: one strand]",
+            ),
+            _switch("--paired/--single", "Read both ends of each molecule, as a pair.  [default: single]"),
+            _option(
+                "--read-length", int, "N", "The sequencer stops after N bases.  [default: it reads whole molecules]"
+            ),
+            _switch("--adapters/--no-adapters", "A read of a short molecule runs on into Illumina's adapter."),
+            _option("--flanks", int, "N", "Add up to N stray bases on each side, as in untrimmed nanopore reads."),
+            _switch("--tails/--no-tails", "Add 6 to 8 C or T to each piece, as a kit for single-stranded DNA does."),
+        ),
+    )

@@ -1,16 +1,20 @@
-import json
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from . import options
-from .console import open_console
-from .output import write_text
-from .plan_summary import facts_of, summary
+from .console import Console, open_console
+from .help import Command, section
+from .output import check_targets, open_output, write_text
+from .plan_summary import as_json, as_text
 
-_LONGER_THAN_PILOT = 1.1  # Planned oligos that are over so many times as long as the pilot's get a warning.
+if TYPE_CHECKING:
+    from gcdna.channel.model import Channel
+
 _LEAST_RELIABILITY, _MOST_RELIABILITY = 0.5, 0.99999
+_MOST_DEPTHS = 20  # Each takes a plan of its own.
+_PRICE = click.FloatRange(0, 1e9)
 
 
 def _bytes(text: str) -> int:
@@ -21,101 +25,171 @@ def _bytes(text: str) -> int:
     return round(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))
 
 
-@click.command()
-@click.option(
-    "--size",
-    type=options.Parsed("bytes", _bytes, "a size such as 200000, 200kB or 3MiB"),
-    required=True,
-    help="The file's size, as 200000 or 200kB.",
+def _check_usage(given: dict[str, Any]) -> None:
+    has_a_price = given["price"] is not None or given["prices"] is not None
+    if not _LEAST_RELIABILITY <= given["reliability"] <= _MOST_RELIABILITY:
+        raise click.UsageError("--reliability lies between 50% and 99.999%")
+    if given["prices"] is not None and (given["price"] is not None or given["density"] is not None):
+        raise click.UsageError("with --prices the band sets the cost and the density; leave out --price and --density")
+    if given["prices"] == given["channel"] == "-":
+        raise click.UsageError("the prices and the channel cannot both come from stdin; give a path for one")
+    if len(given["coverage"] or ()) > _MOST_DEPTHS:
+        raise click.UsageError(f"--coverage takes up to {_MOST_DEPTHS} depths, since each needs a plan; give fewer")
+    if given["read_price"] is not None and not has_a_price and len(given["coverage"] or ()) > 1:
+        raise click.UsageError("the cheapest depth depends on the price of the oligos too; add --price or --prices")
+    if given["plot"] is not None and not given["size"]:
+        raise click.UsageError("an empty file has no cost for each bit to draw; give a larger --size")
+    check_targets("-", given["plot"], inputs=list(filter(None, [given["prices"], given["channel"]])))
+
+
+def _warn_of_channel(channel: "Channel", was_given: bool, console: Console) -> None:
+    if not was_given:
+        console.warn(
+            "no channel was given, so this plan is for exactly one read of every oligo with 1% edits, which no real "
+            "run gives; add --channel from `gcdna measure`, or --profile illumina or nanopore"
+        )
+    elif channel.is_even:
+        console.warn(
+            "this plan assumes that every oligo gets exactly the same reads, but in a real run some get few or none; "
+            "add --skew 0.5, or give the --channel of a real run"
+        )
+
+
+@click.command(cls=Command)
+@section(
+    "What to store",
+    click.option(
+        "--size",
+        type=options.Parsed("bytes", _bytes, "a size such as 200000, 200kB or 3MiB"),
+        required=True,
+        help="The file's size, as 200000 or 200kB.",
+    ),
+    click.option(
+        "--reliability",
+        type=options.RATE,
+        default="99.9%",
+        metavar="P",
+        show_default=True,
+        help="How sure it must be that the file comes back.",
+    ),
+    click.option(
+        "--margin",
+        type=options.RATE,
+        default="5%",
+        metavar="M",
+        show_default=True,
+        help="Allow for a run with this much more damage than you describe. Raise it if you have measured none.",
+    ),
+    click.option(
+        "--density",
+        type=options.NUMBER,
+        metavar="D",
+        help="Find the safest order that stores D bits in each nucleotide, instead of the smallest.",
+    ),
 )
-@options.length
-@click.option(
-    "--density", type=options.NUMBER, metavar="D", help="Find the toughest options at this net density instead."
+@section(
+    "The oligos",
+    options.length,
+    options.constraints,
+    click.option("--lean", is_flag=True, help="Allow lean oligos, which are denser where each is read many times."),
+    click.option("--tough", is_flag=True, help="Allow tough oligos, which are denser where reads are few and noisy."),
+)
+@section(
+    "Prices, all in one currency",
+    click.option("--price", type=_PRICE, metavar="COST", help="The price of one nucleotide, primers included."),
+    click.option(
+        "--prices",
+        type=options.INPUT,
+        metavar="FILE",
+        help="Instead, a supplier's table of pool sizes, lengths and prices. The cheapest pool that will do is chosen.",
+    ),
+    click.option(
+        "--read-price",
+        type=_PRICE,
+        metavar="COST",
+        help="The price of a million reads or pairs. Of several depths, the cheapest in all is chosen.",
+    ),
+)
+@options.channel(
+    click.option(
+        "--coverage",
+        type=options.NUMBERS,
+        metavar="X[,X...]",
+        help="Reads of each oligo, on average. A list such as 1,2,4,8 gives a plan for each depth.  [default: 1]",
+    )
+)
+@section(
+    "Output",
+    click.option("--json", "wants_json", is_flag=True, help='Print JSON, in which "encode_args" lists the options.'),
+    click.option(
+        "--plot", metavar="FILE", help="Draw the cost of writing against that of reading, as .png, .svg or .pdf."
+    ),
 )
 @click.option(
-    "--reliability",
-    type=options.RATE,
-    default="99.9%",
-    metavar="P",
+    "--seed",
+    type=click.IntRange(0, 1 << 62),
+    default=0,
+    metavar="S",
     show_default=True,
-    help="Required chance of recovery.",
-)
-@click.option(
-    "--margin",
-    type=options.RATE,
-    default="5%",
-    metavar="M",
-    show_default=True,
-    help="Plan for a channel with this much more of every kind of damage.",
-)
-@click.option("--lean", is_flag=True, help="Allow lean oligos, where they do better.")
-@click.option("--tough", is_flag=True, help="Allow tough oligos, where they do better.")
-@click.option("--price", type=click.FloatRange(0, 1e9), metavar="COST", help="Of one nucleotide, primers included.")
-@click.option(
-    "--prices",
-    type=options.INPUT,
-    metavar="FILE",
-    help="A table of oligos,length,price: find the cheapest band, at any length in it up to --length.",
-)
-@options.constraints
-@options.channel
-@click.option("--json", "as_json", is_flag=True, help='Print JSON; "encode_args" lists the options.')
-@click.option(
-    "--seed", type=click.IntRange(0, 1 << 62), default=0, metavar="S", show_default=True, help="For the trials."
+    help="Another number gives other random trials.",
 )
 @options.threads
 @options.quiet
 def plan(
     size: int,
-    length: int | None,
-    density: float | None,
     reliability: float,
     margin: float,
-    lean: bool,
-    tough: bool,
-    price: float | None,
-    prices: str | None,
+    density: float | None,
+    length: int | None,
     primers: str | None,
     max_homopolymer: int,
     gc: tuple[float, float],
     avoid: tuple[str, ...],
-    as_json: bool,
+    lean: bool,
+    tough: bool,
+    price: float | None,
+    prices: str | None,
+    read_price: float | None,
+    coverage: tuple[float, ...] | None,
+    wants_json: bool,
+    plot: str | None,
     seed: int,
     threads: int | None,
     quiet: bool,
     **noise: Any,
 ) -> None:
-    """Find the smallest or cheapest order that survives your channel.
+    """Find the smallest or cheapest order that survives your channel, and how much to sequence.
 
-    It encodes, damages and decodes trial pools. Give the channel that `gcdna measure` wrote, or describe one as for
-    `gcdna simulate`.
+    The channel is all that happens to the DNA between the order and the reads. Give the one that `gcdna measure` found
+    in a pilot run, or describe one. Trial pools are then encoded, sent through it and decoded.
 
     \b
     Examples:
       gcdna plan --size 200kB --channel run.json --prices prices.csv
-      gcdna plan --size 200kB --profile nanopore --coverage 8 --price 0.001
+      gcdna plan --size 200kB --channel run.json --coverage 1,2,4,8 --price 0.001 --read-price 500
       gcdna plan --size 20kB --length 300 --edit-rate 10% --tough
       gcdna plan --size 19456 --length 152 --density 1.5 --edit-rate 12% --coverage 30 --json
     """
     from gcdna.base.executor import open_executor
+    from gcdna.base.figures import plot_format
     from gcdna.base.sequences import LONGEST_OLIGO
-    from gcdna.planning.choice import Allowed, choose
-    from gcdna.planning.planner import Planner
-    from gcdna.planning.trials import Trials
+    from gcdna.channel.model import make_channel
+    from gcdna.planning.choice import Allowed
+    from gcdna.planning.curve import Request, cheapest, plan_curve
+    from gcdna.planning.plot import plot_curve
     from gcdna.pool.constraints import Constraints
     from gcdna.pool.options import Options
     from gcdna.pool.primers import Primers
     from gcdna.tables.price_table import read_price_table
 
-    if not _LEAST_RELIABILITY <= reliability <= _MOST_RELIABILITY:
-        raise click.UsageError("--reliability lies between 50% and 99.999%")
-    if prices is not None and (price is not None or density is not None):
-        raise click.UsageError("with --prices the band sets the cost and the density; leave out --price and --density")
-    if prices == noise["channel"] == "-":
-        raise click.UsageError("the prices and the channel cannot both come from stdin; give a path for one")
-    channel, pilot = options.described_channel(**noise)
+    _check_usage(click.get_current_context().params)
+    form = plot_format(plot) if plot else ""
+    start, pilot = options.starting_channel(noise.pop("channel"), noise.pop("profile"))
+    channel_was_given = start is not None or coverage is not None or any(value is not None for value in noise.values())
+    depths = [None] if coverage is None else sorted(set(coverage))
+    channels = [make_channel(start, coverage=depth, **noise) for depth in depths]
     if pilot is not None and noise["dropout"] is None:
-        channel = pilot.for_depth(channel)
+        channels = list(map(pilot.for_depth, channels))
     if prices is not None and length is None:
         length = LONGEST_OLIGO
     with open_console(quiet, "plan", threads) as console, open_executor(threads) as executor:
@@ -123,14 +197,11 @@ def plan(
         base = Options(
             length, density=density, primers=Primers.parse(primers), constraints=Constraints(max_homopolymer, gc, avoid)
         )
-        planner = Planner(size, Trials(channel.worse(margin), seed, executor, console), reliability, pilot)
-        choice = choose(planner, base, Allowed(lean, tough), bands)
-        if choice.plan.failure_chance > 1 - reliability:
-            console.warn(f"no options reach {100 * reliability:g}% at this density; lower it, or raise the coverage")
-        if pilot is not None and choice.plan.oligo_length > _LONGER_THAN_PILOT * pilot.oligo_length:
-            console.warn(
-                f"these oligos are longer than the pilot's {pilot.oligo_length} nt, so check that your reads will "
-                f"cover them; or give --length {pilot.oligo_length}"
-            )
-    facts = facts_of(choice, planner, margin, price)
-    write_text(None, json.dumps(facts, indent=2) + "\n" if as_json else summary(facts))
+        request = Request(size, base, reliability, margin, Allowed(lean, tough), seed, bands, price, read_price)
+        points = plan_curve(request, channels, pilot, executor, console)
+        _warn_of_channel(channels[0], channel_was_given, console)
+    chosen = cheapest(points)
+    if plot:
+        with open_output(plot) as stream:
+            stream.write(plot_curve(points, chosen, form))
+    write_text(None, as_json(points, chosen) if wants_json else as_text(points, chosen, len(channels) > 1))

@@ -6,6 +6,7 @@ import click
 
 from . import options
 from .console import open_console
+from .help import Command, section
 from .output import check_targets, open_text_output
 from .suffixes import warn_of_misleading_name
 
@@ -13,19 +14,24 @@ _FORMS = ("fasta", "fastq")
 _LEAST_EDIT_RATE = 1e-4  # This caps the quality in FASTQ at Phred 40, since no sequencer claims much more.
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("oligos", type=options.INPUT, required=False)
-@options.output
-@click.option("--mate-output", metavar="R2", help="Write pairs, with the second mates here. Otherwise they take turns.")
-@options.channel
-@click.option("--shuffle", is_flag=True, help="Put the reads in random order.")
-@click.option(
-    "--format",
-    "form",
-    type=click.Choice(_FORMS),
-    default="fasta",
-    show_default=True,
-    help="FASTQ gets the error model's qualities, or else the edit rate as its quality.",
+@section(
+    "Output",
+    options.output,
+    click.option("--mate-output", metavar="R2", help="Write pairs, with the second read of each in this file."),
+    click.option("--shuffle", is_flag=True, help="Put the reads in random order."),
+    click.option(
+        "--format",
+        "form",
+        type=click.Choice(_FORMS),
+        default="fasta",
+        show_default=True,
+        help="FASTQ has the qualities of a measured run, or else one quality that matches the edit rate.",
+    ),
+)
+@options.channel(
+    click.option("--coverage", type=options.NUMBER, metavar="X", help="Reads of each oligo, on average.  [default: 1]")
 )
 @options.seed
 @options.threads
@@ -48,10 +54,12 @@ def simulate(
     \b
     Examples:
       gcdna simulate oligos.fasta --dropout 5% --shuffle > reads.fasta
+      gcdna simulate oligos.fasta --channel run.json --coverage 3 > reads.fasta
       gcdna simulate oligos.fasta --profile nanopore --coverage 8 --format fastq > reads.fastq
       gcdna simulate oligos.fasta --profile decay --format fastq -o R1.fastq --mate-output R2.fastq
     """
     from gcdna.base.executor import open_executor
+    from gcdna.channel.model import make_channel
     from gcdna.channel.simulate import simulate as make_reads
     from gcdna.runs.loading import read_sequences
     from gcdna.tables.writer import Writer
@@ -67,7 +75,8 @@ def simulate(
         noise["paired"] = True
     if noise["channel"] == "-" and oligos in (None, "-"):
         raise click.UsageError("the oligos and the channel cannot both come from stdin; give a path for one")
-    channel, _ = options.described_channel(**noise)
+    start, _ = options.starting_channel(noise.pop("channel"), noise.pop("profile"))
+    channel = make_channel(start, **noise)
     quality = round(-10 * math.log10(max(channel.edit_rate, _LEAST_EDIT_RATE)))
     targets = {"12" if channel.paired else "": output} if mate_output is None else {"1": output, "2": mate_output}
     with open_console(quiet, "simulate", threads) as console, open_executor(threads) as executor, ExitStack() as files:

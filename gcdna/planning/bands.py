@@ -12,7 +12,7 @@ from .tough_search import ToughSearch
 _ESTIMATE_SLACK = 0.95  # The confirming trial hardly ever needs fewer oligos than this share of the search's estimate.
 
 
-def _cheapest_holding(bands: list[Band], oligos: float, length: int) -> Band | None:
+def cheapest_holding(bands: list[Band], oligos: float, length: int) -> Band | None:
     """Return the cheapest band that holds so many oligos of this length. Among equal prices, take the roomiest."""
     fitting = (band for band in bands if band.oligos >= oligos and band.length >= length)
     return min(fitting, key=lambda band: (band.price, -band.oligos, -band.length), default=None)
@@ -31,7 +31,7 @@ class BandSearch:
         self._failure: GcdnaError | None = None
 
     def _band(self, oligos: float, length: int) -> Band | None:
-        return _cheapest_holding(self._bands, oligos, length)
+        return cheapest_holding(self._bands, oligos, length)
 
     def _could_be_cheaper(self, band: Band | None, ceiling: float) -> bool:
         return band is not None and band.price < (ceiling if self._best is None else self._best.cost)

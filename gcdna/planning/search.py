@@ -6,13 +6,14 @@ neighbours until none is better, and the few that are close to it get larger tri
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from ..base.errors import ParameterError
 from ..outer.code import SYMBOL_BITS
 from ..pool.design import Design, design_pool
 from ..pool.options import LEAST_ROOM, MAX_REDUNDANCY, Options
-from .trials import REFINE, SCREEN, Losses, Trials, Wanted
+from .trials import REFINE, SCREEN, SINGLE_READS, Losses, Stage, Trials, Wanted
 
 HOPELESS_LOSS = 0.5  # Options that lose more than this share of the oligos count as not working.
 _PRESUMED_LOSS = 0.1  # the share of oligos that untried options are presumed to lose
@@ -23,7 +24,6 @@ _SHORTENING, _HOPELESS_STEPS = 0.87, 3
 # With single reads, screening starts at the length whose bases beyond the shortest oligo expect so many edits. The
 # decoder's search reaches about four edits.
 _EDITS_WORTH_TRYING = 1.5
-_SINGLE_READS = 1.5  # Below this coverage there is next to no consensus.
 # A search turns back after so many steps that fail to pay, or after the second number while nothing decodes.
 _MISSES, _MISSES_AT_NOTHING = 2, 4
 _FAR_BEHIND = 0.9  # A length that falls below this share of the best merit will not catch up with more parities.
@@ -51,7 +51,7 @@ class Search:
     trials: Trials
     by_oligos: bool = False
     usual: "Search | None" = None  # in a search for lean oligos, the search for usual ones that it must beat
-    least_gain: float = 1.0  # the factor by which it must beat their merit
+    stage: Stage = SCREEN  # the size of the screening's trials
     losses: dict[Options, Losses] = field(default_factory=dict, init=False)
     _merits: dict[Options, float] = field(default_factory=dict, init=False)
 
@@ -80,7 +80,7 @@ class Search:
         self._merits[options] = self._merit(options, losses.rate(self.trials.channel.dropout))
 
     def _screen_all(self, candidates: list[Options]) -> None:
-        results = self.trials.run(SCREEN, [Wanted(options, self.sized(options)) for options in candidates])
+        results = self.trials.run(self.stage, [Wanted(options, self.sized(options)) for options in candidates])
         for options, losses in zip(candidates, results, strict=True):
             self._record(options, losses)
 
@@ -94,7 +94,7 @@ class Search:
 
     @property
     def merit_to_beat(self) -> float:
-        return self.usual.best_merit * self.least_gain if self.usual else 0.0
+        return self.usual.best_merit if self.usual else 0.0
 
     def _could_win(self, options: Options) -> bool:
         """Tell whether untried options could beat the best so far.
@@ -110,6 +110,15 @@ class Search:
         )
         return self._merit(options, max(floors, default=dropout)) > max(self.best_merit, self.merit_to_beat)
 
+    def _try_ahead(self, options: Options) -> None:
+        """Let a spare thread try the next number of guess parities beside these, in case the screening gets there."""
+        later = [count for count in _GUESS_PARITIES if count > (options.guess_parities or 0)]
+        wanted = [Wanted(options, self.sized(options))]
+        if later and self.trials.executor.workers > 1 and not self.trials.has_run(self.stage, wanted[0]):
+            with suppress(ParameterError):
+                if self._could_win(stronger := replace(options, guess_parities=later[0])):
+                    self.trials.run(self.stage, [*wanted, Wanted(stronger, self.sized(stronger))])
+
     def screen_length(self, length: int, first: int = 0) -> None:
         """Try ever more guess parities at one length, until that has twice failed to pay, or cannot pay.
 
@@ -123,6 +132,7 @@ class Search:
                     if self.usual and guess_parities < (self.usual.best.guess_parities or 0):
                         continue
                     return
+                self._try_ahead(options)
                 self._screen_all([options])
             except ParameterError:
                 if not self.losses:
@@ -138,7 +148,7 @@ class Search:
         """Try ever shorter oligos, which hold fewer edits, until that has twice failed to pay."""
         room, first, misses, channel = self.base.room, 0, 0, self.trials.channel
         edit_rate = channel.edit_rate + channel.synthesis_rate
-        if channel.coverage < _SINGLE_READS and channel.window is None and edit_rate:
+        if channel.coverage < SINGLE_READS and channel.window is None and edit_rate:
             room = min(room, LEAST_ROOM + int(_EDITS_WORTH_TRYING / edit_rate))
         while misses < _MISSES:
             before = self.best if self.losses else None

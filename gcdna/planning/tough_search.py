@@ -17,6 +17,10 @@ _HOPELESS_STEP = 5  # While the loss is hopeless, screening goes up by so many l
 _SHORTENING = 0.75  # the factor by which each step shortens the oligos
 
 
+def least_tough(base: Options) -> Options:
+    return replace(base, tough=min(LEVELS) / 100)
+
+
 @dataclass
 class ToughSearch(Search):
     rival_merit: float = 0.0  # the merit of the best plan with other oligos

@@ -7,7 +7,7 @@ a whole pool. `Trials` sizes the trials of one plan and keeps their results, so 
 import hashlib
 import math
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,8 @@ from ..base.executor import SERIAL, Executor
 from ..base.reads import Reads
 from ..base.sequences import Sequences
 from ..base.spool import Spool
-from ..channel.model import Channel
+from ..channel.model import MOST_USEFUL_COVERAGE, Channel
+from ..channel.replay import for_length
 from ..channel.simulate import simulate
 from ..decoding.driver import decode_reads
 from ..decoding.goal import OneFile
@@ -39,6 +40,8 @@ _SPARE = 2  # parities kept back for locating wrong fragments
 _SPARE_ADDRESSES = 16  # on top of the design's own share of them, which is for a pool of its size
 _READS_PER_JOB = 1024
 _CONSENSUS_BUDGET = 150_000  # A longer search is slow, and the learnt consensus finds most of its oligos too.
+# Of the oligos that a hasty trial loses, a full one loses about this share: 0.7 to 0.9 at two to eight nanopore reads.
+_LOST_FOR_GOOD = 0.8
 _BELOW, _ABOVE, _STEPS = 7, 14, 84  # The posterior is summed over so many deviations; its upper tail is the longer.
 
 
@@ -90,16 +93,18 @@ def _schedule(knows_the_run: bool, hasty: bool) -> Schedule:
     """Shorten the decoder's schedule. A trial has one pool, and a plan does not count on the longest searches.
 
     Where each read is one whole oligo, the trial tells the decoder its codes and flanks. A `hasty` trial only ranks
-    options where a consensus does most of the work, and needs no long searches for that.
+    options, and needs no long searches for that.
     """
     left_out = {"codes in evidence", "unscreened search", "last search"}
     if knows_the_run:
         left_out |= {"framing", "condition", "flanks in evidence", "walks"}
     if hasty:
         left_out |= {"learnt consensus", "deeper search"}
+    if hasty or knows_the_run:
+        left_out.add("assembly as a last resort")
 
     def shortened(step: Pass) -> Pass | None:
-        if step.name in left_out or step in SCHEDULE.closing:
+        if {step.name, step.title} & left_out or step in SCHEDULE.closing:
             return None
         if step in SCHEDULE.discovery:
             return step._replace(is_due=partial(_if_no_code, step))
@@ -151,7 +156,8 @@ def run_trial(
     # A wrong fragment costs its own place, and a share of a parity to locate.
     blocks = [block for pool in pools for block in pool.blocks.values()]
     useful = sum(block.found - math.ceil(block.wrong / design.geometry.columns) for block in blocks)
-    return Losses(oligos, oligos - min(max(useful, 0), oligos))
+    lost = oligos - min(max(useful, 0), oligos)
+    return Losses(oligos, round(lost * _LOST_FOR_GOOD) if hasty and lost < oligos else lost)
 
 
 class Stage(NamedTuple):
@@ -175,17 +181,19 @@ class _Part(NamedTuple):
     hasty: bool
 
 
-MOST_COVERAGE = 60  # More reads than this are not simulated, which errs on the safe side.
-# They measure a loss of 10% to within about 2, 1 and 0.4 points.
-SCREEN, REFINE, CONFIRM = (
+# They measure a loss of 10% to within about 2.5, 1.5, 1 and 0.4 points. A hint shares the seed of the screening.
+HINT, SCREEN, REFINE, CONFIRM = (
+    Stage(1500, 100, 150, 0),
     Stage(3000, 100, 400, 0),
-    Stage(10_000, 300, 1500, 100_000),
-    Stage(60_000, 1000, 12_000, 200_000),
+    Stage(8000, 300, 1200, 100_000),
+    Stage(40_000, 1000, 12_000, 200_000),
 )
 _READ_BASES, _SMALLEST_TRIAL = 150, 100
-_CONSENSUS_COVERAGE = 4  # From here on few oligos depend on a single read, and so on the longest searches.
-# A read that fails takes as long as so many that decode: under GC+, and under the tree code.
-_FAILURE_COST, _TOUGH_FAILURE_COST = 60, 180
+SINGLE_READS = 1.5  # Below this coverage there is next to no consensus.
+_CONSENSUS_COVERAGE = 3.5  # From here on few oligos depend on one or two reads, and so on the longest searches.
+# A lost oligo takes as long as so many reads that decode: where many were never read, where each has a read to search,
+# and under the tree code.
+_FAILURE_COST, _SINGLE_FAILURE_COST, _TOUGH_FAILURE_COST = 50, 120, 180
 
 
 def _run_part(executor: Executor, part: _Part) -> Losses:
@@ -197,30 +205,51 @@ def _run_part(executor: Executor, part: _Part) -> Losses:
 class Trials:
     """Those of one stage share their seed, and so their coverage, which makes candidates easier to compare."""
 
-    channel: Channel
+    described: Channel
+    margin: float
     seed: int
     executor: Executor
     listener: Listener
     _results: dict[tuple[InnerCode, Stage], Losses] = field(default_factory=dict, init=False)
 
+    @cached_property
+    def channel(self) -> Channel:
+        """The model of the channel, made worse by the margin."""
+        return replace(self.described, sample=None).worse(self.margin)
+
+    @cached_property
+    def useful(self) -> Channel:
+        """The channel as described, but with no more reads than a plan counts on."""
+        return replace(self.described, coverage=min(self.described.coverage, MOST_USEFUL_COVERAGE))
+
+    def channel_for(self, length: int) -> Channel:
+        """Return the channel that oligos of this length are tried on. It has a sample if that can be replayed."""
+        return for_length(self.useful, length).worse(self.margin)
+
     def _parts(self, stage: Stage, wanted: Wanted) -> list[_Part]:
         """A trial is run in parts if one block has too few addresses for it."""
-        _, design, known = wanted
-        channel = replace(self.channel, coverage=min(self.channel.coverage, MOST_COVERAGE))
+        options, design, known = wanted
+        channel = self.channel_for(design.code.length + options.primers.length)
         oligos = min(int(stage.reads * _READ_BASES / (channel.coverage * design.code.length)), stage.most_oligos)
+        has_single_reads = channel.is_even and channel.coverage < SINGLE_READS
         if known and known.lost:
-            failure_cost = _TOUGH_FAILURE_COST if design.geometry.tough else _FAILURE_COST
+            failure_cost = _SINGLE_FAILURE_COST if has_single_reads else _FAILURE_COST
+            failure_cost = _TOUGH_FAILURE_COST if design.geometry.tough else failure_cost
             oligos = min(oligos, int(stage.reads / failure_cost / known.rate(0)))
         oligos, step = max(oligos, stage.fewest_oligos), most_in_a_trial(design)
-        hasty, seed = stage != CONFIRM and channel.coverage >= _CONSENSUS_COVERAGE, self.seed + stage.seed_offset
+        is_final = stage == CONFIRM or (stage == REFINE and channel.coverage < _CONSENSUS_COVERAGE)
+        hasty, seed = not (is_final or has_single_reads), self.seed + stage.seed_offset
         return [
             _Part(wanted, channel, min(max(oligos - first, _SMALLEST_TRIAL), step), seed + first, hasty)
             for first in range(0, oligos, step)
         ]
 
+    def has_run(self, stage: Stage, wanted: Wanted) -> bool:
+        return (wanted.design.data_code, stage) in self._results
+
     def run(self, stage: Stage, wanted: list[Wanted]) -> list[Losses]:
         """A part is too small to keep several threads busy, so several parts take a thread each."""
-        new = {each.design.data_code: each for each in wanted if (each.design.data_code, stage) not in self._results}
+        new = {each.design.data_code: each for each in wanted if not self.has_run(stage, each)}
         parts = [part for each in new.values() for part in self._parts(stage, each)]
         outer, inner = (self.executor, SERIAL) if len(parts) > 1 else (SERIAL, self.executor)
         for part, losses in zip(parts, outer.map(partial(_run_part, inner), parts), strict=True):

@@ -285,17 +285,28 @@ def _improve(model: ErrorModel, alignments: Alignments, halves: Indices) -> tupl
     return model, odds
 
 
+def _start(examples: Examples) -> tuple[EditRates, Alignments, Indices]:
+    """Return the examples' plain rates, their alignments, and the half of the oligos that each belongs to."""
+    truths, reads, flips, oligos = examples
+    owners, halves = np.arange(len(reads)), np.unique(oligos, return_inverse=True)[1] % 2
+    return edit_rates(count_edits(truths, owners, reads)), align(truths, owners, reads, flips), halves
+
+
+def log_odds(examples: Examples) -> float:
+    """Return the logarithm of the odds of all reads against random bases, under a model that is learnt from them."""
+    rates, alignments, halves = _start(examples)
+    return _improve(plain_model(rates), alignments, halves)[1]
+
+
 def train(examples: Examples) -> ErrorModel:
     """Learn an error model from the examples.
 
     Reads that are all on one strand may have been turned to it. Then the strand on which each was sequenced is learnt
     too, if that explains the errors clearly better.
     """
-    truths, reads, flips, oligos = examples
-    owners, halves = np.arange(len(reads)), np.unique(oligos, return_inverse=True)[1] % 2
-    rates, alignments = edit_rates(count_edits(truths, owners, reads)), align(truths, owners, reads, flips)
+    (rates, alignments, halves), flips = _start(examples), examples.flips
     model, odds = _improve(plain_model(rates), alignments, halves)
     if min(flips.mean(), 1 - flips.mean()) > _ON_OTHER_STRAND or is_plain(model):
         return model
     turned_model, turned_odds = _improve(plain_model(rates, _STRAND_HINT)._replace(turned=True), alignments, halves)
-    return turned_model if turned_odds > odds + _STRAND_PRICE * len(reads) else model
+    return turned_model if turned_odds > odds + _STRAND_PRICE * len(flips) else model
