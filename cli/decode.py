@@ -11,6 +11,7 @@ from gcdna.base.memory import Memory
 
 from . import options
 from .console import Console, open_console
+from .help import Command, section
 from .output import check_folder, check_targets, is_stdout, open_output, write_text
 from .pools import check_report_path, write_all
 from .signals import first_interrupt_asks
@@ -104,36 +105,47 @@ def _check_usage(
     options.refuse_terminal_input(reads)
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("reads", nargs=-1, type=options.INPUT)
-@options.output
-@click.option("--all", "folder", metavar="DIR", help="Recover every file in the tube into DIR, and print a table.")
-@click.option("--expect", metavar="SHEET", help="With --all, exit 0 just if every file on this lab sheet is back.")
-@click.option("--pick", metavar="NAME", help="Recover one file of several, by its name or identifier.")
-@click.option("--watch", is_flag=True, help="Follow the folder READS while the run is written, until the file is back.")
-@click.option(
-    "--idle",
-    type=options.DURATION,
-    default="2h",
-    show_default=True,
-    help="With --watch, give up when nothing has been written for this long.",
+@section(
+    "Output",
+    options.output,
+    click.option(
+        "--report",
+        "report_path",
+        metavar="FILE.json",
+        help="Write the run's counts, error rates, depth and margins. Every read is then decoded.",
+    ),
+    click.option("--salvage", is_flag=True, help="On failure, write what is known and list the gaps. Still exits 1."),
 )
-@options.paired
-@click.option("--primers", metavar="FWD,REV", help="Not needed, but picks one pool when a tube holds several.")
+@section(
+    "A tube with several files",
+    click.option("--all", "folder", metavar="DIR", help="Recover every file in the tube into DIR, and print a table."),
+    click.option("--expect", metavar="SHEET", help="With --all, succeed only if every file on this lab sheet is back."),
+    click.option("--pick", metavar="NAME", help="Recover one file, by its name or identifier."),
+    click.option("--primers", metavar="FWD,REV", help="Recover the file that has these primers."),
+)
+@section(
+    "The run",
+    click.option(
+        "--watch", is_flag=True, help="Follow the folder READS while the run is written, until the file is back."
+    ),
+    click.option(
+        "--idle",
+        type=options.DURATION,
+        default="2h",
+        show_default=True,
+        help="With --watch, give up when nothing has been written for this long.",
+    ),
+    options.paired,
+)
 @click.option(
     "--decoder",
     type=click.Choice(["likelihood", "classic"]),
     default="likelihood",
     show_default=True,
-    help="classic is the paper's.",
+    help="classic is the decoder of the GC+ paper, which recovers less.",
 )
-@click.option(
-    "--report",
-    "report_path",
-    metavar="FILE.json",
-    help="Write counts, edit rates, coverage and margins; decodes every read.",
-)
-@click.option("--salvage", is_flag=True, help="On failure, write what is known and list the gaps. Still exits 1.")
 @options.threads
 @options.memory
 @options.scheduler

@@ -9,6 +9,7 @@ from gcdna.channel.model import MIXES, Channel, mix_name
 
 from . import code_options, options, tables
 from .console import open_console
+from .help import section
 from .output import open_output
 
 _CODES = [*"ABCDEF", "uncoded"]
@@ -42,7 +43,7 @@ def _row(records: list[dict[str, Any]]) -> dict[str, str]:
     multiple=True,
     help="Repeatable.  [default: all]",
 )
-@code_options.decoder
+@section("The decoder", code_options.decoder)
 @click.option("--fragments", default=10_000, metavar="N", show_default=True, help="Data fragments in a set.")
 @click.option("--fragment-bits", default=168, metavar="B", show_default=True, help="A multiple of 14.")
 @click.option(

@@ -12,6 +12,7 @@ from gcdna.tables.order_forms import LAYOUTS, ORDER_FORMATS
 
 from . import options
 from .console import Console, open_console
+from .help import Command, section
 from .order_summary import lab_sheet, summarise_order
 from .output import check_targets, is_stdout, open_output, write_text
 from .suffixes import compression_of, warn_of_misleading_name
@@ -108,53 +109,73 @@ def _write_zip(stream: IO[bytes], output: str, chunks: Iterable[memoryview], siz
         inside.writelines(chunks)
 
 
-@click.command()
+@click.command(cls=Command)
 @click.argument("files", nargs=-1, type=options.INPUT)
-@options.output
-@click.option("--name", metavar="NAME", help="Store this name with a single file. Several files keep their own.")
-@options.length
-@click.option("--fragment-bits", type=int, metavar="B", help="Payload per oligo instead of --length; a multiple of 14.")
-@click.option(
-    "--guess-parities",
-    type=int,
-    metavar="C1",
-    help="Strength of the inner code, 4 nt each.  [default: 4, or 1 with --lean; fewer if --density needs it]",
+@section(
+    "Output",
+    options.output,
+    click.option(
+        "--format",
+        "form",
+        type=click.Choice(ORDER_FORMATS),
+        default="fasta",
+        show_default=True,
+        help="csv and tsv have names and sequences, and txt only sequences; agilent is that supplier's form.",
+    ),
+    click.option("--name", metavar="NAME", help="Store this name with a single file. Several files keep their own."),
+    click.option(
+        "--sheet",
+        metavar="FILE.csv",
+        help="Write a record of each file's size, digest, primers and oligos.  "
+        "[default with --primer-table: beside OUT, or on stderr]",
+    ),
+    click.option(
+        "--interleave", is_flag=True, help="Order the rows so that a lost plate harms all parts of a file alike."
+    ),
 )
-@click.option(
-    "--redundancy",
-    type=options.RATE,
-    metavar="R",
-    help="Share of oligos that are parity, so about the share that may be lost.  [default: 15%]",
+@section(
+    "The oligos",
+    options.length,
+    options.constraints,
+    click.option("--primer-table", metavar="FILE", help="A primer pair for each file, on lines of [FILE,]FWD,REV."),
 )
-@click.option(
-    "--density",
-    type=options.NUMBER,
-    metavar="D",
-    help="Instead: the most parity that still gives D net bits per nucleotide.",
+@section(
+    "Protection, which `gcdna plan` can choose for you",
+    click.option(
+        "--redundancy",
+        type=options.RATE,
+        metavar="R",
+        help="The share of oligos that are parity, so about the share that may be lost.  [default: 15%]",
+    ),
+    click.option(
+        "--density",
+        type=options.NUMBER,
+        metavar="D",
+        help="Instead, the most parity that still stores D bits of the file in each nucleotide.",
+    ),
+    click.option(
+        "--guess-parities",
+        type=int,
+        metavar="C1",
+        help="More of these correct more errors in an oligo, at 4 nt each.  "
+        "[default: 4, or 1 with --lean; fewer if --density needs it]",
+    ),
+    click.option(
+        "--lean", is_flag=True, help="Denser oligos with fewer checks, for when each will be read many times."
+    ),
+    click.option(
+        "--tough",
+        type=options.RATE,
+        metavar="P",
+        help="Oligos that decode from one read with this rate of errors, from 3% to 20%.",
+    ),
+    click.option(
+        "--fragment-bits",
+        type=int,
+        metavar="B",
+        help="Bits of the file in each oligo, instead of --length; a multiple of 14.",
+    ),
 )
-@click.option("--lean", is_flag=True, help="Denser oligos with no check word, for when each will be read many times.")
-@click.option(
-    "--tough",
-    type=options.RATE,
-    metavar="P",
-    help="Oligos built for single reads with this edit rate, from 3% to 20%, in place of the GC+ code.",
-)
-@options.constraints
-@click.option("--primer-table", metavar="FILE", help="A primer pair for each file, on lines of [FILE,]FWD,REV.")
-@click.option(
-    "--sheet",
-    metavar="FILE.csv",
-    help="Write each file's size, digest, primers and oligos.  [default with --primer-table: beside OUT, or on stderr]",
-)
-@click.option(
-    "--format",
-    "form",
-    type=click.Choice(ORDER_FORMATS),
-    default="fasta",
-    show_default=True,
-    help="csv and tsv hold name and sequence; txt a sequence per line; agilent is its upload form.",
-)
-@click.option("--interleave", is_flag=True, help="Order the rows so that every plate gets its share of each block.")
 @options.threads
 @options.quiet
 def encode(

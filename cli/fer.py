@@ -9,6 +9,7 @@ from gcdna.channel.model import Channel, mix_name
 
 from . import code_options, options, tables
 from .console import open_console
+from .help import section
 from .output import open_output
 
 if TYPE_CHECKING:
@@ -61,8 +62,8 @@ def _row(record: dict[str, Any]) -> dict[str, str]:
 
 
 @click.command(cls=options.WarnsOfRepeats)
-@code_options.codes
-@code_options.decoder
+@section("The GC+ code", code_options.codes)
+@section("Its decoder", code_options.decoder)
 @click.option(
     "--tough",
     type=options.RATE,
