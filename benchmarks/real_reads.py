@@ -1,9 +1,9 @@
 """Exact consensus on real reads, and whether simulated reads are as hard.
 
-    python benchmarks/real_reads.py FOLDER [--replay SCRIPT] [--only PART...]
+    python benchmarks/real_reads.py FOLDER [--only PART...]
 
 FOLDER has the three public runs that docs/performance.md names, each as NAME.oligos.* and NAME.reads.*: `clustered`,
-`raw_nanopore` and `illumina`. SCRIPT is that of recovery.py.
+`raw_nanopore` and `illumina`.
 """
 
 import argparse
@@ -17,7 +17,7 @@ from functools import partial
 from itertools import groupby
 from pathlib import Path
 
-import inputs
+import public_runs
 from inputs import Part, run_parts
 from timing import GCDNA
 from trials import inspected, replayed
@@ -29,21 +29,10 @@ from gcdna.measuring.placing import place
 from gcdna.measuring.reference import Reference
 
 WHOLE = 1000  # reads: more than any cluster has
-FILES = [f"{run}.{content}" for run in ("clustered", "raw_nanopore", "illumina") for content in ("oligos", "reads")]
-
-
-def folder_of_runs(path: str) -> Path:
-    """An argument type for a folder that has the oligos and the reads of all three runs."""
-    folder = Path(path)
-    if not folder.is_dir():
-        raise argparse.ArgumentTypeError(f"there is no folder {path!r}; give the one that has the three public runs")
-    if lacking := [f"{name}.*" for name in FILES if not any(file.stat().st_size for file in folder.glob(f"{name}.*"))]:
-        raise argparse.ArgumentTypeError(f"{path!r} lacks {', '.join(lacking)}; docs/performance.md names the runs")
-    return folder
 
 
 def lines(folder: Path, name: str) -> list[str]:
-    with xopen(next(folder.glob(f"{name}.*"))) as stream:
+    with xopen(public_runs.file(folder, name)) as stream:
         return stream.read().splitlines()
 
 
@@ -120,26 +109,27 @@ def illumina(folder: Path) -> None:
     print(f"Illumina, three reads or more, unclustered: {share_among(deep, found)} exact", flush=True)
 
 
-def two_replayed_reads(script: str, scratch: Path) -> None:
-    """The script gives each oligo all the reads of a real one, of which two are kept."""
+def two_replayed_reads(folder: Path, scratch: Path) -> None:
+    """The replay gives each oligo all the reads of a real one, of which two are kept."""
     oligos = gcdna.encode(os.urandom(10_000), length=110, guess_parities=4, redundancy=0.5)
-    reads = replayed(script, "nanopore", 28)(oligos)
+    reads = replayed(folder, "clustered", 28)(oligos)
     records = records_by_oligo(oligos, [line for read in reads for line in ("@r", read, "+", "5" * len(read))])
-    (scratch / "two.fastq").write_text("".join("".join(random.sample(own, 2)) for own in records.values()))
+    (scratch / "two.fastq").write_text(
+        "".join("".join(random.sample(own, 2)) for own in records.values() if len(own) > 1)
+    )
     counts = inspected(scratch / "two.fastq")["oligos"]
     print(f"two replayed reads, 40 parity bits: {counts['found'] / (counts['found'] + counts['lost']):.1%} decode")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", type=folder_of_runs)
-    parser.add_argument("--replay", type=inputs.script)
+    parser.add_argument("folder", type=public_runs.folder)
     with tempfile.TemporaryDirectory() as name:
         parts = {
             "clustered": Part(partial(clustered, scratch=Path(name)), ["folder"]),
             "raw-nanopore": Part(partial(raw_nanopore, scratch=Path(name)), ["folder"]),
             "illumina": Part(illumina, ["folder"]),
-            "replayed": Part(partial(two_replayed_reads, scratch=Path(name)), ["replay"]),
+            "replayed": Part(partial(two_replayed_reads, scratch=Path(name)), ["folder"]),
         }
         parser.add_argument("--only", choices=list(parts), nargs="+")
         run_parts(parts, parser.parse_args())

@@ -1,10 +1,10 @@
 """How often whole pools are recovered, on fresh random files and seeds.
 
-    python benchmarks/recovery.py [--replay SCRIPT] [--damage SCRIPT] [--only PART...]
+    python benchmarks/recovery.py [--runs FOLDER] [--damage SCRIPT] [--only PART...]
 
---replay replays real errors: it is run as `SCRIPT RUN --depth D --seed S [--flanks]`, with FASTA in and FASTQ out.
+--runs has the public runs, whose errors are replayed; docs/performance.md says how to get them.
 --damage follows ETH Zurich's challenges: it is run as `SCRIPT decay|photolithography R1 R2`, with FASTA in.
-A part that lacks its script is named, and the exit code is then 1. Everything together takes about two hours.
+A part that lacks its input is named, and the exit code is then 1. Everything together takes about two hours.
 """
 
 import argparse
@@ -12,8 +12,10 @@ import os
 import random
 import time
 from functools import partial
+from pathlib import Path
 
 import inputs
+import public_runs
 from inputs import Part, run_parts
 from trials import PRIMERS, case, damaged, inspected, planned, recovered, replayed, simulated, simulated_pairs
 
@@ -26,21 +28,17 @@ def defaults() -> None:
     case("210 kB, 148 nt, 1.42 bit/nt, 1% edits", 10, 210_000, simulated(), length=148, density=1.42)
 
 
-def real_errors(script: str) -> None:
-    nanopore, illumina = partial(replayed, script, "nanopore", 8), partial(replayed, script, "illumina", 3)
+def real_errors(runs: Path) -> None:
+    nanopore, illumina = partial(replayed, runs, "clustered", 8), partial(replayed, runs, "illumina", 3)
     case("nanopore, depth 8, 108 nt, 1.10 bit/nt", 10, 50_000, nanopore(), length=108, density=1.1)
-    case("the same with primers and flanks", 10, 50_000, nanopore("--flanks"), length=148, density=1.1, primers=PRIMERS)
+    case(
+        "the same with primers and flanks", 10, 50_000, nanopore(flanks=True), length=148, density=1.1, primers=PRIMERS
+    )
     for name, share in [("Illumina, depth 3, 200 nt with primers, 1.35 bit/nt", 0.0), ("the same, 20% foreign", 0.2)]:
         case(name, 10, 100_000, illumina(foreign=share), length=200, density=1.35, primers=PRIMERS)
-    for run, depth in [("nanopore", 8), ("illumina", 3)]:
-        options, density = planned(200_000, profile=run, coverage=depth)
-        case(
-            f"as planned for {run}, depth {depth}: {density:.3f} bit/nt",
-            10,
-            200_000,
-            replayed(script, run, depth),
-            **options,
-        )
+    for profile, depth, reader in [("nanopore", 8, nanopore()), ("illumina", 3, illumina())]:
+        options, density = planned(200_000, profile=profile, coverage=depth)
+        case(f"as planned for {profile}, depth {depth}: {density:.3f} bit/nt", 10, 200_000, reader, **options)
 
 
 def eth_case(density: float, runs: int, **channel: float) -> int:
@@ -121,13 +119,13 @@ def challenges(script: str) -> None:
             print(f"{challenge}, {length} nt, {name}: {share:.1%} of the oligos found", flush=True)
 
 
-def lean(replay: str, damage: str) -> None:
+def lean(runs: Path, damage: str) -> None:
     primed = {"primers": PRIMERS}
     for name, size, reader, options in [
         ("photolithography", 20_000, damaged(damage, "photolithography"), {"length": 80, "density": 1.45}),
         ("30 reads at 15% edits", 19_456, simulated(edit_rate=0.15, coverage=30), {"length": 152, "density": 1.7}),
-        ("nanopore, depth 20", 20_000, replayed(replay, "nanopore", 20), {"length": 110, "density": 1.58}),
-        ("Illumina, depth 4", 100_000, replayed(replay, "illumina", 4), {"length": 200, "density": 1.62} | primed),
+        ("nanopore, depth 20", 20_000, replayed(runs, "clustered", 20), {"length": 110, "density": 1.58}),
+        ("Illumina, depth 4", 100_000, replayed(runs, "illumina", 4), {"length": 200, "density": 1.62} | primed),
         ("no noise", 200_000, simulated(edit_rate=0.0), {"length": 200, "density": 1.84}),
     ]:  # fmt: skip
         title = f"lean, {name}, {options['length']} nt, {options['density']} bit/nt"
@@ -182,7 +180,7 @@ def crowds() -> None:
 def main() -> None:
     parts = {
         "defaults": Part(defaults),
-        "replayed": Part(real_errors, ["replay"]),
+        "replayed": Part(real_errors, ["runs"]),
         "eth": Part(eth),
         "thresholds": Part(thresholds),
         "damage": Part(damage),
@@ -190,13 +188,13 @@ def main() -> None:
         "decay": Part(decay, ["damage"]),
         "decay-plan": Part(decay_plan, ["damage"]),
         "challenges": Part(challenges, ["damage"]),
-        "lean": Part(lean, ["replay", "damage"]),
+        "lean": Part(lean, ["runs", "damage"]),
         "lean-damage": Part(lean_damage),
         "tubes": Part(tubes),
         "crowds": Part(crowds),
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--replay", type=inputs.script)
+    parser.add_argument("--runs", type=public_runs.folder)
     parser.add_argument("--damage", type=inputs.script)
     parser.add_argument("--only", choices=list(parts), nargs="+")
     run_parts(parts, parser.parse_args())

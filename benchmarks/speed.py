@@ -1,9 +1,9 @@
 """Speed as ratios to baselines measured in the same run, and peak memory. Takes about an hour.
 
-    python benchmarks/speed.py [--replay SCRIPT] [--only PART...]
+    python benchmarks/speed.py [--runs FOLDER] [--only PART...]
 
-SCRIPT replays real errors: it is run as `SCRIPT nanopore --depth 8`, with FASTA in and FASTQ out. Without it the
-simulator's nanopore profile stands in. Release 1.2.0 is installed from git as a baseline; GCDNA_RELEASE may name
+FOLDER is as for recovery.py. Without it, the nanopore profile stands in for real errors.
+Release 1.2.0 is installed from git as a baseline; GCDNA_RELEASE may name
 the command of one that is installed already.
 """
 
@@ -16,7 +16,7 @@ import tempfile
 import time
 from pathlib import Path
 
-import inputs
+import public_runs
 from timing import (
     GCDNA,
     ROOT,
@@ -57,16 +57,14 @@ def commands() -> None:
     ratio("gcdna --help / import numpy", helping.seconds, importing.seconds, "<= 2")
 
 
-def consensus(replay: str | None) -> None:
-    if not replay:
-        print("There is no --replay, so the simulator's nanopore profile stands in for real errors.", flush=True)
+def consensus(runs: Path | None) -> None:
+    if not runs:
+        print("There are no --runs, so the simulator's nanopore profile stands in for real errors.", flush=True)
     per_read = []
     for size in (200_000, 10**6):
         make_pool(size, "--length", "110", "--density", "1.1")
-        if replay:
-            pipeline(["cat", "pool"], [sys.executable, replay, "nanopore", "--depth", "8"], target="reads")
-        else:
-            simulate("--profile", "nanopore", "--coverage", "8", "--shuffle", "--format", "fastq")
+        channel = ["--channel", str(public_runs.channel_file(runs, "clustered"))] if runs else ["--profile", "nanopore"]
+        simulate(*channel, "--coverage", "8", "--both-strands", "--shuffle", "--format", "fastq")
         decoded("reads")
         result = against_release(f"consensus, {size:,} bytes", AS_FAST, "decode", "-q", "reads", turns=2)
         per_read.append(4e6 * result.seconds / count_lines("reads"))
@@ -270,7 +268,7 @@ def main() -> None:
     parts = {
         "first-run": first_run,
         "commands": commands,
-        "consensus": lambda: consensus(options.replay),
+        "consensus": lambda: consensus(options.runs),
         "deep": deep_runs,
         "deliveries": deliveries,
         "files": many_files,
@@ -283,7 +281,7 @@ def main() -> None:
         "kernel": kernel,
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--replay", type=inputs.script)
+    parser.add_argument("--runs", type=public_runs.folder)
     parser.add_argument("--only", choices=list(parts), nargs="+")
     options = parser.parse_args()
     check_release()

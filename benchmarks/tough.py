@@ -1,8 +1,8 @@
 """Tough oligos, on fresh random files and seeds: what they store, how fast they decode, and that they never lie.
 
-    python benchmarks/tough.py [--replay SCRIPT] [--only PART...]
+    python benchmarks/tough.py [--runs FOLDER] [--only PART...]
 
---replay is as for recovery.py. Everything together takes under an hour.
+--runs is as for recovery.py. Everything together takes under an hour.
 """
 
 import argparse
@@ -10,10 +10,11 @@ import random
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-import inputs
 import numpy as np
+import public_runs
 from inputs import Part, run_parts
 from timing import ROOT, ratio
 from trials import PRIMERS, Reader, case, planned, recovered, replayed_once, simulated
@@ -60,13 +61,13 @@ def growth() -> None:
         ratio(f"{rate:.0%} edits, time per oligo: 200 kB / 20 kB", *times, "<= 1.2", "ms")
 
 
-def real_errors(script: str) -> None:
+def real_errors(runs: Path) -> None:
     channel = {"length": 200, "primers": ",".join(PRIMERS), "profile": "nanopore", "coverage": 1, "skew": 0}
     for flags in ([], ["--tough"]):
         options, density = planned(20_000, *flags, **channel)
         bases = sum(map(len, gcdna.encode(bytes(20_000), **options)))
         name = f"one replayed nanopore read, {density:.3f} bit/nt, {bases:,} bases"
-        case(name, 10, 20_000, replayed_once(script, "nanopore", "--flanks"), **options)
+        case(name, 10, 20_000, replayed_once(runs, "clustered", flanks=True), **options)
 
 
 def damage() -> None:
@@ -103,12 +104,12 @@ def main() -> None:
         "densities": Part(densities),
         "thresholds": Part(thresholds),
         "growth": Part(growth),
-        "replayed": Part(real_errors, ["replay"]),
+        "replayed": Part(real_errors, ["runs"]),
         "damage": Part(damage),
         "kernel": Part(kernel),
     }
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--replay", type=inputs.script)
+    parser.add_argument("--runs", type=public_runs.folder)
     parser.add_argument("--only", choices=list(parts), nargs="+")
     run_parts(parts, parser.parse_args())
 

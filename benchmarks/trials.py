@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import public_runs
 from timing import GCDNA
 
 import gcdna
@@ -31,24 +32,33 @@ def simulated(**channel: Any) -> Reader:
     ).strings()
 
 
-def replayed(script: str, run: str, depth: int, *flags: str, foreign: float = 0.0) -> Reader:
+def _random_dna(length: int) -> str:
+    return "".join(random.choices("ACGT", k=length))
+
+
+def replayed(runs: Path, run: str, depth: int, flanks: bool = False, foreign: float = 0.0) -> Reader:
+    """Replay a public run. With `flanks`, each read gains as many stray bases as untrimmed nanopore reads have."""
+
     def read(pool: list[str]) -> list[str]:
-        command = [sys.executable, script, run, "--depth", str(depth), "--seed", str(random.getrandbits(32)), *flags]
-        text = "".join(f">oligo\n{oligo}\n" for oligo in pool)
-        reads = subprocess.run(command, input=text, capture_output=True, text=True, check=True).stdout.split("\n")[1::4]
-        reads += [
-            "".join(random.choices("ACGT", k=len(pool[0]))) for _ in range(int(len(reads) * foreign / (1 - foreign)))
-        ]
+        channel = ["--channel", public_runs.channel_file(runs, run), "--coverage", str(depth), "--both-strands"]
+        done = subprocess.run(
+            [GCDNA, "simulate", *channel], input="\n".join(pool) + "\n", capture_output=True, text=True
+        )
+        assert not done.returncode and "fitted model" not in done.stderr, done.stderr
+        reads = done.stdout.split("\n")[1::2]
+        if flanks:
+            reads = [_random_dna(random.randint(20, 36)) + read + _random_dna(random.randint(4, 18)) for read in reads]
+        reads += [_random_dna(len(pool[0])) for _ in range(int(len(reads) * foreign / (1 - foreign)))]
         return random.sample(reads, len(reads))
 
     return read
 
 
-def replayed_once(script: str, run: str, *flags: str) -> Reader:
-    """One read of each oligo that has any. The script shuffles its reads, so each is matched to its oligo again."""
+def replayed_once(runs: Path, run: str, flanks: bool) -> Reader:
+    """Give one read of each oligo that has any. The reads come shuffled, so each is matched to its oligo again."""
 
     def read(pool: list[str]) -> list[str]:
-        reads = replayed(script, run, _DEPTH_FOR_ONE_READ, *flags)(pool)
+        reads = replayed(runs, run, _DEPTH_FOR_ONE_READ, flanks)(pool)
         matches = Index(Sequences.from_strings(pool)).match(Sequences.from_strings(reads))
         return [reads[number] for number in matches.reads[np.unique(matches.sequences, return_index=True)[1]]]
 

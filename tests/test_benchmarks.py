@@ -19,13 +19,13 @@ def in_an_empty_folder(monkeypatch, tmp_path):
 @pytest.mark.parametrize(
     ("command", "lacking"),
     [
-        ("recovery.py --only replayed", "--replay"),
+        ("recovery.py --only replayed", "--runs"),
         ("recovery.py --only defaults challenges", "--damage"),
         ("recovery.py --only decay --damage absent.py", "absent.py"),
-        ("tough.py --only replayed", "--replay"),
-        ("pilots.py --replay absent.py --damage absent.py", "absent.py"),
+        ("tough.py --only replayed", "--runs"),
+        ("pilots.py --traces absent.py --damage absent.py", "absent.py"),
         ("real_reads.py absent", "absent"),
-        ("real_reads.py .", "illumina.reads"),
+        ("real_reads.py .", "clustered.oligos"),
         ("speed.py --only commands", "GCDNA_RELEASE"),
         ("orders.py --count 0", "--count"),
         ("ablation.py --runs 0", "--runs"),
