@@ -9,12 +9,12 @@ FOLDER has the three public runs that docs/performance.md names, each as NAME.ol
 import argparse
 import os
 import random
+import re
 import subprocess
 import tempfile
 import time
 from collections import defaultdict
 from functools import partial
-from itertools import groupby
 from pathlib import Path
 
 import public_runs
@@ -27,13 +27,19 @@ import gcdna
 from gcdna.base.sequences import Sequences, reverse_complement
 from gcdna.measuring.placing import place
 from gcdna.measuring.reference import Reference
+from gcdna.runs.loading import read_sequences
 
+FEWEST = 6  # reads of a cluster that counts
 WHOLE = 1000  # reads: more than any cluster has
 
 
 def lines(folder: Path, name: str) -> list[str]:
     with xopen(public_runs.file(folder, name)) as stream:
         return stream.read().splitlines()
+
+
+def oligos_of(folder: Path, run: str) -> list[str]:
+    return Sequences.join(read_sequences([str(public_runs.file(folder, f"{run}.oligos"))])).strings()
 
 
 def sequences(*arguments: object, text: str) -> list[str]:
@@ -57,8 +63,9 @@ def exact(clusters: list[list[str]], oligos: list[str], *options: object) -> flo
 
 
 def clustered(folder: Path, scratch: Path) -> None:
-    oligos, reads = lines(folder, "clustered.oligos"), lines(folder, "clustered.reads")
-    clusters = [list(group) for is_mark, group in groupby(reads, lambda line: line.startswith("=")) if not is_mark]
+    texts = re.split("=+", "\n".join(lines(folder, "clustered.reads")))[1:]
+    pairs = zip(oligos_of(folder, "clustered"), map(str.split, texts), strict=True)
+    oligos, clusters = map(list, zip(*((oligo, reads) for oligo, reads in pairs if len(reads) >= FEWEST), strict=True))
     halves, shares = (slice(len(oligos) // 2), slice(len(oligos) // 2, None)), defaultdict(float)
     for fitted, scored in (halves, halves[::-1]):
         channel = measured(as_text(clusters[fitted]), oligos[fitted], scratch)
@@ -93,7 +100,7 @@ def share_among(wanted: list[str], found: list[str]) -> str:
 
 
 def raw_nanopore(folder: Path, scratch: Path) -> None:
-    oligos = lines(folder, "raw_nanopore.oligos")
+    oligos = oligos_of(folder, "raw_nanopore")
     records = records_by_oligo(oligos, lines(folder, "raw_nanopore.reads"))
     pairs = [oligo for oligo, own in records.items() if len(own) == 2]
     channel = measured("".join("".join(own) for own in records.values() if len(own) != 2), oligos, scratch)
@@ -104,7 +111,7 @@ def raw_nanopore(folder: Path, scratch: Path) -> None:
 
 def illumina(folder: Path) -> None:
     fastq = lines(folder, "illumina.reads")
-    deep = [oligo for oligo, own in records_by_oligo(lines(folder, "illumina.oligos"), fastq).items() if len(own) >= 3]
+    deep = [oligo for oligo, own in records_by_oligo(oligos_of(folder, "illumina"), fastq).items() if len(own) >= 3]
     found = sequences("consensus", text="\n".join(fastq) + "\n")
     print(f"Illumina, three reads or more, unclustered: {share_among(deep, found)} exact", flush=True)
 

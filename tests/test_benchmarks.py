@@ -25,7 +25,7 @@ def in_an_empty_folder(monkeypatch, tmp_path):
         ("tough.py --only replayed", "--runs"),
         ("pilots.py --traces absent.py --damage absent.py", "absent.py"),
         ("real_reads.py absent", "absent"),
-        ("real_reads.py .", "clustered.oligos"),
+        ("real_reads.py .", "clustered.reads"),
         ("speed.py --only commands", "GCDNA_RELEASE"),
         ("orders.py --count 0", "--count"),
         ("ablation.py --runs 0", "--runs"),
