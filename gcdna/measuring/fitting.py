@@ -45,8 +45,8 @@ _FEWEST_READS, _MOST_READS, _TIMES_THE_RUN = 10_000, 30_000, 3  # the reads that
 _MOST_BASES = 12_000_000  # of those, if the reads are long
 _MOST_COVERAGE = 60  # Depth beyond this changes no bias, and would leave a simulation too few oligos.
 _MOST_GAIN = 8  # A moment that shows only a small share of its cause is corrected by up to so many times its misfit.
-# These moments are the numbers that a lab reads off a channel. An alignment hides at most a third of each, even in
-# reads with 20% edits.
+# These moments are the numbers that a lab reads off a channel. In the profiles, whose edits reach 12%, an alignment
+# hides up to a fifth of each, so a correction by over a half is no longer one of bias.
 _CHECKED, _MOST_BIAS = (*KIND_NAMES, "burst_share", "spread"), 1.5
 _MOST_MISFIT = 0.2  # A simulation bears out a moment if it is within this share of the run's, or within their errors.
 _SKEW_GAIN = 2  # Where molecules are drawn, half of a change in the skew shows as dropout.

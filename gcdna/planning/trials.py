@@ -19,7 +19,7 @@ from ..base.sequences import Sequences
 from ..base.spool import Spool
 from ..channel.model import MOST_USEFUL_COVERAGE, Channel
 from ..channel.replay import for_length
-from ..channel.simulate import simulate
+from ..channel.simulate import draw_depths, simulate
 from ..decoding.driver import decode_reads
 from ..decoding.goal import OneFile
 from ..decoding.known import Framing, Known
@@ -191,9 +191,15 @@ HINT, SCREEN, REFINE, CONFIRM = (
 _READ_BASES, _SMALLEST_TRIAL = 150, 100
 SINGLE_READS = 1.5  # Below this coverage there is next to no consensus.
 _CONSENSUS_COVERAGE = 3.5  # From here on few oligos depend on one or two reads, and so on the longest searches.
-# A lost oligo takes as long as so many reads that decode: where many were never read, where each has a read to search,
+_SIZE_STEP = 50  # Trials of similar lengths then have one size, and so the same depths.
+_DEPTHS_DRAWN = 10_000  # These give the share of unread oligos, which take no time, to within a point.
+# An oligo that is read and lost takes as long as so many reads that decode: in general, where each oligo has one read,
 # and under the tree code.
-_FAILURE_COST, _SINGLE_FAILURE_COST, _TOUGH_FAILURE_COST = 50, 120, 180
+_FAILURE_COST, _SINGLE_FAILURE_COST, _TOUGH_FAILURE_COST = 75, 120, 180
+
+
+def _has_single_reads(channel: Channel) -> bool:
+    return channel.is_even and channel.coverage < SINGLE_READS
 
 
 def _run_part(executor: Executor, part: _Part) -> Losses:
@@ -226,19 +232,26 @@ class Trials:
         """Return the channel that oligos of this length are tried on. It has a sample if that can be replayed."""
         return for_length(self.useful, length).worse(self.margin)
 
-    def _parts(self, stage: Stage, wanted: Wanted) -> list[_Part]:
-        """A trial is run in parts if one block has too few addresses for it."""
-        options, design, known = wanted
-        channel = self.channel_for(design.code.length + options.primers.length)
-        oligos = min(int(stage.reads * _READ_BASES / (channel.coverage * design.code.length)), stage.most_oligos)
-        has_single_reads = channel.is_even and channel.coverage < SINGLE_READS
-        if known and known.lost:
-            failure_cost = _SINGLE_FAILURE_COST if has_single_reads else _FAILURE_COST
+    def _channel_of(self, wanted: Wanted) -> Channel:
+        return self.channel_for(wanted.design.code.length + wanted.options.primers.length)
+
+    def _size(self, stage: Stage, wanted: Wanted) -> int:
+        """Return how many oligos a trial can have in the time that its stage allows."""
+        (_, design, known), channel = wanted, self._channel_of(wanted)
+        oligos = min(stage.reads * _READ_BASES / (channel.coverage * design.code.length), stage.most_oligos)
+        if known is not None:
+            depths = draw_depths(replace(channel, dropout=0.0), _DEPTHS_DRAWN, np.random.default_rng(self.seed))
+            failure_cost = _SINGLE_FAILURE_COST if _has_single_reads(channel) else _FAILURE_COST
             failure_cost = _TOUGH_FAILURE_COST if design.geometry.tough else failure_cost
-            oligos = min(oligos, int(stage.reads / failure_cost / known.rate(0)))
-        oligos, step = max(oligos, stage.fewest_oligos), most_in_a_trial(design)
+            if (failing := known.rate(0) - np.mean(depths == 0)) > 0:
+                oligos = min(oligos, stage.reads / failure_cost / failing)
+        return max(round(oligos / _SIZE_STEP) * _SIZE_STEP, stage.fewest_oligos)
+
+    def _parts(self, stage: Stage, wanted: Wanted, oligos: int) -> list[_Part]:
+        """A trial is run in parts if one block has too few addresses for it."""
+        channel, step = self._channel_of(wanted), most_in_a_trial(wanted.design)
         is_final = stage == CONFIRM or (stage == REFINE and channel.coverage < _CONSENSUS_COVERAGE)
-        hasty, seed = not (is_final or has_single_reads), self.seed + stage.seed_offset
+        hasty, seed = not (is_final or _has_single_reads(channel)), self.seed + stage.seed_offset
         return [
             _Part(wanted, channel, min(max(oligos - first, _SMALLEST_TRIAL), step), seed + first, hasty)
             for first in range(0, oligos, step)
@@ -250,7 +263,12 @@ class Trials:
     def run(self, stage: Stage, wanted: list[Wanted]) -> list[Losses]:
         """A part is too small to keep several threads busy, so several parts take a thread each."""
         new = {each.design.data_code: each for each in wanted if not self.has_run(stage, each)}
-        parts = [part for each in new.values() for part in self._parts(stage, each)]
+        sizes = [self._size(stage, each) for each in new.values()]
+        if stage == REFINE and sizes:  # Only trials of one size get the same depths.
+            sizes = [round(np.mean(sizes))] * len(sizes)
+        parts = [
+            part for each, size in zip(new.values(), sizes, strict=True) for part in self._parts(stage, each, size)
+        ]
         outer, inner = (self.executor, SERIAL) if len(parts) > 1 else (SERIAL, self.executor)
         for part, losses in zip(parts, outer.map(partial(_run_part, inner), parts), strict=True):
             key = part.wanted.design.data_code, stage
