@@ -1,7 +1,7 @@
 """Undoing dereplication, which writes each distinct read once, with how often it came.
 
 A title may give that count as `;size=20` or `count=20`. Bare numbers may as well be names or row numbers, so they count
-only where the start of the file shows that they are counts.
+only where the start of the file shows that they are counts, and has no read twice.
 """
 
 import re
@@ -15,71 +15,79 @@ from .forms import PastLimit
 MOST_COPIES = 100_000_000  # of one read. Each takes the time of any other read, so these take over ten minutes.
 _CHUNK_BYTES = 1 << 20
 _LOOKED_AT = 1 << 16  # bytes
-_BASES, _GAP = rb'"?[ACGTUNacgtun]{16,}"?', rb"[ \t,;]+"
-_TITLE_COUNTS = [re.compile(rb"[>@].*?(?:;size|[;\s]count)=(\d+)"), re.compile(rb"[>@]\S*_x(\d+)\s*$")]
-_RANK_AND_COUNT = re.compile(rb"[>@](\d+)-(\d+)\s*$")  # as fastx_collapser writes them
-_ROW_COUNTS = [re.compile(rb"\s*(\d+)%b%b\s*$" % (_GAP, _BASES)), re.compile(rb"\s*%b%b(\d+)\s*$" % (_BASES, _GAP))]
-_COUNT_COLUMN = re.compile(rb"\b(counts?|reads|abundance|copies)\b", re.IGNORECASE)
+_BASES, _GAP, _CELL = rb'"?[ACGTUNacgtun]{16,}"?', rb"[ \t,;]+", rb"[^\t,;]*[\t,;]"
 _SEQUENCE = re.compile(_BASES)
+# The last group of each pattern is the count.
+_NAMED_COUNT = re.compile(rb"[>@].*?(?:;size|[;\s]count|[;\s]copies)=(\d+)")
+_TIMES, _LAST_NUMBER = re.compile(rb"[>@]\S*_x(\d+)\s*$"), re.compile(rb"[>@]\S*[-_](\d+)\s*$")
+_RANK = re.compile(rb"[>@](\d+)-\d+\s*$")  # as fastx_collapser writes it before the count
+_ONLY_NUMBERS = [re.compile(rb"\s*(\d+)%b%b\s*$" % (_GAP, _BASES)), re.compile(rb"\s*%b%b(\d+)\s*$" % (_BASES, _GAP))]
+_COUNT_TITLE = re.compile(rb"(?:^|[^a-z])(?:counts?|reads|abundance|copies)(?:$|[^a-z])|^\W*(?:n|freq)\W*$", re.I)
 
 
 class _Form(NamedTuple):
-    pattern: re.Pattern[bytes]  # Its last group is the count.
+    pattern: re.Pattern[bytes]
     mark: bytes  # what a record starts with; empty if a record is one line
 
 
-def _counts(pattern: re.Pattern[bytes], lines: list[bytes]) -> list[int]:
-    return [int(match.groups()[-1][:20]) for match in map(pattern.match, lines) if match]
+def _numbers(pattern: re.Pattern[bytes], lines: list[bytes]) -> list[int]:
+    """Return the number that the pattern finds in each line, or none unless it finds one in all."""
+    numbers = [int(match.groups()[-1][:20]) for match in map(pattern.match, lines) if match]
+    return numbers if len(numbers) == len(lines) else []
 
 
-def _fall(counts: list[int]) -> bool:
-    return all(first >= second for first, second in pairwise(counts))
+def _fall(numbers: list[int]) -> bool:
+    return bool(numbers) and all(first >= second for first, second in pairwise(numbers))
 
 
-def _form_of_titles(lines: list[bytes]) -> _Form | None:
-    mark = lines[0][:1]
-    titles = lines[::4] if mark == b"@" else [line for line in lines if line.startswith(mark)]
-    for pattern in _TITLE_COUNTS:
-        if len(_counts(pattern, titles)) == len(titles):
-            return _Form(pattern, mark)
-    ranks = [int(match[1][:20]) for match in map(_RANK_AND_COUNT.match, titles) if match]
-    is_ranked = ranks == list(range(1, len(titles) + 1)) and _fall(_counts(_RANK_AND_COUNT, titles))
-    return _Form(_RANK_AND_COUNT, mark) if is_ranked else None
+def _pattern_of_titles(titles: list[bytes]) -> re.Pattern[bytes] | None:
+    """A bare number at the end is a count if the records are sorted by it, and it is neither a name nor a constant."""
+    if _numbers(_TIMES, titles):
+        return _TIMES
+    counts, ranks = _numbers(_LAST_NUMBER, titles), _numbers(_RANK, titles)
+    is_ranked = bool(ranks) and ranks == sorted(set(ranks))
+    return _LAST_NUMBER if _fall(counts) and (is_ranked or 1 < len(set(counts)) < len(counts)) else None
 
 
-def _form_of_rows(lines: list[bytes]) -> _Form | None:
-    """Accept a column of numbers that is titled as counts, or by which or by whose sequences the rows are sorted."""
-    has_titles = _SEQUENCE.search(lines[0]) is None
-    rows = lines[has_titles:]
-    for pattern in _ROW_COUNTS:
-        if rows and len(counts := _counts(pattern, rows)) == len(rows):
-            sequences = [match[0] for match in map(_SEQUENCE.search, rows) if match]
-            is_sorted = _fall(counts) or sequences == sorted(sequences)
-            is_plausible = is_sorted and not has_titles and len(set(counts)) < len(counts)
-            if is_plausible or (has_titles and _COUNT_COLUMN.search(lines[0])):
-                return _Form(pattern, b"")
+def _pattern_of_rows(lines: list[bytes], sequences: list[bytes]) -> re.Pattern[bytes] | None:
+    """A column holds counts if its title says so; or without titles, if it is the only one and the rows are sorted."""
+    if _SEQUENCE.search(lines[0]) is None:
+        titles = enumerate(re.split(rb"[\t,;]", lines[0]))
+        columns = (rb'(?:%b){%d} *"?(\d+)\b' % (_CELL, at) for at, title in titles if _COUNT_TITLE.search(title))
+        return next((pattern for pattern in map(re.compile, columns) if _numbers(pattern, lines[1:])), None)
+    for pattern in _ONLY_NUMBERS:
+        counts = _numbers(pattern, lines)
+        if len(set(counts)) < len(counts) and (_fall(counts) or sequences == sorted(sequences)):
+            return pattern
     return None
 
 
 def _form(opening: bytes) -> _Form | None:
-    """Return how the text gives its counts, or None if it has none. A file in which a read comes twice has none."""
+    """Return how a text that opens so gives its counts, or None if it has none."""
     lines = [line for line in opening.splitlines() if line.strip()]
     lines = lines[:-1] if len(opening) == _LOOKED_AT else lines
-    if not lines:
+    mark = lines[0][:1] if lines and lines[0].startswith((b">", b"@")) else b""
+    records = list(_records(lines, mark))
+    titles = [record[0] for record in records]
+    if mark and any(map(_NAMED_COUNT.match, titles)):  # Some tools give no count for a read that came once.
+        return _Form(_NAMED_COUNT, mark)
+    texts = (b"".join(record[1:] if mark == b">" else record[1:2] if mark else record) for record in records)
+    sequences = [match[0].strip(b'"') for match in map(_SEQUENCE.search, texts) if match]
+    if not sequences or len(set(sequences)) < len(sequences):
         return None
-    form = _form_of_titles(lines) if lines[0].startswith((b">", b"@")) else _form_of_rows(lines)
-    if form is None or form.pattern in _TITLE_COUNTS[:1]:
-        return form
-    # Only the first line of a record is compared, since the last of a wrapped one may be too short to tell.
-    firsts = [second for first, second in pairwise(lines) if form.pattern.match(first)] if form.mark else lines
-    sequences = [match[0] for match in map(_SEQUENCE.search, firsts) if match]
-    is_wrapped = form.mark == b">" and len(lines) > 2 * len(firsts) + 1
-    return form if is_wrapped or len(set(sequences)) == len(sequences) else None
+    pattern = _pattern_of_titles(titles) if mark else _pattern_of_rows(lines, sequences)
+    if pattern is None:
+        return None
+    numbers = _numbers(pattern, titles[-len(sequences) :])
+    are_lengths = 2 * sum(number == len(bases) for number, bases in zip(numbers, sequences, strict=False)) > len(
+        numbers
+    )
+    return None if are_lengths else _Form(pattern, mark)
 
 
-def _records(chunks: Iterable[bytes], mark: bytes) -> Iterator[list[bytes]]:
+def _records(lines: Iterable[bytes], mark: bytes) -> Iterator[list[bytes]]:
     record: list[bytes] = []
-    for line in chain.from_iterable(chunk.splitlines() for chunk in chunks):
+    for line in lines:
         if record and line.startswith(mark) and (mark != b"@" or len(record) >= 4):
             yield record
             record = []
@@ -90,7 +98,7 @@ def _records(chunks: Iterable[bytes], mark: bytes) -> Iterator[list[bytes]]:
 
 def _copies(record: list[bytes], form: _Form, name: str) -> Iterator[bytes]:
     """Yield a record as often as it says. Each copy has a name of its own, lest it be taken for one delivered twice."""
-    (count,) = _counts(form.pattern, record[:1]) or [1]
+    (count,) = _numbers(form.pattern, record[:1]) or [1]
     if count > MOST_COPIES:
         raise PastLimit(f"{name} counts one read over {MOST_COPIES:,} times; divide all its counts by one number")
     rest = b"\n".join(record)[len(form.mark) :] + b"\n"
@@ -106,7 +114,7 @@ def with_all_copies(chunks: Iterable[bytes], name: str, detail: ParseOptions) ->
         yield from chain([first], chunks)
         return
     detail.is_dereplicated, waiting = True, bytearray()
-    for record in _records(chain([first], chunks), form.mark):
+    for record in _records(chain.from_iterable(map(bytes.splitlines, chain([first], chunks))), form.mark):
         for copy in _copies(record, form, name):
             waiting += copy
             if len(waiting) >= _CHUNK_BYTES:
