@@ -179,7 +179,7 @@ def measure(
             console.inform(discounted)
         facts, fit = measurement.facts(), measurement.fit
         if output is not None:
-            write_text(output, as_json(measurement.channel, fit.errors, facts))
+            write_text(output, as_json(fit.channel, fit.errors, facts))
         if missing is not None:
             _write_missing(missing, measurement, oligos is not None)
         if plot:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _LEAST_RELIABILITY, _MOST_RELIABILITY = 0.5, 0.99999
 _MOST_DEPTHS = 20  # Each takes a plan of its own.
-_PRICE = click.FloatRange(0, 1e9)
+_MOST_PRICE = 1e9
 
 
 def _bytes(text: str) -> int:
@@ -23,6 +23,15 @@ def _bytes(text: str) -> int:
     if not match:
         raise ValueError(text)
     return round(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))
+
+
+def _price(text: str) -> float:
+    if not 0 <= float(text) <= _MOST_PRICE:
+        raise ValueError(text)
+    return float(text)
+
+
+_PRICE = options.Parsed("price", _price, "a price from 0 to a billion, such as 0.001")
 
 
 def _check_usage(given: dict[str, Any]) -> None:

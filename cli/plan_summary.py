@@ -92,17 +92,19 @@ def _source(points: list["Point"]) -> str:
         has_pilot = points[0].planner.pilot is not None
         return "a model, since the channel file has no reads to replay" if has_pilot else "a model"
     if unseen := list(dict.fromkeys(point.unseen for point in points if point.unseen)):
-        model = f"the model that was fitted to your run, which did not see {' or '.join(unseen)}"
-        return f"your run's reads, replayed; but {model}" if any(point.is_replayed for point in points) else model
+        model = f"a model fitted to your run, since that did not see {' or '.join(unseen)}"
+        replayed = ", ".join(f"{point.channel.coverage:g}" for point in points if point.is_replayed)
+        return f"at coverage {replayed}, your run's reads, replayed; otherwise {model}" if replayed else model
     return "your run's reads, replayed"
 
 
 def _channel_rows(points: list["Point"]) -> dict[str, str]:
-    channel = points[0].channel
+    channel, pilot = points[0].channel, points[0].planner.pilot
+    is_described = not (pilot and pilot.is_misfit and all(point.is_replayed for point in points))
     return {
         "Channel": _source(points),
-        "  Depth": depth_phrase([point.channel for point in points]),
-        "  Damage": "; ".join(damage_phrases(channel)),
+        "  Depth": depth_phrase([point.channel for point in points], is_described),
+        "  Damage": "; ".join(damage_phrases(channel)) if is_described else "as in your run, which no model here fits",
         "  Reads": ", ".join(reading_phrases(channel)),
         "Safety margin": f"{100 * points[0].request.margin:g}% more damage than that (--margin)",
     }

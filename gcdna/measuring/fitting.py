@@ -48,7 +48,10 @@ _MOST_GAIN = 8  # A moment that shows only a small share of its cause is correct
 # These moments are the numbers that a lab reads off a channel. In the profiles, whose edits reach 12%, an alignment
 # hides up to a fifth of each, so a correction by over a half is no longer one of bias.
 _CHECKED, _MOST_BIAS = (*KIND_NAMES, "burst_share", "spread"), 1.5
+_SETTING_OF = {"spread": "read_spread", "span": "breaks"}
 _MOST_MISFIT = 0.2  # A simulation bears out a moment if it is within this share of the run's, or within their errors.
+# A replay has the run's own depths. Real bursts have a long tail, which no correction of their mean could match.
+_AS_SEEN = ("depth", "unread", "burst_length")
 _SKEW_GAIN = 2  # Where molecules are drawn, half of a change in the skew shows as dropout.
 # Above the first share of broken reads, a run has breaks without further test. Below the second, the broken reads are
 # counted as lost.
@@ -192,9 +195,8 @@ class _Fitter:
         """Tell whether a moment is corrected by simulation.
 
         Where reads are drawn straight from the oligos, the depths have no bias, and a correction would only add noise.
-        The lengths of real bursts have a long tail, which no correction of their mean could match.
         """
-        return name != "burst_length" and (self._form.samples_molecules or name not in DEPTH_MOMENTS)
+        return name not in _AS_SEEN and (self._form.samples_molecules or name not in DEPTH_MOMENTS)
 
     def _choose_form(self) -> None:
         """Decide on breaks, shared errors, twins and a bottleneck.
@@ -260,13 +262,16 @@ class _Fitter:
         return errors
 
     def _misfits(self) -> list[str]:
-        """Name the checked moments that are at their bound, and still far below the run's in the last simulation."""
+        """Name the moments that the last simulation does not bear out, and that no further correction could mend.
+
+        Those are the checked ones that are at their bound, and the mean span of a read, which follows from the others.
+        """
         own, simulated = map(jackknife_errors, (self._replicates, list(without_each_group(self._simulated_sums))))
+        at_bound = [name for name in _CHECKED if self._corrected(name) == _MOST_BIAS * self._seen[name] > 0]
         return [
             name
-            for name in _CHECKED
-            if self._corrected(name) == _MOST_BIAS * self._seen[name]
-            and self._seen[name] - self._simulated[name]
+            for name in [*at_bound, "span"]
+            if abs(self._seen[name] - self._simulated[name])
             > max(_MOST_MISFIT * self._seen[name], DEVIATIONS * math.hypot(own[name], simulated[name]))
         ]
 
@@ -298,7 +303,7 @@ class _Fitter:
             if (value := getattr(channel, name)) <= errors[name]:
                 channel, errors[name] = _without_setting(channel, name), errors[name] + value
                 errors["edit_rate"] += value if name == "pcr_rate" else 0
-        unknown = self._unknown(channel) | {"read_spread" if name == "spread" else name for name in misfits}
+        unknown = self._unknown(channel) | {_SETTING_OF.get(name, name) for name in misfits}
         if unknown & set(KIND_NAMES):
             unknown.add("edit_rate")
         for name in SHARES:

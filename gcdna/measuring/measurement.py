@@ -13,7 +13,6 @@ from ..base.events import Listener
 from ..base.executor import Executor
 from ..base.reads import Reads, up_to
 from ..base.sequences import LETTERS, Sequences
-from ..channel.model import Channel
 from ..channel.traces import COPIED, Sample
 from .counting import KIND_NAMES, RunCounts
 from .fitting import Fit, fit_channel
@@ -43,9 +42,8 @@ class Measurement:
     order: Sequences  # Any qualities are the letters that the bases were written as.
     rows: Indices  # the first row of each distinct oligo in the order
     counted: RunCounts
-    fit: Fit
+    fit: Fit  # Its channel has a sample of the run.
     trimmed: bool  # The reads lack primers that the oligos have.
-    channel: Channel  # the fitted one, with a sample of the run
 
     def _total(self, name: str) -> int:
         return round(self.fit.sums[name].sum())
@@ -201,4 +199,4 @@ def measure(reads: Iterable[Reads], order: Sequences, executor: Executor, listen
             "no read comes twice, so these seem dereplicated, and without their counts the depths are too low and the "
             "edits too many; give the raw reads, or FASTA with titles such as >read1;size=20"
         )
-    return Measurement(order, rows, counted, fit, trimmed is not None, channel)
+    return Measurement(order, rows, counted, fit._replace(channel=channel), trimmed is not None)

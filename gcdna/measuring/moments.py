@@ -16,7 +16,7 @@ from .spread import MOST_SIGMA, Depth, depth_for, mean_inverse, poisson_mean_for
 
 Moments = dict[str, float]
 _DEPTH_RATIOS = ("depth", "squared_depth", "log_depth", "unread")
-DEPTH_MOMENTS = (*_DEPTH_RATIOS, "coverage", "squared_skew", "dropout")
+DEPTH_MOMENTS = (*_DEPTH_RATIOS, "squared_skew", "dropout")
 # For each moment, these are the sums that are its numerator and its denominator.
 _RATIOS = {
     **{kind: (kind, "bases") for kind in KIND_NAMES},
@@ -26,6 +26,7 @@ _RATIOS = {
     "burst_share": ("bursts", "gaps"),
     "burst_length": ("burst_bases", "bursts"),
     "events": ("events", "bases"),
+    "span": ("bases", "placements"),
     "pair_events": ("pair_events", "pair_bases"),
     "deep_pair_events": ("deep_pair_events", "deep_pair_bases"),
     "triple_events": ("triple_events", "triple_bases"),
@@ -54,8 +55,8 @@ def _of_totals(totals: dict[str, float]) -> Moments:
     placements = max(totals["placements"], 1)
     moments["spread"] = math.expm1(sigma_for(totals["events"] / placements, totals["log_events"] / placements) ** 2)
     moments["thin_sharing"] = moments["pair_events"] - moments["deep_pair_events"]
-    coverage, skew, dropout = depth_for(moments["depth"], moments["log_depth"], min(moments["unread"], _MOST_DROPOUT))
-    return moments | {"coverage": coverage, "squared_skew": skew**2, "dropout": dropout}
+    _, skew, dropout = depth_for(moments["depth"], moments["log_depth"], min(moments["unread"], _MOST_DROPOUT))
+    return moments | {"squared_skew": skew**2, "dropout": dropout}
 
 
 def moments_of(sums: Sums) -> Moments:
@@ -102,13 +103,10 @@ def rounded(value: float) -> float:
 
 
 def _depth(moments: Moments, form: Form) -> Depth:
-    if form.even:
-        dropout = min(moments["unread"], _MOST_DROPOUT)
-        return Depth(max(moments["depth"] / (1 - dropout), _LEAST_COVERAGE), 0.0, dropout)
-    skew = min(max(math.sqrt(moments["squared_skew"]), _LEAST_SKEW), MOST_SIGMA)
-    return Depth(
-        max(moments["coverage"], _LEAST_COVERAGE), skew, min(moments["dropout"], moments["unread"], _MOST_DROPOUT)
-    )
+    """The coverage always gives the run's own mean depth, since a replay is thinned in proportion to it."""
+    dropout = min(moments["unread"], 1 if form.even else moments["dropout"], _MOST_DROPOUT)
+    skew = 0.0 if form.even else min(max(math.sqrt(moments["squared_skew"]), _LEAST_SKEW), MOST_SIGMA)
+    return Depth(max(moments["depth"] / (1 - dropout), _LEAST_COVERAGE), skew, dropout)
 
 
 def _molecules(moments: Moments, form: Form, most: float) -> float:

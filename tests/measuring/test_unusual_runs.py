@@ -19,7 +19,11 @@ def measured(folder, oligos, reads):
     result = cli("measure", "--oligos", folder / "order", *outputs, stdin=reads)
     assert result.exit_code == 0, result.stderr
     missing = (folder / "again.txt").read_text().split()
-    return json.loads((folder / "run.json").read_text()) | {"missing": missing, "said": result.stderr}
+    return json.loads((folder / "run.json").read_text()) | {
+        "missing": missing,
+        "said": result.stderr,
+        "printed": result.stdout,
+    }
 
 
 def placed(oligos, reads):
@@ -42,6 +46,14 @@ def test_the_loss_of_a_pool_with_few_molecules_is_what_was_never_read(tmp_path, 
     found = measured(tmp_path, oligos, cli("simulate", *channel, "--seed", 1, stdin=fasta(oligos)).stdout_bytes)
     assert found["run"]["absent"] == pytest.approx(found["run"]["never_read"] / 600, abs=0.01)
     assert found["run"]["absent_error"] < 0.07 and found["errors"]["dropout"] <= 1
+
+
+def test_reads_that_all_lack_an_end_keep_their_depth_and_their_strand(tmp_path, rng):
+    oligos = [random_dna(180, rng) for _ in range(300)]
+    found = measured(tmp_path, oligos, fasta(mutate(oligo[:-15], 0.01, rng) for oligo in rng.choices(oligos, k=1800)))
+    assert found["run"]["model_misfits"] == ["span"] and found["errors"]["breaks"] is None
+    result = cli("simulate", "--channel", tmp_path / "run.json", "--coverage", 3, "--seed", 1, stdin=fasta(oligos * 4))
+    assert result.stdout.count(">") == pytest.approx(3600, rel=0.05) and "both strands" not in found["printed"]
 
 
 def test_a_run_of_one_oligo_is_measured(tmp_path, rng):
@@ -109,6 +121,8 @@ DEREPLICATED = {
     "mirdeep": ("", ">seq_{n}_x{count}\n{read}\n"),
     "uniq": ("", "{count:7} {read}\n"),
     "table": ("sequence,count\n", "{read},{count}\n"),
+    "wider table": ("id\tread_count\tsequence\n", "{n}\t{count}\t{read}\n"),
+    "swarm": ("", ">id{n}_{count}\n{read}\n"),
 }
 
 
@@ -128,7 +142,7 @@ def loaded(path):
 def test_a_dereplicated_read_counts_as_often_as_it_came(tmp_path, name, rng):
     """Each file is there twice, as in a delivery with a copy. Rows have no names by which to tell that."""
     counts = Counter(rng.choices([random_dna(50, rng) for _ in range(200)], k=600))
-    for copy in "ab"[: 1 if name in ("uniq", "table") else 2]:
+    for copy in "ab"[: 1 if name == "uniq" or "table" in name else 2]:
         (tmp_path / f"{copy}.txt").write_text(written(*DEREPLICATED[name], counts.most_common()))
     assert loaded(tmp_path) == counts
 
@@ -140,6 +154,9 @@ def test_a_dereplicated_read_counts_as_often_as_it_came(tmp_path, name, rng):
         ("", ">{count}-{n}\n{read}\n"),
         ("", ">r{n} size=50\n{read}\n"),
         ("read,lane\n", "{read},{count}\n"),
+        (",reads\n", "{n},{read}\n"),
+        ("", "{read}\t50\n"),
+        ("", ">r{n}_{count}\n{read}\n"),
     ],
 )
 def test_other_numbers_are_no_counts(tmp_path, title, form, rng):

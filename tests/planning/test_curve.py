@@ -75,7 +75,7 @@ def test_each_depth_has_its_plan_and_the_cheapest_in_all_is_chosen(made_up_losse
         totals = [0.001 * each["nucleotides"] + read_price * each["reads"] / 10**6 for each in plans]
         assert chosen["coverage"] == depth and chosen["total_cost"] == pytest.approx(min(totals), abs=0.02)
     assert "A coverage of 1 costs least" in cli(*priced).stdout
-    assert cli(*args, "--read-price", 5).exit_code == 2
+    assert cli(*args, "--read-price", 5).exit_code == cli(*priced, "--read-price", "nan").exit_code == 2
 
 
 def test_a_depth_with_no_plan_is_left_out_with_a_warning(made_up_losses):
