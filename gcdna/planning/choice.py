@@ -32,7 +32,7 @@ def _lean_choice(planner: Planner, base: Options, usual: Search | None) -> Choic
 
 
 def _fewest_bases(planner: Planner, base: Options, allow_lean: bool) -> Choice:
-    usual = searched(Search(planner.size, base, planner.trials))
+    usual = searched(Search(planner.size, base, planner.trials, first_room=planner.first_room))
     try:
         chosen = Choice(planner.confirm(usual))
     except NoPlan:

@@ -10,12 +10,13 @@ from ..base.executor import Executor
 from ..channel.description import Pilot
 from ..channel.model import Channel
 from ..channel.replay import unseen
-from ..pool.options import Options
+from ..pool.options import LEAST_ROOM, Options
 from ..tables.price_table import Band
 from .bands import band_lengths
 from .choice import Allowed, choose
 from .limit import limit
 from .planner import Choice, NoPlan, Planner
+from .search import SYMBOL_BASES
 from .trials import Trials
 
 _LONGER_THAN_PILOT = 1.1  # Planned oligos that are over so many times as long as the pilot's get a warning.
@@ -94,10 +95,17 @@ class Point(NamedTuple):
         return None if synthesis is None or sequencing is None else round(synthesis + sequencing, 2)
 
 
-def plan_for(request: Request, channel: Channel, pilot: Pilot | None, executor: Executor, listener: Listener) -> Point:
-    """Plan for one channel, which may have been measured on a `pilot`, or raise `NoPlan`."""
+def plan_for(
+    request: Request, channel: Channel, pilot: Pilot | None, executor: Executor, listener: Listener,
+    deeper: Point | None = None,
+) -> Point:  # fmt: skip
+    """Plan for one channel, which may have been measured on a `pilot`, or raise `NoPlan`.
+
+    Fewer reads seldom call for longer oligos, so the search starts just above the length of any `deeper` plan.
+    """
+    first_room = None if deeper is None else max(deeper.choice.plan.design.code.length + SYMBOL_BASES, LEAST_ROOM)
     trials = Trials(channel, request.margin, request.seed, executor, listener)
-    planner = Planner(request.size, trials, request.reliability, pilot)
+    planner = Planner(request.size, trials, request.reliability, pilot, first_room)
     choice, longest = choose(planner, request.base, request.allowed, request.bands), request.base
     if request.bands is not None:
         longest = replace(longest, length=max(band_lengths(longest, request.bands)))
@@ -127,15 +135,18 @@ def _warn_of_assumptions(points: list[Point], pilot: Pilot | None, listener: Lis
 def plan_curve(
     request: Request, channels: Sequence[Channel], pilot: Pilot | None, executor: Executor, listener: Listener
 ) -> list[Point]:
-    """Plan for channels that differ in depth. Warn of each that has no plan, or raise `NoPlan` if none has one."""
-    points, failures = [], []
-    for channel in channels:
+    """Return the plans for channels that differ in depth, the shallowest first.
+
+    Warn of each depth that has no plan, or raise `NoPlan` if none has one.
+    """
+    points, failures = list[Point](), []
+    for channel in sorted(channels, key=lambda channel: -channel.coverage):
         try:
-            points.append(plan_for(request, channel, pilot, executor, listener))
+            points.insert(0, plan_for(request, channel, pilot, executor, listener, points[0] if points else None))
         except NoPlan as error:
             failures.append((channel.coverage, error))
     if not points:
-        raise max(failures, key=lambda failure: failure[0])[1]
+        raise failures[0][1]
     for coverage, failure in failures:
         listener.warn(f"a coverage of {coverage:g} is left out: {failure}")
     _warn_of_assumptions(points, pilot, listener)

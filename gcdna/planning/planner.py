@@ -84,6 +84,7 @@ class Planner:
     trials: Trials
     reliability: float
     pilot: Pilot | None = None
+    first_room: int | None = None  # as in `Search`
 
     def _likely_rates(self, losses: Losses) -> list[tuple[float, float]]:
         """Return the loss rates that a trial allows, with their weights.

@@ -31,7 +31,7 @@ _CLOSE = 0.03  # Screening cannot rank merits that are nearer than this.
 # If more candidates are that close, the optimum is flat, and the choice among them gains under a percent.
 _MOST_REFINED = 4
 _LEAP = 0.3  # One neighbour is longer by this share of the length.
-_SYMBOL_BASES = SYMBOL_BITS // 2
+SYMBOL_BASES = SYMBOL_BITS // 2
 
 
 def ordered_length(design: Design, options: Options) -> int:
@@ -51,6 +51,7 @@ class Search:
     trials: Trials
     by_oligos: bool = False
     usual: "Search | None" = None  # in a search for lean oligos, the search for usual ones that it must beat
+    first_room: int | None = None  # where the screening starts, if longer oligos are not likely to pay
     stage: Stage = SCREEN  # the size of the screening's trials
     losses: dict[Options, Losses] = field(default_factory=dict, init=False)
     _merits: dict[Options, float] = field(default_factory=dict, init=False)
@@ -99,16 +100,18 @@ class Search:
     def _could_win(self, options: Options) -> bool:
         """Tell whether untried options could beat the best so far.
 
-        They are taken to lose at least as many oligos as any tried code that is at least as short and as strong. For
-        lean options, that includes the codes with a check word.
+        They are taken to lose at least as many oligos as any tried code that is at least as short and as strong. Of
+        each length only the weakest such code counts, since further parities also add bases that can be misread. For
+        lean options, the codes with a check word count too.
         """
         length, parities, dropout = options.length or 0, options.guess_parities or 0, self.trials.channel.dropout
-        floors = (
-            losses.least_rate(dropout)
-            for other, losses in (self.losses | (self.usual.losses if self.usual else {})).items()
+        tried = self.losses | (self.usual.losses if self.usual else {})
+        floors = {
+            (other.length, other.lean): tried[other].least_rate(dropout)
+            for other in sorted(tried, key=lambda other: -(other.guess_parities or 0))
             if (other.length or 0) <= length and (other.guess_parities or 0) >= parities
-        )
-        return self._merit(options, max(floors, default=dropout)) > max(self.best_merit, self.merit_to_beat)
+        }
+        return self._merit(options, max(floors.values(), default=dropout)) > max(self.best_merit, self.merit_to_beat)
 
     def _try_ahead(self, options: Options) -> None:
         """Let a spare thread try the next number of guess parities beside these, in case the screening gets there."""
@@ -146,7 +149,7 @@ class Search:
 
     def screen(self) -> None:
         """Try ever shorter oligos, which hold fewer edits, until that has twice failed to pay."""
-        room, first, misses, channel = self.base.room, 0, 0, self.trials.channel
+        room, first, misses, channel = min(self.base.room, self.first_room or self.base.room), 0, 0, self.trials.channel
         edit_rate = channel.edit_rate + channel.synthesis_rate
         if channel.coverage < SINGLE_READS and channel.window is None and edit_rate:
             room = min(room, LEAST_ROOM + int(_EDITS_WORTH_TRYING / edit_rate))
@@ -169,9 +172,9 @@ class Search:
         known = {self.sized(other).data_code for other in self.losses}
         parities, length = options.guess_parities or 0, design.code.length + primers
         steps = [(added_parities, 4 * added_parities) for added_parities in (-1, 1)] + [
-            (0, added_bases) for added_bases in (-1, _SYMBOL_BASES)
+            (0, added_bases) for added_bases in (-1, SYMBOL_BASES)
         ]
-        for added_parities, added_bases in [*steps, (-1, _SYMBOL_BASES - 4), (1, 0), (0, int(length * _LEAP))]:
+        for added_parities, added_bases in [*steps, (-1, SYMBOL_BASES - 4), (1, 0), (0, int(length * _LEAP))]:
             try:
                 room = min(max(length + added_bases - primers, LEAST_ROOM), self.base.room)
                 neighbour = replace(options, length=room + primers, guess_parities=parities + added_parities)

@@ -195,7 +195,7 @@ _SIZE_STEP = 50  # Trials of similar lengths then have one size, and so the same
 _DEPTHS_DRAWN = 10_000  # These give the share of unread oligos, which take no time, to within a point.
 # An oligo that is read and lost takes as long as so many reads that decode: in general, where each oligo has one read,
 # and under the tree code.
-_FAILURE_COST, _SINGLE_FAILURE_COST, _TOUGH_FAILURE_COST = 75, 120, 180
+_FAILURE_COST, _SINGLE_FAILURE_COST, _TOUGH_FAILURE_COST = 100, 140, 180
 
 
 def _has_single_reads(channel: Channel) -> bool:
@@ -243,7 +243,8 @@ class Trials:
             depths = draw_depths(replace(channel, dropout=0.0), _DEPTHS_DRAWN, np.random.default_rng(self.seed))
             failure_cost = _SINGLE_FAILURE_COST if _has_single_reads(channel) else _FAILURE_COST
             failure_cost = _TOUGH_FAILURE_COST if design.geometry.tough else failure_cost
-            if (failing := known.rate(0) - np.mean(depths == 0)) > 0:
+            was_hasty = stage == REFINE and not _has_single_reads(channel)
+            if (failing := known.rate(0) / (_LOST_FOR_GOOD if was_hasty else 1) - np.mean(depths == 0)) > 0:
                 oligos = min(oligos, stage.reads / failure_cost / failing)
         return max(round(oligos / _SIZE_STEP) * _SIZE_STEP, stage.fewest_oligos)
 

@@ -113,7 +113,7 @@ def test_the_plan_has_the_fewest_ordered_bases(monkeypatch, primers):
     fewest = min(planned(*args, length)["nucleotides"] for length in range(130, 230, 7))
     plan = planned(*args, 300)
     assert plan["nucleotides"] <= 1.005 * fewest
-    assert (plan["oligo_length"] - 40 * bool(primers) > 155) == bool(primers)
+    assert (plan["oligo_length"] - 40 * bool(primers) >= 155) == bool(primers)
 
 
 def test_tough_oligos_are_hinted_at_and_chosen_where_single_reads_are_noisy(monkeypatch):
