@@ -19,7 +19,7 @@ from ..base.spool import Spool
 from ..decoding.diagnosis.report import Report
 from ..decoding.driver import decode_reads
 from ..decoding.goal import OneFile
-from ..decoding.tube.messages import SURE_WEIGHT, distinct
+from ..decoding.tube.messages import SURE_WEIGHT, distinct_among
 from ..decoding.tube.pools import Pool
 from ..decoding.work import Settings
 from ..inner.kinds import InnerCode
@@ -95,7 +95,7 @@ class _Rebuilder:
         """Return the distinct messages that were surely decoded under this code."""
         if code not in self._messages:
             batches = self._report.tube.sure_messages(code, SURE_WEIGHT)
-            self._messages[code] = distinct(np.vstack([np.zeros((0, code.layout.message), np.uint8), *batches]))
+            self._messages[code] = distinct_among(batches, code.layout.message)
         return self._messages[code]
 
     def _descriptors(self, code: InnerCode, design: Design, primers: Primers) -> _Group:

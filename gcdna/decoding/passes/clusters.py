@@ -34,7 +34,7 @@ from ..codewords.finder import Search
 from ..codewords.trimmer import Trimmer
 from ..findings import Finding, Tally
 from ..ledger import UNDECODED
-from ..tube.messages import CERTAIN_WEIGHT, SURE_WEIGHT, distinct
+from ..tube.messages import CERTAIN_WEIGHT, SURE_WEIGHT, distinct_among
 from ..work import Work
 from .oligos import Oligos
 from .searches import QUICK_CONSENSUS_BUDGET, search_of_consensus
@@ -91,8 +91,11 @@ def _first_of_each(labels: Integers) -> Indices:
 
 def _decoded_oligos(work: Work, least_weight: int, most: int | None = None) -> Oligos:
     """Return the oligos whose messages have at least this weight, and at most so many of each code."""
-    batches = {finder: list(work.tube.sure_messages(finder.code, least_weight)) for finder in work.known.finders}
-    return Oligos({finder: distinct(np.concatenate(own))[:most] for finder, own in batches.items() if own})
+    messages = {
+        finder: distinct_among(work.tube.sure_messages(finder.code, least_weight), finder.code.layout.message, most)
+        for finder in work.known.finders
+    }
+    return Oligos({finder: own for finder, own in messages.items() if len(own)})
 
 
 def _decoded_already(work: Work) -> Oligos:

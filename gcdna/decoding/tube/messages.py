@@ -4,6 +4,7 @@ Each message has a *weight*, which is -ln Pr(wrong) in hundredths, so that the w
 message is *sure* from the confidence `SURE` on, and *certain* from the weight `CERTAIN_WEIGHT` on.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +76,22 @@ def first_occurrences(rows: Bytes) -> Indices:
 def distinct(rows: Bytes) -> Bytes:
     """Return the rows without their repeats, in their original order."""
     return rows.take(first_occurrences(rows), 0)
+
+
+def distinct_among(batches: Iterable[Bytes], width: int, most: int | None = None) -> Bytes:
+    """Return the first `most` distinct rows of the batches, or all. The memory follows those, not their repeats.
+
+    >>> distinct_among((np.array([[n // 2]], np.uint8) for n in range(10**9)), 1, 3).tolist()
+    [[0], [1], [2]]
+    """
+    found, waiting = np.zeros((0, width), np.uint8), list[Bytes]()
+    for batch in batches:
+        waiting.append(batch)
+        if sum(map(len, waiting)) >= len(found):  # So each row is looked at only a few times.
+            found, waiting = distinct(np.concatenate([found, *waiting])), []
+            if most is not None and len(found) >= most:
+                break
+    return distinct(np.concatenate([found, *waiting]))[:most]
 
 
 def pack_messages(code: InnerCode, result: Decoded, reads: Counts, are_descriptors: Mask) -> Messages:
