@@ -6,6 +6,7 @@ import click
 from click.core import ParameterSource
 
 from . import options
+from .help import grouped
 
 if TYPE_CHECKING:
     from gcdna.inner.choice import DecoderChoice
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 _NAMES = click.Choice(list("ABCDEF"), case_sensitive=False)
 _NAME_HELP = "One of the paper's codes: 2 to 7 guess parities."
-_sizes = options.grouped(
+_sizes = grouped(
     click.option("--message-bits", default=168, metavar="K", show_default=True, help="Length of a message."),
     click.option("--segment-bits", default=8, metavar="L", show_default=True, help="3 to 16; even for DNA."),
     click.option("--guess-parities", type=int, metavar="C1", help="Parities that make a guess.  [default: 8]"),
@@ -34,17 +35,15 @@ _sizes = options.grouped(
         help="What the channel carries.",
     ),
 )
-code = options.grouped(click.option("--code", "name", type=_NAMES, help=_NAME_HELP), _sizes)
-codes = options.grouped(
-    click.option("--code", "names", type=_NAMES, multiple=True, help=f"{_NAME_HELP} Repeatable."), _sizes
-)
+code = grouped(click.option("--code", "name", type=_NAMES, help=_NAME_HELP), _sizes)
+codes = grouped(click.option("--code", "names", type=_NAMES, multiple=True, help=f"{_NAME_HELP} Repeatable."), _sizes)
 depths = click.option(
     "--depths",
     type=options.WHOLES,
     metavar="L0,L1,...",
     help="Classic: the depth for |shift| = 0, 1, ...; a larger shift fails.  [default: 1,1,0,0,0]",
 )
-decoder = options.grouped(
+decoder = grouped(
     click.option(
         "--decoder",
         type=click.Choice(["likelihood", "classic"]),

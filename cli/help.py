@@ -1,4 +1,4 @@
-"""A command whose --help lists its options under headings."""
+"""Groups of options, and a command whose --help lists them under headings."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+Decorator = Callable[[Any], Any]
 _OTHERS = "Other options"
 
 
@@ -23,13 +24,23 @@ class Command(click.Command):
                 formatter.write_dl(records)
 
 
-def section(heading: str, *options: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """Combine click's option decorators into one, which lists them in the given order under the heading."""
+def grouped(*decorators: Decorator) -> Decorator:
+    """Combine several click decorators into one, which lists their options in the given order."""
+
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def section(heading: str, *options: Decorator) -> Decorator:
+    """Group options as `grouped` does, and list them under the heading."""
 
     def apply(function: Any) -> Any:
         earlier = len(getattr(function, "__click_params__", []))
-        for option in reversed(options):
-            function = option(function)
+        function = grouped(*options)(function)
         for parameter in function.__click_params__[earlier:]:
             parameter.heading = heading
         return function

@@ -10,12 +10,13 @@ from gcdna.channel.model import MIXES, EditRates
 
 from . import code_options, options
 from .console import open_console
+from .help import grouped
 from .output import check_targets, write_text
 from .tables import aligned
 
 _WORDS_PER_BATCH = 1000
 _MOST_DEPTH = 20  # This bounds both a depth and the number of depths. The refusal spells the number out.
-_lines = options.grouped(click.argument("file", type=options.INPUT, required=False), options.output)
+_lines = grouped(click.argument("file", type=options.INPUT, required=False), options.output)
 
 
 def _chunks(file: str | None, output: str | None) -> Iterable[bytes]:

@@ -13,12 +13,11 @@ from gcdna.base.errors import ParameterError
 from gcdna.base.memory import DEFAULT_BYTES, GIB, Memory
 from gcdna.channel.model import MIXES, PROFILES, Channel
 
-from .help import Command, section
+from .help import Command, Decorator, grouped, section
 
 if TYPE_CHECKING:
     from gcdna.channel.description import Pilot
 
-Decorator = Callable[[Any], Any]
 _MOST_SWEEP_STEPS = 1000  # The descriptions of RATES and WHOLES spell this number out.
 
 
@@ -121,17 +120,6 @@ RATES = Parsed("rates", _sweep(_rate), "a list such as 0.5%,1%, or FIRST:LAST:ST
 NUMBERS = Parsed("numbers", _sweep(_number), "a number, a list such as 1,2,4,8, or FIRST:LAST:STEP")
 WHOLES = Parsed("numbers", _sweep(int), "a list such as 2,3,4, or FIRST:LAST:STEP with up to 1,000 steps")
 INPUT = click.Path(allow_dash=True, readable=False)
-
-
-def grouped(*decorators: Decorator) -> Decorator:
-    """Combine several click decorators into one, which lists their options in the given order."""
-
-    def apply(command: Any) -> Any:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return apply
 
 
 def refuse_terminal_input(paths: tuple[str, ...]) -> None:

@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 import click
 
 from . import options
+from .help import grouped
 from .output import check_targets, is_stdout, write_text
 
-results = options.grouped(
+results = grouped(
     click.option(
         "--csv",
         "csv_path",

@@ -62,6 +62,11 @@ class Reads:
         """The indices of the reads whose mate still follows them in this batch."""
         return np.flatnonzero(self.mated[:-1] & (np.diff(self.origins) == 1))
 
+    @property
+    def in_a_pair(self) -> Mask:
+        """Which reads are the first or the second mate of a pair."""
+        return self.mated | np.roll(self.mated, 1)
+
     def without_qualities(self) -> "Reads":
         return replace(self, sequences=self.sequences.without_qualities())
 

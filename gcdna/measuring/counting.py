@@ -54,7 +54,7 @@ class _Batch(NamedTuple):
     totals: Counter[str]
     oligos: Indices  # the oligo of each read that counts towards a depth
     broken: Mask  # which of those reads are broken
-    sample: Compared
+    compared: Compared
     by_position: Counts
     run_length: int | None
     traced: Traced | None
@@ -130,17 +130,17 @@ def _count_batch(reference: Reference, traces: bool, job: tuple[int, Reads]) -> 
     totals = Counter(molecules=molecules.total, pairs=int(reads.mated.sum()), adapters=int(adapters))
     totals.update(matches=len(with_ties.leads), close_matches=int(np.count_nonzero(with_ties.leads < CLOSE_LEAD)))
     oligo_step = 1 + len(oligo_lengths) // _COMPARED_OLIGOS
-    compared = np.flatnonzero(counted & used & (placements.oligos % oligo_step == 0))
+    chosen = np.flatnonzero(counted & used & (placements.oligos % oligo_step == 0))
     rng = np.random.default_rng(number)
     priorities = rng.random(len(leading))
     spans = placements.oligo_starts, placements.oligo_stops
-    sample = Compared(placements.oligos, *spans, piece_keys, priorities, events).take(compared)
+    compared = Compared(placements.oligos, *spans, piece_keys, priorities, events).take(chosen)
     by_position = _events_by_position(placements, events, used)
     oligos, broken = placements.oligos[counted], piece_keys[counted] > 0
     traced = None
     if traces and len(oligos):
         traced = Traced(trace(reference, reads, placements, molecules, events), oligos, rng.random(len(oligos)))
-    return _Batch(sums, totals, oligos, broken, sample, by_position, run_length(reads.sequences), traced)
+    return _Batch(sums, totals, oligos, broken, compared, by_position, run_length(reads.sequences), traced)
 
 
 def _jobs(batches: Iterable[Reads]) -> Iterable[Reads]:
@@ -158,14 +158,14 @@ class RunCounts:
         # Both count the reads of each oligo, but `whole_depths` leaves out the broken ones.
         self.depths, self.whole_depths = np.zeros((2, len(reference.oligos)), np.int64)
         self.by_position = np.zeros((KINDS + 1, LONGEST_OLIGO + 1), np.int64)
-        self._reference, self._sample = reference, Compared.empty()
+        self._reference, self._compared = reference, Compared.empty()
         self._sums: Sums = defaultdict(partial(np.zeros, GROUPS))
 
     def add(
         self, batches: Iterable[Reads], executor: Executor, listener: Listener, sampler: Sampler | None = None
     ) -> None:
         """Place and count more reads, and offer their traces to any `sampler`."""
-        samples, held, count = [self._sample], 0, partial(_count_batch, self._reference, sampler is not None)
+        batches_held, held, count = [self._compared], 0, partial(_count_batch, self._reference, sampler is not None)
         for batch in executor.local.map(count, enumerate(_jobs(batches))):
             if sampler is not None and batch.traced is not None:
                 sampler.add(batch.traced)
@@ -176,12 +176,12 @@ class RunCounts:
             np.add.at(self.depths, batch.oligos, 1)
             np.add.at(self.whole_depths, batch.oligos[~batch.broken], 1)
             self.by_position += batch.by_position
-            samples.append(batch.sample)
-            held += len(batch.sample.oligos)
+            batches_held.append(batch.compared)
+            held += len(batch.compared.oligos)
             if held > _HELD_READS:
-                samples, held = [Compared.join(samples).thinned()], 0
+                batches_held, held = [Compared.join(batches_held).thinned()], 0
             listener.advance(batch.totals["molecules"])
-        self._sample = Compared.join(samples).thinned()
+        self._compared = Compared.join(batches_held).thinned()
 
     def sums(self, oligos: Indices, count_broken: bool) -> Sums:
         """Return all the sums, with those of the depths and of the errors that reads share.
@@ -192,7 +192,7 @@ class RunCounts:
         by_depth = _sums(
             oligos, oligos=1, depth=depths, squared_depth=depths**2.0, log_depth=np.log1p(depths), unread=depths == 0
         )
-        compared, shared = shared_by_reads(self._sample)
+        compared, shared = shared_by_reads(self._compared)
         weights = self.depths[compared]
         deep = {"deep_pair_events": weights * shared["pair_events"], "deep_pair_bases": weights * shared["pair_bases"]}
         return dict(self._sums) | by_depth | _sums(compared, **shared, **deep)

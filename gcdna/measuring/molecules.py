@@ -96,7 +96,7 @@ def are_tailed(reads: Sequences, placements: Placements, at_read_start: Mask, st
 def ends_of(reads: Reads, placements: Placements, molecules: Molecules, oligo_lengths: Counts) -> Ends:
     """Describe those ends of the plain molecules that the reads show."""
     plain, lengths = ~molecules.chimeric & ~molecules.concatenated, reads.sequences.lengths[placements.reads]
-    is_mate = (reads.mated | np.roll(reads.mated, 1))[placements.reads]
+    is_mate = reads.in_a_pair[placements.reads]
     is_cut = (placements.limits == lengths) & (lengths == run_length(reads.sequences))
     openings = np.flatnonzero(plain & starts_of_runs(placements.reads))
     closings = np.flatnonzero(plain & np.roll(starts_of_runs(placements.reads), -1) & ~is_mate & ~is_cut)

@@ -119,7 +119,7 @@ def _molecule_ends(reads: Reads, placements: Placements, molecules: Molecules, l
     np.minimum.at(lowest, molecules.owners, placements.oligo_starts)
     np.maximum.at(highest, molecules.owners, placements.oligo_stops)
     by_mate = np.where(placements.flips, lengths - lowest[molecules.owners], highest[molecules.owners])
-    is_mate = (reads.mated | np.roll(reads.mated, 1))[placements.reads]
+    is_mate = reads.in_a_pair[placements.reads]
     return np.where(is_mate & ~molecules.chimeric, by_mate, lengths)
 
 

@@ -53,7 +53,7 @@ class Point(NamedTuple):
 
     @property
     def is_replayed(self) -> bool:
-        return self.planner.trials.channel_for(self.choice.plan.oligo_length).sample is not None
+        return self.channel.sample is not None and self.unseen is None
 
     @property
     def unseen(self) -> str | None:
