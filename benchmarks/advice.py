@@ -18,9 +18,6 @@ import inputs
 
 import gcdna
 from gcdna.base.executor import core_count
-from gcdna.base.sequences import Sequences
-from gcdna.channel.model import make_channel
-from gcdna.channel.simulate import simulate
 
 TIMES = 3
 PRIMERS = ("ACACGACGCTCTTCCGATCT", "GTGACTGGAGTTCAGACGTG")
@@ -83,9 +80,8 @@ def try_run(cause: str, rng: random.Random) -> Run | None:
     options = rng.choice([{}, {"length": 190, "primers": PRIMERS}, {"guess_parities": 2, "redundancy": 0.25}])
     foreign, described = settings.pop("foreign", 0), f"{options} {settings}"
     settings["coverage"] *= TIMES
-    channel = make_channel(skew=rng.uniform(0.1, 0.6), both_strands=True, **settings)
-    pool = Sequences.from_strings(gcdna.encode(data, **options))
-    reads = Sequences.join(simulate([pool], channel, rng.getrandbits(60))).strings()
+    channel = gcdna.Channel(skew=rng.uniform(0.1, 0.6), both_strands=True, **settings)
+    reads = list(map(str, gcdna.simulate(gcdna.encode(data, **options), channel, seed=rng.getrandbits(60))))
     reads += ["".join(rng.choices("ACGT", k=150)) for _ in range(int(foreign * len(reads)))]
     rng.shuffle(reads)
     message = failure(reads[: len(reads) // TIMES], data)

@@ -71,7 +71,7 @@ def decode(*options: str) -> Decode:
             time.sleep(0.1)
     seconds, usage, said = time.perf_counter() - started, ended[2], Path("log").read_text()
     assert ended[1] == 0 and filecmp.cmp("data", "out", shallow=False), said
-    lost = int(re.findall(r"([\d,]+) oligos erased", said)[0].replace(",", ""))
+    lost = sum(int(count.replace(",", "")) for count in re.findall(r"([\d,]+) missing oligos", said))
     return Decode(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, temporary_bytes, lost)
 
 

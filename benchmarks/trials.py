@@ -17,8 +17,6 @@ from timing import GCDNA
 
 import gcdna
 from gcdna.base.sequences import Sequences
-from gcdna.channel.model import make_channel
-from gcdna.channel.simulate import simulate
 from gcdna.reconstruction.matching import Index
 
 PRIMERS = ("ACACGACGCTCTTCCGATCT", "AGACGTGTGCTCTTCCGATC")
@@ -26,10 +24,8 @@ _DEPTH_FOR_ONE_READ = 20  # At this depth nearly every oligo that the real run r
 Reader = Callable[[list[str]], list[str] | Path]  # from oligos to reads, or to the folder that holds them
 
 
-def simulated(**channel: Any) -> Reader:
-    return lambda pool: Sequences.join(
-        simulate([Sequences.from_strings(pool)], make_channel(**channel), None, True)
-    ).strings()
+def simulated(**settings: Any) -> Reader:
+    return lambda pool: list(map(str, gcdna.simulate(pool, gcdna.Channel(**settings), shuffle=True)))
 
 
 def _random_dna(length: int) -> str:

@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
+from gcdna import GCPlus, TreeCode
+from gcdna.api.codes import inner_code_of
+
 from . import options
 from .help import grouped
 
@@ -55,9 +58,7 @@ decoder = grouped(
         type=click.Choice(["general", "burst"]),
         help="Classic: which check.  [default: burst with a buffer, else general]",
     ),
-    click.option(
-        "--budget", type=click.IntRange(1000, 10**9), metavar="N", help="Likelihood: most table look-ups per read."
-    ),
+    click.option("--budget", type=int, metavar="N", help="Likelihood: most table look-ups per read; 1,000 or more."),
 )
 
 
@@ -74,8 +75,7 @@ def make_code(name: str | None, protect: str, window: int | None = None, **sizes
     With a `window`, a bare "buffer" is sized to fit that window, and the numbers of parities default to the number of
     segments that the window can span.
     """
-    from gcdna.inner.code import NAMED_CODES, Code
-    from gcdna.inner.protection import parse_protection
+    from gcdna.inner.code import NAMED_CODES
 
     if name is not None:
         if sizes["guess_parities"] is not None:
@@ -87,7 +87,7 @@ def make_code(name: str | None, protect: str, window: int | None = None, **sizes
         defaults = dict.fromkeys(["guess_parities", "check_parities"], -(-(window - 1) // symbols) + 1)
         protect = f"buffer:{window}"
     chosen = {option: value for option, value in sizes.items() if value is not None}
-    return Code(protection=parse_protection(protect), **(defaults | chosen))
+    return inner_code_of(GCPlus(protect=protect, **(defaults | chosen)))
 
 
 def make_tree_code(edit_rate: float, given: dict[str, Any]) -> "ToughCode":
@@ -95,14 +95,7 @@ def make_tree_code(edit_rate: float, given: dict[str, Any]) -> "ToughCode":
 
     Of the code's options in `given`, the user may have set only --message-bits.
     """
-    from gcdna.base.sequences import LONGEST_OLIGO
-    from gcdna.inner.tough.code import ToughCode, level_for
-    from gcdna.pool.geometry import MIN_MESSAGE_BITS
-
-    context, level = click.get_current_context(), level_for(edit_rate)
+    context = click.get_current_context()
     if any(context.get_parameter_source(name) != ParameterSource.DEFAULT for name in given.keys() - {"message_bits"}):
         raise click.UsageError("of the options for the code, --tough takes only --message-bits")
-    most_bits = ToughCode(level, LONGEST_OLIGO).message_bits
-    if not MIN_MESSAGE_BITS <= given["message_bits"] <= most_bits:
-        raise click.UsageError(f"with --tough {level}%, --message-bits lies between {MIN_MESSAGE_BITS} and {most_bits}")
-    return ToughCode.holding(level, given["message_bits"])
+    return inner_code_of(TreeCode(given["message_bits"], edit_rate))

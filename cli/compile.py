@@ -31,7 +31,7 @@ def compile(threads: int | None, quiet: bool) -> None:
 
     folder, console, helpers = writable_folder(), Console(quiet), Helpers()
     if folder is None:
-        raise GcdnaError("no folder for the cache can be written; point NUMBA_CACHE_DIR to one")
+        raise GcdnaError("no folder for the cache can be written; point NUMBA_CACHE_DIR to one", cause="cannot_write")
 
     def follow(process: Popen[str]) -> str | None:
         """Show the progress of a helper process. Return its last line of output if it fails, and otherwise None."""

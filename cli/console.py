@@ -10,27 +10,33 @@ from gcdna.base.events import Listener
 from gcdna.base.text import printable
 
 from .first_run import FirstRun
-from .progress import Bar, Log, Stage
+from .options import is_verbose
+from .progress import Bar, Reminder, Stage
 from .signals import cleaning_up
 
 _STATUS_WIDTH = 79
 
 
 class Console(Listener):
-    """The listener that writes to stderr. `quiet` leaves only warnings, and `live` adds the status of a watched run."""
+    """The listener that writes to stderr.
 
-    def __init__(self, quiet: bool, live: bool = False) -> None:
-        self._quiet, self._live = quiet, live
+    `quiet` leaves only warnings, `live` adds the status of a watched run, and `verbose` each stage and pass.
+    """
+
+    def __init__(self, quiet: bool, live: bool = False, verbose: bool = False) -> None:
+        self._quiet, self._live, self._verbose = quiet, live, verbose
+        self.warnings: list[str] = []
         self._bar: Bar | Stage | None = None
-        self.log = Log()  # It writes only once it has been started.
+        self.reminder = Reminder()  # It writes only once it has been started.
         self._compiling = False
 
     def stage(self, name: str, total: int | None, unit: str) -> None:
         self.close()
+        self.log(f"Stage '{name}' begins" + (f", with {total:,} {unit}." if total and unit else "."))
         if not self._quiet and sys.stderr.isatty():
             self._bar = Bar(name, total, unit)
         else:
-            self._bar = self.log.stage = Stage(name, total, unit)
+            self._bar = self.reminder.stage = Stage(name, total, unit)
 
     def advance(self, count: int) -> None:
         if self._bar is not None:
@@ -51,7 +57,12 @@ class Console(Listener):
     def inform(self, message: str) -> None:
         self.say(message)
 
+    def log(self, message: str) -> None:
+        if self._verbose:
+            self._write(message)
+
     def warn(self, message: str) -> None:
+        self.warnings.append(message)
         self._write(f"Warning: {printable(message)}")
 
     def say(self, message: str) -> None:
@@ -64,7 +75,7 @@ class Console(Listener):
         self._clear_compiling()
         if self._bar is not None:
             self._bar.close()
-            self._bar = self.log.stage = None
+            self._bar = self.reminder.stage = None
 
     def show_compiling(self, kernels: int) -> None:
         """Show how many kernels have been compiled.
@@ -95,11 +106,11 @@ def open_console(quiet: bool, command: str = "", threads: int | None = None, liv
     """
     from gcdna.base.jit.cache import KernelCache
 
-    console = Console(quiet, live)
+    console = Console(quiet, live, is_verbose())
     first_run = FirstRun(command, threads, None if quiet else console.say, console.show_compiling)
     KernelCache.on_miss = first_run.on_miss
     if not (quiet or live or sys.stderr.isatty()):  # A live run has a status line of its own.
-        console.log.start()
+        console.reminder.start()
     try:
         with cleaning_up(first_run.helpers.stop):
             first_run.look_ahead()
@@ -107,4 +118,4 @@ def open_console(quiet: bool, command: str = "", threads: int | None = None, liv
     finally:
         KernelCache.on_miss = None
         console.close()
-        console.log.end()
+        console.reminder.end()

@@ -1,4 +1,3 @@
-import json
 import os
 import sys
 from collections.abc import Iterable
@@ -7,18 +6,21 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from gcdna import GcdnaError, ParameterError, RecoveryError
+from gcdna.api.recovering import decoding, recovered_pool
 from gcdna.base.memory import Memory
+from gcdna.output.files import check_folder, check_targets, is_stdout, open_output
 
 from . import options
 from .console import Console, open_console
 from .help import Command, section
-from .output import check_folder, check_targets, is_stdout, open_output, write_text
 from .pools import check_report_path, write_all
+from .records import json_output
 from .signals import first_interrupt_asks
 
 if TYPE_CHECKING:
     from gcdna.decoding.diagnosis.report import Report
     from gcdna.decoding.tube.pools import Pool
+    from gcdna.tables.lab_sheet import ListedFile
 
 _MOST_SHOWN_BYTES = 1 << 20  # A longer file is not written to a terminal.
 
@@ -37,22 +39,26 @@ def _write(output: str | None, chunks: Iterable[memoryview], size: int) -> None:
 
 def _reads_summary(report: "Report") -> str:
     tally = report.tally
-    assembled = f"{tally.by_assembly:,} assembled, " if tally.by_assembly else ""
+    assembled = f", {tally.by_assembly:,} assembled" if tally.by_assembly else ""
     return (
         f"Read {report.reads:,} reads: {tally.exact:,} exact, {tally.corrected:,} corrected, "
-        f"{tally.by_consensus:,} used in consensus, {assembled}"
-        f"{report.ignored + report.undecoded:,} foreign, too damaged or not needed."
+        f"{tally.by_consensus:,} used in consensus{assembled}; {report.not_needed:,} not needed, "
+        f"{report.undecoded - report.not_needed:,} too damaged or of another pool, "
+        f"{report.ignored:,} foreign or broken."
     )
 
 
 def _file_summary(report: "Report", pool: "Pool") -> str:
     name = f" of {report.file_names[pool]}" if pool.name else ""
-    where = " in the weakest block" if pool.geometry.blocks > 1 else ""
-    summary = (
-        f"Recovered {pool.geometry.size:,} bytes{name}; SHA-256 matches. {pool.lost:,} oligos erased, "
-        f"{sum(block.wrong for block in pool.blocks.values()):,} wrong ones overruled; "
-        f"margin left: {pool.margin:,} oligos{where}."
-    )
+    sentences = [f"Recovered {pool.geometry.size:,} bytes{name}; SHA-256 matches."]
+    if pool.lost:
+        sentences.append(f"{pool.lost:,} missing oligos were rebuilt from parity.")
+    if wrong := sum(block.wrong for block in pool.blocks.values()):
+        sentences.append(f"{wrong:,} wrong oligos were corrected.")
+    # Reads that were not decoded may hold further oligos.
+    at_least = "at least " if report.not_needed or not report.read_everything else ""
+    whose = "The weakest block" if pool.geometry.blocks > 1 else "The pool"
+    summary = " ".join([*sentences, f"{whose} has a margin of {at_least}{pool.margin:,} oligos to spare."])
     if not report.read_everything:
         summary += (
             f"\nStopped after the first {report.reads:,} reads. The rest was not searched for other pools; "
@@ -77,14 +83,18 @@ def _salvage(pool: "Pool | None", output: str | None) -> list[dict[str, Any]]:
     return [gap._asdict() for gap in gaps]
 
 
-def _write_one(report: "Report", pool: "Pool", pick: str | None, output: str | None, console: Console) -> None:
-    report.require(pool)
+def _write_one(report: "Report", pick: str | None, output: str | None, console: Console) -> None:
+    pool = recovered_pool(report, pick, console)
     _write(output, pool.chunks(), pool.geometry.size)
-    if pick is None:
-        report.warn_of_traces(console)
     console.say(f"{_reads_summary(report)}\n{_file_summary(report, pool)}")
     if sys.platform == "win32" and is_stdout(output) and not sys.stdout.isatty():
         console.say("PowerShell before 7.4 corrupts binary data that goes through > or |. There, use -o FILE.")
+
+
+def _read_sheet(path: str) -> list["ListedFile"]:
+    from gcdna.tables.lab_sheet import read_lab_sheet  # Few decodes need the readers of tables.
+
+    return read_lab_sheet(path)
 
 
 def _check_usage(
@@ -150,6 +160,7 @@ def _check_usage(
 @options.memory
 @options.scheduler
 @options.quiet
+@options.verbose
 def decode(
     reads: tuple[str, ...],
     output: str | None,
@@ -181,14 +192,10 @@ def decode(
       gcdna decode --watch fastq_pass/ -o photo.png
     """
     from gcdna.base.executor import open_executor
-    from gcdna.base.spool import Spool
     from gcdna.decoding.diagnosis.report import Report
-    from gcdna.decoding.driver import decode_reads
     from gcdna.decoding.goal import goal_for
     from gcdna.decoding.work import Settings
     from gcdna.pool.primers import Primers
-    from gcdna.runs.loading import Loader
-    from gcdna.runs.space import warn_of_little_space
 
     _check_usage(reads, watch, folder, expect, output=output, pick=pick, salvage=salvage)
     check_targets("-" if output is None else output, report_path, inputs=[*(reads or "-"), *filter(None, [expect])])
@@ -196,51 +203,33 @@ def decode(
         check_folder(folder)
         if report_path is not None:
             check_report_path(report_path, folder)
-    sheet = None
-    if expect is not None:
-        from gcdna.tables.lab_sheet import read_lab_sheet  # Few decodes need the readers of tables.
-
-        sheet = read_lab_sheet(expect)
-    counted = report_path is not None
-    goal = goal_for(folder is not None, pick, sheet or (), counted)
-    settings = Settings(goal, Primers.parse(primers), decoder, counted, memory)
+    counted, selecting = report_path is not None, Primers.parse(primers)
     with (
         open_console(quiet, "decode", threads, live=watch) as console,
-        Spool() as spool,
-        open_executor(threads, scheduler, memory.most_threads) as executor,
-        Loader(reads, paired, console, executor=executor) as loader,
+        json_output(report_path, console) as facts,
         first_interrupt_asks(watch) as interrupted,
     ):
-        warn_of_little_space(reads, console)
-        report, pool = Report(), None
-        # "recovered" must agree with the exit code, whatever ends the command.
-        outcome: dict[str, Any] = {"recovered": False}
-        try:
-            batches = loader.watch(idle, interrupted) if watch else loader.stored_reads()
-            report = decode_reads(batches, settings, spool, executor, console)
-            console.close()
-            loader.inventory.report()
-            if discounted := loader.discounts.summary():
-                console.inform(discounted)
-            if pick is None:
-                report.warn_of_absent_files(console)
-            if folder is not None:
-                console.say(_reads_summary(report))
-                write_all(report, folder, sheet, report_path, outcome, console)
-            else:
-                pool = report.choose(pick)
-                _write_one(report, pool, pick, output, console)
-            outcome["recovered"] = True
-        except GcdnaError as error:
-            console.close()
-            outcome["error"] = str(error)
-            if salvage and isinstance(error, RecoveryError):
-                outcome["gaps"] = _salvage(pool, output)
-            elif salvage and pool is None and len(report.pools) > 1:
-                click.echo("Nothing was salvaged, since --salvage takes one pool; name it with --pick.", err=True)
-            raise
-        finally:
-            if counted and ("error" in outcome or report.results):
-                only = report.pools[0] if len(report.pools) == 1 else None
-                write_text(report_path, json.dumps(report.as_json(pool or only) | outcome, indent=2) + "\n")
-        loader.drain()
+        facts |= Report().as_json(None) if counted else {}
+        sheet = None if expect is None else _read_sheet(expect)
+        settings = Settings(
+            goal_for(folder is not None, pick, sheet or (), counted), selecting, decoder, counted, memory
+        )
+        with (
+            open_executor(threads, scheduler, memory.most_threads) as executor,
+            decoding(reads, paired, settings, executor, console, (idle, interrupted) if watch else None) as report,
+        ):
+            if counted:  # "recovered" must agree with the exit code, whatever ends the command.
+                facts |= report.as_json(report.meant(pick) if folder is None else report.only) | {"recovered": False}
+            try:
+                if folder is None:
+                    _write_one(report, pick, output, console)
+                else:
+                    console.say(_reads_summary(report))
+                    write_all(report, folder, sheet, report_path, facts, console)
+            except GcdnaError as error:
+                if salvage and isinstance(error, RecoveryError):
+                    facts["gaps"] = _salvage(report.meant(pick), output)
+                elif salvage and error.cause in ("several_pools", "no_such_pool") and len(report.pools) > 1:
+                    click.echo("Nothing was salvaged, since --salvage takes one pool; name it with --pick.", err=True)
+                raise
+        facts["recovered"] = True

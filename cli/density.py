@@ -1,16 +1,16 @@
-import secrets
 from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import click
 
+from gcdna.api.simulating import checked_seed
 from gcdna.channel.model import MIXES, Channel, mix_name
+from gcdna.output.files import open_output
 
 from . import code_options, options, tables
 from .console import open_console
 from .help import section
-from .output import open_output
 
 _CODES = [*"ABCDEF", "uncoded"]
 _BUDGET = 3_000_000  # the likelihood decoder's table look-ups per read, unless --budget is given
@@ -87,7 +87,7 @@ def density(
     from gcdna.paper.plots import plot_densities
 
     form, choice = tables.check_results(csv_path, plot), code_options.take_decoder(given)
-    seed = secrets.randbits(32) if seed is None else seed
+    seed = checked_seed(seed)
     if choice.name != "classic" and choice.depths is None and choice.check is None:
         choice = replace(choice, name="likelihood", budget=choice.budget or _BUDGET)
     experiments = {}

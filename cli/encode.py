@@ -7,15 +7,17 @@ from typing import IO, TYPE_CHECKING, Any
 import click
 
 from gcdna import ParameterError
+from gcdna.api.storing import Encoding, encoding, make_options
 from gcdna.base.text import printable
+from gcdna.output.files import check_targets, is_stdout, open_output, write_text
+from gcdna.output.suffixes import compression_of, warn_of_misleading_name
 from gcdna.tables.order_forms import LAYOUTS, ORDER_FORMATS
 
 from . import options
 from .console import Console, open_console
 from .help import Command, section
-from .order_summary import lab_sheet, summarise_order
-from .output import check_targets, is_stdout, open_output, write_text
-from .suffixes import compression_of, warn_of_misleading_name
+from .order_summary import hint_at_compression, lab_sheet, summarise_order
+from .records import json_output
 
 if TYPE_CHECKING:
     from gcdna.ordering.encoding import Encoder, Source
@@ -109,6 +111,23 @@ def _write_zip(stream: IO[bytes], output: str, chunks: Iterable[memoryview], siz
         inside.writelines(chunks)
 
 
+def _write_order(
+    order: Encoding, output: str | None, form: str, zipped: bool, interleave: bool, sheet: str | None
+) -> None:
+    from gcdna.ordering.verification import as_text
+
+    text = as_text(order.oligos(form, interleave), form)
+    with open_output(output) as stream:
+        if zipped:
+            _write_zip(stream, output or "", text, _text_bytes(order.encoder, form))
+        else:
+            stream.writelines(text)
+        stream.flush()
+        order.listener.close()
+        if sheet is not None:  # The order's draft gets its final name only once the sheet is written.
+            write_text(sheet, lab_sheet(order.encoder))
+
+
 @click.command(cls=Command)
 @click.argument("files", nargs=-1, type=options.INPUT)
 @section(
@@ -129,6 +148,7 @@ def _write_zip(stream: IO[bytes], output: str, chunks: Iterable[memoryview], siz
         help="Write a record of each file's size, digest, primers and oligos.  "
         "[default with --primer-table: beside OUT, or on stderr]",
     ),
+    click.option("--report", "report_path", metavar="FILE.json", help="Write the order's figures, for a program."),
     click.option(
         "--interleave", is_flag=True, help="Order the rows so that a lost plate harms all parts of a file alike."
     ),
@@ -178,21 +198,20 @@ def _write_zip(stream: IO[bytes], output: str, chunks: Iterable[memoryview], siz
 )
 @options.threads
 @options.quiet
+@options.verbose
 def encode(
     files: tuple[str, ...],
     output: str | None,
     name: str | None,
     primers: str | None,
-    max_homopolymer: int,
-    gc: tuple[float, float],
-    avoid: tuple[str, ...],
     primer_table: str | None,
     sheet: str | None,
+    report_path: str | None,
     form: str,
     interleave: bool,
     threads: int | None,
     quiet: bool,
-    **sizes: Any,
+    **shape: Any,
 ) -> None:
     """Turn files (or stdin) into oligos to order.
 
@@ -207,14 +226,7 @@ def encode(
       gcdna encode a.txt b.png c.pdf --length 200 --primer-table primers.csv -o order.fasta
     """
     from gcdna.base.executor import open_executor
-    from gcdna.base.spool import Spool
-    from gcdna.ordering.encoding import Encoder, interleaved
-    from gcdna.ordering.order_warnings import order_warnings
-    from gcdna.ordering.verification import as_text, checked_oligos
-    from gcdna.pool.constraints import Constraints
     from gcdna.pool.design import check_size
-    from gcdna.pool.options import Options
-    from gcdna.pool.primers import Primers
 
     options.refuse_terminal_input(files)
     paths = files or ("-",)
@@ -225,29 +237,23 @@ def encode(
     if [*paths, primer_table].count("-") > 1:
         raise click.UsageError("stdin can be read only once; give - no more than once")
     sheet = _checked_sheet(output, sheet, paths, primer_table)
+    check_targets("-" if output is None else output, sheet, report_path, inputs=[*paths, *filter(None, [primer_table])])
     check_size(sum(os.path.getsize(path) for path in paths if os.path.isfile(path)))
     supplier = LAYOUTS[form].supplier
     zipped = supplier is not None and supplier.takes_zip and (output or "").lower().endswith(".zip")
-    with open_console(quiet, "encode", threads) as console, Spool() as spool, open_executor(threads) as executor:
-        wanted = Options(primers=Primers.parse(primers), constraints=Constraints(max_homopolymer, gc, avoid), **sizes)
-        encoder = Encoder(_sources(paths, name, primer_table), wanted, spool)
-        for warning in order_warnings(encoder, wanted):
-            console.warn(warning)
-        _warn_of_names(console, None if zipped else output, form, sheet)
-        oligos = checked_oligos(encoder, executor, console, form)
-        if interleave:
-            oligos = interleaved(oligos, encoder.oligo_count, spool)
-        with open_output(output) as stream:
-            if zipped:
-                _write_zip(stream, output or "", as_text(oligos, form), _text_bytes(encoder, form))
-            else:
-                stream.writelines(as_text(oligos, form))
-            stream.flush()
-            console.close()
-            if sheet is not None:  # The order's draft gets its final name only once the sheet is written.
-                write_text(sheet, lab_sheet(encoder))
-        summarise_order(console, encoder, wanted, supplier, zipped)
+    with (
+        open_console(quiet, "encode", threads) as console,
+        json_output(report_path, console) as facts,
+        open_executor(threads) as executor,
+    ):
+        wanted = make_options(primers, **shape)
+        with encoding(_sources(paths, name, primer_table), wanted, executor, console) as order:
+            _warn_of_names(console, None if zipped else output, form, sheet)
+            _write_order(order, output, form, zipped, interleave, sheet)
+        facts |= order.facts()
+        summarise_order(console, facts, wanted, supplier, zipped)
+        hint_at_compression(console, order.encoder)
         if sheet is not None:
             console.say(f"The sheet for the lab book is {printable(click.format_filename(sheet))}.")
         elif primer_table is not None:
-            click.echo(lab_sheet(encoder), err=True, nl=False)
+            click.echo(lab_sheet(order.encoder), err=True, nl=False)

@@ -1,16 +1,17 @@
-import secrets
 from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from gcdna.api.simulating import checked_seed
 from gcdna.channel.model import Channel, mix_name
+from gcdna.output.files import open_output
+from gcdna.paper.results import wilson_interval
 
 from . import code_options, options, tables
 from .console import open_console
 from .help import section
-from .output import open_output
 
 if TYPE_CHECKING:
     from gcdna.paper.error_rates import Point
@@ -18,8 +19,6 @@ if TYPE_CHECKING:
 
 def _record(point: "Point") -> dict[str, Any]:
     """Return the figures of one point, as a record of the CSV."""
-    from gcdna.paper.error_rates import wilson_interval
-
     channel, theory = point.channel, point.theory
     record: dict[str, Any] = {
         "edit_rate": channel.edit_rate, "mix": mix_name(channel.mix), "window": channel.window,
@@ -70,9 +69,7 @@ def _row(record: dict[str, Any]) -> dict[str, str]:
     metavar="P",
     help="Instead of GC+: the shortest tree code for this edit rate that holds --message-bits.",
 )
-@click.option(
-    "--beam", type=click.IntRange(1, 1 << 18), metavar="N", help="Tough: most prefixes kept.  [default: 65536]"
-)
+@click.option("--beam", type=int, metavar="N", help="Tough: most prefixes kept.  [default: 65536]")
 @click.option(
     "--edit-rate",
     "rates",
@@ -140,7 +137,7 @@ def fer(
 
     form, choice = tables.check_results(csv_path, plot), replace(code_options.take_decoder(given), width=beam)
     tree_code = None if tough is None else code_options.make_tree_code(tough, given)
-    seed = secrets.randbits(32) if seed is None else seed
+    seed = checked_seed(seed)
     names = list(dict.fromkeys(given.pop("names")))
     if plot and len(names) > 1:
         raise click.UsageError("--plot draws one code; give one --code, or compare several with --csv")

@@ -1,20 +1,17 @@
 from collections.abc import Iterable
-from functools import partial
-from itertools import chain
 from typing import Any
 
 import click
 
 from gcdna import ParameterError
 from gcdna.channel.model import MIXES, EditRates
+from gcdna.output.files import check_targets, write_text
 
 from . import code_options, options
 from .console import open_console
 from .help import grouped
-from .output import check_targets, write_text
 from .tables import aligned
 
-_WORDS_PER_BATCH = 1000
 _MOST_DEPTH = 20  # This bounds both a depth and the number of depths. The refusal spells the number out.
 _lines = grouped(click.argument("file", type=options.INPUT, required=False), options.output)
 
@@ -99,13 +96,15 @@ def decode(
     """
     from gcdna.base.executor import open_executor
     from gcdna.inner.lines import decoded_lines, read_words
+    from gcdna.inner.words import decode_words
 
     choice = code_options.take_decoder(given)
     code = code_options.make_code(**given)
     decoder = choice.build(code, EditRates.of(edit_rate, mix or MIXES["asymmetric"]))
     with open_console(quiet) as console, open_executor(threads) as executor:
-        batches = read_words(code, _chunks(file, output), console).split(_WORDS_PER_BATCH)
-        _write(output, chain.from_iterable(executor.map(partial(decoded_lines, decoder, confidence), batches)))
+        bits, chances = decode_words(decoder, read_words(code, _chunks(file, output), console), executor, console)
+        console.close()
+        _write(output, decoded_lines(bits, chances, confidence))
 
 
 @inner.command()
@@ -120,9 +119,10 @@ def codebook(quiet: bool, **given: Any) -> None:
     Example:
       gcdna inner codebook --alphabet binary --message-bits 140 --segment-bits 7
     """
+    from gcdna.base.sequences import Sequences
     from gcdna.inner.codebook import search
-    from gcdna.inner.lines import word_lines
     from gcdna.inner.protection import Sld
+    from gcdna.inner.words import to_texts
 
     code = code_options.make_code(**given)
     if not isinstance(code.protection, Sld):
@@ -130,7 +130,7 @@ def codebook(quiet: bool, **given: Any) -> None:
     with open_console(quiet):
         check_bits = code.check_parities * code.segment_bits
         words = search(code.symbol_bits, code.length - code.body_length, check_bits, code.protection.distance)
-    _write(None, word_lines(code, words))
+    _write(None, to_texts(Sequences.from_rows(words), code.alphabet == "binary"))
 
 
 @inner.command()

@@ -1,12 +1,14 @@
-import json
 from typing import Any
 
 import click
 
+from gcdna.api.recovering import decoding
+from gcdna.output.files import check_targets, open_output, write_text
+
 from . import options
 from .console import open_console
-from .output import check_targets, open_output, write_text
 from .pools import pool_table
+from .records import json_output
 
 
 def _text(facts: dict[str, Any]) -> str:
@@ -32,7 +34,8 @@ def _text(facts: dict[str, Any]) -> str:
         rows["GC"] = "{:.1f} to {:.1f}%".format(*facts["gc_percent"])
         rows["Longest run"] = facts["longest_run"]
     rows["Sequences"] = (
-        f"{reads['total']:,}; {reads['exact']:,} exact, {reads['ignored'] + reads['undecoded']:,} foreign or unreadable"
+        f"{reads['total']:,}; {reads['exact']:,} exact, {reads['undecoded']:,} not decoded, "
+        f"{reads['ignored']:,} foreign or broken"
     )
     if facts["edit_rates"]:
         rows["Edits"] = ", ".join(f"{rate:.2%} {name}s" for name, rate in facts["edit_rates"].items())
@@ -55,6 +58,7 @@ def _text(facts: dict[str, Any]) -> str:
 @click.option("--plot", metavar="FILE", help="Draw GC, coverage and errors by position as .png, .svg or .pdf.")
 @options.threads
 @options.quiet
+@options.verbose
 def inspect(
     sequences: tuple[str, ...],
     paired: bool,
@@ -76,23 +80,25 @@ def inspect(
     """
     from gcdna.base.executor import open_executor
     from gcdna.base.figures import plot_format
-    from gcdna.decoding.inspection import inspect as examine
-    from gcdna.decoding.inspection import plot_inspection
+    from gcdna.decoding.goal import goal_for
+    from gcdna.decoding.inspection import inspection_of, plot_inspection
+    from gcdna.decoding.work import Settings
     from gcdna.pool.primers import Primers
-    from gcdna.runs.loading import Loader
 
     options.refuse_terminal_input(sequences)
     check_targets("-", plot, inputs=sequences)
     form = plot_format(plot) if plot else ""
+    settings = Settings(goal_for(False, pick, thorough=True), Primers.parse(primers), counts_edits=True)
     with (
         open_console(quiet, "decode", threads) as console,
+        json_output("-" if as_json else None, console) as facts,
         open_executor(threads) as executor,
-        Loader(sequences, paired, console) as loader,
+        decoding(sequences, paired, settings, executor, console) as report,
     ):
-        inspection = examine(loader.reads(), Primers.parse(primers), pick, executor, console)
-        loader.inventory.report()
-    facts = inspection.facts
-    write_text(None, json.dumps(facts, indent=2) + "\n" if as_json else _text(facts))
-    if plot:
-        with open_output(plot) as stream:
-            stream.write(plot_inspection(inspection, form))
+        inspection = inspection_of(report, pick)
+        facts |= inspection.facts
+        if not as_json:
+            write_text(None, _text(facts))
+        if plot:
+            with open_output(plot) as stream:
+                stream.write(plot_inspection(inspection, form))

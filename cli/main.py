@@ -14,8 +14,10 @@ import click
 
 from gcdna import GcdnaError, ParameterError, __version__
 from gcdna.base.text import printable
+from gcdna.channel.model import ImpossibleSetting
+from gcdna.output.files import is_closed_pipe
 
-from .output import is_closed_pipe
+from .records import as_gcdna_error
 from .signals import end_by, interrupted, stop_on_signals
 
 _COMMANDS = (
@@ -64,16 +66,14 @@ def _short_errors() -> Iterator[None]:
         raise
     except click.UsageError as error:  # The message may quote an argument that has control characters.
         raise click.UsageError(printable(error.format_message()), error.ctx) from None
+    except ImpossibleSetting as error:
+        _fail(f"--{error.setting.replace('_', '-')} must be {error.wanted}", 2)
     except ParameterError as error:
         _fail(str(error), 2)
-    except GcdnaError as error:
-        _fail(str(error), 1)
-    except OSError as error:
-        if is_closed_pipe(error):
+    except (GcdnaError, OSError, MemoryError) as error:
+        if isinstance(error, OSError) and is_closed_pipe(error):
             raise SystemExit(_PIPE_CLOSED) from None
-        _fail(f"cannot write the output: {error.strerror or error}", 1)
-    except MemoryError:
-        _fail("out of memory; free some, or use fewer --threads", 1)
+        _fail(str(as_gcdna_error(error)), 1)
 
 
 def _fail(message: str, code: int) -> NoReturn:

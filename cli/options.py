@@ -5,20 +5,19 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from gcdna.base.errors import ParameterError
+from gcdna import Channel, ParameterError
+from gcdna.api.channels import read_channel
 from gcdna.base.memory import DEFAULT_BYTES, GIB, Memory
-from gcdna.channel.model import MIXES, PROFILES, Channel
+from gcdna.channel.model import MIXES, PROFILES
 
 from .help import Command, Decorator, grouped, section
 
-if TYPE_CHECKING:
-    from gcdna.channel.description import Pilot
-
 _MOST_SWEEP_STEPS = 1000  # The descriptions of RATES and WHOLES spell this number out.
+_VERBOSE = "gcdna.verbose"
 
 
 class Parsed(click.ParamType):
@@ -132,22 +131,35 @@ def was_given(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
 
 
-def starting_channel(path: str | None, profile: str | None) -> "tuple[Channel | str | None, Pilot | None]":
-    """Return the channel in a file or else the name of a profile, and any pilot that the channel was measured on."""
-    from gcdna.channel.description import MOST_BYTES, parse
-    from gcdna.runs.entries import open_input, shown
-    from gcdna.runs.streams import decompressed
+def is_verbose() -> bool:
+    context = click.get_current_context(silent=True)
+    return context is not None and bool(context.meta.get(_VERBOSE))
 
-    if path is None:
-        return profile, None
-    if profile is not None:
+
+def _note_verbose(ctx: click.Context, param: click.Parameter, value: bool) -> None:
+    ctx.meta[_VERBOSE] = value
+
+
+def starting_channel(path: str | None, profile: str | None) -> Channel:
+    """Return the channel of --channel or --profile, or else the default one."""
+    if path is not None and profile is not None:
         raise click.UsageError("give --channel or --profile, not both")
-    with open_input(path) as stream:
-        return parse(decompressed(stream).read(MOST_BYTES + 1), shown(path))
+    if path is not None:
+        return read_channel(path)
+    return Channel() if profile is None else Channel.profile(profile)
+
+
+def changed(channel: Channel, **settings: Any) -> Channel:
+    """Apply those of the channel's options that the user gave. The others are None."""
+    return channel.replace(**{name: value for name, value in settings.items() if value is not None})
 
 
 output = click.option("-o", "--output", metavar="OUT", help="Write here instead of to stdout.")
 quiet = click.option("-q", "--quiet", is_flag=True, help="No progress and no summary; only warnings and errors.")
+verbose = click.option(
+    "-v", "--verbose", is_flag=True, expose_value=False, callback=_note_verbose,
+    help="Log each stage, and each pass of the decoder.",
+)  # fmt: skip
 threads = click.option(
     "--threads", type=click.IntRange(1, 1024), metavar="N", help="Threads to use.  [default: all cores]"
 )

@@ -1,13 +1,12 @@
 """What `encode` says of an order, and its sheet for the lab book."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gcdna.tables.order_forms import Supplier
 
 from .console import Console
 
 if TYPE_CHECKING:
-    from gcdna.inner.kinds import InnerCode
     from gcdna.ordering.encoding import Encoder
     from gcdna.pool.options import Options
 
@@ -25,31 +24,26 @@ def _advise_for_supplier(console: Console, supplier: Supplier, lengths: list[int
         console.say(f"{supplier.name} wants this file inside a zip; -o order.zip writes it so.")
 
 
-def _kind_of_oligos(code: "InnerCode", span: str) -> str:
-    from gcdna.inner.tough.code import ToughCode
-
-    if isinstance(code, ToughCode):
-        return f"tough oligos of {span} nt (for {code.level}% edits)"
-    return f"{'lean ' if code.lean else ''}oligos of {span} nt ({code.guess_parities} guess parities)"
+def _kind_of_oligos(facts: dict[str, Any], span: str) -> str:
+    if facts["tough"]:
+        return f"tough oligos of {span} nt (for {facts['tough']:.0%} edits)"
+    return f"{'lean ' if facts['lean'] else ''}oligos of {span} nt ({facts['guess_parities']} guess parities)"
 
 
 def summarise_order(
-    console: Console, encoder: "Encoder", options: "Options", supplier: Supplier | None, zipped: bool
+    console: Console, facts: dict[str, Any], options: "Options", supplier: Supplier | None, zipped: bool
 ) -> None:
-    from gcdna.pool.design import net_density
-    from gcdna.pool.tolerance import bearable_edit_rate
-
-    designs = [pool.design for pool in encoder.pools]
-    size, code = sum(design.geometry.size for design in designs), designs[0].data_code
-    lengths = sorted({code.length + pool.screener.primers.length for pool in encoder.pools})
-    weakest = min(designs, key=lambda design: design.geometry.bearable_loss())
-    files = f" of {len(designs):,} files" if len(designs) > 1 else ""
+    size, lengths = (
+        sum(file["file_bytes"] for file in facts["files"]),
+        sorted({file["oligo_length"] for file in facts["files"]}),
+    )
+    files = f" of {len(facts['files']):,} files" if len(facts["files"]) > 1 else ""
     span = str(lengths[0]) if len(lengths) == 1 else f"{lengths[0]} to {lengths[-1]}"
     console.say(
-        f"Encoded {size:,} bytes{files} in {encoder.oligo_count:,} {_kind_of_oligos(code, span)}, "
-        f"at a net density of {net_density(designs):.3f} bit/nt.\n"
-        f"{'Each' if files else 'The'} pool bears a random loss of {weakest.geometry.bearable_loss():.1%} of its "
-        f"oligos, unreadable ones included; or about {bearable_edit_rate(weakest):.1%} edits at one read an oligo."
+        f"Encoded {size:,} bytes{files} in {facts['oligos']:,} {_kind_of_oligos(facts, span)}, "
+        f"at a net density of {facts['density']:.3f} bit/nt.\n"
+        f"{'Each' if files else 'The'} pool bears a random loss of {facts['bearable_loss']:.1%} of its "
+        f"oligos, unreadable ones included; or about {facts['bearable_edit_rate']:.1%} edits at one read an oligo."
     )
     if sites := options.constraints.avoided_sites():
         console.say(
@@ -57,6 +51,10 @@ def summarise_order(
         )
     if supplier is not None:
         _advise_for_supplier(console, supplier, lengths, zipped)
+
+
+def hint_at_compression(console: Console, encoder: "Encoder") -> None:
+    size = sum(pool.design.geometry.size for pool in encoder.pools)
     if size > _WORTH_A_HINT_BYTES and encoder.compressed_share < _WORTH_A_HINT_SHARE:
         console.say(
             f"Hint: the input would compress to about {max(encoder.compressed_share, 0.01):.0%} of its size, "

@@ -1,18 +1,19 @@
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from gcdna import Channel
+from gcdna.api.planning import longest_allowed, planned
+from gcdna.api.storing import make_options
+from gcdna.output.files import check_targets, open_output, write_text
+
 from . import options
-from .console import Console, open_console
+from .console import open_console
 from .help import Command, section
-from .output import check_targets, open_output, write_text
-from .plan_summary import as_json, as_text
+from .plan_summary import as_facts, as_text
+from .records import json_output
 
-if TYPE_CHECKING:
-    from gcdna.channel.model import Channel
-
-_LEAST_RELIABILITY, _MOST_RELIABILITY = 0.5, 0.99999
 _MOST_DEPTHS = 20  # Each takes a plan of its own.
 _MOST_PRICE = 1e9
 
@@ -36,10 +37,6 @@ _PRICE = options.Parsed("price", _price, "a price from 0 to a billion, such as 0
 
 def _check_usage(given: dict[str, Any]) -> None:
     has_a_price = given["price"] is not None or given["prices"] is not None
-    if not _LEAST_RELIABILITY <= given["reliability"] <= _MOST_RELIABILITY:
-        raise click.UsageError("--reliability lies between 50% and 99.999%")
-    if given["prices"] is not None and (given["price"] is not None or given["density"] is not None):
-        raise click.UsageError("with --prices the band sets the cost and the density; leave out --price and --density")
     if given["prices"] == given["channel"] == "-":
         raise click.UsageError("the prices and the channel cannot both come from stdin; give a path for one")
     if len(given["coverage"] or ()) > _MOST_DEPTHS:
@@ -51,17 +48,14 @@ def _check_usage(given: dict[str, Any]) -> None:
     check_targets("-", given["plot"], inputs=list(filter(None, [given["prices"], given["channel"]])))
 
 
-def _warn_of_channel(channel: "Channel", was_given: bool, console: Console) -> None:
-    if not was_given:
-        console.warn(
-            "no channel was given, so this plan is for exactly one read of every oligo with 1% edits, which no real "
-            "run gives; add --channel from `gcdna measure`, or --profile illumina or nanopore"
-        )
-    elif channel.is_even:
-        console.warn(
-            "this plan assumes that every oligo gets exactly the same reads, but in a real run some get few or none; "
-            "add --skew 0.5, or give the --channel of a real run"
-        )
+def _channels(depths: tuple[float, ...] | None, noise: dict[str, Any]) -> list[Channel]:
+    """Return the user's channel at each depth. The list is empty if no option describes a channel."""
+    if depths is None and all(value is None for value in noise.values()):
+        return []
+    start = options.starting_channel(noise.pop("channel"), noise.pop("profile"))
+    if depths is None:
+        return [options.changed(start, **noise)]
+    return [options.changed(start, coverage=depth, **noise) for depth in sorted(set(depths))]
 
 
 @click.command(cls=Command)
@@ -144,6 +138,7 @@ def _warn_of_channel(channel: "Channel", was_given: bool, console: Console) -> N
 )
 @options.threads
 @options.quiet
+@options.verbose
 def plan(
     size: int,
     reliability: float,
@@ -181,36 +176,31 @@ def plan(
     """
     from gcdna.base.executor import open_executor
     from gcdna.base.figures import plot_format
-    from gcdna.base.sequences import LONGEST_OLIGO
-    from gcdna.channel.model import make_channel
     from gcdna.planning.choice import Allowed
-    from gcdna.planning.curve import Request, cheapest, plan_curve
+    from gcdna.planning.curve import Request, cheapest
     from gcdna.planning.plot import plot_curve
-    from gcdna.pool.constraints import Constraints
-    from gcdna.pool.options import Options
-    from gcdna.pool.primers import Primers
     from gcdna.tables.price_table import read_price_table
 
     _check_usage(click.get_current_context().params)
     form = plot_format(plot) if plot else ""
-    start, pilot = options.starting_channel(noise.pop("channel"), noise.pop("profile"))
-    channel_was_given = start is not None or coverage is not None or any(value is not None for value in noise.values())
-    depths = [None] if coverage is None else sorted(set(coverage))
-    channels = [make_channel(start, coverage=depth, **noise) for depth in depths]
-    if pilot is not None and noise["dropout"] is None:
-        channels = list(map(pilot.for_depth, channels))
-    if prices is not None and length is None:
-        length = LONGEST_OLIGO
-    with open_console(quiet, "plan", threads) as console, open_executor(threads) as executor:
+    base = make_options(
+        primers, max_homopolymer, gc, avoid, length=longest_allowed(length, prices is not None), density=density
+    )
+    with (
+        open_console(quiet, "plan", threads) as console,
+        json_output("-" if wants_json else None, console) as facts,
+        open_executor(threads) as executor,
+    ):
+        channels = _channels(coverage, noise)
         bands = None if prices is None else read_price_table(prices, console)
-        base = Options(
-            length, density=density, primers=Primers.parse(primers), constraints=Constraints(max_homopolymer, gc, avoid)
-        )
         request = Request(size, base, reliability, margin, Allowed(lean, tough), seed, bands, price, read_price)
-        points = plan_curve(request, channels, pilot, executor, console)
-        _warn_of_channel(channels[0], channel_was_given, console)
-    chosen = cheapest(points)
-    if plot:
-        with open_output(plot) as stream:
-            stream.write(plot_curve(points, chosen, form))
-    write_text(None, as_json(points, chosen) if wants_json else as_text(points, chosen, len(channels) > 1))
+        points = planned(request, channels, executor, console)
+        console.close()
+        chosen = cheapest(points)
+        if plot:
+            with open_output(plot) as stream:
+                stream.write(plot_curve(points, chosen, form))
+        if wants_json:
+            facts |= as_facts(points, chosen)
+        else:
+            write_text(None, as_text(points, chosen, len(channels) > 1))

@@ -1,9 +1,12 @@
 """What `gcdna plan` prints."""
 
-import json
 import shlex
 import textwrap
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
+
+from gcdna.api.planning import encode_options
+from gcdna.channel.model import settings_of
 
 from .channel_summary import damage_phrases, depth_phrase, reading_phrases
 
@@ -14,27 +17,20 @@ if TYPE_CHECKING:
 _LEAST_SHOWN_CHANCE = 1e-5  # No trial of a few thousand oligos vouches for a lower chance of failure.
 _WIDTH, _LABEL_WIDTH = 100, 19
 _NOTABLY_FOREIGN = 0.01
+_SPELLINGS: dict[str, Callable[[Any], str]] = {
+    "tough": "{:.0%}".format,
+    "primers": ",".join,
+    "gc": "{0[0]:g}:{0[1]:g}".format,
+}
 
 
 def _encode_args(plan: "Plan") -> list[str]:
     """Return the arguments of `gcdna encode` that carry out the plan."""
-    from gcdna.pool.constraints import Constraints
-
-    chosen, rules, usual = plan.options, plan.options.constraints, Constraints()
-    args = ["--length", str(chosen.length)]
-    args += (
-        ["--guess-parities", str(chosen.guess_parities)] if chosen.tough is None else ["--tough", f"{chosen.tough:.0%}"]
-    )
-    args += ["--redundancy", str(chosen.redundancy)] if chosen.density is None else ["--density", str(chosen.density)]
-    if chosen.lean:
-        args.append("--lean")
-    if chosen.primers.length:
-        args += ["--primers", ",".join(chosen.primers)]
-    if rules.max_homopolymer != usual.max_homopolymer:
-        args += ["--max-homopolymer", str(rules.max_homopolymer)]
-    if rules.gc != usual.gc:
-        args += ["--gc", f"{rules.gc[0]:g}:{rules.gc[1]:g}"]
-    return args + [arg for motif in rules.avoid for arg in ("--avoid", motif)]
+    options: dict[str, Any] = dict(encode_options(plan.options))
+    motifs, args = options.pop("avoid", ()), []
+    for name, value in options.items():
+        args += [f"--{name.replace('_', '-')}"] + ([] if value is True else [_SPELLINGS.get(name, str)(value)])
+    return args + [arg for motif in motifs for arg in ("--avoid", motif)]
 
 
 def _basis(point: "Point") -> str:
@@ -55,8 +51,6 @@ def _basis(point: "Point") -> str:
 
 
 def _facts(point: "Point") -> dict[str, Any]:
-    from gcdna.channel.description import settings_of
-
     plan, band, lean_saving, tough_saving = point.choice
     return {
         "encode_args": _encode_args(plan), "oligos": plan.design.oligos, "oligo_length": plan.oligo_length,
@@ -70,10 +64,9 @@ def _facts(point: "Point") -> dict[str, Any]:
     }  # fmt: skip
 
 
-def as_json(points: list["Point"], chosen: "Point | None") -> str:
+def as_facts(points: list["Point"], chosen: "Point | None") -> dict[str, Any]:
     """Return the facts of any chosen plan, and those of all plans under the key "plans"."""
-    facts = {} if chosen is None else _facts(chosen)
-    return json.dumps(facts | {"plans": list(map(_facts, points))}, indent=2) + "\n"
+    return ({} if chosen is None else _facts(chosen)) | {"plans": list(map(_facts, points))}
 
 
 def _rows(rows: dict[str, str]) -> str:

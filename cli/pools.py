@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from gcdna import GcdnaError, ParameterError, RecoveryError
 from gcdna.base.text import printable, some_of
+from gcdna.output.files import has_content, write_new, write_text
 
 from .console import Console
-from .output import has_content, write_new, write_text
 
 if TYPE_CHECKING:
     from gcdna.decoding.diagnosis.report import Report
@@ -68,7 +68,7 @@ class _Folder:
                 if has_content(path, chunks(), row["file_bytes"]) or write_new(path, chunks()):
                     break
         except GcdnaError as error:
-            row |= {"recovered": False, "problem": str(error), "state": f"not written: {error}"}
+            row |= {"recovered": False, "problem": str(error), "cause": error.cause, "state": f"not written: {error}"}
             return
         row["written_as"] = name
         if name != row["file_name"]:
@@ -132,12 +132,21 @@ def write_all(
     files = [(row, pool) for row, pool in zip(rows, report.pools, strict=False) if pool.recovered]
     _write_files(_Folder(folder, report.file_names.values(), report_path), files)
     facts["pools"] = [{key: value for key, value in row.items() if key != "state"} for row in rows]
-    write_text(None, pool_table([*rows, *map(_absent_row, unseen(missing, report.pools))]))
+    absent = unseen(missing, report.pools)
+    write_text(None, pool_table([*rows, *map(_absent_row, absent)]))
+    # A file that could not be written comes first, since its reads did suffice.
+    causes = sorted((row["cause"] for row in rows if not row["recovered"]), key=lambda cause: cause != "cannot_write")
     if missing:
         names = some_of([printable(file.name) or f"SHA-256 {file.sha256[:12]}" for file in missing])
-        raise RecoveryError(f"{len(missing):,} of the files on the sheet did not come back: {names}; see the table")
-    failed, all_written = sum(not row["recovered"] for row in rows), all(row["recovered"] for row, _ in files)
+        may_be_a_failed_pool = len(absent) < len(missing) or bool(report.unknown)
+        raise RecoveryError(
+            f"{len(missing):,} of the files on the sheet did not come back: {names}; see the table",
+            cause=causes[0] if causes and may_be_a_failed_pool else "file_absent",
+        )
+    failed, all_written = len(causes), all(row["recovered"] for row, _ in files)
     if failed and sheet is not None and all_written:
         console.warn(f"every file on the sheet is back, but {failed:,} other pool(s) in the reads are not")
     elif failed:
-        raise RecoveryError(f"{failed:,} of the {len(rows):,} pools did not come back; the table says why")
+        raise RecoveryError(
+            f"{failed:,} of the {len(rows):,} pools did not come back; the table says why", cause=causes[0]
+        )

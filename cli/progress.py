@@ -71,7 +71,7 @@ class Stage:
         return f"{line}, about {duration(to_go)} to go in this stage" if to_go > 0 else line
 
 
-class Log(threading.Thread):
+class Reminder(threading.Thread):
     """A thread that writes the current stage to stderr at intervals, even while the stage reports nothing."""
 
     def __init__(self) -> None:

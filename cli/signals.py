@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
-from .output import remove_drafts
+from gcdna.output.files import remove_drafts
 
 _cleanups: list[Callable[[], None]] = [remove_drafts]
 interrupted = threading.Event()  # This is set once a Ctrl-C has asked the command to end in its own time.

@@ -1,17 +1,15 @@
-import math
 from contextlib import ExitStack
 from typing import Any
 
 import click
 
+from gcdna.api.simulating import READ_FORMATS, checked_seed, simulated, write_reads
+from gcdna.output.files import check_targets, open_text_output
+from gcdna.output.suffixes import warn_of_misleading_name
+
 from . import options
 from .console import open_console
 from .help import Command, section
-from .output import check_targets, open_text_output
-from .suffixes import warn_of_misleading_name
-
-_FORMS = ("fasta", "fastq")
-_LEAST_EDIT_RATE = 1e-4  # This caps the quality in FASTQ at Phred 40, since no sequencer claims much more.
 
 
 @click.command(cls=Command)
@@ -24,7 +22,7 @@ _LEAST_EDIT_RATE = 1e-4  # This caps the quality in FASTQ at Phred 40, since no 
     click.option(
         "--format",
         "form",
-        type=click.Choice(_FORMS),
+        type=click.Choice(READ_FORMATS),
         default="fasta",
         show_default=True,
         help="FASTQ has the qualities of a measured run, or else one quality that matches the edit rate.",
@@ -36,6 +34,7 @@ _LEAST_EDIT_RATE = 1e-4  # This caps the quality in FASTQ at Phred 40, since no 
 @options.seed
 @options.threads
 @options.quiet
+@options.verbose
 def simulate(
     oligos: str | None,
     output: str | None,
@@ -59,10 +58,6 @@ def simulate(
       gcdna simulate oligos.fasta --profile decay --format fastq -o R1.fastq --mate-output R2.fastq
     """
     from gcdna.base.executor import open_executor
-    from gcdna.channel.model import make_channel
-    from gcdna.channel.simulate import simulate as make_reads
-    from gcdna.runs.loading import read_sequences
-    from gcdna.tables.writer import Writer
 
     paths = () if oligos is None else (oligos,)
     options.refuse_terminal_input(paths)
@@ -75,16 +70,14 @@ def simulate(
         noise["paired"] = True
     if noise["channel"] == "-" and oligos in (None, "-"):
         raise click.UsageError("the oligos and the channel cannot both come from stdin; give a path for one")
-    start, _ = options.starting_channel(noise.pop("channel"), noise.pop("profile"))
-    channel = make_channel(start, **noise)
-    quality = round(-10 * math.log10(max(channel.edit_rate, _LEAST_EDIT_RATE)))
-    targets = {"12" if channel.paired else "": output} if mate_output is None else {"1": output, "2": mate_output}
-    with open_console(quiet, "simulate", threads) as console, open_executor(threads) as executor, ExitStack() as files:
-        for target in targets.values():
-            warn_of_misleading_name(console, target, form, _FORMS, options.was_given("form"))
-        streams = [files.enter_context(open_text_output(target)) for target in targets.values()]
-        writers = [Writer(form, "read", quality, mates) for mates in targets]
-        for reads in make_reads(read_sequences(paths, console), channel, seed, shuffle, executor, console):
-            batches = [reads] if mate_output is None else reads.in_turns()
-            for stream, writer, batch in zip(streams, writers, batches, strict=True):
-                stream.write(writer.records(batch))
+    channel = options.changed(options.starting_channel(noise.pop("channel"), noise.pop("profile")), **noise)
+    targets, used_seed = [output] if mate_output is None else [output, mate_output], checked_seed(seed)
+    with open_console(quiet, "simulate", threads) as console, open_executor(threads) as executor:
+        with ExitStack() as files:
+            for target in targets:
+                warn_of_misleading_name(console, target, form, READ_FORMATS, options.was_given("form"))
+            streams = [files.enter_context(open_text_output(target)) for target in targets]
+            write_reads(simulated(paths, channel, used_seed, shuffle, executor, console), channel, form, streams)
+            console.close()
+            if seed is None:
+                console.say(f"To get these reads again, add --seed {used_seed}")

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 
 import click
 
+from gcdna.output.files import check_targets, is_stdout, write_text
+
 from . import options
 from .help import grouped
-from .output import check_targets, is_stdout, write_text
 
 results = grouped(
     click.option(

@@ -1,24 +1,54 @@
-"""Store files in DNA.
+"""Store files in DNA, and study the codes that do it. docs/python.md is the manual.
 
 >>> import gcdna
 >>> oligos = gcdna.encode(b"hello")
->>> gcdna.decode(reversed(oligos))
+>>> gcdna.decode(gcdna.simulate(oligos, gcdna.Channel(edit_rate=0.02, coverage=3), seed=1))
 b'hello'
 
 The names in `__all__` are the public API and keep working in every release. Submodules may change.
 """
 
-from .api import StoredFile, decode, decode_all, encode
+from .api.channels import Channel
+from .api.codes import Decoded, GCPlus, TreeCode
+from .api.error_rates import Code, frame_errors
+from .api.measuring import Measurement, measure
+from .api.planning import Plan, plan
+from .api.reconstructing import Consensus, consensus
+from .api.recovering import StoredFile, decode, decode_all, decode_to
+from .api.simulating import Read, simulate, simulate_to
+from .api.storing import encode, encode_to
 from .base.errors import GcdnaError, InputError, ParameterError, RecoveryError
+from .base.outcome import Report
+from .paper.results import FrameErrors, Theory
 
 __version__ = "1.2.0"
 __all__ = [
+    "Channel",
+    "Code",
+    "Consensus",
+    "Decoded",
+    "FrameErrors",
+    "GCPlus",
     "GcdnaError",
     "InputError",
+    "Measurement",
     "ParameterError",
+    "Plan",
+    "Read",
     "RecoveryError",
+    "Report",
     "StoredFile",
+    "Theory",
+    "TreeCode",
+    "consensus",
     "decode",
     "decode_all",
+    "decode_to",
     "encode",
+    "encode_to",
+    "frame_errors",
+    "measure",
+    "plan",
+    "simulate",
+    "simulate_to",
 ]

@@ -53,7 +53,7 @@ def _classic() -> None:
 
 
 def _tough() -> None:
-    from .api import encode
+    from .api.storing import encode
     from .inner.tough.code import ToughCode
     from .inner.tough.decoder import TreeDecoder
 
@@ -86,7 +86,7 @@ def _trimming() -> None:
 
 
 def _encoding() -> None:
-    from .api import encode
+    from .api.storing import encode
 
     encode(b"", threads=1)
 
@@ -143,7 +143,7 @@ def _mates() -> None:
 
 def _channel() -> None:
     from .channel.edits import transmit
-    from .channel.model import Channel, make_channel
+    from .channel.model import Channel, profile
     from .channel.sample_text import parse_sample
     from .channel.sequencing import sequence
     from .channel.traces import replayed
@@ -151,7 +151,7 @@ def _channel() -> None:
     sample = parse_sample([[1, "1+0:1:="]], Channel())
     replayed(sample.traces, sample.lengths, _reads(1))
     transmit(_reads(), Channel(), np.random.default_rng(0))
-    sequence(_reads(), make_channel("nanopore"), np.random.default_rng(0))
+    sequence(_reads(), profile("nanopore"), np.random.default_rng(0))
 
 
 def _measuring() -> None:

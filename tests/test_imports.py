@@ -22,12 +22,15 @@ MAY_IMPORT = {
     "planning": {"channel", "decoding", "inner", "ordering", "outer", "pool", "reconstruction", "runs", "tables"},
     "measuring": {"channel", "decoding", "inner", "outer", "pool", "reconstruction"},
     "paper": {"channel", "inner", "outer", "pool"},
-    "arguments": {"runs"},
-    "api": {"arguments", "decoding", "ordering", "pool", "runs"},
+    "output": {"runs"},
+    "api": {
+        "channel", "decoding", "inner", "measuring", "ordering", "output", "paper", "planning", "pool",
+        "reconstruction", "runs", "tables",
+    },
     "rehearsal": {
         "api", "channel", "decoding", "inner", "measuring", "outer", "pool", "reconstruction", "runs", "tables",
     },
-    "__init__": {"api"},
+    "__init__": {"api", "paper"},
 }  # fmt: skip
 MODULES = sorted(path.relative_to(ROOT) for path in (ROOT / "gcdna").rglob("*.py"))
 

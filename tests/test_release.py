@@ -87,6 +87,15 @@ def test_released_arguments_keep_their_names_and_defaults(name, first):
     assert ARGUMENTS[name].items() <= {other.name: other.default for other in others}.items()
 
 
+def test_the_public_api_gains_no_name_by_accident():
+    released = "GcdnaError InputError ParameterError RecoveryError StoredFile decode decode_all encode"
+    new = (
+        "Channel Code Consensus Decoded FrameErrors GCPlus Measurement Plan Read Report Theory TreeCode consensus "
+        "decode_to encode_to frame_errors measure plan simulate simulate_to"
+    )
+    assert sorted(gcdna.__all__) == sorted(f"{released} {new}".split())
+
+
 def test_released_errors_keep_their_bases():
     assert all(issubclass(getattr(gcdna, name), gcdna.GcdnaError) for name in ("InputError", "RecoveryError"))
     assert issubclass(gcdna.ParameterError, gcdna.GcdnaError) and issubclass(gcdna.ParameterError, ValueError)

@@ -23,7 +23,11 @@ _VERSION = "__import__('importlib.util').util.find_spec('gcdna') and getattr(__i
 Result = TypeVar("Result")
 
 
-class LostData(GcdnaError):
+class ClusterError(GcdnaError):
+    cause = "cluster_failed"
+
+
+class LostData(ClusterError):
     """The cluster has cancelled a job, as it does when data that the job needs was lost with a worker."""
 
 
@@ -53,7 +57,7 @@ def _check_version(machine: str, found: object) -> None:
     problem = f"has gcdna {found}" if isinstance(found, str) else "has no gcdna"
     if isinstance(found, BaseException):
         problem = f"cannot import gcdna ({found!r:.100})"
-    raise GcdnaError(
+    raise ClusterError(
         f"{machine} {problem}; install gcdna {__version__} there and restart it, or run without --scheduler"
     )
 
@@ -69,7 +73,9 @@ class Cluster:
         self.threads = 0
 
     def _lost(self) -> GcdnaError:
-        return GcdnaError(f"the Dask scheduler at {self._address} has stopped answering; restart it, or run without it")
+        return ClusterError(
+            f"the Dask scheduler at {self._address} has stopped answering; restart it, or run without it"
+        )
 
     def _ask(self, call: Callable[[], Result]) -> Result:
         """Make a call to the scheduler, with a timeout."""
@@ -98,7 +104,7 @@ class Cluster:
         if threads:
             self._had_workers = self._checked
         elif self._checked - self._had_workers > _WORKER_SECONDS:
-            raise GcdnaError(f"the cluster at {self._address} has no workers; start one with `dask worker`")
+            raise ClusterError(f"the cluster at {self._address} has no workers; start one with `dask worker`")
 
     def start(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Start a call on a worker, and return its Dask future. Arguments that are futures become their values."""
@@ -146,7 +152,9 @@ class Cluster:
             except Exception as error:
                 self.check_workers()
                 place = error.last_worker.address if isinstance(error, KilledWorker) else self._address
-                raise GcdnaError(f"a job failed at {place} ({type(error).__name__}); see the cluster's logs") from None
+                raise ClusterError(
+                    f"a job failed at {place} ({type(error).__name__}); see the cluster's logs"
+                ) from None
 
 
 @dataclass(frozen=True)
@@ -192,7 +200,7 @@ def connect(address: str) -> Iterator[Cluster]:
         try:
             client = _within(_ANSWER_SECONDS, lambda: Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
         except (OSError, ValueError) as error:
-            raise GcdnaError(f"no Dask scheduler answers at {address} ({error}); check the address") from None
+            raise ClusterError(f"no Dask scheduler answers at {address} ({error}); check the address") from None
         try:
             cluster = Cluster(client, address)
             cluster.check_scheduler()

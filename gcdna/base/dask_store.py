@@ -12,8 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from .dask_cluster import Cluster, LostData
-from .errors import GcdnaError
+from .dask_cluster import Cluster, ClusterError, LostData
 from .executor import Executor
 from .spool import Kept, Spool
 from .store import Function, Job, Output
@@ -68,7 +67,7 @@ def _summary(output: Output) -> tuple[Any, int]:
 def _part(number: int, output: Output) -> Any:
     """A job gives the same parts when it runs again, unless it reads a file."""
     if number >= len(output.parts):
-        raise GcdnaError(
+        raise ClusterError(
             "a worker has died, and the one that took over cannot read its files; see that they lie unchanged at the "
             "same path on all workers or on none, and run again"
         )
@@ -82,7 +81,7 @@ def _fetch(cluster: Cluster, *remotes: _Remote) -> Any:
             return cluster.result([remote.future() for remote in remotes][-1])
         except (LostData, CancelledError):
             continue
-    raise GcdnaError("the cluster's workers keep dying with their data; give them more memory, or start more")
+    raise ClusterError("the cluster's workers keep dying with their data; give them more memory, or start more")
 
 
 @dataclass(frozen=True)

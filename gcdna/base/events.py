@@ -10,6 +10,9 @@ class Listener:
     def advance(self, count: int) -> None:
         """Note that the current stage has done `count` more units."""
 
+    def close(self) -> None:
+        """Note that the current stage has ended, and that no other follows at once."""
+
     def status(self, reads: int, found: int, needed: int, reads_to_go: int | None, files_back: int) -> None:
         """Note how far decoding has come after a wave of reads.
 
@@ -19,6 +22,9 @@ class Listener:
 
     def inform(self, message: str) -> None:
         """Add a line to the summary."""
+
+    def log(self, message: str) -> None:
+        """Record a step of the work, for someone who wants to follow it in detail."""
 
     def warn(self, message: str) -> None:
         """Report something odd that does not stop the work."""

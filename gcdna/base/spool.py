@@ -241,7 +241,9 @@ class Spool:
                 while start < stop:  # An unbuffered read may give only some of the bytes.
                     count = self._file.readinto(unread[: stop - start])
                     if not count:
-                        raise GcdnaError("a temporary file has been cut short; point TMPDIR elsewhere")
+                        raise GcdnaError(
+                            "a temporary file has been cut short; point TMPDIR elsewhere", cause="no_temporary_space"
+                        )
                     unread, start = unread[count:], start + count
         if item.is_packed:
             data = _unpacked(data, math.prod(item.shape))
@@ -265,4 +267,7 @@ class Kept:
 
 
 def temporary_space_error(error: OSError) -> GcdnaError:
-    return GcdnaError(f"cannot write a temporary file: {error.strerror}; free some space, or point TMPDIR elsewhere")
+    return GcdnaError(
+        f"cannot write a temporary file: {error.strerror}; free some space, or point TMPDIR elsewhere",
+        cause="no_temporary_space",
+    )

@@ -1,14 +1,23 @@
 """The channel file, which `gcdna measure` writes, and `simulate` and `plan` read. docs/measuring.md describes it."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 from ..base.errors import InputError
 from ..base.text import printable
-from .model import MIX_SETTINGS, Channel, ImpossibleSetting
+from .model import (
+    MIX_SETTINGS,
+    OPTIONAL_SETTINGS,
+    SETTINGS,
+    SWITCHES,
+    WHOLE_NUMBERS,
+    Channel,
+    ImpossibleSetting,
+    settings_of,
+)
 from .model_text import model_as_json, parse_model
 from .sample_text import oligos_as_json, parse_sample
 from .traces import Sample
@@ -30,11 +39,8 @@ from .values import (
 
 FORMAT, VERSION = "gcdna channel", 2  # Version 1 has no sample.
 MOST_BYTES = 64 << 20  # A real channel file has a quarter of this at most.
-_KEYS = ("format", "version", "channel", "errors", "run", "error_model", "sample")
-_SETTINGS = [field.name for field in fields(Channel) if field.name not in _KEYS]
-_SWITCHES = {field.name for field in fields(Channel) if isinstance(field.default, bool)}
-_WHOLE_NUMBERS = {"window", "flanks", "read_length"}
-_OPTIONAL = {field.name for field in fields(Channel) if field.default is None}
+_STAMP = ("cause", "gcdna_version", "inputs", "warnings")  # These are for people and pipelines, and are not read.
+_KEYS = ("format", "version", *_STAMP, "channel", "errors", "run", "error_model", "sample")
 _LARGEST_ERROR = 10**6  # No measured number exceeds 100,000, and its error is under ten times its range.
 _RUN_SIZES = ("oligos", "oligo_length", "placed")  # A plan needs these three. The other facts are for people.
 _RUN_SIZE = Kind(
@@ -80,15 +86,17 @@ class Description(NamedTuple):
 
     channel: Channel
     pilot: Pilot | None  # None in a file that was written by hand
+    errors: dict[str, float | None] | None
+    run: dict[str, Any] | None
 
 
-def settings_of(channel: Channel) -> dict[str, Any]:
-    return {name: getattr(channel, name) for name in _SETTINGS}
-
-
-def as_json(channel: Channel, errors: dict[str, float | None], run: dict[str, Any]) -> str:
+def as_json(
+    channel: Channel, errors: dict[str, float | None] | None, run: dict[str, Any] | None,
+    stamp: Mapping[str, Any] | None = None,
+) -> str:  # fmt: skip
     """Return the text of a channel file."""
-    head = {"format": FORMAT, "version": VERSION, "channel": settings_of(channel), "errors": errors, "run": run}
+    head = {"format": FORMAT, "version": VERSION, **(stamp or {})}
+    head |= {"channel": settings_of(channel), "errors": errors, "run": run}
     sections = [json.dumps(head, indent=2).removesuffix("\n}")]
     if channel.error_model is not None:
         sections.append(f'  "error_model": {model_as_json(channel.error_model)}')
@@ -104,21 +112,21 @@ def _check_keys(values: dict[str, Any], known: Sequence[str], name: str) -> None
         if key not in known:
             near = get_close_matches(key.lower(), known, 1)
             way_out = f"did you mean {near[0]}?" if near else "remove it"
-            way_out = 'put it inside "channel"' if key in _SETTINGS else way_out
+            way_out = 'put it inside "channel"' if key in SETTINGS else way_out
             raise InputError(f"{name} has the unknown setting '{printable(key):.40}'; {way_out}")
 
 
 def _parse_setting(key: str, name: str, value: Any) -> Any:
     """Check that a setting's value has the right type, and return it as `Channel` holds it."""
-    if value is None and name in _OPTIONAL:
+    if value is None and name in OPTIONAL_SETTINGS:
         return None
     if name in MIX_SETTINGS:
         check_list(key, value, 3, NOT_NEGATIVE, "three shares, as in [0.53, 0.45, 0.02]")
         return tuple(value)
-    if name in _WHOLE_NUMBERS:
+    if name in WHOLE_NUMBERS:
         check(key, value, WHOLE_NUMBER)
         return int(value)
-    check(key, value, SWITCH if name in _SWITCHES else NUMBER)
+    check(key, value, SWITCH if name in SWITCHES else NUMBER)
     return value
 
 
@@ -132,7 +140,7 @@ def _parse_channel(key: str, values: dict[str, Any]) -> Channel:
 def _parse_sample(values: Any) -> Sample:
     check("sample", values, OBJECT)
     check("sample.channel", settings := values.get("channel"), OBJECT)
-    if values.keys() != {"channel", "oligos"} or not settings.keys() <= set(_SETTINGS):
+    if values.keys() != {"channel", "oligos"} or not settings.keys() <= set(SETTINGS):
         raise BadValue("sample", f"has other keys than it should; remove it, or {_WAY_OUT}")
     return parse_sample(values["oligos"], _parse_channel("sample.channel", settings))
 
@@ -175,14 +183,18 @@ def _parse_pilot(run: Any, channel: Channel, dropout_error: float) -> Pilot | No
     return Pilot(oligos, oligo_length, reads, channel.coverage, dropout_error, foreign_share, is_misfit)
 
 
+def describe(channel: Channel, errors: dict[str, float | None] | None, run: dict[str, Any] | None) -> Description:
+    """Check the figures of a measured run, and take from them what a plan must know."""
+    return Description(channel, _parse_pilot(run, channel, _parse_errors(errors).get("dropout", 0)), errors, run)
+
+
 def _parse_description(described: dict[str, Any]) -> Description:
     channel = _parse_channel("channel", described["channel"])
     if described.get("error_model") is not None:
         channel = replace(channel, error_model=parse_model(described["error_model"]))
     if described.get("sample") is not None:
         channel = replace(channel, sample=_parse_sample(described["sample"]))
-    dropout_error = _parse_errors(described.get("errors")).get("dropout", 0)
-    return Description(channel, _parse_pilot(described.get("run"), channel, dropout_error))
+    return describe(channel, described.get("errors"), described.get("run"))
 
 
 def _integer(digits: str) -> float:
@@ -213,7 +225,7 @@ def parse(content: bytes, name: str) -> Description:
     if not is_number(version) or version not in range(1, VERSION + 1) or not isinstance(described.get("channel"), dict):
         raise InputError(f'{name} needs "version": {VERSION} and a "channel"; {_WAY_OUT}')
     _check_keys(described, _KEYS, name)
-    _check_keys(described["channel"], _SETTINGS, name)
+    _check_keys(described["channel"], SETTINGS, name)
     try:
         return _parse_description(described)
     except BadValue as error:

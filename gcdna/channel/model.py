@@ -1,7 +1,7 @@
 """Noise as plain values: the paper's edit model, and a whole channel from pool to reads."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..base.errors import ParameterError
@@ -32,14 +32,14 @@ _RANGES: dict[str, tuple[float, float]] = {
 
 
 class ImpossibleSetting(ParameterError):
-    """A channel cannot have this setting. The message names its option; the reader of a file names its key."""
+    """A channel cannot have this setting. The command line and the reader of a file each name it in their own way."""
 
     def __init__(self, setting: str, wanted: str) -> None:
         super().__init__(setting, wanted)
         self.setting, self.wanted = setting, wanted
 
     def __str__(self) -> str:
-        return f"--{self.setting.replace('_', '-')} must be {self.wanted}"
+        return f"{self.setting} must be {self.wanted}"
 
 
 def _is_mix(mix: tuple[float, float, float]) -> bool:
@@ -132,6 +132,11 @@ class Channel:
             own.insertion + shared.insertion,
         )
 
+    def mean_rates(self, length: int) -> EditRates:
+        """Return the edit rates over a whole word of this length, of which a window may cover only a part."""
+        share = min((self.window or length) / length, 1.0)
+        return replace(self, edit_rate=self.edit_rate * share, synthesis_rate=self.synthesis_rate * share).total_rates
+
     @property
     def is_even(self) -> bool:
         """Whether every oligo that is present gets the same number of reads, give or take one."""
@@ -164,6 +169,16 @@ class Channel:
         return replace(self, **changes, coverage=self.coverage / (1 + margin) if self.skew else self.coverage)
 
 
+SETTINGS = [each.name for each in fields(Channel) if each.name not in ("error_model", "sample")]
+SWITCHES = {each.name for each in fields(Channel) if isinstance(each.default, bool)}
+OPTIONAL_SETTINGS = {each.name for each in fields(Channel) if each.default is None}
+WHOLE_NUMBERS = {"window", "flanks", "read_length"}
+
+
+def settings_of(channel: Channel) -> dict[str, Any]:
+    return {name: getattr(channel, name) for name in SETTINGS}
+
+
 _CHALLENGE_READS = Channel(
     edit_rate=0.0018, mix=_SUBSTITUTIONS_ONLY, pcr_rate=0.0016, adapters=True, read_length=150, paired=True
 )
@@ -191,17 +206,13 @@ PROFILES = {
 }  # fmt: skip
 
 
-def _profile(name: str) -> Channel:
+def profile(name: str) -> Channel:
     """Return a profile with its error model. The model is read only now, so that other commands start sooner."""
     return replace(PROFILES[name], error_model=shipped_model(name))
 
 
-def make_channel(profile: str | Channel | None = None, **changes: Any) -> Channel:
-    """Build a channel from a profile's name, a given channel or the default, with the `changes` that are not None."""
-    base = _profile(profile) if isinstance(profile, str) else profile or Channel()
-    channel = replace(base, **{name: value for name, value in changes.items() if value is not None})
-    molecules_are_measured = isinstance(profile, Channel) and (base.bottleneck or base.synthesis_rate > 0)
-    if channel.breaks and not base.breaks and changes.get("molecules") is None and not molecules_are_measured:
-        # A single broken molecule can never be reassembled, so by default an oligo has as many molecules as reads.
-        return replace(channel, molecules=max(math.ceil(channel.coverage), channel.molecules))
-    return channel
+def with_molecules_for_breaks(channel: Channel) -> Channel:
+    """Give a channel with breaks as many molecules as reads, since one broken molecule can never be reassembled."""
+    return (
+        replace(channel, molecules=max(math.ceil(channel.coverage), channel.molecules)) if channel.breaks else channel
+    )

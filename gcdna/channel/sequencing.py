@@ -145,14 +145,14 @@ def _reads_with_kinds(
     return Sequences(out[: offsets[-1]], offsets, kinds[: offsets[-1]]).take(all_rows, flips)
 
 
-def with_shared_errors(molecules: Sequences, channel: Channel, seeds: Seeds) -> Sequences:
+def with_shared_errors(molecules: Sequences, channel: Channel, seeds: Seeds, alphabet: int = 4) -> Sequences:
     """Give the molecules their synthesis errors. Equal seeds give equal errors.
 
     These errors follow the error model too, since the model was learnt from all errors alike.
     """
     synthesis = replace(channel, edit_rate=channel.synthesis_rate, mix=channel.synthesis_mix or channel.mix)
     if channel.error_model is None:
-        return apply_edits(molecules, synthesis, np.full(len(seeds), channel.synthesis_rate), seeds)
+        return apply_edits(molecules, synthesis, np.full(len(seeds), channel.synthesis_rate), seeds, alphabet)
     flips = (seeds % 2 == 1) & (channel.error_model.turned or channel.both_strands)
     return _reads_with_kinds(molecules, synthesis, np.ones(len(seeds)), seeds, flips).without_qualities()
 

@@ -29,6 +29,7 @@ from .findings import Finding, Strangers, Tally
 from .known import Known
 from .ledger import UNDECODED, Ledger
 from .open_pieces import OpenPieces
+from .passes.single_reads import Effort
 from .schedule import SCHEDULE, Pass, Schedule, Takes, wave_growth
 from .tube.tube import Tube
 from .work import History, LastRun, Settings, Work
@@ -71,7 +72,8 @@ class _Driver:
                 self._run(step)
             if ledger.ended or self._settings.goal.is_met(self._work()):
                 self._tube.solve_pools(self._executor)
-                return make_report(self._work(), self._results, read_everything=not ledger.has_more())
+                untried = self._open_pieces.with_less_effort(Effort.DEEPER)
+                return make_report(self._work(), self._results, not ledger.has_more(), untried)
             if ledger.count:
                 self._show_status()
             is_live = is_live or ledger.paused
@@ -144,9 +146,17 @@ class _Driver:
         if known is not None:
             self._take_on(known)
         ended = time.monotonic()
+        self._log(step, tally, ended - started)
         history.last_runs[step.name] = LastRun(self._ledger.count, self._ledger.ended, ended + (ended - started))
         history.runs_in_wave[step.name] += 1
         history.rounds_seen[step.name] = history.rounds
+
+    def _log(self, step: Pass, tally: Tally, seconds: float) -> None:
+        result = f"knows {len(self._known.finders)} inner code(s)"
+        if step.decodes:
+            result = f"decoded {tally.decoded:,} reads, of {self._ledger.count:,} so far"
+        name = f"{step.name} {step.occasion}".strip()
+        self._listener.log(f"Pass '{name}' took {seconds:.2f} s, and {result}.")
 
     def _file(self, finding: Finding) -> None:
         for messages in finding.messages:

@@ -1,24 +1,17 @@
 """The facts and plots of `gcdna inspect`, which describes a pool from its oligos or its reads."""
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Bases, Counts
-from ..base.events import Listener
-from ..base.executor import Executor
 from ..base.figures import new_figure, rendered
-from ..base.reads import Reads
+from ..base.outcome import CauseName
 from ..base.sequences import to_codes
-from ..base.spool import Spool
 from ..inner.kinds import InnerCode
-from ..pool.primers import Primers
 from ..reconstruction.edit_counts import BASES
 from .diagnosis.report import Report
-from .driver import decode_reads
-from .goal import NamedFile, OneFile
-from .work import Settings
+from .tube.pools import Pool
 
 
 class Inspection(NamedTuple):
@@ -52,29 +45,33 @@ def _composition(report: Report, code: InnerCode, flanks: tuple[str, str]) -> tu
     return gc_counts, longest
 
 
-def inspect(
-    reads: Iterable[Reads], primers: Primers, pick: str | None, executor: Executor, listener: Listener
-) -> Inspection:
-    """Decode the reads and list all pools. Describe in full the picked pool, or the only one that is no mere trace."""
-    goal = OneFile(thorough=True) if pick is None else NamedFile(pick, thorough=True)
-    settings = Settings(goal, primers, counts_edits=True)
-    with Spool() as spool:
-        report = decode_reads(reads, settings, spool, executor, listener)
-        if report.failure is not None and not report.known.codes:
-            raise report.failure
-        main = report.tube.main_pools if pick is None else [report.choose(pick)]
-        pool = main[0] if len(main) == 1 else None
-        code = main[0].design.data_code if main else report.known.codes[0]
-        gc_counts, longest = _composition(report, code, report.flanks(pool))
-        gc_percents = np.flatnonzero(gc_counts) * 100 / code.length
-        problems = [report.problem(each) for each in main] if main else [str(report.failure)]
-        problems += [str(other.error) for other in report.unknown if not other.is_trace]
-        facts = report.as_json(pool) | {
-            "gc_percent": [float(gc_percents.min()), float(gc_percents.max())] if len(gc_percents) else None,
-            "longest_run": longest,
-            "problem": next(filter(None, problems), None),
-        }
-        return Inspection(facts, gc_counts, pool.coverage if pool else np.zeros(0, np.int64), report.tally.edits)
+def _first_problem(report: Report, pools: list[Pool]) -> tuple[str | None, CauseName | None]:
+    """Say why one of these pools, or an unknown one that is no mere trace, cannot be recovered."""
+    if report.failure is not None:
+        return str(report.failure), report.failure.cause
+    if failed := [pool for pool in pools if not pool.recovered]:
+        return report.problem(failed[0]), report.cause(failed[0])
+    errors = [other.error for other in report.unknown if not other.is_trace]
+    return (str(errors[0]), errors[0].cause) if errors else (None, None)
+
+
+def inspection_of(report: Report, pick: str | None) -> Inspection:
+    """List all pools of a thorough decode. Describe in full the picked one, or the only one that is no mere trace."""
+    if report.failure is not None and not report.known.codes:
+        raise report.failure
+    main = report.tube.main_pools if pick is None else [report.choose(pick)]
+    pool = main[0] if len(main) == 1 else None
+    code = main[0].design.data_code if main else report.known.codes[0]
+    gc_counts, longest = _composition(report, code, report.flanks(pool))
+    gc_percents = np.flatnonzero(gc_counts) * 100 / code.length
+    problem, cause = _first_problem(report, main)
+    facts = report.as_json(pool) | {
+        "gc_percent": [float(gc_percents.min()), float(gc_percents.max())] if len(gc_percents) else None,
+        "longest_run": longest,
+        "problem": problem,
+        "cause": cause,
+    }
+    return Inspection(facts, gc_counts, pool.coverage if pool else np.zeros(0, np.int64), report.tally.edits)
 
 
 def plot_inspection(inspection: Inspection, form: str) -> bytes:

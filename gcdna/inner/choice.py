@@ -11,6 +11,8 @@ from .tough.code import ToughCode
 from .tough.decoder import WIDTHS, TreeDecoder
 
 Decoder = ClassicDecoder | LikelihoodDecoder | TreeDecoder
+_LEAST_BUDGET, _MOST_BUDGET = 1000, 10**9
+_MOST_WIDTH = 1 << 18  # four times the widest beam that a decode uses
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,23 @@ class DecoderChoice:
     budget: int | None = None  # of the likelihood decoder
     width: int | None = None  # of the tree code's beam
 
+    def __post_init__(self) -> None:
+        for is_valid, rule in [
+            (self.name in (None, "likelihood", "classic"), "--decoder is likelihood or classic"),
+            (self.check in (None, "general", "burst"), "--check is general or burst"),
+            (
+                self.depths is None or min(self.depths, default=-1) >= 0,
+                "--depths has one depth, 0 or more, for each |Δ| from 0 up",
+            ),
+            (
+                self.budget is None or _LEAST_BUDGET <= self.budget <= _MOST_BUDGET,
+                "--budget lies between 1,000 and a billion",
+            ),
+            (self.width is None or 1 <= self.width <= _MOST_WIDTH, f"--beam lies between 1 and {_MOST_WIDTH:,}"),
+        ]:
+            if not is_valid:
+                raise ParameterError(rule)
+
     def build(self, code: InnerCode, rates: EditRates) -> Decoder:
         if isinstance(code, ToughCode):
             if self != DecoderChoice(width=self.width):
@@ -39,4 +58,4 @@ class DecoderChoice:
             raise ParameterError("--depths and --check belong to the classic decoder, and --budget to the other")
         if classic:
             return ClassicDecoder(code, self.depths or PAPER_DEPTHS, self.check)
-        return LikelihoodDecoder(code, rates, self.budget or DEFAULT_BUDGET)
+        return LikelihoodDecoder(code, rates, int(self.budget or DEFAULT_BUDGET))

@@ -3,17 +3,13 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import numpy as np
-
-from ..base.arrays import Bases
+from ..base.arrays import Bases, Probabilities
 from ..base.errors import InputError
 from ..base.events import Listener
-from ..base.sequences import NOT_A_BASE, Sequences, to_codes, to_text
-from .choice import Decoder
+from ..base.sequences import Sequences
 from .code import Code
-from .protection import pack, unpack
+from .words import encode_bits, from_texts, parse_words, to_texts
 
-_BITS, _BASES = str.maketrans("01", "AC"), str.maketrans("AC", "01")
 _COMMENT, _TITLE = "#", ">"
 
 
@@ -67,42 +63,27 @@ def _entries(chunks: Iterable[bytes], length: int, listener: Listener) -> list[_
     return [entry for entry in lines if not entry.text.startswith((_COMMENT, _TITLE))]
 
 
-def _as_lines(rows: Bases, binary: bool) -> list[str]:
-    texts = [to_text(row) for row in rows]
-    return [text.translate(_BASES) for text in texts] if binary else texts
-
-
-def word_lines(code: Code, words: Bases) -> list[str]:
-    """Write each row of symbols as a line in the code's alphabet."""
-    return _as_lines(words, code.alphabet == "binary")
-
-
 def encoded_lines(code: Code, chunks: Iterable[bytes], listener: Listener) -> list[str]:
     """Return the codeword of each message. A blank line stays blank, so that input and output lines match."""
     entries = _entries(chunks, code.message_bits, listener)
     for number, text in entries:
         if text and (len(text) != code.message_bits or text.strip("01")):
             raise InputError(f"line {number} is not {code.message_bits} 0s and 1s; fix it, or set --message-bits")
-    bits = to_codes("".join(text for _, text in entries).translate(_BITS))
-    messages = pack(bits.reshape(-1, code.layout.message, code.symbol_bits), 1).astype(np.uint8)
-    codewords = iter(word_lines(code, code.encode(messages)))
+    bits = from_texts([text for _, text in entries], is_binary=True).symbols.reshape(-1, code.message_bits)
+    codewords = iter(encode_bits(code, bits))
     return [next(codewords) if text else "" for _, text in entries]
 
 
 def read_words(code: Code, chunks: Iterable[bytes], listener: Listener) -> Sequences:
     """Read the received words that are to be decoded. A blank line is one that has lost all its symbols."""
-    texts, binary = [], code.alphabet == "binary"
-    for number, text in _entries(chunks, code.length, listener):
-        if text.strip("01") if binary else (to_codes(text) == NOT_A_BASE).any():
-            raise InputError(f"line {number} is not a word of the {code.alphabet} alphabet; fix it, or set --alphabet")
-        texts.append(text.translate(_BITS))
-    return Sequences.from_strings(texts)
+    entries = _entries(chunks, code.length, listener)
+    texts = [text for _, text in entries]
+    return parse_words(code, texts, lambda number: f"line {entries[number].line}", "; fix it, or set --alphabet")
 
 
-def decoded_lines(decoder: Decoder, with_confidence: bool, words: Sequences) -> list[str]:
-    """Return the message of each received word, or a question mark where decoding fails."""
-    messages, confidence = decoder.decode(words)
-    texts = _as_lines(unpack(messages, decoder.code.symbol_bits, 1).reshape(len(words), -1), True)
+def decoded_lines(bits: Bases, confidence: Probabilities, with_confidence: bool) -> list[str]:
+    """Write each decoded message as a line, or a question mark where decoding failed."""
+    texts = to_texts(Sequences.from_rows(bits), is_binary=True)
     lines = [text if chance else "?" for text, chance in zip(texts, confidence, strict=True)]
     if with_confidence:
         return [f"{line}\t{chance:.6f}" for line, chance in zip(lines, confidence.tolist(), strict=True)]

@@ -30,6 +30,8 @@ _OLIGOS_PER_BATCH = 8192
 
 
 class SelfCheckFailed(GcdnaError):
+    cause = "self_check_failed"
+
     def __init__(self, what: str) -> None:
         super().__init__(
             f"the self-check failed: {what}. Do not order these oligos. Reinstall gcdna, or try another machine"

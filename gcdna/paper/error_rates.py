@@ -1,6 +1,5 @@
 """Frame error rates of an inner code, by Monte Carlo."""
 
-import math
 import zlib
 from collections.abc import Iterator
 from functools import partial
@@ -12,17 +11,16 @@ from ..base.arrays import Bases
 from ..base.events import SILENT, Listener
 from ..base.executor import SERIAL, Executor
 from ..base.sequences import Sequences
-from ..channel.edits import transmit
-from ..channel.model import Channel, EditRates
+from ..channel.model import Channel
+from ..channel.words import read_once
 from ..inner.choice import Decoder, DecoderChoice
-from ..inner.classic.decoder import PAPER_DEPTHS, ClassicDecoder
+from ..inner.classic.decoder import ClassicDecoder
 from ..inner.code import Code
 from ..inner.kinds import InnerCode
-from ..inner.protection import Buffer
 from ..inner.result import Decoded
-from .theory import Estimate, estimate
-
-_SYMBOLS_PER_JOB, _TOUGH_SYMBOLS_PER_JOB = 400_000, 4000  # A tough read that fails takes a tenth of a second.
+from ..inner.words import words_per_job
+from .results import Theory
+from .theory import theory_for
 
 
 class Point(NamedTuple):
@@ -39,37 +37,20 @@ class Point(NamedTuple):
         return self.failures + self.miscorrections
 
     @property
-    def theory(self) -> Estimate | None:
+    def theory(self) -> Theory | None:
         """The paper's estimate for the classic general check under i.i.d. edits, whichever GC+ decoder was measured.
 
-        It is None where the theory does not apply: to the tree code, a window, a buffer or the burst check.
+        It is None where the theory does not apply, as to the tree code or the burst check.
         """
-        decoder, code = self.decoder, self.decoder.code
-        if not isinstance(code, Code):
+        code, classic = self.decoder.code, self.decoder if isinstance(self.decoder, ClassicDecoder) else None
+        if not isinstance(code, Code) or (classic and classic.burst):
             return None
-        classic = decoder if isinstance(decoder, ClassicDecoder) else None
-        if (self.channel.window or code.length) < code.length or isinstance(code.protection, Buffer):
-            return None
-        if classic and classic.burst:
-            return None
-        return estimate(code, self.channel.rates, classic.depths if classic else PAPER_DEPTHS)
+        return theory_for(code, self.channel, classic.depths if classic else None)
 
 
 def make_point(code: InnerCode, channel: Channel, choice: DecoderChoice) -> Point:
-    """Build a point with no trials. Its decoder expects the channel's edit rate, averaged over the whole codeword."""
-    share = min((channel.window or code.length) / code.length, 1.0)
-    return Point(choice.build(code, EditRates.of(channel.edit_rate * share, channel.mix)), channel)
-
-
-def wilson_interval(events: int, trials: int) -> tuple[float, float]:
-    """Return a 95% confidence interval for a probability (Wilson, 1927).
-
-    >>> [round(bound, 4) for bound in wilson_interval(10, 100)]
-    [0.0552, 0.1744]
-    """
-    z = 1.959964
-    centre, half = events + z * z / 2, z * math.sqrt(events * (trials - events) / trials + z * z / 4)
-    return (centre - half) / (trials + z * z) if events else 0.0, (centre + half) / (trials + z * z)
+    """Build a point with no trials, whose decoder expects the channel's edit rates."""
+    return Point(choice.build(code, channel.mean_rates(code.length)), channel)
 
 
 def seeded_rng(seed: int, *labels: object) -> np.random.Generator:
@@ -80,7 +61,7 @@ def seeded_rng(seed: int, *labels: object) -> np.random.Generator:
 def send(decoder: Decoder, channel: Channel, messages: Bases, rng: np.random.Generator) -> Decoded:
     """Encode the messages, pass them through the channel once, and decode them."""
     code = decoder.code
-    return decoder.decode(transmit(Sequences.from_rows(code.encode(messages)), channel, rng, 1 << code.symbol_bits))
+    return decoder.decode(read_once(Sequences.from_rows(code.encode(messages)), channel, rng, 1 << code.symbol_bits))
 
 
 def _run_batch(point: Point, seed: int, batch: range) -> tuple[int, int, int]:
@@ -99,8 +80,7 @@ def measure(
     """Yield each point with the counts of so many trials."""
     listener.stage("trials", trials * len(points), "trials")
     for point in points:
-        code, counts = point.decoder.code, np.zeros(3, np.int64)
-        step = max(1, (_SYMBOLS_PER_JOB if isinstance(code, Code) else _TOUGH_SYMBOLS_PER_JOB) // code.length)
+        step, counts = words_per_job(point.decoder.code), np.zeros(3, np.int64)
         batches = (range(first, min(first + step, trials)) for first in range(0, trials, step))
         for batch_counts in executor.map(partial(_run_batch, point, seed), batches):
             counts += batch_counts

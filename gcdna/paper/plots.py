@@ -7,7 +7,8 @@ import numpy as np
 
 from ..base.figures import new_figure, rendered
 from ..channel.model import mix_name
-from .error_rates import Point, wilson_interval
+from .error_rates import Point
+from .results import wilson_interval
 
 _MARKERS = "os^Dv<>x"
 

@@ -4,27 +4,16 @@ Lengths count channel symbols, which is how the paper carries its binary results
 """
 
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Probabilities
-from ..channel.model import EditRates
+from ..channel.model import Channel, EditRates
+from ..inner.classic.decoder import PAPER_DEPTHS
 from ..inner.code import Code
-from ..inner.protection import Repetition, Sld
+from ..inner.protection import Buffer, Repetition, Sld
 from ..pool.geometry import binomial_tail
-
-
-class Estimate(NamedTuple):
-    """The chances of the paper's three error events, whose sum bounds the frame error rate."""
-
-    beyond_code: float  # Pr(E1): erasures + 2 × errors exceed the guess parities
-    beyond_search: float  # Pr(E2): the offset pattern is not searched
-    check_lost: float  # Pr(E3): the check parities are misread
-
-    @property
-    def total(self) -> float:
-        return min(1.0, sum(self))
+from .results import Theory
 
 
 def _segment_lengths(code: Code) -> list[int]:
@@ -122,10 +111,17 @@ def check_lost(code: Code, rates: EditRates) -> float:
     return binomial_tail(code.length - code.body_length, rates.total, (protection.distance - 1) // 2)
 
 
-def estimate(code: Code, rates: EditRates, depths: tuple[int, ...]) -> Estimate:
+def estimate(code: Code, rates: EditRates, depths: tuple[int, ...]) -> Theory:
     """Estimate the classic decoder's frame error rate when it searches to these depths.
 
     >>> round(estimate(Code(), EditRates.of(0.01), (1, 1, 0, 0, 0)).total, 6)
     0.002298
     """
-    return Estimate(beyond_code(code, rates), beyond_search(code, rates, depths), check_lost(code, rates))
+    return Theory(beyond_code(code, rates), beyond_search(code, rates, depths), check_lost(code, rates))
+
+
+def theory_for(code: Code, channel: Channel, depths: tuple[int, ...] | None) -> Theory | None:
+    """Return the estimate for a channel's edit rates, or None for a window or a buffer, to which it does not apply."""
+    if (channel.window or code.length) < code.length or isinstance(code.protection, Buffer):
+        return None
+    return estimate(code, channel.total_rates, depths or PAPER_DEPTHS)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from ..base.errors import ParameterError
 from ..base.events import Listener
 from ..base.executor import Executor
 from ..channel.description import Pilot
@@ -21,6 +22,7 @@ from .trials import Trials
 
 _LONGER_THAN_PILOT = 1.1  # Planned oligos that are over so many times as long as the pilot's get a warning.
 _READS_PER_PRICE = 1_000_000
+_LEAST_RELIABILITY, _MOST_RELIABILITY = 0.5, 0.99999  # No trial of a few thousand oligos vouches for more.
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,16 @@ class Request:
     bands: list[Band] | None = None
     price: float | None = None  # of a nucleotide
     read_price: float | None = None  # of a million reads or pairs
+
+    def __post_init__(self) -> None:
+        if not _LEAST_RELIABILITY <= self.reliability <= _MOST_RELIABILITY:
+            raise ParameterError("--reliability lies between 50% and 99.999%")
+        if not 0 <= self.margin <= 1:
+            raise ParameterError("--margin lies between 0 and 1 (100%)")
+        if self.bands is not None and (self.price is not None or self.base.density is not None):
+            raise ParameterError(
+                "with --prices the band sets the cost and the density; leave out --price and --density"
+            )
 
 
 class Point(NamedTuple):

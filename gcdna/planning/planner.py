@@ -29,6 +29,8 @@ _SHARED_ERRORS, _NOTABLE_LOSS = 0.01, 0.05
 class NoPlan(GcdnaError):
     """No options survive the channel, or none fit a band."""
 
+    cause = "no_plan"
+
 
 @dataclass(frozen=True)
 class Plan:

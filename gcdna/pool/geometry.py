@@ -76,6 +76,11 @@ class Geometry:
     label: Label | None = None  # None in format 1
 
     @property
+    def identifier(self) -> str:
+        """The hexadecimal identifier that users see. Format 1 has none, so its key serves."""
+        return f"{self.key:06x}" if self.label is None else f"{self.label.identifier:08x}"
+
+    @property
     def version(self) -> int:
         if self.label is None:
             return 1

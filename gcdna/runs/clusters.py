@@ -10,7 +10,7 @@ from ..base.errors import InputError
 from ..base.events import Listener
 from ..base.sequences import Sequences
 from .batch import OPENS_A_CLUSTER, ParseOptions
-from .entries import STDIN, file_entry, is_folder, shown
+from .entries import STDIN, Entry, file_entry, is_folder, shown
 from .opening import Archive, contents
 from .streams import CHUNK_BYTES
 
@@ -38,16 +38,17 @@ class ClusterReader:
     clusters if they hold reads. If neither does, one of them is an empty cluster, and only other files can show which.
     """
 
-    def __init__(self, paths: Sequence[str], listener: Listener) -> None:
+    def __init__(self, paths: Sequence[str | Entry], listener: Listener) -> None:
         self._paths, self._listener = paths or [STDIN], listener
         self._files: list[_Sections] = []
 
-    def _reads_of_file(self, path: str) -> Iterator[Sequences]:
+    def _reads_of_file(self, path: str | Entry) -> Iterator[Sequences]:
         not_one_file = InputError(f"{shown(path)} holds several files; for --clustered, name each file of clusters")
-        if is_folder(path):
+        if isinstance(path, str) and is_folder(path):
             raise not_one_file
         sections, separators = [np.zeros(0, np.int64)], 0
-        for batch in contents(file_entry(path, False), ParseOptions(clusters=True), CHUNK_BYTES, self._listener):
+        entry = path if isinstance(path, Entry) else file_entry(path, False)
+        for batch in contents(entry, ParseOptions(clusters=True), CHUNK_BYTES, self._listener):
             if isinstance(batch, Archive):
                 raise not_one_file
             is_separator = batch.mates == OPENS_A_CLUSTER

@@ -95,8 +95,10 @@ def file_chunks(path: str) -> Iterator[bytes]:
         yield from iter(lambda: stream.read(1 << 20), b"")
 
 
-def shown(path: str) -> str:
+def shown(path: str | Entry) -> str:
     """Return the name by which messages call a path."""
+    if isinstance(path, Entry):
+        return path.name
     return "the input" if path == STDIN else printable(path)
 
 

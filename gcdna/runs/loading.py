@@ -132,9 +132,7 @@ class Loader:
     ) -> None:
         self._detail = ParseOptions(counts=counts)
         self._paths, self._pairing, self._without = paths or [STDIN], Pairing(paired, _overlap), without
-        self.inventory = Inventory(
-            listener, named={path.name if isinstance(path, Entry) else shown(path) for path in self._paths}
-        )
+        self.inventory = Inventory(listener, named=set(map(shown, self._paths)))
         self.discounts = Discounts()
         self._pipes: list[IO[bytes]] = []
         self._open = ExitStack()
@@ -166,6 +164,12 @@ class Loader:
 
         with ThreadPoolExecutor(len(self._pipes) + 1) as threads:  # One writer may feed several pipes in turns.
             list(threads.map(empty, self._pipes))
+
+    def report(self) -> None:
+        """Tell the listener what became of the files, and which of the sequencer's faults were discounted."""
+        self.inventory.report()
+        if discounted := self.discounts.summary():
+            self.inventory.listener.inform(discounted)
 
     def _has_a_run(self, entries: Iterable[Entry]) -> bool:
         return any(holds_reads(entry, self.inventory.orders) for entry in entries)
@@ -238,7 +242,9 @@ def _with_letters(batch: Batch) -> Sequences:
     return replace(batch.reads, qualities=np.where(CODES[letters] == symbols, letters, LETTERS[symbols]))
 
 
-def read_sequences(paths: Sequence[str], listener: Listener = SILENT, letters: bool = False) -> Iterator[Sequences]:
+def read_sequences(
+    paths: Sequence[str | Entry], listener: Listener = SILENT, letters: bool = False
+) -> Iterator[Sequences]:
     """Yield every sequence as it stands, in the files' order and with no matching of mates, as an order needs.
 
     With `letters`, each base has the letter that it was written as in the place of a quality.

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from ..base.events import Listener
 from ..base.spool import DEFAULT_MEMORY_BYTES
-from .entries import STDIN, files_in
+from .entries import STDIN, Entry, files_in
 
 _READ_FILE = re.compile(r"\.(f(ast)?[aq]|fna|[bs]am|tar|tgz|zip)(\.(gz|bgzf|bz2|xz|zst))?$", re.I)
 _COMPRESSED = re.compile(r"\.(bam|tgz|zip|gz|bgzf|bz2|xz|zst)$", re.I)
@@ -18,18 +18,18 @@ _SPACE_PER_BYTE = 1.5  # of text. A noisy run takes 1.2, in benchmarks/scale.py.
 _MOST_SPACE_PER_BYTE = 2  # If even this fits in the spool's memory, the folder is not used at all.
 
 
-def _text_bytes(paths: Sequence[str]) -> int:
+def _text_bytes(paths: Sequence[str | Entry]) -> int:
     """Estimate the size of the reads as text. A folder's files count if their names are those of reads."""
     total = 0
     for path in paths:
-        for file in files_in(path) if path != STDIN else ():
+        for file in files_in(path) if isinstance(path, str) and path != STDIN else ():
             if file == path or _READ_FILE.search(file):
                 with suppress(OSError):  # Reading the file will report that.
                     total += os.path.getsize(file) * (_EXPANSION if _COMPRESSED.search(file) else 1)
     return total
 
 
-def warn_of_little_space(paths: Sequence[str], listener: Listener) -> None:
+def warn_of_little_space(paths: Sequence[str | Entry], listener: Listener) -> None:
     """This is no error, since a clean run needs far less, and a deep one is not read to its end."""
     with suppress(OSError):  # If there is no temporary folder, the first use of one reports that.
         folder, text = tempfile.gettempdir(), _text_bytes(paths)

@@ -9,7 +9,8 @@ from helpers import cli, fasta, noisy
 
 from gcdna import InputError
 from gcdna.channel.description import Pilot, as_json, parse
-from gcdna.channel.model import PROFILES, Channel, make_channel
+from gcdna.channel.model import PROFILES, Channel
+from gcdna.channel.model import profile as load_profile
 
 
 def text(channel=None, **others):
@@ -21,7 +22,7 @@ def text(channel=None, **others):
 def test_a_channel_comes_back_as_it_was_written(profile, encoding):
     written = as_json(PROFILES[profile], {"dropout": 0.02}, {"oligos": 800, "oligo_length": 150, "placed": 3000})
     pilot = Pilot(800, 150, 3000, PROFILES[profile].coverage, 0.02)
-    assert parse(written.encode(encoding), "run.json") == (PROFILES[profile], pilot)
+    assert parse(written.encode(encoding), "run.json")[:2] == (PROFILES[profile], pilot)
 
 
 @pytest.mark.parametrize(
@@ -96,7 +97,7 @@ def test_the_error_of_a_share_may_exceed_1_as_it_does_for_one_oligo():
 
 @pytest.mark.parametrize("value", [*NEVER_POSSIBLE, True, 1.5], ids=lambda value: str(value)[:8])
 def test_a_chance_in_the_error_model_is_refused_by_its_key(value):
-    described = json.loads(as_json(make_channel("nanopore"), {}, SIZES))
+    described = json.loads(as_json(load_profile("nanopore"), {}, SIZES))
     model = described["error_model"]
     for values, place, key in [
         (model["qualities"]["inserted"], 60, "error_model.qualities.inserted[60]"),

@@ -166,7 +166,7 @@ def test_golden_channel_files_open_whole(version, oligos, placed, pool):
     """That of version 1 was written by release 1.2.0."""
     path = ROOT / "tests" / "golden" / f"channel-{version}.json.xz"
     content = lzma.decompress(path.read_bytes())
-    (channel, pilot), written = parse(content, "run.json"), json.loads(content)
+    (channel, pilot), written = parse(content, "run.json")[:2], json.loads(content)
     again = json.loads(as_json(channel, written["errors"], written["run"]))
     assert again | {"version": version} == written and (pilot.oligos, pilot.reads) == (oligos, placed)
     reads = cli("simulate", "--channel", path, "--seed", 1, stdin=fasta(pool)).stdout.count(">")

@@ -1,6 +1,7 @@
 """Reads that are drawn from an error model, and the model's place in the channel file."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,11 +11,11 @@ from patterned import as_fastq, run_of
 from gcdna import InputError
 from gcdna.base.sequences import Sequences
 from gcdna.channel.description import as_json, parse
-from gcdna.channel.model import make_channel
+from gcdna.channel.model import profile
 from gcdna.channel.sequencing import sequence
 from gcdna.reconstruction.edit_counts import count_edits, edit_rates
 
-NANOPORE = make_channel("nanopore")
+NANOPORE = profile("nanopore")
 RUN = {"oligos": 800, "oligo_length": 150, "placed": 3000}
 
 
@@ -22,7 +23,7 @@ RUN = {"oligos": 800, "oligo_length": 150, "placed": 3000}
 def test_the_options_set_the_rates_and_the_model_only_their_pattern(mix):
     generator = np.random.default_rng(0)
     words = Sequences.from_rows(generator.integers(4, size=(4000, 150)))
-    reads = sequence(words, make_channel("nanopore", edit_rate=0.02, mix=mix), generator)
+    reads = sequence(words, replace(NANOPORE, edit_rate=0.02, mix=mix), generator)
     assert edit_rates(count_edits(words, np.arange(len(words)), reads)) == pytest.approx(
         0.02 * np.array(mix), abs=0.001
     )

@@ -25,9 +25,7 @@ def test_summaries_go_to_stderr_and_quiet_silences_them(data):
         and "Hint" not in encoded.stderr
     )
     assert "Hint" in cli("encode", stdin=bytes(5000)).stderr
-    assert re.search(
-        "137 reads.*0 corrected.*0 oligos erased.*margin left: 20", cli("decode", stdin=encoded.stdout).stderr, re.S
-    )
+    assert re.search("137 reads.*0 corrected.*a margin of 20 oligos", cli("decode", stdin=encoded.stdout).stderr, re.S)
     assert cli("decode", "--quiet", stdin=encoded.stdout).stderr == ""
 
 

@@ -7,10 +7,10 @@ import os
 
 import pytest
 from containers import bam, tarred, write_files, zipped
-from gcdna_cli import output
 from helpers import PRIMERS, cli, fastq, random_bytes
 
 from gcdna import GcdnaError, ParameterError
+from gcdna.output import files as output
 
 READS, POD5 = fastq(["ACGGT" * 20] * 3), b"\x8bPOD\r\n\x1a\n"
 RUN_DATA = {

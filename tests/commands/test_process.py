@@ -11,10 +11,10 @@ import time
 
 import pytest
 from containers import zipped
-from gcdna_cli import output
 from helpers import GCDNA, fasta, process, random_bytes
 
 import gcdna
+from gcdna.output import files as output
 
 
 def on_terminal(args, stream, **options):

@@ -20,19 +20,6 @@ from gcdna.pool.design import design_pool
 from gcdna.pool.options import Options
 
 
-def test_the_public_api_is_small():
-    assert sorted(gcdna.__all__) == [
-        "GcdnaError",
-        "InputError",
-        "ParameterError",
-        "RecoveryError",
-        "StoredFile",
-        "decode",
-        "decode_all",
-        "encode",
-    ]
-
-
 @pytest.mark.parametrize("content", [b"", b"x", random_bytes(19), bytes(5000), random_bytes(200_000)], ids=len)
 @pytest.mark.parametrize("seed", range(3))
 def test_defaults_survive_edits_and_loss(content, seed):

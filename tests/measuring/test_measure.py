@@ -8,10 +8,16 @@ import pytest
 from helpers import PRIMERS, cli, fasta, fastq, mates, mutate, random_bytes, random_dna, shuffled
 
 import gcdna
+from gcdna import Channel
+from gcdna.api.channels import model_of
 from gcdna.base.memory import MIB, Memory
 from gcdna.channel.description import parse
-from gcdna.channel.model import make_channel
 from gcdna.measuring import reference
+
+
+def channel_of(profile=None, **settings):
+    return (Channel() if profile is None else Channel.profile(profile)).replace(**settings)
+
 
 CHANNELS = {
     "the paper's": {},
@@ -54,7 +60,7 @@ def simulated(oligos, **settings):
 def test_each_number_is_within_a_tenth_or_its_stated_error(tmp_path, name, rng):
     oligos, truth = (
         [random_dna(80 if "photo" in name else 130, rng) for _ in range(900)],
-        make_channel(**CHANNELS[name]),
+        model_of(channel_of(**CHANNELS[name])),
     )
     found = measured(tmp_path, simulated(oligos, **CHANNELS[name]), oligos)
     for key, error in found["errors"].items():
@@ -131,10 +137,11 @@ def test_the_file_drives_simulate_and_other_options_change_it(tmp_path, pool):
         assert reads.count(">") == depth * len(pool)
 
 
-def test_breaks_added_to_a_measured_channel_keep_its_molecules():
-    measured_channel = make_channel(**CHANNELS["few molecules"])
-    assert make_channel(measured_channel, breaks=0.001).molecules == 2
-    assert make_channel(coverage=15, breaks=0.001).molecules == 15
+def test_breaks_added_to_a_measured_channel_keep_its_molecules(tmp_path):
+    channel_of(**CHANNELS["few molecules"]).save(tmp_path / "run.json")
+    assert Channel.load(tmp_path / "run.json").replace(breaks=0.001).molecules == 2
+    assert model_of(Channel(coverage=15, breaks=0.001)).molecules == 15
+    assert Channel.profile("nanopore").replace(breaks=0.001).molecules == 28
 
 
 @pytest.mark.parametrize("coverage", [0.1, 0.3])

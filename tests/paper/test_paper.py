@@ -17,7 +17,8 @@ from gcdna.inner.code import Code
 from gcdna.inner.likelihood.decoder import LikelihoodDecoder
 from gcdna.inner.protection import Buffer, Repetition
 from gcdna.paper.density import Experiment
-from gcdna.paper.error_rates import make_point, measure, wilson_interval
+from gcdna.paper.error_rates import make_point, measure
+from gcdna.paper.results import wilson_interval
 from gcdna.paper.theory import beyond_code, beyond_search, estimate, repetition_check_lost
 
 DNA, BINARY = Code(), Code(140, 7, alphabet="binary")

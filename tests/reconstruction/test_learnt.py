@@ -10,7 +10,7 @@ from patterned import sequenced
 
 from gcdna.base.sequences import Sequences
 from gcdna.channel.error_model import INSERTED, LOSS_GOES_ON, LOST, SUBSTITUTED, context_names
-from gcdna.channel.model import EditRates, make_channel
+from gcdna.channel.model import EditRates, profile
 from gcdna.reconstruction.learnt.alignments import align
 from gcdna.reconstruction.learnt.examples import Examples
 from gcdna.reconstruction.learnt.pair_hmm import score, weights_of
@@ -53,7 +53,7 @@ def plain_odds(model, template, read, scores):
 
 @pytest.mark.parametrize("flip", [False, True])
 def test_odds_and_gains_equal_those_of_a_plain_table(flip, rng):
-    model, template = make_channel("nanopore").error_model, random_dna(45, rng)
+    model, template = profile("nanopore").error_model, random_dna(45, rng)
     strand = revcomp if flip else str
     for _ in range(4):
         read, scores = sequenced(strand(template), rng, 2.5)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 
 from ...base.errors import GcdnaError, InputError, RecoveryError
+from ...base.outcome import CauseName
 
 TIMES = 3  # "More sequencing" means this many times the reads in all.
 
@@ -104,6 +105,25 @@ class Cause(Enum):
     )
 
 
+# Programs get a coarser name, which stands for one thing to do.
+_CAUSES_BY_NAME: dict[CauseName, set[Cause]] = {
+    "too_few_reads": {
+        Cause.TOO_FEW_READS, Cause.MOSTLY_FOREIGN, Cause.TOO_FEW_FOR_THE_NOISE, Cause.TOO_FEW_PIECES, Cause.TOO_NOISY,
+        Cause.NOISIER_THAN_BUILT_FOR, Cause.NO_TWO_READS_MATCH, Cause.TOO_LITTLE_OF_THE_POOL,
+    },
+    "oligos_absent": {Cause.OLIGOS_ABSENT, Cause.DESCRIPTOR_ABSENT, Cause.PART_OF_THE_ORDER_MISSING},
+    "dna_damaged": {Cause.PIECES_EXHAUSTED, Cause.PIECES_EXHAUSTED_OR_ABSENT, Cause.SHARED_ERRORS},
+    "reads_too_short": {Cause.PART_NEVER_READ, Cause.READS_TOO_SHORT},
+    "chimeras": {Cause.CHIMERAS},
+    "pools_confused": {Cause.CONTESTED_ADDRESSES},
+    "undetermined": {
+        Cause.UNCOUNTED_PIECES, Cause.NO_RANDOM_SAMPLE, Cause.NO_WHOLE_CODEWORD, Cause.NO_CHECK_WORD_REACHED,
+        Cause.TOO_SHORT_TO_TELL,
+    },
+    "not_a_pool": {Cause.NO_POOL},
+}  # fmt: skip
+
+
 @dataclass(frozen=True)
 class Diagnosis:
     """The explanation of one failure. Its `str` is the text that the user sees."""
@@ -118,6 +138,12 @@ class Diagnosis:
         sentence = self.cause.value.format(prospect=prospect, **self.figures)
         return f"{self.found}. {sentence}" if self.found else sentence
 
+    @property
+    def name(self) -> CauseName:
+        return next(name for name, causes in _CAUSES_BY_NAME.items() if self.cause in causes)
+
     def as_error(self) -> GcdnaError:
         """Return the error to raise: a `RecoveryError` if the reads show a pool, and otherwise an `InputError`."""
-        return RecoveryError(f"cannot recover the file: {self}") if self.found else InputError(str(self))
+        if self.found:
+            return RecoveryError(f"cannot recover the file: {self}", cause=self.name)
+        return InputError(str(self), cause=self.name)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 
 from ...base.errors import GcdnaError, InputError
 from ...base.events import Listener
+from ...base.outcome import CauseName
 from ...base.sequences import reverse_complement
 from ...base.spool import Spool
 from ...base.text import printable, some_of
@@ -53,6 +55,7 @@ class Report:
     reads: int = 0
     ignored: int = 0  # reads that hold nothing shaped like a codeword
     undecoded: int = 0  # reads that hold something shaped like a codeword, which did not decode
+    not_needed: int = 0  # those of the undecoded reads whose search was cut short, since the files were back
     results: list[PassResult] = field(default_factory=list)
     known: Known = field(default_factory=Known)
     tube: Tube = field(default_factory=lambda: Tube(Spool()))
@@ -69,7 +72,7 @@ class Report:
         if self.why_no_pool is not None:
             return self.why_no_pool.as_error()
         if self.tube.unreadable and not self.tube.all_pools:
-            return InputError(next(iter(self.tube.unreadable)).problem)
+            return InputError(next(iter(self.tube.unreadable)).problem, cause="unsupported_pool")
         return None
 
     @cached_property
@@ -91,6 +94,10 @@ class Report:
         """One pool for each file, sorted by file name."""
         return sorted(self.file_names, key=self.file_names.__getitem__)
 
+    @property
+    def only(self) -> Pool | None:
+        return self.pools[0] if len(self.pools) == 1 else None
+
     @cached_property
     def orders(self) -> list[Order]:
         return orders_in(self.tube)
@@ -105,6 +112,11 @@ class Report:
         """Return the pool's diagnosis as text, or None if its file was recovered."""
         diagnosis = self.diagnosis(pool)
         return None if diagnosis is None else str(diagnosis)
+
+    def cause(self, pool: Pool) -> CauseName | None:
+        """Return the name of the pool's diagnosis for programs, or None if its file was recovered."""
+        diagnosis = self.diagnosis(pool)
+        return None if diagnosis is None else diagnosis.name
 
     def _listing(self, pools: list[Pool], unknown: list[Unknown]) -> str:
         """Format the pools for an error message, one to a line."""
@@ -122,7 +134,8 @@ class Report:
             return main[0]
         raise InputError(
             f"the reads hold {'two' if count == 2 else f'{count:,}'} gcdna pools; "
-            f"recover them all with --all DIR, or one with --pick NAME:\n{self._listing(self.pools, self.unknown)}"
+            f"recover them all with --all DIR, or one with --pick NAME:\n{self._listing(self.pools, self.unknown)}",
+            cause="several_pools",
         )
 
     def choose(self, pick: str | None = None) -> Pool:
@@ -140,13 +153,22 @@ class Report:
         if matches:
             raise InputError(
                 f"{len(matches):,} different files are named {printable(pick)}, as far as their names can be read; "
-                "pick one by its identifier:\n" + self._listing(matches, [])
+                "pick one by its identifier:\n" + self._listing(matches, []),
+                cause="several_pools",
             )
         for other in self.unknown:
             if pick.lower() in (other.name, other.identifier):
                 raise other.error
         listing = self._listing(self.pools, self.unknown)
-        raise InputError(f"no pool in the reads is named {printable(pick)}; pick one of these:\n{listing}")
+        raise InputError(
+            f"no pool in the reads is named {printable(pick)}; pick one of these:\n{listing}", cause="no_such_pool"
+        )
+
+    def meant(self, pick: str | None = None) -> Pool | None:
+        """Return the pool that `choose` gives, or else the only one. With no such pool, return None."""
+        with suppress(GcdnaError):
+            return self.choose(pick)
+        return self.only
 
     def require(self, pool: Pool) -> None:
         """Raise the pool's diagnosis as an error, unless its file was recovered."""
@@ -191,7 +213,12 @@ class Report:
     def as_json(self, pool: Pool | None) -> dict[str, Any]:
         """Return the JSON report, which lists all pools and describes `pool` in full."""
         tally, (left, right) = self.tally, self.flanks(pool)
-        reads = {"total": self.reads, "ignored": self.ignored, "undecoded": self.undecoded}
+        reads = {
+            "total": self.reads,
+            "ignored": self.ignored,
+            "undecoded": self.undecoded,
+            "not_needed": self.not_needed,
+        }
         reads |= {name: getattr(tally, name) for name in ("exact", "corrected", "by_consensus", "by_assembly")}
         everything_is_back = bool(self.pools) and not self.unknown and all(each.recovered for each in self.pools)
         facts: dict[str, Any] = {
@@ -219,6 +246,7 @@ class Report:
             "name": pool.name, "file_name": self.file_names[pool], "identifier": pool.identifier,
             "file_bytes": pool.geometry.size, "format_version": pool.geometry.version, "recovered": pool.recovered,
             "found": pool.found, "needed": pool.needed, "margin": pool.margin, "problem": self.problem(pool),
+            "cause": self.cause(pool),
         }  # fmt: skip
 
 
@@ -226,7 +254,7 @@ def _unknown_row(pool: Unknown) -> dict[str, Any]:
     return {
         "name": None, "file_name": pool.name, "identifier": pool.identifier, "file_bytes": None,
         "format_version": pool.version, "recovered": False, "found": None, "needed": None, "margin": None,
-        "problem": str(pool.error),
+        "problem": str(pool.error), "cause": pool.error.cause,
     }  # fmt: skip
 
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ...base.errors import InputError, RecoveryError
+from ...base.errors import GcdnaError, InputError, RecoveryError
 from ..ledger import IGNORED, UNDECODED
 from ..progress import Progress
 from ..tube.sorting import LEAST_ORPHANS
@@ -32,14 +32,14 @@ def _unknown_pools(progress: Progress) -> list[Unknown]:
     main, unknown = next(iter(progress.tube.main_pools), None), []
     for pool, depth in progress.tube.unreadable.items():
         trace = main is not None and is_trace(depth, main)
-        unknown.append(
-            Unknown(f"pool-{pool.identifier}", pool.identifier, pool.version, InputError(pool.problem), trace)
-        )
+        error: GcdnaError = InputError(pool.problem, cause="unsupported_pool")
+        unknown.append(Unknown(f"pool-{pool.identifier}", pool.identifier, pool.version, error, trace))
     reads = reads_of_unknown_pools(progress)
     if reads and main is not None and not unknown:
         error = RecoveryError(
             f"about {reads:,} reads are of another pool, whose descriptor was not found among them. More sequencing is "
-            "likely to show it"
+            "likely to show it",
+            cause="too_few_reads",
         )
         unknown.append(Unknown("pool-unknown", "unknown", None, error, reads < main.reads))
     return unknown
@@ -52,11 +52,16 @@ def _why_no_pool(progress: Progress, adviser: Adviser) -> Diagnosis | None:
     return None if progress.tube.all_pools or progress.tube.unreadable else adviser.explain_no_descriptor()
 
 
-def make_report(progress: Progress, results: list[PassResult], read_everything: bool) -> Report:
-    """Build the report. The pools that failed are diagnosed only when the report is asked about them."""
+def make_report(progress: Progress, results: list[PassResult], read_everything: bool, untried: int) -> Report:
+    """Build the report. The pools that failed are diagnosed only when the report is asked about them.
+
+    `untried` is the number of open pieces that have not had all of the usual searches.
+    """
     ledger, adviser = progress.ledger, Adviser(progress)
+    is_all_back = bool(progress.tube.pools) and not progress.open_pools
+    not_needed = min(untried, ledger.number(UNDECODED)) if is_all_back else 0
     return Report(
-        ledger.count, ledger.number(IGNORED), ledger.number(UNDECODED), results, progress.known, progress.tube,
-        {pool: partial(adviser.explain_failure, pool) for pool in progress.open_pools},
+        ledger.count, ledger.number(IGNORED), ledger.number(UNDECODED), not_needed, results, progress.known,
+        progress.tube, {pool: partial(adviser.explain_failure, pool) for pool in progress.open_pools},
         _why_no_pool(progress, adviser), _unknown_pools(progress), read_everything,
     )  # fmt: skip

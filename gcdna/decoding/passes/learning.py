@@ -148,7 +148,8 @@ def _without_the_given_primers(work: Work, known: Known) -> Known:
     if work.ledger.ended:
         raise InputError(
             f"no reads carry the given primers; the reads' own end in {own.left} and {reverse_complement(own.right)}. "
-            "Check --primers, or leave it out"
+            "Check --primers, or leave it out",
+            cause="no_such_pool",
         )
     return Known(known.kinds, reads_of_other_primers=work.ledger.count)
 

@@ -162,9 +162,7 @@ class Pool:
 
     @property
     def identifier(self) -> str:
-        """The hexadecimal identifier that users see. Format 1 has none, so its key serves."""
-        label = self.geometry.label
-        return f"{self.geometry.key:06x}" if label is None else f"{label.identifier:08x}"
+        return self.geometry.identifier
 
     @property
     def name(self) -> str | None:

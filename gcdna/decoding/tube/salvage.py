@@ -51,7 +51,8 @@ def salvage(pool: Pool, gaps: list[Gap]) -> Iterator[memoryview]:
     geometry = pool.geometry
     if pool.found < _LEAST_FOUND_SHARE * pool.needed:
         raise RecoveryError(
-            f"under {_LEAST_FOUND_SHARE:.1%} of the file is known, so nothing was salvaged; sequence more"
+            f"under {_LEAST_FOUND_SHARE:.1%} of the file is known, so nothing was salvaged; sequence more",
+            cause="too_few_reads",
         )
     for start in range(0, geometry.size, geometry.block_bytes):
         number = start // geometry.block_bytes

@@ -14,10 +14,10 @@ from numbers import Number
 from typing import Any
 from zipfile import ZipFile
 
-from .base.errors import InputError, ParameterError
-from .base.events import Listener
-from .base.text import printable
-from .runs.entries import Entry, file_chunks, reading
+from ..base.errors import InputError, ParameterError
+from ..base.events import Listener
+from ..base.text import printable
+from ..runs.entries import Entry, file_chunks, reading
 
 _CHUNK_BYTES = 1 << 20
 _LOOKED_AT = 1000  # So many strings show whether a list holds sequences or paths.
@@ -159,7 +159,7 @@ def _holds_dna(text: str) -> bool:
 def _read_fields(read: Any) -> tuple[str, str, str | None]:
     """Return the title, the bases and the qualities of one read."""
     if isinstance(read, str | bytes | bytearray):
-        return "", _text(read), None
+        return getattr(read, "name", ""), _text(read), getattr(read, "qualities", None)  # `simulate` sets those.
     if hasattr(read, "letter_annotations"):  # Biopython's SeqRecord
         scores = read.letter_annotations.get("phred_quality")
         qualities = scores and "".join(chr(_PHRED_ZERO + min(int(score), _HIGHEST_PHRED)) for score in scores)

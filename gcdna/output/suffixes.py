@@ -3,7 +3,7 @@
 import os
 from collections.abc import Collection
 
-from gcdna.base.events import Listener
+from ..base.events import Listener
 
 COMPRESSIONS = {".gz": "gz", ".gzip": "gz", ".bz2": "bz2", ".xz": "xz", ".zst": "zst"}
 # Each suffix stands for these values of --format, of which the first is the usual one.

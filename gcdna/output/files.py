@@ -13,8 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from gcdna import GcdnaError, ParameterError
-
+from ..base.errors import GcdnaError, ParameterError
 from .suffixes import compression_of
 
 _drafts: dict[Path, IO[bytes] | None] = {}  # the unfinished drafts, each with its stream once that is open
@@ -96,8 +95,8 @@ def _is_input(path: str, identity: Hashable, source: str) -> bool:
 
     In an input folder only a run's data counts, so that a result there can be written again.
     """
-    from gcdna.runs.entries import file_entry, files_in, is_folder
-    from gcdna.runs.kinds import may_hold_run_data
+    from ..runs.entries import file_entry, files_in, is_folder
+    from ..runs.kinds import may_hold_run_data
 
     if not is_folder(source):
         return _identity(source, sys.stdin) == identity
@@ -137,7 +136,9 @@ def is_closed_pipe(error: OSError) -> bool:
 
 
 def _cannot_write(name: str, error: OSError) -> GcdnaError:
-    return GcdnaError(f"cannot write {name}: {error.strerror or error}; free some space, or write elsewhere")
+    return GcdnaError(
+        f"cannot write {name}: {error.strerror or error}; free some space, or write elsewhere", cause="cannot_write"
+    )
 
 
 @contextmanager
@@ -243,7 +244,7 @@ def open_text_output(path: str | None) -> Iterator[IO[bytes]]:
     """Open an output for text, which is compressed if the path ends in .gz or the like."""
     with open_output(path) as stream:
         if kind := compression_of(path):
-            from gcdna.runs.compression import compressing
+            from ..runs.compression import compressing
 
             with compressing(kind, stream) as packed:
                 yield packed
