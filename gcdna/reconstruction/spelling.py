@@ -52,6 +52,8 @@ _LEAST_JOBS, _LEAST_JOB_READS = 8, 200  # These keep the threads busy in a small
 
 # A stated length is checked on about so many reads, and a warning about it needs so many clusters.
 _LENGTH_READS, _LEAST_CLUSTERS_TO_WARN = 600, 20
+# Chance errors in a consensus give any one wrong length to at most 37% of the clusters, as in a Poisson distribution.
+_NEARLY_ALL = 0.8
 _MOST_WIDENING = 3  # Two primers end alike in more bases than this once in 256 times.
 _FAR_MORE = 3  # A later way to count the length wins if it fits more than so many times as many clusters.
 _LENGTH_SLACK = 0.1  # A consensus that is off the stated length by a larger share is something else, and is not forced.
@@ -204,7 +206,7 @@ class Speller:
         """Return a speller for oligos of the stated length.
 
         The length may count the primers or not, and is taken in the way that the larger clusters bear out. If no
-        cluster comes near it, this raises `InputError`.
+        cluster comes near it, this raises `InputError`. If nearly all agree on a length close to it, that one is used.
         """
         chosen = larger_clusters(labels, _LENGTH_READS)
         batches = list(self.spell(labels, chosen if chosen.any() else np.arange(len(labels)) < _LENGTH_READS, executor))
@@ -219,10 +221,13 @@ class Speller:
             raise InputError(
                 f"the oligos seem to have about {seen} nt, not {length}; correct --length, or leave it out"
             )
-        if values[counts.argmax()] and 2 * counts.max() > len(payload_lengths) >= _LEAST_CLUSTERS_TO_WARN:
-            listener.warn(
-                f"most oligos seem to have {length + values[counts.argmax()]} nt, not {length}; check --length"
-            )
+        commonest, share = length + int(values[counts.argmax()]), counts.max() / len(payload_lengths)
+        if commonest != length and len(payload_lengths) >= _LEAST_CLUSTERS_TO_WARN:
+            if share >= _NEARLY_ALL:
+                listener.warn(f"nearly all oligos have {commonest} nt, not {length}, so that is taken as their length")
+                return replace(options[best], length=commonest)
+            if share > 0.5:
+                listener.warn(f"most oligos seem to have {commonest} nt, not {length}; check --length")
         return options[best]
 
 

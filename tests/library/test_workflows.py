@@ -127,6 +127,12 @@ def test_a_consensus_is_that_of_the_command(pool):
     assert [each.sequence for each in gcdna.consensus(clusters, clustered=True)] == list(pool[:30])
 
 
+def test_the_length_that_encode_was_given_will_do_for_a_consensus(pool):
+    with pytest.warns(UserWarning, match="149 nt"):
+        found = gcdna.consensus(gcdna.simulate(pool, NOISY, seed=1), length=150)
+    assert len({each.sequence for each in found} & set(pool)) > 0.9 * len(pool)
+
+
 def test_files_stream_from_and_to_disk(tmp_path, data, pool):
     (tmp_path / "file").write_bytes(data)
     facts = gcdna.encode_to(tmp_path / "file", tmp_path / "order.fasta.gz")
