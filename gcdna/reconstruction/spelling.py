@@ -54,6 +54,7 @@ _LEAST_JOBS, _LEAST_JOB_READS = 8, 200  # These keep the threads busy in a small
 _LENGTH_READS, _LEAST_CLUSTERS_TO_WARN = 600, 20
 # Chance errors in a consensus give any one wrong length to at most 37% of the clusters, as in a Poisson distribution.
 _NEARLY_ALL = 0.8
+_HARDLY_ANY = 0.1  # An error that most reads share, as in a long run of one base, still spares more of them.
 _MOST_WIDENING = 3  # Two primers end alike in more bases than this once in 256 times.
 _FAR_MORE = 3  # A later way to count the length wins if it fits more than so many times as many clusters.
 _LENGTH_SLACK = 0.1  # A consensus that is off the stated length by a larger share is something else, and is not forced.
@@ -202,11 +203,17 @@ class Speller:
             return self
         return replace(self, model=self.model._replace(learnt=train(examples)))
 
+    def _reads_rule_out(self, difference: int, batches: list[Spelt]) -> bool:
+        """Tell whether hardly any read is so much longer than its consensus, beside those that are as long."""
+        lengths = self.payloads.pieces.lengths
+        excess = np.concatenate([lengths[each.members] - each.payloads.lengths[each.owners] for each in batches])
+        return bool(np.count_nonzero(excess == difference) < _HARDLY_ANY * np.count_nonzero(excess == 0))
+
     def for_length(self, length: int, labels: Indices, executor: Executor, listener: Listener) -> "Speller":
         """Return a speller for oligos of the stated length.
 
         The length may count the primers or not, and is taken in the way that the larger clusters bear out. If no
-        cluster comes near it, this raises `InputError`. If nearly all agree on a length close to it, that one is used.
+        cluster comes near it, this raises `InputError`. If the reads bear out only a nearby length, that is used.
         """
         chosen = larger_clusters(labels, _LENGTH_READS)
         batches = list(self.spell(labels, chosen if chosen.any() else np.arange(len(labels)) < _LENGTH_READS, executor))
@@ -223,7 +230,7 @@ class Speller:
             )
         commonest, share = length + int(values[counts.argmax()]), counts.max() / len(payload_lengths)
         if commonest != length and len(payload_lengths) >= _LEAST_CLUSTERS_TO_WARN:
-            if share >= _NEARLY_ALL:
+            if share >= _NEARLY_ALL and self._reads_rule_out(length - commonest, batches):
                 listener.warn(f"nearly all oligos have {commonest} nt, not {length}, so that is taken as their length")
                 return replace(options[best], length=commonest)
             if share > 0.5:
