@@ -27,19 +27,24 @@ def _is_as_measured(channel: Channel) -> bool:
 
 
 def _with_real_edits(words: Sequences, sample: Sample, rng: np.random.Generator) -> Sequences:
-    """Give each word the edits in the middle of one real read, where a codeword would lie between its primers.
+    """Give each word the edits in the middle of a real read, where a codeword would lie between its primers.
 
-    A read is drawn from the longer half of the sample, or from all that are as long as the words. If it is shorter than
-    its word, its edits repeat.
+    If that read covers fewer bases than the word has, the edits of other reads follow.
     """
     scripts, count = sample.traces.scripts, len(words)
     takers = np.flatnonzero(scripts.symbols > UNKNOWN)  # the steps that take a base of the oligo
     firsts = np.searchsorted(takers, scripts.offsets)
-    covered = np.diff(firsts)
-    drawn = rng.choice(np.flatnonzero(covered >= min(np.median(covered), words.lengths.max())), count)
-    used = np.clip(words.lengths, 1, covered[drawn])
-    first = firsts[drawn] + (covered[drawn] - used) // 2
-    middles = scripts.cut(takers[first], takers[first + used - 1] + 1)
+    covered, lacking, stretches = np.diff(firsts), np.maximum(words.lengths, 1), []
+    while len(owners := np.flatnonzero(lacking)):
+        drawn = rng.integers(len(covered), size=len(owners))
+        used = np.minimum(lacking[owners], covered[drawn])
+        first = firsts[drawn] + (covered[drawn] - used) // 2
+        stretches.append(np.column_stack([owners, takers[first], takers[first + used - 1] + 1]))
+        lacking[owners] -= used
+    table = np.concatenate(stretches)
+    owners, starts, stops = table[np.argsort(table[:, 0], kind="stable")].T
+    joined = scripts.cut(starts, stops)
+    middles = Sequences(joined.symbols, joined.offsets[np.searchsorted(owners, np.arange(count + 1))])
     never, starts = np.zeros(count, np.bool_), np.zeros(count, np.int64)
     traces = Traces(offsets_of(~never), middles, never, never, never, starts, words.lengths)
     return replayed(traces, words.lengths, words)
@@ -49,7 +54,7 @@ def read_once(words: Sequences, channel: Channel, rng: np.random.Generator, alph
     """Return one read of each word. The `alphabet` has 4 symbols for DNA, and 2 for bits."""
     if alphabet != 4 and (channel.sample is not None or channel.error_model is not None):
         raise ParameterError("this channel has the errors of real DNA, and these words are bits; give it plain rates")
-    if _is_as_measured(channel):
+    if _is_as_measured(channel) and len(words):
         assert channel.sample is not None
         return _with_real_edits(words, channel.sample, rng)
     if channel.synthesis_rate:
