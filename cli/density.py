@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from gcdna.api.simulating import checked_seed
+from gcdna.api.checks import checked_seed
 from gcdna.channel.model import MIXES, Channel, mix_name
 from gcdna.output.files import open_output
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from gcdna.api.simulating import checked_seed
+from gcdna.api.checks import checked_seed
 from gcdna.channel.model import Channel, mix_name
 from gcdna.output.files import open_output
 from gcdna.paper.results import wilson_interval

@@ -3,7 +3,8 @@ from typing import Any
 
 import click
 
-from gcdna.api.simulating import READ_FORMATS, checked_seed, simulated, write_reads
+from gcdna.api.checks import checked_seed
+from gcdna.api.simulating import READ_FORMATS, simulated, write_reads
 from gcdna.output.files import check_targets, open_text_output
 from gcdna.output.suffixes import warn_of_misleading_name
 

@@ -261,3 +261,14 @@ def read_sources(reads: Any, listener: Listener) -> list[str | Entry]:
     if isinstance(reads, Mapping):
         raise ParameterError("the keys of this mapping are no sequences; give its values()")
     return [_file_of_reads(file) for file in chain(first, rest)]
+
+
+def oligo_sources(oligos: Any, listener: Listener) -> list[str | Entry]:
+    """Do the same for the oligos of an order, which may be the values of a mapping."""
+    oligos = list(oligos.values()) if isinstance(oligos, Mapping) else oligos
+    if isinstance(oligos, list | tuple):
+        if not oligos:
+            raise ParameterError("the list of oligos is empty")
+        if isinstance(oligos[0], str) and re.fullmatch("[01]{16,}", oligos[0]):
+            raise ParameterError("oligos are of A, C, G and T; for words of bits, use the channel's read_once")
+    return read_sources(oligos, listener)

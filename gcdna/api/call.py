@@ -2,13 +2,14 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import Any, Self
 
-from ..base.errors import GcdnaError, ParameterError
+from ..base.errors import GcdnaError
 from ..base.events import Listener
 from ..base.executor import open_executor
+from .checks import check_types
 
 # A callback gets the name of the current stage, how much of it is done, and its total if that is known.
 Progress = Callable[[str, int, int | None], object]
@@ -37,25 +38,33 @@ def _python_terms(message: str) -> str:
 class Call(Listener):
     """The listener and the executor of one call. It holds warnings back to its end, so they name the caller's line."""
 
-    def __init__(self, threads: int | None = None, progress: Progress | None = None) -> None:
-        if progress is not None and not callable(progress):
-            raise ParameterError("progress is a function that takes a stage's name, the amount done, and the total")
+    def __init__(self, arguments: Mapping[str, Any]) -> None:
+        """`arguments` are those of the public function, among them `threads` and `progress`."""
+        check_types(arguments)
         self.warnings: list[str] = []
-        self._threads, self._progress, self._open = threads, progress, ExitStack()
+        self._threads, self._progress, self._open = arguments["threads"], arguments["progress"], ExitStack()
         self._stage, self._done = "", 0
         self._total: int | None = None
+        self._callers_error: OSError | None = None
+
+    def _tell(self) -> None:
+        try:
+            if self._progress is not None:
+                self._progress(self._stage, self._done, self._total)
+        except OSError as error:  # On its way out, it would be taken for a fault of the output.
+            self._callers_error = error
+            raise
 
     def stage(self, name: str, total: int | None, unit: str) -> None:
         self._stage, self._done, self._total = name, 0, total
-        if self._progress is not None:
-            self._progress(name, 0, total)
+        self._tell()
 
     def advance(self, count: int) -> None:
         self._done += int(count)
         if self._total is not None and self._done > self._total:  # The total was an estimate.
             self._total = self._done
-        if self._progress is not None and count:
-            self._progress(self._stage, self._done, self._total)
+        if count:
+            self._tell()
 
     def inform(self, message: str) -> None:
         self.log(message)
@@ -74,6 +83,8 @@ class Call(Listener):
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: Any) -> None:
         self._open.close()
+        if self._callers_error is not None:
+            raise self._callers_error from None
         if isinstance(error, GcdnaError) and (terms := _python_terms(str(error))):
             error.add_note(terms)
         for message in self.warnings:

@@ -2,22 +2,22 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from difflib import get_close_matches
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..base.errors import ParameterError
 from ..channel import model
+from .checks import check_names, checked_seed, is_number
 from .records import stamped
 from .targets import Target, checked_target, path_of
 
 if TYPE_CHECKING:
     from ..channel.description import Description, Pilot
 
-Mix = str | tuple[float, float, float]
+Mix = str | Sequence[float]
 
 
 class _Origin(NamedTuple):
@@ -30,17 +30,13 @@ class _Origin(NamedTuple):
     knows_molecules: bool = True  # Otherwise `molecules` is a guess, which breaks may raise.
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
 def _plain(name: str, value: Any) -> Any:
     """Check the type of a setting, and return it as a plain value, since JSON cannot hold numpy's numbers."""
     if value is None and name in (*model.OPTIONAL_SETTINGS, "molecules"):
         return None
     if name in model.MIX_SETTINGS:
         shares = model.MIXES.get(value, ()) if isinstance(value, str) else value
-        if not hasattr(shares, "__len__") or len(shares) != 3 or not all(map(_is_number, shares)):
+        if not hasattr(shares, "__len__") or len(shares) != 3 or not all(map(is_number, shares)):
             raise ParameterError(
                 f'{name} is "asymmetric", "symmetric", or the shares of substitutions, deletions and insertions'
             )
@@ -49,16 +45,16 @@ def _plain(name: str, value: Any) -> Any:
         if value not in (True, False):
             raise ParameterError(f"{name} is True or False")
         return bool(value)
-    if name in model.WHOLE_NUMBERS and not (_is_number(value) and value % 1 == 0):
+    if name in model.WHOLE_NUMBERS and not (is_number(value) and value % 1 == 0):
         raise ParameterError(f"{name} is a whole number")
-    if not _is_number(value):
+    if not is_number(value):
         raise ParameterError(f"{name} is a number, as in 0.01")
     return int(value) if name in model.WHOLE_NUMBERS or isinstance(value, Integral) else float(value)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Channel:
-    """What happens to DNA between the order and the reads. The settings are the options of `gcdna simulate`.
+    """What happens to DNA between the order and the reads. The settings are explained by `gcdna simulate --help`.
 
     Rates and shares lie between 0 and 1. By default every oligo gets one read with 1% edits, as in the GC+ paper.
 
@@ -89,7 +85,7 @@ class Channel:
     adapters: bool = False  # A read of a short molecule runs on into Illumina's adapter.
     flanks: int = 0  # Up to so many stray bases are added on each side.
     tails: bool = False  # Each piece gets 6 to 8 C or T, as from a kit for single-stranded DNA.
-    _origin: _Origin = field(default=_Origin())
+    _origin: _Origin = field(default_factory=_Origin)
 
     def __post_init__(self) -> None:
         for name, value in self._settings.items():
@@ -111,7 +107,7 @@ class Channel:
     @classmethod
     def profile(cls, name: str) -> "Channel":
         """Return a known channel: "illumina", "nanopore", "decay" or "photolithography"."""
-        if name not in model.PROFILES:
+        if str(name) not in model.PROFILES:
             raise ParameterError(f"there is no profile {name!r}; choose one of {', '.join(model.PROFILES)}")
         return _starting_from(_Origin(model.profile(name), knows_molecules=False))
 
@@ -129,15 +125,23 @@ class Channel:
 
     def replace(self, **changes: Any) -> "Channel":
         """Return a copy with other settings. A measured run is still replayed, if the changes allow that."""
-        for name in changes.keys() - self._settings.keys():
-            near = get_close_matches(name, self._settings, 1)
-            raise ParameterError(f"a channel has no setting {name}" + (f"; did you mean {near[0]}?" if near else ""))
+        check_names(changes, self._settings, "a channel has no setting")
         if "molecules" in changes:
             return replace(self, **changes, _origin=self._origin._replace(knows_molecules=True))
         changed = replace(self, **changes)
         if self.breaks or self._origin.knows_molecules:
             return changed
         return replace(changed, molecules=model.with_molecules_for_breaks(changed._model).molecules)
+
+    def read_once(self, words: Iterable[str], seed: int | None = None) -> list[str]:
+        """Return one read of each word of bases or of bits, with the edits alone, as `frame_errors` makes them."""
+        import numpy as np
+
+        from ..paper.any_code import noise_of_channel
+
+        if isinstance(words, str):
+            raise ParameterError("give a list of words, even if there is only one")
+        return noise_of_channel(self._model)(list(words), np.random.default_rng(checked_seed(seed)))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Channel):

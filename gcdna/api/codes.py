@@ -10,6 +10,7 @@ from ..base.errors import ParameterError
 from ..paper.results import Theory
 from .call import Call, Progress
 from .channels import Channel, model_of
+from .checks import check_types
 
 if TYPE_CHECKING:
     import numpy as np
@@ -118,7 +119,7 @@ class GCPlus:
         former has `depths` (λ for each |Δ|), and a `check` that is "general" or "burst". The latter weighs edits by the
         rates of the channel `expect`, and spends a `budget` of table look-ups on a read.
         """
-        with Call(threads, progress) as call:
+        with Call(locals()) as call:
             built = decoder_for(self, expect, decoder=decoder, depths=depths, check=check, budget=budget)
             return _decode(built, self.message_bits, reads, call)
 
@@ -132,7 +133,10 @@ class GCPlus:
 
         theory = theory_for(self._inner, model_of(channel), _choice(depths=depths).depths)
         if theory is None:
-            raise ParameterError("the paper's theory is for independent edits, and has no window and no buffer")
+            raise ParameterError(
+                "the paper's theory is for a code with no buffer, and for independent edits with no window, bursts or "
+                "measured pattern; give a Channel(edit_rate=..., mix=...)"
+            )
         return theory
 
 
@@ -151,6 +155,7 @@ class TreeCode:
 
     def __post_init__(self) -> None:
         _check_whole_numbers(self, "message_bits")
+        check_types(vars(self))
         inner_code_of(self)
 
     @cached_property
@@ -191,7 +196,7 @@ class TreeCode:
         The search keeps up to `beam` prefixes, 65,536 by default. It weighs edits by the rates of the channel `expect`,
         or else by those that the code is built for.
         """
-        with Call(threads, progress) as call:
+        with Call(locals()) as call:
             return _decode(decoder_for(self, expect, beam=beam), self.message_bits, reads, call)
 
 

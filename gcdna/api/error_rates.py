@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from inspect import signature
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -10,8 +11,8 @@ from ..base.executor import SERIAL
 from ..paper.results import FrameErrors
 from .call import Call, Progress
 from .channels import Channel, model_of
+from .checks import check_names, check_types, checked_seed
 from .codes import GCPlus, TreeCode, decoder_for, inner_code_of
-from .simulating import checked_seed
 
 if TYPE_CHECKING:
     import numpy as np
@@ -84,7 +85,7 @@ def frame_errors(
     from ..paper.any_code import Experiment, noise_of_channel, noise_of_function
     from ..paper.error_rates import Point, measure
 
-    with Call(threads, progress) as call:
+    with Call(locals()) as call:
         _check_arguments(code, channel, trials)
         trials, seed = int(trials), checked_seed(seed)
         if isinstance(channel, Channel) and channel.breaks:
@@ -93,6 +94,9 @@ def frame_errors(
         if type(code) is not GCPlus and type(code) is not TreeCode:  # A subclass may have methods of its own.
             experiment = Experiment(int(code.message_bits), code.encode, noise, partial(code.decode, **options))
             return experiment.run(trials, _OWN_CODE_BATCH, seed, SERIAL, call)
+        known = [name for name in signature(code.decode).parameters if name not in ("reads", "threads", "progress")]
+        check_names(options, known, f"the decode of {type(code).__name__} has no option")
+        check_types(options)
         expect = options.pop("expect", None)
         if expect is None:
             expect = channel if isinstance(channel, Channel) else _channel_like(code, noise, seed)

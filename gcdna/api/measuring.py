@@ -128,10 +128,10 @@ def measure(
     decodes does not need them.
     """
     from ..base.sequences import LONGEST_OLIGO
-    from .arguments import read_sources
+    from .arguments import oligo_sources, read_sources
 
-    with Call(threads, progress) as call:
-        order_sources = [] if oligos is None else read_sources(oligos, call)
+    with Call(locals()) as call:
+        order_sources = [] if oligos is None else oligo_sources(oligos, call)
         order = Order(order_sources, make_options(length=LONGEST_OLIGO), must_be_exact=oligos is not None)
         result = measured(read_sources(reads, call), paired, order, Memory(), call.executor, call)
         missing = None if oligos is None else [oligo for _, oligo in result.missing()]

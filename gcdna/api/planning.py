@@ -11,7 +11,7 @@ from ..base.events import Listener
 from ..base.executor import Executor
 from .call import Call, Progress
 from .channels import Channel, dropout_was_measured, model_of, pilot_of
-from .simulating import checked_seed
+from .checks import checked_seed
 from .storing import EncodeOptions, make_options
 from .targets import path_of
 
@@ -120,9 +120,11 @@ def plan(
     from ..planning.curve import Request
     from ..tables.price_table import read_price_table
 
-    with Call(threads, progress) as call:
+    with Call(locals()) as call:
         if not isinstance(size, Integral) or size < 0:
             raise ParameterError("size is the number of bytes in the file, as len(data) gives it")
+        if tough not in (True, False):
+            raise ParameterError("tough is True or False here, since the plan chooses the edit rate")
         if prices is not None and path_of(prices) is None:
             raise ParameterError("prices is the path of a supplier's table")
         bands = read_price_table(path, call) if (path := path_of(prices)) is not None else None

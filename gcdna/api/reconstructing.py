@@ -103,6 +103,6 @@ def consensus(
     """
     from .arguments import read_sources
 
-    with Call(threads, progress) as call:
+    with Call(locals()) as call:
         wanted = Wanted(length, channel, clustered, min_reads, paired)
         return list(reconstructed(read_sources(reads, call), wanted, Memory(), call.executor, call).values())

@@ -124,7 +124,7 @@ def decode(
     """
     from ..decoding.goal import goal_for
 
-    with Call(threads, progress) as call:
+    with Call(locals()) as call:
         with _Decode(call, reads, primers, paired, decoder).run(goal_for(False, pick), pick) as outcome:
             return b"".join(recovered_pool(outcome, pick, call).chunks())
 
@@ -148,7 +148,7 @@ def decode_to(
     """
     from ..decoding.goal import goal_for
 
-    with Call(threads, progress) as call:
+    with Call(locals()) as call:
         job = _Decode(call, reads, primers, paired, decoder)
         target = checked_target(output, job.sources)
         with job.run(goal_for(False, pick, thorough=thorough), pick) as outcome:
@@ -178,7 +178,7 @@ def decode_all(
     """
     from ..decoding.goal import AllFiles
 
-    with Call(threads, progress) as call, _Decode(call, reads, primers, paired, decoder).run(AllFiles()) as outcome:
+    with Call(locals()) as call, _Decode(call, reads, primers, paired, decoder).run(AllFiles()) as outcome:
         if outcome.failure is not None and not outcome.unknown:
             raise outcome.failure
         known = [

@@ -1,7 +1,7 @@
 """From oligos to simulated reads."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, TYPE_CHECKING
 
 from ..base.errors import ParameterError
@@ -9,6 +9,7 @@ from ..base.events import Listener
 from ..base.executor import Executor
 from .call import Call, Progress
 from .channels import Channel, model_of
+from .checks import checked_seed
 from .recovering import Reads
 from .targets import Target, checked_target, path_of
 
@@ -26,16 +27,6 @@ class Read(str):
 
     qualities: str | None = None  # as in FASTQ; None unless the channel has qualities
     name: str = ""  # of a mate, such as "read_7/2"; empty for a single read
-
-
-def checked_seed(seed: int | None) -> int:
-    """Return the seed, or draw one if it is None."""
-    import secrets
-    from numbers import Integral
-
-    if seed is not None and not (isinstance(seed, Integral) and seed >= 0):
-        raise ParameterError("a seed is a whole number, 0 or more")
-    return secrets.randbits(32) if seed is None else int(seed)
 
 
 def simulated(
@@ -74,12 +65,6 @@ def _as_reads(batch: "Sequences") -> list[Read]:
     return reads
 
 
-def _sources(oligos: Reads, listener: Listener) -> list["str | Entry"]:
-    from .arguments import read_sources
-
-    return read_sources(oligos.values() if isinstance(oligos, Mapping) else oligos, listener)
-
-
 def simulate(
     oligos: Reads,
     channel: Channel | None = None,
@@ -96,9 +81,11 @@ def simulate(
     >>> len(simulate(["ACGT" * 30] * 5, Channel(coverage=3), seed=1))
     15
     """
+    from .arguments import oligo_sources
+
     channel = Channel() if channel is None else channel
-    with Call(threads, progress) as call:
-        batches = simulated(_sources(oligos, call), channel, checked_seed(seed), shuffle, call.executor, call)
+    with Call(locals()) as call:
+        batches = simulated(oligo_sources(oligos, call), channel, checked_seed(seed), shuffle, call.executor, call)
         reads = [read for batch in batches for read in _as_reads(batch)]
     if channel.paired:
         for number, read in enumerate(reads):
@@ -119,12 +106,13 @@ def simulate_to(
 ) -> int:
     """Write the reads of `simulate` to a path or a binary file, as "fasta" or "fastq". Return the seed."""
     from ..output.suffixes import warn_of_misleading_name
+    from .arguments import oligo_sources
 
     channel = Channel() if channel is None else channel
-    with Call(threads, progress) as call:
+    with Call(locals()) as call:
         if format not in READ_FORMATS:
             raise ParameterError('format is "fasta" or "fastq"')
-        sources, seed = _sources(oligos, call), checked_seed(seed)
+        sources, seed = oligo_sources(oligos, call), checked_seed(seed)
         batches = simulated(sources, channel, seed, shuffle, call.executor, call)
         with checked_target(output, sources, is_text=True) as stream:
             warn_of_misleading_name(call, path_of(output), format, READ_FORMATS, was_chosen=format != "fasta")

@@ -11,6 +11,7 @@ from ..base.events import Listener
 from ..base.executor import Executor
 from ..tables.order_forms import ORDER_FORMATS
 from .call import Call, Progress
+from .checks import check_names
 from .records import stamped
 from .targets import Target, checked_target, path_of
 
@@ -152,7 +153,7 @@ def encode(
     >>> max(map(len, encode(b"hello", length=100))) <= 100
     True
     """
-    with Call(threads, progress) as call:
+    with Call(locals()) as call:
         options = make_options(
             primers, max_homopolymer, gc, avoid, length=length, fragment_bits=fragment_bits,
             guess_parities=guess_parities, redundancy=redundancy, density=density, lean=lean, tough=tough,
@@ -177,7 +178,8 @@ def encode_to(
     from ..ordering.verification import as_text
     from ..output.suffixes import warn_of_misleading_name
 
-    with Call(threads, progress) as call:
+    check_names(options, EncodeOptions.__annotations__, "encode_to has no option")
+    with Call({**locals(), **options}) as call:
         if format not in ORDER_FORMATS:
             raise ParameterError(f"format is one of {', '.join(ORDER_FORMATS)}")
         files = list(data.values()) if isinstance(data, Mapping) else [data]

@@ -4,7 +4,7 @@ import io
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import IO
+from typing import IO, Any
 
 from ..base.errors import ParameterError
 
@@ -16,13 +16,28 @@ def path_of(value: object) -> str | None:
     if not isinstance(value, str | os.PathLike):
         return None
     path = os.fsdecode(value)
+    if "\0" in path:
+        raise ParameterError("a path cannot hold a null character")
     return os.path.join(os.curdir, path) if path == "-" else path
 
 
 @contextmanager
 def _lent(stream: IO[bytes]) -> Iterator[IO[bytes]]:
-    yield stream
-    stream.flush()
+    from ..output.files import cannot_write
+
+    try:
+        yield stream
+        stream.flush()
+    except OSError as error:
+        raise cannot_write("the output", error) from None
+
+
+def _takes_bytes(stream: Any) -> bool:
+    """Tell whether an object is a binary file that is open for writing. A raw one may take only a part of a write."""
+    try:
+        return hasattr(stream, "writelines") and not isinstance(stream, io.RawIOBase) and not stream.write(b"")
+    except (OSError, TypeError, ValueError):
+        return False
 
 
 def checked_target(
@@ -35,10 +50,9 @@ def checked_target(
     from ..output.files import check_targets, open_output, open_text_output
 
     if (path := path_of(target)) is not None:
-        check_targets(path, inputs=[each for each in map(path_of, inputs) if each is not None] or None)
+        names = (path_of(each) or path_of(getattr(each, "name", None)) for each in inputs)  # An open file has a name.
+        check_targets(path, inputs=[name for name in names if name is not None] or None)
         return open_text_output(path) if is_text else open_output(path)
-    if not isinstance(target, io.IOBase) and not hasattr(target, "writelines"):
+    if not _takes_bytes(target):
         raise ParameterError(f"cannot write to this {type(target).__name__}; give a path, or a file opened with 'wb'")
-    if isinstance(target, io.TextIOBase | io.RawIOBase) or getattr(target, "closed", False) or not target.writable():  # type: ignore[union-attr]
-        raise ParameterError("the output is not open for buffered, binary writing; open it with 'wb', or give its path")
     return _lent(target)  # type: ignore[arg-type]

@@ -44,7 +44,8 @@ def parse_words(code: InnerCode, texts: Sequence[str], place: Callable[[int], st
     if len(wrong := np.flatnonzero(words.symbols == NOT_A_BASE)):
         number = int(np.searchsorted(words.offsets, wrong[0], "right")) - 1
         alphabet = "binary" if code.symbol_bits == 1 else "dna"
-        raise InputError(f"{place(number)} is not a word of the {alphabet} alphabet{way_out}")
+        letter = texts[number][wrong[0] - words.offsets[number]]
+        raise InputError(f"{place(number)} is not a word of the {alphabet} alphabet, since it has {letter!r}{way_out}")
     return words
 
 

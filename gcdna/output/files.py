@@ -124,7 +124,7 @@ def open_output(path: str | None) -> Iterator[IO[bytes]]:
     except OSError as error:
         if is_closed_pipe(error):
             raise BrokenPipeError from None
-        raise _cannot_write("the output" if is_stdout(path) else str(path), error) from None
+        raise cannot_write("the output" if is_stdout(path) else str(path), error) from None
 
 
 def is_closed_pipe(error: OSError) -> bool:
@@ -135,7 +135,7 @@ def is_closed_pipe(error: OSError) -> bool:
     return isinstance(error, BrokenPipeError) or (_WINDOWS and error.errno == errno.EINVAL and error.filename is None)
 
 
-def _cannot_write(name: str, error: OSError) -> GcdnaError:
+def cannot_write(name: str, error: OSError) -> GcdnaError:
     return GcdnaError(
         f"cannot write {name}: {error.strerror or error}; free some space, or write elsewhere", cause="cannot_write"
     )
@@ -205,7 +205,7 @@ def write_new(path: str, chunks: Iterable[memoryview]) -> bool:
                     return False
                 draft.rename(path)
     except OSError as error:
-        raise _cannot_write(path, error) from None
+        raise cannot_write(path, error) from None
     return True
 
 

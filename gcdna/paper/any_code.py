@@ -103,12 +103,14 @@ class Experiment:
             rows = np.array([row for row, is_ok in zip(decoded, ok, strict=True) if is_ok], np.int64)
             rows = rows if len(rows) else rows.reshape(0, self.message_bits)
             is_sound = ok.shape == (len(reads),) and rows.shape == messages[ok].shape
+            # A noisy read may give a stray value, but a decoder that gives one in every row means other bits.
+            is_sound = is_sound and (len(rows) < len(reads) or bool(np.isin(rows, (0, 1)).all(axis=1).any()))
         except (TypeError, ValueError, OverflowError):
             is_sound = False
         if not is_sound:
             raise ParameterError(
-                f"the code's `decode` must return (messages, ok): for each read a row of {self.message_bits} bits, and "
-                "True or False"
+                f"the code's `decode` must return (messages, ok): for each read a row of {self.message_bits} bits, "
+                "each 0 or 1, and True or False"
             )
         return len(reads), int(np.count_nonzero(~ok)), int((rows != messages[ok]).any(axis=1).sum())
 

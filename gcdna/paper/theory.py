@@ -121,7 +121,9 @@ def estimate(code: Code, rates: EditRates, depths: tuple[int, ...]) -> Theory:
 
 
 def theory_for(code: Code, channel: Channel, depths: tuple[int, ...] | None) -> Theory | None:
-    """Return the estimate for a channel's edit rates, or None for a window or a buffer, to which it does not apply."""
-    if (channel.window or code.length) < code.length or isinstance(code.protection, Buffer):
+    """Return the estimate for a channel, or None unless its edits are independent and the code has no buffer."""
+    is_patterned = channel.error_model is not None or channel.sample is not None
+    is_clustered = (channel.window or code.length) < code.length or channel.burst_share or channel.read_spread
+    if is_patterned or is_clustered or isinstance(code.protection, Buffer):
         return None
     return estimate(code, channel.total_rates, depths or PAPER_DEPTHS)

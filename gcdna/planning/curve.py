@@ -41,7 +41,7 @@ class Request:
 
     def __post_init__(self) -> None:
         if not _LEAST_RELIABILITY <= self.reliability <= _MOST_RELIABILITY:
-            raise ParameterError("--reliability lies between 50% and 99.999%")
+            raise ParameterError("--reliability lies between 50% and 99.999%, which are 0.5 and 0.99999")
         if not 0 <= self.margin <= 1:
             raise ParameterError("--margin lies between 0 and 1 (100%)")
         if self.bands is not None and (self.price is not None or self.base.density is not None):

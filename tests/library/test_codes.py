@@ -4,6 +4,7 @@ import csv
 import io
 import threading
 
+import edlib
 import numpy as np
 import pytest
 from helpers import cli, mutate, random_dna, revcomp
@@ -87,7 +88,11 @@ def test_a_tree_code_finds_its_word_on_either_strand(rng):
         lambda: GCPlus(message_bits=16.5),
         lambda: GCPlus(protect="none"),
         lambda: GCPlus().theory(Channel(window=5)),
+        lambda: GCPlus().theory(Channel(burst_share=0.5)),
+        lambda: GCPlus().decode([], depths=1),
         lambda: TreeCode(168, 0.5),
+        lambda: TreeCode(168, "a"),
+        lambda: gcdna.frame_errors(GCPlus(), Channel(), 10, decodr="classic"),
         lambda: TreeCode(5000),
         lambda: gcdna.frame_errors(GCPlus, Channel()),
         lambda: gcdna.frame_errors(object(), Channel()),
@@ -154,8 +159,13 @@ def test_a_result_of_the_wrong_shape_is_no_count():
         def decode(self, reads):
             return np.zeros((len(reads), 1)), [True] * len(reads)
 
-    with pytest.raises(ParameterError, match="40 bits"):
-        gcdna.frame_errors(Short(), Channel(), 10)
+    class Signed(Uncoded):
+        def decode(self, reads):
+            return 1 - 2 * np.array(super().decode(reads)[0]), [True] * len(reads)
+
+    for code in (Short(), Signed()):
+        with pytest.raises(ParameterError, match="40 bits"):
+            gcdna.frame_errors(code, Channel(edit_rate=0), 10)
 
 
 def test_a_function_is_a_channel_whose_rates_the_decoder_learns():
@@ -178,6 +188,16 @@ def test_a_subclass_is_asked_to_decode():
             return super().decode([""] * len(reads))
 
     assert gcdna.frame_errors(Sulking(), Channel(edit_rate=0), 20).interval[1] == 1
+
+
+@pytest.mark.parametrize("reading", [{}, {"read_length": 60}, {"read_length": 80, "paired": True}], ids=str)
+def test_words_longer_than_the_reads_of_a_run_get_its_rates(rng, reading):
+    oligos, truth = [random_dna(120, rng) for _ in range(500)], Channel(edit_rate=0.01, coverage=8, **reading)
+    measured = gcdna.measure(gcdna.simulate(oligos, truth, seed=1), oligos).channel
+    words = [random_dna(250, rng) for _ in range(3000)]
+    reads = measured.read_once(words, seed=1)
+    edits = [edlib.align(word, read)["editDistance"] for word, read in zip(words, reads, strict=True)]
+    assert np.mean(edits) == pytest.approx(2.5, rel=0.1) and np.var(edits) == pytest.approx(2.5, rel=0.15)
 
 
 def test_a_measured_run_gives_each_word_the_edits_of_one_real_read(rng):

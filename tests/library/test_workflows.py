@@ -12,7 +12,7 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import PRIMERS, cli, fasta, random_bytes
+from helpers import PRIMERS, cli, fasta, mutate, random_bytes, random_dna
 
 import gcdna
 from gcdna import Channel, GcdnaError, ParameterError, RecoveryError
@@ -133,9 +133,18 @@ def test_the_length_that_encode_was_given_will_do_for_a_consensus(pool):
     assert len({each.sequence for each in found} & set(pool)) > 0.9 * len(pool)
 
 
+def test_a_right_length_is_kept_although_most_reads_share_a_deletion(rng):
+    oligos = [random_dna(50, rng) + "CAAAAAAAAG" + random_dna(50, rng) for _ in range(60)]
+    reads = [
+        mutate(oligo.replace("A" * 8, "A" * length), 0.02, rng) for oligo in oligos for length in [7] * 6 + [8] * 4
+    ]
+    with pytest.warns(UserWarning, match="109 nt"):
+        assert len({each.sequence for each in gcdna.consensus(reads, length=110)} & set(oligos)) > 50
+
+
 def test_files_stream_from_and_to_disk(tmp_path, data, pool):
     (tmp_path / "file").write_bytes(data)
-    facts = gcdna.encode_to(tmp_path / "file", tmp_path / "order.fasta.gz")
+    facts = gcdna.encode_to(tmp_path / "file", tmp_path / "order.fasta.gz", length=np.int64(150))
     order = cli("encode", tmp_path / "file", "--report", tmp_path / "encoded.json").stdout_bytes
     assert gzip.decompress((tmp_path / "order.fasta.gz").read_bytes()) == order and facts["oligos"] == len(pool)
     assert without_stamp(facts) == without_stamp(json.loads((tmp_path / "encoded.json").read_text()))
@@ -154,9 +163,50 @@ def test_no_output_is_partial_or_replaces_an_input(tmp_path, pool):
         for target in (reads, tmp_path / "no" / "folder", io.StringIO(), None):
             with pytest.raises(ParameterError):
                 call(reads, target)
+        with open(reads, "rb") as opened, pytest.raises(ParameterError, match="also an input"):
+            call(opened, reads)
     with pytest.raises(RecoveryError):
         gcdna.decode_to(reads, tmp_path / "out")
     assert list(tmp_path.iterdir()) == [reads] and reads.read_bytes() == fasta(pool[::2])
+
+
+def test_a_fault_in_writing_is_told_from_one_of_the_callers_own(tmp_path, pool):
+    class Full(io.BytesIO):
+        def write(self, data):
+            if len(data):
+                raise OSError(28, "No space left on device")
+
+    def fail(*step):
+        raise FileNotFoundError
+
+    with pytest.raises(GcdnaError) as caught:
+        gcdna.simulate_to(pool, Full())
+    assert caught.value.cause == "cannot_write"
+    with pytest.raises(FileNotFoundError):
+        gcdna.simulate_to(pool, tmp_path / "reads", progress=fail)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: gcdna.plan(1000, NOISY, length="150"),
+        lambda: gcdna.plan(1000, NOISY, margin="a"),
+        lambda: gcdna.plan(1000, NOISY, gc=50),
+        lambda: gcdna.plan(1000, NOISY, tough=0.1),
+        lambda: gcdna.plan(1000, NOISY, reliability=99.9),
+        lambda: gcdna.consensus(["ACGT" * 20], length="150"),
+        lambda: gcdna.encode(b"", threads="2"),
+        lambda: gcdna.encode_to(b"", io.BytesIO(), lenght=150),
+        lambda: gcdna.encode_to(b"", "a\0b"),
+        lambda: gcdna.decode(["ACGT" * 20], pick=3),
+        lambda: gcdna.measure(["ACGT" * 20], []),
+        lambda: gcdna.simulate(["01" * 40]),
+        lambda: Channel.profile(["nanopore"]),
+    ],
+)
+def test_a_wrong_argument_is_a_parameter_error(call):
+    with pytest.raises(ParameterError):
+        call()
 
 
 def test_a_failure_has_its_figures_and_its_report():
