@@ -17,7 +17,7 @@ from .records import stamp
 if TYPE_CHECKING:
     from gcdna.measuring.measurement import Measurement
 
-_ORDER_OPTIONS = ("primers", "max_homopolymer", "gc", "avoid")
+_ORDER_OPTIONS = ("primers", "max_homopolymer", "gc", "avoid", "pcr_safe")
 _NOT_TEXT = (".xlsx", ".xls", ".zip", ".gz", ".bz2", ".xz", ".zst")
 
 
@@ -70,6 +70,7 @@ def measure(
     max_homopolymer: int,
     gc: tuple[float, float],
     avoid: tuple[str, ...],
+    pcr_safe: bool,
     threads: int | None,
     memory: Memory,
     quiet: bool,
@@ -99,7 +100,7 @@ def measure(
         raise click.UsageError("--missing writes plain text; give it a name that ends in .csv, .tsv, .txt or .fasta")
     form, order_options = (
         plot_format(plot) if plot else "",
-        make_options(primers, max_homopolymer, gc, avoid, length=LONGEST_OLIGO),
+        make_options(primers, max_homopolymer, gc, avoid, pcr_safe, length=LONGEST_OLIGO),
     )
     order = Order([] if oligos is None else [oligos], order_options, must_be_exact=missing is not None)
     with (

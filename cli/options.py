@@ -217,6 +217,9 @@ constraints = grouped(
         metavar="MOTIF|ENZYME",
         help="Keep a sequence or a restriction site out of both strands. IUPAC codes work. Repeatable.",
     ),
+    click.option(
+        "--pcr-safe", is_flag=True, help="Screen out oligos that are likely to amplify poorly. It needs primers."
+    ),
 )
 
 

@@ -149,6 +149,7 @@ def plan(
     max_homopolymer: int,
     gc: tuple[float, float],
     avoid: tuple[str, ...],
+    pcr_safe: bool,
     lean: bool,
     tough: bool,
     price: float | None,
@@ -184,7 +185,13 @@ def plan(
     _check_usage(click.get_current_context().params)
     form = plot_format(plot) if plot else ""
     base = make_options(
-        primers, max_homopolymer, gc, avoid, length=longest_allowed(length, prices is not None), density=density
+        primers,
+        max_homopolymer,
+        gc,
+        avoid,
+        pcr_safe,
+        length=longest_allowed(length, prices is not None),
+        density=density,
     )
     with (
         open_console(quiet, "plan", threads) as console,

@@ -91,6 +91,13 @@ def _encoding() -> None:
     encode(b"", threads=1)
 
 
+def _amplification() -> None:
+    from .pool.amplification import amplify_well
+    from .pool.primers import Primers
+
+    amplify_well(_reads().symbols.reshape(2, -1), Primers("ACGTACGT", "TTGGCCAA"))
+
+
 def _outer_code() -> None:
     from .decoding.tube.blocks import solve
     from .decoding.tube.sorting import FRAGMENT, INDEX
@@ -258,7 +265,7 @@ REHEARSALS: dict[str, Callable[[], None]] = {
     "polishing": _polishing, "classic": _classic, "encoding": _encoding, "parts": _parts, "doubts": _doubts,
     "survey": _survey, "text": _text, "clustering": _clustering, "alignments": _alignments, "mates": _mates,
     "trimming": _trimming, "outer code": _outer_code, "outer errors": _outer_errors, "channel": _channel,
-    "walks": _walks, "splitting": _splitting,
+    "walks": _walks, "splitting": _splitting, "amplification": _amplification,
 }  # fmt: skip
 
 

@@ -56,6 +56,8 @@ def encode_options(chosen: "Options") -> EncodeOptions:
         options["gc"] = rules.gc
     if rules.avoid:
         options["avoid"] = rules.avoid
+    if rules.pcr_safe:
+        options["pcr_safe"] = True
     return options
 
 
@@ -101,6 +103,7 @@ def plan(
     max_homopolymer: int = 4,
     gc: tuple[float, float] = (40, 60),
     avoid: Sequence[str] = (),
+    pcr_safe: bool = False,
     lean: bool = False,
     tough: bool = False,
     density: float | None = None,
@@ -129,7 +132,7 @@ def plan(
             raise ParameterError("prices is the path of a supplier's table")
         bands = read_price_table(path, call) if (path := path_of(prices)) is not None else None
         length = longest_allowed(length, bands is not None)
-        base = make_options(primers, max_homopolymer, gc, avoid, length=length, density=density)
+        base = make_options(primers, max_homopolymer, gc, avoid, pcr_safe, length=length, density=density)
         request = Request(int(size), base, reliability, margin, Allowed(lean, tough), checked_seed(seed), bands)
         (point,) = planned(request, [] if channel is None else [channel], call.executor, call)
     best = point.choice.plan

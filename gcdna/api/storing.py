@@ -38,18 +38,20 @@ class EncodeOptions(TypedDict, total=False):
     avoid: Sequence[str]
     lean: bool
     tough: float | None
+    pcr_safe: bool
 
 
 def make_options(
     primers: str | Sequence[str] | None = None, max_homopolymer: int = 4, gc: tuple[float, float] = (40, 60),
-    avoid: Sequence[str] = (), **sizes: Any,
+    avoid: Sequence[str] = (), pcr_safe: bool = False, **sizes: Any,
 ) -> "Options":  # fmt: skip
     """Check the values of `EncodeOptions`, and return them in the form that the encoder takes."""
     from ..pool.constraints import Constraints
     from ..pool.options import Options
     from ..pool.primers import Primers
 
-    constraints = Constraints(max_homopolymer, (gc[0], gc[1]), (avoid,) if isinstance(avoid, str) else tuple(avoid))
+    motifs = (avoid,) if isinstance(avoid, str) else tuple(avoid)
+    constraints = Constraints(max_homopolymer, (gc[0], gc[1]), motifs, bool(pcr_safe))
     return Options(primers=Primers.parse(primers), constraints=constraints, **sizes)
 
 
@@ -142,6 +144,7 @@ def encode(
     avoid: Sequence[str] = (),
     lean: bool = False,
     tough: float | None = None,
+    pcr_safe: bool = False,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> list[str]:
@@ -155,7 +158,7 @@ def encode(
     """
     with Call(locals()) as call:
         options = make_options(
-            primers, max_homopolymer, gc, avoid, length=length, fragment_bits=fragment_bits,
+            primers, max_homopolymer, gc, avoid, pcr_safe, length=length, fragment_bits=fragment_bits,
             guess_parities=guess_parities, redundancy=redundancy, density=density, lean=lean, tough=tough,
         )  # fmt: skip
         with encoding(_sources(data, call), options, call.executor, call) as order:

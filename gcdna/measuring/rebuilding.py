@@ -103,7 +103,7 @@ class _Rebuilder:
         expected, messages = screener.descriptor_oligos(design.geometry), messages[descriptor_mask(messages)]
         nonces = np.arange(min(_NONCES_PER_COPY * len(expected), NONCES))
         own = messages[_is_among(messages, candidate_messages(code, design.geometry, nonces))]
-        decoded = screener.with_primers(code.encode(own))
+        decoded = primers.around(code.encode(own))
         return _Group(decoded, expected, ~_is_among(expected, decoded))
 
     def _block(self, pool: Pool, design: Design, primers: Primers, number: int) -> _Group:
@@ -120,7 +120,7 @@ class _Rebuilder:
             code, Sequences.from_rows(expected[:, len(primers.forward) :][:, : code.length])
         ).messages
         lacking = ~np.isin(_addresses(geometry.key, messages, geometry.columns)[0], addresses[own])
-        return _Group(screener.with_primers(code.encode(self._decoded(code)[own])), expected, lacking)
+        return _Group(primers.around(code.encode(self._decoded(code)[own])), expected, lacking)
 
     def groups(self, pool: Pool, design: Design, primers: Primers) -> list[_Group]:
         blocks = [self._block(pool, design, primers, number) for number in range(design.geometry.blocks)]

@@ -103,6 +103,7 @@ class Constraints:
     max_homopolymer: int = 4
     gc: tuple[float, float] = (40.0, 60.0)
     avoid: tuple[str, ...] = ()
+    pcr_safe: bool = False  # Oligos must also pass the screen of `amplification`.
 
     def __post_init__(self) -> None:
         if self.max_homopolymer < 1:

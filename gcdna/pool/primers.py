@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import BitWords, Counts
+from ..base.arrays import Bases, BitWords, Counts
 from ..base.errors import ParameterError
-from ..base.sequences import reverse_complement
+from ..base.sequences import reverse_complement, to_codes
 from ..base.text import printable
 
 # A primer may prime on another's site if their edit distance is within this share of their length, or if this many
@@ -41,6 +41,18 @@ class Primers(NamedTuple):
     @property
     def tail(self) -> str:
         return reverse_complement(self.reverse)
+
+    @property
+    def swapped(self) -> "Primers":
+        """The pair as the other strand has it."""
+        return Primers(self.reverse, self.forward)
+
+    def around(self, codewords: Bases) -> Bases:
+        """Turn rows of codewords into rows of whole oligos."""
+        if not self.length:
+            return codewords
+        ends = [np.tile(to_codes(end), (len(codewords), 1)) for end in (self.forward, self.tail)]
+        return np.hstack([ends[0], codewords, ends[1]])
 
     @property
     def length(self) -> int:
