@@ -20,6 +20,7 @@ class Allowed(NamedTuple):
 
     lean: bool = False
     tough: bool = False
+    hints: bool = True  # Say if a kind that is not allowed would do better.
 
 
 def _lean_choice(planner: Planner, base: Options, usual: Search | None) -> Choice | None:
@@ -83,7 +84,7 @@ def _best(planner: Planner, base: Options, allowed: Allowed, bands: list[Band] |
     except NoPlan as error:
         if allowed.tough and (tough := _tough_choice(planner, base, bands, math.inf)):
             return tough
-        if not allowed.tough and _tough_oligos_work(planner, base, bands):
+        if allowed.hints and not allowed.tough and _tough_oligos_work(planner, base, bands):
             raise NoPlan(f"only tough oligos work here; add --tough to allow them. Without them, {error}") from error
         raise
     if allowed.tough and chosen.cost:
@@ -97,7 +98,7 @@ def choose(planner: Planner, base: Options, allowed: Allowed, bands: list[Band] 
     With price bands, the room left in the chosen band goes to parity.
     """
     chosen = _best(planner, base, allowed, bands)
-    if base.density is None and chosen.cost and chosen.plan.options.tough is None:
+    if allowed.hints and base.density is None and chosen.cost and chosen.plan.options.tough is None:
         chosen = chosen._replace(
             lean_saving=None if allowed.lean else hints.lean_saving(planner, base, chosen, bands),
             tough_saving=None if allowed.tough else hints.tough_saving(planner, base, chosen, bands),

@@ -30,7 +30,7 @@ class Request:
     """What a plan must achieve, and what things cost."""
 
     size: int  # bytes
-    base: Options  # the greatest length, the primers, the constraints and any fixed density
+    base: Options  # the greatest length, the primers, the constraints, and any fixed density or least guess parities
     reliability: float
     margin: float
     allowed: Allowed = field(default_factory=Allowed)
@@ -38,6 +38,7 @@ class Request:
     bands: list[Band] | None = None
     price: float | None = None  # of a nucleotide
     read_price: float | None = None  # of a million reads or pairs
+    name: bytes = b""  # of the file, if the pool will store one
 
     def __post_init__(self) -> None:
         if not _LEAST_RELIABILITY <= self.reliability <= _MOST_RELIABILITY:
@@ -117,7 +118,7 @@ def plan_for(
     """
     first_room = None if deeper is None else max(deeper.choice.plan.design.code.length + SYMBOL_BASES, LEAST_ROOM)
     trials = Trials(channel, request.margin, request.seed, executor, listener)
-    planner = Planner(request.size, trials, request.reliability, pilot, first_room)
+    planner = Planner(request.size, trials, request.reliability, pilot, first_room, request.name)
     choice, longest = choose(planner, request.base, request.allowed, request.bands), request.base
     if request.bands is not None:
         longest = replace(longest, length=max(band_lengths(longest, request.bands)))

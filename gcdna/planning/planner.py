@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..base.errors import GcdnaError
 from ..channel.description import Pilot
-from ..pool.design import Design, design_pool
+from ..pool.design import Design, FileSpec, design_order, design_pool
 from ..pool.geometry import MAX_GUESS_PARITIES
 from ..pool.options import MAX_REDUNDANCY, Options
 from ..tables.price_table import Band
@@ -87,6 +87,10 @@ class Planner:
     reliability: float
     pilot: Pilot | None = None
     first_room: int | None = None  # as in `Search`
+    name: bytes = b""  # It takes some more oligos, but changes nothing in a trial.
+
+    def _design(self, options: Options) -> Design:
+        return design_order([FileSpec(self.size, self.name)], options)[0]
 
     def _likely_rates(self, losses: Losses) -> list[tuple[float, float]]:
         """Return the loss rates that a trial allows, with their weights.
@@ -101,7 +105,7 @@ class Planner:
         return Losses(effective_oligos, math.ceil(effective_oligos * losses.rate(dropout))).likely_rates(0)
 
     def _as_plan(self, options: Options, losses: Losses) -> Plan:
-        design = design_pool(self.size, options)
+        design = self._design(options)
         return Plan(options, design, losses, failure_chance(design, self._likely_rates(losses)))
 
     def _measured(self, options: Options, design: Design, known: Losses) -> Losses:
@@ -129,7 +133,7 @@ class Planner:
 
     def _with_most_parity(self, options: Options, losses: Losses, oligos: int) -> Plan:
         def is_too_large(redundancy: float) -> bool:
-            return design_pool(self.size, replace(options, redundancy=redundancy)).oligos > oligos
+            return self._design(replace(options, redundancy=redundancy)).oligos > oligos
 
         redundancy = max(_least_redundancy_steps(is_too_large, _FINE_STEPS) - 1, 0) / _FINE_STEPS
         return self._as_plan(replace(options, redundancy=redundancy), losses)

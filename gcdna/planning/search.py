@@ -43,7 +43,8 @@ def ordered_length(design: Design, options: Options) -> int:
 class Search:
     """A search for the options that need the fewest ordered bases, or with `by_oligos` the fewest oligos.
 
-    `base` holds the greatest length, the primers, the constraints, whether oligos are lean, and any fixed density.
+    `base` holds the greatest length, the primers, the constraints, whether oligos are lean, and any fixed density. Any
+    guess parities in it are the fewest allowed.
     """
 
     size: int
@@ -84,6 +85,10 @@ class Search:
         results = self.trials.run(self.stage, [Wanted(options, self.sized(options)) for options in candidates])
         for options, losses in zip(candidates, results, strict=True):
             self._record(options, losses)
+
+    @property
+    def fewest_parities(self) -> int:
+        return self.base.guess_parities or (0 if self.base.lean else 1)
 
     @property
     def best(self) -> Options:
@@ -128,7 +133,7 @@ class Search:
         `first` is the index in `_GUESS_PARITIES` at which to start.
         """
         best, misses = 0.0, 0
-        for guess_parities in _GUESS_PARITIES[max(first, 0 if self.base.lean else 1) :]:
+        for guess_parities in _GUESS_PARITIES[max(first, _GUESS_PARITIES.index(self.fewest_parities)) :]:
             options = replace(self.base, length=length, guess_parities=guess_parities)
             try:
                 if (self.losses or self.usual) and not self._could_win(options):
@@ -181,7 +186,7 @@ class Search:
                 code = self.sized(neighbour).data_code
             except ParameterError:
                 continue
-            if code not in known and self._could_win(neighbour):
+            if code not in known and parities + added_parities >= self.fewest_parities and self._could_win(neighbour):
                 known.add(code)
                 yield neighbour
 

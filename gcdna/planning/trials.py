@@ -115,7 +115,7 @@ def _schedule(knows_the_run: bool, hasty: bool) -> Schedule:
     return SCHEDULE.changed(shortened)
 
 
-def _as_loaded(reads: Sequences, paired: bool) -> Reads:
+def as_loaded(reads: Sequences, paired: bool) -> Reads:
     """Simulated qualities may tell more than real ones, so a plan does not count on them."""
     reads = reads.without_qualities()
     if not paired:
@@ -148,7 +148,7 @@ def run_trial(
     """Encode a small pool with the design's inner code, read it, and decode it. Dropout is left to the caller."""
     pool = _trial_pool(design, options, oligos, np.random.default_rng(seed))
     batches = simulate([pool], replace(channel, dropout=0.0), seed, True, executor)
-    reads = [part for batch in batches for part in _as_loaded(batch, channel.paired).split(_READS_PER_JOB)]
+    reads = [part for batch in batches for part in as_loaded(batch, channel.paired).split(_READS_PER_JOB)]
     known = _what_is_known(design, options) if channel.gives_bare_oligos else None
     settings, schedule = Settings(OneFile(thorough=True)), _schedule(known is not None, hasty)
     with Spool() as spool:
