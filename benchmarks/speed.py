@@ -37,6 +37,7 @@ from timing import (
 )
 
 AS_FAST = "<= 1.10"  # as the last release, to within the noise of a shared machine
+SEQUENCERS = ("illumina", "nanopore")
 
 
 def commands() -> None:
@@ -55,6 +56,20 @@ def commands() -> None:
     ratio("the same, one thread / two", decoded("reads", "--threads", "1").seconds, both.seconds, ">= 1.6")
     helping, importing = in_turns([GCDNA, "--help"], [sys.executable, "-c", "import numpy"])
     ratio("gcdna --help / import numpy", helping.seconds, importing.seconds, "<= 2")
+
+
+def ordering() -> None:
+    Path("folder").mkdir()
+    random_file(300_000, "folder/file")
+    orders = {name: run(GCDNA, "order", "-q", "folder", "-o", name, "--sequencer", name) for name in SEQUENCERS}
+    good_run = "--edit-rate 0.5% --coverage 30 --dropout 5% --both-strands --shuffle --format fastq".split()
+    run(GCDNA, "simulate", "-q", "illumina/oligos.csv", *good_run, target="reads")
+    thorough = run(GCDNA, "decode", "-q", "reads", "--report", "report", target="data")
+    for name, result in orders.items():
+        ratio(f"order of 300 kB for {name} / decode --report of a good run", result.seconds, thorough.seconds)
+    program = run(sys.executable, "illumina/recover.py", "reads", target="out")
+    assert filecmp.cmp("data", "out", shallow=False)
+    ratio("recover.py / that decode", program.seconds, thorough.seconds)
 
 
 def consensus(runs: Path | None) -> None:
@@ -269,6 +284,7 @@ def main() -> None:
         "first-run": first_run,
         "commands": commands,
         "consensus": lambda: consensus(options.runs),
+        "order": ordering,
         "deep": deep_runs,
         "deliveries": deliveries,
         "files": many_files,

@@ -21,6 +21,7 @@ from .records import as_gcdna_error
 from .signals import end_by, interrupted, stop_on_signals
 
 _COMMANDS = (
+    "order",
     "encode",
     "decode",
     "simulate",
@@ -91,7 +92,8 @@ def gcdna() -> None:
     """Store files in DNA, and get them back from a sequencer's reads.
 
     \b
-    Example:
+    Examples:
+      gcdna order minutes/ -o order/ --years 100 --storage capsule
       gcdna encode file.bin > oligos.fasta
       gcdna simulate oligos.fasta | gcdna decode > file.out
 

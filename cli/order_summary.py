@@ -45,6 +45,8 @@ def summarise_order(
         f"{'Each' if files else 'The'} pool bears a random loss of {facts['bearable_loss']:.1%} of its "
         f"oligos, unreadable ones included; or about {facts['bearable_edit_rate']:.1%} edits at one read an oligo."
     )
+    if not all(file["primers"] for file in facts["files"]):
+        console.say("These oligos have no primers, so no PCR can copy them; to order them, add --primers FWD,REV.")
     if sites := options.constraints.avoided_sites():
         console.say(
             "Avoided on both strands: " + ", ".join(f"{name} ({'|'.join(sites[name])})" for name in sites) + "."

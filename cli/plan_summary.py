@@ -69,7 +69,7 @@ def as_facts(points: list["Point"], chosen: "Point | None") -> dict[str, Any]:
     return ({} if chosen is None else _facts(chosen)) | {"plans": list(map(_facts, points))}
 
 
-def _rows(rows: dict[str, str]) -> str:
+def labelled_rows(rows: dict[str, str]) -> str:
     indent = " " * _LABEL_WIDTH
     return "\n".join(
         textwrap.fill(
@@ -145,7 +145,7 @@ def _hints(point: "Point") -> list[str]:
 def _one_plan(point: "Point", more_rows: dict[str, str]) -> list[str]:
     paragraphs = [
         f"gcdna encode FILE {shlex.join(_encode_args(point.choice.plan))}",
-        _rows(_plan_rows(point) | more_rows),
+        labelled_rows(_plan_rows(point) | more_rows),
         textwrap.fill(f"This rests on a trial: {_basis(point)}.", _WIDTH),
     ]
     if point.choice.band:
@@ -189,7 +189,7 @@ def as_text(points: list["Point"], chosen: "Point | None", is_curve: bool) -> st
     paragraphs = [
         _table(points),
         "The write cost is in bases ordered for each bit, and the read cost in bases read. No code can pass the limit.",
-        _rows(_channel_rows(points)),
+        labelled_rows(_channel_rows(points)),
     ]
     if hints := [f"At coverage {point.channel.coverage:g}: {hint}" for point in points for hint in _hints(point)]:
         paragraphs.append("\n".join(hints))

@@ -12,6 +12,7 @@ from .api.channels import Channel
 from .api.codes import Decoded, GCPlus, TreeCode
 from .api.error_rates import Code, frame_errors
 from .api.measuring import Measurement, measure
+from .api.ordering import order, self_priming
 from .api.planning import Plan, plan
 from .api.reconstructing import Consensus, consensus
 from .api.recovering import StoredFile, decode, decode_all, decode_to
@@ -48,7 +49,9 @@ __all__ = [
     "encode_to",
     "frame_errors",
     "measure",
+    "order",
     "plan",
+    "self_priming",
     "simulate",
     "simulate_to",
 ]

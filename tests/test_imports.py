@@ -23,9 +23,10 @@ MAY_IMPORT = {
     "measuring": {"channel", "decoding", "inner", "outer", "pool", "reconstruction"},
     "paper": {"channel", "inner", "outer", "pool"},
     "output": {"runs"},
+    "archiving": {"channel", "decoding", "inner", "outer", "planning", "pool", "tables"},
     "api": {
-        "channel", "decoding", "inner", "measuring", "ordering", "output", "paper", "planning", "pool",
-        "reconstruction", "runs", "tables",
+        "archiving", "channel", "decoding", "inner", "measuring", "ordering", "output", "paper", "planning",
+        "pool", "reconstruction", "runs", "tables",
     },
     "rehearsal": {
         "api", "channel", "decoding", "inner", "measuring", "outer", "pool", "reconstruction", "runs", "tables",

@@ -91,7 +91,7 @@ def test_the_public_api_gains_no_name_by_accident():
     released = "GcdnaError InputError ParameterError RecoveryError StoredFile decode decode_all encode"
     new = (
         "Channel Code Consensus Decoded FrameErrors GCPlus Measurement Plan Read Report Theory TreeCode consensus "
-        "decode_to encode_to frame_errors measure plan simulate simulate_to"
+        "decode_to encode_to frame_errors measure order plan self_priming simulate simulate_to"
     )
     assert sorted(gcdna.__all__) == sorted(f"{released} {new}".split())
 

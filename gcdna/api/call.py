@@ -14,10 +14,11 @@ from .checks import check_types
 # A callback gets the name of the current stage, how much of it is done, and its total if that is known.
 Progress = Callable[[str, int, int | None], object]
 
-_SWITCHES = ("lean", "tough", "paired", "clustered")
+_SWITCHES = ("lean", "tough", "paired", "clustered", "pcr-safe")
 _ARGUMENTS = (
     "length", "fragment-bits", "guess-parities", "redundancy", "density", "primers", "pick", "decoder", "depths",
     "check", "budget", "beam", "format", "margin", "reliability", "prices", "oligos", "threads", "channel",
+    "years", "temperature", "storage", "sequencer",
 )  # fmt: skip
 _IN_PYTHON = {
     **{f"--{name}": f"{name.replace('-', '_')}=" for name in (*_SWITCHES, *_ARGUMENTS)},

@@ -8,7 +8,7 @@ import os
 import shutil
 import stat
 import sys
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
@@ -17,6 +17,7 @@ from ..base.errors import GcdnaError, ParameterError
 from .suffixes import compression_of
 
 _drafts: dict[Path, IO[bytes] | None] = {}  # the unfinished drafts, each with its stream once that is open
+_draft_folders: set[Path] = set()
 # With these errors a file system says that it cannot sync. Any other means that the data did not reach the disk.
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
 _WINDOWS = sys.platform == "win32"
@@ -209,6 +210,44 @@ def write_new(path: str, chunks: Iterable[memoryview]) -> bool:
     return True
 
 
+def check_new_folder(path: str) -> None:
+    """Refuse a path that cannot be a writable folder, or one that holds anything."""
+    check_folder(path)
+    with suppress(OSError):
+        if os.listdir(path):
+            raise ParameterError(f"{path} is not empty, and an earlier order must not be lost; choose a new folder")
+
+
+def write_folder(path: str, files: Mapping[str, bytes]) -> None:
+    """Write files into a new or empty folder: all of them, or none.
+
+    They are written into a hidden folder beside it, which then takes its place. An existing folder may be in use, so
+    there the hidden one lies inside, and the files move out of it at the end.
+    """
+    target = Path(os.path.realpath(path))
+    exists = target.is_dir()
+    draft = (target if exists else target.parent) / f".{target.name[:48]}.{os.urandom(4).hex()}.part"
+    _draft_folders.add(draft)
+    try:
+        draft.mkdir(parents=True)
+        for name, content in files.items():
+            with open(draft / name, "xb") as stream:
+                stream.write(content)
+                _sync_and_close(stream)
+        if not exists:
+            draft.rename(target)
+        elif os.listdir(target) != [draft.name]:
+            raise OSError(errno.ENOTEMPTY, os.strerror(errno.ENOTEMPTY))
+        else:
+            for name in files:
+                (draft / name).rename(target / name)
+    except OSError as error:
+        raise cannot_write(path, error) from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+        _draft_folders.discard(draft)
+
+
 def has_content(path: str, chunks: Iterable[memoryview], size: int) -> bool:
     """Tell whether `path` is a regular file, and not a link, that holds exactly these bytes."""
     path = _spelled_for_system(path)
@@ -237,6 +276,8 @@ def _remove(draft: Path) -> None:
 def remove_drafts() -> None:
     for draft in list(_drafts):
         _remove(draft)
+    for folder in list(_draft_folders):
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager

@@ -89,7 +89,7 @@ def file_chunks(path: str) -> Iterator[bytes]:
     """Yield the bytes of a file that is to be stored."""
     if is_folder(path):
         raise InputError(
-            f"{shown(path)} is a folder; name its files, or pack it first, as in: tar c FOLDER | gcdna encode"
+            f"{shown(path)} is a folder; use `gcdna order`, or pack it first, as in: tar c FOLDER | gcdna encode"
         )
     with open_input(path) as stream:
         yield from iter(lambda: stream.read(1 << 20), b"")
