@@ -29,7 +29,8 @@ def _summary(folder: str, facts: dict[str, Any]) -> str:
         "To seal": f"{facts['nanograms']:,.0f} ng or more, for {storage['years']:,.15g} years at "
         f"{storage['temperature']:g} °C in {storage['storage']} storage. The rates of decay are extrapolated from "
         f"weeks in an oven, so this allows for {MARGIN} times as much",
-        "To sequence": f"{facts['reads']:,} {'pairs' if channel.paired else 'reads'} or more",
+        "To sequence": f"{facts['reads']:,} {'pairs' if channel.paired else 'reads'} or more, which each cover the "
+        f"{pool['oligo_length'] - sum(map(len, facts['primers']))} bases between the primers, alone or as a pair",
         "Assumed": f"{source}: {'; '.join([depth_phrase([channel], True), *damage_phrases(channel)])}; and "
         f"{sequencing['safety_margin']:.0%} more damage than that",
         "Tried": "aged and sequenced in simulation, and decoded by gcdna and by recover.py",
@@ -71,6 +72,12 @@ def _summary(folder: str, facts: dict[str, Any]) -> str:
         "--channel", type=options.INPUT, metavar="RUN.json", help="Instead, a pilot run from `gcdna measure`."
     ),
     click.option(
+        "--coverage",
+        type=options.NUMBER,
+        metavar="X",
+        help="Reads to buy of each oligo, on average.  [default: 30, or the pilot's]",
+    ),
+    click.option(
         "--prices", type=options.INPUT, metavar="FILE", help="A supplier's table of pools, to find the cheapest."
     ),
     click.option(
@@ -96,6 +103,7 @@ def order(
     storage: str,
     sequencer: str | None,
     channel: str | None,
+    coverage: float | None,
     prices: str | None,
     length: int | None,
     primers: str | None,
@@ -119,7 +127,7 @@ def order(
     keeping, pilot = Keeping(years, temperature, storage), None if channel is None else read_channel(channel)
     with open_console(quiet, "plan", threads) as console, open_executor(threads) as executor:
         made = prepared(
-            paths, output, Wish(name, keeping, sequencer, pilot, prices, length, primers), executor, console
+            paths, output, Wish(name, keeping, sequencer, pilot, coverage, prices, length, primers), executor, console
         )
         console.close()
         made.write(output, stamp(console, made.facts))

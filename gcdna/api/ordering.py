@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 Path = str | os.PathLike[str]
 _SUFFIX = ".tar.xz"
 _RELIABILITY = 0.999
+_LEAST_ROOM = 81  # bases between the primers, of the shortest oligos that a plan tries
 _LONGEST_SCORED = 10_000  # bases. The risk is for oligos, and not for genomes.
 
 
@@ -39,6 +40,7 @@ class Wish:
     keeping: Keeping
     sequencer: str | None
     channel: Channel | None
+    coverage: float | None
     prices: str | None
     length: int | None
     primers: str | Sequence[str] | None
@@ -46,10 +48,13 @@ class Wish:
 
 def _archive_name(paths: Sequence[str], given: str | None) -> str:
     """Name the archive as the user says, or after the only path. A pool holds only so many bytes of a name."""
+    from ..archiving.packing import absolute
     from ..pool.design import MAX_NAME_BYTES
     from ..tables.file_names import as_utf8
 
-    own = os.path.basename(os.path.abspath(paths[0])) if len(paths) == 1 else ""
+    if given is not None and {"/", "\\"} & set(given):
+        raise ParameterError("--name is a file's name, with no / or \\ in it")
+    own = absolute(paths[0]).name if len(paths) == 1 else ""
     stem = as_utf8((given or own or "archive").removesuffix(_SUFFIX)).encode(errors="replace")
     return stem[: MAX_NAME_BYTES - len(_SUFFIX)].decode(errors="ignore") + _SUFFIX
 
@@ -59,7 +64,9 @@ def _assumed_channel(wish: Wish) -> tuple[str | None, Channel]:
     if wish.channel is not None and wish.sequencer is not None:
         raise ParameterError("--channel describes the sequencer too; leave out --sequencer")
     if wish.channel is not None:
-        return None, wish.channel.replace(dropout=max(model_of(wish.channel).dropout, assumptions.LEAST_DROPOUT))
+        model = model_of(wish.channel)
+        uneven = wish.channel.replace(skew=assumptions.USUAL_SKEW) if model.is_even else wish.channel
+        return None, uneven.replace(dropout=max(model.dropout, assumptions.LEAST_DROPOUT))
     sequencer = wish.sequencer or "illumina"
     if sequencer not in assumptions.WARY_SETTINGS:
         raise ParameterError(f"--sequencer is one of {', '.join(assumptions.WARY_SETTINGS)}")
@@ -68,7 +75,7 @@ def _assumed_channel(wish: Wish) -> tuple[str | None, Channel]:
 
 def _storage_facts(keeping: Keeping, nanograms: float, oligos: int, length: int) -> dict[str, Any]:
     return {
-        "years": keeping.years, "temperature": keeping.celsius, "storage": keeping.storage,
+        "years": float(keeping.years), "temperature": float(keeping.celsius), "storage": keeping.storage,
         "published_breaks_per_base_and_year": published_rate(keeping.storage, keeping.celsius),
         "assumed_breaks_per_base_and_year": keeping.wary_rate, "least_margin": MARGIN,
         "whole_share": keeping.whole_share(length), "copies_per_oligo": round(copies_in(nanograms, oligos, length)),
@@ -121,13 +128,15 @@ def prepared(paths: Sequence[str], folder: str, wish: Wish, executor: Executor, 
 
     check_new_folder(folder)
     sequencer, channel = _assumed_channel(wish)
+    if wish.coverage is not None:
+        channel = channel.replace(coverage=wish.coverage)
     usual_length = assumptions.LENGTH if wish.prices is None else assumptions.LENGTH_WITH_PRICES
     longest = usual_length if wish.length is None else wish.length
     primers = assumptions.PRIMERS if wish.primers is None else wish.primers
     base = make_options(primers, length=longest, guess_parities=LEAST_GUESS_PARITIES, pcr_safe=True)
-    wish.keeping.nanograms(longest)
+    wish.keeping.nanograms(longest, _LEAST_ROOM + base.primers.length)
     bands = None if wish.prices is None else read_price_table(wish.prices, listener)
-    packed, name = pack(paths, folder, listener), _archive_name(paths, wish.name)
+    name, packed = _archive_name(paths, wish.name), pack(paths, folder, listener)
 
     size, allowed = len(packed.content), Allowed(hints=False)
     request = Request(size, base, _RELIABILITY, assumptions.MARGIN, allowed, bands=bands, name=name.encode())
@@ -172,6 +181,7 @@ def order(
     storage: str = "capsule",
     sequencer: str | None = None,
     channel: Channel | None = None,
+    coverage: float | None = None,
     prices: Path | None = None,
     length: int | None = None,
     primers: tuple[str, str] | None = None,
@@ -182,8 +192,8 @@ def order(
     """Turn folders and files into an order in the new folder `output`, as `gcdna order` does. Return its order.json.
 
     `temperature` is in °C, and `storage` is "dry", "silica" or "capsule". `sequencer` is "illumina", which is the
-    default, or "nanopore"; a measured `channel` takes its place. The result's "nanograms" are to be sealed, and its
-    "reads" to be bought.
+    default, or "nanopore"; a measured `channel` takes its place. `coverage` changes the reads of each oligo that either
+    assumes. The result's "nanograms" are to be sealed, and its "reads" to be bought.
     """
     with Call(locals()) as call:
         given = paths if isinstance(paths, Iterable) and not isinstance(paths, str | bytes) else [paths]
@@ -194,13 +204,12 @@ def order(
         if not sources:
             raise ParameterError("give a folder or a file to store")
         table = None if prices is None else _checked_path(prices, "prices")
-        wish = Wish(
-            name, Keeping(float(years), float(temperature), storage), sequencer, channel, table, length, primers
-        )
+        wish = Wish(name, Keeping(years, temperature, storage), sequencer, channel, coverage, table, length, primers)
         made = prepared(sources, folder, wish, call.executor, call)
         inputs = {
             "paths": sources, "years": float(years), "temperature": float(temperature), "storage": storage,
-            "sequencer": sequencer, "prices": table, "length": length, "primers": primers, "name": name,
+            "sequencer": sequencer, "coverage": coverage, "prices": table, "length": length, "primers": primers,
+            "name": name,
         }  # fmt: skip
         record = stamped(made.facts, inputs, call.warnings)
         made.write(folder, record)

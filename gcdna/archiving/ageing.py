@@ -4,6 +4,7 @@ PCR copies only the strands that have no break, so ageing takes molecules away, 
 """
 
 import math
+import sys
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -74,7 +75,7 @@ class Keeping:
     def __post_init__(self) -> None:
         if self.storage not in STORAGES:
             raise ParameterError(f"--storage is one of {', '.join(STORAGES)}")
-        if not 0 <= self.years < math.inf:
+        if not 0 <= self.years <= sys.float_info.max:
             raise ParameterError("--years is a number, 0 or more")
         if not COLDEST <= self.celsius <= HOTTEST:
             raise ParameterError(f"--temperature is in °C, from {COLDEST} to {HOTTEST}")
@@ -95,19 +96,21 @@ class Keeping:
     def _works(self, length: int) -> bool:
         return self.years <= self._most_years(length)
 
-    def _refusal(self, length: int) -> ParameterError:
+    def _refusal(self, length: int, shortest: int | None) -> ParameterError:
         ways = [f"--storage {name}" for name in STORAGES if replace(self, storage=name)._works(length)]
         colder = range(math.ceil(self.celsius) - 1, COLDEST - 1, -1)
         ways += [f"--temperature {each}" for each in colder if replace(self, celsius=each)._works(length)][:1]
+        shorter = range(length - 1, (shortest or length) - 1, -1)
+        ways += [f"--length {each}" for each in shorter if self._works(each)][:1]
         ways.append(f"--years {rounded(self._most_years(length), -1):.15g}")
         return ParameterError(
             f"no amount of DNA can be trusted to last {self.years:,.15g} years at {self.celsius:g} °C in "
-            f"{self.storage} storage, since too few strands would stay whole. Any one of these would work: "
-            + ", ".join(ways)
+            f"{self.storage} storage, since too few strands of {length} nt would stay whole. Any one of these would "
+            f"work: {', '.join(ways)}"
         )
 
-    def nanograms(self, length: int) -> float:
-        """Return how much of a pool to seal, or raise `ParameterError` with what would work."""
+    def nanograms(self, length: int, shortest: int | None = None) -> float:
+        """Return how much of a pool to seal, or raise `ParameterError` with what would work, down to `shortest` nt."""
         if not self._works(length):
-            raise self._refusal(length)
+            raise self._refusal(length, shortest)
         return rounded(READINGS * _NANOGRAMS_PER_READING / self.whole_share(length), 1)

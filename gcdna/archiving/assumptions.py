@@ -8,6 +8,7 @@ PRIMERS = ("ACACGACGCTCTTCCGATCT", "AGACGTGTGCTCTTCCGATCT")
 LENGTH = 190
 LENGTH_WITH_PRICES = 250  # Two mates of 150 nt still overlap well.
 LEAST_DROPOUT = 0.05  # Even after a flawless pilot, storage and the PCR after it may lose oligos.
+USUAL_SKEW = 0.5  # This is taken for a channel that gives every oligo the same reads, as no real run does.
 MARGIN = 0.25  # The plan is for this much more of all damage, since the run is years away.
 MOST_BYTES = 10_000_000  # of the archive. The dry run of a larger one would take over half an hour.
 

@@ -4,6 +4,7 @@ import hashlib
 import io
 import lzma
 import os
+import re
 import stat
 import tarfile
 from collections import Counter, defaultdict
@@ -11,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from ..base.errors import InputError
+from ..base.errors import InputError, ParameterError
 from ..base.events import Listener
 from ..base.text import folded, printable, some_of
 from .assumptions import MOST_BYTES
@@ -19,6 +20,8 @@ from .assumptions import MOST_BYTES
 _DATE = 946_684_800  # 1 January 2000. Dates are not kept, and some programs complain of one in 1970.
 # A larger dictionary would cost far more memory, and seldom gain on an archive of the allowed size.
 _FILTERS = [{"id": lzma.FILTER_LZMA2, "preset": 9, "dict_size": 16 << 20}]
+# Windows allows no name with one of these signs, with a dot or a space at its end, or that is a device's.
+_NOT_ON_WINDOWS = re.compile(r'[<>:"\\|?*\0-\37]|[. ]$|^(CON|PRN|AUX|NUL|COM[1-9]|LPT[1-9])(\.|$)', re.IGNORECASE)
 
 
 class Packed(NamedTuple):
@@ -40,9 +43,18 @@ def _lies_plainly_in(folder: Path, path: Path) -> bool:
     return os.path.exists(path) and os.path.realpath(path) == str(os.path.realpath(folder) / path.relative_to(folder))
 
 
+def absolute(path: str) -> Path:
+    """Return the absolute form of a given path. It keeps the name of a link, unless a later `..` leads on from that."""
+    if not path:
+        raise ParameterError("a path to store is empty; give a folder or a file, or . for this folder")
+    parts = Path(path).absolute().parts
+    last = max((at + 1 for at, part in enumerate(parts) if part == os.pardir), default=1)
+    return Path(os.path.realpath(Path(*parts[:last])), *parts[last:])
+
+
 def _top_names(paths: Sequence[str]) -> dict[str, Path]:
     """Name each given path in the archive. Namesakes keep as many of their folders as it takes to tell them apart."""
-    given = {Path(os.path.abspath(path)) for path in paths}
+    given = set(map(absolute, paths))
     places = sorted(
         place
         for place in given
@@ -119,15 +131,15 @@ def _what_is(path: Path, status: os.stat_result) -> str:
     return f"a link to {os.readlink(path)}" if stat.S_ISLNK(status.st_mode) else "a pipe, socket or device"
 
 
-def _warn(packed: Packed, listener: Listener) -> None:
+def _warn(packed: Packed, members: list[str], listener: Listener) -> None:
     if packed.left_out:
         names = some_of([printable(f"{each['path']} ({each['is']})") for each in packed.left_out])
         listener.warn(f"links and special files are not stored: {names}. To store what a link points to, name that too")
-    counts = Counter(folded(file["path"]) for file in packed.files)
-    if alike := [printable(file["path"]) for file in packed.files if counts[folded(file["path"])] > 1]:
-        listener.warn(
-            f"Windows and macOS take these names for one, and will unpack only one such file: {some_of(alike)}"
-        )
+    counts = Counter(map(folded, members))
+    if alike := [printable(name) for name in members if counts[folded(name)] > 1]:
+        listener.warn(f"Windows and macOS take these names for one, and will not unpack them apart: {some_of(alike)}")
+    if barred := [printable(name) for name in members if _NOT_ON_WINDOWS.search(name.rpartition("/")[2])]:
+        listener.warn(f"Windows does not allow these names, and will change them or not unpack them: {some_of(barred)}")
 
 
 def pack(paths: Sequence[str], without: str, listener: Listener) -> Packed:
@@ -161,9 +173,10 @@ def pack(paths: Sequence[str], without: str, listener: Listener) -> Packed:
                     files.append({"path": name, "bytes": member.size, "sha256": digest})
                 else:
                     left_out.append({"path": name, "is": _what_is(path, status)})
+        members = tar.getnames()
     _check_size(archive)
     packed = Packed(archive.getvalue(), files, left_out)
-    _warn(packed, listener)
+    _warn(packed, members, listener)
     if not files:
         raise InputError("there is no file to store; check the path")
     return packed

@@ -1,6 +1,7 @@
 """The page that is printed and kept with the tube. Its front has the instructions, and its back the program."""
 
 import html
+import zlib
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -9,7 +10,7 @@ from ..base.text import printable
 from .ageing import MARGIN
 
 _TEMPLATE = Path(__file__).parent / "data" / "sheet.html"
-_MOST_LISTED = 30  # files. So many fit on the front of a sheet of Letter paper.
+_MOST_LISTED = 20  # files. So many fit on the front of a sheet of Letter paper.
 _LONGEST_PATH = 56  # letters that fit in a column
 # By storage: how the DNA is sealed, and how it is got out.
 _HANDLING = {
@@ -53,7 +54,7 @@ def sheet(record: dict[str, Any], program: str) -> str:
     values = {
         "name": archive["name"], "file_count": f"{len(archive['files']):,}",
         "file_bytes": f"{sum(file['bytes'] for file in archive['files']):,}", "archive_bytes": f"{archive['bytes']:,}",
-        "left_out": f" {left_out:,} link(s) or special file(s) were left out." if left_out else "",
+        "left_out": f" {left_out:,} link(s) or special file(s) were not stored." if left_out else "",
         "sha256": archive["sha256"], "oligos": f"{pool['oligos']:,}", "length": pool["oligo_length"],
         "codeword": pool["oligo_length"] - len(forward) - len(reverse), "forward": forward, "reverse": reverse,
         "melting": round(min(Tm_NN(forward), Tm_NN(reverse))), "version": record["gcdna_version"],
@@ -62,6 +63,7 @@ def sheet(record: dict[str, Any], program: str) -> str:
         "years": f"{storage['years']:,.15g}", "margin": MARGIN, "reads": f"{record['reads']:,}",
         "reads_word": "pairs of reads" if sequencing["channel"]["paired"] else "reads",
         "how_to_sequence": _SEQUENCERS.get(sequencing["sequencer"], "as good as those of the pilot run"),
+        "checksum": zlib.crc32(b"".join(program.encode().split())),
         "good_reads": f"{sequencing['good_run_reads']:,}",
         "good_bases": round(1 / sequencing["good_run"]["edit_rate"]),
     }  # fmt: skip

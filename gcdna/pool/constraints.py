@@ -18,6 +18,7 @@ _IUPAC = {
     "A": "A", "C": "C", "G": "G", "T": "T", "R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC",
     "B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG", "N": "ACGT",
 }  # fmt: skip
+_PCR_SAFE_GC = 25, 75  # percent. Beside a primer outside this range, hardly a window would pass that screen.
 _STARTS, _ENDS = 4, 5  # columns of `Screen.motifs`, after those of the four bases
 
 
@@ -123,9 +124,18 @@ class Constraints:
         return rules
 
     def check_primers(self, primers: Primers) -> None:
-        """Raise an error if a primer itself holds a forbidden run or motif."""
+        """Raise an error if a primer itself breaks a constraint."""
         if not primers.length:
             return
+        for name, primer in zip(("forward", "reverse"), primers, strict=True):
+            if (
+                self.pcr_safe
+                and not _PCR_SAFE_GC[0] <= 100 * sum(map(primer.count, "GC")) / len(primer) <= _PCR_SAFE_GC[1]
+            ):
+                raise ParameterError(
+                    f"oligos that amplify well have {_PCR_SAFE_GC[0]} to {_PCR_SAFE_GC[1]}% of G and C throughout, and "
+                    f"the {name} primer {primer} does not; choose another"
+                )
         for rule, motifs in self.rules().items():
             for name, primer in zip(("forward", "reverse"), primers, strict=True):
                 if not passing(Screen(_motif_masks(motifs), 0, 0, 0, 0), to_codes(primer)[None])[0]:

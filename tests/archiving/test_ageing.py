@@ -50,16 +50,19 @@ def test_the_nanograms_by_hand():
     assert copies_in(1, oligos=10_000, length=200) == pytest.approx(1 / 2.159e-10 / 10_000, rel=1e-3)
 
 
-@pytest.mark.parametrize("wish", [(100, 25, "dry"), (500, 20.5, "silica"), (1e7, 25, "capsule"), (1e30, 60, "dry")])
+@pytest.mark.parametrize(
+    "wish", [(100, 25, "dry"), (500, 20.5, "silica"), (1e7, 25, "capsule"), (1e30, 60, "dry"), (45, 25, "silica")]
+)
 def test_each_way_out_of_a_refusal_works(wish):
     with pytest.raises(ParameterError) as caught:
-        Keeping(*wish).nanograms(190)
+        Keeping(*wish).nanograms(190, 121)
     ways = re.findall(r"--(\w+) ([^,]+)", str(caught.value))
     assert ways
     for option, value in ways:
-        values = dict(zip(("years", "temperature", "storage"), wish, strict=True))
+        values = dict(zip(("years", "temperature", "storage", "length"), (*wish, 190), strict=True))
         values[option] = value if option == "storage" else float(value)
-        assert Keeping(*values.values()).nanograms(190) <= 100_000
+        *keeping, length = values.values()
+        assert Keeping(*keeping).nanograms(length) <= 100_000
 
 
 def test_ageing_loses_the_oligos_with_no_whole_strand():

@@ -39,7 +39,8 @@ def order(tmp_path_factory):
     folder = tmp_path_factory.mktemp("archive")
     write_files(folder / "<i>minutes", FILES)
     result = cli("order", folder / "<i>minutes", "-o", folder / "order", "--years", 100, "--storage", "capsule")
-    assert result.exit_code == 0 and not result.stdout and "Warning" not in result.stderr
+    assert result.exit_code == 0 and not result.stdout and result.stderr.count("Warning") == 1
+    assert "Windows does not allow" in result.stderr
     return folder / "order"
 
 
@@ -90,6 +91,15 @@ def test_the_sheet_has_the_facts_and_names_stay_text(order):
     assert all(fact in html.unescape(page) for fact in facts)
     lines = (order / "recover.py").read_text().splitlines()
     assert len(lines) <= 92 and max(map(len, lines)) <= 110  # So much fits on one side of A4 and of Letter.
+
+
+def test_the_sheet_tells_a_faulty_copy_of_its_program(order, tmp_path, monkeypatch):
+    page, program = html.unescape((order / "sheet.html").read_text("utf-8")), (order / "recover.py").read_text()
+    number, check = re.search(r'must print (\d+):<br>\n<code>python3 -c "(.*)"', page).groups()
+    monkeypatch.chdir(tmp_path)
+    for copy, is_right in (program.replace("\n\n", "\r\n"), True), (program.replace("0x9E37", "0x9E87"), False):
+        (tmp_path / "recover.py").write_text(copy)
+        assert (run(check).stdout.decode().strip() == number) == is_right
 
 
 @pytest.mark.parametrize("fault", ["too few reads", "another pool", "a mistyped number"])
@@ -143,12 +153,13 @@ def test_a_pilot_and_prices_refine_the_order(tmp_path, pool):
     pilot = gcdna.measure(gcdna.simulate(pool, gcdna.Channel(edit_rate=0.002, coverage=8, skew=0.3), seed=1), pool)
     record = gcdna.order(
         [tmp_path / "a", tmp_path / "b"], tmp_path / "new" / "order", channel=pilot.channel, primers=OTHER_PRIMERS,
-        prices=ROOT / "sample_data/prices.csv", length=150, years=20, storage="silica", temperature=4,
+        prices=ROOT / "sample_data/prices.csv", length=150, years=20, storage="silica", temperature=4, coverage=6,
     )  # fmt: skip
     oligos = oligos_of(tmp_path / "new" / "order")
     assert record == json.loads((tmp_path / "new" / "order" / "order.json").read_text())
     assert 0.9 * record["band"]["oligos"] < len(oligos) <= record["band"]["oligos"] and len(oligos[0]) <= 150
     assert record["sequencing"]["replayed"] and record["sequencing"]["channel"]["dropout"] == 0.05
+    assert 5 * len(oligos) < record["reads"] < 7 * len(oligos)
     assert oligos[0].startswith(OTHER_PRIMERS[0]) and gcdna.decode_all(oligos)[0].name == "archive.tar.xz"
 
 
@@ -159,6 +170,10 @@ def test_a_pilot_and_prices_refine_the_order(tmp_path, pool):
         ("in -o out --years -1", 2, "--years"),
         ("in -o out --temperature 300", 2, "°C"),
         ("in -o out --length 100", 2, "--length"),
+        ("in -o out --storage silica --years 30 --length 250", 2, "--length 2"),
+        ("in -o out --name ../x", 2, "--name"),
+        ("in -o out --coverage -1", 2, "coverage"),
+        ("in -o out --primers AATTATATTAAATTTATAAT,TTATAATTTAAATATTAATA", 2, "G and C"),
         ("in -o in", 2, "not empty"),
         ("in -o in/file", 2, "not a folder"),
         ("absent -o out", 1, "absent"),

@@ -8,7 +8,7 @@ import pytest
 from containers import write_files
 from helpers import random_bytes
 
-from gcdna import InputError
+from gcdna import InputError, ParameterError
 from gcdna.archiving.packing import pack
 from gcdna.base.events import Listener
 
@@ -56,6 +56,20 @@ def test_links_and_special_files_are_named(tmp_path):
     assert "top/link" in left_out and "top/pipe" in left_out and "top/FILE" in alike
     found, (followed,) = members(tmp_path / "top" / "link")
     assert found["link/secret"] == b"3" and "link" in followed
+
+
+def test_a_path_means_what_it_means_to_the_system(tmp_path):
+    write_files(tmp_path, {"a/x/file": b"1", "x/file": b"3"})
+    (tmp_path / "link").symlink_to("a/x")
+    assert members(f"{tmp_path}/link/../x/file")[0] == {"file": b"1"}
+    with pytest.raises(ParameterError, match="empty"):
+        members("")
+
+
+def test_names_that_other_systems_cannot_unpack_are_named(tmp_path):
+    write_files(tmp_path, dict.fromkeys(["n/A", "n/a/file", "n/a:b", "n/con.txt", "n/contents", "n/end."], b""))
+    _, (alike, barred) = members(tmp_path / "n")
+    assert alike.endswith(": n/A, n/a") and barred.endswith(": n/a:b, n/con.txt, n/end.")
 
 
 @pytest.mark.parametrize(("name", "reason"), [("absent", "absent"), ("empty", "no file"), ("large", "10 MB")])
