@@ -22,6 +22,7 @@ from trials import PRIMERS, Reader, case, planned, recovered, replayed_once, sim
 import gcdna
 from gcdna.base.sequences import Sequences
 from gcdna.channel.model import MIXES
+from gcdna.channel.odds import EditOdds
 from gcdna.inner.tough.code import ToughCode
 from gcdna.inner.tough.decoder import TreeDecoder
 
@@ -87,7 +88,7 @@ def kernel() -> None:
     code, width = ToughCode(10, 150), 16
     codewords = code.encode(np.random.default_rng().integers(4, size=(2000, code.layout.message), dtype=np.uint8))
     reads = simulated(edit_rate=0.05)(Sequences.from_rows(codewords).strings())
-    batch, decoder = Sequences.from_strings(reads), TreeDecoder(code, code.rates, width)
+    batch, decoder = Sequences.from_strings(reads), TreeDecoder(code, EditOdds.plain(code.rates), width)
 
     def milliseconds(run: Callable[[], object], count: int) -> float:
         run()

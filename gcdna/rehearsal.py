@@ -54,11 +54,12 @@ def _classic() -> None:
 
 def _tough() -> None:
     from .api.storing import encode
+    from .channel.odds import EditOdds
     from .inner.tough.code import ToughCode
     from .inner.tough.decoder import TreeDecoder
 
     code = ToughCode(10, _code().length)
-    TreeDecoder(code, code.rates, 16).decode(_reads())
+    TreeDecoder(code, EditOdds.plain(code.rates), 16).decode(_reads())
     encode(b"", tough=code.rates.total, threads=1)
 
 

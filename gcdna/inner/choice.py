@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 from ..base.errors import ParameterError
 from ..channel.model import EditRates
+from ..channel.odds import EditOdds
 from .classic.decoder import PAPER_DEPTHS, ClassicDecoder
 from .kinds import InnerCode
 from .likelihood.decoder import DEFAULT_BUDGET, LikelihoodDecoder, obstacle
+from .soft.beam import WIDTHS
 from .tough.code import ToughCode
-from .tough.decoder import WIDTHS, TreeDecoder
+from .tough.decoder import TreeDecoder
 
 Decoder = ClassicDecoder | LikelihoodDecoder | TreeDecoder
 _LEAST_BUDGET, _MOST_BUDGET = 1000, 10**9
@@ -49,7 +51,7 @@ class DecoderChoice:
         if isinstance(code, ToughCode):
             if self != DecoderChoice(width=self.width):
                 raise ParameterError("the tree code has one decoder, whose only option is --beam")
-            return TreeDecoder(code, rates, self.width or WIDTHS[-1])
+            return TreeDecoder(code, EditOdds.plain(rates), self.width or WIDTHS[-1])
         if self.width is not None:
             raise ParameterError("--beam belongs to the tree code; add --tough, or leave it out")
         classic_options = self.depths is not None or self.check is not None

@@ -10,7 +10,8 @@ from ..base.jit import kernel, signed
 from ..inner.check_words import make_book
 from ..inner.code import append_parities, parity_table
 from ..inner.kinds import InnerCode
-from ..inner.tough.code import ToughCode, Tree, spell
+from ..inner.tough.code import ToughCode, spell
+from ..inner.trees import Tree
 from .constraints import Constraints, Screen, passes, passing
 from .descriptor import NONCES, candidate_messages, copy_count, is_descriptor, part_count
 from .geometry import CHECK_LENGTH, LEAN_MARK, SEED_BITS, Geometry

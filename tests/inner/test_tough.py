@@ -9,7 +9,9 @@ from helpers import either_strand, mutate, random_dna, revcomp
 from plain_tree import beam_search
 
 from gcdna.base.sequences import Sequences
+from gcdna.channel.odds import EditOdds
 from gcdna.decoding.tube.messages import SURE
+from gcdna.inner.soft.weights import Groups
 from gcdna.inner.syndromes import decode_exact
 from gcdna.inner.tough.code import LEVELS, STEM, ToughCode, stem_of
 from gcdna.inner.tough.decoder import TreeDecoder, peaks_of
@@ -22,7 +24,7 @@ def random_codewords(code, count, rng):
 
 
 def decoded(code, reads, width):
-    located = TreeDecoder(code, code.rates, width).locate(Sequences.from_strings(reads))
+    located = TreeDecoder(code, EditOdds.plain(code.rates), width).locate(Groups.of(Sequences.from_strings(reads)))
     return np.array(Sequences.from_rows(located.decoded.messages).strings()), located.decoded.confidence, located
 
 

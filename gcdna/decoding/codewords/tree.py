@@ -18,12 +18,15 @@ from ...base.executor import Executor
 from ...base.places import Places
 from ...base.sequences import LONGEST_OLIGO, Sequences
 from ...channel.model import EditRates
+from ...channel.odds import EditOdds
 from ...inner.anchors import with_anchors
 from ...inner.kinds import InnerCode, of_tough
 from ...inner.result import Decoded
+from ...inner.soft.beam import WIDTHS
+from ...inner.soft.weights import Groups
 from ...inner.syndromes import decode_exact
 from ...inner.tough.code import LEVELS, STEM, ToughCode, stem_of
-from ...inner.tough.decoder import WIDTHS, TreeDecoder, peaks_of
+from ...inner.tough.decoder import TreeDecoder, peaks_of
 from ...pool.geometry import MIN_MESSAGE_BITS, SHORTEST_CODEWORD, beacon_code
 from ...reconstruction.consensus import Consensus
 from ...reconstruction.edit_counts import count_edits, edit_rates
@@ -209,16 +212,16 @@ class TreeFinder(CodewordFinder):
         if not len(numbers):
             return
         rates, least_peak = self._presumed_rates(search.noise[self].rates), _PROMISING_BITS * search.only_promising
-        decoder = TreeDecoder(self.code, rates, width, least_peak, LEAST_CONFIDENCE)
-        (messages, confidence), flips, starts, stops = decoder.locate(consensus.sequences.take(numbers))
+        decoder = TreeDecoder(self.code, EditOdds.plain(rates), width, least_peak, LEAST_CONFIDENCE)
+        (messages, confidence), flips, starts, stops = decoder.locate(Groups.of(consensus.sequences.take(numbers)))
         better = found.keep_better(Places(numbers, flips, starts, stops), Decoded(messages, CORRECTED * confidence))
         found.exact[better] = decode_exact(self.code, found.as_read(better)).confidence > 0
 
     def locate_some(self, reads: Sequences) -> Located:
         """Give windows of some of the reads a short search."""
         parts = windows(reads.at_most(_SAMPLED_READS), (self.code.length,))[0].thinned(_SAMPLED_READS)
-        decoder = TreeDecoder(self.code, self.code.rates, _SAMPLING_WIDTH)
-        (messages, confidence), flips, starts, stops = decoder.locate(parts)
+        decoder = TreeDecoder(self.code, EditOdds.plain(self.code.rates), _SAMPLING_WIDTH)
+        (messages, confidence), flips, starts, stops = decoder.locate(Groups.of(parts))
         places, sure = Places(np.arange(len(parts)), flips, starts, stops), confidence >= SURE
         return Located(parts, places.where(sure), Decoded(messages[sure], confidence[sure]))
 

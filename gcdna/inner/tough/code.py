@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.arrays import Bases, Counts, Integers, Offsets, Probabilities
-from ...base.bits import mix
+from ...base.arrays import Bases, Counts, Offsets, Probabilities
 from ...base.errors import ParameterError
 from ...base.jit import helper, kernel, signed
 from ...base.sequences import UNKNOWN
 from ...channel.model import MIXES, EditRates
 from ..protection import Layout
+from ..trees import Tree, next_state
 
 
 class Level(NamedTuple):
@@ -33,14 +33,6 @@ LEVELS = {
 }  # fmt: skip
 STEM = 60  # The first 60 bases do not depend on the codeword's length, which lets a decoder find the level first.
 _LEAD_BITS = 2  # The message runs this many bits ahead of the rate, since a search is narrow at its start anyway.
-
-
-class Tree(NamedTuple):
-    """A tree code in the form that kernels take."""
-
-    root: int  # the seed of the hash, which is the level
-    bits: Counts  # by position: how many message bits the base carries
-    salts: Integers  # by position: what else goes into the hash after that base
 
 
 def level_for(edit_rate: float) -> int:
@@ -117,11 +109,6 @@ def _tree(code: ToughCode) -> Tree:
 def stem_of(level: int) -> Tree:
     """Return the tree of the first `STEM` bases, which all codes of this level share."""
     return Tree(level, np.diff(_bits_before(level, np.arange(STEM + 1))), np.zeros(STEM, np.int64))
-
-
-@helper
-def next_state(state: int, salt: int, value: int) -> int:
-    return signed(mix(np.uint64(state ^ salt ^ value)))
 
 
 @helper

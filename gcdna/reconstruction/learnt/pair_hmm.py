@@ -26,7 +26,7 @@ import numpy as np
 from ...base.arrays import Bases, BitWords, Indices, Mask, Probabilities, Scores
 from ...base.jit import helper, kernel, signed
 from ...base.jit.vectors import LANES, Vector, load, spread, store, total
-from ...base.sequences import LONGEST_POLISHED, NO_QUALITY, UNKNOWN, copy_strand
+from ...base.sequences import LONGEST_POLISHED, UNKNOWN, copy_strand
 from ...channel.error_model import (
     BESIDE_A_GAP,
     COLUMNS,
@@ -35,14 +35,12 @@ from ...channel.error_model import (
     INSERTED_BASE,
     LOSS_GOES_ON,
     LOST,
-    QUALITIES,
-    QUALITY_KINDS,
     REACH,
-    RIGHT_BASE,
     SUBSTITUTED,
     WRONG_BASE,
     ErrorModel,
 )
+from ...channel.odds import quality_odds
 from ..stretches import LONGEST_STRETCH, new_base, new_length, span
 from .alignments import Alignments, spans_of
 
@@ -53,8 +51,6 @@ EDGE = CONTEXTS  # Row EDGE + b is for a base b that lies too near to an end to 
 CENTRES = np.arange(CONTEXTS) >> 2 * REACH & 3  # by context: its middle base
 _LEAST_CHANCE, _MOST_CHANCE = 1e-5, 0.9  # These bound the chance of an edit, so that no read is impossible.
 _LEAST_END_LOSS = 0.05  # A read lacks a base at an end with at least this chance, as trimming often takes one too many.
-_NEARBY_SCORES = np.array([1, 3, 6, 3, 1])  # Each Phred score is smoothed with its neighbours, in case it is rare.
-_RARE_SCORE = 2e-4  # A Phred score whose share is far below this tells nothing.
 
 # The forward and backward tables
 PAD = LANES // 2  # zeros on either side of each half of a row
@@ -90,16 +86,6 @@ class Weights(NamedTuple):
     end_loss: float  # how many times likelier a deletion is at an end of the read
 
 
-def _by_quality(model: ErrorModel) -> Probabilities:
-    """Return the odds of each Phred score for each kind of base, against that score for a right base."""
-    odds = np.ones((len(QUALITY_KINDS), NO_QUALITY + 1), np.float32)
-    if model.qualities:
-        shares = np.array([np.convolve(row, _NEARBY_SCORES / _NEARBY_SCORES.sum(), "same") for row in model.qualities])
-        odds[:, :QUALITIES] = (shares + _RARE_SCORE) / (shares[RIGHT_BASE] + _RARE_SCORE)
-        odds[:, QUALITIES:NO_QUALITY] = odds[:, QUALITIES - 1, None]
-    return odds
-
-
 @lru_cache(4)
 def weights_of(model: ErrorModel) -> Weights:
     chances = np.clip(model.contexts, _LEAST_CHANCE, _MOST_CHANCE)
@@ -113,7 +99,7 @@ def weights_of(model: ErrorModel) -> Weights:
     rows[:, _RIGHT] = 4 * np.maximum(1 - substituted.sum(axis=1), _LEAST_CHANCE)
     rows[:, PLAIN] = kept * np.maximum(1 - inserted.sum(axis=1), _LEAST_CHANCE)
     end_loss = max(_LEAST_END_LOSS / float(chances[:, LOST].mean()), 1.0)
-    return Weights(rows, _by_quality(model), float(model.insertion_goes_on), end_loss)
+    return Weights(rows, quality_odds(model.qualities), float(model.insertion_goes_on), end_loss)
 
 
 class Hmm(NamedTuple):
