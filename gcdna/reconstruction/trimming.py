@@ -7,6 +7,9 @@ themselves.
 A piece opens after the left flank, or after the right flank's reverse complement, and closes likewise. A read's own end
 may stand in for one of the two flanks. A long read can yield several pieces. Their strand is settled later.
 
+Nanopore reads of short DNA often end inside a flank, or garble its outer bases. The inner bases that are left are a
+*stub*. A short stub may be chance, so it counts only if cutting there brings the piece nearer to a codeword's length.
+
 The commonest flanks are sought in every read, and the others only in reads that have one of their k-mers.
 """
 
@@ -37,6 +40,9 @@ MOST_MISFIT = 0.25
 LENGTH_SPREAD, _FEW_BASES = 0.05, 4  # Indels change a length by about this share, and by so many bases more.
 LEAST_WHOLE = 0.7  # A read with less than this share of an oligo's length does not hold the whole oligo.
 _WINDOW_SIZE = 1.8  # A window is so many codewords long. A piece gives one answer, so it must not hold two.
+_LEAST_STUB_GAIN, _CERTAIN_STUB_GAIN = 4, 8  # Chance gives these at one place in 250, and at one in 50,000.
+_STUB_REACH = 32  # A stub ends within so many bases of the read's end.
+_NO_STUB = -1
 _ALWAYS_SOUGHT = 4  # So many of the commonest flanks are sought in every read.
 _SEED_SIZE = 10  # The flanks of 1,000 primer pairs have only one in 30 of the k-mers of this size.
 
@@ -49,6 +55,7 @@ class _Sought(NamedTuple):
     misfits: Counts  # by a piece's length: how far that is from a codeword's, or -1 if it is too far
     nearly_right: Mask  # by a piece's length
     least_score: float  # the least score of a piece
+    selects: bool  # The flanks are to shut out the reads of pools that have similar ones.
 
 
 @helper
@@ -121,6 +128,55 @@ def _find_flanks(
             _mark_flank_ends(distances[: len(read) + 1], strand * _HALF, sought.patterns[number], gains[strand])
 
 
+@helper
+def _stub_gain(head: Bases, end: int, pattern: Integers) -> float:
+    """Compare the pattern's last bases with those before `end`, for as long as that pays, and return the best gain."""
+    gain, most = 0.0, 0.0
+    for back in range(1, min(end, pattern[_LENGTH]) + 1):
+        is_match = pattern[head[unsigned(end - back)]] >> pattern[_LENGTH] - back & 1
+        gain += 1 - _EDIT_COST * (1 - is_match)
+        most = max(most, gain)
+        if gain < most - _EDIT_COST:
+            break
+    return most
+
+
+@helper
+def _find_stub(read: Bases, strand: int, sought: _Sought, head: Bases, gains: Scores) -> int:
+    """Return where a stub at the start of this strand ends, and put its gain there. A whole flank there goes first."""
+    reach = min(_STUB_REACH, len(read))
+    for gain in gains[: reach + 1]:
+        if gain:
+            return _NO_STUB
+    copy_strand(read[len(read) - reach :] if strand else read[:reach], strand == 1, head)
+    best, most = _NO_STUB, 0.0
+    for pattern in sought.patterns[:_ALWAYS_SOUGHT]:
+        for end in range(_LEAST_STUB_GAIN, reach + 1):
+            gain = _stub_gain(head, end, pattern)
+            if gain >= _LEAST_STUB_GAIN and gain > most:
+                best, most = end, gain
+    if best != _NO_STUB:
+        gains[best] = most
+    return best
+
+
+@helper
+def _stub_counts(sought: _Sought, gain: float, whole_gain: float, length: int, cut_off: int) -> bool:
+    """Say whether to trust a stub that leaves a piece of this length, by cutting off so many bases.
+
+    `whole_gain` is that of a whole flank at the piece's other end. Similar primers have the same stubs, so where the
+    flanks select, a stub only shortens a piece that would stand without it.
+    """
+    uncut = length + cut_off
+    could_be_uncut = uncut < len(sought.misfits) and sought.misfits[uncut] >= 0
+    if sought.selects:
+        stands_uncut = could_be_uncut and sought.nearly_right[uncut]
+        if not stands_uncut or whole_gain - sought.misfits[uncut] * _LENGTH_COST < sought.least_score:
+            return False
+    fits_better = not could_be_uncut or sought.misfits[length] < sought.misfits[uncut]
+    return bool(gain >= _CERTAIN_STUB_GAIN or (fits_better and sought.nearly_right[length]))
+
+
 @kernel
 def _cut_at_flanks(
     symbols: Bases, offsets: Offsets, sought: _Sought, shortest: int, both: bool, flipped: Bases, chosen: Indices,
@@ -136,6 +192,8 @@ def _cut_at_flanks(
         if len(read) < shortest:
             continue
         _find_flanks(read, flipped, sought, chosen, distances, gains)
+        first_stub = _NO_STUB if both else _find_stub(read, 0, sought, flipped, gains[0])
+        last_stub = _NO_STUB if both else _find_stub(read, 1, sought, flipped, gains[1])
         for start in range(len(read) - shortest + 1):
             opening = gains[0, start]
             if start and not opening:
@@ -147,6 +205,12 @@ def _cut_at_flanks(
                 off = sought.misfits[stop - start]
                 score = opening + closing - off * _LENGTH_COST
                 if off < 0 or score < sought.least_score:
+                    continue
+                opens_at_stub, closes_at_stub = start == first_stub, len(read) - stop == last_stub
+                whole_gain = (0.0 if opens_at_stub else opening) + (0.0 if closes_at_stub else closing)
+                if opens_at_stub and not _stub_counts(sought, opening, whole_gain, stop - start, first_stub):
+                    continue
+                if closes_at_stub and not _stub_counts(sought, closing, whole_gain, stop - start, last_stub):
                     continue
                 # One flank alone is weak evidence, so the length must be right too.
                 if not (opening and closing) and (both or not sought.nearly_right[stop - start]):
@@ -170,7 +234,7 @@ def _misfits(lengths: tuple[int, ...]) -> tuple[Counts, Mask]:
 
 
 @lru_cache(16)
-def _make_sought(flanks: tuple[Flanks, ...], lengths: tuple[int, ...]) -> _Sought:
+def _make_sought(flanks: tuple[Flanks, ...], lengths: tuple[int, ...], selects: bool) -> _Sought:
     openers = {text[-_LONGEST_PATTERN:]: pair.most_edits for pair in flanks for text in pair.openers}
     rows, rare = [], list(enumerate(openers))[_ALWAYS_SOUGHT:]
     for text, most_edits in openers.items():
@@ -181,19 +245,24 @@ def _make_sought(flanks: tuple[Flanks, ...], lengths: tuple[int, ...]) -> _Sough
     seeds = np.zeros(4**size, np.int32)
     for number, text in sorted(rare, key=lambda pair: -len(pair[1])):  # A short flank has few k-mers to spare.
         seeds[np.lib.stride_tricks.sliding_window_view(to_codes(text), size) @ 4 ** np.arange(size)[::-1]] = number
-    return _Sought(np.array(rows, np.int64), seeds, *_misfits(lengths), _LEAST_GAIN * min(map(len, openers)))
+    return _Sought(np.array(rows, np.int64), seeds, *_misfits(lengths), _LEAST_GAIN * min(map(len, openers)), selects)
 
 
 def cut_at_flanks(
-    reads: Sequences, flanks: tuple[Flanks, ...], lengths: tuple[int, ...] = (), both: bool = False
+    reads: Sequences,
+    flanks: tuple[Flanks, ...],
+    lengths: tuple[int, ...] = (),
+    both: bool = False,
+    selects: bool = False,
 ) -> tuple[Sequences, Indices]:
     """Return the pieces between flanks, and the read that each came from.
 
-    `lengths` are those of the codewords, if they are known. With `both`, a piece needs two flanks.
+    `lengths` are those of the codewords, if they are known. With `both`, a piece needs two whole flanks. With
+    `selects`, the flanks are to shut out the reads of pools that have similar ones.
     """
     if not any(pair.left or pair.right for pair in flanks):
         return reads.span(0, 0), np.zeros(0, np.int64)
-    sought, longest = _make_sought(flanks, lengths), reads.lengths.max(initial=0) + 1
+    sought, longest = _make_sought(flanks, lengths, selects), reads.lengths.max(initial=0) + 1
     pieces = np.zeros((len(reads.symbols) // SHORTEST_WHOLE + 1, 3), np.int64)
     chosen, distances = np.zeros((2, longest), np.int64)
     scratch = np.zeros(longest, np.uint8), chosen, distances, np.zeros((2, longest))

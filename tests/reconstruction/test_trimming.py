@@ -29,3 +29,22 @@ def test_a_piece_lies_between_the_best_matches_of_its_flanks(size, rank, rng):
     pieces, _ = cut_at_flanks(Sequences.from_strings(either_strand(list(expected), rng)), pairs, (100,))
     assert len(expected) > 80
     assert [min(p, revcomp(p)) for p in pieces.strings()] == [min(p, revcomp(p)) for p in expected.values()]
+
+
+def test_a_flank_that_is_cut_short_or_garbled_on_its_outer_side_is_still_cut_off(rng):
+    left, right = random_dna(20, rng), random_dna(20, rng)
+    payloads = [random_dna(100, rng) for _ in range(300)]
+    ends = [right[: rng.randint(6, 12)] + random_dna(rng.choice([0, 0, 5, 15]), rng) for _ in payloads]
+    reads = either_strand([left + payload + end for payload, end in zip(payloads, ends, strict=True)], rng)
+    pieces, owners = cut_at_flanks(Sequences.from_strings(reads), (Flanks(left, right),), (100,))
+    exact = sum(
+        payloads[owner] in (piece, revcomp(piece)) for piece, owner in zip(pieces.strings(), owners, strict=True)
+    )
+    assert exact > 0.95 * len(reads)
+
+
+def test_a_codeword_that_ends_like_the_start_of_its_flank_keeps_that_end(rng):
+    left, right = random_dna(20, rng), random_dna(20, rng)
+    payloads = [random_dna(100 - size, rng) + right[:size] for size in range(4, 8)]
+    reads = Sequences.from_strings([left + payload for payload in payloads])
+    assert cut_at_flanks(reads, (Flanks(left, right),), (100,))[0].strings() == payloads

@@ -46,7 +46,7 @@ class Trimmer:
         """Return what lies between the user's primers, or the whole reads if no primers select among them."""
         if self.selection is None:
             return reads
-        return cut_at_flanks(reads, self.flanks, both=self.selection is Selection.BOTH_PRIMERS)[0]
+        return cut_at_flanks(reads, self.flanks, both=self.selection is Selection.BOTH_PRIMERS, selects=True)[0]
 
     def _could_be_bare(self, lengths: Counts) -> Mask:
         """Mark the lengths at which reads may be whole codewords as they stand."""
@@ -73,7 +73,7 @@ class Trimmer:
 
     def cut(self, reads: Sequences) -> tuple[Sequences, Indices]:
         """Return the pieces, and the number of the read that each came from."""
-        framed, owners = cut_at_flanks(reads, self.flanks, self.lengths)
+        framed, owners = cut_at_flanks(reads, self.flanks, self.lengths, selects=self.selection is not None)
         if self.selection is not None:
             return framed, owners
         unframed = np.ones(len(reads), np.bool_)
