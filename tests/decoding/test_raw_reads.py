@@ -5,6 +5,7 @@ from helpers import (
     PRIMERS,
     cli,
     decode_with_report,
+    decoding,
     either_strand,
     fastq,
     mutate,
@@ -17,6 +18,9 @@ from helpers import (
 import gcdna
 from gcdna import InputError
 from gcdna.decoding.goal import OneFile
+from gcdna.decoding.passes import learning
+from gcdna.decoding.schedule import SCHEDULE
+from gcdna.reconstruction.flanks import Flanks
 from gcdna.runs.loading import Loader
 
 NEXTERA = ("TCGTCGGCAGCGTCAGATGTGTATAAGAGACAG", "GTCTCGTGGGCTCGGAGATGTGTATAAGAGACAG")
@@ -131,3 +135,18 @@ def test_mates_of_unequal_number_and_an_odd_file(tmp_path, data, pool, rng):
     result = cli("decode", "--paired", tmp_path / "a", tmp_path / "b")
     assert result.stdout_bytes == data and "3 reads had no mate" in result.stderr
     assert cli("decode", "--paired", tmp_path / "a", tmp_path / "b", tmp_path / "a").stdout_bytes == data
+
+
+@pytest.mark.parametrize("options", [{"tough": 0.05}, {"lean": True, "guess_parities": 2}], ids=["tough", "lean"])
+def test_a_guessed_flank_that_is_a_base_short_gives_way_to_the_one_beside_codewords(options, rng, monkeypatch):
+    left, right = PRIMERS[0], revcomp(PRIMERS[1])
+    monkeypatch.setattr(learning, "guess_flanks", lambda reads: (Flanks(left[:-1], right),))
+    oligos = gcdna.encode(random_bytes(8000), length=180, primers=PRIMERS, **options)
+    reads = either_strand([mutate(oligo, 0.01, rng) for oligo in oligos * 2], rng)
+    seen = []
+
+    def watched(step):
+        return step._replace(run=lambda work: seen.append(work.known.framing.flanks) or step.run(work))
+
+    with decoding(reads, schedule=SCHEDULE.changed(watched)):
+        assert seen[-1][0][:2] == (left, right)

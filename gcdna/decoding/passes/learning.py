@@ -15,7 +15,7 @@ from ...reconstruction.shared_parts import SharedParts
 from ...reconstruction.trimming import cut_at_flanks
 from ..codewords.finder import CERTAIN_CODEWORDS, MOST_READS, CodewordFinder, Noise
 from ..findings import Finding
-from ..known import Condition, Known
+from ..known import Condition, Framing, Known
 from ..ledger import SAMPLE_READS
 from ..tube.messages import first_occurrences
 from ..work import Work
@@ -44,8 +44,11 @@ def codes_in_evidence(work: Work) -> Iterator[Finding]:
     yield from sighting(work, discover(work, evidence.take(with_anchors(evidence))))
 
 
-def _with_flanks_in(known: Known, sequences: Sequences) -> Known:
-    """Learn the flanks of the codewords in these sequences. A few codewords may lengthen a known flank, but no more."""
+def _with_flanks_in(known: Known, sequences: Sequences, in_force: Framing) -> Known:
+    """Learn the flanks of the codewords in these sequences. A few codewords may lengthen a known flank, but no more.
+
+    Other flanks than those `in_force` make all reads be searched again, which only a new edge is worth.
+    """
     framing = known.framing
     if framing.selection is not None or not len(sequences):
         return known
@@ -60,14 +63,14 @@ def _with_flanks_in(known: Known, sequences: Sequences) -> Known:
             if pairs and are_enough:
                 commonest.setdefault(finder.code.length, pairs[0])
     flanks = tuple(without_variants([*certain, *framing.flanks, *likely]))
-    tried = framing.tried | {opener for pair in framing.flanks for opener in pair.openers}
+    tried = in_force.tried | {opener for pair in in_force.flanks for opener in pair.openers}
     if not any(is_new_edge(opener, tried) for pair in flanks for opener in pair.openers if opener not in tried):
         flanks = framing.flanks
     return known.with_framing(framing._replace(flanks=flanks, commonest=(*commonest.items(),), tried=tried))
 
 
 def flanks_in_evidence(work: Work) -> Iterator[Finding]:
-    known = _with_flanks_in(work.known, work.history.evidence.at_most(SAMPLE_READS))
+    known = _with_flanks_in(work.known, work.history.evidence.at_most(SAMPLE_READS), work.known.framing)
     if known.framing.flanks != work.known.framing.flanks:
         yield Finding(known=known)
 
@@ -122,14 +125,14 @@ def _framed(work: Work, sample: Sequences, anchored: Sequences) -> Known:
     exact = _with_exact_codewords(known, anchored)
     if len(exact) < _ENOUGH_CODEWORDS and not framing.flanks and not _have_no_room_for_flanks(known, anchored):
         known = known.with_framing(framing._replace(flanks=guess_flanks(anchored)))
-    known = _with_flanks_in(known, anchored)
-    if any(finder.finds_its_ends for finder in known.finders):
-        known = _with_flanks_in(known, sample)
+    known = _with_flanks_in(known, anchored, framing)
+    if not known.all_have_check_words:
+        known = _with_flanks_in(known, sample, framing)
     open_start = framing.open_start
     if not work.tally.decoded:  # Later, the reads that are left are no fair sample of the run.
         can_tell = framing.selection is None and len(exact) >= CERTAIN_CODEWORDS
         open_start = can_tell and not _lays_bare(known, exact, anchored)
-    known = _with_flanks_in(known, work.history.evidence.at_most(GLANCE))
+    known = _with_flanks_in(known, work.history.evidence.at_most(GLANCE), framing)
     return known.with_framing(known.framing._replace(open_start=open_start, unframed=_leaves_unframed(known, anchored)))
 
 
