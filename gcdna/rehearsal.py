@@ -63,6 +63,15 @@ def _tough() -> None:
     encode(b"", tough=code.rates.total, threads=1)
 
 
+def _halves() -> None:
+    from .channel.model import EditRates
+    from .channel.odds import EditOdds
+    from .inner.soft.halves import HalvesDecoder
+    from .inner.soft.weights import Groups
+
+    HalvesDecoder(_code(), EditOdds.plain(EditRates.of(0.01)), 16, 0.0).decode(Groups.of(_reads()))
+
+
 def _survey() -> None:
     from .inner.anchors import find_anchors
     from .inner.check_words import compare_strands
@@ -262,7 +271,7 @@ def _layout() -> None:
 # The slowest rehearsals come first, so that processes that share the list end together.
 REHEARSALS: dict[str, Callable[[], None]] = {
     "search": _search, "binary search": _binary_search, "measuring": _measuring, "layout": _layout,
-    "tough": _tough, "refining": _refining, "learning": _learning,
+    "tough": _tough, "halves": _halves, "refining": _refining, "learning": _learning,
     "polishing": _polishing, "classic": _classic, "encoding": _encoding, "parts": _parts, "doubts": _doubts,
     "survey": _survey, "text": _text, "clustering": _clustering, "alignments": _alignments, "mates": _mates,
     "trimming": _trimming, "outer code": _outer_code, "outer errors": _outer_errors, "channel": _channel,

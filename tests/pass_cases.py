@@ -82,6 +82,14 @@ def _with_deletions(oligo, count, rng):
     return "".join(base for at, base in enumerate(oligo) if at not in lost)
 
 
+def _with_gaps(oligo, count, rng):
+    """Delete so many runs of two or three bases."""
+    for _ in range(count):
+        at = rng.randrange(len(oligo) - 20)
+        oligo = oligo[:at] + oligo[at + rng.randint(2, 3) :]
+    return oligo
+
+
 @needs("first search", "noise")
 def one_good_read_of_each_oligo(rng):
     content, oligos = _pool(rng)
@@ -162,8 +170,16 @@ def one_read_with_three_or_four_edits(rng):
 
 @needs("learnt consensus")
 def two_noisy_reads(rng):
-    _, oligos = _pool(rng, 2000, guess_parities=2, redundancy=0.05)
-    return Case(oligos[:15] + _reads(oligos[15:], 0.052, rng, 2), [])
+    content, oligos = _pool(rng, 3000, guess_parities=2, redundancy=0.3)
+    return Case(oligos[:20] + _reads(oligos[20:], 0.051, rng, 2), [content], spares="deeper search")
+
+
+@needs("error model")
+def one_read_of_each_tough_oligo_with_runs_of_deletions(rng):
+    """So many oligos lack that no pass is left out for having found enough."""
+    oligos = shuffled(_pool(rng, 3700, tough=0.04, redundancy=0.05)[1], rng)
+    noisy = [_with_gaps(mutate(oligo, 0.005, rng), rng.randint(1, 3), rng) for oligo in oligos[:160]]
+    return Case(noisy + oligos[160:], [])
 
 
 @needs("deeper search")
@@ -190,6 +206,12 @@ def tough_reads_that_start_badly_among_foreign_dna(rng):
     content, oligos = _pool(rng, 1500, tough=0.1, redundancy=0.1)
     reads = [oligo if n % 3 else mutate(oligo[:70], 0.165, rng) + oligo[70:] for n, oligo in enumerate(oligos)]
     return Case(shuffled(reads + [random_dna(150, rng) for _ in oligos], rng), [content], spares="last search")
+
+
+@needs("last consensus")
+def two_noisy_reads_and_a_few_oligos_short(rng):
+    _, oligos = _pool(rng, 2000, redundancy=0.05)
+    return Case(oligos[:20] + _reads(oligos[20:], 0.07, rng, 2), [])
 
 
 @needs("last search")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 from ..base.sequences import Sequences
+from ..channel.error_model import ErrorModel
 from ..inner.kinds import InnerCode
 from ..reconstruction.flanks import Flanks
 from .codewords.finder import CodewordFinder, Noise
@@ -41,6 +42,7 @@ class Known:
     framing: Framing = field(default_factory=Framing)
     condition: Condition = field(default_factory=Condition)
     noise: Mapping[CodewordFinder, Noise] = field(default_factory=dict)
+    errors: ErrorModel | None = None  # None until it is needed, and while too few reads have decoded to learn it from
     # For each finder, unexplained reads from the time when its code was discovered. The earliest comes first.
     samples: Mapping[CodewordFinder, Sequences] = field(default_factory=dict)
     reads_of_other_primers: int = 0  # So many of the first reads have other primers than the user's.

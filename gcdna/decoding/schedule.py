@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from .diagnosis.forecast import reads_to_go
 from .findings import Finding
-from .passes import clusters, contigs, discovery, learning, single_reads, walks
+from .passes import clusters, contigs, discovery, errors, learning, single_reads, walks
 from .passes.single_reads import Effort
 from .progress import Progress
 from .work import Work
@@ -32,6 +32,7 @@ _CONSENSUS_DEPTH, _ASSEMBLY_DEPTH, _DEEP_CONSENSUS_DEPTH = 3, 5, 10  # the fair 
 _READS_PER_EDIT_RATE = 150
 _QUIET_PAUSES = 8  # In a live run the longest searches would hold up the next reads, so they wait for a lull.
 _FOREIGN_BASES_WALKED = 40_000_000  # A few seconds' worth. Among more foreign DNA, check words are the cheaper guide.
+_LAST_CONSENSUS_YIELD = 0.4  # The outer code can use doubtful answers, so a shortfall may be thrice what truly lacks.
 _SKIPPED_SHARE = 0.2  # Searches of only the promising pieces miss at most this share of a pool's oligos.
 
 
@@ -177,6 +178,11 @@ def _pieces_await(effort: Effort, least_pauses: int, name: str, work: Work) -> b
     return would_gain and has_time and work.open_pieces.with_less_effort(effort) > 0 and _nothing_to_wait_for(work)
 
 
+def _soft_searches_await(name: str, work: Work) -> bool:
+    deeper_search_awaits = work.has_news_for(name) and _pieces_await(Effort.DEEPER, _QUIET_PAUSES, name, work)
+    return deeper_search_awaits or _clusters_could_close_the_gap(name, work)
+
+
 def _skipped_pieces_could_close_the_gap(name: str, work: Work) -> bool:
     if not _pieces_await(Effort.UNSCREENED, _QUIET_PAUSES, name, work) or not single_reads.is_crowded(work):
         return False
@@ -188,7 +194,15 @@ def _gap_is_small(name: str, work: Work) -> bool:
     if not _pieces_await(Effort.LAST, _QUIET_PAUSES, name, work):
         return False
     likely_yield = max((finder.last_yield for finder in work.open_finders), default=0)
-    return 0 < work.shortfall <= likely_yield * work.novelty * work.open_pieces.count
+    # A consensus has taken in the other reads of the oligos that are found.
+    novelty = 1.0 if "learnt consensus" in work.history.last_runs else work.novelty
+    return 0 < work.shortfall <= likely_yield * novelty * work.open_pieces.count
+
+
+def _few_clusters_would_close_the_gap(name: str, work: Work) -> bool:
+    is_in_reach = 0 < work.shortfall <= _LAST_CONSENSUS_YIELD * work.open_pieces.count
+    has_time = work.ledger.ended or work.ledger.quiet_pauses >= _QUIET_PAUSES
+    return is_in_reach and has_time and _oligos_have_several_reads(0, name, work)
 
 
 def _is_out_of_reach(work: Work) -> bool:
@@ -314,8 +328,10 @@ SCHEDULE = Schedule(
         # Single reads with three edits, then four, then five. Each search costs some ten times the one before.
         _search("medium search", Effort.MEDIUM, partial(_pieces_await, Effort.MEDIUM, 0)),
         _search("deep search", Effort.DEEP, partial(_pieces_await, Effort.DEEP, 0)),
-        # The clusters that are left, under the run's own errors and qualities. This gains most at two to four reads.
-        Pass("learnt consensus", _clusters_could_close_the_gap, clusters.learnt_consensus),
+        # From here on, each search weighs the reads by their qualities and by the run's own errors.
+        Pass("error model", _soft_searches_await, errors.learn_errors, Takes.OPEN_PIECES, decodes=False),
+        # The clusters that are left, with their reads searched together. This gains most at two to four reads.
+        _consensus("learnt consensus", _clusters_could_close_the_gap, clusters.learnt_consensus),
         _search("deeper search", Effort.DEEPER, partial(_pieces_await, Effort.DEEPER, _QUIET_PAUSES)),
     ),
     last_resorts=(
@@ -324,6 +340,8 @@ SCHEDULE = Schedule(
         Pass("assembly", _is_untried, contigs.assemble_and_decode, occasion="as a last resort"),
         # Among much foreign DNA the searches above gave up on pieces that start badly, and a few of those were ours.
         _search("unscreened search", Effort.UNSCREENED, _skipped_pieces_could_close_the_gap),
+        # The learnt consensus again with wider beams, for a few more clusters.
+        _consensus("last consensus", _few_clusters_would_close_the_gap, clusters.last_consensus),
         # Ten times the deeper search again, for a few more reads.
         _search("last search", Effort.LAST, _gap_is_small),
     ),

@@ -8,14 +8,14 @@ import numpy as np
 from ..base.arrays import Counts, Indices, Mask, Selection
 from ..base.sequences import Sequences
 from .learnt.refining import refine
-from .polishing import Clusters, Polished, PolishingModel, plain_consensus
+from .polishing import Clusters, Polished, PolishingModel, flips_between, plain_consensus
 
 
 class Members(NamedTuple):
     """The reads behind a batch of sequences. Each read is turned to the strand of its sequence."""
 
     reads: Sequences
-    owners: Indices  # by read: the number of its sequence
+    owners: Indices  # by read: the number of its sequence, in ascending order
 
 
 class LooseEnds(NamedTuple):
@@ -58,9 +58,7 @@ class Consensus:
 def polish(model: PolishingModel, clusters: Clusters) -> tuple[Consensus, Mask]:
     """Return the consensus of each cluster, and the mask of the reads that are kin to theirs."""
     plain = plain_consensus(clusters, model.rates, model.ragged)
-    polished, members = (
-        refine(clusters, plain, model),
-        Members(plain.reads.take(plain.fits), clusters.owners[plain.fits]),
-    )
+    polished, flips = refine(clusters, plain, model), flips_between(clusters.reads, plain.reads)
+    members = Members(clusters.reads.take(plain.fits, flips[plain.fits]), clusters.owners[plain.fits])
     depths = np.bincount(members.owners, minlength=len(polished.sequences))
     return Consensus(polished.sequences, depths, polished, members), plain.fits

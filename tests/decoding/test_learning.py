@@ -10,7 +10,6 @@ import gcdna
 from gcdna.base.spool import Spool
 from gcdna.decoding.driver import decode_reads
 from gcdna.decoding.goal import OneFile
-from gcdna.decoding.passes import clusters
 from gcdna.decoding.schedule import SCHEDULE
 from gcdna.decoding.work import Settings
 from gcdna.runs.loading import Loader
@@ -24,7 +23,7 @@ def decoded(tmp_path):
     """With no long searches, which would only take time. It counts the clusters that decode surely: the oligos found
     take in the doubtful ones too once the file is back, and so jump at the pool's threshold.
     """
-    cheap = tuple(step for step in SCHEDULE.usual if step.name in ("consensus", "learnt consensus"))
+    cheap = tuple(step for step in SCHEDULE.usual if step.name in ("consensus", "error model", "learnt consensus"))
     schedule, settings = SCHEDULE._replace(usual=cheap, last_resorts=()), Settings(OneFile(thorough=True))
 
     def decode(reads):
@@ -46,11 +45,18 @@ def test_true_qualities_help_and_false_ones_do_no_harm(decoded, rng):
     assert content == CONTENT and min(with_true, with_inverted) > with_flat + 10 and with_false >= with_flat - 3
 
 
-def test_one_more_edit_beside_the_doubts_settles_more_pairs_of_reads(decoded, monkeypatch):
-    reads = [(bases, "5" * len(bases)) for bases, _ in run_of(OLIGOS, 2, random.Random(4))]
-    _, found, _ = decoded(reads)
-    monkeypatch.setattr(clusters, "_NEAR_MISSES", 0)
-    assert found > decoded(reads)[1] + 8
+def test_the_qualities_of_lone_reads_decode_more_tough_oligos_and_shuffled_ones_change_nothing(tmp_path, rng):
+    oligos = gcdna.encode(CONTENT, length=170, primers=PRIMERS, tough=0.04, redundancy=0.05)
+    reads, schedule = run_of(oligos, 1, rng, 1.2), SCHEDULE._replace(last_resorts=(), closing=())
+
+    def found(text):
+        (tmp_path / "reads").write_bytes(text)
+        with Spool() as spool, Loader([str(tmp_path / "reads")]) as loader:
+            return decode_reads(loader.reads(), Settings(), spool, schedule=schedule).choose().found
+
+    as_fasta = found("".join(f">read\n{bases}\n" for bases, _ in reads).encode())
+    assert found(as_fastq(reads)) > as_fasta + 0.1 * len(oligos)
+    assert found(as_fastq((bases, "".join(rng.sample(scores, len(scores)))) for bases, scores in reads)) == as_fasta
 
 
 def test_a_run_that_the_plain_rates_decode_learns_nothing(decoded, rng):

@@ -11,9 +11,12 @@ from gcdna.channel.error_model import QUALITIES
 from gcdna.channel.model import EditRates
 from gcdna.channel.odds import EditOdds
 from gcdna.decoding.tube.messages import SURE
+from gcdna.inner.code import Code
+from gcdna.inner.soft.halves import HalvesDecoder
 from gcdna.inner.soft.weights import Groups
 from gcdna.inner.tough.code import ToughCode
 from gcdna.inner.tough.decoder import TreeDecoder
+from gcdna.pool.geometry import lean_code, pool_code
 
 POOR, GOOD = 5, 30  # the two Phred scores of this file's sequencer
 POOR_IF_RIGHT, POOR_IF_WRONG, GOES_ON = 0.05, 0.9, 0.5
@@ -115,3 +118,40 @@ def test_reads_of_other_dna_get_no_sure_answer_from_the_tree_search(depth, rng):
     words = [random_dna(150, rng) for _ in range(100)] + ["A" * 150, revcomp("AC" * 75)]
     groups = as_groups([[sequenced(word, 0.02, rng) for _ in range(depth)] for word in words])
     assert TreeDecoder(ToughCode(3, 150), odds_of(0.02), 1024).locate(groups).decoded.confidence.max() < SURE
+
+
+@pytest.mark.parametrize("depth, rate", [(1, 0.015), (2, 0.06), (3, 0.08)])
+def test_the_search_by_halves_finds_the_codeword_that_brute_force_finds(depth, rate, rng):
+    code = Code(message_bits=8, segment_bits=8, guess_parities=4)
+    messages = np.array(list(product(range(4), repeat=code.layout.message)), np.uint8)
+    words = code.encode(messages)
+    strands = np.vstack([words, 3 - words[:, ::-1]])
+    _, groups, _ = read_codewords(code, 60, depth, rate, rng)
+    chances = np.array([np.prod([likelihoods(strands, *read, rate) for read in group], axis=0) for group in groups])
+    (found, confidence), flips = HalvesDecoder(code, odds_of(rate), 8192, 0.0).decode(as_groups(groups))
+    best_flips, best = np.divmod(chances.argmax(axis=1), len(messages))
+    agrees = (found == messages[best]).all(axis=1) & (flips == best_flips)
+    assert agrees[confidence > 0.95].all() and np.mean(confidence > 0.95) > 0.8
+
+
+@pytest.mark.parametrize(
+    "code", [pool_code(150, 4), lean_code(150, 1), lean_code(150, 4)], ids=["usual", "weak", "lean"]
+)
+def test_qualities_and_a_second_read_each_decode_more_by_halves_and_the_confidence_is_honest(code, rng):
+    rate = 0.008
+    messages, pairs, flips = read_codewords(code, 200, 2, rate, rng)
+    singles, odds, shares = as_groups([pair[:1] for pair in pairs]), odds_of(rate), []
+    for model, groups in (odds._replace(qualities=()), singles), (odds, singles), (odds, as_groups(pairs)):
+        (found, confidence), found_flips = HalvesDecoder(code, model, 128, 0.01).decode(groups)
+        right = (found == messages).all(axis=1) & (found_flips == flips)
+        assert_honest(right, confidence)
+        shares.append(np.mean(right & (confidence > 0)))
+    assert (np.diff(shares) > 0.03).all() and shares[-1] > 0.8
+
+
+@pytest.mark.parametrize("depth", [1, 2])
+def test_reads_of_other_dna_get_no_sure_answer_from_the_search_by_halves(depth, rng):
+    groups = [[sequenced(word, 0.01, rng) for _ in range(depth)] for word in (random_dna(150, rng) for _ in range(200))]
+    groups += [[("N" * 150, [POOR] * 150)] * depth, [("", [])] * depth, [("A" * 400, [GOOD] * 400)] * depth]
+    decoded, _ = HalvesDecoder(lean_code(150, 2), odds_of(0.01), 1024, 0.1).decode(as_groups(groups))
+    assert decoded.confidence.max() < SURE

@@ -17,6 +17,7 @@ from ...base.executor import Executor
 from ...base.places import Places
 from ...base.sequences import Sequences
 from ...channel.model import EditRates
+from ...channel.odds import EditOdds
 from ...inner.kinds import InnerCode
 from ...inner.result import Decoded
 from ...pool.descriptor import descriptor_mask
@@ -52,7 +53,9 @@ class Search:
     # from every check word. None means that no sequence is skipped.
     most_word_edits: int | None = None
     only_promising: bool = False  # A finder may give up on a sequence that looks foreign after a short search.
-    near_misses: int = 0  # So many versions of a consensus that its doubts do not settle are searched for another edit.
+    # The error model of the reads behind the sequences. With it a finder may search those reads themselves, by their
+    # qualities, and several of them together. Without it, the sequences are searched under the plain rates of `noise`.
+    odds: EditOdds | None = None
     counts_edits: bool = False
 
 

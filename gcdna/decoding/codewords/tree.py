@@ -5,7 +5,6 @@ All codes of a level start alike. A read that starts better than chance under so
 are tried with every length. Scores are in bits, and DNA that is no codeword reaches b bits once in 2^b tries at most.
 """
 
-from bisect import bisect_right
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -43,6 +42,7 @@ from .finder import (
     Noise,
     Search,
 )
+from .soft import beam_width, few_reads_behind
 from .trimmer import Trimmer
 
 # At the edit rate that it is built for, a code shows in one of five of its reads. So these find a pool that is half of
@@ -115,8 +115,6 @@ def tough_codes_in(reads: Sequences, most: int, known: Collection[InnerCode], ex
     return _search(heads.thinned(1 + most // _READS_PER_FULL_SEARCH), LONGEST_PIECE, known, executor)
 
 
-# A budget of at least so many look-ups gets the next width of the beam, after the narrowest.
-_BUDGETS_OF_WIDER_BEAMS = (15_000, 150_000, 3_000_000, 30_000_000)
 _LOOKUPS_PER_PREFIX = 1200  # Each place in a beam takes about as long as so many look-ups.
 _PROMISING_BITS = 6.0  # One foreign piece in a hundred peaks so far above chance in a narrow search.
 # At the edit rate that a code is built for, this search decodes half of so many reads in a seventh of a second.
@@ -126,10 +124,6 @@ _FEWEST_MEASURED = 10  # reads. Fewer tell less of the noise than the rate that 
 _NEARLY_BARE = 1.1  # in codewords. A longer piece has so many starts that the narrowest search leaves it.
 _MOST_BESIDE = 4  # So many bases may seem to lie between a codeword and its primers, where edits blur the joints.
 _SEEN_SHARE = 0.5  # This share of reads with too many edits still starts well enough to tell whose it is.
-
-
-def _width(budget: int) -> int:
-    return WIDTHS[bisect_right(_BUDGETS_OF_WIDER_BEAMS, budget)]
 
 
 @dataclass(frozen=True)
@@ -175,7 +169,7 @@ class TreeFinder(CodewordFinder):
         return {"tough": self.built_for}
 
     def cost(self, budget: int) -> int:
-        return max(budget, _LOOKUPS_PER_PREFIX * _width(budget))
+        return max(budget, _LOOKUPS_PER_PREFIX * beam_width(budget))
 
     def learn_noise(self, sample: Sequences, trimmer: Trimmer, others: Sequence[CodewordFinder]) -> Noise:
         """Measure the reads that a short search decodes. Near the code's limit those have fewer edits than the rest."""
@@ -199,23 +193,40 @@ class TreeFinder(CodewordFinder):
             found.exact[found.keep_better(places, decode_exact(self.code, places.spans(sequences)))] = True
         return found
 
-    def _presumed_rates(self, measured: EditRates) -> EditRates:
-        """The reads that are hard to decode have more edits than those that were measured, and of any kind."""
+    def _presumed(self, measured: EditOdds) -> EditOdds:
+        """The reads that are hard to decode have more edits than those that were measured, and of any kind.
+
+        Qualities show that by themselves.
+        """
+        if measured.qualities:
+            return measured
         built_for = self.code.rates.total
-        shortfall = max(built_for - measured.total, built_for / 10)
-        return EditRates(*(rate + shortfall / len(measured) for rate in measured))
+        shortfall = max(built_for - measured.rates.total, built_for / 10)
+        return measured._replace(rates=EditRates(*(rate + shortfall / 3 for rate in measured.rates)))
+
+    def _search(self, numbers: Indices, groups: Groups, odds: EditOdds, search: Search) -> tuple[Places, Decoded]:
+        least_peak = _PROMISING_BITS * search.only_promising
+        decoder = TreeDecoder(self.code, self._presumed(odds), beam_width(search.budget), least_peak, LEAST_CONFIDENCE)
+        (messages, confidence), flips, starts, stops = decoder.locate(groups)
+        return Places(numbers, flips, starts, stops), Decoded(messages, CORRECTED * confidence)
 
     def find(self, consensus: Consensus, chosen: Mask, search: Search, found: Found) -> None:
-        """An assembled sequence needs nothing special, since the search bridges a few missing bases."""
-        width, sizes = _width(search.budget), consensus.sequences.lengths / self.code.length
-        numbers = np.flatnonzero(chosen & (sizes >= LEAST_WHOLE) & ((sizes <= _NEARLY_BARE) | (width > WIDTHS[0])))
-        if not len(numbers):
-            return
-        rates, least_peak = self._presumed_rates(search.noise[self].rates), _PROMISING_BITS * search.only_promising
-        decoder = TreeDecoder(self.code, EditOdds.plain(rates), width, least_peak, LEAST_CONFIDENCE)
-        (messages, confidence), flips, starts, stops = decoder.locate(Groups.of(consensus.sequences.take(numbers)))
-        better = found.keep_better(Places(numbers, flips, starts, stops), Decoded(messages, CORRECTED * confidence))
-        found.exact[better] = decode_exact(self.code, found.as_read(better)).confidence > 0
+        """Search a few reads of one oligo together, and any other sequence as it is.
+
+        An assembled sequence needs nothing special, since the search bridges a few missing bases.
+        """
+        sequences, odds = consensus.sequences, EditOdds.plain(search.noise[self].rates)
+        sizes, is_narrowest = sequences.lengths / self.code.length, beam_width(search.budget) == WIDTHS[0]
+        chosen = chosen & (sizes >= LEAST_WHOLE) & ((sizes <= _NEARLY_BARE) | (not is_narrowest))
+        if search.odds is not None and consensus.polished is None:
+            odds = search.odds
+        elif search.odds is not None:
+            numbers, groups = few_reads_behind(consensus, chosen, self.code.length, 2)
+            places, answers = self._search(numbers, groups, search.odds, search)
+            found.keep_better(Places.whole(sequences, numbers, places.flips), answers)
+        if len(numbers := np.flatnonzero(chosen & ~found.sure)):
+            better = found.keep_better(*self._search(numbers, Groups.of(sequences.take(numbers)), odds, search))
+            found.exact[better] = decode_exact(self.code, found.as_read(better)).confidence > 0
 
     def locate_some(self, reads: Sequences) -> Located:
         """Give windows of some of the reads a short search."""

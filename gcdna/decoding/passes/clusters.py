@@ -4,8 +4,7 @@ Work goes in generations. A consensus that did not decode lies nearer to its oli
 other, so it joins the next clustering and draws them in. A large run is first split, and each part is one job.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from copy import copy
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain, count, tee
@@ -20,33 +19,30 @@ from ...base.reads import Reads
 from ...base.sequences import Sequences, offsets_of
 from ...base.store import Stored, fetched
 from ...channel.error_model import ErrorModel
+from ...channel.odds import EditOdds
 from ...inner.anchors import with_anchors
 from ...inner.check_words import compare_strands
 from ...reconstruction.clustering import BYTES_PER_CLUSTERED_BASE, NOISY_RATE, cluster, cluster_components
 from ...reconstruction.consensus import polish
 from ...reconstruction.distance import are_kin
-from ...reconstruction.learnt.examples import FEWEST_EXAMPLES, examples_among
-from ...reconstruction.learnt.training import plain_model, train
+from ...reconstruction.learnt.training import plain_model
 from ...reconstruction.polishing import READS_PER_JOB, Clusters, PolishingModel, batch_clusters, estimate_rates
 from ...reconstruction.splitting import SHRINKING, Splitter, part_bases, slices
 from ..codewords.decode import decode_consensus
 from ..codewords.finder import Search
-from ..codewords.trimmer import Trimmer
 from ..findings import Finding, Tally
-from ..ledger import UNDECODED
-from ..tube.messages import CERTAIN_WEIGHT, SURE_WEIGHT, distinct_among
+from ..tube.messages import CERTAIN_WEIGHT
 from ..work import Work
-from .oligos import Oligos
+from .oligos import Oligos, decoded_oligos
 from .searches import QUICK_CONSENSUS_BUDGET, search_of_consensus
 
 _DEEP_BUDGET = 3_000_000
 _GENERATIONS = 5  # Each generation hashes in its own way, so each pass has its own range of them.
 _QUICK, _DEEP, _LEARNT = range(1), range(1, 1 + _GENERATIONS), range(1 + _GENERATIONS, 3 + _GENERATIONS)
-# At two nanopore reads an oligo, ten times the budget and four times the near misses find 3% more in thrice the time.
-_LEARNT_BUDGET, _NEAR_MISSES = 300_000, 500
-_READS_WITH_NEAR_MISSES = 300  # in a job. The near misses of each cluster take 100 kB, and some milliseconds.
+# At two nanopore reads an oligo, the last consensus decodes one in six of the pairs that the learnt one left.
+_LEARNT_BUDGET, _LAST_BUDGET = 300_000, 3_000_000
+_READS_PER_SOFT_JOB = 300  # A cluster whose reads are searched together takes some milliseconds.
 _LEAST_GUIDE = 3  # reads. The consensus of two is no better than either.
-_TEACHING_OLIGOS, _TEACHING_BASES = 4000, 400_000  # That is 400 bases for each context, in a quarter of a second.
 # From so many bases on, splitting a run is quicker than clustering it whole. Its k-mers are longer, though, so above
 # this edit rate it misses reads, and is put off for as long as memory allows.
 _LARGE_RUN_BASES, _MOST_RATE_TO_SPLIT_EARLY = 32_000_000, 0.1
@@ -89,15 +85,6 @@ def _first_of_each(labels: Integers) -> Indices:
     return firsts[inverse]
 
 
-def _decoded_oligos(work: Work, least_weight: int, most: int | None = None) -> Oligos:
-    """Return the oligos whose messages have at least this weight, and at most so many of each code."""
-    messages = {
-        finder: distinct_among(work.tube.sure_messages(finder.code, least_weight), finder.code.layout.message, most)
-        for finder in work.known.finders
-    }
-    return Oligos({finder: own for finder, own in messages.items() if len(own)})
-
-
 def _decoded_already(work: Work) -> Oligos:
     """Return the certain oligos, if those can spare their other reads a consensus.
 
@@ -106,7 +93,7 @@ def _decoded_already(work: Work) -> Oligos:
     bases = sum(work.tube.messages[code] * code.length for code in work.known.codes)
     if work.settings.counts_edits or bases > work.settings.memory.bases(_BYTES_PER_DECODED_BASE):
         return Oligos({})
-    return _decoded_oligos(work, CERTAIN_WEIGHT)
+    return decoded_oligos(work, CERTAIN_WEIGHT)
 
 
 class _Method(NamedTuple):
@@ -114,8 +101,8 @@ class _Method(NamedTuple):
 
     search: Search
     generations: range
-    # This gives the run's error model if it can. It is called only if there is a cluster to use that on.
-    learn: Callable[[], ErrorModel | None] | None = None
+    is_soft: bool = False  # The clusters are refined, and their reads searched, under an error model.
+    errors: ErrorModel | None = None  # that model, unless it is to be the plain one of the clusters' rates
     model: PolishingModel | None = None  # None until the first clusters have shown it
 
 
@@ -198,19 +185,18 @@ class _Generations:
         lengths = {finder.code.length for finder in self._search.noise}
         length = None if self._search.open_start or len(lengths) > 1 else lengths.pop()
         model = estimate_rates(self.pieces.sequences, self._labels, length)
-        if self.method.learn is None:
-            return model
-        return model._replace(learnt=self.method.learn() or plain_model(model.rates))
+        return model._replace(learnt=self.method.errors or plain_model(model.rates)) if self.method.is_soft else model
 
     def _decode(self, chosen: Mask) -> Iterator[Finding]:
         sequences, model = self.pieces.sequences, self.method.model or self._learn_model()
         self.method = self.method._replace(model=model)
         self._listener.stage("consensus", int(chosen.sum()), "reads")
-        size = _READS_WITH_NEAR_MISSES if self._search.near_misses else READS_PER_JOB
+        size = _READS_PER_SOFT_JOB if self.method.is_soft else READS_PER_JOB
         batches, jobs = tee(batch_clusters(sequences, self._labels, chosen, size))
         kept, labels = np.ones(len(sequences), np.bool_), self._labels.copy()
         guides, guided = [self._guides.take(~chosen[self._guided])], [self._guided[~chosen[self._guided]]]
-        decode = partial(_decode_clusters, self._search, model)
+        search = replace(self._search, odds=None if model.learnt is None else EditOdds.of(model.learnt))
+        decode = partial(_decode_clusters, search, model)
         outcomes = self._executor.map(decode, (clusters for _, clusters in jobs))
         for (indices, clusters), (finding, polished, sure, fits) in zip(batches, outcomes, strict=True):
             owners = clusters.owners
@@ -260,8 +246,6 @@ def _consensus(work: Work, batches: Iterable[Stored], method: _Method, salt: int
         yield from clustering.run()
         yield Finding(open_pieces=clustering.pieces)
         return
-    if method.learn is not None:  # A part's job has no ledger to learn from.
-        method = method._replace(learn=partial(copy, method.learn()))
     size = part_bases(bases, work.settings.memory, work.executor)
     codewords = decoded.codewords()
     items: Iterable[Reads | Stored] = chain(
@@ -289,23 +273,11 @@ def deep_consensus(work: Work, budget: int = _DEEP_BUDGET) -> Iterator[Finding]:
             return
 
 
-def _trimmed(trimmer: Trimmer, reads: Reads) -> Reads:
-    pieces, owners = trimmer.cut(reads.sequences)
-    return Reads.of(pieces, reads.origins[owners])
+def learnt_consensus(work: Work, budget: int = _LEARNT_BUDGET) -> Iterator[Finding]:
+    """Refine each consensus under the run's error model, and search the reads of each small cluster together."""
+    method = _Method(search_of_consensus(work, budget), _LEARNT, is_soft=True, errors=work.known.errors)
+    return _consensus(work, work.take_pieces(), method)
 
 
-def _error_model(work: Work) -> ErrorModel | None:
-    """Learn the run's errors, with the oligos that have decoded as true references for their reads."""
-    work.listener.stage("learning the errors", None, "")
-    oligos = _decoded_oligos(work, SURE_WEIGHT, _TEACHING_OLIGOS).codewords()
-    pieces = (_trimmed(work.known.trimmer, batch).sequences for batch in work.ledger.kept(with_qualities=True))
-    examples = examples_among(oligos, pieces, _TEACHING_BASES)
-    return train(examples) if len(examples.reads) >= FEWEST_EXAMPLES else None
-
-
-def learnt_consensus(work: Work) -> Iterator[Finding]:
-    """The open pieces have no qualities, so they are cut from their reads again, and the first copy stays open."""
-    search = replace(search_of_consensus(work, _LEARNT_BUDGET), near_misses=_NEAR_MISSES)
-    pieces = work.pieces_of(work.ledger.jobs(UNDECODED, with_qualities=True), partial(_trimmed, work.known.trimmer))
-    findings = _consensus(work, pieces, _Method(search, _LEARNT, partial(_error_model, work)))
-    return (replace(finding, open_pieces=None) for finding in findings)
+def last_consensus(work: Work) -> Iterator[Finding]:
+    return learnt_consensus(work, _LAST_BUDGET)

@@ -9,7 +9,8 @@ from ...base.arrays import AnyArray, Bases, Counts
 from ...base.sequences import Sequences
 from ...inner.result import Decoded
 from ..codewords.finder import CodewordFinder
-from ..tube.messages import SURE, Messages, row_hashes
+from ..tube.messages import SURE, Messages, distinct_among, row_hashes
+from ..work import Work
 
 
 @dataclass(frozen=True)
@@ -30,3 +31,12 @@ class Oligos:
             own, reads = np.split(reads, [len(messages)])
             packed.append(finder.pack(Decoded(messages, np.where(own, SURE, 0.0)), own))
         return packed
+
+
+def decoded_oligos(work: Work, least_weight: int, most: int | None = None) -> Oligos:
+    """Return the oligos whose messages have at least this weight, and at most so many of each code."""
+    messages = {
+        finder: distinct_among(work.tube.sure_messages(finder.code, least_weight), finder.code.layout.message, most)
+        for finder in work.known.finders
+    }
+    return Oligos({finder: own for finder, own in messages.items() if len(own)})

@@ -11,6 +11,7 @@ from ...base.arrays import Indices, Mask
 from ...base.reads import Reads, at_least, joined
 from ...base.sequences import UNKNOWN, Sequences
 from ...base.store import Output, fetched
+from ...channel.odds import EditOdds
 from ...reconstruction.consensus import Consensus
 from ..codewords.decode import decode_consensus
 from ..codewords.finder import Search
@@ -167,7 +168,8 @@ def search_again(name: str, effort: Effort, work: Work) -> Iterator[Finding]:
     share, count = _share_to_search(name, effort, work), work.open_pieces.count
     search = search_of_reads(work, _BUDGETS[effort], _WORD_EDITS[effort])
     noise = {finder: noise for finder, noise in search.noise.items() if finder.gains_from_effort}
-    search = replace(search, noise=noise, only_promising=effort < Effort.UNSCREENED and is_crowded(work))
+    odds = None if work.known.errors is None or effort < Effort.DEEPER else EditOdds.of(work.known.errors)
+    search = replace(search, noise=noise, odds=odds, only_promising=effort < Effort.UNSCREENED and is_crowded(work))
     work.listener.stage(name, count, "reads")
     lookups = max(finder.cost(search.budget) for finder in noise)
     size = min(1 + int(_WORK_PER_JOB / lookups / share), count // _LEAST_JOBS + _LEAST_JOB_READS)

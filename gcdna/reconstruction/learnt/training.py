@@ -250,14 +250,24 @@ def _divergence(shares: Probabilities, others: Probabilities) -> float:
     return float(shares[both] @ np.log(shares[both] / others[both]) / shares.sum())
 
 
+def _quality_information(model: ErrorModel) -> float:
+    """Return how much its quality tells of a wrong base, in nats."""
+    if not model.qualities:
+        return 0.0
+    return _divergence(np.array(model.qualities[WRONG_BASE]), np.array(model.qualities[RIGHT_BASE]))
+
+
+def qualities_tell(model: ErrorModel) -> bool:
+    """Say whether the qualities show where the errors lie."""
+    return _quality_information(model) >= _LEAST_INFORMATION
+
+
 def is_plain(model: ErrorModel) -> bool:
     """Say whether one rate for each kind of edit, and bursts of deletions, tell nearly all that the model does."""
     edits = np.array(model.contexts)[:, :LOSS_GOES_ON]
     kinds = np.split(edits, [INSERTED, LOST], axis=1)
     even = np.hstack([(kind > 0) * kind.sum() / max(np.count_nonzero(kind), 1) for kind in kinds])
-    information = _divergence(edits, even)
-    if model.qualities:
-        information += _divergence(np.array(model.qualities[WRONG_BASE]), np.array(model.qualities[RIGHT_BASE]))
+    information = _divergence(edits, even) + _quality_information(model)
     runs = model.insertion_goes_on * kinds[1].sum() / edits.sum()
     return information < _LEAST_INFORMATION and runs < _FEW_RUNS
 
@@ -275,9 +285,9 @@ def knows_qualities(model: ErrorModel, reads: Sequences) -> bool:
     return bool(abs(np.cumsum(shares - model.qualities[RIGHT_BASE])).max() <= _SAME_SCALE)
 
 
-def _improve(model: ErrorModel, alignments: Alignments, halves: Indices) -> tuple[ErrorModel, float]:
+def _improve(model: ErrorModel, alignments: Alignments, halves: Indices, rounds: int) -> tuple[ErrorModel, float]:
     """Run the rounds of training, and return the model and the logarithm of the reads' odds in the last round."""
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         if model.turned:
             alignments = alignments._replace(flips=likelier_strands(model, alignments))
         counts, odds = _expected_counts(model, alignments, halves)
@@ -295,18 +305,19 @@ def _start(examples: Examples) -> tuple[EditRates, Alignments, Indices]:
 def log_odds(examples: Examples) -> float:
     """Return the logarithm of the odds of all reads against random bases, under a model that is learnt from them."""
     rates, alignments, halves = _start(examples)
-    return _improve(plain_model(rates), alignments, halves)[1]
+    return _improve(plain_model(rates), alignments, halves, _ROUNDS)[1]
 
 
-def train(examples: Examples) -> ErrorModel:
-    """Learn an error model from the examples.
+def train(examples: Examples, rounds: int = _ROUNDS) -> ErrorModel:
+    """Learn an error model from the examples, in so many rounds.
 
     Reads that are all on one strand may have been turned to it. Then the strand on which each was sequenced is learnt
     too, if that explains the errors clearly better.
     """
     (rates, alignments, halves), flips = _start(examples), examples.flips
-    model, odds = _improve(plain_model(rates), alignments, halves)
+    model, odds = _improve(plain_model(rates), alignments, halves, rounds)
     if min(flips.mean(), 1 - flips.mean()) > _ON_OTHER_STRAND or is_plain(model):
         return model
-    turned_model, turned_odds = _improve(plain_model(rates, _STRAND_HINT)._replace(turned=True), alignments, halves)
+    hinting = plain_model(rates, _STRAND_HINT)._replace(turned=True)
+    turned_model, turned_odds = _improve(hinting, alignments, halves, _ROUNDS)
     return turned_model if turned_odds > odds + _STRAND_PRICE * len(flips) else model

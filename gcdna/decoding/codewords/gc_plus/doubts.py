@@ -17,14 +17,13 @@ import numpy as np
 
 from ....base.arrays import Bases, BitWords, Counts, Indices, Mask, Offsets, Probabilities
 from ....base.jit import helper, kernel, signed
-from ....base.sequences import LONGEST_POLISHED, Sequences, copy_strand
+from ....base.sequences import LONGEST_POLISHED, copy_strand
 from ....inner.check_words import Book, make_book
 from ....inner.code import Code
 from ....inner.result import Decoded
 from ....inner.syndromes import Keys, is_codeword, make_keys
 from ....reconstruction.polishing import DOUBTS, Polished
 from ....reconstruction.stretches import (
-    changed,
     growth,
     growths,
     new_base,
@@ -42,7 +41,6 @@ _UNLISTED_ODDS = 0.05  # the odds that the oligo differs from its consensus in a
 _LEAST_SUCCESS = 0.025  # Even a poor consensus is settled rightly this often, whatever the model says of its odds.
 _MOST_GROWTH = 8  # Sets that change the length by more bases have negligible odds.
 _MOST_DRIFT = 48  # A set that moves any base further than this is rejected.
-_NO_SET = -1
 
 
 class _Settler(NamedTuple):
@@ -65,9 +63,6 @@ class Settled(NamedTuple):
 
     decoded: Decoded
     flips: Mask  # the sequences that are reverse complements
-    # For the sequences that did not settle, these are the likeliest versions within a base of the right length.
-    near_misses: Sequences
-    owners: Indices  # by near miss: the number of its sequence
 
 
 @lru_cache(16)
@@ -146,18 +141,17 @@ def _list_clashes(doubts: BitWords, clashes: BitWords) -> None:
 
 @helper
 def _search(
-    settler: _Settler, consensus: Bases, doubts: BitWords, odds: Probabilities, most_steps: int, near_misses: BitWords
+    settler: _Settler, consensus: Bases, doubts: BitWords, odds: Probabilities, most_steps: int
 ) -> tuple[int, float]:
     """Search for a set of doubts that makes the consensus a codeword.
 
-    Each sweep goes depth first over the sets whose odds pass a bound, and the bound falls from sweep to sweep. The
-    first sets that come within a base of the right length are written to `near_misses`.
+    Each sweep goes depth first over the sets whose odds pass a bound, and the bound falls from sweep to sweep.
 
     Return the number of sets tried, and the odds of the set that gave the codeword. The number is negative if the
     codeword is on the other strand, and 0 if none is found.
     """
     path, wanted_growth = settler.path, settler.terms.shape[1] - len(consensus)
-    tried, steps, misses, bound = 0, 0, 0, 1.0
+    tried, steps, bound = 0, 0, 1.0
     settler.has_prefix[:] = False
     _list_clashes(doubts, settler.clashes)
     while bound > _LEAST_ODDS and steps < most_steps:
@@ -171,8 +165,6 @@ def _search(
                 strand = _codeword_strand(settler, consensus, doubts, chosen)
                 if strand:
                     return strand * tried, set_odds
-            if is_new and abs(grown - wanted_growth) <= 1 and misses < len(near_misses):
-                near_misses[misses], misses = chosen, misses + 1
             while next_doubt < len(odds) and settler.clashes[next_doubt] & chosen:
                 next_doubt += 1
             deeper = next_doubt < len(odds) and set_odds * odds[next_doubt] > bound
@@ -193,13 +185,13 @@ def _search(
 @kernel
 def _settle_all(
     settler: _Settler, symbols: Bases, offsets: Offsets, doubts: BitWords, odds: Probabilities, most_steps: int,
-    messages: Bases, tried: Counts, set_odds: Probabilities, near_misses: BitWords,
+    messages: Bases, tried: Counts, set_odds: Probabilities,
 ) -> None:  # fmt: skip
-    """Run `_search` on each consensus that is near the codeword's length. The last four arrays take the results."""
+    """Run `_search` on each consensus that is near the codeword's length. The last three arrays take the results."""
     for i in range(len(tried)):
         consensus = symbols[offsets[i] : offsets[i + 1]]
         if abs(len(consensus) - settler.terms.shape[1]) <= 2 * _MOST_GROWTH:
-            tried[i], set_odds[i] = _search(settler, consensus, doubts[i], odds[i], most_steps, near_misses[i])
+            tried[i], set_odds[i] = _search(settler, consensus, doubts[i], odds[i], most_steps)
             copy_strand(settler.spelt[0, : messages.shape[1]], False, messages[i])
 
 
@@ -226,15 +218,15 @@ def _make_settler(code: Code) -> _Settler:
     )  # fmt: skip
 
 
-def settle(code: Code, polished: Polished, most_steps: int, most_near_misses: int = 0) -> Settled:
+def settle(code: Code, polished: Polished, most_steps: int) -> Settled:
     """Settle the doubts of each polished sequence, and give each answer a confidence.
 
-    `most_steps` bounds the search of each sequence, and `most_near_misses` the versions of each that are returned.
+    `most_steps` bounds the search of each sequence.
     """
     (sequences, doubts, _), odds = polished, np.minimum(polished.odds, 1.0)
     result, tried = Decoded.failures(code, len(sequences)), np.zeros(len(sequences), np.int64)
-    set_odds, misses = np.zeros(len(sequences)), np.full((len(sequences), most_near_misses), _NO_SET)
-    outcome = result.messages, tried, set_odds, misses
+    set_odds = np.zeros(len(sequences))
+    outcome = result.messages, tried, set_odds
     _settle_all(_make_settler(code), sequences.symbols, sequences.offsets, doubts, odds, most_steps, *outcome)
     # Each set tried could have given a codeword by chance. Where that is likely, the sets' odds tell more.
     chance = 2.0**-code.parity_bits * (2 if code.lean else 1)
@@ -243,6 +235,4 @@ def settle(code: Code, polished: Polished, most_steps: int, most_near_misses: in
         other_odds = _odds_of_all_sets(doubts, odds, code.length - sequences.lengths) - set_odds
         by_odds = set_odds / (set_odds + chance * (abs(other_odds) + _UNLISTED_ODDS))
         result.confidence[:] = np.maximum(result.confidence, by_odds)
-    missed = (misses != _NO_SET) & (tried == 0)[:, None]
-    owners = np.flatnonzero(missed) // max(most_near_misses, 1)
-    return Settled(result, tried < 0, changed(sequences, doubts, owners, misses[missed]), owners)
+    return Settled(result, tried < 0)

@@ -20,12 +20,14 @@ from ....inner.code import Code
 from ....inner.kinds import InnerCode
 from ....inner.likelihood.decoder import LikelihoodDecoder
 from ....inner.result import Decoded
+from ....inner.soft.halves import HalvesDecoder
 from ....inner.syndromes import decode_exact
 from ....pool.shape import are_neighbours
 from ....reconstruction.consensus import Consensus
 from ....reconstruction.polishing import Polished
 from ...tube.messages import SURE
 from ..finder import CORRECTED, LEAST_CONFIDENCE, MOST_READS, CodewordFinder, Found, KnownCodes, Located, Noise, Search
+from ..soft import beam_width, few_reads_behind
 from ..trimmer import Trimmer, is_near_in_length
 from . import shapes
 from .doubts import settle
@@ -35,10 +37,11 @@ from .scan import scan
 
 _OPEN_START_SHIFTS = (0, -1, -2, 1, -3)  # the lengths to try, less the codeword's, likeliest first
 _ANY_LENGTH = 1 << 30
-_VERSION_BUDGET = 1000  # This is enough for one edit of any kind.
-_LEAST_DOUBT = 1e-12
 _LOOKUPS_PER_STEP = 10  # A step of settling takes about as long as this much of a search.
 _WHOLE_SHARE = 50  # Most contigs that are not nearly exact lack an end, so a search as whole ones gets this part only.
+_LONE_SHARE = (
+    10  # A lone read keeps both beams full from end to end, so they are as wide as this part of a budget buys.
+)
 _LEAST_FRAMED = 0.002  # of the reads with a check word. Fewer of them between the user's primers are chance.
 
 
@@ -97,38 +100,45 @@ class ParityFinder(CodewordFinder):
     def find(self, consensus: Consensus, chosen: Mask, search: Search, found: Found) -> None:
         """Try each sequence as a whole codeword, first by its doubts. Then try assembled ones in other frames."""
         if consensus.loose_ends is None:
-            self._find_whole(consensus.polished, chosen, search, found)
+            self._find_whole(consensus, chosen, search, found)
             return
         if consensus.polished is not None:
             brief = replace(search, budget=search.budget // _WHOLE_SHARE)
-            self._find_whole(consensus.polished, chosen & (consensus.depths > 1), brief, found)
+            self._find_whole(consensus, chosen & (consensus.depths > 1), brief, found)
         Framer(self.code, consensus, chosen, search, search.noise[self].rates, found).run()
 
-    def _find_whole(self, doubts: Polished | None, chosen: Mask, search: Search, found: Found) -> None:
-        if doubts is not None:
-            self._settle(doubts, np.flatnonzero(chosen), search, found)
+    def _sieved(self, sequences: Sequences, chosen: Mask, search: Search) -> Mask:
+        """Mark those of the chosen sequences that are worth a search."""
+        return chosen
+
+    def _find_whole(self, consensus: Consensus, chosen: Mask, search: Search, found: Found) -> None:
+        chosen = self._sieved(consensus.sequences, chosen, search)
+        if consensus.polished is not None:
+            self._settle(consensus.polished, np.flatnonzero(chosen), search, found)
+        self._search_reads(consensus, chosen & ~found.sure, search, found)
         if len(unsure := np.flatnonzero(chosen & ~found.sure)):
             self._search(unsure, search, found)
 
     def _settle(self, doubts: Polished, chosen: Indices, search: Search, found: Found) -> None:
-        settled = settle(self.code, doubts.take(chosen), search.budget // _LOOKUPS_PER_STEP, search.near_misses)
+        settled = settle(self.code, doubts.take(chosen), search.budget // _LOOKUPS_PER_STEP)
         messages, confidence = settled.decoded
         answers = Decoded(messages, confidence * (confidence >= LEAST_CONFIDENCE))
         found.keep_better(Places.whole(found.sequences, chosen, settled.flips), answers)
-        if len(settled.near_misses):
-            self._search_versions(settled.near_misses, chosen[settled.owners], search, found)
 
-    def _search_versions(self, versions: Sequences, owners: Indices, search: Search, found: Found) -> None:
-        """Search other versions of the sequences for an edit or two. Each is one more chance of a false answer."""
-        theirs = Found(self.code, versions)
-        self._search(np.arange(len(versions)), replace(search, budget=_VERSION_BUDGET, open_start=False), theirs)
-        uncapped = theirs.result.confidence / CORRECTED
-        odds = uncapped / np.maximum(1 - uncapped, _LEAST_DOUBT) / np.bincount(owners)[owners]
-        order = np.lexsort([-odds, owners])
-        best = order[np.diff(owners[order], prepend=-1) > 0]
-        confidence = CORRECTED * odds[best] / (1 + odds[best])
-        answers = Decoded(theirs.result.messages[best], confidence * (confidence >= LEAST_CONFIDENCE))
-        found.keep_better(Places.whole(found.sequences, owners[best], theirs.flips[best]), answers)
+    def _search_reads(self, consensus: Consensus, chosen: Mask, search: Search, found: Found) -> None:
+        """Search the reads behind the chosen sequences under the run's error model.
+
+        A lone read with no qualities shows no more doubt at one base than at another, and so is left to `_search`.
+        """
+        if search.odds is None or search.open_start:
+            return
+        numbers, groups = few_reads_behind(consensus, chosen, self.code.length, 1 if search.odds.qualities else 2)
+        if len(numbers):
+            width = beam_width(search.budget // (_LONE_SHARE if groups.deepest == 1 else 1))
+            decoder = HalvesDecoder(self.code, search.odds, width, search.noise[self].stray)
+            (messages, confidence), flips = decoder.decode(groups)
+            answers = Decoded(messages, CORRECTED * confidence * (confidence >= LEAST_CONFIDENCE))
+            found.keep_better(Places.whole(found.sequences, numbers, flips), answers)
 
     def _decoder(self, search: Search) -> Decoder:
         rates, stray = search.noise[self]
@@ -183,18 +193,16 @@ class GcPlusFinder(ParityFinder):
     def learn_noise(self, sample: Sequences, trimmer: Trimmer, others: Sequence[CodewordFinder]) -> Noise:
         return noise_by_check_words(self.code, self._own_pieces(sample, trimmer, others), trimmer.open_start)
 
-    def _settle(self, doubts: Polished, chosen: Indices, search: Search, found: Found) -> None:
-        if search.most_word_edits is not None:
-            chosen = chosen[compare_strands(found.sequences.take(chosen)).distances <= search.most_word_edits]
-        super()._settle(doubts, chosen, search, found)
+    def _sieved(self, sequences: Sequences, chosen: Mask, search: Search) -> Mask:
+        if search.most_word_edits is None:
+            return chosen
+        is_near = chosen.copy()
+        is_near[chosen] = compare_strands(sequences.take(chosen)).distances <= search.most_word_edits
+        return is_near
 
     def _search(self, chosen: Indices, search: Search, found: Found) -> None:
         """Try the strand that ends more like a codeword, and both if they tie."""
-        strands = compare_strands(found.sequences.take(chosen))
-        leads = strands.leads
-        if search.most_word_edits is not None:
-            is_near = strands.distances <= search.most_word_edits
-            chosen, leads = chosen[is_near], leads[is_near]
+        leads = compare_strands(found.sequences.take(chosen)).leads
         lengths = [self.code.length + shift for shift in _OPEN_START_SHIFTS] if search.open_start else [_ANY_LENGTH]
         decode, tied = self._decoder(search).decode, chosen[leads == 0]
         for length in lengths:
@@ -214,6 +222,9 @@ class ClassicFinder(GcPlusFinder):
 
     def _settle(self, doubts: Polished, chosen: Indices, search: Search, found: Found) -> None:
         """The paper's decoder does not settle doubts."""
+
+    def _search_reads(self, consensus: Consensus, chosen: Mask, search: Search, found: Found) -> None:
+        """The paper's decoder takes one sequence, and no qualities."""
 
 
 def _try_last_bases(
