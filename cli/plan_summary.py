@@ -60,7 +60,7 @@ def _facts(point: "Point") -> dict[str, Any]:
         "lean_saving": lean_saving, "tough_saving": tough_saving, "coverage": point.channel.coverage,
         "reads": point.reads, "read_cost": point.read_cost, "limit": point.limit,
         "sequencing_cost": point.sequencing_price, "total_cost": point.total_price,
-        "channel": settings_of(point.channel), "replayed": point.is_replayed,
+        "channel": settings_of(point.channel), "replayed": point.is_replayed, "needs_qualities": point.needs_qualities,
     }  # fmt: skip
 
 
@@ -94,13 +94,15 @@ def _source(points: list["Point"]) -> str:
 def _channel_rows(points: list["Point"]) -> dict[str, str]:
     channel, pilot = points[0].channel, points[0].planner.pilot
     is_described = not (pilot and pilot.is_misfit and all(point.is_replayed for point in points))
-    return {
+    rows = {
         "Channel": _source(points),
         "  Depth": depth_phrase([point.channel for point in points], is_described),
         "  Damage": "; ".join(damage_phrases(channel)) if is_described else "as in your run, which no model here fits",
         "  Reads": ", ".join(reading_phrases(channel)),
-        "Safety margin": f"{100 * points[0].request.margin:g}% more damage than that (--margin)",
     }
+    if any(point.needs_qualities for point in points):
+        rows["  Qualities"] = "counted on, so decode the reads as FASTQ or BAM, and not as FASTA"
+    return rows | {"Safety margin": f"{100 * points[0].request.margin:g}% more damage than that (--margin)"}
 
 
 def _chance(point: "Point") -> str:

@@ -32,6 +32,7 @@ class Plan:
     reads: int  # or pairs, to buy
     failure_chance: float
     cost: float | None  # of the pool, if a price table was given
+    needs_qualities: bool  # The plan holds only for reads that keep their qualities, as FASTQ does.
 
 
 def encode_options(chosen: "Options") -> EncodeOptions:
@@ -138,5 +139,5 @@ def plan(
     best = point.choice.plan
     return Plan(
         encode_options(best.options), best.design.oligos, best.oligo_length, best.design.density, float(point.limit),
-        point.reads, float(best.failure_chance), point.synthesis_price,
+        point.reads, float(best.failure_chance), point.synthesis_price, point.needs_qualities,
     )  # fmt: skip

@@ -154,6 +154,13 @@ class Channel:
         added_bases = self.tails or self.flanks or self.adapters
         return not (partial_oligos or added_bases)
 
+    @property
+    def keeps_qualities(self) -> bool:
+        """Whether the reads reach the decoder with qualities. Those of a pair are used up when its mates are merged."""
+        if self.sample is not None:
+            return self.sample.traces.scripts.has_qualities and not self.paired
+        return self.error_model is not None and bool(self.error_model.qualities) and not self.paired
+
     def worse(self, margin: float) -> "Channel":
         """Return the channel with the odds of all damage higher by the share `margin`.
 

@@ -65,6 +65,11 @@ class Point(NamedTuple):
         return self.planner.trials.described
 
     @property
+    def needs_qualities(self) -> bool:
+        """Whether the plan's trials had reads with qualities, so that the real reads must keep theirs."""
+        return self.planner.trials.channel_for(self.choice.plan.oligo_length).keeps_qualities
+
+    @property
     def is_replayed(self) -> bool:
         return self.channel.sample is not None and self.unseen is None
 

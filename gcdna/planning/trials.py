@@ -95,11 +95,11 @@ def _schedule(knows_the_run: bool, hasty: bool) -> Schedule:
     Where each read is one whole oligo, the trial tells the decoder its codes and flanks. A `hasty` trial only ranks
     options, and needs no long searches for that.
     """
-    left_out = {"codes in evidence", "unscreened search", "last search"}
+    left_out = {"codes in evidence", "unscreened search", "last consensus", "last search"}
     if knows_the_run:
         left_out |= {"framing", "condition", "flanks in evidence", "walks"}
     if hasty:
-        left_out |= {"learnt consensus", "deeper search"}
+        left_out |= {"error model", "learnt consensus", "deeper search"}
     if hasty or knows_the_run:
         left_out.add("assembly as a last resort")
 
@@ -116,11 +116,10 @@ def _schedule(knows_the_run: bool, hasty: bool) -> Schedule:
 
 
 def as_loaded(reads: Sequences, paired: bool) -> Reads:
-    """Simulated qualities may tell more than real ones, so a plan does not count on them."""
-    reads = reads.without_qualities()
+    """Return simulated reads as the decoder gets them. Mates are merged without regard to their qualities."""
     if not paired:
         return Reads.of(reads)
-    first, second = map(Mate.without_qualities, reads.in_turns())
+    first, second = map(Mate.without_qualities, reads.without_qualities().in_turns())
     return merge_mates(first, second)
 
 

@@ -1,12 +1,16 @@
 import json
 import re
+from dataclasses import replace
 
 import pytest
 from helpers import PRIMERS, cli, random_bytes
 
+from gcdna.api.storing import make_options
+from gcdna.base.executor import SERIAL
 from gcdna.channel.description import as_json
-from gcdna.channel.model import Channel
+from gcdna.channel.model import Channel, profile
 from gcdna.planning.trials import Losses, run_trial
+from gcdna.pool.design import design_pool
 
 
 def planned(*args):
@@ -158,3 +162,17 @@ def test_a_small_pilot_buys_more_parity_than_a_large_one(tmp_path):
 
     # Of 100 oligos 10 were lost, so the true loss may well be 20%.
     assert 1.08 < oligos_after(100) / oligos_after(100_000) < 1.2
+
+
+def test_a_plan_counts_on_qualities_just_where_the_reads_have_them_and_says_so():
+    options = "--size", 500, "--length", 80, "--coverage", 12, "--profile"
+    assert "FASTQ" in cli("plan", *options, "nanopore").stdout
+    assert planned(*options, "illumina")["needs_qualities"] is False
+
+
+def test_a_trial_loses_fewer_oligos_where_the_qualities_show_the_errors():
+    options = make_options(length=150, tough=0.04)
+    design, channel = design_pool(5000, options), replace(profile("nanopore"), coverage=1, skew=0)
+    blind = replace(channel, error_model=channel.error_model._replace(qualities=()))
+    seeing, unseeing = (run_trial(design, options, each, 250, 1, SERIAL, False).lost for each in (channel, blind))
+    assert seeing < 0.85 * unseeing
