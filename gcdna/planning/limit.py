@@ -64,7 +64,7 @@ def _limit_at(channel: Channel, size: int, room: int, primers: int) -> float:
             return 0.0
         oligos_read = 8 * size / net * np.count_nonzero(depths) / _OLIGOS
         order_bits = math.log2(max(oligos_read / math.e, 1))
-    return net / (room + primers)
+    return net / room
 
 
 def limit(channel: Channel, size: int, longest: Options) -> float:

@@ -5,13 +5,14 @@ import math
 from dataclasses import replace
 
 import pytest
-from helpers import cli, fasta, mutate, random_bytes, random_dna
+from helpers import PRIMERS, cli, fasta, mutate, random_bytes, random_dna
 
 from gcdna.channel.description import as_json
 from gcdna.channel.model import MIXES, Channel
 from gcdna.planning.limit import limit
 from gcdna.planning.trials import Losses
 from gcdna.pool.options import Options
+from gcdna.pool.primers import Primers
 
 
 @pytest.fixture
@@ -136,3 +137,8 @@ def test_help_lists_the_options_under_headings(name):
     sections = [text for text in cli(name, "--help").stdout.split("\n\n") if "\n  -" in text]
     assert len(sections) >= 4 and sections[-1].startswith("Other options") and "--help" in sections[-1]
     assert all(text.count("\n  -") <= 10 for text in sections)
+
+
+def test_the_limit_leaves_out_the_primers_as_the_net_density_does():
+    with_primers = Options(190, primers=Primers.parse(PRIMERS))
+    assert limit(Channel(0.01), 10**5, with_primers) == limit(Channel(0.01), 10**5, Options(150))
