@@ -22,7 +22,7 @@ from .base.errors import GcdnaError, InputError, ParameterError, RecoveryError
 from .base.outcome import Report
 from .paper.results import FrameErrors, Theory
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 __all__ = [
     "Channel",
     "Code",

@@ -23,6 +23,7 @@ def in_an_empty_folder(monkeypatch, tmp_path):
         ("recovery.py --only defaults challenges", "--damage"),
         ("recovery.py --only decay --damage absent.py", "absent.py"),
         ("tough.py --only replayed", "--runs"),
+        ("soft.py --only limits", "--replay"),
         ("pilots.py --traces absent.py --damage absent.py", "absent.py"),
         ("real_reads.py absent", "absent"),
         ("real_reads.py .", "clustered.reads"),
