@@ -71,7 +71,8 @@ def limits(script: str) -> None:
         run = gcdna.measure(written(folder, replayed_lines(script, 4, pool)), pool).channel
     for depth in POOLS:
         # A tiny skew makes the depths Poisson.
-        channel = replace(model_of(run), sample=None, coverage=depth, skew=1e-6 * (depth > 1), dropout=0)
+        depths = {"coverage": depth, "skew": 1e-6 * (depth > 1), "dropout": 0, "bottleneck": False, "breaks": 0}
+        channel = replace(model_of(run), sample=None, **depths)
         print(f"depth {depth}: no code can pass {limit(channel, SIZE, make_options(**SHAPE)):.2f} bit/nt")
 
 

@@ -13,9 +13,7 @@ from ...reconstruction.consensus import Consensus
 # A budget of at least so many look-ups gets the next width of the beam, after the narrowest.
 _BUDGETS_OF_WIDER_BEAMS = (15_000, 150_000, 3_000_000, 30_000_000)
 _MOST_TOGETHER = 4  # reads. A consensus of more has lost little, and each further read costs as much as the first.
-_MOST_MISFIT = (
-    0.15  # A read whose length is further from its codeword's, as a share, is badly trimmed or has a long gap.
-)
+_MOST_MISFIT = 0.15  # A read whose length is off by a greater share is badly trimmed, or has a long gap.
 
 
 def beam_width(budget: int) -> int:

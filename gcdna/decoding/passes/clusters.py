@@ -41,7 +41,7 @@ _GENERATIONS = 5  # Each generation hashes in its own way, so each pass has its 
 _QUICK, _DEEP, _LEARNT = range(1), range(1, 1 + _GENERATIONS), range(1 + _GENERATIONS, 3 + _GENERATIONS)
 # At two nanopore reads an oligo, the last consensus decodes one in six of the pairs that the learnt one left.
 _LEARNT_BUDGET, _LAST_BUDGET = 300_000, 3_000_000
-_READS_PER_SOFT_JOB = 300  # A cluster whose reads are searched together takes some milliseconds.
+_BUDGET_PER_SOFT_JOB = 90_000_000  # over all its reads. Where reads are searched together, that takes under a second.
 _LEAST_GUIDE = 3  # reads. The consensus of two is no better than either.
 # From so many bases on, splitting a run is quicker than clustering it whole. Its k-mers are longer, though, so above
 # this edit rate it misses reads, and is put off for as long as memory allows.
@@ -191,7 +191,7 @@ class _Generations:
         sequences, model = self.pieces.sequences, self.method.model or self._learn_model()
         self.method = self.method._replace(model=model)
         self._listener.stage("consensus", int(chosen.sum()), "reads")
-        size = _READS_PER_SOFT_JOB if self.method.is_soft else READS_PER_JOB
+        size = _BUDGET_PER_SOFT_JOB // self._search.budget if self.method.is_soft else READS_PER_JOB
         batches, jobs = tee(batch_clusters(sequences, self._labels, chosen, size))
         kept, labels = np.ones(len(sequences), np.bool_), self._labels.copy()
         guides, guided = [self._guides.take(~chosen[self._guided])], [self._guided[~chosen[self._guided]]]

@@ -39,9 +39,7 @@ _OPEN_START_SHIFTS = (0, -1, -2, 1, -3)  # the lengths to try, less the codeword
 _ANY_LENGTH = 1 << 30
 _LOOKUPS_PER_STEP = 10  # A step of settling takes about as long as this much of a search.
 _WHOLE_SHARE = 50  # Most contigs that are not nearly exact lack an end, so a search as whole ones gets this part only.
-_LONE_SHARE = (
-    10  # A lone read keeps both beams full from end to end, so they are as wide as this part of a budget buys.
-)
+_LONE_SHARE = 10  # A lone read keeps both beams full from end to end, so their width comes from this part only.
 _LEAST_FRAMED = 0.002  # of the reads with a check word. Fewer of them between the user's primers are chance.
 
 
