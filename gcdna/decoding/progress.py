@@ -97,6 +97,14 @@ class Progress:
         seen = self._sightings()
         return (1 + seen.read_once) / (1 + seen.reads)
 
+    def new_among(self, pieces: int) -> float:
+        """Estimate how many of so many open pieces are of oligos that lack.
+
+        That is `novelty` of them, if they are like the decoded reads. But a consensus takes the reads of the oligos
+        that have several, and leaves the lone ones. About as many of those are open as have decoded.
+        """
+        return max(self.novelty * pieces, min(self._sightings().read_once, pieces))
+
     @property
     def reads_per_found(self) -> float:
         """The mean number of decoded reads of a found oligo, in the pools that are not back."""

@@ -32,7 +32,9 @@ _CONSENSUS_DEPTH, _ASSEMBLY_DEPTH, _DEEP_CONSENSUS_DEPTH = 3, 5, 10  # the fair 
 _READS_PER_EDIT_RATE = 150
 _QUIET_PAUSES = 8  # In a live run the longest searches would hold up the next reads, so they wait for a lull.
 _FOREIGN_BASES_WALKED = 40_000_000  # A few seconds' worth. Among more foreign DNA, check words are the cheaper guide.
-_LAST_CONSENSUS_YIELD = 0.4  # The outer code can use doubtful answers, so a shortfall may be thrice what truly lacks.
+# The most shortfall for each open piece that the last consensus is tried on. It decodes far fewer, but the outer code
+# also uses doubtful answers, so a shortfall may be several times what truly lacks.
+_LAST_CONSENSUS_REACH = 0.4
 _SKIPPED_SHARE = 0.2  # Searches of only the promising pieces miss at most this share of a pool's oligos.
 
 
@@ -194,13 +196,11 @@ def _gap_is_small(name: str, work: Work) -> bool:
     if not _pieces_await(Effort.LAST, _QUIET_PAUSES, name, work):
         return False
     likely_yield = max((finder.last_yield for finder in work.open_finders), default=0)
-    # A consensus has taken in the other reads of the oligos that are found.
-    novelty = 1.0 if "learnt consensus" in work.history.last_runs else work.novelty
-    return 0 < work.shortfall <= likely_yield * novelty * work.open_pieces.count
+    return 0 < work.shortfall <= likely_yield * work.new_among(work.open_pieces.count)
 
 
 def _few_clusters_would_close_the_gap(name: str, work: Work) -> bool:
-    is_in_reach = 0 < work.shortfall <= _LAST_CONSENSUS_YIELD * work.open_pieces.count
+    is_in_reach = 0 < work.shortfall <= _LAST_CONSENSUS_REACH * work.open_pieces.count
     has_time = work.ledger.ended or work.ledger.quiet_pauses >= _QUIET_PAUSES
     return is_in_reach and has_time and _oligos_have_several_reads(0, name, work)
 
@@ -328,7 +328,7 @@ SCHEDULE = Schedule(
         # Single reads with three edits, then four, then five. Each search costs some ten times the one before.
         _search("medium search", Effort.MEDIUM, partial(_pieces_await, Effort.MEDIUM, 0)),
         _search("deep search", Effort.DEEP, partial(_pieces_await, Effort.DEEP, 0)),
-        # From here on, each search weighs the reads by their qualities and by the run's own errors.
+        # The learnt and the last consensus, and the searches from the deeper one on, weigh the reads by this model.
         Pass("error model", _soft_searches_await, errors.learn_errors, Takes.OPEN_PIECES, decodes=False),
         # The clusters that are left, with their reads searched together. This gains most at two to four reads.
         _consensus("learnt consensus", _clusters_could_close_the_gap, clusters.learnt_consensus),

@@ -3,7 +3,7 @@
 import random
 
 import pytest
-from helpers import PRIMERS, random_bytes
+from helpers import PRIMERS, decoding, mutate, random_bytes
 from patterned import as_fastq, run_of
 
 import gcdna
@@ -62,3 +62,13 @@ def test_the_qualities_of_lone_reads_decode_more_tough_oligos_and_shuffled_ones_
 def test_a_run_that_the_plain_rates_decode_learns_nothing(decoded, rng):
     content, _, rounds = decoded(run_of(OLIGOS, 8, rng))
     assert content == CONTENT and "learnt consensus" not in rounds
+
+
+def test_the_last_search_is_not_spent_on_a_deep_run_whose_open_pieces_are_many_copies_of_few_oligos(rng):
+    def refusing(step):
+        return step._replace(run=lambda work: pytest.fail("it ran")) if step.name == "last search" else step
+
+    oligos = gcdna.encode(random_bytes(1000), redundancy=0.1)
+    good, ruined = oligos[::2], [mutate(oligo[:-12], 0.15, rng) + oligo[-12:] for oligo in oligos[1::2]]
+    with decoding((good + ruined) * 10, schedule=SCHEDULE.changed(refusing)) as report:
+        assert "learnt consensus" in [each.name for each in report.results] and not report.tube.pools[0].recovered
