@@ -100,10 +100,17 @@ def test_training_finds_the_contexts_the_runs_and_the_qualities(learnt):
     assert not learnt.turned and not is_plain(learnt)
 
 
-def test_reads_that_were_turned_to_one_strand_give_the_pattern_of_the_strand_that_was_read(rng):
-    model = train(examples_of([random_dna(100, rng) for _ in range(500)], 3, rng, turned=True))
+@pytest.mark.parametrize("rounds", [1, 5])
+def test_reads_that_were_turned_to_one_strand_give_the_pattern_of_the_strand_that_was_read(rounds, rng):
+    model = train(examples_of([random_dna(100, rng) for _ in range(500)], 3, rng, turned=True), rounds)
     assert model.turned and mean_chance(model, SUBSTITUTED + 2, lambda name: name[1:3] == "CA") > 0.15
     assert mean_chance(model, SUBSTITUTED + 1, lambda name: name[2:4] == "TG") < 0.03
+
+
+def test_reads_that_were_all_sequenced_on_one_strand_are_not_taken_for_turned_after_one_round(rng):
+    oligos = [random_dna(100, rng) for _ in range(600)]
+    reads, flips = with_qualities([sequenced(oligo, rng) for oligo in oligos]), np.zeros(len(oligos), bool)
+    assert not train(Examples(Sequences.from_strings(oligos), reads, flips, np.arange(len(oligos))), 1).turned
 
 
 def test_errors_that_the_reads_of_an_oligo_share_and_false_qualities_are_no_pattern(rng):

@@ -311,13 +311,20 @@ def log_odds(examples: Examples) -> float:
 def train(examples: Examples, rounds: int = _ROUNDS) -> ErrorModel:
     """Learn an error model from the examples, in so many rounds.
 
-    Reads that are all on one strand may have been turned to it. Then the strand on which each was sequenced is learnt
-    too, if that explains the errors clearly better.
+    Reads that are all on one strand may have been turned to it after sequencing. Then the strand on which each was
+    sequenced is learnt too, if that explains the errors clearly better. That test always takes the full rounds.
     """
     (rates, alignments, halves), flips = _start(examples), examples.flips
     model, odds = _improve(plain_model(rates), alignments, halves, rounds)
     if min(flips.mean(), 1 - flips.mean()) > _ON_OTHER_STRAND or is_plain(model):
         return model
+    if rounds < _ROUNDS:
+        odds = _improve(model, alignments, halves, _ROUNDS - rounds)[1]
     hinting = plain_model(rates, _STRAND_HINT)._replace(turned=True)
     turned_model, turned_odds = _improve(hinting, alignments, halves, _ROUNDS)
-    return turned_model if turned_odds > odds + _STRAND_PRICE * len(flips) else model
+    if turned_odds <= odds + _STRAND_PRICE * len(flips):
+        return model
+    if rounds == _ROUNDS:
+        return turned_model
+    as_sequenced = alignments._replace(flips=likelier_strands(turned_model, alignments))
+    return _improve(plain_model(rates), as_sequenced, halves, rounds)[0]._replace(turned=True)
