@@ -85,4 +85,5 @@ class Copies:
         if len(kept) == len(twins):
             return [item]
         pairs = Pairs(item.firsts.take(kept), item.seconds.take(kept), item.certain)
-        return [pairs, *self.without_copies(item.firsts.take(twins))]
+        singles = max(item.firsts.take(twins), item.seconds.take(twins), key=lambda side: side.has_telling_qualities)
+        return [pairs, *self.without_copies(singles)]

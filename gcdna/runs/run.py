@@ -330,6 +330,7 @@ class Run:
         for archive in (file for file in loose if file.is_archive):
             yield from self._read_alone(archive, in_company or bool(self._aside) or len(loose) > 1)
         others = [file for file in loose if not file.is_archive]
+        others.sort(key=lambda file: not file.detail.qualities)  # Of a read that comes twice, the first copy is kept.
         if in_company or self._aside:
             yield from chain.from_iterable(map(self._read_or_put_aside, others))
         else:

@@ -11,6 +11,7 @@ from helpers import PRIMERS, bases_of, cli, either_strand, fasta, fastq, mates, 
 
 import gcdna
 from gcdna import InputError
+from gcdna.base.sequences import Sequences
 from gcdna.runs import entries
 from gcdna.runs import mates as matching
 from gcdna.runs.loading import Loader
@@ -201,6 +202,18 @@ def test_every_sheet_of_a_workbook_counts(load):
         [[line] for read in FIRST[100:] for line in (">r", read)],
     ]
     assert load({"order.xlsx": workbook(*sheets)}) == sorted(FIRST)
+
+
+@pytest.mark.parametrize(
+    "copied", [slice(None), slice(None, None, -1), slice(90, 100)], ids=["all", "backward", "some"]
+)
+@pytest.mark.parametrize("name", ["a.fasta", "reads.fasta", "z.fasta"])
+def test_of_a_read_in_fasta_and_in_fastq_the_copy_with_qualities_is_kept(tmp_path, name, copied, pool):
+    records = list(enumerate(pool))
+    (tmp_path / "reads.fastq").write_text("".join(f"@r{n}\n{read}\n+\n#{'5' * len(read[1:])}\n" for n, read in records))
+    (tmp_path / name).write_text("".join(f">r{n}\n{read}\n" for n, read in records[copied]))
+    reads = Sequences.join(batch.sequences for batch in Loader([str(tmp_path)]).reads())
+    assert len(reads) == len(pool) and set(reads.all_qualities()[reads.offsets[:-1]]) == {2}
 
 
 def test_what_is_not_reads_is_skipped_in_one_line(tmp_path, data, pool, rng):
