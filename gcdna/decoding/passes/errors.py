@@ -60,7 +60,7 @@ def _with_qualities(work: Work) -> Iterator[Finding]:
 
 def learn_errors(work: Work) -> Iterator[Finding]:
     work.listener.stage("learning the errors", None, "")
-    model = _error_model(work)
+    model = _error_model(work) or work.known.errors
     if model is not None and model.qualities:
         yield from _with_qualities(work)
     yield Finding(known=replace(work.known, errors=model))
