@@ -24,8 +24,9 @@ _DEPTH_FOR_ONE_READ = 20  # At this depth nearly every oligo that the real run r
 Reader = Callable[[list[str]], list[str] | Path]  # from oligos to reads, or to the folder that holds them
 
 
-def simulated(**settings: Any) -> Reader:
-    return lambda pool: list(map(str, gcdna.simulate(pool, gcdna.Channel(**settings), shuffle=True)))
+def simulated(profile: str | None = None, **settings: Any) -> Reader:
+    channel = gcdna.Channel.profile(profile).replace(**settings) if profile else gcdna.Channel(**settings)
+    return lambda pool: list(gcdna.simulate(pool, channel, shuffle=True))
 
 
 def _random_dna(length: int) -> str:
