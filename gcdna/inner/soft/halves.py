@@ -2,8 +2,8 @@
 
 A block code tells nothing until its whole word is there. So one beam lists the likeliest beginnings of the oligo, with
 every base free, and another lists its likeliest endings from the other strand. The beam that has lost less of its
-score takes the next base, so they meet where the doubt is halved. A beginning and an ending make a codeword if their
-keys are equal (see `inner.syndromes`), so two beams of w prefixes try w² words at the cost of 2w.
+score takes the next base, so each gets about half of the doubtful bases. A beginning and an ending make a codeword if
+their keys are equal (see `inner.syndromes`), so two beams of w prefixes try w² words at the cost of 2w.
 
 The *mass* of a word is its share of the scores of all words. A wrong word is a codeword by chance, which weighs the
 codewords that are found against the mass that was pruned.

@@ -182,7 +182,7 @@ def _fill_weights(weights: Weights, used: int) -> None:
 
 @helper
 def weigh(groups: Groups, number: int, weights: Weights) -> int:
-    """Fill `weights` for one of the groups, but for its roots. Return the number of its reads."""
+    """Fill `weights` for one of the groups, and return the number of its reads. The roots are set separately."""
     first, stop = groups.firsts[number], groups.firsts[number + 1]
     used = 2 * (groups.offsets[stop] - groups.offsets[first]) + 4 * _BEFORE * (stop - first) + 3 * LANES
     weights.calls[_RIGHT, :used], weights.calls[_WRONG, :used], weights.ends[:used] = 0.0, 0.0, 1.0
