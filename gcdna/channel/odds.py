@@ -1,4 +1,4 @@
-"""What a search needs of an error model: its mean rates, its runs of edits, and what each quality tells."""
+"""What a search needs of an error model: its mean rates, its usual edits, and what each quality tells."""
 
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from .error_model import (
     LOST,
     QUALITIES,
     QUALITY_KINDS,
+    REACH,
     RIGHT_BASE,
     SUBSTITUTED,
     ErrorModel,
@@ -47,6 +48,9 @@ class EditOdds(NamedTuple):
     deletion_goes_on: float
     insertion_goes_on: float
     qualities: Table = ()  # as in an `ErrorModel`
+    # The shares of the substitutions, by the XOR of the true base and the wrong one, which is the same on both strands.
+    # The XOR 2 is a transition, A for G or C for T, and makes two thirds of a nanopore's substitutions.
+    substitution_shares: tuple[float, ...] = (0.0, 1 / 3, 1 / 3, 1 / 3)
 
     @classmethod
     def plain(cls, rates: EditRates) -> "EditOdds":
@@ -57,8 +61,10 @@ class EditOdds(NamedTuple):
     def of(cls, model: ErrorModel) -> "EditOdds":
         """Average a model over its contexts. The context of a base is not known until the read has decoded."""
         rows = np.array(model.contexts)
-        substitution = float(rows[:, SUBSTITUTED:INSERTED].sum(axis=1).mean())
+        by_bases = rows[:, SUBSTITUTED:INSERTED].reshape(4**REACH, 4, 4**REACH, 4).sum(axis=(0, 2)) / len(rows)
+        substitutions = np.bincount(np.bitwise_xor.outer(range(4), range(4)).ravel(), by_bases.ravel())
         insertion = float(rows[:, INSERTED:LOST].sum(axis=1).mean())
         goes_on = float(rows[:, LOST] @ rows[:, LOSS_GOES_ON] / rows[:, LOST].sum())
-        rates = EditRates(substitution, float(rows[:, LOST].mean()), insertion)
-        return cls(rates, goes_on, model.insertion_goes_on, model.qualities)
+        rates = EditRates(float(substitutions.sum()), float(rows[:, LOST].mean()), insertion)
+        shares = tuple((substitutions / substitutions.sum()).tolist())
+        return cls(rates, goes_on, model.insertion_goes_on, model.qualities, shares)

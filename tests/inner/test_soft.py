@@ -17,6 +17,8 @@ from gcdna.inner.soft.weights import Groups
 from gcdna.inner.tough.code import ToughCode
 from gcdna.inner.tough.decoder import TreeDecoder
 from gcdna.pool.geometry import lean_code, pool_code
+from gcdna.reconstruction.learnt.examples import Examples
+from gcdna.reconstruction.learnt.training import train
 
 POOR, GOOD = 5, 30  # the two Phred scores of this file's sequencer
 POOR_IF_RIGHT, POOR_IF_WRONG, GOES_ON = 0.05, 0.9, 0.5
@@ -110,6 +112,24 @@ def test_qualities_runs_and_a_second_read_each_decode_more_tough_oligos(rng):
         assert (found_flips == flips)[right & (confidence > 0)].all()
         shares.append(np.mean(right & (confidence > 0)))
     assert (np.diff(shares) > 0.03).all() and shares[-1] > 0.9
+
+
+@pytest.mark.parametrize("usual", ["CATG", "GTAC", "TGCA"])
+def test_the_substitutions_that_a_run_usually_makes_are_learnt_and_cost_a_search_less(usual, rng):
+    """`usual` has the base that each of A, C, G and T is misread as."""
+    code, misread = ToughCode(5, 160), dict(zip("ACGT", usual, strict=True))
+    messages, _, flips = read_codewords(code, 100, 0, 0, rng)
+    words = Sequences.from_rows(code.encode(messages))
+    reads = Sequences.from_strings(
+        ["".join(misread[base] if rng.random() < 0.1 else base for base in word) for word in words.strings()]
+    )
+    learnt = EditOdds.of(train(Examples(words, reads, flips, np.arange(len(words)))))
+    assert learnt.substitution_shares["ACGT".index(usual[0])] > 0.9
+    as_sequenced, shares = Groups.of(reads.take(np.arange(len(reads)), flips)), []
+    for odds in EditOdds(*learnt[:3]), learnt:
+        found, confidence = TreeDecoder(code, odds, 128).locate(as_sequenced).decoded
+        shares.append(np.mean((found == messages).all(axis=1) & (confidence > 0)))
+    assert shares[1] > shares[0] + 0.15
 
 
 @pytest.mark.parametrize("depth", [1, 2, 4])

@@ -33,9 +33,10 @@ _TRIMMED_SHARE, TRIMMING_SLIP, _RAGGED_SHARE, _END_BONUS = 0.5, 0.25, 0.02, 8.0
 _MOST_DELETED = 0.5  # the cap on the chance of a deletion beside a base of poor quality
 _TINY = 1e-9
 _ALIGNED_BASES = 16  # This many leading bases of a decoded codeword are aligned to settle where it starts.
-# The rows of `Weights.calls`: the weight of a right base, of a wrong one, and of an inserted one; and the root of the
-# odds of a gap beside the base. The two bases beside a gap have much the same quality, so they count as one.
-_RIGHT, _WRONG, _EXTRA, _BESIDE = range(4)
+# The first four rows of `Weights.calls` have the weight of each true base. The others have the weight of an inserted
+# base, and the root of the odds of a gap beside it. The two bases beside a gap have much the same quality, so they
+# count as one.
+_EXTRA, _BESIDE, _CALL_ROWS = range(4, 7)
 
 
 class Groups(NamedTuple):
@@ -69,7 +70,7 @@ class Chances(NamedTuple):
     deletion_goes_on: float
     one_insertion: float
     two_insertions: float  # This stands for all longer runs too.
-    by_quality: Probabilities  # at [row of `Weights.calls`, Phred score]
+    by_quality: Probabilities  # at [row of `Weights.calls`, Phred score], for a base that is read as A
 
 
 class Weights(NamedTuple):
@@ -78,9 +79,7 @@ class Weights(NamedTuple):
     chances: Chances
     origins: Indices  # at [read, strand]: the place of the strand's first base
     lengths: Indices  # by read
-    symbols: Bases  # by place
     calls: Probabilities  # at [row, place]
-    fits: Probabilities  # by place: room for the weight of one base, if it is read there
     deleted: Probabilities  # by place: a deletion starts before it
     copied: Probabilities  # at [base, place]: the base is read there, rightly or wrongly
     inserted: Probabilities  # an insertion stands there, and the base at the next place
@@ -105,7 +104,8 @@ def _chances(odds: EditOdds) -> Chances:
     wrong = min(substitution / plain, 1.0) * by_kind[WRONG_BASE]
     right, extra, beside = max(1 - substitution / plain, 0.0), by_kind[INSERTED_BASE], by_kind[BESIDE_A_GAP]
     scale = (1 - np.minimum(deletion * beside, _MOST_DELETED)) / (plain * (right + wrong) + insertion * extra + _TINY)
-    by_quality = np.array([4 * right * scale, 4 / 3 * wrong * scale, extra * scale, np.sqrt(beside)], np.float32)
+    by_base = [right * scale, *(share * wrong * scale for share in odds.substitution_shares[1:])]
+    by_quality = np.array([*(4 * row for row in by_base), extra * scale, np.sqrt(beside)], np.float32)
     runs = insertion * odds.insertion_goes_on
     return Chances(
         plain, float(deletion), float(odds.deletion_goes_on), float(insertion - runs), float(runs), by_quality
@@ -116,28 +116,28 @@ def make_weights(odds: EditOdds, groups: Groups) -> Weights:
     """Allocate weights with room for any one of the groups."""
     depth, roots = groups.deepest, most_roots(groups.longest)
     places = 2 * depth * (groups.longest + 2 * _BEFORE) + 3 * LANES
-    calls, copied, inserted, twice, gains = np.zeros((5, 4, places), np.float32)
-    fits, deleted, ends = np.zeros((3, places), np.float32)
+    copied, inserted, twice, gains = np.zeros((4, 4, places), np.float32)
+    calls, (deleted, ends) = np.zeros((_CALL_ROWS, places), np.float32), np.zeros((2, places), np.float32)
     return Weights(
-        _chances(odds), np.zeros((depth, 2), np.int64), np.zeros(depth, np.int64), np.zeros(places, np.uint8), calls,
-        fits, deleted, copied, inserted, twice, gains, ends, np.zeros((depth, roots), np.int64),
+        _chances(odds), np.zeros((depth, 2), np.int64), np.zeros(depth, np.int64), calls,
+        deleted, copied, inserted, twice, gains, ends, np.zeros((depth, roots), np.int64),
         np.zeros(roots * LANES, np.float32), np.zeros(_ALIGNED_BASES, np.uint8), np.zeros((2, LANES + 2), np.float32),
     )  # fmt: skip
 
 
 @helper
 def _set_call(weights: Weights, place: int, base: int, quality: int) -> None:
-    weights.symbols[place] = base
-    for row in range(4):
-        weights.calls[row, place] = weights.chances.by_quality[row, quality]
-    if base == UNKNOWN:
-        weights.calls[_RIGHT, place] = weights.calls[_WRONG, place] = 1.0
+    by_quality = weights.chances.by_quality
+    for truth in range(4):
+        weights.calls[truth, place] = np.float32(1) if base == UNKNOWN else by_quality[truth ^ base, quality]
+    for row in _EXTRA, _BESIDE:
+        weights.calls[row, place] = by_quality[row, quality]
 
 
 @helper
 def _lay_out_strand(read: Bases, qualities: Qualities, flip: bool, origin: int, weights: Weights) -> None:
-    missing = slice(origin - _MOST_MISSING, origin + len(read) + _MOST_MISSING)
-    weights.calls[_RIGHT, missing], weights.calls[_WRONG, missing] = _MISSING_WEIGHT, _MISSING_WEIGHT
+    weights.calls[:_EXTRA, origin - _MOST_MISSING : origin] = _MISSING_WEIGHT
+    weights.calls[:_EXTRA, origin + len(read) : origin + len(read) + _MOST_MISSING] = _MISSING_WEIGHT
     weights.ends[origin + len(read)] = _END_BONUS
     for at in range(len(read)):
         base, place = signed(read[at]), origin + (len(read) - 1 - at if flip else at)
@@ -150,27 +150,14 @@ def _lay_out_strand(read: Bases, qualities: Qualities, flip: bool, origin: int, 
 @helper
 def _fill_weights(weights: Weights, used: int) -> None:
     """Turn the calls of the first `used` places into the weights of every base there."""
-    chances, symbols, fits = weights.chances, weights.symbols, weights.fits
-    right, wrong, extra, beside = (
-        weights.calls[_RIGHT],
-        weights.calls[_WRONG],
-        weights.calls[_EXTRA],
-        weights.calls[_BESIDE],
-    )
+    chances, extra, beside = weights.chances, weights.calls[_EXTRA], weights.calls[_BESIDE]
     plain, one, two = np.float32(chances.plain), np.float32(chances.one_insertion), np.float32(chances.two_insertions)
     for place in range(1, used):
         chance = np.float32(chances.deletion) * beside[unsigned(place - 1)] * beside[unsigned(place)]
         weights.deleted[unsigned(place)] = min(chance, np.float32(_MOST_DELETED))
     for base in range(4):
-        copied, inserted, twice, gains = (
-            weights.copied[base],
-            weights.inserted[base],
-            weights.twice[base],
-            weights.gains[base],
-        )
-        for place in range(used):
-            here = unsigned(place)
-            fits[here] = right[here] if symbols[here] == base else wrong[here]
+        fits, copied, gains = weights.calls[base], weights.copied[base], weights.gains[base]
+        inserted, twice = weights.inserted[base], weights.twice[base]
         for place in range(used - 2):
             here, second, third = unsigned(place), unsigned(place + 1), unsigned(place + 2)
             copied[here], inserted[here] = plain * fits[here], one * extra[here] * fits[second]
@@ -185,8 +172,9 @@ def weigh(groups: Groups, number: int, weights: Weights) -> int:
     """Fill `weights` for one of the groups, and return the number of its reads. The roots are set separately."""
     first, stop = groups.firsts[number], groups.firsts[number + 1]
     used = 2 * (groups.offsets[stop] - groups.offsets[first]) + 4 * _BEFORE * (stop - first) + 3 * LANES
-    weights.calls[_RIGHT, :used], weights.calls[_WRONG, :used], weights.ends[:used] = 0.0, 0.0, 1.0
-    weights.calls[_EXTRA, :used], weights.calls[_BESIDE, :used] = 1.0, 1.0
+    for row in range(_CALL_ROWS):
+        weights.calls[row, :used] = 0.0 if row < _EXTRA else 1.0
+    weights.ends[:used] = 1.0
     origin = _BEFORE
     for read in range(stop - first):
         span = slice(groups.offsets[first + read], groups.offsets[first + read + 1])
