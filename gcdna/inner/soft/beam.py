@@ -25,11 +25,12 @@ from .weights import Weights
 # that the one before left.
 WIDTHS = (16, 128, 1024, 8192, 65_536)
 # A prefix's two windows have zeros around them, so that each can be read from a few places aside.
-_OPEN, _IN_A_GAP = 3, 3 + LANES + 2
+_OPEN, _IN_A_GAP = 2, 2 + LANES + 1
 _STRIDE = _IN_A_GAP + LANES
 _TINY = 1e-18  # This is added to every lane, since some processors are slow with numbers near zero.
-# At every second base, a window moves if its centre of mass lies more than one place from its middle.
-_CENTRING_PERIOD, _OFF_CENTRE = 2, 1.0
+# A window moves on by one place with each base. At every eighth base it also slides by a place, if its centre of mass
+# lies more than one place from its middle. To slide more often decodes no more reads, even at 20% edits.
+_CENTRING_PERIOD, _OFF_CENTRE = 8, 1.0
 _BIN_SHIFT, _BINS_PER_BIT = 20, 8  # The high bits of a positive float are its logarithm, in eighths of a bit.
 _MOST_SPAN_BITS = 32  # the most by which a kept score may lie below the best, which sizes the histogram
 # A prefix is pruned if its share of all scores is below this, over the width. So the beam stays narrow along the clean
@@ -55,12 +56,9 @@ class Beam(NamedTuple):
     windows: Probabilities  # at [row, read]
     states: BitWords  # the tree's hash state after each prefix
     places: Integers  # at [row, read, prefix]: the place of the window's first lane, in the weights
-    moves: Integers  # the same: how far the window moves with the next base. That is one, or none or two to centre it.
     scores: Probabilities  # of the children, at (prefix << bits) + value
     ranks: Integers  # the memory of `scores` as integers, which sort in the same order
-    factors: (
-        Probabilities  # at [read, 4 · prefix + value]: what one of several reads adds to the score of any next base
-    )
+    factors: Probabilities  # at [read, 4 · prefix + value]: what one of several reads adds to any next base's score
     scales: Probabilities  # by read: what its next windows are multiplied by, to stay in the range of a float
     chosen: Integers  # the children that are kept, for one base after the other
     firsts: Integers  # by base: where its children start in `chosen`
@@ -75,9 +73,9 @@ def widths_up_to(width: int) -> Counts:
 
 def make_beam(size: int, bases: int, depth: int) -> Beam:
     """Allocate a beam for `size` prefixes at a time, a tree of `bases` bases, and `depth` reads."""
-    scores, (places, moves) = np.empty(4 * size + LANES, np.float32), np.empty((2, 2, depth, size), np.int32)
+    scores, places = np.empty(4 * size + LANES, np.float32), np.empty((2, depth, size), np.int32)
     return Beam(
-        np.zeros((2, depth, size * _STRIDE + _OPEN), np.float32), np.empty((2, size), np.int64), places, moves, scores,
+        np.zeros((2, depth, size * _STRIDE + _OPEN), np.float32), np.empty((2, size), np.int64), places, scores,
         scores.view(np.int32), np.empty((depth, len(scores)), np.float32), np.ones(depth, np.float32),
         np.empty((bases + 4) * size, np.int32), np.zeros(bases + 1, np.int64),
         np.empty(_MOST_SPAN_BITS * _BINS_PER_BIT + 1, np.int32),
@@ -144,7 +142,7 @@ def plant(tree: Tree, weights: Weights, depth: int, first_root: int, roots: int,
             in_a_gap = window * load(weights.deleted, place)
             store(beam.windows[0, read], _OPEN + k * _STRIDE, window)
             store(beam.windows[0, read], _IN_A_GAP + k * _STRIDE, in_a_gap)
-            beam.states[0, k], beam.places[0, read, k], beam.moves[0, read, k] = state, place, 1
+            beam.states[0, k], beam.places[0, read, k] = state, place
             _score_children(weights.gains, window, in_a_gap, place, state, bits, scores, k)
     if not is_alone:
         _multiply_reads(beam, depth, roots, tree.bits[0], 1.0)
@@ -210,8 +208,7 @@ def _extend(
 ) -> None:
     """Make the windows in one read of the chosen children, which end in base `at`, and score their own children."""
     old, new, bits, salt, width = at & 1, 1 - (at & 1), tree.bits[at], tree.salts[at], weights.gains.shape[1]
-    windows, states = beam.windows[old, read], beam.states[old]
-    places, moves = beam.places[old, read], beam.moves[old, read]
+    windows, states, places = beam.windows[old, read], beam.states[old], beam.places[old, read]
     new_windows, new_states, new_places = beam.windows[new, read], beam.states[new], beam.places[new, read]
     copied, inserted, twice = weights.copied, weights.inserted, weights.twice
     gains, deleted = weights.gains, weights.deleted
@@ -220,9 +217,8 @@ def _extend(
     for k in range(len(chosen)):
         child = signed(chosen[unsigned(k)])
         parent, value = unsigned(child >> bits), child & (1 << bits) - 1
-        state, move = states[parent], signed(moves[parent])
-        place = min(places[parent] + move, width - LANES)
-        source, column = signed(parent) * _STRIDE + move, (state & 3 ^ value) * width + place
+        state, place = states[parent], min(places[parent] + 1, width - LANES)
+        source, column = signed(parent) * _STRIDE + 1, (state & 3 ^ value) * width + place
         is_read = load(windows, source + _OPEN - 1) * load(copied, column - 1)
         is_read = is_read + load(windows, source + _OPEN - 2) * load(inserted, column - 2)
         is_read = (is_read + load(windows, source + _OPEN - 3) * load(twice, column - 3)) * scaling + tiny
@@ -237,12 +233,15 @@ def _extend(
 
 @helper
 def _centre(beam: Beam, row: int, read: int, count: int) -> None:
-    """Set each window's next move so that the window follows its centre of mass."""
-    windows, moves, levers = beam.windows[row, read], beam.moves[row, read], load(beam.levers, 0)
+    """Slide the windows of each prefix by a place towards their centre of mass, if that is off their middle."""
+    windows, places, levers = beam.windows[row, read], beam.places[row, read], load(beam.levers, 0)
     for k in range(count):
         window = load(windows, _OPEN + k * _STRIDE)
         moment, allowed = total(window * levers), np.float32(_OFF_CENTRE) * total(window)
-        moves[unsigned(k)] = 1 + (moment > allowed) - (moment < -allowed)
+        slide = (moment > allowed) - (moment < -allowed)
+        for first in _OPEN + k * _STRIDE, _IN_A_GAP + k * _STRIDE:
+            store(windows, first, load(windows, first + slide))
+        places[unsigned(k)] += slide
 
 
 @helper
@@ -254,6 +253,9 @@ def advance(
     Return their number, the factor by which the sum of all scores has grown, and the share of that sum which is kept.
     Each step counts the scores in units of the sum before it, pruned scores included.
     """
+    if at % _CENTRING_PERIOD == _CENTRING_PERIOD - 1:
+        for read in range(depth):
+            _centre(beam, at & 1, read, count)
     chosen, next_bits = beam.chosen[beam.firsts[at] :], tree.bits[at + 1] if at + 1 < len(tree.bits) else 0
     count, everything, pruned = _choose(beam, count << tree.bits[at], limits, chosen)
     if not count:
@@ -266,11 +268,6 @@ def advance(
         for read in range(depth):
             _extend(tree, at, weights, beam, read, chosen[:count], 2, beam.factors[read])
         _multiply_reads(beam, depth, count, next_bits, kept)
-    for read in range(depth):
-        if at % _CENTRING_PERIOD:
-            _centre(beam, 1 - (at & 1), read, count)
-        else:
-            beam.moves[1 - (at & 1), read, :count] = 1
     return count, everything / (1 << tree.bits[at]), kept
 
 
