@@ -1,6 +1,7 @@
 """A decode learns the run's errors from what has decoded, and uses them on the rest."""
 
 import random
+from dataclasses import replace
 
 import pytest
 from helpers import PRIMERS, decoding, mutate, random_bytes
@@ -8,10 +9,13 @@ from patterned import as_fastq, run_of
 
 import gcdna
 from gcdna.base.spool import Spool
+from gcdna.channel.model import EditRates
 from gcdna.decoding.driver import decode_reads
 from gcdna.decoding.goal import OneFile
+from gcdna.decoding.passes import errors
 from gcdna.decoding.schedule import SCHEDULE
 from gcdna.decoding.work import Settings
+from gcdna.reconstruction.learnt.training import plain_model
 from gcdna.runs.loading import Loader
 
 CONTENT = random_bytes(2500)
@@ -62,6 +66,21 @@ def test_the_qualities_of_lone_reads_decode_more_tough_oligos_and_shuffled_ones_
 def test_a_run_that_the_plain_rates_decode_learns_nothing(decoded, rng):
     content, _, rounds = decoded(run_of(OLIGOS, 8, rng))
     assert content == CONTENT and "learnt consensus" not in rounds
+
+
+def test_a_model_is_kept_when_too_few_reads_are_left_to_learn_another(rng):
+    earlier, kept = plain_model(EditRates.of(0.05)), []
+
+    def after_an_earlier_wave(work):
+        for finding in errors.learn_errors(replace(work, known=replace(work.known, errors=earlier))):
+            kept.append(finding.known.errors)
+            yield finding
+
+    step = next(step for step in SCHEDULE.usual if step.name == "error model")._replace(run=after_an_earlier_wave)
+    oligos = gcdna.encode(random_bytes(1000))
+    reads = [*oligos[::2], *(mutate(oligo, 0.1, rng) for oligo in oligos[1::2])]
+    with decoding(reads, schedule=SCHEDULE._replace(usual=(step,), last_resorts=(), closing=())):
+        assert kept == [earlier]
 
 
 def test_the_last_search_is_not_spent_on_a_deep_run_whose_open_pieces_are_many_copies_of_few_oligos(rng):
