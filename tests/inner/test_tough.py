@@ -9,6 +9,7 @@ from helpers import either_strand, mutate, random_dna, revcomp
 from plain_tree import beam_search
 
 from gcdna.base.sequences import Sequences
+from gcdna.channel.model import EditRates
 from gcdna.channel.odds import EditOdds
 from gcdna.decoding.tube.messages import SURE
 from gcdna.inner.soft.weights import Groups
@@ -36,6 +37,19 @@ def test_codewords_are_those_of_the_format_page(level):
         messages, codewords = random_codewords(code, 3, rng)
         assert [plain_format.tough_message_of(codeword, level) for codeword in codewords] == messages
         assert np.array_equal(code.tree.bits[:STEM], stem_of(level).bits)
+
+
+@pytest.mark.parametrize("edited", ["", "{0}{1}"], ids=["deletions", "insertions"])
+def test_the_search_follows_a_read_whose_edits_all_drift_one_way(edited, rng):
+    code, rate = ToughCode(20, 300), 0.16
+    messages, codewords = random_codewords(code, 40, rng)
+    reads = [
+        "".join(edited.format(rng.choice("ACGT"), base) if rng.random() < rate else base for base in codeword)
+        for codeword in codewords
+    ]
+    rates = EditRates(0.01, 0.002, rate) if edited else EditRates(0.01, rate, 0.002)
+    found, _ = TreeDecoder(code, EditOdds.plain(rates), 1024).decode(Sequences.from_strings(reads))
+    assert np.mean(np.equal(Sequences.from_rows(found).strings(), messages)) > 0.75
 
 
 @pytest.mark.parametrize("level", LEVELS)

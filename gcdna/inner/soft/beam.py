@@ -25,12 +25,12 @@ from .weights import Weights
 # that the one before left.
 WIDTHS = (16, 128, 1024, 8192, 65_536)
 # A prefix's two windows have zeros around them, so that each can be read from a few places aside.
-_OPEN, _IN_A_GAP = 2, 2 + LANES + 1
+_OPEN, _IN_A_GAP = 2, 2 + LANES + 2
 _STRIDE = _IN_A_GAP + LANES
 _TINY = 1e-18  # This is added to every lane, since some processors are slow with numbers near zero.
-# A window moves on by one place with each base. At every eighth base it also slides by a place, if its centre of mass
-# lies more than one place from its middle. To slide more often decodes no more reads, even at 20% edits.
-_CENTRING_PERIOD, _OFF_CENTRE = 8, 1.0
+# A window moves on by one place with each base. At every fourth base it also slides towards its centre of mass, by up
+# to two places. That keeps up with a read whose edits are all deletions, or all insertions.
+_CENTRING_PERIOD, _MOST_SLIDE = 4, 2
 _BIN_SHIFT, _BINS_PER_BIT = 20, 8  # The high bits of a positive float are its logarithm, in eighths of a bit.
 _MOST_SPAN_BITS = 32  # the most by which a kept score may lie below the best, which sizes the histogram
 # A prefix is pruned if its share of all scores is below this, over the width. So the beam stays narrow along the clean
@@ -233,12 +233,12 @@ def _extend(
 
 @helper
 def _centre(beam: Beam, row: int, read: int, count: int) -> None:
-    """Slide the windows of each prefix by a place towards their centre of mass, if that is off their middle."""
+    """Slide the windows of each prefix by the whole places that their centre of mass lies off their middle."""
     windows, places, levers = beam.windows[row, read], beam.places[row, read], load(beam.levers, 0)
     for k in range(count):
         window = load(windows, _OPEN + k * _STRIDE)
-        moment, allowed = total(window * levers), np.float32(_OFF_CENTRE) * total(window)
-        slide = (moment > allowed) - (moment < -allowed)
+        off_centre = total(window * levers) / (total(window) + np.float32(_TINY))
+        slide = min(max(int(off_centre), -_MOST_SLIDE), _MOST_SLIDE)
         for first in _OPEN + k * _STRIDE, _IN_A_GAP + k * _STRIDE:
             store(windows, first, load(windows, first + slide))
         places[unsigned(k)] += slide
