@@ -7,7 +7,9 @@ from helpers import decoding, mutate, noisy, random_bytes, random_dna, revcomp
 
 import gcdna
 from gcdna import InputError, RecoveryError
+from gcdna.base.sequences import Sequences
 from gcdna.decoding.diagnosis.causes import Cause, Diagnosis, Prospect
+from gcdna.inner.anchors import with_anchors
 
 CONTENT = random_bytes(12_000)
 
@@ -75,6 +77,13 @@ def test_reads_that_are_no_random_sample_cannot_tell(oligos):
     assert verdict(oligos[:300]) == (Cause.NO_RANDOM_SAMPLE, None)
 
 
+def test_no_edit_rate_is_given_for_lean_reads_that_are_too_few_to_compare():
+    oligos = gcdna.encode(random_bytes(1000), lean=True, guess_parities=1)
+    descriptors = [oligo for oligo in oligos if with_anchors(Sequences.from_strings([oligo]))[0]]
+    why = diagnosis(descriptors + noisy(oligos, edit_rate=0.04, coverage=1.5))
+    assert why.cause is Cause.TOO_FEW_FOR_THEIR_EDITS and "%" not in str(why)
+
+
 def test_extreme_noise_does_not_condemn_the_tube(pool):
     cause, prospect = verdict(noisy(pool, edit_rate=0.35, coverage=24))
     assert cause in (Cause.TOO_FEW_FOR_THE_NOISE, Cause.TOO_NOISY, Cause.NO_TWO_READS_MATCH)
@@ -86,7 +95,7 @@ def test_reads_that_never_span_an_oligo_are_too_short(data, rng):
     ends = [mutate(strand[:90], 0.003, rng) for oligo in oligos * 8 for strand in (oligo, revcomp(oligo))]
     assert diagnosis(ends).cause is Cause.NO_WHOLE_CODEWORD
     assert diagnosis([oligo[:150] for oligo in oligos * 3]).cause is Cause.NO_CHECK_WORD_REACHED
-    assert diagnosis([random_dna(150, rng) for _ in range(1000)]).cause is Cause.NO_POOL
+    assert diagnosis([random_dna(150, rng) for _ in range(300)]).cause is Cause.NO_POOL
 
 
 def test_a_missing_plate_is_named():

@@ -33,6 +33,7 @@ class Cause(Enum):
     TOO_FEW_FOR_THE_NOISE = (
         "The reads have about {edit_rate:.0%} edits, and the other oligos have too few reads for that. {prospect}"
     )
+    TOO_FEW_FOR_THEIR_EDITS = "The other oligos have too few reads for the edits in those reads. {prospect}"
     TOO_FEW_PIECES = (
         "The reads are pieces of about {read_length} nt, and do not cover the other {codeword_length}-nt codewords "
         "end to end. {prospect}"
@@ -109,7 +110,8 @@ class Cause(Enum):
 _CAUSES_BY_NAME: dict[CauseName, set[Cause]] = {
     "too_few_reads": {
         Cause.TOO_FEW_READS, Cause.MOSTLY_FOREIGN, Cause.TOO_FEW_FOR_THE_NOISE, Cause.TOO_FEW_PIECES, Cause.TOO_NOISY,
-        Cause.NOISIER_THAN_BUILT_FOR, Cause.NO_TWO_READS_MATCH, Cause.TOO_LITTLE_OF_THE_POOL,
+        Cause.TOO_FEW_FOR_THEIR_EDITS, Cause.NOISIER_THAN_BUILT_FOR, Cause.NO_TWO_READS_MATCH,
+        Cause.TOO_LITTLE_OF_THE_POOL,
     },
     "oligos_absent": {Cause.OLIGOS_ABSENT, Cause.DESCRIPTOR_ABSENT, Cause.PART_OF_THE_ORDER_MISSING},
     "dna_damaged": {Cause.PIECES_EXHAUSTED, Cause.PIECES_EXHAUSTED_OR_ABSENT, Cause.SHARED_ERRORS},
