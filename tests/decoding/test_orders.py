@@ -157,8 +157,17 @@ def test_the_chance_words_of_a_genome_that_was_read_deeply_are_no_pool(data, poo
     assert [file.data for file in gcdna.decode_all([*pool, *foreign])] == [data]
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_lean_pool_that_shows_only_by_a_few_check_words_gets_a_warning(data, pool, rng):
+    lean = gcdna.encode(random_bytes(2000), lean=True)
+    unreadable = [mutate(oligo[:-12], 0.15, rng) + oligo[-12:] for oligo in lean[: len(lean) // 3]]
+    with pytest.warns(UserWarning, match="further pool"):
+        assert [file.data for file in gcdna.decode_all([*pool, *unreadable])] == [data]
+    assert [file.data for file in gcdna.decode_all([*pool, *(random_dna(150, rng) for _ in lean)])] == [data]
+
+
 def test_a_pool_that_is_too_noisy_for_any_shape_is_not_passed_over(data, pool):
-    other = noisy(gcdna.encode(random_bytes(20_000), length=200), edit_rate=0.08)
+    other = noisy(gcdna.encode(random_bytes(6000), length=200), edit_rate=0.08)
     assert [file.data for file in gcdna.decode_all([*pool, *other])] == [data, None]
 
 

@@ -64,6 +64,7 @@ class Report:
     why_no_pool: Diagnosis | None = None  # set if no descriptor was found at all
     unknown: list[Unknown] = field(default_factory=list)
     read_everything: bool = True  # False if the decode stopped before the end of its input
+    has_strangers: bool = False  # Some reads end in a check word, and are likely to be of no known pool.
     _diagnoses: dict[Pool, Diagnosis] = field(default_factory=dict)
 
     @property
@@ -183,9 +184,17 @@ class Report:
             listener.warn("ignored a trace of another pool; `gcdna inspect` lists it")
 
     def warn_of_absent_files(self, listener: Listener) -> None:
-        """Warn of each order that had more files than the reads show, unless some reads were not looked at."""
+        """Warn of a pool that may not be listed, and of each order that had more files than the reads show.
+
+        Neither can be judged if some reads were not looked at.
+        """
         if not self.read_everything or self.known.framing.selection is not None:
             return
+        if self.has_strangers and not self.unknown:
+            listener.warn(
+                "a few reads look like oligos of a further pool, which was read too thinly to be listed. If a file is "
+                "missing, sequence more; --all DIR --expect SHEET names what is absent"
+            )
         for order in self.orders:
             if order.whole is False:
                 names = some_of(sorted(self.file_names[pool] for pool in order.pools))

@@ -63,5 +63,5 @@ def make_report(progress: Progress, results: list[PassResult], read_everything: 
     return Report(
         ledger.count, ledger.number(IGNORED), ledger.number(UNDECODED), not_needed, results, progress.known,
         progress.tube, {pool: partial(adviser.explain_failure, pool) for pool in progress.open_pools},
-        _why_no_pool(progress, adviser), _unknown_pools(progress), read_everything,
+        _why_no_pool(progress, adviser), _unknown_pools(progress), read_everything, progress.strangers.likely,
     )  # fmt: skip
