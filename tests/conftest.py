@@ -21,5 +21,11 @@ def pool(data):
 
 
 @pytest.fixture
+def no_limit(monkeypatch):
+    """Spare each plan the estimate of the density that no code can pass. It takes seconds, and decides nothing."""
+    monkeypatch.setattr("gcdna.planning.curve.limit", lambda *arguments: 2.0)
+
+
+@pytest.fixture
 def rng():
     return random.Random(1)

@@ -12,6 +12,8 @@ from gcdna.channel.model import Channel, profile
 from gcdna.planning.trials import Losses, run_trial
 from gcdna.pool.design import design_pool
 
+pytestmark = pytest.mark.usefixtures("no_limit")
+
 
 def planned(*args):
     return json.loads(cli("plan", "--json", *args).stdout)
@@ -113,7 +115,6 @@ def test_the_plan_has_the_fewest_ordered_bases(monkeypatch, primers):
         return Losses(oligos, round(oligos * min(loss, 0.99)))
 
     monkeypatch.setattr("gcdna.planning.trials.run_trial", trial)
-    monkeypatch.setattr("gcdna.planning.curve.limit", lambda *arguments: 2.0)  # It takes most of the time.
     args = ["--size", "100kB", "--coverage", 2, *primers, "--length"]
     fewest = min(planned(*args, length)["nucleotides"] for length in range(130, 230, 7))
     plan = planned(*args, 300)

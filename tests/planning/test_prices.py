@@ -10,6 +10,7 @@ from gcdna import InputError
 from gcdna.base.events import Listener
 from gcdna.tables.price_table import read_price_table
 
+pytestmark = pytest.mark.usefixtures("no_limit")
 BANDS = [(1000, 120, 950.5), (12_000, 200, 1234.0)]
 TABLES = {
     "plain": "oligos,length,price\n1000,120,950.5\n12000,200,1234\n",
