@@ -91,7 +91,7 @@ class _Driver:
 
         While a wanted file is not back, or a known code proves a pool that no descriptor has announced, the decoding
         passes come first and then the search for further pools. After that the search comes first, and the decoding
-        passes run again only if strangers show that there is a further pool.
+        passes run again only if strangers make a further pool likely. The known pools' reads then no longer hide it.
         """
         schedule, work = self._schedule, self._work()
         if not self._known.finders:
@@ -102,7 +102,7 @@ class _Driver:
         decoding, looking_further = schedule.usual + schedule.last_resorts, schedule.closing + schedule.discovery
         if not work.has_files or work.unclaimed_finders:
             return _first_due(decoding + looking_further, work)
-        return _first_due(looking_further + (decoding if self._strangers.reads else ()), work)
+        return _first_due(looking_further + (decoding if self._strangers.likely else ()), work)
 
     def _try_the_outer_code(self, work: Work) -> None:
         if self._ledger.is_caught_up or not work.surely_short:

@@ -44,7 +44,7 @@ class Strangers(NamedTuple):
 
     reads: int = 0  # About so many are of a pool that is not known. This is 0 unless that is beyond doubt.
     suspected: bool = False  # They are enough to be worth a search for their code.
-    likely: bool = False  # They are enough to be worth a warning, if that search finds nothing.
+    likely: bool = False  # They are enough to be worth every decoding pass, and a warning if those find nothing.
 
 
 @dataclass

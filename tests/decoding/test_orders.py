@@ -166,6 +166,13 @@ def test_a_lean_pool_that_shows_only_by_a_few_check_words_gets_a_warning(data, p
     assert [file.data for file in gcdna.decode_all([*pool, *(random_dna(150, rng) for _ in lean)])] == [data]
 
 
+def test_a_thin_lean_pool_is_listed_although_undecoded_reads_of_another_hide_it(data, pool):
+    channel = {"seed": 6, "skew": 0.01, "read_spread": 0.4, "flanks": 20, "both_strands": True}
+    thin = noisy(gcdna.encode(random_bytes(2000), lean=True), edit_rate=0.07, coverage=3, **channel)
+    files = gcdna.decode_all(noisy(pool, edit_rate=0.06, coverage=7, **channel) + thin)
+    assert [file.data for file in files] == [data, None]
+
+
 def test_a_pool_that_is_too_noisy_for_any_shape_is_not_passed_over(data, pool):
     other = noisy(gcdna.encode(random_bytes(6000), length=200), edit_rate=0.08)
     assert [file.data for file in gcdna.decode_all([*pool, *other])] == [data, None]

@@ -25,7 +25,7 @@ _MOST_KNOWN, _MOST_READS = 16_000, 50_000
 _FEWEST_CERTAIN = 12  # It takes a surplus of so many oligos to be certain of a pool. The smallest pool has over 20.
 _FEWEST_SUSPECTED = 3  # So many oligos raise a suspicion, since a lean pool may have only six with a check word.
 _DEVIATIONS = 5  # For certainty, the surplus must also clear so many standard deviations of what chance gives.
-_LIKELY_DEVIATIONS = 3  # With so many, the few check words of a lean pool are worth a warning.
+_LIKELY_DEVIATIONS = 3  # With so many, the few check words of a lean pool are worth a closer look.
 _COMPOSITION_BIAS = 1.5  # Foreign DNA may hold up to so many times as many check words as random DNA.
 # In a true pool, one check word hardly ever has more oligos than this number plus so many times its even share.
 _FEW_OF_A_WORD, _TIMES_ITS_SHARE = 3, 4
