@@ -84,6 +84,18 @@ def test_no_edit_rate_is_given_for_lean_reads_that_are_too_few_to_compare():
     assert why.cause is Cause.TOO_FEW_FOR_THEIR_EDITS and "%" not in str(why)
 
 
+def test_the_rate_of_the_best_reads_is_not_given_as_that_of_the_run(pool):
+    why = diagnosis(noisy(pool, edit_rate=0.05, read_spread=1.0, coverage=1.5, skew=0.01))
+    assert why.cause is Cause.TOO_FEW_FOR_THEIR_EDITS and "%" not in str(why)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_forecast_allows_that_reads_which_fail_alone_decode_together(data, pool, seed):
+    reads = noisy(pool, seed, edit_rate=0.05, read_spread=1.2, coverage=3.6, skew=0.01)
+    assert diagnosis(reads[: len(reads) // 3]).prospect in (Prospect.LIKELY, Prospect.UNKNOWN)
+    assert gcdna.decode(reads) == data
+
+
 def test_extreme_noise_does_not_condemn_the_tube(pool):
     cause, prospect = verdict(noisy(pool, edit_rate=0.35, coverage=24))
     assert cause in (Cause.TOO_FEW_FOR_THE_NOISE, Cause.TOO_NOISY, Cause.NO_TWO_READS_MATCH)

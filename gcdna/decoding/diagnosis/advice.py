@@ -108,11 +108,10 @@ def _why_undecoded(pool: Pool, progress: Progress, census: Census, by_single_rea
         typical = int(np.median(known.samples[known.finder(pool.design.code)].lengths))
         return Diagnosis(Cause.TOO_FEW_PIECES, None, {"read_length": typical, "codeword_length": finder.code.length})
     if not by_single_reads or census.of_others.sum() * census.scale > _MOSTLY * pool.shortfall:
-        # With no check word to count edits in, the rates that guide the searches may be several times off.
-        if not census.edit_rate and not finder.has_check_word:
+        # The rates that guide the searches are no substitute for the census's, since they are those of the best reads.
+        if not census.edit_rate:
             return Diagnosis(Cause.TOO_FEW_FOR_THEIR_EDITS)
-        rate = census.edit_rate or known.noise[finder].rates.total
-        return Diagnosis(Cause.TOO_FEW_FOR_THE_NOISE, None, {"edit_rate": rate})
+        return Diagnosis(Cause.TOO_FEW_FOR_THE_NOISE, None, {"edit_rate": census.edit_rate})
     reads = int(pool.coverage @ np.arange(len(pool.coverage)))
     figures = {"reads_per_oligo": reads / (pool.found + pool.lost), "foreign_share": 1 - reads / progress.ledger.count}
     is_foreign = known.condition.sparse and finder.has_check_word

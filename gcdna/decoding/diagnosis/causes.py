@@ -25,15 +25,15 @@ class Cause(Enum):
     """A reason why a decode failed. Each value is a sentence's template, in which a `Prospect` may have a place."""
 
     # The pool is known, and too few of its oligos were found.
-    TOO_FEW_READS = "There are only {reads_per_oligo:.2g} reads of the pool for each oligo. {prospect}"
+    TOO_FEW_READS = "Only {reads_per_oligo:.2g} reads decoded for each oligo of the pool. {prospect}"
     MOSTLY_FOREIGN = (
-        "There are only {reads_per_oligo:.2g} reads of the pool for each oligo; {foreign_share:.1%} of the run is "
-        "other DNA. {prospect}"
+        "Only {reads_per_oligo:.2g} reads decoded for each oligo of the pool; {foreign_share:.1%} of the run is "
+        "other DNA, or too damaged. {prospect}"
     )
     TOO_FEW_FOR_THE_NOISE = (
         "The reads have about {edit_rate:.0%} edits, and the other oligos have too few reads for that. {prospect}"
     )
-    TOO_FEW_FOR_THEIR_EDITS = "The other oligos have too few reads for the edits in those reads. {prospect}"
+    TOO_FEW_FOR_THEIR_EDITS = "The other oligos have too few reads, or only reads with too many edits. {prospect}"
     TOO_FEW_PIECES = (
         "The reads are pieces of about {read_length} nt, and do not cover the other {codeword_length}-nt codewords "
         "end to end. {prospect}"

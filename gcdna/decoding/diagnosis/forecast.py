@@ -25,6 +25,9 @@ _SPREADS = (0.7, 0.5)
 # Above this edit rate, the reads of an oligo that did not decode fall into several clusters.
 _SPLITTING_EDIT_RATE = 0.17
 _DEEPER_WHEN_FOUND = 1.1  # At such rates, the decoded oligos have at least so many times the mean number of reads.
+# If one read in four decodes, each oligo that just one read gave stands for up to so many that were read and did not
+# decode. Any more of those are ruined reads of the found oligos, which look like oligos of their own.
+_UNDECODED_PER_SINGLE = 3
 _REPEATS_EXPECTED = 0.25  # A random sample has at least this share of the oligos read twice that Poisson gives.
 
 
@@ -42,7 +45,7 @@ def _newly_seen(unseen: float, once: float, times: float) -> float:
 class Outlook(NamedTuple):
     """One estimate, low or high, of how the number of found oligos grows with the number of reads."""
 
-    found: int  # oligos found so far
+    found: float  # oligos that the reads so far count for
     present: float  # oligos in the sample that enough reads would decode
     once: float  # oligos that exactly one read gave; used only if single reads decode
     spread: float | None  # one of `_SPREADS`; None if single reads decode
@@ -90,7 +93,7 @@ def outlooks(pool: Pool, census: Census, share: float, by_single_reads: bool) ->
         counted = others.sum() + of_found.sum()
         present = [max(counted + more, seen) for more in _unseen(*others[1:3] + of_found[1:3])]
     usable_share = 1 - stuck / (seen + 1)
-    return [
+    low, high = (
         Outlook(
             found,
             min(oligos, ordered) * usable_share,
@@ -99,7 +102,11 @@ def outlooks(pool: Pool, census: Census, share: float, by_single_reads: bool) ->
             census.piece_counts,
         )
         for oligos, spread in zip(present, _SPREADS, strict=True)
-    ]
+    )
+    if by_single_reads:  # Reads that fail alone may decode together, so at best every oligo that was read counts.
+        hopeful = min(others.sum() - stuck, _UNDECODED_PER_SINGLE * high.once, max(high.present - found, 0))
+        high = high._replace(found=found + hopeful, once=high.once + min(others[1], hopeful))
+    return [low, high]
 
 
 def oligos_needed(pool: Pool) -> float:
