@@ -133,7 +133,7 @@ class TreeFinder(CodewordFinder):
     shows_only_when_decoded: ClassVar[bool] = True
     skips_unpromising: ClassVar[bool] = True
     last_yield: ClassVar[float] = 0.6
-    least_part: ClassVar[int] = 100  # A wide beam takes a tenth of a second for one read.
+    least_part: ClassVar[int] = 16  # The widest beam takes a third of a second for one read.
 
     @classmethod
     def accepts(cls, code: InnerCode) -> bool:
