@@ -28,7 +28,7 @@ from gcdna.planning.limit import limit
 SIZE, SHAPE = 20_000, {"length": 207, "primers": PRIMERS}
 # By the mean reads of an oligo: the best inner code, and a density on either side of the threshold.
 POOLS = {
-    1: ({"tough": 0.05}, 0.86, 0.88),
+    1: ({"tough": 0.05}, 0.88, 0.90),
     2: ({"tough": 0.03}, 1.00, 1.04),
     4: ({"lean": True, "guess_parities": 2}, 1.50, 1.55),
 }
